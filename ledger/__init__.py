@@ -1,0 +1,1 @@
+"""The database: tasks, charges, accounts, entries, outbox, migrations and reports."""

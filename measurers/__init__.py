@@ -1,0 +1,10 @@
+"""Measurers and their access to files. The names exported here are all that a plug-in needs."""
+
+from measurers.files import Files
+from measurers.registry import Measurer
+from pricing.errors import Unmeasurable
+from pricing.fileref import FileRef
+from pricing.meters import Measurement
+from pricing.task import Task
+
+__all__ = ["FileRef", "Files", "Measurement", "Measurer", "Task", "Unmeasurable"]

@@ -1,0 +1,1 @@
+"""Task records, price books, money and rating. Nothing here touches a network, a database or a media library."""

@@ -1,0 +1,81 @@
+"""The errors that taskmeter expects, and the reasons for which a task waits in review."""
+
+from enum import Enum
+
+
+class TaskmeterError(Exception):
+    """An expected failure. Its message is one line that says what is wrong and how to mend it."""
+
+
+class BadValue(TaskmeterError, ValueError):
+    """A number, date or other single value that cannot be read."""
+
+
+class BadRecord(TaskmeterError):
+    """One task record that cannot be taken. The others of its file still can."""
+
+
+class BadFile(TaskmeterError):
+    """A whole file that cannot be used."""
+
+
+class NotFound(TaskmeterError):
+    """No task, account, key, model or price version has that name."""
+
+
+class Refused(TaskmeterError):
+    """A well-formed request that the ledger's rules do not allow."""
+
+
+class Reason(Enum):
+    """Why a task waits in review. The lower-case name is the `reasonCode`; the value says what to do."""
+
+    NO_OUTCOME = "Send the record again with its status and pexit."
+    NO_PRICE = "Load a price book that covers this task, then retry."
+    BAD_PRICE = "Mend the price row, then retry with the mended book."
+    UNKNOWN_GROUP = "Add the group to the price book and retry, or send the record with another group."
+    UNPRICED_TOKENS = "Give the row an item for these tokens, then retry with the mended book."
+    OVER_MAX_CHARGE = "Check the quantities, then charge the task by hand or waive it."
+    WRONG_KEY = "Send the record again with the right account and key."
+    UNMEASURABLE = "Send a corrected record, or charge the task by hand or waive it."
+    UNREADABLE_FILE = "Restore the file and retry, or charge the task by hand or waive it."
+    FORBIDDEN_FILE = "Allow the place in TASKMETER_MEDIA_ROOTS or TASKMETER_MEDIA_HOSTS, then retry."
+    UNREACHABLE_FILE = "Retry once the host answers, or send the record with a fresh URL."
+    OVER_LIMIT = "Raise the limit and retry, or charge the task by hand or waive it."
+    MEASURER_FAILED = "Mend the measurer and retry, or charge the task by hand or waive it."
+    MEASURER_CRASHED = "Look at the task's files, then charge it by hand or waive it. A retry may crash a worker again."
+
+    @property
+    def code(self) -> str:
+        return self.name.lower()
+
+
+class NeedsReview(TaskmeterError):
+    """The task cannot be measured or priced as it stands, so a person must look at it."""
+
+    def __init__(self, message: str, reason: Reason) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class Unmeasurable(NeedsReview):
+    """A measurer cannot find the true quantity."""
+
+    def __init__(self, message: str, reason: Reason = Reason.UNMEASURABLE) -> None:
+        super().__init__(message, reason)
+
+
+class TryLater(Unmeasurable):
+    """A fault that may pass. The task is tried again with back-off, and goes to review when its tries run out."""
+
+    def __init__(self, message: str, *, retry_after_s: float | None = None, only_if_young: bool = False) -> None:
+        super().__init__(message, Reason.UNREACHABLE_FILE)
+        self.retry_after_s = retry_after_s
+        self.only_if_young = only_if_young
+        """For a 404: the upload of a task that has just ended may still be on its way."""
+
+
+def brief(value: object, length_max: int = 60) -> str:
+    """Quotes a user's value for a message: on one line, and not too long."""
+    text = str(value)
+    return repr(text if len(text) <= length_max else text[: length_max - 1] + "…")

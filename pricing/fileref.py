@@ -1,0 +1,73 @@
+"""How a task record names its files."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from pricing import jsontext
+from pricing.errors import BadValue
+
+INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
+
+_ENDINGS = re.compile(r"(urls?|multiple)+$")
+_BETWEEN_URLS = re.compile(r",\s*(?=https?://|data:)", re.IGNORECASE)
+_URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class FileRef:
+    """A file as the record names it. Nothing here has been checked against the file."""
+
+    location: str
+    """A URL, a path or a `data:` URI. It may hold secrets: show `label` instead."""
+    name: str = ""
+    content_type: str = ""
+    parameter: str = ""
+    """The parameter that named an input file; empty for an output."""
+
+    @property
+    def is_remote(self) -> bool:
+        return self.location[:8].lower().startswith(("http://", "https://"))
+
+    @property
+    def is_inline(self) -> bool:
+        return self.location[:5].lower() == "data:"
+
+    @property
+    def label(self) -> str:
+        """A short name that is safe in logs, errors and evidence."""
+        if self.name:
+            return redacted(self.name)[:200]
+        if self.is_inline:
+            return f"{self.parameter or 'output'} (data URI)"
+        last = redacted(self.location).rstrip("/").rpartition("/")[2]
+        return (unquote(last) if self.is_remote else last)[:200]
+
+
+def redacted(text: str) -> str:
+    """Takes the password and the query string out of every URL in a text."""
+    return _URL.sub(r"\1\2", text) if "://" in text else text
+
+
+def family(parameter: str) -> str:
+    """`inputImage`, `inputImageUrl` and `inputImageUrlMultiple` are one parameter."""
+    return _ENDINGS.sub("", parameter.casefold())
+
+
+def locations(value: object) -> Iterator[str]:
+    """The files in a parameter's value. Empty values are no files."""
+    if isinstance(value, list):
+        for member in value:
+            yield from locations(member)
+    elif isinstance(value, dict):
+        yield from locations(value.get("url"))
+    elif isinstance(value, str):
+        text = value.strip()
+        if text.startswith("[") and text.endswith("]"):
+            try:
+                yield from locations(jsontext.loads(text))
+                return
+            except BadValue:
+                pass  # A file may be named "[draft]".
+        yield from filter(None, (part.strip(", \t\r\n") for part in _BETWEEN_URLS.split(text)))

@@ -1,0 +1,69 @@
+"""What can be counted, and the evidence that a measurer gives for a count."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from pricing import money
+from pricing.jsontext import Json
+
+TIER_PIXELS = 1024 * 1024
+
+# The kinds in which tokens are measured. They do not overlap, so they sum to the request's total.
+INPUT_TOKENS = (
+    "prompt",
+    "input_cache_read",
+    "input_cache_write_5_min",
+    "input_cache_write_1_h",
+    "audio_input",
+    "image_input",
+)
+OUTPUT_TOKENS = ("completion", "internal_reasoning", "audio_output", "image_output")
+TOKENS = INPUT_TOKENS + OUTPUT_TOKENS
+
+# A kind of token that has no price of its own is billed as its parent.
+TOKEN_PARENTS = {
+    "input_cache_write_5_min": "input_cache_write",
+    "input_cache_write_1_h": "input_cache_write",
+    "input_cache_write": "prompt",
+    "input_cache_read": "prompt",
+    "audio_input": "prompt",
+    "image_input": "prompt",
+    "internal_reasoning": "completion",
+    "audio_output": "completion",
+    "image_output": "completion",
+}
+TOKEN_ITEMS = frozenset(TOKENS) | frozenset(TOKEN_PARENTS)
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """One quantity, with where it came from. A measurer gives one for each file."""
+
+    meter: str
+    quantity: Decimal | int
+    source: str
+    """The file or the field of the record."""
+    method: str = "record"
+    """How it was found, such as `index`, `packets`, `decode` or `header`."""
+    claimed: Decimal | None = None
+    """What the file's header says, where that differs."""
+    detail: str | None = None
+    """Anything else that a person needs to check it, such as `1024×1025`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "quantity", money.number(self.quantity))
+
+    def to_json(self) -> Json:
+        quantity = money.plain(Decimal(self.quantity))
+        result = {"meter": self.meter, "quantity": quantity, "source": self.source, "method": self.method}
+        if self.claimed is not None:
+            result["claimed"] = money.plain(self.claimed)
+        if self.detail is not None:
+            result["detail"] = self.detail
+        return result
+
+    @classmethod
+    def from_json(cls, stored: Json) -> "Measurement":
+        claimed = Decimal(stored["claimed"]) if "claimed" in stored else None
+        quantity = Decimal(stored["quantity"])
+        return cls(stored["meter"], quantity, stored["source"], stored["method"], claimed, stored.get("detail"))

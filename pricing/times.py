@@ -1,0 +1,98 @@
+"""Moments in time, all in UTC."""
+
+import re
+import warnings
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from pricing import money
+from pricing.errors import BadValue, brief
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+_SECONDS_MAX = 10**11  # The year 5138. As milliseconds it is 1973, so a larger count is in a finer unit.
+_YEARS = range(1970, 9000)
+_COUNT = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def moment(value: object) -> datetime:
+    """Reads Unix time in seconds or a finer unit, ISO 8601, or any spelling that can mean only one day."""
+    if isinstance(value, str):
+        value = value.strip()
+    if isinstance(value, str) and (not _COUNT.fullmatch(value) or _DOTTED_DATE.fullmatch(value)):
+        result = _spelled(value)
+    else:
+        result = _counted(money.number(_without_nanoseconds(value)))
+    if result.year not in _YEARS:
+        raise BadValue(f"{brief(value)} is out of range for a date")
+    return result
+
+
+def _without_nanoseconds(value: object) -> object:
+    text = str(value)
+    return text[:-3] if len(text) == 19 and text.isdigit() else value
+
+
+def _counted(count: Decimal) -> datetime:
+    if count < 0:
+        raise BadValue(f"{count} is out of range for a date")
+    if count.as_tuple().exponent not in range(-60, 1):
+        raise BadValue(f"{count} has lost digits, as in a spreadsheet's scientific notation; write the time in full")
+    if 19700101 <= count <= 29991231:
+        raise BadValue(f"{count} is ambiguous, a day or Unix seconds; write it as YYYY-MM-DD")
+    while count >= _SECONDS_MAX:
+        count /= 1000
+    return EPOCH + timedelta(microseconds=int(count * 1_000_000))
+
+
+def _spelled(text: str) -> datetime:
+    try:
+        return _in_utc(datetime.fromisoformat(text))
+    except (ValueError, OverflowError):
+        pass
+    from dateutil import parser
+
+    # Reading it both ways round, over two different defaults, shows whatever the text leaves open.
+    year_first = bool(re.match(r"\d{4}\D", text))
+    try:
+        with warnings.catch_warnings(action="error"):  # An unknown time zone is only a warning.
+            one, other = (
+                _in_utc(parser.parse(text[:80], default=default, dayfirst=day_first))
+                for default, day_first in ((_day(2001, 1, 1), False), (_day(2002, 3, 3), not year_first))
+            )
+    except (ValueError, ArithmeticError, Warning):
+        raise BadValue(f"{brief(text)} is not a date; write Unix seconds or 2026-11-30T12:00:00Z") from None
+    if one != other or not re.search(r"\d{4}", text):
+        raise BadValue(f"{brief(text)} is ambiguous as a date; write it as YYYY-MM-DD")
+    return one
+
+
+def _day(year: int, month: int, day: int) -> datetime:
+    return datetime(year, month, day, tzinfo=UTC)
+
+
+def _in_utc(value: datetime) -> datetime:
+    return value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
+
+
+def iso(value: datetime) -> str:
+    return value.isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def month_of(value: datetime) -> str:
+    return f"{value.year:04}-{value.month:02}"
+
+
+def month_start(month: str) -> datetime:
+    if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
+        raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
+    return _day(int(month[:4]), int(month[5:]), 1)
+
+
+def month_after(month: str) -> str:
+    return month_of(month_start(month) + timedelta(days=31))
