@@ -1,0 +1,66 @@
+"""What the rules ask of an engine. An engine reports what it reads, and decides nothing."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+# Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
+FORMATS = (
+    "aac,ac3,aiff,amr,ape,apng,asf,au,avi,caf,dts,dv,eac3,flac,flv,gif,ivf,loas,matroska,mov,mp3,mpeg,mpegts,"
+    "mpegvideo,mxf,nut,ogg,rm,truehd,tta,w64,wav,wv,yuv4mpegpipe"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    index: int
+    kind: str
+    codec: str
+    time_base: Fraction
+    is_cover: bool
+    sample_rate: int = 0
+    channels: int = 0
+
+
+class Packet(NamedTuple):
+    """Times are in ticks of the track's time base."""
+
+    pts: int | None
+    dts: int | None
+    duration: int
+    """0 where it has none."""
+    size_bytes: int
+    is_key: bool
+    is_hidden: bool
+    """Left out by an edit list."""
+    padding_samples: int
+    """Declared at its end."""
+
+
+class Frame(NamedTuple):
+    pts: int | None
+    samples: int = 0
+    sample_rate: int = 0
+
+
+class Demuxer(Protocol):
+    """One part of a file, open in an engine. Every pass starts at the beginning."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def format(self) -> str:
+        """The first of FFmpeg's names for it, such as `mov` or `matroska`."""
+
+    @property
+    def claimed(self) -> Fraction | None: ...
+
+    @property
+    def tracks(self) -> Sequence[Track]: ...
+
+    def packets(self, track: Track) -> Generator[Packet, None, None]: ...
+
+    def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
+        """Decodes. A packet that does not decode gives no frame, as in a player."""

@@ -1,0 +1,134 @@
+"""The size of an image from its header. No pixel is decoded, and no canvas is allocated."""
+
+import io
+import struct
+from collections.abc import Iterator
+from fractions import Fraction
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from measurers.media.file import Cursor, MediaFile, OtherKind, Part, Unreadable
+from measurers.media.kinds import Signature
+from pricing.errors import Reason, Unmeasurable
+
+_PLUGINS = {"png": "Png", "jpeg": "Jpeg", "gif": "Gif", "tiff": "Tiff", "bmp": "Bmp"}
+_PNG_HEADER_BYTES = 33
+_HEIF_HEADER_BYTES = (32 * 1024, 1024 * 1024)
+_HEIF_BYTES_MAX = 256 * 1024 * 1024
+_GIF_CANVAS_PIXELS_MAX = 64_000_000
+_UNTIMED_FRAME_MS = 100  # What browsers and FFmpeg give a frame that states no delay.
+
+
+class PngHeader(NamedTuple):
+    essentials: bytes
+    """The chunk that holds the size, then the start of the pixel data."""
+    animated: bool
+
+
+def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
+    if signature.format == "svg":
+        raise Unreadable("it is an SVG drawing, which has no pixels")
+    if signature.format == "webp":
+        width, height = _webp_size(file.read(0, 30))
+    elif signature.format == "heif":
+        width, height = _heif_size(file)
+    elif signature.format == "png":
+        width, height = _pillow_size(io.BytesIO(png_header(file).essentials), signature)
+    elif signature.format == "gif" and (screen := _huge_gif_size(file)):
+        width, height = screen
+    elif signature.format in _PLUGINS:
+        with Cursor(Part(file, 0, file.size_bytes)) as cursor:
+            width, height = _pillow_size(cursor, signature)
+    else:
+        raise Unreadable("it is not a PNG, JPEG, WebP, GIF, TIFF, BMP, AVIF or HEIC image")
+    if width <= 0 or height <= 0:
+        raise Unreadable("its header gives it no pixels")
+    if width * height > file.limits.media_pixels_max:
+        limit = file.limits.past("media_pixels_max")
+        raise Unmeasurable(f"{file.label} is {width}×{height}, larger than {limit}", Reason.OVER_LIMIT)
+    return width, height
+
+
+def _pillow_size(stream: Any, signature: Signature) -> tuple[int, int]:
+    """Goes to the format's class, since `Image.open` refuses large images by a setting of the whole process."""
+    from PIL.Image import DecompressionBombError
+
+    name = _PLUGINS[signature.format]
+    reader = getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")
+    try:
+        width, height = reader(stream).size
+    except (SyntaxError, OSError, ValueError, OverflowError, DecompressionBombError) as error:
+        raise Unreadable(f"it starts as {signature.description}, but its header is damaged ({error})") from None
+    return width, height
+
+
+def png_header(file: MediaFile) -> PngHeader:
+    """Steps over the chunks before the pixels. Generators put megabytes of workflow and provenance there."""
+    offset, animated = _PNG_HEADER_BYTES, False
+    while len(header := file.read(offset, 8)) == 8 and header[4:].isalpha():
+        if header[4:] == b"IDAT":
+            return PngHeader(file.read(0, _PNG_HEADER_BYTES) + header, animated)
+        animated |= header[4:] == b"acTL"
+        offset += 12 + int.from_bytes(header[:4])
+    raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
+
+
+def _huge_gif_size(file: MediaFile) -> tuple[int, int] | None:
+    """Pillow may allocate a GIF's canvas on opening it."""
+    width, height = (int.from_bytes(file.read(at, 2), "little") for at in (6, 8))
+    return (width, height) if width * height > _GIF_CANVAS_PIXELS_MAX else None
+
+
+def _heif_size(file: MediaFile) -> tuple[int, int]:
+    """The boxes that describe the image nearly always come first, and libheif is content with them."""
+    import pi_heif
+
+    for size_bytes in (*_HEIF_HEADER_BYTES, _HEIF_BYTES_MAX):
+        data = file.read(0, size_bytes)
+        try:
+            width, height = pi_heif.open_heif(data).size
+        except (ValueError, EOFError, SyntaxError, RuntimeError, OSError, IndexError) as error:
+            cause = " ".join(str(error).split())
+        else:
+            return width, height
+        if len(data) == file.size_bytes:
+            break
+    raise Unreadable(f"it starts as a HEIF image, but its header is damaged ({cause})")
+
+
+def _webp_size(header: bytes) -> tuple[int, int]:
+    """Pillow would read the whole file for these few bytes, and allocate the canvas."""
+    chunk = header[12:16] if len(header) == 30 else b""
+    if chunk == b"VP8X":
+        return int.from_bytes(header[24:27], "little") + 1, int.from_bytes(header[27:30], "little") + 1
+    if chunk == b"VP8L" and header[20] == 0x2F:
+        bits = int.from_bytes(header[21:25], "little")
+        return (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
+    if chunk == b"VP8 " and header[23:26] == b"\x9d\x01\x2a":
+        width, height = struct.unpack("<HH", header[26:30])
+        return width & 0x3FFF, height & 0x3FFF
+    raise Unreadable("it starts as a WebP image, but its header is damaged")
+
+
+def webp_seconds(file: MediaFile) -> Fraction:
+    """Neither engine reads an animated WebP, and Pillow tells a frame's delay only after decoding it."""
+    header = file.read(0, 30)
+    _webp_size(header)
+    if header[12:16] != b"VP8X" or not header[20] & 2:
+        raise OtherKind("it is a still image")
+    frames = total_ms = 0
+    for delay_ms in _webp_delays_ms(file):
+        frames += 1
+        total_ms += delay_ms or _UNTIMED_FRAME_MS
+    if frames == 1:
+        raise OtherKind("it is a still image")
+    return Fraction(total_ms, 1000)
+
+
+def _webp_delays_ms(file: MediaFile) -> Iterator[int]:
+    offset = 12
+    while len(header := file.read(offset, 24)) == 24:
+        size_bytes = int.from_bytes(header[4:8], "little")
+        if header[:4] == b"ANMF" and offset + 8 + size_bytes <= file.size_bytes:
+            yield int.from_bytes(header[20:23], "little")
+        offset += 8 + size_bytes + size_bytes % 2

@@ -1,0 +1,70 @@
+"""Which of a task's files count as a kind, which are passed over, and which stop the bill."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import TypeVar
+
+from measurers.files import Files
+from measurers.media import kinds
+from measurers.media.file import MediaFile, OtherKind, Unreadable
+from measurers.media.kinds import Signature
+from pricing.errors import Reason, Unmeasurable
+from pricing.fileref import INPUT_PARAMETER, FileRef
+from pricing.task import Kind
+
+T = TypeVar("T")
+Examiner = Callable[[MediaFile, Signature, Kind], T]
+
+
+def each_of_kind(
+    named: Sequence[FileRef], files: Files, kind: Kind, examine: Examiner[T]
+) -> Iterator[tuple[FileRef, T]]:
+    """Opens a file only when the one before it has been taken, so a caller may stop early."""
+    if len(named) > 1:
+        files.prefetch(named)
+    for file in named:
+        if (found := _examine(file, files, kind, examine)) is not None:
+            yield file, found
+
+
+def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T | None:
+    parameter = INPUT_PARAMETER.match(file.parameter)
+    required = parameter is not None and parameter[1].lower() == kind
+    with ExitStack() as stack:
+        try:
+            media = MediaFile(file.label, stack.enter_context(files.open(file)), files.limits, files.engine)
+            signature = kinds.signature(media)
+        except Unmeasurable:
+            if not required and _claims_another_kind(file, kind):
+                return None
+            raise
+        try:
+            return examine(media, signature, kind)
+        except OtherKind as other:
+            if not required:
+                return None
+            cause = str(other)
+        except Unreadable as failure:
+            if not required and _is_something_else(file, media, signature, kind):
+                return None
+            cause = str(failure)
+    noun = "an image" if kind == "image" else kind
+    raise Unmeasurable(f"{file.label} cannot be read as {noun}: {cause}", Reason.UNREADABLE_FILE)
+
+
+def _claims_another_kind(file: FileRef, kind: Kind) -> bool:
+    claimed = kinds.claimed_kinds(file)
+    return bool(claimed) and kind not in claimed
+
+
+def _is_something_else(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:
+    """Whether a file that could not be read as the kind gave no sign of being it."""
+    if signature.format == "text" and media.size_bytes:
+        return kind not in kinds.claimed_kinds(file)
+    # The magic bytes of a PNG make no claim to be video, though a few PNGs are.
+    by_bytes = kind in signature.holds and not (signature.format == "png" and kind == "video" and _is_still(media))
+    return not by_bytes and _claims_another_kind(file, kind)
+
+
+def _is_still(png: MediaFile) -> bool:
+    return b"acTL" not in png.read(0, kinds.HEAD_BYTES)

@@ -1,0 +1,71 @@
+"""What a file is, as one kind or as all of them."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from measurers.files import Files
+from measurers.media import images, kinds, length
+from measurers.media.file import MediaFile, OtherKind, Unreadable
+from measurers.media.kinds import Signature
+from pricing.errors import Reason, Unmeasurable
+from pricing.fileref import FileRef
+from pricing.meters import TIER_PIXELS
+from pricing.task import Kind
+
+_KINDS: tuple[Kind, ...] = ("video", "audio", "image")
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    kind: Kind
+    quantity: Decimal
+    """Seconds, or an image's tiers."""
+    method: str
+    claimed: Decimal | None
+    """The length that the header claims, if it claims any."""
+    width: int | None
+    height: int | None
+    """Of an image."""
+    engine: str
+    """`libav`, `ffprobe`, `pillow`, or `builtin` where no library was needed."""
+
+
+def survey(file: FileRef, files: Files) -> list[Finding]:
+    """Everything that the file is: a film is video and audio, an animation is video and an image."""
+    findings, causes = [], []
+    with files.open(file) as source:
+        media = MediaFile(file.label, source, files.limits, files.engine)
+        signature = kinds.signature(media)
+        for kind in _KINDS:
+            try:
+                findings.append(examine(media, signature, kind))
+            except OtherKind:
+                pass
+            except Unreadable as cause:
+                causes.append(str(cause))
+    if not findings:
+        why = causes[0] if causes else f"it is {signature.description}"
+        raise Unmeasurable(f"{file.label} cannot be read as audio, video or an image: {why}", Reason.UNREADABLE_FILE)
+    return findings
+
+
+def examine(file: MediaFile, signature: Signature, kind: Kind) -> Finding:
+    """Raises OtherKind or Unreadable where the file is not that."""
+    if signature.holds and kind not in signature.holds:
+        raise OtherKind(f"it is {signature.description}")
+    if signature.format == "text":
+        raise Unreadable(f"it is {signature.description}")
+    if kind == "image":
+        width, height = images.size(file, signature)
+        tiers = Decimal(-(-width * height // TIER_PIXELS))
+        return Finding(
+            kind, tiers, "header", None, width, height, "builtin" if signature.format == "webp" else "pillow"
+        )
+    found = length.length(file, signature, kind)
+    claimed = _to_the_millisecond(found.claimed) if found.claimed and found.claimed > 0 else None
+    return Finding(kind, _to_the_millisecond(found.seconds), found.method, claimed, None, None, found.reader)
+
+
+def _to_the_millisecond(seconds: Fraction) -> Decimal:
+    return Decimal(f"{round(seconds * 1000)}e-3")

@@ -1,0 +1,113 @@
+"""The rule for video: from the first shown frame to the end of the last."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import closing
+from fractions import Fraction
+from itertools import chain, islice, pairwise
+
+from measurers.media.engine import Demuxer, Packet, Track
+from measurers.media.file import MediaFile, OtherKind, Unreadable
+
+_PICTURE_CODECS = ("mjpeg", "png", "apng", "gif", "bmp", "tiff", "webp")
+_IN_DECODING_ORDER = ("avi", "asf", "mpeg", "mpegvideo")  # These do not give every frame a time to be shown at.
+_WITHOUT_DURATIONS = ("flv", "mpegts", "asf", "ivf", "nut")  # Engines guess them, and not alike.
+_BROADCAST = ("mpegts", "mpeg")  # Their clock may jump. Elsewhere a gap is a frame that stays on screen.
+_JUMP_SECONDS = 10
+_RECENT_FRAMES = 32
+_CHECK_EVERY = 1024
+
+
+class _Run:
+    """Frames on one unbroken clock. Joined files have several."""
+
+    def __init__(self, stamp: int, duration: int) -> None:
+        self.first = self.last = stamp
+        self.last_duration = duration
+        self.reordered = False
+        self.recent = deque([stamp], maxlen=_RECENT_FRAMES)
+
+    def add(self, stamp: int, duration: int) -> None:
+        self.recent.append(stamp)
+        if stamp >= self.last:
+            self.last, self.last_duration = stamp, duration
+        else:
+            self.first, self.reordered = min(self.first, stamp), True
+
+    def ticks(self, durations_stated: bool) -> int:
+        """A last frame without a duration of its own lasts as long as the frames before it usually did."""
+        gaps = sorted(after - before for before, after in pairwise(sorted(set(self.recent))))
+        # Where frames are reordered, a packet's duration is the step to the next packet, not to the next frame shown.
+        stated = durations_stated and self.last_duration > 0 and not self.reordered
+        return self.last - self.first + (self.last_duration if stated or not gaps else gaps[(len(gaps) - 1) // 2])
+
+
+def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
+    if not any(track.kind in ("audio", "video") for track in demuxer.tracks):
+        raise Unreadable("it has no track that can be played")
+    cause = "it has no video track"
+    for track in demuxer.tracks:
+        if track.kind != "video":
+            continue
+        if not track.is_cover:
+            packets = demuxer.packets(track)
+            opening = list(islice(packets, 2))
+            if len(opening) != 1 or track.codec not in _PICTURE_CODECS:
+                return _span(file, demuxer, track, _shown(demuxer, track, opening, packets)), "packets"
+        cause = "its only picture is a still image"
+    raise OtherKind(cause)
+
+
+def _shown(demuxer: Demuxer, track: Track, opening: list[Packet], rest: Iterator[Packet]) -> Iterator[Packet]:
+    """Leaves out what an edit list hides, and opening frames that depend on others from before the file's start."""
+    if not track.codec:
+        raise Unreadable("its video is in no known codec")
+    packets = (packet for packet in chain(opening, rest) if not packet.is_hidden)
+    stamps = [packet.pts for packet in opening if packet.pts is not None]
+    if not opening or track.codec in _PICTURE_CODECS or (opening[0].is_key and stamps == sorted(stamps)):
+        return packets
+    with closing(demuxer.frames(track)) as frames:
+        if (first := next(frames, None)) is None:
+            raise Unreadable("none of its frames can be decoded")
+    return _from_frame(packets, first.pts)
+
+
+def _from_frame(packets: Iterator[Packet], first_pts: int | None) -> Iterator[Packet]:
+    for packet in packets:
+        if packet.pts == first_pts if first_pts is not None else packet.is_key:
+            yield packet
+            break
+    for packet in islice(packets, _RECENT_FRAMES):
+        if packet.is_key or packet.pts is None or first_pts is None or packet.pts >= first_pts:
+            yield packet
+    yield from packets
+
+
+def _span(file: MediaFile, demuxer: Demuxer, track: Track, packets: Iterator[Packet]) -> Fraction:
+    if not track.time_base:
+        raise Unreadable("its frames have no times")
+    by_dts, stated = demuxer.format in _IN_DECODING_ORDER, demuxer.format not in _WITHOUT_DURATIONS
+    may_jump, jump_ticks = demuxer.format in _BROADCAST, int(_JUMP_SECONDS / track.time_base)
+    ticks, run = 0, None
+    for count, packet in enumerate(packets, 1):
+        stamp = packet.dts if by_dts else packet.pts
+        if stamp is None:
+            if packet.duration <= 0:
+                raise Unreadable("its frames have neither times nor durations")
+            if run is None:
+                ticks += packet.duration
+                continue
+            stamp = run.last + packet.duration
+        if run is None:
+            run = _Run(stamp, packet.duration)
+            continue
+        step = stamp - run.last
+        restarted = step < 0 and (packet.is_key or (may_jump and step < -jump_ticks))
+        if restarted or (may_jump and step > jump_ticks + packet.duration):
+            ticks += run.ticks(stated)
+            run = _Run(stamp, packet.duration)
+        else:
+            run.add(stamp, packet.duration)
+        if count % _CHECK_EVERY == 0:
+            file.check_length((ticks + run.last - run.first) * track.time_base)
+    return (ticks + (run.ticks(stated) if run else 0)) * track.time_base
