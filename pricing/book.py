@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     WithJsonSchema,
     model_validator,
@@ -32,20 +33,23 @@ def _percent(value: object) -> Decimal:
     return number
 
 
-def _rows(value: object) -> object:
-    parsed = jsontext.loads(value) if isinstance(value, str) and value.strip() else value
-    return parsed or []
+def _unpacked(value: object) -> object:
+    return jsontext.loads(value) if isinstance(value, str) and value.strip() else value
 
 
 def _listed(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
+_NUMBER_FORM = PlainSerializer(lambda value: Decimal(money.plain(value)))
 _NUMBER_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
 # A negative Number gets past the models so that `prices check` can list it beside a book's other faults.
-Number = Annotated[Decimal, PlainValidator(money.number), _NUMBER_SCHEMA]
+Number = Annotated[Decimal, PlainValidator(money.number), _NUMBER_FORM, _NUMBER_SCHEMA]
 Positive = Annotated[Number, AfterValidator(_above_zero)]
-Percent = Annotated[Decimal, PlainValidator(_percent), _NUMBER_SCHEMA]
+Percent = Annotated[Decimal, PlainValidator(_percent), _NUMBER_FORM, _NUMBER_SCHEMA]
+# Lists and maps may come as JSON text, as they do in Wiro's replies and in a spreadsheet's cells.
+_LIST = BeforeValidator(lambda value: _unpacked(value) or [])
+Parameters = Annotated[dict[str, Any], BeforeValidator(lambda value: _unpacked(value) or {})]
 BillingMode = Literal["always", "on_success", "on_submit", "per_result", "per_search"]
 
 
@@ -64,7 +68,7 @@ class Item(_Strict):
     per: Positive = Field(money.ONE, description="The quantity that the price is for")
     round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
     minimum: Number | None = Field(None, description="The least quantity billed")
-    tiers: tuple[Tier, ...] = ()
+    tiers: Annotated[tuple[Tier, ...], _LIST] = ()
     tier_on: Literal["quantity", "input_tokens"] = Field("quantity", description="What a tier's bound is compared with")
     tier_mode: Literal["volume", "graduated"] = Field("volume", description="Reprice all of it, or the part above")
     optional: bool = Field(False, description="A task without such a file owes nothing for it and needs no review")
@@ -94,20 +98,20 @@ class RowOptions(_Strict):
 
 
 class Row(RowOptions):
-    inputs: dict[str, Any] = Field({}, description="The parameters that a task must have for this row to apply")
+    inputs: Parameters = Field({}, description="The parameters that a task must have for this row to apply")
     price_method: str = Field(description="How the cost is found, such as cpr, cps or itemized")
     price: Number | None = None
     price_extra: Number | None = Field(None, description="Each megapixel tier after an image's first")
     price_input: Number | None = Field(None, description="Each megapixel tier of an input image")
-    items: tuple[Item, ...] = ()
+    items: Annotated[tuple[Item, ...], _LIST] = ()
 
 
-Rows = Annotated[tuple[Row, ...], BeforeValidator(_rows)]
+Rows = Annotated[tuple[Row, ...], _LIST]
 
 
 class Prices(_Strict):
     dynamicprice: Rows = Field((), description="The price rows; the first that matches applies")
-    defaults: dict[str, Any] = Field({}, description="Values of the parameters that a task leaves out")
+    defaults: Parameters = Field({}, description="Values of the parameters that a task leaves out")
     cps: Number | None = Field(None, description="The price of a second of run time, where no row applies")
     quegroupcps: Number | None = Field(None, description="The same, for the model's queue group")
     approximatelycost: Number | None = Field(None, description="The cost of a usual run, for quotes")

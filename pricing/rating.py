@@ -1,0 +1,98 @@
+"""From measurements to lines at list price."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from pricing import money
+from pricing.errors import NeedsReview, Reason, Unmeasurable
+from pricing.meters import INPUT_TOKENS, Measurement
+from pricing.methods import Part
+from pricing.money import ONE, ZERO
+from pricing.plan import Plan
+from pricing.units import noun
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    code: str
+    quantity: Decimal
+    rate: Decimal
+    per: Decimal
+    meters: tuple[str, ...]
+    """The meters that had something for this line."""
+    note: str | None = None
+    """Why the quantity or rate is not simply the measured or first one."""
+
+    @property
+    def origin_amount(self) -> Decimal:
+        with money.exact():
+            return money.rounded(self.quantity * self.rate / self.per)
+
+
+@dataclass(frozen=True, slots=True)
+class Rated:
+    plan: Plan
+    measurements: Sequence[Measurement]
+    lines: list[Line]
+
+
+def rate(plan: Plan, measurements: Sequence[Measurement]) -> Rated:
+    """Raises NeedsReview for a quantity that is missing, negative or without a price."""
+    for each in measurements:
+        if each.quantity < 0:
+            raise Unmeasurable(f"{each.source} gives a negative quantity, {each.quantity}")
+    with money.exact():
+        lines = [line for part in plan.parts for line in _lines(part, measurements)]
+        if any(line.rate < 0 for line in lines):
+            raise NeedsReview("the price row has a negative price", Reason.BAD_PRICE)
+        lines = [line for line in lines if line.quantity] or lines[:1]
+        if least := plan.row.minimum_charge:
+            missing = money.rounded(least) - sum(line.origin_amount for line in lines)
+            if missing > 0:
+                lines.append(Line("minimum_charge", ONE, missing, ONE, (), f"to reach {money.plain(least)}"))
+    return Rated(plan, measurements, lines)
+
+
+def _lines(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line]:
+    own = [each for each in measurements if each.meter in part.meters]
+    if not own and not part.optional:
+        raise Unmeasurable(f"the price is for {noun(part.code)}, and the task has none")
+    meters = tuple(dict.fromkeys(each.meter for each in own if each.quantity))
+    if part.price is None:
+        if meters:
+            raise NeedsReview(f"the row has no price for the task's {noun(meters[0])}", Reason.UNPRICED_TOKENS)
+        return
+    quantity, notes = _billable(part, own) if own else (ZERO, [])
+    if part.tier_on_input:
+        level = sum((Decimal(each.quantity) for each in measurements if each.meter in INPUT_TOKENS), ZERO)
+    else:
+        level = quantity
+    reached = [tier for tier in part.tiers if level > tier.above]
+    if not reached:
+        yield Line(part.code, quantity, part.price, part.per, meters, ", ".join(notes) or None)
+    elif not part.graduated:
+        notes.append(f"{'input ' * part.tier_on_input}above {money.grouped(reached[-1].above)}")
+        yield Line(part.code, quantity, reached[-1].price, part.per, meters, ", ".join(notes))
+    else:
+        bounds = [ZERO, *(tier.above for tier in reached), quantity]
+        prices = [part.price, *(tier.price for tier in reached)]
+        for low, high, price in zip(bounds, bounds[1:], prices, strict=False):
+            step = f"the part above {money.grouped(low)}" if low else f"the first {money.grouped(high)}"
+            yield Line(part.code, high - low, price, part.per, meters, ", ".join([*notes, step]))
+
+
+def _billable(part: Part, own: list[Measurement]) -> tuple[Decimal, list[str]]:
+    counted = [max(each.quantity - part.each_above, ZERO) for each in own]
+    notes = []
+    if part.each_max is not None and max(counted) > part.each_max:
+        counted = [min(each, part.each_max) for each in counted]
+        notes.append(f"at most {money.grouped(part.each_max)} a file")
+    quantity = sum(counted, ZERO)
+    if part.round_up_to and (over := quantity % part.round_up_to):
+        notes.append(f"{money.grouped(quantity)} rounded up to a multiple of {money.grouped(part.round_up_to)}")
+        quantity += part.round_up_to - over
+    if part.minimum and quantity < part.minimum:
+        notes.append(f"{money.grouped(quantity)} raised to the minimum")
+        quantity = part.minimum
+    return quantity, notes
