@@ -5,11 +5,11 @@ import io
 import os
 import re
 import stat
-from collections.abc import Sequence
+import sys
 from typing import BinaryIO
 from urllib.parse import unquote_to_bytes
 
-from measurers.opened import Opened, Spool
+from measurers.opened import HAS_PROC, Opened, Spool
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import Limits
@@ -20,9 +20,13 @@ _PATH_LENGTH_MAX = 4096
 _URL_SAFE = bytes.maketrans(b"-_", b"+/")
 
 
-def as_root(folder: os.PathLike[str]) -> str:
+def as_root(folder: str | os.PathLike[str]) -> str:
     """A folder with its links resolved and a closing slash, so that a prefix test cannot admit its namesakes."""
-    return os.path.join(os.path.realpath(folder), "")
+    try:
+        resolved = _resolve(folder)[0]
+    except OSError:
+        resolved = os.path.realpath(folder)
+    return resolved.rstrip(os.sep) + os.sep
 
 
 class LocalFile(Opened):
@@ -71,23 +75,38 @@ def _check_is_path(file: FileRef) -> None:
 
 
 def _find(file: FileRef, roots: tuple[str, ...]) -> tuple[str, os.stat_result]:
-    bases: Sequence[str] = ("",) if os.path.isabs(file.location) else roots
-    allowed = False
-    for base in bases:
-        path = os.path.realpath(base + file.location)
-        if not (path + os.sep).startswith(roots):
-            if os.path.lexists(base + file.location):
-                allowed = False
-                break
-            continue
-        allowed = True
+    fault: OSError | None = None
+    for base in ("",) if os.path.isabs(file.location) else roots:
         try:
-            return path, os.lstat(path)
-        except (FileNotFoundError, NotADirectoryError):
+            path, found = _resolve(base + file.location)
+        except OSError as error:
+            # Outside the roots, a missing file gets the same answer as one that is there.
+            if as_root(base + file.location).startswith(roots):
+                fault = error
+                if not isinstance(error, FileNotFoundError | NotADirectoryError):
+                    break
             continue
-    if allowed:
+        if (path + os.sep).startswith(roots):
+            return path, found
+        fault = None
+        break
+    if isinstance(fault, FileNotFoundError | NotADirectoryError):
         raise Unmeasurable(f"{file.label} does not exist", Reason.UNREADABLE_FILE)
-    raise Unmeasurable(f"{file.label} is not under a media root (TASKMETER_MEDIA_ROOTS)", Reason.FORBIDDEN_FILE)
+    raise fault or Unmeasurable(
+        f"{file.label} is not under a media root (TASKMETER_MEDIA_ROOTS)", Reason.FORBIDDEN_FILE
+    )
+
+
+def _resolve(path: str | os.PathLike[str]) -> tuple[str, os.stat_result]:
+    """Follows links without opening the file. Linux does it in one step, which no swapped link can come between."""
+    if sys.platform == "linux" and HAS_PROC:
+        handle = os.open(path, os.O_PATH)
+        try:
+            return os.readlink(f"/proc/self/fd/{handle}"), os.fstat(handle)
+        finally:
+            os.close(handle)
+    resolved = os.path.realpath(path, strict=True)
+    return resolved, os.lstat(resolved)
 
 
 class InlineFile(Opened):

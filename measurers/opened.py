@@ -9,6 +9,8 @@ from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import Limits
 
+HAS_PROC = os.path.isdir("/proc/self/fd")
+
 
 class Opened:
     """One file under the limits. Its clock starts when it is made."""
@@ -16,7 +18,10 @@ class Opened:
     def __init__(self, file: FileRef, limits: Limits) -> None:
         self.file = file
         self.limits = limits
-        self.deadline = time.monotonic() + limits.measure_seconds_max
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        self.deadline = time.monotonic() + self.limits.measure_seconds_max
 
     def check_time(self) -> None:
         if time.monotonic() >= self.deadline:
@@ -34,7 +39,7 @@ class Spool:
 
     def __init__(self) -> None:
         self.file: IO[bytes]
-        if os.path.isdir("/proc/self/fd"):
+        if HAS_PROC:
             self.file = tempfile.TemporaryFile(prefix="taskmeter-")  # noqa: SIM115
             self.path = f"/proc/{os.readlink('/proc/self')}/fd/{self.file.fileno()}"
         else:

@@ -1,0 +1,201 @@
+"""A loopback HTTP/1.1 server for a folder, with the habits of real hosts as options."""
+
+import contextlib
+import re
+import socket
+import ssl
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from email.message import Message
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Self
+from urllib.parse import quote, unquote
+
+
+@dataclass(frozen=True)
+class Request:
+    target: str
+    headers: Message
+
+
+class FileServer:
+    """Use it in a `with`. The options are attributes, and may be changed while it runs.
+
+    with FileServer(folder, delay_s=0.05) as server:
+        server.script("a.png", 503, {"Retry-After": "1"}, times=2)
+        fetch(server.url("a.png"))  # Allow `server.host`.
+        assert server.requests == 3
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        delay_s: float = 0,
+        ranges: bool = True,
+        content_length: bool = True,
+        chunked: bool = True,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        """Without `content_length` a body is chunked, and without `chunked` too it ends with the connection."""
+        self.folder = folder
+        self.delay_s = delay_s
+        self.ranges = ranges
+        self.content_length = content_length
+        self.chunked = chunked
+        self.log: list[Request] = []
+        self.connections = 0
+        self.bytes_sent = 0
+        """Of bodies. Where a client hangs up, this includes what the kernel had buffered."""
+        self.busy_max = 0
+        """The most requests that were in their delay at one time."""
+        self.stopping = threading.Event()
+        self._busy = 0
+        self._tls = tls
+        self._lock = threading.Lock()
+        self._scripts: dict[str, deque[Callable[[Handler], None]]] = defaultdict(deque)
+        self._sockets: set[socket.socket] = set()
+        self._server = _Server(("127.0.0.1", 0), Handler)
+        self._server.owner = self
+        self.port = self._server.server_address[1]
+        self.host = f"127.0.0.1:{self.port}"
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stopping.set()
+        self._server.shutdown()
+        self._server.server_close()
+        self.hang_up()
+
+    @property
+    def requests(self) -> int:
+        return len(self.log)
+
+    def url(self, name: str, host: str = "127.0.0.1") -> str:
+        return f"{'https' if self._tls else 'http'}://{host}:{self.port}/{quote(name)}"
+
+    def script(self, name: str, status: int, headers: Mapping[str, str] | None = None, *, times: int = 1) -> None:
+        """Answers the next requests for this name with a status and no body."""
+        self.handle(name, lambda handler: handler.reply(status, headers), times=times)
+
+    def redirect(self, name: str, location: str, *, times: int = 1) -> None:
+        self.script(name, 302, {"Location": location}, times=times)
+
+    def handle(self, name: str, answer: "Callable[[Handler], None]", *, times: int = 1) -> None:
+        """Leaves the next requests for this name to a function."""
+        self._scripts[name].extend([answer] * times)
+
+    def hang_up(self) -> None:
+        """Drops every open connection."""
+        for each in list(self._sockets):
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+
+
+class _Server(ThreadingHTTPServer):
+    owner: FileServer
+    request_queue_size = 256
+
+    def server_bind(self) -> None:
+        """Skips the base class's look-up of its own name."""
+        self.socket.bind(self.server_address)
+        self.server_address = self.socket.getsockname()
+
+    def finish_request(self, request, client_address) -> None:
+        owner = self.owner
+        with owner._lock:
+            owner.connections += 1
+        with (
+            contextlib.suppress(OSError),  # Clients hang up, and refuse certificates.
+            owner._tls.wrap_socket(request, server_side=True) if owner._tls else request as connection,
+        ):
+            owner._sockets.add(connection)
+            try:
+                super().finish_request(connection, client_address)
+            finally:
+                owner._sockets.discard(connection)
+
+
+class Handler(BaseHTTPRequestHandler):
+    server: _Server
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+    def do_GET(self) -> None:
+        owner = self.server.owner
+        self.name = unquote(self.path.partition("?")[0]).lstrip("/")
+        with owner._lock:
+            owner.log.append(Request(self.path, self.headers))
+            script = owner._scripts.get(self.name)
+            answer = script.popleft() if script else Handler.send_file
+            owner._busy += 1
+            owner.busy_max = max(owner.busy_max, owner._busy)
+        if owner.delay_s:
+            owner.stopping.wait(owner.delay_s)
+        with owner._lock:
+            owner._busy -= 1
+        answer(self)
+
+    def reply(self, status: int, headers: Mapping[str, str] | None = None, body: bytes = b"") -> None:
+        self.begin(status, {"Content-Length": str(len(body)), **(headers or {})})
+        self.send(body)
+
+    def begin(self, status: int, headers: Mapping[str, str]) -> None:
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def send(self, content: bytes) -> None:
+        with self.server.owner._lock:
+            self.server.owner.bytes_sent += len(content)
+        self.wfile.write(content)
+
+    def drip(self, opening: bytes, piece: bytes, pause_s: float) -> None:
+        """Writes raw bytes, and then one piece over and over until the client or the server gives up."""
+        self.close_connection = True
+        self.wfile.write(opening)
+        while not self.server.owner.stopping.is_set():
+            self.send(piece)
+            time.sleep(pause_s)
+
+    def send_file(self, cut_after_bytes: int | None = None) -> None:
+        owner = self.server.owner
+        path = (owner.folder / self.name).resolve()
+        if not path.is_relative_to(owner.folder.resolve()) or not path.is_file():
+            return self.reply(404)
+        found = path.stat()
+        status, start, stop = 200, 0, found.st_size
+        headers = {"ETag": f'"{found.st_mtime_ns:x}-{found.st_size:x}"'}
+        if owner.ranges and (asked := re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))):
+            status, start, stop = 206, int(asked[1]), min(stop, int(asked[2] or stop) + 1)
+            if start >= stop:
+                return self.reply(416, {"Content-Range": f"bytes */{found.st_size}"})
+            headers["Content-Range"] = f"bytes {start}-{stop - 1}/{found.st_size}"
+        chunked = owner.chunked and not owner.content_length
+        if owner.content_length:
+            headers["Content-Length"] = str(stop - start)
+        else:
+            headers |= {"Transfer-Encoding": "chunked"} if chunked else {"Connection": "close"}
+        self.begin(status, headers)
+        left = stop - start if cut_after_bytes is None else min(stop - start, cut_after_bytes)
+        with path.open("rb") as file:
+            file.seek(start)
+            while content := file.read(min(left, 256 * 1024)):
+                left -= len(content)
+                self.send(b"%x\r\n%b\r\n" % (len(content), content) if chunked else content)
+        if cut_after_bytes is not None:
+            self.close_connection = True
+        elif chunked:
+            self.wfile.write(b"0\r\n\r\n")
+        return None
