@@ -10,8 +10,7 @@ from itertools import islice
 from measurers.media.engine import Demuxer, Frame, Packet, Track
 from measurers.media.file import MediaFile, OtherKind, Unreadable
 
-TOLERANCE = Fraction(1, 20)
-
+_FRAME_SECONDS_MAX = Fraction(1, 20)
 _OPENING_PACKETS = 12
 _DRIFT_MAX = Fraction(1, 100)
 _CHECK_EVERY = 4096
@@ -61,7 +60,7 @@ def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
     if (seconds := _by_packets(file, demuxer, track)) is not None:
         return seconds, "packets"
     samples: Counter[int] = Counter()
-    for count, frame in enumerate(demuxer.frames(track), 1):
+    for count, frame in enumerate(demuxer.sound(track), 1):
         samples[frame.sample_rate] += frame.samples
         if count % 256 == 0:
             file.check_length(_seconds(samples))
@@ -88,6 +87,9 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
 
     if demuxer.format == "ogg" and track.codec in ("vorbis", "opus"):
         # These durations are read from the packets themselves. Only the last comes from a page's granule position.
+        # A Vorbis duration is misread now and then, which shows as a step in the timestamps.
+        if track.codec == "vorbis" and (first.pts is None or last.pts != first.pts + tally.ticks):
+            return None
         between = tally.ticks - sum(map(_whole_ticks, tally.opening))
         final = last.duration if 0 < last.duration <= tally.longest_ticks else tally.longest_ticks
         return opening + (between + final) * track.time_base
@@ -100,13 +102,14 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
     if last.padding_samples > 0:
         ending = max(Fraction(0), frame - Fraction(last.padding_samples, frames[0].sample_rate))
     else:
-        stated = last.duration * track.time_base
-        ending = stated if 0 < stated < frame - track.time_base else frame
+        # FFmpeg's versions disagree about the last duration of a fragmented MP4, and its decoders ignore it.
+        stated = 0 if demuxer.format == "mov" else last.duration * track.time_base
+        ending = Fraction(stated) if 0 < stated < frame - track.time_base else frame
     seconds = opening + (tally.count - _OPENING_PACKETS - 1) * frame + ending
     # The last packet may be cut or short, and only a decoder can tell. That matters where frames are long.
-    if frame > TOLERANCE and (demuxer.claimed is None or abs(demuxer.claimed - seconds) > _DRIFT_MAX):
-        return None
-    return seconds
+    # FLAC has long frames, and a count of samples in its header that can vouch for the ending.
+    vouched = demuxer.format == "flac" and demuxer.claimed and abs(demuxer.claimed - seconds) < track.time_base
+    return seconds if frame <= _FRAME_SECONDS_MAX or vouched else None
 
 
 def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
@@ -128,10 +131,13 @@ def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
         tally.size_bytes += packet.size_bytes
         tally.last = packet
         if tally.count % _CHECK_EVERY == 0:
-            # No codec has frames under 2.5 ms, so where the packets do not say, their count gives a floor.
-            floor = tally.ticks * track.time_base if ogg else Fraction(tally.count, 1000)
-            file.check_length(Fraction(tally.size_bytes, rate) if rate else floor - 2)
+            file.check_length(Fraction(tally.size_bytes, rate) if rate else _at_least(tally, track))
     return tally
+
+
+def _at_least(tally: _Tally, track: Track) -> Fraction:
+    """A floor for the length so far, to refuse an overlong file early. The margin is for padding and rounding."""
+    return tally.count * min(packet.duration for packet in tally.opening) * track.time_base * 9 / 10 - 2
 
 
 def _whole_ticks(packet: Packet) -> int:

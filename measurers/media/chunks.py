@@ -79,11 +79,14 @@ def samples(file: MediaFile) -> Samples | None:
     field_max = 256**field_bytes - 1
     left_open = stated_end <= start or any(0 <= top - field < 8192 for top in (field_max, field_max // 2))
 
+    mends = []
+    if magic == b"FORM" and int.from_bytes(file.read(4, 4)) != file.size_bytes - 8:  # Only AIFF's outer size is obeyed.
+        mends.append((4, min(file.size_bytes - 8, field_max).to_bytes(4)))
     if stated_end >= start and any(_ends_well(file, layout, at) for at in (layout.aligned(stated_end), stated_end)):
-        return Samples(Part(file, 0, file.size_bytes), stated_end - start, stated_end - start)
+        return Samples(Part(file, 0, file.size_bytes, tuple(mends)), stated_end - start, stated_end - start)
     end = _trailer(file, layout, start)
     mend = min(max(0, end - body) + layout.counted_bytes, field_max).to_bytes(field_bytes, layout.order)
-    part = Part(file, 0, file.size_bytes, field_at, mend)
+    part = Part(file, 0, file.size_bytes, (*mends, (field_at, mend)))
     return Samples(part, max(0, end - start), None if left_open else stated_end - start)
 
 

@@ -1,13 +1,13 @@
 """What the rules ask of an engine. An engine reports what it reads, and decides nothing."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 # Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
 FORMATS = (
-    "aac,ac3,aiff,amr,ape,apng,asf,au,avi,caf,dts,dv,eac3,flac,flv,gif,ivf,loas,matroska,mov,mp3,mpeg,mpegts,"
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,dv,eac3,flac,flv,ivf,loas,matroska,mov,mp3,mpeg,mpegts,"
     "mpegvideo,mxf,nut,ogg,rm,truehd,tta,w64,wav,wv,yuv4mpegpipe"
 )
 
@@ -31,6 +31,7 @@ class Packet(NamedTuple):
     duration: int
     """0 where it has none."""
     size_bytes: int
+    offset: int | None
     is_key: bool
     is_hidden: bool
     """Left out by an edit list."""
@@ -64,3 +65,6 @@ class Demuxer(Protocol):
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         """Decodes. A packet that does not decode gives no frame, as in a player."""
+
+    def sound(self, track: Track) -> Iterator[Frame]:
+        """Decodes a whole audio track. The frames may be regrouped, but each is at its true sample rate."""

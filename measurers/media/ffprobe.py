@@ -18,6 +18,7 @@ from pricing.errors import Reason, Unmeasurable
 
 # The file is ffprobe's standard input, so its name is never taken for an option, a protocol or a hint of the format.
 _INPUT = "file:/dev/stdin"
+_GUARDS = {"v": "error", "format_whitelist": FORMATS, "protocol_whitelist": "file"}
 _POLL_SECONDS = 0.05
 _HEADER_ENTRIES = (
     "format=format_name,duration:stream=index,codec_type,codec_name,time_base,sample_rate,channels"
@@ -37,7 +38,7 @@ class Ffprobe:
         self.format = ""
         self.claimed: Fraction | None = None
         self.tracks: list[Track] = []
-        for section, fields in self._run(show_entries=_HEADER_ENTRIES):
+        for section, fields in self._probe(show_entries=_HEADER_ENTRIES):
             if section == "format":
                 self.format = fields["format_name"].partition(",")[0]
                 self.claimed = Fraction(fields["duration"]) if "duration" in fields else None
@@ -45,47 +46,62 @@ class Ffprobe:
                 self.tracks.append(_track(fields))
 
     def packets(self, track: Track) -> Generator[Packet, None, None]:
-        entries = "packet=pts,dts,duration,size,flags:packet_side_data=discard_padding"
-        with closing(self._run(select_streams=track.index, show_entries=entries)) as lines:
+        entries = "packet=pts,dts,duration,size,pos,flags:packet_side_data=discard_padding"
+        # The parser would drop the empty packets by which Theora repeats a frame.
+        unparsed = {"fflags": "+noparse"} if (self.format, track.codec) == ("ogg", "theora") else {}
+        with closing(self._probe(select_streams=track.index, show_entries=entries, **unparsed)) as lines:
             for section, fields in lines:
                 if section == "packet":
                     pts, dts, flags = _number(fields, "pts"), _number(fields, "dts"), fields["flags"]
                     duration, padding = int(fields.get("duration", 0)), int(fields.get("discard_padding", 0))
-                    yield Packet(pts, dts, duration, int(fields["size"]), "K" in flags, "D" in flags, padding)
+                    size_bytes, offset = int(fields["size"]), _number(fields, "pos")
+                    yield Packet(pts, dts, duration, size_bytes, offset, "K" in flags, "D" in flags, padding)
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         interval = {} if packets_max is None else {"read_intervals": f"%+#{packets_max}"}
         entries = "frame=pts,nb_samples"
-        with closing(self._run(select_streams=track.index, show_entries=entries, **interval)) as lines:
+        with closing(self._probe(select_streams=track.index, show_entries=entries, **interval)) as lines:
             for section, fields in lines:
                 if section == "frame":
                     yield Frame(_number(fields, "pts"), int(fields.get("nb_samples", 0)), track.sample_rate)
 
-    def _run(self, **options: object) -> Generator[tuple[str, Fields], None, None]:
+    def sound(self, track: Track) -> Iterator[Frame]:
+        """ffprobe does not show a frame's sample rate, which changes in joined files. ffmpeg brings all to one."""
+        if not (shutil.which("ffmpeg") and track.sample_rate):
+            yield from self.frames(track)
+            return
+        source = ffmpeg.input(_INPUT, nostdin=None, **_GUARDS)[str(track.index)]
+        for line in self._run(source.output("pipe:1", f="framecrc", ar=track.sample_rate).compile()):
+            if not line.startswith("#"):
+                yield Frame(None, int(line.split(",")[3]), track.sample_rate)
+
+    def _probe(self, **options: object) -> Generator[tuple[str, Fields], None, None]:
+        source = ffmpeg.input(_INPUT, **_GUARDS, **self._options, **options)
+        with closing(self._run(source.output("compact", of=None).compile(cmd="ffprobe"))) as lines:
+            for line in lines:
+                section, *items = line.split("|")
+                pairs = (item.partition("=") for item in items)
+                yield section, {key.rpartition(":")[2]: value for key, _, value in pairs if value != "N/A"}
+
+    def _run(self, command: list[str]) -> Generator[str, None, None]:
         """Gives each line of output as it comes. `ffmpeg.probe` would hold all of it in memory, and has no time-out."""
-        guards = {"v": "error", "format_whitelist": FORMATS, "protocol_whitelist": "file"}
-        source = ffmpeg.input(_INPUT, **guards, **self._options, **options)
-        command = source.output("compact", of=None).compile(cmd="ffprobe")
         with open(self._path, "rb") as media, ExitStack() as stack:
             try:
                 process = subprocess.Popen(command, stdin=media, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
             except OSError as error:
-                message = f"{self._file.label} cannot be measured: ffprobe does not start ({error.strerror})"
+                message = f"{self._file.label} cannot be measured: {command[0]} does not start ({error.strerror})"
                 raise Unmeasurable(f"{message}; install it, or use the engine libav", Reason.MEASURER_FAILED) from None
             stack.enter_context(process)
             stack.callback(process.kill)
             self._stack.callback(stack.close)  # Even if this generator is abandoned halfway.
             assert process.stdout is not None
-            for line in self._lines(process.stdout):
-                section, *items = line.split("|")
-                pairs = (item.partition("=") for item in items)
-                yield section, {key.rpartition(":")[2]: value for key, _, value in pairs if value != "N/A"}
+            yield from self._lines(process.stdout)
             while process.poll() is None:
                 self._file.source.check_time()
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_POLL_SECONDS)
-            if process.returncode:
-                raise Unreadable(f"it is damaged or in no supported format (ffprobe ended with {process.returncode})")
+            if status := process.returncode:
+                raise Unreadable(f"it is damaged or in no supported format ({command[0]} ended with {status})")
 
     def _lines(self, pipe: IO[bytes]) -> Iterator[str]:
         rest = b""

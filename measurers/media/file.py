@@ -67,20 +67,20 @@ class Part:
     file: MediaFile
     start: int
     end: int
-    mend_at: int = 0
-    mend: bytes = b""
-    """Replaces the bytes at `mend_at`: a size field that is known to be wrong."""
+    mends: tuple[tuple[int, bytes], ...] = ()
+    """Size fields that are known to be wrong: where each is, and the bytes to show in its place."""
 
     @property
     def is_whole_file(self) -> bool:
-        return self.start == 0 and self.end == self.file.size_bytes and not self.mend
+        return self.start == 0 and self.end == self.file.size_bytes and not self.mends
 
     def read(self, offset: int, size_bytes: int) -> bytes:
         data = self.file.read(self.start + offset, min(size_bytes, self.end - self.start - offset))
-        first, last = max(offset, self.mend_at), min(offset + len(data), self.mend_at + len(self.mend))
-        if first >= last:
-            return data
-        return data[: first - offset] + self.mend[first - self.mend_at : last - self.mend_at] + data[last - offset :]
+        for at, mend in self.mends:
+            first, last = max(offset, at), min(offset + len(data), at + len(mend))
+            if first < last:
+                data = data[: first - offset] + mend[first - at : last - at] + data[last - offset :]
+        return data
 
 
 class Cursor:

@@ -3,11 +3,10 @@
 import io
 import struct
 from collections.abc import Iterator
-from fractions import Fraction
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
-from measurers.media.file import Cursor, MediaFile, OtherKind, Part, Unreadable
+from measurers.media.file import Cursor, MediaFile, Part, Unreadable
 from measurers.media.kinds import Signature
 from pricing.errors import Reason, Unmeasurable
 
@@ -16,13 +15,6 @@ _PNG_HEADER_BYTES = 33
 _HEIF_HEADER_BYTES = (32 * 1024, 1024 * 1024)
 _HEIF_BYTES_MAX = 256 * 1024 * 1024
 _GIF_CANVAS_PIXELS_MAX = 64_000_000
-_UNTIMED_FRAME_MS = 100  # What browsers and FFmpeg give a frame that states no delay.
-
-
-class PngHeader(NamedTuple):
-    essentials: bytes
-    """The chunk that holds the size, then the start of the pixel data."""
-    animated: bool
 
 
 def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
@@ -33,7 +25,7 @@ def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
     elif signature.format == "heif":
         width, height = _heif_size(file)
     elif signature.format == "png":
-        width, height = _pillow_size(io.BytesIO(png_header(file).essentials), signature)
+        width, height = _pillow_size(io.BytesIO(_png_essentials(file)), signature)
     elif signature.format == "gif" and (screen := _huge_gif_size(file)):
         width, height = screen
     elif signature.format in _PLUGINS:
@@ -62,14 +54,20 @@ def _pillow_size(stream: Any, signature: Signature) -> tuple[int, int]:
     return width, height
 
 
-def png_header(file: MediaFile) -> PngHeader:
-    """Steps over the chunks before the pixels. Generators put megabytes of workflow and provenance there."""
-    offset, animated = _PNG_HEADER_BYTES, False
+def png_chunks(file: MediaFile) -> Iterator[tuple[bytes, int, int]]:
+    """The name, offset and end of each chunk after the one that holds the size."""
+    offset = _PNG_HEADER_BYTES
     while len(header := file.read(offset, 8)) == 8 and header[4:].isalpha():
-        if header[4:] == b"IDAT":
-            return PngHeader(file.read(0, _PNG_HEADER_BYTES) + header, animated)
-        animated |= header[4:] == b"acTL"
-        offset += 12 + int.from_bytes(header[:4])
+        end = offset + 12 + int.from_bytes(header[:4])
+        yield header[4:], offset, end
+        offset = end
+
+
+def _png_essentials(file: MediaFile) -> bytes:
+    """Leaves out the chunks between size and pixels. Generators put megabytes of workflow and provenance there."""
+    for name, offset, _ in png_chunks(file):
+        if name == b"IDAT":
+            return file.read(0, _PNG_HEADER_BYTES) + file.read(offset, 8)
     raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
 
 
@@ -108,27 +106,3 @@ def _webp_size(header: bytes) -> tuple[int, int]:
         width, height = struct.unpack("<HH", header[26:30])
         return width & 0x3FFF, height & 0x3FFF
     raise Unreadable("it starts as a WebP image, but its header is damaged")
-
-
-def webp_seconds(file: MediaFile) -> Fraction:
-    """Neither engine reads an animated WebP, and Pillow tells a frame's delay only after decoding it."""
-    header = file.read(0, 30)
-    _webp_size(header)
-    if header[12:16] != b"VP8X" or not header[20] & 2:
-        raise OtherKind("it is a still image")
-    frames = total_ms = 0
-    for delay_ms in _webp_delays_ms(file):
-        frames += 1
-        total_ms += delay_ms or _UNTIMED_FRAME_MS
-    if frames == 1:
-        raise OtherKind("it is a still image")
-    return Fraction(total_ms, 1000)
-
-
-def _webp_delays_ms(file: MediaFile) -> Iterator[int]:
-    offset = 12
-    while len(header := file.read(offset, 24)) == 24:
-        size_bytes = int.from_bytes(header[4:8], "little")
-        if header[:4] == b"ANMF" and offset + 8 + size_bytes <= file.size_bytes:
-            yield int.from_bytes(header[20:23], "little")
-        offset += 8 + size_bytes + size_bytes % 2

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 
-from measurers.media import audio, chunks, images, mp4_index, mpeg_frames, ogg, video
+from measurers.media import animations, audio, chunks, mp4_index, mpeg_frames, ogg, video
 from measurers.media.engine import Demuxer
 from measurers.media.file import Length, MediaFile, OtherKind, Part, Unreadable
 from measurers.media.kinds import Signature
@@ -24,8 +24,6 @@ def length(file: MediaFile, signature: Signature, kind: Kind) -> Length:
         raise Unreadable("it is a playlist, and references to other files are never followed")
     if signature.format == "bare video":
         raise Unreadable(f"it is {signature.description}, so its frames have no times")
-    if signature.format == "png" and not images.png_header(file).animated:
-        raise OtherKind("it is a still image")
     try:
         return _length(file, signature, kind, _ffprobe if file.engine == "ffprobe" else _libav)
     except Unreadable as failure:
@@ -52,8 +50,8 @@ def _ffprobe(part: Part, signature: str, stack: ExitStack) -> Demuxer:
 
 
 def _length(file: MediaFile, signature: Signature, kind: Kind, opener: Opener) -> Length:
-    if signature.format == "webp":
-        found = Length(images.webp_seconds(file), "packets")
+    if signature.format in animations.FORMATS:
+        found = animations.length(file, signature.format)
     elif signature.format == "ogg":
         found = _chain(file, kind, opener)
     elif signature.format == "chunks" and (samples := chunks.samples(file)):
@@ -75,7 +73,8 @@ def _length(file: MediaFile, signature: Signature, kind: Kind, opener: Opener) -
 
 def _direct(file: MediaFile, signature: Signature, kind: Kind, demuxer: Callable[[], Demuxer]) -> Length | None:
     """The two formats that state the time of every frame in a way that is quicker to read than to demux."""
-    if signature.format == "frames":
+    unsure = kind == "audio" and signature.format in ("audio", "unknown")  # Junk may stand before the first frame.
+    if signature.format == "frames" or (unsure and demuxer().format in ("mp3", "aac")):
         return mpeg_frames.length(file, signature.start)
     indexed = mp4_index.read(file, kind) if signature.format in ("mp4", "heif") else None
     if indexed and (indexed.frame_seconds is None or audio.has_frames_of(demuxer(), indexed.frame_seconds)):
@@ -96,7 +95,7 @@ def _samples(samples: chunks.Samples, opener: Opener) -> Length:
             found = Length(Fraction(samples.size_bytes, rate), "size", demuxer.claimed, demuxer.name)
         else:
             found = _by_engine(samples.part.file, demuxer, "audio")
-    if not samples.part.mend:
+    if not samples.part.mends:
         return found
     stated = samples.stated_bytes
     return replace(found, claimed=None if stated is None else found.seconds * stated / samples.size_bytes)

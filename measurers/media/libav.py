@@ -16,7 +16,7 @@ from measurers.media.file import Cursor, Part, Unreadable
 
 _GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
 # Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.
-_SELF_DESCRIBING = ("mp4", "heif", "matroska", "gif", "png")
+_SELF_DESCRIBING = ("mp4", "heif", "matroska")
 _NO_PROBING = {"codec_whitelist": "none", "probesize": "32"}
 _COVER = Disposition.attached_pic | Disposition.timed_thumbnails
 
@@ -42,7 +42,7 @@ class Libav:
             if audio and each.has_sidedata("skip_samples"):
                 padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
             duration = each.duration or 0
-            yield Packet(each.pts, each.dts, duration, each.size, each.is_keyframe, each.is_discard, padding)
+            yield Packet(each.pts, each.dts, duration, each.size, each.pos, each.is_keyframe, each.is_discard, padding)
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         stream = self._stream(track)
@@ -50,10 +50,16 @@ class Libav:
         if decoder is None:
             raise Unreadable(f"there is no decoder for its {track.kind}")
         decoder.thread_count = 1
-        for packet in islice(_demux(stream), packets_max):
+        for count, packet in enumerate(islice(_demux(stream), packets_max)):
+            if count == 0 and (self.format, track.codec) == ("matroska", "opus"):
+                # The demuxer counts the padding at the wrong rate unless that is 48 kHz. The decoder has it right.
+                packet = av.Packet(bytes(packet))
             if packet.size:  # An empty packet would tell the decoder that the stream is over.
                 yield from _decode(decoder, packet)
         yield from _decode(decoder, None)
+
+    def sound(self, track: Track) -> Iterator[Frame]:
+        return self.frames(track)
 
     def _open(self) -> InputContainer:
         cursor: Any = self._stack.enter_context(Cursor(self._part))

@@ -19,7 +19,7 @@ from pricing.task import Kind
 _INDEX_BYTES_MAX = 64 * 1024 * 1024
 _FRAMES_MAX = 16_000_000
 _TOP_BOXES_MAX = 64
-_HANDLERS = {"audio": b"soun", "video": b"vide"}
+_HANDLERS = {b"soun": "audio", b"vide": "video", b"pict": "video"}
 _VIDEO_CODECS = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|ap[c4].|jpeg", re.DOTALL)
 _ITUNES_PADDING = re.compile(rb"iTunSMPB.{16} ?[0-9A-F]{8} 0000([0-3][0-9A-F]{3}) 0000([0-3][0-9A-F]{3})", re.DOTALL)
 
@@ -42,6 +42,17 @@ def read(file: MediaFile, kind: Kind) -> Indexed | None:
         return _measure(file, _movie(file), kind)
     except (_Unusual, LookupError, struct.error, ZeroDivisionError):
         return None
+
+
+def is_cut(file: MediaFile) -> bool:
+    """Whether the file ends within a box."""
+    offset = 0
+    try:
+        while offset < file.size_bytes:
+            offset += _header(file.read(offset, 16), 0, file.size_bytes - offset)[0]
+    except (_Unusual, struct.error):
+        return True
+    return False
 
 
 def _movie(file: MediaFile) -> memoryview:
@@ -96,16 +107,17 @@ def _clock(header: memoryview) -> tuple[int, int]:
 def _measure(file: MediaFile, movie: memoryview, kind: Kind) -> Indexed:
     top = dict(_children(movie))
     tracks = [_flatten(body) for name, body in _children(movie) if name == b"trak"]
-    track = next((each for each in tracks if each[b"hdlr"][8:12] == _HANDLERS[kind]), None)
-    if track is None:
-        if any(each[b"hdlr"][8:12] in _HANDLERS.values() for each in tracks):
+    kinds = [_HANDLERS.get(bytes(each[b"hdlr"][8:12])) for each in tracks]
+    for each in tracks:
+        _check_size(each, file.size_bytes)
+    if kind not in kinds:
+        if any(kinds):
             raise OtherKind(f"it has no {kind} track")
         raise _Unusual
+    track = tracks[kinds.index(kind)]
     if b"dref" in track and not track[b"dref"][19] & 1:
         raise Unreadable("it refers to another file for its media, and references are never followed")
     count = int.from_bytes(track[b"stsz"][8:12])
-    if kind == "video" and count > file.size_bytes:
-        raise Unreadable("its index lists more frames than the file has bytes")
     if b"mvex" in top or not 1 < count <= _FRAMES_MAX or int.from_bytes(track[b"stsd"][4:8]) != 1:
         raise _Unusual
     _check_tables(track, count, file.size_bytes)
@@ -121,6 +133,14 @@ def _measure(file: MediaFile, movie: memoryview, kind: Kind) -> Indexed:
     if track_id in chapters or not _VIDEO_CODECS.fullmatch(track[b"stsd"][12:16]):
         raise _Unusual
     return Indexed(Length(Fraction(_video_ticks(track, start, end), scale), "index", claimed))
+
+
+def _check_size(track: Boxes, file_bytes: int) -> None:
+    """An engine allocates a row for every sample listed, except for plain audio, where each lasts one tick."""
+    runs, _, ticks = struct.unpack_from(">III", bytes(track[b"stts"][4:16]).ljust(12))
+    plain = bytes(track[b"hdlr"][8:12]) == b"soun" and runs == ticks == 1
+    if not plain and int.from_bytes(track.get(b"stsz", b"")[8:12]) > file_bytes:
+        raise Unreadable("its index lists more frames than the file has bytes")
 
 
 def _check_tables(track: Boxes, count: int, file_bytes: int) -> None:

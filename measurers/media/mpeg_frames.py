@@ -87,6 +87,8 @@ def begin_at(file: MediaFile, offset: int) -> bool:
 
 
 def length(file: MediaFile, start: int) -> Length | None:
+    """None if no run of frames follows the start."""
+    start = start if begin_at(file, start) else _next_run(file, start)
     opening = file.read(start, 256)
     if (first := _frame(opening)) is None:
         return None
@@ -156,20 +158,21 @@ def _count(file: MediaFile, offset: int) -> tuple[int, int]:
             end = offset
         if at <= last:
             offset = _next_run(file, offset)
+            if (frame := _frame(opening := file.read(offset, 256))) and _summary(opening):
+                offset += frame.size_bytes
     return total, end
 
 
 def _next_run(file: MediaFile, offset: int) -> int:
-    """Steps over tags and damage, as between joined files, to the next frame of sound."""
+    """Steps over tags and damage, as between joined files, to the next frames."""
     while len(block := file.read(offset, 4096)) >= _HEADER_BYTES:
         for match in _SYNC_OR_TAG.finditer(block):
             at = offset + match.start()
-            opening = file.read(at, 256)
-            if size := tag_bytes(opening):
+            if size := tag_bytes(file.read(at, 10)):
                 offset = at + size
                 break
-            if (frame := _frame(opening)) and begin_at(file, at):
-                return at + frame.size_bytes if _summary(opening) else at
+            if begin_at(file, at):
+                return at
         else:
             offset += len(block) - 4
     return file.size_bytes

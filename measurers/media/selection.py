@@ -61,10 +61,4 @@ def _is_something_else(file: FileRef, media: MediaFile, signature: Signature, ki
     """Whether a file that could not be read as the kind gave no sign of being it."""
     if signature.format == "text" and media.size_bytes:
         return kind not in kinds.claimed_kinds(file)
-    # The magic bytes of a PNG make no claim to be video, though a few PNGs are.
-    by_bytes = kind in signature.holds and not (signature.format == "png" and kind == "video" and _is_still(media))
-    return not by_bytes and _claims_another_kind(file, kind)
-
-
-def _is_still(png: MediaFile) -> bool:
-    return b"acTL" not in png.read(0, kinds.HEAD_BYTES)
+    return kind not in signature.holds and _claims_another_kind(file, kind)

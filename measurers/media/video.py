@@ -6,6 +6,7 @@ from contextlib import closing
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 
+from measurers.media import mp4_index
 from measurers.media.engine import Demuxer, Packet, Track
 from measurers.media.file import MediaFile, OtherKind, Unreadable
 
@@ -15,6 +16,7 @@ _WITHOUT_DURATIONS = ("flv", "mpegts", "asf", "ivf", "nut")  # Engines guess the
 _BROADCAST = ("mpegts", "mpeg")  # Their clock may jump. Elsewhere a gap is a frame that stays on screen.
 _JUMP_SECONDS = 10
 _RECENT_FRAMES = 32
+_ROUNDED_TICKS_MIN = 8
 _CHECK_EVERY = 1024
 
 
@@ -24,22 +26,36 @@ class _Run:
     def __init__(self, stamp: int, duration: int) -> None:
         self.first = self.last = stamp
         self.last_duration = duration
+        self.earlier_duration = 0
+        self.frames = 1
         self.reordered = False
         self.recent = deque([stamp], maxlen=_RECENT_FRAMES)
 
     def add(self, stamp: int, duration: int) -> None:
         self.recent.append(stamp)
+        self.frames += 1
         if stamp >= self.last:
-            self.last, self.last_duration = stamp, duration
+            self.last, self.last_duration, self.earlier_duration = stamp, duration, self.last_duration
         else:
             self.first, self.reordered = min(self.first, stamp), True
 
-    def ticks(self, durations_stated: bool) -> int:
-        """A last frame without a duration of its own lasts as long as the frames before it usually did."""
-        gaps = sorted(after - before for before, after in pairwise(sorted(set(self.recent))))
-        # Where frames are reordered, a packet's duration is the step to the next packet, not to the next frame shown.
-        stated = durations_stated and self.last_duration > 0 and not self.reordered
-        return self.last - self.first + (self.last_duration if stated or not gaps else gaps[(len(gaps) - 1) // 2])
+    def ticks(self, container: str) -> Fraction:
+        gaps = [after - before for before, after in pairwise(sorted(set(self.recent)))]
+        if not gaps:
+            return Fraction(self.last_duration)
+        final = self.last_duration if self._states_final(container, gaps[-1]) else sorted(gaps)[len(gaps) // 4]
+        # A clock in milliseconds rounds 41.67 to 41 or 42. The mean of a steady rate undoes that.
+        mean = Fraction(self.last - self.first, self.frames - 1)
+        return self.last - self.first + (mean if final >= _ROUNDED_TICKS_MIN and abs(mean - final) < 1 else Fraction(final))
+
+    def _states_final(self, container: str, last_gap: int) -> bool:
+        """Whether the last frame has a duration of its own. If not, it lasts as the shorter ones before it did."""
+        if container in _WITHOUT_DURATIONS or self.last_duration <= 0:
+            return False
+        if container == "mov" and self.reordered:  # The duration is the step to the next packet, not the next frame.
+            return False
+        # A duration that would make the frames overlap is a header's default, and a wrong one.
+        return not self.earlier_duration == self.last_duration > last_gap + 1
 
 
 def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
@@ -50,12 +66,20 @@ def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
         if track.kind != "video":
             continue
         if not track.is_cover:
-            packets = demuxer.packets(track)
+            packets = _complete(file, demuxer, demuxer.packets(track))
             opening = list(islice(packets, 2))
             if len(opening) != 1 or track.codec not in _PICTURE_CODECS:
                 return _span(file, demuxer, track, _shown(demuxer, track, opening, packets)), "packets"
         cause = "its only picture is a still image"
     raise OtherKind(cause)
+
+
+def _complete(file: MediaFile, demuxer: Demuxer, packets: Iterator[Packet]) -> Iterator[Packet]:
+    """Of an MP4 that was cut off, engines hand over the stump of the last frame, which cannot be shown."""
+    for packet in packets:
+        at_end = packet.offset is not None and packet.offset + packet.size_bytes >= file.size_bytes
+        if not (at_end and demuxer.format == "mov" and mp4_index.is_cut(file)):
+            yield packet
 
 
 def _shown(demuxer: Demuxer, track: Track, opening: list[Packet], rest: Iterator[Packet]) -> Iterator[Packet]:
@@ -86,9 +110,9 @@ def _from_frame(packets: Iterator[Packet], first_pts: int | None) -> Iterator[Pa
 def _span(file: MediaFile, demuxer: Demuxer, track: Track, packets: Iterator[Packet]) -> Fraction:
     if not track.time_base:
         raise Unreadable("its frames have no times")
-    by_dts, stated = demuxer.format in _IN_DECODING_ORDER, demuxer.format not in _WITHOUT_DURATIONS
+    by_dts = demuxer.format in _IN_DECODING_ORDER
     may_jump, jump_ticks = demuxer.format in _BROADCAST, int(_JUMP_SECONDS / track.time_base)
-    ticks, run = 0, None
+    ticks, run = Fraction(0), None
     for count, packet in enumerate(packets, 1):
         stamp = packet.dts if by_dts else packet.pts
         if stamp is None:
@@ -104,10 +128,11 @@ def _span(file: MediaFile, demuxer: Demuxer, track: Track, packets: Iterator[Pac
         step = stamp - run.last
         restarted = step < 0 and (packet.is_key or (may_jump and step < -jump_ticks))
         if restarted or (may_jump and step > jump_ticks + packet.duration):
-            ticks += run.ticks(stated)
+            ticks += run.ticks(demuxer.format)
             run = _Run(stamp, packet.duration)
         else:
             run.add(stamp, packet.duration)
-        if count % _CHECK_EVERY == 0:
+        if count % _ROUNDED_TICKS_MIN = 8
+_CHECK_EVERY == 0:
             file.check_length((ticks + run.last - run.first) * track.time_base)
-    return (ticks + (run.ticks(stated) if run else 0)) * track.time_base
+    return (ticks + (run.ticks(demuxer.format) if run else 0)) * track.time_base
