@@ -46,7 +46,11 @@ class _Run:
         final = self.last_duration if self._states_final(container, gaps[-1]) else sorted(gaps)[len(gaps) // 4]
         # A clock in milliseconds rounds 41.67 to 41 or 42. The mean of a steady rate undoes that.
         mean = Fraction(self.last - self.first, self.frames - 1)
-        return self.last - self.first + (mean if final >= _ROUNDED_TICKS_MIN and abs(mean - final) < 1 else Fraction(final))
+        return (
+            self.last
+            - self.first
+            + (mean if final >= _ROUNDED_TICKS_MIN and abs(mean - final) < 1 else Fraction(final))
+        )
 
     def _states_final(self, container: str, last_gap: int) -> bool:
         """Whether the last frame has a duration of its own. If not, it lasts as the shorter ones before it did."""
@@ -132,7 +136,6 @@ def _span(file: MediaFile, demuxer: Demuxer, track: Track, packets: Iterator[Pac
             run = _Run(stamp, packet.duration)
         else:
             run.add(stamp, packet.duration)
-        if count % _ROUNDED_TICKS_MIN = 8
-_CHECK_EVERY == 0:
+        if count % _CHECK_EVERY == 0:
             file.check_length((ticks + run.last - run.first) * track.time_base)
     return (ticks + (run.ticks(demuxer.format) if run else 0)) * track.time_base
