@@ -14,12 +14,13 @@ from pricing import jsontext
 from pricing.errors import Unmeasurable
 
 STEPS_MAX = 400_000
-"""The bound on work for one log. A step is a brace looked at, a value decoded, or 100 characters decoded in vain."""
+"""The bound on work for one log. A step is a value decoded, a further brace passed, or 100 characters of waste."""
 
 _CHARACTERS_PER_STEP = 100
+_FREE_BRACES = 4
 _LOOK_BACK = 200
 _CLOSERS_MAX = 200
-_COLOUR = re.compile(r"\x1b\[[0-?]*+[ -/]*+[@-~]")
+_COLOUR = re.compile(r"\x1b\[[0-?]*+[ -/]*+[A-Za-z]")
 _OBJECT = re.compile(r'\{\s*+"')
 # Inside a JSON string this would be a closing quote with a letter after it, which cannot be.
 _OUTSIDE_STRINGS = re.compile(r'\{\s*+"\w')
@@ -58,7 +59,8 @@ class _Scan:
             if not is_member and _OUTSIDE_STRINGS.match(self._log, place):
                 return place
             tries += 1
-            self._spend(1)
+            if tries > _FREE_BRACES:
+                self._spend(1)
         return 0
 
     def _decode(self, text: str, last: int) -> list[Any]:

@@ -89,6 +89,7 @@ def test_the_scan_agrees_with_trying_every_brace(pieces):
         ('{"price": 1}\n{"cost": 2}', "2"),
         ('{"price": null, "cost": 2}', "2"),
         ('{"price": 0}', "0"),
+        ('{"price": 1}\x1b[{"price": 2}', "2"),
         ('{"price": "$0.03"}', "0.03"),
         ('{"price": 0.1000000000000000055511}', "0.1000000000000000055511"),
         ('[{"price": 1}, {"price": 2}]', "2"),
