@@ -37,12 +37,14 @@ class Reason(Enum):
     UNPRICED_TOKENS = "Give the row an item for these tokens, then retry with the mended book."
     OVER_MAX_CHARGE = "Check the quantities, then charge the task by hand or waive it."
     WRONG_KEY = "Send the record again with the right account and key."
+    WRONG_CURRENCY = "Retry with a price book in the account's currency, or send the record with another account."
     UNMEASURABLE = "Send a corrected record, or charge the task by hand or waive it."
     UNREADABLE_FILE = "Restore the file and retry, or charge the task by hand or waive it."
     FORBIDDEN_FILE = "Allow the place in TASKMETER_MEDIA_ROOTS or TASKMETER_MEDIA_HOSTS, then retry."
     UNREACHABLE_FILE = "Retry once the host answers, or send the record with a fresh URL."
     OVER_LIMIT = "Raise the limit and retry, or charge the task by hand or waive it."
     MEASURER_FAILED = "Mend the measurer and retry, or charge the task by hand or waive it."
+    INTERNAL_ERROR = "Report this fault with the worker's log, and charge the task by hand or waive it."
     MEASURER_CRASHED = "Look at the task's files, then charge it by hand or waive it. A retry may crash a worker again."
 
     @property

@@ -74,6 +74,11 @@ def amount(value: object) -> Decimal:
     return result
 
 
+def add(one: Decimal, other: Decimal) -> Decimal:
+    """Exact in any context."""
+    return _EXACT.add(one, other)
+
+
 def rounded(value: Decimal) -> Decimal:
     """Rounds half to even at 12 places."""
     return _EXACT.quantize(value, _STEP)

@@ -35,7 +35,7 @@ class PriceBook:
 
     @cached_property
     def version(self) -> str:
-        return self._version or hashlib.sha256(self.text.encode()).hexdigest()[:12]
+        return self._version or version_of(self.text)
 
     @cached_property
     def models(self) -> dict[str, Model]:
@@ -57,6 +57,10 @@ class PriceBook:
         defaults = self.book.row_defaults
         rows = [_with_options(row, defaults) for row in prices.dynamicprice]
         return Entry(prices, rows, [Condition.of(row.inputs) for row in rows])
+
+
+def version_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def overlaid(model: Model, provider: Prices) -> Model:

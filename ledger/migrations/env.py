@@ -1,0 +1,6 @@
+"""Runs inside the transaction and the lock that `Database` holds."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+context.run_migrations()

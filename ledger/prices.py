@@ -1,0 +1,92 @@
+"""Price versions: immutable books, and the dates from which they are in force."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+from sqlalchemy import Connection, select
+
+from ledger.database import Database, insert_new
+from ledger.schema import price_books, price_schedule
+from pricing.errors import NotFound, brief
+from pricing.pricebook import NO_PRICES, PriceBook
+
+
+@dataclass(frozen=True, slots=True)
+class Version:
+    number: int
+    version: str
+    starts_at: datetime
+    loaded_at: datetime
+    source: str
+    currency: str
+    model_count: int
+
+
+def keep(connection: Connection, book: PriceBook) -> None:
+    """Stores a book without putting it in force, so that tasks can be pinned to it."""
+    row = {"version": book.version, "currency": book.book.currency, "model_count": len(book.models), "body": book.text}
+    insert_new(connection, price_books, [row])
+
+
+def load(connection: Connection, book: PriceBook, source: str, starts_at: datetime, now: datetime) -> bool:
+    """Puts a book in force. False if it already is the one in force at that date."""
+    if in_force(schedule(connection), starts_at) == book.version:
+        return False
+    keep(connection, book)
+    connection.execute(
+        price_schedule.insert().values(version=book.version, starts_at=starts_at, loaded_at=now, source=source)
+    )
+    return True
+
+
+def schedule(connection: Connection) -> list[Version]:
+    """In the order of their dates, and of their loading among equal dates."""
+    return [Version(*row) for row in connection.execute(_SCHEDULE)]
+
+
+_SCHEDULE = (
+    select(price_schedule, price_books.c.currency, price_books.c.model_count)
+    .join(price_books, price_books.c.version == price_schedule.c.version)
+    .order_by(price_schedule.c.starts_at, price_schedule.c.number)
+)
+
+
+def in_force(versions: Sequence[Version], at: datetime) -> str:
+    """The earliest version also covers all time before its date."""
+    if not versions:
+        return NO_PRICES.version
+    at = max(at, versions[0].starts_at)
+    return next(each.version for each in reversed(versions) if each.starts_at <= at)
+
+
+def currency(connection: Connection, now: datetime) -> str | None:
+    versions = schedule(connection)
+    current = in_force(versions, now)
+    return next((each.currency for each in versions if each.version == current), None)
+
+
+class Shelf:
+    """Reads each book once for each process. That is safe because a version never changes."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.book = lru_cache(maxsize=8)(self._read)
+
+    def _read(self, version: str) -> PriceBook:
+        if version == NO_PRICES.version:
+            return NO_PRICES
+        with self._database.snapshot() as connection:
+            body = connection.scalar(select(price_books.c.body).where(price_books.c.version == version))
+        if body is None:
+            raise NotFound(f"there is no price version {brief(version)}; `taskmeter prices list` shows them")
+        return PriceBook.stored(body, version)
+
+    def at(self, moment: datetime) -> PriceBook:
+        return self.book(in_force(self._database.read(schedule), moment))
+
+    def named(self, name: str) -> PriceBook:
+        """By its version, or by its number in the list."""
+        numbered = {str(each.number): each.version for each in self._database.read(schedule)}
+        return self.book(numbered.get(name, name if name.isalnum() else "?"))

@@ -1,0 +1,225 @@
+"""The tables. A change here needs a migration, and a test holds the two equal."""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Integer, MetaData, Table, Text, text
+
+from ledger.columns import AnyText, Moment, Money, Serial
+
+REVISION = "0001"
+
+metadata = MetaData()
+
+
+def _partial(name: str, *columns: str, where: str, unique: bool = False) -> Index:
+    return Index(name, *columns, unique=unique, sqlite_where=text(where), postgresql_where=text(where))
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+tasks = Table(
+    "tasks",
+    metadata,
+    Column("seq", Serial, primary_key=True),
+    _required("id", AnyText),
+    _required("state", Text),
+    Column("batch", Text),
+    _required("received_at", Moment),
+    _required("at", Moment),  # When it happened: this picks the price version and the month.
+    _required("model", AnyText),
+    Column("account", AnyText),
+    Column("key", AnyText),
+    Column("token_digest", Text),
+    Column("folder", AnyText),
+    Column("pinned_version", Text),
+    _required("turns_taken", Money),
+    Column("totalcost", Money),
+    Column("billing", Text),
+    _required("record", Text),
+    CheckConstraint("(state = 'pending') = (batch IS NOT NULL)", name="tasks_pending_in_a_batch"),
+    Index("tasks_id", "id", unique=True),
+    _partial("tasks_batch", "batch", where="batch IS NOT NULL"),
+    _partial("tasks_review", "seq", where="state = 'review'"),
+    _partial("tasks_account", "account", "seq", where="account IS NOT NULL"),
+    _partial("tasks_token", "token_digest", where="token_digest IS NOT NULL"),
+)
+
+# One row for each RQ job that should exist. The sweeper compares them with what Redis and the workers hold.
+batches = Table(
+    "batches",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("created_at", Moment),
+    _required("due_at", Moment),
+    Column("queued_at", Moment),
+    Column("worker", Text),
+    _required("tries", Integer),  # How often its files were out of reach.
+    _required("losses", Integer),  # How often a worker died with it in hand.
+    Index("batches_due", "due_at"),
+    _partial("batches_worker", "worker", where="worker IS NOT NULL"),
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("host", AnyText),
+    _required("seen_at", Moment),
+)
+
+# What came by plain RQ and could not be taken. Other ways in have a caller to tell.
+rejections = Table(
+    "rejections",
+    metadata,
+    Column("job", AnyText, primary_key=True),
+    _required("at", Moment),
+    _required("problem", AnyText),
+    _required("body", AnyText),
+)
+
+price_books = Table(
+    "price_books",
+    metadata,
+    Column("version", Text, primary_key=True),
+    _required("currency", AnyText),
+    _required("model_count", Integer),
+    _required("body", Text),
+)
+
+price_schedule = Table(
+    "price_schedule",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    _required("version", Text),
+    _required("starts_at", Moment),
+    _required("loaded_at", Moment),
+    _required("source", AnyText),
+)
+
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", AnyText, primary_key=True),
+    _required("created_at", Moment),
+    _required("prepaid", Boolean),
+    Column("currency", AnyText),
+    _required("balance", Money),
+    _required("unpaid", Money),
+    _required("spent", Money),
+    _required("suspended", Boolean),
+    Column("rate_group", AnyText),
+    _required("discount", Money),
+    _required("high_usage_models", Text),
+    Column("high_usage_chosen_at", Moment),
+    _required("concurrency_rule", Boolean),
+    Column("alert_below", Money),
+    _required("expires", Boolean),
+    Column("funded_at", Moment),
+    _required("expiry_warned", Boolean),
+    Column("expired_at", Moment),
+    Column("grant_amount", Money),
+    _required("grant_months", Integer),
+    Column("grant_anchor", Moment),
+    _required("grant_count", Integer),
+    _required("granted_left", Money),
+    Column("closed_month", Text),
+    Column("due_at", Moment),  # When a rule that depends on time next applies.
+    _partial("accounts_due", "due_at", where="due_at IS NOT NULL"),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    Column("name", AnyText, primary_key=True),
+    _required("account", AnyText),
+    _required("created_at", Moment),
+    _required("secret_digest", Text),
+    Column("rate_group", AnyText),
+    Column("quota", Money),
+    _required("spent", Money),
+    _required("revoked", Boolean),
+    Index("keys_account", "account"),
+    Index("keys_secret", "secret_digest", unique=True),
+)
+
+# The journal, which triggers keep append-only. Each row is one whole double entry: balance − unpaid + house = 0,
+# where `house` is the platform's side. That side has no running total, which every worker would have to lock.
+entries = Table(
+    "entries",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    _required("kind", Text),
+    _required("at", Moment),
+    _required("posted_at", Moment),
+    _required("month", Text),  # The invoice that it belongs on.
+    Column("account", AnyText),
+    Column("currency", AnyText),
+    _required("balance", Money),
+    _required("unpaid", Money),
+    _required("house", Money),
+    Column("task_seq", BigInteger),
+    Column("key", AnyText),
+    Column("rate_group", AnyText),
+    Column("model", AnyText),
+    _required("tokens", BigInteger),
+    Column("ref", AnyText),
+    Column("note", AnyText),
+    _partial("entries_one_charge", "task_seq", where="kind = 'charge'", unique=True),
+    _partial("entries_one_ref", "kind", "ref", where="ref IS NOT NULL", unique=True),
+    Index("entries_task", "task_seq", "at", "id"),
+    Index("entries_at", "at", "id"),
+    _partial("entries_account", "account", "at", "id", where="account IS NOT NULL"),
+    _partial("entries_month", "account", "month", where="account IS NOT NULL"),
+    _partial("entries_model", "model", "at", "id", where="model IS NOT NULL"),
+    _partial("entries_key", "key", "at", "id", where='"key" IS NOT NULL'),
+    _partial("entries_group", "rate_group", "at", "id", where="rate_group IS NOT NULL"),
+)
+
+holds = Table(
+    "holds",
+    metadata,
+    Column("task", AnyText, primary_key=True),
+    _required("account", AnyText),
+    Column("key", AnyText),
+    _required("amount", Money),
+    _required("lapses_at", Moment),
+    Index("holds_account", "account"),
+)
+
+invoices = Table(
+    "invoices",
+    metadata,
+    Column("account", AnyText, primary_key=True),
+    Column("month", Text, primary_key=True),
+    _required("closed_at", Moment),
+    _required("total", Money),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    _required("message_id", Text),
+    _required("topic", Text),
+    Column("task_seq", BigInteger),
+    _required("created_at", Moment),
+    Column("due_at", Moment),  # Null once delivered.
+    Column("delivered_at", Moment),
+    _required("attempts", Integer),
+    Column("error", AnyText),
+    Column("payload", Text),
+    _partial("outbox_due", "topic", "due_at", where="due_at IS NOT NULL"),
+    Index("outbox_task", "task_seq", "id"),
+)
+
+# Digests of the operator's API key and of console sessions.
+credentials = Table(
+    "credentials",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    _required("kind", Text),
+    Column("key_digest", Text),
+    Column("lapses_at", Moment),
+)
