@@ -16,8 +16,8 @@ from measurers.media.file import Cursor, Part, Unreadable
 
 _GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
 # Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.
-_SELF_DESCRIBING = ("mp4", "heif", "matroska")
-_NO_PROBING = {"codec_whitelist": "none", "probesize": "32"}
+_SELF_DESCRIBING = ("mp4", "heif", "matroska", "chunks")
+_NO_PROBING = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
 _COVER = Disposition.attached_pic | Disposition.timed_thumbnails
 
 

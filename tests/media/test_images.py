@@ -12,6 +12,7 @@ from measurers import Unmeasurable
 from measurers.pixels import InputPixels, OutputImages, OutputPixels
 from pricing.errors import Reason
 from pricing.task import MeasureOptions
+from tests.media.making import overwrite
 from tests.media.measuring import files_in, run
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "media"
@@ -66,6 +67,12 @@ def test_heic():
 def test_tiers_are_rounded_up(tmp_path, width, height, tiers):
     (tmp_path / "a").write_bytes(png_of(width, height))
     assert sizes(tmp_path / "a") == [(tiers, f"{width}×{height}")]
+
+
+def test_an_avif_upscale(tmp_path):
+    Image.new("RGB", (64, 64)).save(path := tmp_path / "a.avif")
+    overwrite(path, b"ispe", 8, struct.pack(">II", 16384, 16384))
+    assert sizes(path) == [(256, "16384×16384")]
 
 
 def test_more_pixels_than_the_limit(tmp_path):
