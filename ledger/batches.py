@@ -62,6 +62,12 @@ def drop_empty(connection: Connection, ids: Iterable[str]) -> None:
     connection.execute(_DROP_EMPTY, {"ids": sorted(set(ids))})
 
 
+def emptied(connection: Connection) -> list[str]:
+    """Claimed batches whose last tasks left in two transactions at once, so that neither saw the batch empty."""
+    empty = ~exists().where(tasks.c.batch == batches.c.id)
+    return list(connection.scalars(select(batches.c.id).where(batches.c.worker.is_not(None), empty)))
+
+
 def split_off(
     connection: Connection,
     batch: str,

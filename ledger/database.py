@@ -48,9 +48,9 @@ def parse_url(text: str) -> URL:
     raise TaskmeterError("the database URL must be postgresql://… or sqlite:///file")
 
 
-def connect(url: URL) -> sql.Engine:
+def connect(url: URL, busy_seconds: float = 30) -> sql.Engine:
     if url.drivername == "sqlite":
-        return sql.create_engine(url, connect_args={"timeout": 30}, max_overflow=-1, hide_parameters=True)
+        return sql.create_engine(url, connect_args={"timeout": busy_seconds}, max_overflow=-1, hide_parameters=True)
     options = {name: value for name, value in _POSTGRES_OPTIONS.items() if name not in url.query}
     return sql.create_engine(url, connect_args=options, pool_pre_ping=True, max_overflow=40, hide_parameters=True)
 

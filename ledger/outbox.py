@@ -50,6 +50,11 @@ def any_due(connection: Connection, topic: Topic, now: datetime) -> bool:
     return bool(connection.scalar(select(exists().where(outbox.c.topic == topic, outbox.c.due_at <= now))))
 
 
+def any_untried(connection: Connection, topic: Topic) -> bool:
+    untried = exists().where(outbox.c.topic == topic, outbox.c.due_at.is_not(None), outbox.c.attempts == 0)
+    return bool(connection.scalar(select(untried)))
+
+
 def take(connection: Connection, topic: Topic, count: int, now: datetime, lease: timedelta) -> list[Message]:
     """Leases messages that are due. One waits while an earlier one of its task is undelivered."""
     earlier = outbox.alias()

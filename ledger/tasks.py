@@ -97,6 +97,12 @@ def by_seq(connection: Connection, seqs: Sequence[int]) -> list[StoredTask]:
     return [found[seq] for seq in seqs]
 
 
+def settled_among(connection: Connection, task_ids: Sequence[str]) -> dict[str, StoredTask]:
+    given = {indexable(task_id): task_id for task_id in task_ids}
+    rows = connection.execute(select(tasks).where(tasks.c.id.in_(given), tasks.c.state.in_(charge.SETTLED)))
+    return {given[row.id]: StoredTask.of(row) for row in rows}
+
+
 def pending_among(connection: Connection, seqs: Sequence[int]) -> int:
     return connection.scalar(_PENDING_AMONG, {"seqs": list(seqs)}) or 0
 

@@ -141,3 +141,7 @@ class Book(_Strict):
     max_charge: Number | None = Field(None, description="A task that would cost more waits for review")
     row_defaults: RowOptions = Field(RowOptions(), description="Options for every row that does not set them")
     models: dict[str, Model] = Field(description="The prices of each model, by owner/name")
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Book.model_json_schema()}

@@ -24,16 +24,16 @@ class NotFound(TaskmeterError):
 
 
 class Refused(TaskmeterError):
-    """A well-formed request that the ledger's rules do not allow."""
+    """A well-formed request that the rules do not allow."""
 
 
 class Reason(Enum):
     """Why a task waits in review. The lower-case name is the `reasonCode`; the value says what to do."""
 
     NO_OUTCOME = "Send the record again with its status and pexit."
-    NO_PRICE = "Load a price book that covers this task, then retry."
+    NO_PRICE = "Retry with a price book that covers this task."
     BAD_PRICE = "Mend the price row, then retry with the mended book."
-    UNKNOWN_GROUP = "Add the group to the price book and retry, or send the record with another group."
+    UNKNOWN_GROUP = "Retry with a price book that has the group, or send the record with another group."
     UNPRICED_TOKENS = "Give the row an item for these tokens, then retry with the mended book."
     OVER_MAX_CHARGE = "Check the quantities, then charge the task by hand or waive it."
     WRONG_KEY = "Send the record again with the right account and key."

@@ -38,16 +38,21 @@ class FileRef:
     def label(self) -> str:
         """A short name that is safe in logs, errors and evidence."""
         if self.name:
-            return redacted(self.name)[:200]
+            return bare(self.name)[:200]
         if self.is_inline:
             return f"{self.parameter or 'output'} (data URI)"
-        last = redacted(self.location).rstrip("/").rpartition("/")[2]
+        last = bare(self.location).rstrip("/").rpartition("/")[2]
         return (unquote(last) if self.is_remote else last)[:200]
 
 
 def redacted(text: str) -> str:
     """Takes the password and the query string out of every URL in a text."""
     return _URL.sub(r"\1\2", text) if "://" in text else text
+
+
+def bare(location: str) -> str:
+    """The same for one location, which unlike a URL in a text may hold spaces."""
+    return redacted(re.split("[?#]", location, maxsplit=1)[0]) if _URL.match(location) else redacted(location)
 
 
 def family(parameter: str) -> str:

@@ -59,7 +59,7 @@ def _core(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_core(member) for member in value] or None
     if isinstance(value, str) and "://" in value:
-        return [fileref.redacted(location) for location in fileref.locations(value)]
+        return [fileref.bare(location) for location in fileref.locations(value)]
     if isinstance(value, str | int | Decimal):
         # Letter case and spaces stay: they are characters of a prompt.
         loose = matching.loose(value)

@@ -1,0 +1,93 @@
+"""One worker process, as its supervisor sees it."""
+
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from pricing.errors import NeedsReview, Reason
+from worker.recovery import Death
+from worker.settings import Settings
+from worker.watch import Watch
+
+# A measurer that keeps to the time limit stops by itself. Only one that is this much later is killed.
+_HANG_GRACE_SECONDS = 2
+_FROZEN_SECONDS = 15
+_CRASH_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL}
+
+
+class Child:
+    def __init__(self, settings: Settings) -> None:
+        """Start it from a thread that outlives it: the kernel kills it when that thread ends."""
+        self.name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+        self.watch = Watch()
+        self._settings = settings
+        self._hung: list[int] = []
+        self.process = subprocess.Popen(
+            # -P keeps a `worker` folder in the current directory from shadowing ours.
+            [sys.executable, "-P", "-m", "worker.process", self.name, str(self.watch.descriptor)],
+            stdin=subprocess.PIPE,
+            stdout=sys.__stderr__,  # What a plug-in prints must not get into --json.
+            pass_fds=[self.watch.descriptor],
+            start_new_session=True,
+            bufsize=0,
+        )
+        assert self.process.stdin
+        with suppress(BrokenPipeError):
+            self.process.stdin.write(settings.model_dump_json().encode() + b"\n")
+
+    @property
+    def ready(self) -> bool:
+        return bool(self.watch.pulse)
+
+    def kill(self) -> None:
+        """With its group, which holds any ffprobe that it started."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def kill_if_stuck(self) -> None:
+        now, in_hand = time.monotonic(), self.watch.in_hand()
+        overdue = now - self._settings.measure_seconds_max - _HANG_GRACE_SECONDS
+        late = [each for each in in_hand if each.since < overdue]
+        pulse = self.watch.pulse
+        if late and pulse < now - _HANG_GRACE_SECONDS and len(in_hand) > 1:
+            self.kill()  # One thread holds the interpreter and all the others with it, so no task is proven guilty.
+        elif late:
+            self._hung = [min(late, key=lambda each: each.since).seq]
+            self.kill()
+        elif pulse and not in_hand and pulse < now - _FROZEN_SECONDS:
+            self.kill()
+
+    def death(self) -> Death:
+        """Call it once the process has ended."""
+        code, in_hand = self.process.returncode, self.watch.in_hand()
+        suspects = [each.seq for each in in_hand]
+        if self._hung:
+            problem = f"measuring hung past {self._settings.past('measure_seconds_max')}, and its worker was restarted"
+            return Death(self.name, self._hung, NeedsReview(problem, Reason.MEASURER_CRASHED))
+        crashed_thread = self.watch.crashed_thread()
+        suspects = [each.seq for each in in_hand if each.thread == crashed_thread] or suspects
+        # Any other signal came from outside, and says nothing about the task.
+        if len(suspects) == 1 and (code >= 0 or -code in _CRASH_SIGNALS):
+            return Death(
+                self.name,
+                suspects,
+                NeedsReview(f"measuring crashed its worker ({self.ending})", Reason.MEASURER_CRASHED),
+            )
+        return Death(self.name, suspects)
+
+    @property
+    def ending(self) -> str:
+        code = self.process.returncode
+        return f"exit code {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
+
+    def close(self) -> None:
+        self.kill()
+        if self.process.stdin:
+            self.process.stdin.close()
+        self.watch.close()

@@ -1,0 +1,63 @@
+"""The way in for tasks: store them, then queue them."""
+
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from redis import RedisError
+
+from ledger import arrivals, batches, prices
+from ledger.arrivals import Accepted, Origin
+from pricing import times
+from pricing.pricebook import PriceBook
+from pricing.taskfile import Arrival, Rejected
+from worker.runtime import Runtime
+
+_CHUNK_TASKS_MAX = 5 * batches.TASKS_MAX
+_CHUNK_BYTES_MAX = 2 * batches.BYTES_MAX
+_QUEUE_RETRY_SECONDS = 10
+
+
+class Intake:
+    def __init__(self, runtime: Runtime, pinned: PriceBook | None = None) -> None:
+        self._runtime, self._pinned = runtime, pinned.version if pinned else None
+        self._queue_down_until = 0.0
+        if pinned:
+            runtime.database.write(prices.keep, pinned)
+
+    def submit(
+        self, records: Iterable[Arrival | Rejected], folder: Path | None = None
+    ) -> Iterator[Accepted | Rejected]:
+        """Answers each record in order, and only once it is committed."""
+        origin = Origin(str(folder) if folder else None, self._pinned)
+        for chunk in chunked(records):
+            answers = iter(self._store([each for each in chunk if isinstance(each, Arrival)], origin))
+            yield from (next(answers) if isinstance(each, Arrival) else each for each in chunk)
+
+    def _store(self, chunk: list[Arrival], origin: Origin) -> list[Accepted | Rejected]:
+        if not chunk:
+            return []
+        database, dispatch = self._runtime.database, self._runtime.dispatch
+        queue_up = time.monotonic() >= self._queue_down_until
+        answers, new = database.write(arrivals.store, chunk, origin, times.now(), queued=queue_up)
+        if new and queue_up:
+            try:
+                dispatch.push(new)
+            except RedisError:  # They are stored, and the sweeper queues them once there is a queue.
+                self._queue_down_until = time.monotonic() + _QUEUE_RETRY_SECONDS
+                database.write(batches.mark_unqueued, [batch.id for batch in new])
+        return answers
+
+
+def chunked(records: Iterable[Arrival | Rejected]) -> Iterator[list[Arrival | Rejected]]:
+    """The first chunk is one batch, so that a worker has something to do at once."""
+    chunk: list[Arrival | Rejected] = []
+    size_bytes, count_max = 0, batches.TASKS_MAX
+    for record in records:
+        chunk.append(record)
+        size_bytes += len(record.text) if isinstance(record, Arrival) else 0
+        if len(chunk) >= count_max or size_bytes >= _CHUNK_BYTES_MAX:
+            yield chunk
+            chunk, size_bytes, count_max = [], 0, _CHUNK_TASKS_MAX
+    if chunk:
+        yield chunk

@@ -1,0 +1,62 @@
+"""What a process needs to do its work, each part opened when it is first used."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from pricing.errors import BadValue, TaskmeterError
+from worker.settings import Settings
+
+if TYPE_CHECKING:
+    from ledger.database import Database
+    from ledger.prices import Shelf
+    from measurers.access import FileAccess
+    from worker.dispatch import Dispatch
+
+
+class Runtime:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @cached_property
+    def database(self) -> "Database":
+        from ledger.database import Database
+
+        return Database(self.settings.database)
+
+    @property
+    def has_store(self) -> bool:
+        """False until the first command that stores something has made the SQLite file."""
+        return self.database.file is None or self.database.file.exists()
+
+    @cached_property
+    def shelf(self) -> "Shelf":
+        from ledger.prices import Shelf
+
+        return Shelf(self.database)
+
+    @cached_property
+    def access(self) -> "FileAccess":
+        from measurers.access import FileAccess
+
+        settings = self.settings
+        try:
+            return FileAccess(
+                settings.media_roots,
+                settings.media_hosts,
+                settings,
+                settings.engine,
+                timeout_s=settings.fetch_timeout_seconds,
+            )
+        except BadValue as error:
+            raise TaskmeterError(f"the setting TASKMETER_MEDIA_HOSTS: {error}") from None
+
+    @cached_property
+    def dispatch(self) -> "Dispatch":
+        from worker.dispatch import Dispatch
+
+        return Dispatch(self.settings)
+
+    def close(self) -> None:
+        for part in ("access", "dispatch", "database"):
+            if part in self.__dict__:
+                self.__dict__.pop(part).close()

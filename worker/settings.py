@@ -1,0 +1,112 @@
+"""Every setting. docs/operations.md lists them, and a test holds the two equal."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic_settings import BaseSettings, InitSettingsSource, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
+
+from pricing import textfile
+from pricing.errors import BadFile, TaskmeterError
+from pricing.limits import Limits
+from pricing.plan import suggestion
+
+CONFIG_VARIABLE = "TASKMETER_CONFIG"
+CONFIG_DEFAULT = Path("taskmeter.toml")
+
+
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+def _scheme(*schemes: str) -> AfterValidator:
+    def check(url: str | None) -> str | None:
+        if url is not None and not url.startswith(tuple(f"{scheme}://" for scheme in schemes)):
+            raise ValueError(f"must start with {' or '.join(f'{scheme}://' for scheme in schemes)}")
+        return url
+
+    return AfterValidator(check)
+
+
+Place = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+
+
+class Settings(BaseSettings, Limits):
+    model_config = SettingsConfigDict(env_prefix="TASKMETER_", env_ignore_empty=True, frozen=True)
+
+    home: Place = Path(".taskmeter")
+    database_url: str | None = Field(None, repr=False)
+    redis_url: Annotated[str | None, _scheme("redis", "rediss", "unix")] = Field(None, repr=False)
+
+    media_roots: Annotated[list[Place], NoDecode, BeforeValidator(_split)] = []
+    media_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    engine: Literal["auto", "libav", "ffprobe"] = "auto"
+    fetch_timeout_seconds: float = Field(10, gt=0)
+    fetch_tries: int = Field(5, ge=1, le=30)
+
+    writeback_url: str | None = Field(None, repr=False)
+    writeback_secret: str | None = Field(None, repr=False)
+    writeback_key: str = Field("task:{id}", pattern=r"\{id\}")
+    writeback_table: str = "tasks"
+    writeback_id_column: str = "id"
+    writeback_column: str = "totalcost"
+    alert_url: Annotated[str | None, _scheme("http", "https")] = Field(None, repr=False)
+
+    hold_seconds: int = Field(3600, gt=0, le=10**8)
+    api_key: str | None = Field(None, repr=False)
+    metrics_host: str = "127.0.0.1"
+    metrics_port: int | None = Field(None, ge=1, le=65535)
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+    log_format: Literal["auto", "text", "json"] = "auto"
+
+    @property
+    def database(self) -> str:
+        from sqlalchemy import URL
+
+        return self.database_url or URL.create("sqlite", database=str(self.home / "taskmeter.db")).render_as_string()
+
+
+def load(flags: dict[str, Any] | None = None, config: Path | None = None) -> Settings:
+    """Flags win over variables, and variables over the file."""
+    config = config or Path(os.environ.get(CONFIG_VARIABLE) or CONFIG_DEFAULT)
+    in_file = _read(config) if config != CONFIG_DEFAULT or config.exists() else {}
+
+    class Layered(Settings):
+        @classmethod
+        def settings_customise_sources(
+            cls, settings_cls: type[BaseSettings], *_: Any, **sources: PydanticBaseSettingsSource
+        ) -> tuple[PydanticBaseSettingsSource, ...]:
+            return sources["init_settings"], sources["env_settings"], InitSettingsSource(settings_cls, in_file)
+
+    try:
+        return Layered(**(flags or {}))
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = f"TASKMETER_{str(first['loc'][0]).upper()}"
+        if first["type"] == "extra_forbidden":
+            raise TaskmeterError(_unknown(str(first["loc"][0]))) from None
+        raise TaskmeterError(f"the setting {name}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def _read(config: Path) -> dict[str, Any]:
+    with textfile.open_binary(config) as raw:
+        try:
+            values = tomllib.loads(textfile.decoded(raw, str(config)).read())
+        except tomllib.TOMLDecodeError as error:
+            raise BadFile(f"{config}: not valid TOML: {error}") from None
+    for name in values.keys() - Settings.model_fields.keys():
+        raise BadFile(f"{config}: {_unknown(name)}")
+    return values
+
+
+def _unknown(name: str) -> str:
+    return f"unknown setting {name}{suggestion(name, list(Settings.model_fields))}"
+
+
+def unknown_variables() -> list[str]:
+    """`TASKMETER_*` variables that are no setting, each with the nearest one that is."""
+    known = [CONFIG_VARIABLE, *(f"TASKMETER_{name.upper()}" for name in Settings.model_fields)]
+    strays = sorted(name for name in os.environ if name.startswith("TASKMETER_") and name not in known)
+    return [f"{name}{suggestion(name, known)}" for name in strays]

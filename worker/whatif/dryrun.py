@@ -1,0 +1,92 @@
+"""What tasks would be billed, worked out in this process with nothing stored."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from ledger import prices, settle
+from ledger.tasks import StoredTask, settled_among
+from pricing import charge, times
+from pricing.charge import Verdict
+from pricing.jsontext import Json
+from pricing.pricebook import PriceBook
+from pricing.task import Outcome, Task
+from pricing.taskfile import Arrival, Rejected
+from worker.billing import judge, retry_delay
+from worker.intake import chunked
+from worker.lanes import THREADS_PER_HOST
+from worker.runtime import Runtime
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    record: Json
+    model: str
+    before: bool
+    """Whether the task is settled already, in which case the record is the stored one."""
+
+
+class DryRun:
+    def __init__(self, runtime: Runtime, pinned: PriceBook | None, *, use_store: bool = True) -> None:
+        """With `use_store`, price versions and payers' terms come from the database, if there is one."""
+        self._runtime, self._pinned, self._access = runtime, pinned, runtime.access
+        self.uses_store = use_store and runtime.has_store
+        self._versions = runtime.database.read(prices.schedule) if self.uses_store else []
+        self._seen: set[str] = set()
+
+    def submit(self, records: Iterable[Arrival | Rejected], folder: Path | None) -> Iterator[Preview | Rejected]:
+        """Gives each finished id once. Turns are passed over, since a session's cost is in its finished record."""
+        for chunk in chunked(records):
+            given = []
+            for each in chunk:
+                if isinstance(each, Rejected):
+                    yield each
+                elif isinstance(each.item, Task) and each.item.id not in self._seen:
+                    given.append(each.item)
+                    if each.item.outcome is not Outcome.UNFINISHED:
+                        self._seen.add(each.item.id)
+            stored = self.settled(given)
+            fresh = self.billings([task for task in given if task.id not in stored], folder)
+            for task in given:
+                known = stored.get(task.id)
+                record = known.billed_record() if known else charge.billed_record(task.record, next(fresh))
+                yield Preview(record, task.model, before=known is not None)
+
+    def settled(self, given: Sequence[Task]) -> dict[str, StoredTask]:
+        """With a pinned book the question is what that book would charge, so stored charges are not looked at."""
+        if self._pinned or not self.uses_store:
+            return {}
+        return self._runtime.database.read(settled_among, [task.id for task in given])
+
+    def book_for(self, task: Task) -> PriceBook:
+        return self._pinned or self._runtime.shelf.book(
+            prices.in_force(self._versions, task.happened_at or times.now())
+        )
+
+    def billings(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Json]:
+        remote = any(file.is_remote for task in tasks for file in (*task.output_files, *task.input_files()))
+        with ThreadPoolExecutor(THREADS_PER_HOST if remote else 1) as threads:
+            yield from threads.map(lambda task: self.billing(task, folder), tasks)
+
+    def billing(self, task: Task, folder: Path | None) -> Json:
+        periods = charge.periods(task.happened_at or times.now())
+        if task.outcome is Outcome.UNFINISHED:
+            return charge.blank("waiting") | periods
+        book = self.book_for(task)
+        return self.with_terms(self._judge(task, book, folder), book) | periods
+
+    def with_terms(self, verdict: Verdict, book: PriceBook) -> Json:
+        if self.uses_store:
+            return self._runtime.database.read(settle.preview, verdict, book)
+        return settle.billing_for(verdict, book, None, {}, {})
+
+    def _judge(self, task: Task, book: PriceBook, folder: Path | None) -> Verdict:
+        tries, tries_max = 0, self._runtime.settings.fetch_tries
+        while True:
+            with self._access.files(folder) as files:
+                verdict, now, tries = judge(task, book, files), times.now(), tries + 1
+            if (delay := retry_delay(verdict, task.ended_at or now, tries, tries_max, now)) is None:
+                return verdict
+            time.sleep(delay.total_seconds())

@@ -1,0 +1,132 @@
+"""Where the `totalcost` that another system wrote differs from ours, and the likely cause."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_UP, Decimal
+from pathlib import Path
+
+from pricing import charge, explain, matching, methods, money, units
+from pricing.charge import Terms
+from pricing.errors import BadValue, NeedsReview
+from pricing.jsontext import Json
+from pricing.meters import Measurement
+from pricing.plan import Plan, plan
+from pricing.pricebook import PriceBook
+from pricing.rating import rate
+from pricing.task import Task
+from pricing.taskfile import Arrival, Rejected
+from worker.intake import chunked
+from worker.runtime import Runtime
+from worker.whatif.dryrun import DryRun
+
+_ROUNDINGS = (ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_DOWN, ROUND_UP)
+
+
+def reconcile(
+    runtime: Runtime, records: Iterable[Arrival | Rejected], folder: Path | None, pinned: PriceBook | None
+) -> Iterator[Json | Rejected]:
+    """Ours is the stored charge where there is one and no book is pinned. Otherwise it is worked out now."""
+    dry_run = DryRun(runtime, pinned)
+    for chunk in chunked(records):
+        yield from (each for each in chunk if isinstance(each, Rejected))
+        given = [each.item for each in chunk if isinstance(each, Arrival) and isinstance(each.item, Task)]
+        stored = dry_run.settled(given)
+        fresh = dry_run.billings([task for task in given if task.id not in stored], folder)
+        for task in given:
+            if known := stored.get(task.id):
+                yield _compared(task, known.task, known.billing, runtime.shelf.book(known.billing["priceVersion"]))
+            else:
+                yield _compared(task, task, next(fresh), dry_run.book_for(task))
+
+
+def _compared(given: Task, task: Task, billing: Json, book: PriceBook) -> Json:
+    ours, written = charge.totalcost(billing), given.record.get("totalcost")
+    theirs = difference = None
+    try:
+        theirs = None if written in (None, "") else money.number(written)
+        with money.exact():
+            difference = None if theirs is None or ours is None else theirs - Decimal(ours)
+            explanation = _explanation(theirs, task, billing, book)
+    except BadValue as error:
+        explanation = f"their totalcost: {error}"
+    return {
+        "id": task.id,
+        "model": task.model,
+        "matches": explanation is None,
+        "theirs": None if theirs is None else money.plain(theirs),
+        "ours": ours,
+        "difference": None if difference is None else money.plain(difference),
+        "currency": billing["currency"] or book.book.currency,
+        "explanation": explanation,
+    }
+
+
+def _explanation(theirs: Decimal | None, task: Task, billing: Json, book: PriceBook) -> str | None:
+    ours = charge.totalcost(billing)
+    if ours is None:
+        unfinished = billing["state"] == "waiting"
+        return None if unfinished and not theirs else f"We have no cost for it: {explain.summary(billing)}."
+    if theirs == Decimal(ours):
+        return None
+    if billing["state"] == "free":
+        return f"{'They have no totalcost' if theirs is None else 'They charged'}, and it is free: {billing['reason']}."
+    cause = "they have no totalcost" if theirs is None else next(_causes(theirs, task, billing, book), None)
+    sums = "; ".join(map(str, explain.steps(billing)))
+    return f"{cause[0].upper()}{cause[1:]}. Ours: {sums}." if cause else f"Ours: {sums}."
+
+
+def _causes(theirs: Decimal, task: Task, billing: Json, book: PriceBook) -> Iterator[str]:
+    """Tries the usual slips, the likeliest first. A slip is named only if it gives exactly their figure."""
+    if not theirs:
+        yield "they charged nothing"
+    for figure, slip in (("realAmount", "refund"), ("billAmount", "discount"), ("originAmount", "group's rate")):
+        if theirs == Decimal(billing[figure]):
+            yield f"they left out the {slip}"
+    if "priceRow" in billing and isinstance(planned := plan(task, book), Plan):
+        evidence = [Measurement.from_json(each) for each in billing["measurements"]]
+        for slip, other_plan, measurements in _slips(planned, evidence, book):
+            try:
+                other = charge.billing_of(rate(other_plan, measurements), book, Terms.of(billing))["realAmount"]
+            except NeedsReview:
+                continue
+            if other is not None and Decimal(other) == theirs:
+                yield slip
+    ours, step = Decimal(billing["realAmount"]), Decimal(1).scaleb(min(int(theirs.normalize().as_tuple().exponent), -2))
+    if any(ours.quantize(step, rounding) == theirs for rounding in _ROUNDINGS) or money.rounded(theirs) == ours:
+        yield "they rounded differently"
+    if len(lines := billing["ratingDetails"]) == 1 and ours:
+        quantity = round(Decimal(lines[0]["quantity"]) * theirs / ours, 3)
+        if lines[0]["feeItemCode"] not in ("request", "manual", *units.AMOUNTS):
+            yield f"at our price, their figure is {units.counted(lines[0]['feeItemCode'], quantity)}"
+    yield f"they charged {'more' if theirs > ours else 'less'}, by another price or rule"
+
+
+def _slips(
+    planned: Plan, evidence: list[Measurement], book: PriceBook
+) -> Iterator[tuple[str, Plan, list[Measurement]]]:
+    task = planned.task
+
+    def altered(suffix: str, quantity: object) -> list[Measurement]:
+        return [
+            replace(each, quantity=money.number(quantity)) if each.meter.endswith(suffix) else each for each in evidence
+        ]
+
+    claims = [replace(each, quantity=each.claimed or each.quantity) for each in evidence]
+    yield "they trusted the length in the file's header", planned, claims
+    if str(duration := task.parameters.get("duration")).replace(".", "", 1).isdecimal() and len(str(duration)) < 12:
+        yield "they billed the requested duration, not the real one", planned, altered("o_seconds", duration)
+    if task.started_at and task.ended_at:
+        seconds = (task.ended_at - task.started_at) // timedelta(seconds=1)
+        yield "they billed endtime − starttime, not elapsedseconds", planned, altered("run_seconds", seconds)
+    for rounding in _ROUNDINGS:
+        whole = [replace(each, quantity=Decimal(each.quantity).to_integral_value(rounding)) for each in evidence]
+        yield "they billed whole seconds", planned, whole
+    outputs = [each for each in evidence if each.meter.startswith("output_")]
+    yield "they billed only the first output", planned, [each for each in evidence if each not in outputs] + outputs[:1]
+    yield "they left out the inputs", planned, [each for each in evidence if not each.meter.startswith("input_")]
+    if entry := book.entry(task.model, task.provider):
+        for number, row in enumerate(entry.rows, 1):
+            if (method := methods.for_row(row, entry.prices.billing_mode)) and row is not planned.row:
+                other = replace(planned, row=row, parts=method(row))
+                yield f"they used row {number} ({matching.describe(row.inputs)})", other, evidence

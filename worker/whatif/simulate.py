@@ -1,0 +1,122 @@
+"""What past tasks would have cost under another price book, from their stored evidence."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from ledger import tasks
+from ledger.tasks import StoredTask
+from measurers.files import Engine, Source
+from measurers.registry import installed
+from pricing import charge, money
+from pricing.charge import Terms
+from pricing.errors import NeedsReview
+from pricing.fileref import FileRef
+from pricing.jsontext import Json
+from pricing.limits import Limits
+from pricing.meters import Measurement
+from pricing.money import ZERO
+from pricing.plan import Free, Plan, plan
+from pricing.pricebook import PriceBook
+from pricing.rating import rate
+from worker.runtime import Runtime
+
+
+class _NeedsFile(BaseException):
+    """Not an Exception, so that no measurer takes it for a file that cannot be read."""
+
+
+@dataclass(frozen=True)
+class _NoFiles:
+    """What is in the stored record can still be counted. Files may be long gone, and are never opened."""
+
+    limits: Limits
+    engine: Engine = "auto"
+
+    def open(self, file: FileRef) -> AbstractContextManager[Source]:
+        raise _NeedsFile
+
+    def prefetch(self, files: Iterable[FileRef]) -> None:
+        pass
+
+
+@dataclass(slots=True)
+class _Sum:
+    tasks: int = 0
+    old: Decimal = ZERO
+    new: Decimal = ZERO
+
+
+def simulate(runtime: Runtime, book: PriceBook, since: datetime | None, until: datetime | None) -> Iterator[Json]:
+    """Gives each task that cannot be rated as it is met, then the sums by model, by account and in all."""
+    sums: dict[tuple[Literal["model", "account", "total"], str], _Sum] = defaultdict(_Sum, {("total", ""): _Sum()})
+    with runtime.database.snapshot() as connection:
+        for stored in tasks.settled(connection, since, until):
+            new = _cost_under(runtime, stored, book)
+            if isinstance(new, str):
+                yield {"type": "unrated", "id": stored.id, "model": stored.model, "reason": new}
+                continue
+            old = Decimal(stored.billing["realAmount"])
+            for total in (sums["model", stored.model], sums["account", stored.account or ""], sums["total", ""]):
+                total.tasks, total.old, total.new = (
+                    total.tasks + 1,
+                    money.add(total.old, old),
+                    money.add(total.new, new),
+                )
+    for kind in ("model", "account", "total"):
+        for (_, name), total in sorted(each for each in sums.items() if each[0][0] == kind):
+            amounts = {"old": total.old, "new": total.new, "change": money.add(total.new, total.old.copy_negate())}
+            named = {} if kind == "total" else {kind: name or None}
+            yield {"type": kind, **named, "tasks": total.tasks} | {
+                key: money.fixed(value) for key, value in amounts.items()
+            }
+
+
+def _cost_under(runtime: Runtime, stored: StoredTask, book: PriceBook) -> Decimal | str:
+    """The cost before any refund, or why there is none."""
+    old = stored.billing
+    if stored.state == "billed" and old["currency"] != book.book.currency:
+        return f"it was billed in {old['currency']}, and the new book is in {book.book.currency}"
+    if "review" in old or old["priceMethod"] == "turns_taken":
+        return Decimal(old["realAmount"])  # No price row made this amount, so no book changes it.
+    try:
+        planned = plan(stored.task, book)
+        if isinstance(planned, Free):
+            return ZERO
+        measurements = _measurements(runtime, stored, planned)
+        if isinstance(measurements, str):
+            return measurements
+        terms = Terms.of(old) if stored.state == "billed" else Terms(stored.task.group)
+        new = charge.billing_of(rate(planned, measurements), book, terms)
+    except NeedsReview as problem:
+        return str(problem)
+    return Decimal(new["realAmount"]) if new["state"] == "billed" else str(new["reason"])
+
+
+def _measurements(runtime: Runtime, stored: StoredTask, planned: Plan) -> list[Measurement] | str:
+    before = plan(stored.task, runtime.shelf.book(stored.billing["priceVersion"]))
+    evidence = [Measurement.from_json(each) for each in stored.billing["measurements"]]
+    known: set[str] = set()
+    if isinstance(before, Plan):
+        # Evidence holds for a meter only if it was taken with the options and the parameters that the new row has.
+        known = {meter for meter in before.meters if _same_view(meter, before, planned)}
+    found = [each for each in evidence if each.meter in known and each.meter in planned.meters]
+    for meter in planned.meters:
+        try:
+            found += [] if meter in known else installed().measure(planned.task, [meter], _NoFiles(runtime.settings))
+        except _NeedsFile:
+            return f"{meter} was not measured when the task was billed"
+    return found
+
+
+def _same_view(meter: str, before: Plan, after: Plan) -> bool:
+    old, new = before.task, after.task
+    if meter.startswith("input_") and meter.endswith(("_seconds", "_megapixels")):
+        return old.options.input_parameters == new.options.input_parameters and old.input_files() == new.input_files()
+    if meter.startswith("output_") or meter == "image":
+        return old.options.outputs == new.options.outputs
+    return old.options == new.options and old.parameters == new.parameters
