@@ -1,0 +1,71 @@
+"""The `taskmeter` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pricing.errors import Refused, TaskmeterError
+from taskmeter.cli import accounts, billing, keys, operate, prices, reports, review, session
+
+app = typer.Typer(
+    help="Measures what finished AI tasks really used, rates it against a price book and charges each task once.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Billing": [billing.bill, billing.enqueue, billing.show, billing.measure, billing.check],
+    "Prices": [prices.quote, prices.simulate, prices.reconcile],
+    "Money": [accounts.refund, reports.usage, reports.invoice, reports.audit],
+    "Running": [operate.work, operate.serve, operate.status, operate.doctor],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+app.add_typer(review.app, name="review", rich_help_panel="Billing")
+app.add_typer(prices.app, name="prices", rich_help_panel="Prices")
+app.add_typer(accounts.app, name="account", rich_help_panel="Money")
+app.add_typer(keys.app, name="key", rich_help_panel="Money")
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"taskmeter {version('taskmeter')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _settings(
+    home: Annotated[Path | None, typer.Option(help="Folder of the embedded database and queue.")] = None,
+    config: Annotated[Path | None, typer.Option(help="TOML file of settings; by default ./taskmeter.toml.")] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting, such as engine=ffprobe.")
+    ] = None,
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    flags = {name.replace("-", "_"): value for name, value in session.pairs(setting).items()}
+    session.configure(flags | ({"home": home} if home else {}), config)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        try:
+            app(prog_name="taskmeter")
+        finally:
+            session.close()
+            sys.stdout.flush()
+    except TaskmeterError as error:
+        session.complain(f"taskmeter: {error}")
+        sys.exit(1 if isinstance(error, Refused) else 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)

@@ -1,0 +1,302 @@
+"""account …, and refund."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pricing.errors import BadValue
+from taskmeter.cli import session
+from taskmeter.cli.prices import Parameters
+from taskmeter.cli.session import AsJson
+
+if TYPE_CHECKING:
+    from ledger.accounts import Options
+    from worker.runtime import Runtime
+
+app = typer.Typer(help="Open, fund and look at accounts.", no_args_is_help=True)
+
+Prepaid = Annotated[
+    bool | None, typer.Option("--prepaid/--postpaid", help="A prepaid account is admitted only with credit.")
+]
+Group = Annotated[str | None, typer.Option(help="Its billing-rate group; none to clear.")]
+Discount = Annotated[str | None, typer.Option(help="Percent off every charge.")]
+Expiry = Annotated[
+    bool | None, typer.Option("--expiry/--no-expiry", help="Credit lapses 365 days after the latest top-up.")
+]
+Concurrency = Annotated[
+    bool | None,
+    typer.Option("--concurrency/--no-concurrency", help="One run at a time for each 10 of balance, up to 250."),
+]
+AlertBelow = Annotated[str | None, typer.Option(help="Send an alert when the balance falls below this; none to clear.")]
+Ref = Annotated[str | None, typer.Option(help="Books it only once, however often the command is run.")]
+
+_PAGE = 500
+
+
+class Period(StrEnum):
+    month = "month"
+    year = "year"
+
+
+def _options(
+    prepaid: bool | None,
+    group: str | None,
+    discount: str | None,
+    expiry: bool | None,
+    concurrency: bool | None,
+    alert_below: str | None,
+) -> "Options":
+    from pricing import money
+
+    given = {"prepaid": prepaid, "expires": expiry, "concurrency_rule": concurrency}
+    options: Any = {name: value for name, value in given.items() if value is not None}
+    if group is not None:
+        options["rate_group"] = session.unless_none(group)
+    if discount is not None:
+        options["discount"] = money.amount(discount.removesuffix("%"))
+    if alert_below is not None:
+        options["alert_below"] = session.unless_none(alert_below) and money.amount(alert_below)
+    return options  # type: ignore[no-any-return]
+
+
+def _show(runtime: "Runtime", name: str, as_json: bool, news: str = "") -> None:
+    from taskmeter import service, words
+    from taskmeter.cli import output
+
+    account = service.account(runtime, name)
+    if as_json:
+        output.emit(account)
+        return
+    if news:
+        output.say(news)
+    amounts = [
+        (each.title(), output.amount(account[each], account["currency"]))
+        for each in ("balance", "unpaid", "held", "spent")
+    ]
+    output.facts(
+        [("Account", f"{name} ({account['mode']}, {account['state']})"), *amounts, *words.account_terms(account)]
+    )
+
+
+@app.command()
+def create(
+    name: str,
+    prepaid: Prepaid = None,
+    group: Group = None,
+    discount: Discount = None,
+    expiry: Expiry = None,
+    concurrency: Concurrency = None,
+    alert_below: AlertBelow = None,
+    as_json: AsJson = False,
+) -> None:
+    """Open an account, postpaid unless you say otherwise."""
+    from ledger import accounts
+    from pricing import times
+
+    runtime, options = session.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime.database.write(accounts.create, name, options, times.now())
+    _show(runtime, name, as_json)
+
+
+@app.command("set")
+def set_(
+    name: str,
+    prepaid: Prepaid = None,
+    group: Group = None,
+    discount: Discount = None,
+    expiry: Expiry = None,
+    concurrency: Concurrency = None,
+    alert_below: AlertBelow = None,
+    as_json: AsJson = False,
+) -> None:
+    """Change an account's terms."""
+    from ledger import accounts
+    from pricing import times
+
+    runtime, options = session.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime.database.write(accounts.configure, name, options, times.now())
+    _show(runtime, name, as_json)
+
+
+@app.command()
+def show(name: str, as_json: AsJson = False) -> None:
+    """Show an account's balance, what it owes, holds and has spent."""
+    _show(session.runtime(), name, as_json)
+
+
+@app.command("list")
+def list_(as_json: AsJson = False) -> None:
+    """List the accounts."""
+    from ledger import accounts
+    from pricing import times
+    from taskmeter.cli import output
+
+    database, rows, after = session.runtime().database, [], None
+    while database.write(accounts.apply_due, times.now()):
+        pass
+    while page := database.read(accounts.page, after, _PAGE, times.now()):
+        after = page[-1]["name"]
+        if as_json:
+            output.emit_all(page)
+            continue
+        for each in page:
+            amounts = [output.amount(each[name], each["currency"]) for name in ("balance", "unpaid", "held", "spent")]
+            rows.append([each["name"], each["mode"], each["state"], *amounts])
+    if rows:
+        output.table(["Account", "Mode", "State", "Balance>", "Unpaid>", "Held>", "Spent>"], rows)
+    elif not as_json:
+        output.say("There are no accounts. One is opened by its first task, or by `taskmeter account create`.")
+
+
+@app.command()
+def topup(
+    name: str,
+    amount: str,
+    ref: Annotated[str, typer.Option(help="The payment's reference. Each is booked once.")],
+    as_json: AsJson = False,
+) -> None:
+    """Book a payment. It first pays what the account owes."""
+    from ledger import accounts
+    from pricing import money, times
+
+    runtime = session.runtime()
+    booked = runtime.database.write(accounts.top_up, name, money.amount(amount), ref, times.now())
+    _show(runtime, name, as_json, "" if booked else f"The payment {ref} was booked before, so nothing has changed.")
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def adjust(
+    name: str,
+    amount: Annotated[str, typer.Argument(help="Above zero credits the account; below zero debits it.")],
+    reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")],
+    ref: Ref = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correct an account by a new entry."""
+    from ledger import accounts
+    from pricing import money, times
+
+    runtime = session.runtime()
+    booked = runtime.database.write(accounts.adjust, name, money.amount(amount), reason, ref, times.now())
+    _show(runtime, name, as_json, "" if booked else f"The adjustment {ref} was booked before, so nothing has changed.")
+
+
+@app.command()
+def authorize(
+    name: str,
+    parameters: Parameters = None,
+    model: Annotated[str | None, typer.Option(help="Hold the quote for this model and these inputs.")] = None,
+    amount: Annotated[str | None, typer.Option(help="Hold this amount instead of a quote.")] = None,
+    task: Annotated[
+        str | None, typer.Option(help="The id that the task will have; its settling ends the hold.")
+    ] = None,
+    key: Annotated[str | None, typer.Option(help="The key whose quota applies.")] = None,
+    provider: Annotated[str | None, typer.Option(help="Who runs the model.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Ask whether a run may start, and hold its cost. Exit status 1 is a refusal."""
+    from pricing import money
+    from taskmeter import service, words
+    from taskmeter.cli import output
+
+    if (model is None) == (amount is None):
+        raise BadValue("give either --model with the run's inputs, or --amount")
+    runtime = session.runtime(media_roots=["/"])
+    if model is not None:
+        from worker.whatif.quote import Request, quote
+
+        amount = quote(runtime, Request(model, session.pairs(parameters), provider, name, key), folder=Path.cwd())[
+            "totalcost"
+        ]
+    answer = service.authorize(runtime, name, key, task, money.amount(amount))
+    if as_json:
+        output.emit(answer)
+    elif answer["allowed"]:
+        held = output.amount(answer["held"], service.account(runtime, name)["currency"])
+        output.say(
+            f"Allowed. {held} is held for {answer['task']} until it settles, or {words.moment(answer['lapsesAt'])}."
+        )
+    else:
+        output.say(f"Refused with code {answer['code']}: {answer['message']}.", "red")
+    raise typer.Exit(0 if answer["allowed"] else 1)
+
+
+@app.command()
+def subscribe(
+    name: str,
+    grant: Annotated[str, typer.Argument(help="The credit for each period; none ends the subscription.")],
+    every: Annotated[Period, typer.Option(help="The period.")] = Period.month,
+    as_json: AsJson = False,
+) -> None:
+    """Start, change or end a subscription."""
+    from ledger import accounts
+    from pricing import money, times
+
+    runtime, amount = session.runtime(), money.amount(grant) if session.unless_none(grant) else None
+    runtime.database.write(accounts.subscribe, name, amount, every.value, times.now())
+    _show(runtime, name, as_json)
+
+
+@app.command()
+def high_usage(
+    name: str, models: Annotated[list[str] | None, typer.Argument(metavar="MODEL...")] = None, as_json: AsJson = False
+) -> None:
+    """Opt in to these models' high-usage discounts. The choice can change once in 30 days."""
+    from ledger import accounts
+    from pricing import times
+
+    runtime = session.runtime()
+    book = runtime.shelf.at(times.now())
+    for model in models or ():
+        prices = book.models.get(model.casefold())
+        if not prices or not any(each.high_usage_discount for each in (prices, *prices.providers.values())):
+            raise BadValue(f"the prices in force have no highUsageDiscount for {model}")
+    runtime.database.write(accounts.choose_high_usage, name, models or [], times.now())
+    _show(runtime, name, as_json)
+
+
+@app.command()
+def suspend(name: str, as_json: AsJson = False) -> None:
+    """Admit no more runs. Work that is already done is still billed."""
+    from ledger import accounts
+    from pricing import times
+
+    runtime = session.runtime()
+    runtime.database.write(accounts.configure, name, {"suspended": True}, times.now())
+    _show(runtime, name, as_json)
+
+
+@app.command()
+def reactivate(name: str, as_json: AsJson = False) -> None:
+    """End a suspension or an expiry. Credit that has lapsed does not come back."""
+    from ledger import accounts
+    from pricing import times
+
+    runtime = session.runtime()
+    runtime.database.write(accounts.reactivate, name, times.now())
+    _show(runtime, name, as_json)
+
+
+def refund(
+    task_id: Annotated[str, typer.Argument(metavar="ID")],
+    amount: Annotated[str | None, typer.Argument(help="By default, all that is left of the charge.")] = None,
+    reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")] = "no reason given",
+    ref: Ref = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give back a charge, or part of it."""
+    from ledger import corrections, tasks
+    from pricing import money, times
+    from taskmeter.cli import output
+
+    database, wanted = session.runtime().database, None if amount is None else money.amount(amount)
+    refunded = database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
+    stored = database.read(tasks.get, task_id)
+    if as_json:
+        output.emit(stored.billed_record())
+        return
+    currency = stored.billing["currency"]
+    news = f"Refunded {output.amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
+    output.say(f"{news}. The totalcost of {task_id} is now {output.amount(stored.totalcost, currency)}.")

@@ -1,0 +1,215 @@
+"""bill, enqueue, show, measure and check."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from taskmeter.cli import session
+from taskmeter.cli.session import AsJson, Encoding, Prices, TaskFiles, Workers
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from pricing.pricebook import PriceBook
+    from pricing.taskfile import Arrival, Rejected
+    from taskmeter.cli.results import Results
+    from worker.runtime import Runtime
+
+    Files = list[tuple[Iterator[Arrival | Rejected], Path | None]]
+
+
+class Engine(StrEnum):
+    auto = "auto"
+    libav = "libav"
+    ffprobe = "ffprobe"
+
+
+def bill(
+    paths: TaskFiles,
+    prices: Prices = None,
+    workers: Workers = 1,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Work out the costs, and store nothing.")] = False,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Bill tasks now: queue them, run workers until they are done, and print them."""
+    from taskmeter.cli.results import Results
+
+    runtime, results = session.runtime(), Results(as_json)
+    book, files = session.book(prices, encoding), session.task_files(runtime, paths, encoding)
+    if dry_run:
+        _dry_run(runtime, files, book, results)
+    else:
+        _through_workers(runtime, files, book, results, workers, as_json)
+    raise typer.Exit(results.finish("This was a dry run: nothing is stored or charged." * dry_run))
+
+
+def _through_workers(
+    runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results", workers: int, as_json: bool
+) -> None:
+    from ledger.arrivals import Accepted
+    from pricing.charge import SETTLED
+    from taskmeter.cli.results import await_tasks, progress_bar
+    from worker.intake import Intake
+    from worker.supervisor import Supervisor
+
+    if runtime.settings.redis_url:
+        runtime.dispatch.check()
+    runtime.database.migrate()
+    seqs: dict[int, bool] = {}
+    with Supervisor(runtime, workers) as supervisor, progress_bar(as_json) as bar:
+        intake, reading = Intake(runtime, book), bar.add_task("Storing", total=None)
+        for records, folder in files:
+            for answer in intake.submit(records, folder):
+                if isinstance(answer, Accepted):
+                    seqs.setdefault(answer.seq, answer.state in SETTLED)
+                else:
+                    results.reject(answer)
+                if not len(seqs) % 500:
+                    bar.update(reading, completed=len(seqs))
+        bar.remove_task(reading)
+        await_tasks(runtime, supervisor, seqs, results, bar)
+
+
+def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results") -> None:
+    from pricing.taskfile import Rejected
+    from worker.whatif.dryrun import DryRun
+
+    dry_run = DryRun(runtime, book)
+    for records, folder in files:
+        for answer in dry_run.submit(records, folder):
+            if isinstance(answer, Rejected):
+                results.reject(answer)
+            else:
+                results.add(answer.record, answer.model, before=answer.before)
+
+
+def enqueue(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:
+    """Store tasks and queue them for workers. It works while no worker or queue is up."""
+    from collections import Counter
+
+    from pricing import jsontext
+    from pricing.taskfile import Rejected
+    from worker.intake import Intake
+
+    runtime, counts = session.runtime(), Counter[str]()
+    book, files = session.book(prices, encoding), session.task_files(runtime, paths, encoding)
+    intake = Intake(runtime, book)
+    for records, folder in files:
+        for answer in intake.submit(records, folder):
+            counts["rejected" if isinstance(answer, Rejected) else answer.result] += 1
+            if isinstance(answer, Rejected):
+                session.complain(f"rejected: {answer}")
+            elif as_json:
+                print(jsontext.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
+    if not as_json:
+        words = {
+            "queued": "stored and queued",
+            "waiting": "stored unfinished",
+            "repeat": "known before",
+            "turn": "realtime turns",
+        }
+        print(
+            ", ".join(f"{count:,} {words.get(result, result)}" for result, count in counts.items()) or "No tasks",
+            end=".\n",
+        )
+    raise typer.Exit(1 if counts["rejected"] else 0)
+
+
+def show(task_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson = False) -> None:
+    """Show a task, and how its cost came about."""
+    from taskmeter import service
+    from taskmeter.cli import output, receipt
+
+    found = service.receipt(session.runtime(), task_id)
+    if as_json:
+        output.emit(found.stored.billed_record())
+    else:
+        receipt.show(found)
+
+
+def measure(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Paths, or URLs on allowed hosts.")],
+    engine: Annotated[Engine | None, typer.Option(help="Who reads audio and video.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what the measurers see in files, beside what their headers claim."""
+    from measurers.media.survey import survey
+    from pricing import money
+    from pricing.errors import NeedsReview
+    from pricing.fileref import FileRef, bare
+    from taskmeter.cli import output
+
+    # Whoever names a file here may read it anyway, so the media roots do not apply.
+    runtime = session.runtime(media_roots=["/"], engine=engine and engine.value)
+    rows, failed = [], False
+    for location in files:
+        file = FileRef(
+            location if "://" in location or location.startswith("data:") else str(Path(location).absolute())
+        )
+        name = file.label if file.is_inline else bare(location)
+        try:
+            with runtime.access.files(None) as opened:
+                findings = survey(file, opened)
+        except NeedsReview as problem:
+            failed = True
+            session.complain(f"taskmeter: {problem}")
+            continue
+        report: dict[str, object] = {"file": name}
+        for each in findings:
+            quantity, claimed = money.plain(each.quantity), each.claimed and money.plain(each.claimed)
+            if each.kind == "image":
+                figures: dict[str, object] = {"width": each.width, "height": each.height, "tiers": quantity}
+                shown = [f"{each.width}×{each.height}, {output.counted(int(each.quantity), 'tier')}", ""]
+            else:
+                figures = {"seconds": quantity, "claimedSeconds": claimed}
+                shown = [f"{quantity} s", f"{claimed} s" if claimed else "nothing"]
+            report[each.kind] = figures | {"method": each.method, "engine": each.engine}
+            rows.append([name, each.kind, *shown, each.method, each.engine])
+        if as_json:
+            output.emit(report)
+    if rows and not as_json:
+        output.table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
+    raise typer.Exit(int(failed))
+
+
+def check(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders with tasks.jsonl and prices.json.")],
+    update: Annotated[bool, typer.Option("--update", help="Write what the tasks cost now into their expect.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Test prices against fixtures: bill each task, and compare with its expect."""
+    from taskmeter.cli import output, receipt
+    from worker.whatif import fixtures
+
+    runtime = session.runtime()
+    passed = failed = updated = 0
+    for suite in fixtures.suites(folders):
+        differing = []
+        for case in fixtures.run(runtime, suite):
+            if not isinstance(case, fixtures.Case):
+                failed += 1
+                session.complain(f"rejected: {case}")
+                continue
+            if as_json:
+                output.emit(
+                    {
+                        "suite": str(suite),
+                        "id": case.id,
+                        "passed": not case.difference,
+                        "expect": case.expect,
+                        "got": case.got,
+                    }
+                )
+            elif case.difference:
+                receipt.difference(suite, case)
+            passed += not case.difference
+            differing += [case] * bool(case.difference)
+        if update and differing:
+            fixtures.update(suite, differing)
+        updated, failed = updated + len(differing) * update, failed + len(differing) * (not update)
+    if not as_json:
+        output.say(f"{passed} passed, {failed} failed" + f", {updated} updated" * update, "red" if failed else "green")
+    raise typer.Exit(1 if failed else 0)

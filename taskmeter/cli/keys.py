@@ -1,0 +1,110 @@
+"""key create, set, list, revoke and operator."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from taskmeter.cli import session
+from taskmeter.cli.accounts import Group
+from taskmeter.cli.session import AsJson
+
+if TYPE_CHECKING:
+    from ledger.keys import Options
+    from pricing.jsontext import Json
+    from worker.runtime import Runtime
+
+app = typer.Typer(help="Give accounts keys, with groups and quotas.", no_args_is_help=True)
+
+Name = Annotated[str, typer.Argument(help="What tasks give as their key.")]
+Quota = Annotated[str | None, typer.Option(help="The most that the key may spend; none for no limit.")]
+
+
+def _options(group: str | None, quota: str | None) -> "Options":
+    from pricing import money
+
+    options: Options = {}
+    if group is not None:
+        options["rate_group"] = session.unless_none(group)
+    if quota is not None:
+        options["quota"] = money.amount(quota) if session.unless_none(quota) else None
+    return options
+
+
+def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
+    from taskmeter import service
+    from taskmeter.cli import output
+
+    if as_json:
+        output.emit_all(found)
+        return
+    currencies = {name: service.account(runtime, name)["currency"] for name in {key["account"] for key in found}}
+    rows = []
+    for key in found:
+        spent, quota = (output.amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
+        rows.append([key["name"], key["account"], key["group"], spent, quota or "no limit", key["state"]])
+    output.table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
+
+
+def _change(name: str, options: "Options", as_json: bool) -> None:
+    from ledger import keys
+    from pricing import times
+
+    runtime = session.runtime()
+    runtime.database.write(keys.configure, name, options, times.now())
+    _show(runtime, [runtime.database.read(keys.describe, name)], as_json)
+
+
+@app.command()
+def create(
+    name: Name,
+    account: Annotated[str, typer.Option(help="The account that pays.")],
+    group: Group = None,
+    quota: Quota = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a key. Its secret, which reads its account over HTTP, is shown once."""
+    from ledger import keys
+    from pricing import times
+    from taskmeter.cli import output
+
+    runtime = session.runtime()
+    secret = runtime.database.write(keys.create, name, account, _options(group, quota), times.now())
+    _show(runtime, [runtime.database.read(keys.describe, name) | {"secret": secret}], as_json)
+    if not as_json:
+        output.say()
+        output.say(f"Its secret, which is not shown again: {secret}")
+
+
+@app.command("set")
+def set_(name: Name, group: Group = None, quota: Quota = None, as_json: AsJson = False) -> None:
+    """Change a key's group or quota."""
+    _change(name, _options(group, quota), as_json)
+
+
+@app.command()
+def revoke(name: Name, as_json: AsJson = False) -> None:
+    """Admit no more runs for a key, and refuse its secret."""
+    _change(name, {"revoked": True}, as_json)
+
+
+@app.command("list")
+def list_(
+    account: Annotated[str | None, typer.Option(help="Only this account's.")] = None, as_json: AsJson = False
+) -> None:
+    """List the keys, with what each has spent."""
+    from ledger import keys
+
+    runtime = session.runtime()
+    _show(runtime, runtime.database.read(keys.page, account), as_json)
+
+
+@app.command()
+def operator() -> None:
+    """Replace the operator's key that `serve` made, and print the new one."""
+    from ledger import credentials
+    from pricing.errors import Refused
+
+    runtime = session.runtime()
+    if runtime.settings.api_key:
+        raise Refused("TASKMETER_API_KEY is set, and that is the operator's key; change the setting instead")
+    print(runtime.database.write(credentials.make_operator_key, replace=True))

@@ -1,0 +1,133 @@
+"""work, serve, status and doctor."""
+
+import signal
+import time
+from typing import Annotated
+
+import typer
+
+from pricing.errors import TaskmeterError
+from taskmeter.cli import session
+from taskmeter.cli.session import AsJson, Workers
+
+
+def _note_stop_signals() -> list[int]:
+    """A stop is no failure for a service, so it ends in its own time with exit status 0."""
+    received: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, _: received.append(number))
+    return received
+
+
+def work(
+    workers: Workers = 1,
+    burst: Annotated[bool, typer.Option("--burst", help="End when nothing is left to bill.")] = False,
+    metrics_port: Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")] = None,
+) -> None:
+    """Run supervised workers, with the sweeper and write-back."""
+    stop = _note_stop_signals()
+    from worker import status as health
+    from worker.logs import log
+    from worker.supervisor import Supervisor
+
+    runtime = session.runtime(service=True, metrics_port=metrics_port)
+    settings, supervisor = runtime.settings, Supervisor(runtime, workers)
+    if burst and settings.redis_url:
+        runtime.dispatch.check()
+    if burst:
+        runtime.database.migrate()
+    if settings.metrics_port:
+        from prometheus_client import start_http_server
+
+        try:
+            start_http_server(settings.metrics_port, settings.metrics_host, health.metrics(runtime, supervisor))
+        except OSError as error:
+            raise TaskmeterError(
+                f"metrics cannot be served on port {settings.metrics_port}: {error.strerror}"
+            ) from None
+    with supervisor:
+        log.info(
+            "started with %d worker(s), the queue %s and the database %s",
+            workers,
+            runtime.dispatch.name,
+            runtime.database.name,
+        )
+        while not stop:
+            supervisor.check()
+            if burst and supervisor.is_idle():
+                supervisor.finish_deliveries()
+                break
+            time.sleep(0.05)
+    log.info("stopped")
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+    workers: Annotated[int, typer.Option(min=0, max=256, help="Billing workers to run too; 0 for none.")] = 1,
+) -> None:
+    """Serve the HTTP API and the console, and run workers."""
+    stop = _note_stop_signals()
+    from taskmeter.web import server
+
+    server.run(session.runtime(service=True), host, port, workers, stop)
+
+
+def status(
+    here: Annotated[bool, typer.Option("--here", help="Require a live worker on this machine or container.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show backlog, reviews, outbox and workers. Exit status 0 means that tasks are being billed."""
+    from taskmeter.cli import output
+    from worker import status as health
+
+    report = health.status(session.runtime(), here=here)
+    if as_json:
+        output.emit(report)
+    else:
+        oldest = f", the oldest for {report['oldestSeconds']:,} s" * bool(report["backlog"])
+        jobs = "not running" if report["jobs"] is None else output.counted(report["jobs"], "job")
+        output.facts(
+            [
+                (
+                    "Health",
+                    output.styled("; ".join(report["problems"]) or "fine", "green" if report["healthy"] else "red"),
+                ),
+                ("Workers", f"{report['workers']} live"),
+                ("Backlog", output.counted(report["backlog"], "task") + oldest),
+                ("In review", output.counted(report["review"], "task")),
+                (
+                    "Refused",
+                    f"{output.counted(report['rejected'], 'job')}; see `taskmeter review rejected`"
+                    * bool(report["rejected"]),
+                ),
+                (
+                    "Outbox",
+                    f"{report['outbox']:,} undelivered"
+                    + f", {report['outboxFailing']:,} failing" * bool(report["outboxFailing"]),
+                ),
+                *(("", f"{each['task'] or 'an alert'}: {each['error']}") for each in report["failures"]),
+                ("Queue", f"{report['queue']} ({jobs})"),
+                ("Database", report["database"]),
+            ]
+        )
+    raise typer.Exit(0 if report["healthy"] else 1)
+
+
+def doctor(as_json: AsJson = False) -> None:
+    """Try the settings, database, queue, engines, media roots and write-back."""
+    from dataclasses import asdict
+
+    from taskmeter.cli import output
+    from worker.doctor import examine
+
+    findings = list(examine(session.runtime()))
+    if as_json:
+        output.emit_all(map(asdict, findings))
+    else:
+        styles = {"ok": "green", "note": "yellow", "fault": "red"}
+        output.table(
+            ["Part", "", "Found"],
+            [(each.part, output.styled(each.state, styles[each.state]), each.detail) for each in findings],
+        )
+    raise typer.Exit(1 if any(each.state == "fault" for each in findings) else 0)

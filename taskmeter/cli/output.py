@@ -1,0 +1,91 @@
+"""Tables and lines for people, and JSON for programs. Users' text is never taken for markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import cache
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pricing import jsontext, money
+from taskmeter.cli.session import printable
+
+STATE_STYLES = {"review": "yellow", "free": "dim", "waiting": "cyan", "pending": "cyan"}
+
+_PIPED_WIDTH = 160
+
+
+@cache
+def console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, markup=False, highlight=False, emoji=False)
+
+
+def emit(value: object) -> None:
+    sys.stdout.write(jsontext.dumps(value) + "\n")
+
+
+def emit_all(values: Iterable[object]) -> None:
+    for value in values:
+        emit(value)
+
+
+def write(blocks: Iterable[bytes]) -> None:
+    sys.stdout.buffer.writelines(blocks)
+
+
+def say(text: object = "", style: str = "") -> None:
+    console().print(Text(printable(text), style), soft_wrap=True)
+
+
+def styled(text: object, style: str) -> Text:
+    return Text(printable(text), style)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]], footer: Sequence[object] = ()) -> None:
+    """A heading that ends in > makes a column of figures."""
+    shown = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, show_footer=bool(footer), footer_style="bold")
+    for index, column in enumerate(columns):
+        figures = column.endswith(">")
+        foot = _cell(footer[index]) if footer else ""
+        shown.add_column(
+            column.rstrip(">"), foot, justify="right" if figures else "left", no_wrap=figures, overflow="fold"
+        )
+    for row in rows:
+        shown.add_row(*map(_cell, row))
+    _print(shown)
+
+
+def facts(pairs: Iterable[tuple[str, object]]) -> None:
+    """Those with no value are left out."""
+    shown = Table.grid(padding=(0, 2))
+    shown.add_column(style="dim", no_wrap=True)
+    shown.add_column(overflow="fold")
+    for name, value in pairs:
+        if value not in (None, ""):
+            shown.add_row(name, _cell(value))
+    _print(shown)
+
+
+def _print(shown: Table) -> None:
+    with console().capture() as captured:
+        console().print(shown)
+    sys.stdout.writelines(f"{line.rstrip()}\n" for line in captured.get().splitlines())
+
+
+def _cell(value: object) -> Text:
+    return value if isinstance(value, Text) else Text("" if value is None else printable(value))
+
+
+def amount(value: Decimal | str | None, currency: str | None) -> str:
+    return "" if value is None else money.display(value, currency)
+
+
+def signed(value: Decimal | str | None, currency: str | None) -> str:
+    return "+" * (value is not None and Decimal(value) > 0) + amount(value, currency)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,302 @@
+"""prices load, check, list, show, diff and schema; quote, simulate and reconcile."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pricing.errors import NotFound, brief
+from taskmeter.cli import session
+from taskmeter.cli.session import AsJson, Encoding, Month, Prices, Since, TaskFiles, Until
+
+if TYPE_CHECKING:
+    from pricing.pricebook import PriceBook
+    from worker.runtime import Runtime
+
+app = typer.Typer(help="Load, check and compare price books.", no_args_is_help=True)
+
+BookFile = Annotated[Path, typer.Argument(metavar="FILE", help="JSON, YAML, TOML, CSV or a Wiro Tool/List reply.")]
+Parameters = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The run's inputs.")]
+
+_SHOWN_MAX = 100
+
+
+@app.command()
+def load(
+    path: BookFile,
+    starts: Annotated[str | None, typer.Option("--from", help="In force from this date; by default from now.")] = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Add a price version. Charges that were made under earlier ones never change."""
+    from pricing import times
+    from taskmeter import service, words
+    from taskmeter.cli import output
+
+    runtime, book = session.runtime(), session.book(path, encoding)
+    assert book
+    result = service.load_prices(runtime, book, path.name, times.moment(starts) if starts else None)
+    if as_json:
+        output.emit(result)
+    elif not result["loaded"]:
+        output.say(f"Version {book.version} is in force already, so nothing was loaded.")
+    else:
+        first = service.price_versions(runtime)[0]
+        earlier = ", and for all earlier time" * ((first["version"], first["from"]) == (book.version, result["from"]))
+        models = output.counted(result["models"], "model")
+        output.say(
+            f"Loaded version {book.version} with {models}, in force from {words.moment(result['from'])}{earlier}."
+        )
+
+
+@app.command()
+def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) -> None:
+    """List every fault of a book: unknown fields and meters, negative prices, shadowed rows, gaps in a grid."""
+    from measurers.registry import installed
+    from pricing import bookcheck, bookfile
+    from taskmeter.cli import output
+
+    book, faults = bookcheck.check(*bookfile.read(path, encoding), installed().meters)
+    for fault in faults:
+        level = "error" if fault.fatal else "warning"
+        if as_json:
+            output.emit({"level": level, "place": fault.place, "problem": fault.problem})
+        else:
+            output.say(f"{level}: {fault}", "red" if fault.fatal else "yellow")
+    if not as_json:
+        found = (
+            output.counted(len(faults), "fault")
+            if faults
+            else f"{output.counted(len(book.models), 'model')}, no faults"
+        )
+        output.say(f"{path}: {found}." + " It cannot be loaded as it is." * any(fault.fatal for fault in faults))
+    raise typer.Exit(1 if faults else 0)
+
+
+@app.command("list")
+def list_(as_json: AsJson = False) -> None:
+    """List the price versions."""
+    from taskmeter import service, words
+    from taskmeter.cli import output
+
+    versions = service.price_versions(session.runtime())
+    if as_json:
+        output.emit_all(versions)
+    elif not versions:
+        output.say("No price book is loaded. Load one with `taskmeter prices load FILE`.")
+    else:
+        output.table(
+            ["#>", "Version", "From", "Models>", "Currency", "Source", ""],
+            [
+                [
+                    each["number"],
+                    each["version"],
+                    words.moment(each["from"]),
+                    each["models"],
+                    each["currency"],
+                    each["source"],
+                    "in force" * each["inForce"],
+                ]
+                for each in versions
+            ],
+        )
+
+
+def _named(runtime: "Runtime", name: str | None, encoding: str | None) -> "PriceBook":
+    """A file, a version or its number; else the version in force."""
+    from pricing import times
+    from pricing.pricebook import NO_PRICES
+
+    if name and (Path(name).exists() or not name.isalnum()):
+        return session.book(Path(name), encoding) or NO_PRICES
+    book = runtime.shelf.named(name) if name else runtime.shelf.at(times.now())
+    if book is NO_PRICES:
+        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
+    return book
+
+
+@app.command()
+def show(
+    source: Annotated[str | None, typer.Argument(metavar="[VERSION]", help="A version, its number or a file.")] = None,
+    model: Annotated[str | None, typer.Option(help="Only this model.")] = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Show the prices in force, or those of a version or a file. --json gives the native form."""
+    from pricing import bookview
+    from taskmeter.cli import output
+
+    book = _named(session.runtime(), source, encoding)
+    if model and model.casefold() not in book.models:
+        raise NotFound(f"version {book.version} has no model {brief(model)}")
+    models = {model.casefold(): book.models[model.casefold()]} if model else book.models
+    if as_json:
+        chosen = book.book.model_copy(update={"models": models}) if model else book.book
+        output.emit(chosen.model_dump(by_alias=True, exclude_unset=True))
+        return
+    output.facts([("version", book.version), *bookview.book_facts(book)])
+    output.say()
+    output.table(
+        ["Model", "For", "Price"],
+        [
+            [name * (not index), *fact]
+            for name, each in models.items()
+            for index, fact in enumerate(bookview.model_facts(each, book))
+        ],
+    )
+
+
+@app.command()
+def diff(
+    first: Annotated[str, typer.Argument(metavar="OLD", help="A version, its number or a file.")],
+    second: Annotated[
+        str | None, typer.Argument(metavar="[NEW]", help="Without it, OLD is taken as the new book.")
+    ] = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Show what differs between two books, or between the prices in force and one book."""
+    from dataclasses import asdict
+
+    from pricing import bookview
+    from taskmeter.cli import output
+
+    runtime = session.runtime()
+    old, new = (_named(runtime, name, encoding) for name in ((first, second) if second else (None, first)))
+    changes = bookview.changes(old, new)
+    if as_json:
+        output.emit_all(map(asdict, changes))
+    elif not changes:
+        output.say("The prices are the same.")
+    else:
+        rows = [(each.model or "the book", each.what, each.old or "none", each.new or "none") for each in changes]
+        output.table(["Model", "For", f"Old ({old.version})", f"New ({new.version})"], rows)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a price book, for editors."""
+    from pricing import jsontext
+    from pricing.book import json_schema
+
+    print(jsontext.readable(json_schema(), indent=2))
+
+
+def quote(
+    model: str,
+    parameters: Parameters = None,
+    budget: Annotated[str | None, typer.Option(help="Say how many such runs this amount buys.")] = None,
+    prices: Prices = None,
+    provider: Annotated[str | None, typer.Option(help="Who runs the model.")] = None,
+    account: Annotated[str | None, typer.Option(help="Apply this account's group and discounts.")] = None,
+    key: Annotated[str | None, typer.Option(help="Apply this key's group.")] = None,
+    group: Annotated[str | None, typer.Option(help="Apply this group's billing rate.")] = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Price a run beforehand. Input files are measured."""
+    from pricing import money
+    from taskmeter.cli import output, receipt
+    from worker.whatif import quote as quoting
+
+    amount = None if budget is None else money.amount(budget)
+    request = quoting.Request(model, session.pairs(parameters), provider, account, key, group, amount)
+    answer = quoting.quote(session.runtime(media_roots=["/"]), request, session.book(prices, encoding), Path.cwd())
+    if as_json:
+        output.emit(answer)
+        return
+    billing = answer["billing"]
+    receipt.steps(billing)
+    for warning in billing["warnings"]:
+        output.say(f"Warning: {warning}.", "yellow")
+    about = "about " * answer["estimated"]
+    output.say(
+        f"A run of {answer['model']} costs {about}{output.amount(answer['totalcost'], billing['currency'])}.", "bold"
+    )
+    if amount is not None:
+        runs = "any number of runs" if answer["runs"] is None else about + output.counted(answer["runs"], "run")
+        output.say(f"{output.amount(amount, billing['currency'])} buys {runs}.")
+
+
+def simulate(
+    prices: Annotated[Path, typer.Option(help="The new price book.")],
+    since: Since = None,
+    until: Until = None,
+    month: Month = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Show what past tasks would have cost under another book. No money moves."""
+    from collections import defaultdict
+    from decimal import Decimal
+
+    from taskmeter import service
+    from taskmeter.cli import output
+    from worker.whatif import simulate as simulation
+
+    book, rows, unrated = session.book(prices, encoding), defaultdict(list), 0
+    assert book
+    currency = book.book.currency
+    for row in simulation.simulate(session.runtime(), book, *service.period(since, until, month)):
+        unrated += row["type"] == "unrated"
+        if as_json:
+            output.emit(row)
+        elif row["type"] != "unrated":
+            percent = f"{Decimal(row['change']) * 100 / Decimal(row['old']):+.1f} %" if row["old"] != "0" else ""
+            figures = [
+                output.amount(row["old"], currency),
+                output.amount(row["new"], currency),
+                output.signed(row["change"], currency),
+            ]
+            rows[row["type"]].append(
+                [row.get(row["type"], "Total") or "(none)", f"{row['tasks']:,}", *figures, percent]
+            )
+        elif unrated <= _SHOWN_MAX:
+            rows["unrated"].append([row["id"], row["model"], row["reason"]])
+    if not as_json:
+        for kind in ("model", "account"):
+            output.table([kind.title(), "Tasks>", "Was>", "Would be>", "Change>", ">"], rows[kind], rows["total"][0])
+            output.say()
+        if unrated:
+            output.table(["Not rated", "Model", "Why"], rows["unrated"])
+            output.say(f"Left out of both sums: {output.counted(unrated, 'task')}.", "yellow")
+    raise typer.Exit(1 if unrated else 0)
+
+
+def reconcile(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:
+    """Compare the totalcost that another system wrote with ours, and explain each difference. No money moves."""
+    from collections import defaultdict
+    from decimal import Decimal
+
+    from pricing import money
+    from pricing.taskfile import Rejected
+    from taskmeter.cli import output
+    from worker.whatif import reconcile as reconciliation
+
+    runtime, book = session.runtime(), session.book(prices, encoding)
+    rows, net = [], defaultdict[str, Decimal](Decimal)
+    matching = differing = rejected = 0
+    for records, folder in session.task_files(runtime, paths, encoding):
+        for row in reconciliation.reconcile(runtime, records, folder, book):
+            if isinstance(row, Rejected):
+                rejected += 1
+                session.complain(f"rejected: {row}")
+                continue
+            matching, differing, currency = matching + row["matches"], differing + (not row["matches"]), row["currency"]
+            if as_json:
+                output.emit(row)
+            elif not row["matches"]:
+                net[currency] = money.add(net[currency], Decimal(row["difference"] or 0))
+                figures = [output.amount(row[side], currency) or "none" for side in ("theirs", "ours")]
+                rows += [[row["id"], *figures, output.signed(row["difference"], currency), row["explanation"]]] * (
+                    differing <= _SHOWN_MAX
+                )
+    if not as_json:
+        if rows:
+            total = ", ".join(output.signed(value, currency) for currency, value in net.items())
+            output.table(["Task", "Theirs>", "Ours>", "Difference>", "Why"], rows, ["Total", "", "", total, ""])
+            output.say()
+        output.say(
+            f"{matching:,} the same, {differing:,} different." + " --json gives them all." * (differing > len(rows))
+        )
+    raise typer.Exit(1 if differing or rejected else 0)

@@ -1,0 +1,193 @@
+"""usage, invoice and audit."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from taskmeter.cli import session
+from taskmeter.cli.session import AsJson, Month, Since, Until
+
+if TYPE_CHECKING:
+    from ledger.usage import Dimension, Filter
+    from worker.runtime import Runtime
+
+_TOTALLED_MAX = 20_000
+_FIGURES = ("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute")
+
+
+class EntryType(StrEnum):
+    consume = "consume"
+    system = "system"
+
+
+class UsageFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    jsonl = "jsonl"
+
+
+class InvoiceFormat(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    html = "html"
+
+
+def usage(
+    since: Since = None,
+    until: Until = None,
+    month: Month = None,
+    account: Annotated[str | None, typer.Option(help="Only this account.")] = None,
+    key: Annotated[str | None, typer.Option(help="Only this key.")] = None,
+    group: Annotated[str | None, typer.Option(help="Only this billing-rate group.")] = None,
+    model: Annotated[str | None, typer.Option(help="Only this model.")] = None,
+    kind: Annotated[EntryType | None, typer.Option("--type", help="Tasks' entries, or top-ups and the like.")] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(help="Sum by account, key, group, model, type, minute, hour, day or month.")
+    ] = None,
+    form: Annotated[
+        UsageFormat, typer.Option("--format", help="csv and jsonl export all that matches.")
+    ] = UsageFormat.table,
+    limit: Annotated[int, typer.Option(min=1, max=10_000, help="Entries on a page of the table.")] = 30,
+    before: Annotated[int | None, typer.Option(min=0, max=2**62, help="Go on from this entry.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show, sum or export the usage log."""
+    from ledger import usage as log
+    from taskmeter import export, service
+    from taskmeter.cli import output
+
+    runtime, dimensions = session.runtime(), log.dimensions(by or [])
+    wanted = log.Filter(*service.period(since, until, month), account, key, group, model, kind.value if kind else None)
+    if as_json or form is not UsageFormat.table:
+        with runtime.database.snapshot() as connection:
+            rows = log.totals(connection, wanted, dimensions) if dimensions else log.export(connection, wanted)
+            columns = (*dimensions, *_FIGURES) if dimensions else log.COLUMNS
+            output.write(export.csv_text(columns, rows) if form is UsageFormat.csv else export.json_lines(rows))
+    elif dimensions:
+        _totals(runtime, wanted, dimensions)
+    else:
+        _page(runtime, wanted, limit, before)
+
+
+def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]") -> None:
+    from ledger import usage as log
+    from pricing import money
+    from taskmeter.cli import output
+
+    with runtime.database.snapshot() as connection:
+        rows = [
+            [
+                *(row[name] or "(none)" for name in dimensions),
+                output.amount(row["spend"], row["currency"]),
+                *(money.grouped(row[name]) for name in _FIGURES[2:]),
+            ]
+            for row in log.totals(connection, wanted, dimensions)
+        ]
+    output.table([*map(str.title, dimensions), "Spend>", "Requests>", "Tokens>", "Requests/min>", "Tokens/min>"], rows)
+
+
+def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) -> None:
+    from ledger import usage as log
+    from pricing import money
+    from taskmeter import words
+    from taskmeter.cli import output
+
+    page = runtime.database.read(log.page, wanted, limit + 1, before)
+    if not page:
+        output.say("No entry matches.")
+        return
+    output.table(
+        ["Time (UTC)", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
+        [
+            [
+                words.moment(each["time"]).removesuffix(" UTC"),
+                *(each[name] for name in ("kind", "account", "key", "model")),
+                each["task"] or each["ref"] or each["note"],
+                f"{each['tokens']:,}" if each["tokens"] else "",
+                words.entry_amount(each),
+            ]
+            for each in page[:limit]
+        ],
+    )
+    output.say()
+    if len(page) > limit:
+        output.say(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
+    if runtime.database.read(log.more_than, wanted, _TOTALLED_MAX):
+        output.say("For the sums of so many entries, add --by model, or any other --by.", "dim")
+        return
+    with runtime.database.snapshot() as connection:
+        for row in log.totals(connection, wanted):
+            counts = f"{output.counted(row['requests'], 'request')} and {output.counted(row['tokens'], 'token')}"
+            rates = (
+                f"{money.grouped(row['requestsPerMinute'])} requests and {money.grouped(row['tokensPerMinute'])} tokens"
+            )
+            output.say(f"Spend {output.amount(row['spend'], row['currency'])} on {counts}; {rates} a minute.")
+
+
+def invoice(
+    name: str,
+    month: Annotated[str, typer.Option(help="Such as 2026-11.")],
+    form: Annotated[InvoiceFormat, typer.Option("--format", help="html is for printing.")] = InvoiceFormat.table,
+    draft: Annotated[bool, typer.Option("--draft", help="Only look; leave the month open.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Sum an account's month. Issuing the invoice of a month that has ended closes that month for good."""
+    from ledger.invoices import COLUMNS
+    from pricing import money
+    from taskmeter import export, service
+    from taskmeter.cli import output
+
+    found = service.invoice(session.runtime(), name, month, close=not draft)
+    if as_json or form is InvoiceFormat.json:
+        output.emit(found)
+    elif form is InvoiceFormat.csv:
+        output.write(export.csv_text(COLUMNS, found["lines"]))
+    elif form is InvoiceFormat.html:
+        from taskmeter import pages
+
+        output.write([pages.render("invoice.html", invoice=found)])
+    else:
+        currency, state = found["currency"], "closed" if found["closed"] else "a draft, since the month is open"
+        output.say(f"Invoice of {name} for {month} ({state}): {output.counted(found['tasks'], 'task')}", "bold")
+        output.say()
+        rows = [
+            [
+                each["model"],
+                each["item"],
+                money.grouped(each["quantity"]),
+                *(output.amount(each[key], currency) for key in ("listAmount", "amount")),
+            ]
+            for each in found["lines"]
+        ]
+        output.table(
+            ["Model", "Item", "Quantity>", "List price>", "Amount>"],
+            rows,
+            ["Total", "", "", "", output.amount(found["total"], currency)],
+        )
+
+
+def audit(as_json: AsJson = False) -> None:
+    """Recompute every balance, and rate every charge again from its evidence. Exit status 1 is a difference."""
+    from dataclasses import asdict
+
+    from ledger import audit as auditor
+    from taskmeter.cli import output
+
+    runtime, differences = session.runtime(), 0
+    with runtime.database.snapshot() as connection:
+        for difference in auditor.audit(connection, runtime.shelf.book):
+            differences += 1
+            if as_json:
+                output.emit(asdict(difference))
+            else:
+                output.say(f"{difference.subject}: {difference.problem}", "red")
+        counts = auditor.counts(connection)
+    if as_json:
+        output.emit(counts | {"differences": differences})
+    else:
+        checked = [output.counted(counts["tasks"], "task"), output.counted(counts["entries"], "entry", "entries")]
+        found = output.counted(differences, "difference") if differences else "no differences"
+        output.say(f"Checked {', '.join(checked)} and {output.counted(counts['accounts'], 'account')}: {found}.")
+    raise typer.Exit(1 if differences else 0)

@@ -1,0 +1,147 @@
+"""Waiting for tasks to be billed, and printing how they came out."""
+
+import sys
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from itertools import islice
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from ledger import tasks
+from pricing import explain, money
+from pricing.jsontext import Json
+from pricing.task import record_id
+from taskmeter.cli import output
+from taskmeter.cli.session import complain
+from worker.runtime import Runtime
+from worker.supervisor import Supervisor
+
+_ROWS_MAX = 200
+_NOTES_MAX = 40
+_FETCHED_AT_ONCE = 200
+
+
+class Results:
+    """Streams JSON. For people it keeps a row for each task of a short run, and only sums for a long one."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._states: Counter[str] = Counter()
+        self._rows: list[list[object]] = []
+        self._notes: list[str] = []
+        self._reviews: list[tuple[str, Json]] = []
+        self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        self._counts: Counter[str] = Counter()
+        self._before: dict[str, Decimal] = defaultdict(Decimal)
+        self._before_count = 0
+
+    def reject(self, rejected: object) -> None:
+        self._states["rejected"] += 1
+        complain(f"rejected: {rejected}")
+
+    def add(self, record: Json, model: str, *, before: bool = False) -> None:
+        billing, cost = record["billing"], record["totalcost"]
+        state, currency = billing["state"], billing["currency"]
+        self._states[state] += 1
+        if self._as_json:
+            output.emit(record)
+            return
+        task_id = record_id(record)
+        self._counts[model] += 1
+        self._before_count += before
+        if state == "billed":
+            self._sums[model, currency] = money.add(self._sums[model, currency], Decimal(cost))
+            if before:
+                self._before[currency] = money.add(self._before[currency], Decimal(cost))
+        if len(self._rows) <= _ROWS_MAX:
+            what = output.styled(
+                "see below" if state == "review" else explain.summary(billing), output.STATE_STYLES.get(state, "")
+            )
+            what.append_text(output.styled(" (billed before)" * (before and state == "billed"), "dim"))
+            shown = (
+                output.amount(cost, currency) if state == "billed" else output.styled(state, output.STATE_STYLES[state])
+            )
+            self._rows.append([task_id, model, what, shown])
+        if state == "review" and len(self._reviews) < _NOTES_MAX:
+            self._reviews.append((task_id, billing))
+        self._notes += [f"{task_id}: {warning}" for warning in billing["warnings"]][: _NOTES_MAX - len(self._notes)]
+
+    def finish(self, closing: str = "") -> int:
+        """Gives the exit status."""
+        if not self._as_json:
+            self._print_table()
+            self._print_notes()
+            words = {"review": "in review"}
+            order = ("billed", "free", "waiting", "review", "rejected")
+            counts = ", ".join(
+                f"{self._states[each]:,} {words.get(each, each)}" for each in order if self._states[each]
+            )
+            output.say(f"{counts or 'No tasks'}. {closing}".strip())
+            if self._before_count:
+                earlier = f" ({_amounts(self._before)})" if self._before else ""
+                output.say(
+                    f"Billed before, and not charged again: {output.counted(self._before_count, 'task')}{earlier}."
+                )
+        return 1 if self._states["review"] or self._states["rejected"] else 0
+
+    def _print_table(self) -> None:
+        totals: dict[str, Decimal] = defaultdict(Decimal)
+        by_model: dict[str, dict[str, Decimal]] = defaultdict(dict)
+        for (model, currency), cost in self._sums.items():
+            totals[currency], by_model[model][currency] = money.add(totals[currency], cost), cost
+        if len(self._rows) > _ROWS_MAX:
+            rows = [(model, f"{count:,}", _amounts(by_model[model])) for model, count in sorted(self._counts.items())]
+            output.table(["Model", "Tasks>", "Cost>"], rows, ["Total", f"{self._counts.total():,}", _amounts(totals)])
+        elif self._rows:
+            output.table(["Task", "Model", "Measured", "Cost>"], self._rows, ["Total", "", "", _amounts(totals)])
+        if self._rows:
+            output.say()
+
+    def _print_notes(self) -> None:
+        for note in self._notes:
+            output.say(f"Warning for {note}.", "yellow")
+        for task_id, billing in self._reviews:
+            output.say(f"In review: {task_id}: {billing['reason']}.", "yellow")
+            output.say(f"  {billing['remedy']}")
+        if self._reviews:
+            more = "`taskmeter review list` shows them all, and " * (self._states["review"] > len(self._reviews))
+            output.say(f"{more}`taskmeter review --help` shows how to retry, waive or charge.", "dim")
+        if self._notes or self._reviews:
+            output.say()
+
+
+def _amounts(by_currency: Mapping[str, Decimal]) -> str:
+    return " + ".join(money.display(cost, currency) for currency, cost in by_currency.items()) or "0"
+
+
+@contextmanager
+def progress_bar(as_json: bool) -> Iterator[Progress]:
+    """Only on a terminal, and not where JSON would scroll through it."""
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    hidden = not sys.stderr.isatty() or (as_json and sys.stdout.isatty())
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
+        yield bar
+
+
+def await_tasks(
+    runtime: Runtime, supervisor: Supervisor, seqs: Mapping[int, bool], results: Results, bar: Progress
+) -> None:
+    """Hands the tasks on in order as they are done. `seqs` says of each whether it was settled before this run."""
+    database, remaining = runtime.database, iter(seqs)
+    line, done = bar.add_task("Billing", total=len(seqs)), 0
+    while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
+        while pending := database.read(tasks.pending_among, chunk):
+            supervisor.check()
+            bar.update(
+                line, completed=max(done + len(chunk) - pending, min(supervisor.counts().total(), len(seqs) - 1))
+            )
+            time.sleep(0.03)
+        for stored in database.read(tasks.by_seq, chunk):
+            results.add(stored.billed_record(), stored.model, before=seqs[stored.seq])
+        done += len(chunk)
+        bar.update(line, completed=max(done, min(supervisor.counts().total(), len(seqs))))
+    supervisor.finish_deliveries()

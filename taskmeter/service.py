@@ -1,0 +1,98 @@
+"""The operations of more than one step, shared by the command line, the API and the console."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from sqlalchemy import Connection
+
+from ledger import accounts, admission, corrections, invoices, outbox, prices, tasks, usage
+from ledger.journal import journal
+from ledger.tasks import StoredTask
+from pricing import times
+from pricing.jsontext import Json
+from pricing.pricebook import PriceBook
+from worker.runtime import Runtime
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    stored: StoredTask
+    entries: list[Json]
+    deliveries: list[outbox.Delivery]
+
+
+def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Receipt:
+    def read(connection: Connection) -> Receipt:
+        stored = tasks.get(connection, task_id, account=account)
+        return Receipt(stored, usage.of_task(connection, stored.seq), outbox.of_task(connection, stored.seq))
+
+    return runtime.database.read(read)
+
+
+def account(runtime: Runtime, name: str) -> Json:
+    """As it stands now, even if no worker has run since a grant or an expiry fell due."""
+
+    def catch_up(connection: Connection) -> None:
+        with journal(connection, now, [name]):
+            pass
+
+    now = times.now()
+    if runtime.database.read(accounts.is_due, now, name):
+        runtime.database.write(catch_up)
+    return runtime.database.read(accounts.describe, name, now)
+
+
+def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
+    life, task_id = timedelta(seconds=runtime.settings.hold_seconds), task_id or f"hold-{secrets.token_hex(8)}"
+    accounts.checked_name(name, "an account's name")
+    return runtime.database.write(admission.authorize, name, key, task_id, amount, life, times.now()).to_json()
+
+
+def retry(runtime: Runtime, task_ids: list[str] | None, book: PriceBook | None) -> list[int]:
+    if book:
+        runtime.database.write(prices.keep, book)
+    return runtime.database.write(corrections.retry, task_ids, book.version if book else None, times.now())
+
+
+def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
+    """With `close`, a month that has ended is closed first."""
+    now = times.now()
+    if close and invoices.has_ended(month, now):
+        runtime.database.write(invoices.close, name, month, now)
+    return runtime.database.read(invoices.invoice, name, month, now)
+
+
+def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None) -> Json:
+    now = times.now()
+    loaded = runtime.database.write(prices.load, book, source, starts_at or now, now)
+    return {"version": book.version, "from": times.iso(starts_at or now), "models": len(book.models), "loaded": loaded}
+
+
+def price_versions(runtime: Runtime) -> list[Json]:
+    versions, now = runtime.database.read(prices.schedule), times.now()
+    current = next((each for each in reversed(versions) if each.starts_at <= max(now, versions[0].starts_at)), None)
+    return [
+        {
+            "number": each.number,
+            "version": each.version,
+            "from": times.iso(each.starts_at),
+            "loadedAt": times.iso(each.loaded_at),
+            "source": each.source,
+            "currency": each.currency,
+            "models": each.model_count,
+            "inForce": each is current,
+        }
+        for each in versions
+    ]
+
+
+def period(since: str | None, until: str | None, month: str | None = None) -> tuple[datetime | None, datetime | None]:
+    """`until` is left out, except that a bare day is taken in whole, as people mean it."""
+    if month:
+        return times.month_start(month), times.month_start(times.month_after(month))
+    end = times.moment(until) if until else None
+    if end and until and ":" not in until and not until.isdecimal() and not (end.hour or end.minute or end.second):
+        end += timedelta(days=1)
+    return times.moment(since) if since else None, end
