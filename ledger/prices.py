@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, literal, select
 
+from ledger.columns import AnyText
 from ledger.database import Database, insert_new
 from ledger.schema import price_books, price_schedule
 from pricing.errors import NotFound, brief
@@ -78,7 +79,9 @@ class Shelf:
         if version == NO_PRICES.version:
             return NO_PRICES
         with self._database.snapshot() as connection:
-            body = connection.scalar(select(price_books.c.body).where(price_books.c.version == version))
+            body = connection.scalar(
+                select(price_books.c.body).where(price_books.c.version == literal(version, AnyText()))
+            )
         if body is None:
             raise NotFound(f"there is no price version {brief(version)}; `taskmeter prices list` shows them")
         return PriceBook.stored(body, version)
@@ -89,4 +92,4 @@ class Shelf:
     def named(self, name: str) -> PriceBook:
         """By its version, or by its number in the list."""
         numbered = {str(each.number): each.version for each in self._database.read(schedule)}
-        return self.book(numbered.get(name, name if name.isalnum() else "?"))
+        return self.book(numbered.get(name, name))

@@ -107,17 +107,17 @@ def pending_among(connection: Connection, seqs: Sequence[int]) -> int:
     return connection.scalar(_PENDING_AMONG, {"seqs": list(seqs)}) or 0
 
 
-def _filters(account: str | None, model: str | None = None) -> list[ColumnElement[bool]]:
-    wanted = ((tasks.c.account, account), (tasks.c.model, model))
-    return [column == value for column, value in wanted if value is not None]
+def _filters(account: str | None, model: str = "") -> list[ColumnElement[bool]]:
+    where = [] if account is None else [tasks.c.account == account]
+    return where + [tasks.c.model.contains(model.casefold(), autoescape=True)] * bool(model)
 
 
-def latest(
-    connection: Connection, account: str | None, model: str | None, start: int, limit: int
+def page_of(
+    connection: Connection, account: str | None, model: str, start: int, limit: int, *, oldest_first: bool
 ) -> tuple[list[StoredTask], int]:
-    """A page of tasks, the newest first, and how many there are in all."""
-    where = _filters(account, model)
-    rows = connection.execute(select(tasks).where(*where).order_by(tasks.c.seq.desc()).offset(start).limit(limit))
+    """A page of the tasks whose model's name holds `model`, and how many there are in all."""
+    where, order = _filters(account, model), tasks.c.seq if oldest_first else tasks.c.seq.desc()
+    rows = connection.execute(select(tasks).where(*where).order_by(order).offset(start).limit(limit))
     page = [StoredTask.of(row) for row in rows]
     return page, connection.scalar(select(func.count()).select_from(tasks).where(*where)) or 0
 

@@ -1,6 +1,6 @@
 """The usage log: the journal's entries, filtered, paged, summed and exported."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -25,6 +25,7 @@ COLUMNS = (
 
 _CONSUMING = entries.c.task_seq.is_not(None)
 _LOG = select(entries, tasks.c.id.label("task")).outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+_QUICK_ENTRIES_MAX = 20_000
 _SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
 
 
@@ -94,7 +95,7 @@ def dimensions(names: Sequence[str]) -> list[Dimension]:
     return [each for name in dict.fromkeys(wanted) for each in DIMENSIONS if each == name]
 
 
-def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ()) -> Iterator[Json]:
+def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ()) -> Generator[Json]:
     """Spend, requests and tokens for each value of `by`. Currencies are never added together.
 
     The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
@@ -113,17 +114,27 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
     where = wanted.clauses() + [_CONSUMING] * (wanted.type is None and "type" not in by)
     span_s = min((_SPAN_SECONDS[name] for name in by if name in _SPAN_SECONDS), default=None)
     for row in streamed(connection, query.where(*where).group_by(*groups, currency).order_by(*groups, currency)):
-        seconds = span_s or ((wanted.until or row.last) - (wanted.since or row.first)) // timedelta(seconds=1)
-        minutes = max(Decimal(seconds) / 60, money.ONE)
+        span = timedelta(seconds=span_s) if span_s else (wanted.until or row.last) - (wanted.since or row.first)
         values = (times.iso(value) if isinstance(value, datetime) else value for value in row[: len(by)])
         yield dict(zip(by, values, strict=True)) | {
             "currency": row.spend_currency,
             "spend": money.fixed(row.spend),
             "requests": row.requests,
             "tokens": int(row.tokens),
-            "requestsPerMinute": money.plain(round(row.requests / minutes, 3)),
-            "tokensPerMinute": money.plain(round(int(row.tokens) / minutes, 3)),
+            "requestsPerMinute": a_minute(row.requests, span),
+            "tokensPerMinute": a_minute(int(row.tokens), span),
         }
+
+
+def quick_totals(connection: Connection, wanted: Filter) -> list[Json] | None:
+    """The sums to show beside a page. None where there are so many entries that they would make the page slow."""
+    return None if more_than(connection, wanted, _QUICK_ENTRIES_MAX) else list(totals(connection, wanted))
+
+
+def a_minute(count: int, span: timedelta) -> str:
+    """Whole from 100 up, else three digits, so that a small rate does not show as none."""
+    rate = Decimal(count) * 60 / max(span // timedelta(seconds=1), 60)
+    return money.plain(round(rate, max(2 - rate.adjusted(), 0)))
 
 
 def _grouping(name: Dimension) -> ColumnElement[Any]:

@@ -42,6 +42,9 @@ class Fault:
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}"
 
+    def to_json(self) -> Json:
+        return {"level": "error" if self.fatal else "warning", "place": self.place, "problem": self.problem}
+
 
 def usable(data: Json, lenient: bool, name: str, meters: Collection[str]) -> tuple[PriceBook, list[Fault]]:
     """Gives the book with its lesser faults, or raises BadFile with its first fatal one."""

@@ -65,11 +65,13 @@ def summary(billing: Json) -> str:
     """What was measured, or why nothing was charged, in a few words."""
     if billing["state"] != "billed":
         return billing["reason"] or {"waiting": "not finished yet", "pending": "in the queue"}[billing["state"]]
+    quantities: dict[str, Decimal] = {}
+    for line in billing["ratingDetails"]:  # The lines of one meter's tiers are told as one.
+        code = line["feeItemCode"].removesuffix("_first").removesuffix("_extra")
+        quantities[code] = money.add(quantities.get(code, money.ZERO), Decimal(line["quantity"]))
     return ", ".join(
-        _FIXED_ITEMS[code].lower()
-        if (code := line["feeItemCode"]) in _FIXED_ITEMS
-        else units.counted(code, line["quantity"], billing["currency"])
-        for line in billing["ratingDetails"]
+        _FIXED_ITEMS[code].lower() if code in _FIXED_ITEMS else units.counted(code, quantity, billing["currency"])
+        for code, quantity in quantities.items()
     )
 
 

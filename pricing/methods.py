@@ -60,7 +60,7 @@ def _pixels(row: Row) -> list[Part]:
         parts = [Part("output_megapixels", output, price)]
     else:
         parts = [
-            Part("output_megapixels", output, price, each_max=ONE),
+            Part("output_megapixels_first", output, price, each_max=ONE),
             Part("output_megapixels_extra", output, row.price_extra, each_above=ONE),
         ]
     if row.price_input:
@@ -140,3 +140,8 @@ def for_row(row: Row, billing_mode: str) -> Method | None:
     if method is None or method is _itemized:
         return method
     return {"per_result": _one_quantity("result"), "per_search": _per_run}.get(billing_mode, method)
+
+
+def wiro_name(name: str) -> str:
+    """The first of a method's spellings, which is the one that Wiro's clients know."""
+    return next((names[0] for names, method in _TABLE if method is _BY_NAME.get(name.casefold())), name)

@@ -87,7 +87,8 @@ def _billable(part: Part, own: list[Measurement]) -> tuple[Decimal, list[str]]:
     notes = []
     if part.each_max is not None and max(counted) > part.each_max:
         counted = [min(each, part.each_max) for each in counted]
-        notes.append(f"at most {money.grouped(part.each_max)} a file")
+        if not part.code.endswith("_first"):  # There the rest is not waived, but on the next line.
+            notes.append(f"at most {money.grouped(part.each_max)} a file")
     quantity = sum(counted, ZERO)
     if part.round_up_to and (over := quantity % part.round_up_to):
         notes.append(f"{money.grouped(quantity)} rounded up to a multiple of {money.grouped(part.round_up_to)}")

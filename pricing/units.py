@@ -17,6 +17,7 @@ _PHRASES = {
     "output_audio_seconds": "s of output audio",
     "output_video_seconds": "s of output video",
     "output_megapixels": "megapixel tier(s) of output image",
+    "output_megapixels_first": "first megapixel tier(s) of output image",
     "output_megapixels_extra": "further megapixel tier(s)",
     "input_megapixels": "megapixel tier(s) of input image",
     "turn": "turn(s)",

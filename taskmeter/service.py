@@ -11,8 +11,9 @@ from ledger import accounts, admission, corrections, invoices, outbox, prices, t
 from ledger.journal import journal
 from ledger.tasks import StoredTask
 from pricing import times
+from pricing.errors import BadValue, NotFound, brief
 from pricing.jsontext import Json
-from pricing.pricebook import PriceBook
+from pricing.pricebook import NO_PRICES, PriceBook
 from worker.runtime import Runtime
 
 
@@ -44,6 +45,24 @@ def account(runtime: Runtime, name: str) -> Json:
     return runtime.database.read(accounts.describe, name, now)
 
 
+def account_page(runtime: Runtime, only: str | None, after: str | None, limit: int, search: str = "") -> list[Json]:
+    if only is not None:
+        return [account(runtime, only)]
+    while runtime.database.read(accounts.is_due, times.now()):
+        runtime.database.write(accounts.apply_due, times.now())
+    return runtime.database.read(accounts.page, after, limit, times.now(), search)
+
+
+def choose_high_usage(runtime: Runtime, name: str, models: list[str]) -> None:
+    """A misspelt model would use up the one change in 30 days, so each is checked first."""
+    book = runtime.shelf.at(times.now())
+    for model in models:
+        found = book.models.get(model.casefold())
+        if not found or not any(each.high_usage_discount for each in (found, *found.providers.values())):
+            raise BadValue(f"the prices in force have no highUsageDiscount for {brief(model)}")
+    runtime.database.write(accounts.choose_high_usage, name, models, times.now())
+
+
 def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
     life, task_id = timedelta(seconds=runtime.settings.hold_seconds), task_id or f"hold-{secrets.token_hex(8)}"
     accounts.checked_name(name, "an account's name")
@@ -68,6 +87,14 @@ def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datet
     now = times.now()
     loaded = runtime.database.write(prices.load, book, source, starts_at or now, now)
     return {"version": book.version, "from": times.iso(starts_at or now), "models": len(book.models), "loaded": loaded}
+
+
+def stored_book(runtime: Runtime, name: str) -> PriceBook:
+    """By its version, its number, or `current`."""
+    book = runtime.shelf.at(times.now()) if name == "current" else runtime.shelf.named(name)
+    if book is NO_PRICES:
+        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
+    return book
 
 
 def price_versions(runtime: Runtime) -> list[Json]:

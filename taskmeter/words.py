@@ -1,15 +1,35 @@
 """Phrases that the command line and the console share."""
 
+import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from pricing import money, times, units
+from pricing.errors import BadValue, brief
 from pricing.jsontext import Json
 
 if TYPE_CHECKING:
     from ledger.outbox import Delivery
+
+
+_METHODS = {
+    "record": "from the record",
+    "index": "by its index of frames",
+    "packets": "by counting packets",
+    "decode": "by decoding",
+    "size": "by the size of its samples",
+    "header": "from its header",
+}
+_ITEMS = {
+    "manual": "charged by hand",
+    "minimum_charge": "minimum charges",
+    "turns": "turns of unsettled sessions",
+    "turns_taken": "turns of cancelled sessions",
+    "refund": "refunds",
+    "adjustment": "adjustments",
+}
 
 
 def moment(iso: str | None) -> str:
@@ -61,4 +81,45 @@ def entry_amount(entry: Json) -> str:
     if entry["type"] == "consume":
         return money.display(entry["spend"], entry["currency"])
     change = money.add(Decimal(entry["balanceChange"]), Decimal(entry["unpaidChange"]).copy_negate())
-    return "+" * (change > 0) + money.display(change, entry["currency"])
+    return signed(change, entry["currency"])
+
+
+def pairs(arguments: Iterable[str] | None) -> Json:
+    """Reads name=value arguments. A name that is given several times makes a list."""
+    values: dict[str, list[str]] = {}
+    for argument in arguments or ():
+        name, sign, value = argument.partition("=")
+        if not sign or not name:
+            raise BadValue(f"{brief(argument)} is not of the form name=value")
+        values.setdefault(name.strip(), []).append(value)
+    return {name: given[0] if len(given) == 1 else given for name, given in values.items()}
+
+
+def usage_total(row: Json) -> str:
+    counts = f"{counted(row['requests'], 'request')} and {counted(row['tokens'], 'token')}"
+    rates = f"{money.grouped(row['requestsPerMinute'])} requests and {money.grouped(row['tokensPerMinute'])} tokens"
+    return f"{money.display(row['spend'], row['currency'])} spent on {counts}; {rates} a minute."
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def signed(value: Decimal | str | None, currency: str | None) -> str:
+    return "" if value is None else "+" * (Decimal(value) > 0) + money.display(value, currency)
+
+
+def method(name: str) -> str:
+    return _METHODS.get(name, name)
+
+
+def item(code: str) -> str:
+    """An invoice's name for a fee item."""
+    return _ITEMS.get(code) or re.sub("^s of", "seconds of", units.phrase(code))
+
+
+def budget(quote: Json) -> str:
+    runs = (
+        "any number of runs" if quote["runs"] is None else "about " * quote["estimated"] + counted(quote["runs"], "run")
+    )
+    return f"{money.display(quote['budget'], quote['billing']['currency'])} buys {runs}."

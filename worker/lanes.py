@@ -2,13 +2,9 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-
-from measurers.files import Files, Source
-from pricing.fileref import FileRef, bare
 
 THREADS_PER_HOST = 16
 HOSTS_MAX = 12
@@ -16,30 +12,6 @@ _WEIGHT_MAX = 1000
 """A lane holds this many tasks, where a large record counts as several."""
 _BYTES_PER_WEIGHT = 16 * 1024
 _PUT_BACK_SECONDS_MAX = 60
-
-
-class NeedsHost(BaseException):
-    """Ends a try at measuring. Not an Exception, so that no measurer takes it for a fault of its own."""
-
-    def __init__(self, file: FileRef) -> None:
-        self.host = bare(file.location).split("/")[2].lower()
-
-
-class LocalOnly:
-    """Files that stop at the first remote one. Only trying shows whether a measurer will ask for it."""
-
-    def __init__(self, files: Files) -> None:
-        self._files, self.limits, self.engine = files, files.limits, files.engine
-
-    def open(self, file: FileRef) -> AbstractContextManager[Source]:
-        if file.is_remote:
-            raise NeedsHost(file)
-        return self._files.open(file)
-
-    def prefetch(self, files: Iterable[FileRef]) -> None:
-        for file in files:
-            if file.is_remote:
-                raise NeedsHost(file)
 
 
 @dataclass

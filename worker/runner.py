@@ -23,7 +23,8 @@ from ledger.tasks import StoredTask
 from pricing import times
 from pricing.pricebook import PriceBook
 from worker.billing import internal_error, judge, retry_delay
-from worker.lanes import Lanes, LocalOnly, NeedsHost
+from worker.gates import FileNeeded, LocalOnly
+from worker.lanes import Lanes
 from worker.logs import Trouble, log
 from worker.runtime import Runtime
 from worker.watch import Watch
@@ -71,7 +72,7 @@ class Runner:
             book = self.patiently(self.runtime.shelf.book, version)
             try:
                 done.append((self._judge(stored, book, remote=False), claimed.tries))
-            except NeedsHost as needed:
+            except FileNeeded as needed:
                 if (wait_seconds := self._send_to_lane(needed.host, stored, book, claimed.tries)) is not None:
                     no_room[stored.seq] = wait_seconds
             if time.monotonic() > self._stop_at:

@@ -51,7 +51,9 @@ def _settings(
     ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
-    flags = {name.replace("-", "_"): value for name, value in session.pairs(setting).items()}
+    from taskmeter import words
+
+    flags = {name.replace("-", "_"): value for name, value in words.pairs(setting).items()}
     session.configure(flags | ({"home": home} if home else {}), config)
 
 

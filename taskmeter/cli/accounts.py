@@ -129,14 +129,11 @@ def show(name: str, as_json: AsJson = False) -> None:
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the accounts."""
-    from ledger import accounts
-    from pricing import times
+    from taskmeter import service
     from taskmeter.cli import output
 
-    database, rows, after = session.runtime().database, [], None
-    while database.write(accounts.apply_due, times.now()):
-        pass
-    while page := database.read(accounts.page, after, _PAGE, times.now()):
+    runtime, rows, after = session.runtime(), [], None
+    while page := service.account_page(runtime, None, after, _PAGE):
         after = page[-1]["name"]
         if as_json:
             output.emit_all(page)
@@ -207,7 +204,7 @@ def authorize(
     if model is not None:
         from worker.whatif.quote import Request, quote
 
-        amount = quote(runtime, Request(model, session.pairs(parameters), provider, name, key), folder=Path.cwd())[
+        amount = quote(runtime, Request(model, words.pairs(parameters), provider, name, key), folder=Path.cwd())[
             "totalcost"
         ]
     answer = service.authorize(runtime, name, key, task, money.amount(amount))
@@ -244,16 +241,10 @@ def high_usage(
     name: str, models: Annotated[list[str] | None, typer.Argument(metavar="MODEL...")] = None, as_json: AsJson = False
 ) -> None:
     """Opt in to these models' high-usage discounts. The choice can change once in 30 days."""
-    from ledger import accounts
-    from pricing import times
+    from taskmeter import service
 
     runtime = session.runtime()
-    book = runtime.shelf.at(times.now())
-    for model in models or ():
-        prices = book.models.get(model.casefold())
-        if not prices or not any(each.high_usage_discount for each in (prices, *prices.providers.values())):
-            raise BadValue(f"the prices in force have no highUsageDiscount for {model}")
-    runtime.database.write(accounts.choose_high_usage, name, models or [], times.now())
+    service.choose_high_usage(runtime, name, models or [])
     _show(runtime, name, as_json)
 
 

@@ -12,6 +12,8 @@ from rich.text import Text
 
 from pricing import jsontext, money
 from taskmeter.cli.session import printable
+from taskmeter.words import counted as counted
+from taskmeter.words import signed as signed
 
 STATE_STYLES = {"review": "yellow", "free": "dim", "waiting": "cyan", "pending": "cyan"}
 
@@ -81,11 +83,3 @@ def _cell(value: object) -> Text:
 
 def amount(value: Decimal | str | None, currency: str | None) -> str:
     return "" if value is None else money.display(value, currency)
-
-
-def signed(value: Decimal | str | None, currency: str | None) -> str:
-    return "+" * (value is not None and Decimal(value) > 0) + amount(value, currency)
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

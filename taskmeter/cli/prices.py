@@ -58,11 +58,10 @@ def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) ->
 
     book, faults = bookcheck.check(*bookfile.read(path, encoding), installed().meters)
     for fault in faults:
-        level = "error" if fault.fatal else "warning"
         if as_json:
-            output.emit({"level": level, "place": fault.place, "problem": fault.problem})
+            output.emit(fault.to_json())
         else:
-            output.say(f"{level}: {fault}", "red" if fault.fatal else "yellow")
+            output.say(f"{fault.to_json()['level']}: {fault}", "red" if fault.fatal else "yellow")
     if not as_json:
         found = (
             output.counted(len(faults), "fault")
@@ -104,15 +103,10 @@ def list_(as_json: AsJson = False) -> None:
 
 def _named(runtime: "Runtime", name: str | None, encoding: str | None) -> "PriceBook":
     """A file, a version or its number; else the version in force."""
-    from pricing import times
-    from pricing.pricebook import NO_PRICES
+    from taskmeter import service
 
-    if name and (Path(name).exists() or not name.isalnum()):
-        return session.book(Path(name), encoding) or NO_PRICES
-    book = runtime.shelf.named(name) if name else runtime.shelf.at(times.now())
-    if book is NO_PRICES:
-        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
-    return book
+    path = Path(name) if name and (Path(name).is_file() or not name.isalnum()) else None
+    return session.book(path, encoding) or service.stored_book(runtime, name or "current")
 
 
 @app.command()
@@ -196,11 +190,12 @@ def quote(
 ) -> None:
     """Price a run beforehand. Input files are measured."""
     from pricing import money
+    from taskmeter import words
     from taskmeter.cli import output, receipt
     from worker.whatif import quote as quoting
 
     amount = None if budget is None else money.amount(budget)
-    request = quoting.Request(model, session.pairs(parameters), provider, account, key, group, amount)
+    request = quoting.Request(model, words.pairs(parameters), provider, account, key, group, amount)
     answer = quoting.quote(session.runtime(media_roots=["/"]), request, session.book(prices, encoding), Path.cwd())
     if as_json:
         output.emit(answer)
@@ -214,8 +209,7 @@ def quote(
         f"A run of {answer['model']} costs {about}{output.amount(answer['totalcost'], billing['currency'])}.", "bold"
     )
     if amount is not None:
-        runs = "any number of runs" if answer["runs"] is None else about + output.counted(answer["runs"], "run")
-        output.say(f"{output.amount(amount, billing['currency'])} buys {runs}.")
+        output.say(words.budget(answer))
 
 
 def simulate(

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ledger.usage import Dimension, Filter
     from worker.runtime import Runtime
 
-_TOTALLED_MAX = 20_000
 _FIGURES = ("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute")
 
 
@@ -90,7 +89,6 @@ def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]")
 
 def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) -> None:
     from ledger import usage as log
-    from pricing import money
     from taskmeter import words
     from taskmeter.cli import output
 
@@ -114,16 +112,11 @@ def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) 
     output.say()
     if len(page) > limit:
         output.say(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
-    if runtime.database.read(log.more_than, wanted, _TOTALLED_MAX):
+    totals = runtime.database.read(log.quick_totals, wanted)
+    if totals is None:
         output.say("For the sums of so many entries, add --by model, or any other --by.", "dim")
-        return
-    with runtime.database.snapshot() as connection:
-        for row in log.totals(connection, wanted):
-            counts = f"{output.counted(row['requests'], 'request')} and {output.counted(row['tokens'], 'token')}"
-            rates = (
-                f"{money.grouped(row['requestsPerMinute'])} requests and {money.grouped(row['tokensPerMinute'])} tokens"
-            )
-            output.say(f"Spend {output.amount(row['spend'], row['currency'])} on {counts}; {rates} a minute.")
+    for row in totals or ():
+        output.say(words.usage_total(row))
 
 
 def invoice(
@@ -136,7 +129,7 @@ def invoice(
     """Sum an account's month. Issuing the invoice of a month that has ended closes that month for good."""
     from ledger.invoices import COLUMNS
     from pricing import money
-    from taskmeter import export, service
+    from taskmeter import export, service, words
     from taskmeter.cli import output
 
     found = service.invoice(session.runtime(), name, month, close=not draft)
@@ -155,7 +148,7 @@ def invoice(
         rows = [
             [
                 each["model"],
-                each["item"],
+                words.item(each["item"]),
                 money.grouped(each["quantity"]),
                 *(output.amount(each[key], currency) for key in ("listAmount", "amount")),
             ]

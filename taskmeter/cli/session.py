@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pricing.errors import BadFile, BadValue, brief
+from pricing.errors import BadFile
 
 if TYPE_CHECKING:
     from pricing.pricebook import PriceBook
@@ -63,17 +63,6 @@ def printable(text: object) -> str:
 
 def complain(message: object) -> None:
     print(printable(message), file=sys.stderr)
-
-
-def pairs(arguments: list[str] | None) -> dict[str, Any]:
-    """Reads name=value arguments. A name that is given several times makes a list."""
-    values: dict[str, list[str]] = {}
-    for argument in arguments or ():
-        name, sign, value = argument.partition("=")
-        if not sign or not name:
-            raise BadValue(f"{brief(argument)} is not of the form name=value")
-        values.setdefault(name, []).append(value)
-    return {name: given[0] if len(given) == 1 else given for name, given in values.items()}
 
 
 def book(path: Path | None, encoding: str | None) -> "PriceBook | None":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -16,6 +17,7 @@ from pricing.plan import Free, Plan, plan
 from pricing.pricebook import PriceBook
 from pricing.rating import rate
 from pricing.task import parse_task
+from worker.gates import NoFiles
 from worker.runtime import Runtime
 from worker.whatif.dryrun import DryRun
 
@@ -41,7 +43,15 @@ class Request:
     budget: Decimal | None = None
 
 
-def quote(runtime: Runtime, request: Request, pinned: PriceBook | None = None, folder: Path | None = None) -> Json:
+def quote(
+    runtime: Runtime,
+    request: Request,
+    pinned: PriceBook | None = None,
+    folder: Path | None = None,
+    *,
+    read_files: bool = True,
+) -> Json:
+    """Without `read_files`, FileNeeded is raised where one would have to be measured."""
     if request.budget is not None and request.budget < 0:
         raise BadValue("a budget cannot be negative")
     dry_run, task = DryRun(runtime, pinned), parse_task(_record(request))
@@ -53,7 +63,7 @@ def quote(runtime: Runtime, request: Request, pinned: PriceBook | None = None, f
         assert not isinstance(planned, Free)
         assumed = list(_assumed(runtime, planned, request.parameters, dry_run.uses_store))
         unmeasured = {each.meter for each in assumed} | _implied(assumed)
-        with runtime.access.files(folder) as files:
+        with runtime.access.files(folder) if read_files else nullcontext(NoFiles(runtime.settings)) as files:
             measured = installed().measure(
                 planned.task, [each for each in planned.meters if each not in unmeasured], files
             )

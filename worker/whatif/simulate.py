@@ -1,8 +1,7 @@
 """What past tasks would have cost under another price book, from their stored evidence."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -10,38 +9,18 @@ from typing import Literal
 
 from ledger import tasks
 from ledger.tasks import StoredTask
-from measurers.files import Engine, Source
 from measurers.registry import installed
 from pricing import charge, money
 from pricing.charge import Terms
 from pricing.errors import NeedsReview
-from pricing.fileref import FileRef
 from pricing.jsontext import Json
-from pricing.limits import Limits
 from pricing.meters import Measurement
 from pricing.money import ZERO
 from pricing.plan import Free, Plan, plan
 from pricing.pricebook import PriceBook
 from pricing.rating import rate
+from worker.gates import FileNeeded, NoFiles
 from worker.runtime import Runtime
-
-
-class _NeedsFile(BaseException):
-    """Not an Exception, so that no measurer takes it for a file that cannot be read."""
-
-
-@dataclass(frozen=True)
-class _NoFiles:
-    """What is in the stored record can still be counted. Files may be long gone, and are never opened."""
-
-    limits: Limits
-    engine: Engine = "auto"
-
-    def open(self, file: FileRef) -> AbstractContextManager[Source]:
-        raise _NeedsFile
-
-    def prefetch(self, files: Iterable[FileRef]) -> None:
-        pass
 
 
 @dataclass(slots=True)
@@ -105,10 +84,10 @@ def _measurements(runtime: Runtime, stored: StoredTask, planned: Plan) -> list[M
         # Evidence holds for a meter only if it was taken with the options and the parameters that the new row has.
         known = {meter for meter in before.meters if _same_view(meter, before, planned)}
     found = [each for each in evidence if each.meter in known and each.meter in planned.meters]
-    for meter in planned.meters:
+    for meter in planned.meters:  # What is in the stored record can still be counted. Files may be long gone.
         try:
-            found += [] if meter in known else installed().measure(planned.task, [meter], _NoFiles(runtime.settings))
-        except _NeedsFile:
+            found += [] if meter in known else installed().measure(planned.task, [meter], NoFiles(runtime.settings))
+        except FileNeeded:
             return f"{meter} was not measured when the task was billed"
     return found
 

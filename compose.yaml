@@ -1,0 +1,72 @@
+# The three passwords come from the environment or from .env, and have no default. They go into URLs, so use
+# letters and digits: openssl rand -hex 24
+name: taskmeter
+
+x-settings: &settings
+  TASKMETER_DATABASE_URL: postgresql://taskmeter:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres/taskmeter
+  TASKMETER_REDIS_URL: redis://:${VALKEY_PASSWORD:?set VALKEY_PASSWORD}@valkey:6379
+  TASKMETER_MEDIA_ROOTS: /media
+  TASKMETER_MEDIA_HOSTS: ${TASKMETER_MEDIA_HOSTS:-}
+  TASKMETER_WRITEBACK_URL: ${TASKMETER_WRITEBACK_URL:-}
+  TASKMETER_WRITEBACK_SECRET: ${TASKMETER_WRITEBACK_SECRET:-}
+  TASKMETER_ALERT_URL: ${TASKMETER_ALERT_URL:-}
+
+x-taskmeter: &taskmeter
+  build: .
+  init: true
+  restart: unless-stopped
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  volumes:
+    - ${MEDIA_FOLDER:-./fixtures}:/media:ro
+  depends_on:
+    postgres: {condition: service_healthy}
+    valkey: {condition: service_healthy}
+
+services:
+  worker:
+    <<: *taskmeter
+    command: [work]
+    environment:
+      <<: *settings
+      TASKMETER_METRICS_HOST: 0.0.0.0
+      TASKMETER_METRICS_PORT: "9108"
+
+  api:
+    <<: *taskmeter
+    command: [serve, --host, 0.0.0.0, --workers, "0"]
+    environment:
+      <<: *settings
+      TASKMETER_API_KEY: ${TASKMETER_API_KEY:?set TASKMETER_API_KEY}
+    ports:
+      - 127.0.0.1:8000:8000
+    healthcheck:
+      test: [CMD, python3, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz', timeout=5)"]
+
+  valkey:
+    image: valkey/valkey:8.1-alpine
+    restart: unless-stopped
+    command: [valkey-server, --appendonly, "yes", --requirepass, "${VALKEY_PASSWORD:?set VALKEY_PASSWORD}"]
+    environment:
+      REDISCLI_AUTH: ${VALKEY_PASSWORD:?set VALKEY_PASSWORD}
+    volumes:
+      - valkey:/data
+    healthcheck:
+      test: [CMD-SHELL, "valkey-cli ping | grep -q PONG"]
+      interval: 5s
+
+  postgres:
+    image: postgres:16-alpine
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: taskmeter
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, taskmeter]
+      interval: 5s
+
+volumes:
+  postgres:
+  valkey:

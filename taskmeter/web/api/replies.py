@@ -1,0 +1,252 @@
+"""The shapes of replies, for the OpenAPI document. A test holds real replies to them."""
+
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+T = TypeVar("T")
+
+Amount = Annotated[str, Field(pattern=r"^-?\d+(\.\d+)?$", examples=["0.003510000000"])]
+State = Literal["waiting", "pending", "billed", "free", "review"]
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class Page(Reply, Generic[T]):
+    items: list[T]
+    next: str | None = Field(description="Give it as `after` to get the next page; null on the last")
+
+
+class Error(Reply):
+    error: str
+    field: str | None
+
+
+class Line(Reply):
+    fee_item_code: str
+    quantity: Amount
+    rate: Amount
+    per: Amount
+    origin_amount: Amount
+    bill_amount: Amount
+    discount_amount: Amount
+    meters: list[str] = []
+    note: str | None = None
+
+
+class Evidence(Reply):
+    meter: str
+    quantity: Amount
+    source: str
+    method: str
+    claimed: Amount | None = None
+    detail: str | None = None
+
+
+class Billing(Reply):
+    state: State
+    reason: str | None
+    reason_code: str | None = None
+    remedy: str | None = None
+    warnings: list[str]
+    currency: str | None
+    price_version: str | None
+    price_method: str | None
+    price_row: dict[str, Any] | None = None
+    group: str | None = None
+    billing_rate: Amount | None = None
+    discount_percent: Amount | None = None
+    origin_amount: Amount | None
+    bill_amount: Amount | None
+    discount_amount: Amount | None
+    real_amount: Amount | None
+    nonpayment_amount: Amount | None
+    refunded_amount: Amount | None = None
+    rating_details: list[Line]
+    measurements: list[Evidence]
+
+
+class BilledRecord(Reply):
+    """The record as it came, with these two fields set."""
+
+    model_config = ConfigDict(extra="allow")
+    totalcost: Amount | None
+    billing: Billing
+
+
+class Outcome(Reply):
+    id: str | None
+    result: Literal["queued", "waiting", "repeat", "turn", "rejected"]
+    state: State | None
+    error: str | None
+
+
+class Submitted(Reply):
+    accepted: int
+    rejected: int
+    results: list[Outcome]
+
+
+class Admission(Reply):
+    allowed: bool
+    code: int | None = Field(description="97 balance, 96 concurrency, 95 expired, 94 suspended, 93 quota, 92 revoked")
+    reason: str | None
+    message: str | None
+    task: str | None
+    held: Amount
+    lapses_at: str | None
+
+
+class TurnReply(Reply):
+    id: str
+    charged: Amount = Field(description="What the session's turns have been debited so far")
+    allowed: bool = Field(description="Whether the session may go on")
+    code: int | None
+    reason: str | None
+    message: str | None
+
+
+class Quote(Reply):
+    model: str
+    totalcost: Amount
+    approximatelycost: Amount | None
+    estimated: bool
+    assumptions: list[str]
+    budget: Amount | None = None
+    runs: int | None = None
+    billing: Billing
+
+
+class Subscription(Reply):
+    grant: Amount
+    every: Literal["month", "year"]
+    renews_at: str
+
+
+class Account(Reply):
+    name: str
+    mode: Literal["prepaid", "postpaid"]
+    state: Literal["active", "suspended", "expired"]
+    currency: str | None
+    balance: Amount
+    unpaid: Amount
+    held: Amount
+    spent: Amount
+    running: int
+    concurrency: int | None
+    group: str | None
+    discount: Amount
+    high_usage_models: list[str]
+    alert_below: Amount | None
+    expires_at: str | None
+    subscription: Subscription | None
+    closed_month: str | None
+
+
+class Booked(Account):
+    booked: bool = Field(description="False if the ref had been booked before")
+
+
+class Key(Reply):
+    name: str
+    account: str
+    group: str | None
+    quota: Amount | None
+    spent: Amount
+    state: Literal["active", "revoked"]
+
+
+class NewKey(Key):
+    secret: str
+
+
+class Entry(Reply):
+    entry: int
+    time: str
+    type: Literal["consume", "system"]
+    kind: str
+    account: str | None
+    key: str | None
+    group: str | None
+    model: str | None
+    task: str | None
+    tokens: int
+    spend: Amount
+    balance_change: Amount
+    unpaid_change: Amount
+    currency: str | None
+    invoice_month: str
+    ref: str | None
+    note: str | None
+
+
+class Total(Reply):
+    """It also has a field for each name in `by`."""
+
+    model_config = ConfigDict(extra="allow")
+    currency: str | None
+    spend: Amount
+    requests: int
+    tokens: int
+    requests_per_minute: Amount
+    tokens_per_minute: Amount
+
+
+class InvoiceLine(Reply):
+    model: str
+    item: str
+    quantity: Amount
+    list_amount: Amount
+    amount: Amount
+
+
+class Invoice(Reply):
+    account: str
+    month: str
+    closed: bool
+    currency: str | None
+    tasks: int
+    lines: list[InvoiceLine]
+    total: Amount
+
+
+class Version(Reply):
+    number: int
+    version: str
+    starts: str = Field(alias="from")
+    loaded_at: str
+    source: str
+    currency: str
+    models: int
+    in_force: bool
+
+
+class Fault(Reply):
+    level: Literal["error", "warning"]
+    place: str
+    problem: str
+
+
+class Faults(Reply):
+    faults: list[Fault]
+
+
+class Loaded(Faults):
+    version: str
+    starts: str = Field(alias="from")
+    models: int
+    loaded: bool = Field(description="False if that book was in force already")
+
+
+class Change(Reply):
+    model: str
+    what: str
+    old: str | None
+    new: str | None
+
+
+class Health(Reply):
+    ok: bool

@@ -1,0 +1,95 @@
+"""The usage log and invoices."""
+
+from collections.abc import Generator
+from contextlib import closing
+from itertools import islice
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
+from starlette.background import BackgroundTask
+from starlette.responses import HTMLResponse, Response, StreamingResponse
+
+from ledger import invoices, usage
+from pricing import times
+from taskmeter import export, pages, service
+from taskmeter.web.api import replies
+from taskmeter.web.api.requests import AfterNumber, Limit, UsageFilter, paged
+from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Here, Who, visible
+
+router = APIRouter(prefix="/v1", tags=["reports"], route_class=ExactRoute)
+
+_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+_TEXT = {"schema": {"type": "string"}}
+
+
+@router.get("/usage", response_model=replies.Page[replies.Entry])
+def list_usage(site: Here, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100) -> Exact:
+    """The newest entries first."""
+    return paged(site.database.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
+
+
+@router.get("/usage/totals", response_model=replies.Page[replies.Total])
+def sum_usage(
+    site: Here,
+    wanted: UsageFilter,
+    by: Annotated[str, Query(description=f"Any of {', '.join(usage.DIMENSIONS)}, with commas")] = "",
+    after: AfterNumber = None,
+    limit: Limit = 1000,
+) -> Exact:
+    start = after or 0
+    with (
+        site.database.snapshot() as connection,
+        closing(usage.totals(connection, wanted, usage.dimensions([by]))) as rows,
+    ):
+        return paged(list(islice(rows, start, start + limit + 1)), limit, lambda _: start + limit)
+
+
+@router.get(
+    "/usage/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": dict.fromkeys(_TYPES.values(), _TEXT)}},
+)
+def export_usage(
+    site: Here, wanted: UsageFilter, form: Annotated[Literal["csv", "jsonl"], Query(alias="format")] = "csv"
+) -> StreamingResponse:
+    """Every entry that matches, the oldest first, streamed."""
+
+    def blocks() -> Generator[bytes]:
+        with site.database.snapshot() as connection:
+            rows = usage.export(connection, wanted)
+            yield from export.csv_text(usage.COLUMNS, rows) if form == "csv" else export.json_lines(rows)
+
+    # Closing it gives the connection back at once if the client leaves early.
+    stream = blocks()
+    return StreamingResponse(stream, 200, _attachment(f"usage.{form}"), _TYPES[form], BackgroundTask(stream.close))
+
+
+@router.get(
+    "/accounts/{name:path}/invoices/{month}",
+    response_model=replies.Invoice,
+    responses={200: {"content": {"text/csv": _TEXT, "text/html": _TEXT}}},
+)
+def get_invoice(
+    site: Here,
+    caller: Who,
+    name: str,
+    month: str,
+    form: Annotated[Literal["json", "csv", "html"], Query(alias="format")] = "json",
+) -> Response:
+    """Only reads: the invoice of an open month is a draft."""
+    found = service.invoice(site.runtime, visible(caller, name), month, close=False)
+    if form == "csv":
+        body = b"".join(export.csv_text(invoices.COLUMNS, found["lines"]))
+        return Response(body, 200, _attachment(f"invoice-{month}.csv"), _TYPES[form])
+    return Exact(found) if form == "json" else HTMLResponse(pages.render("invoice.html", invoice=found))
+
+
+@router.post("/accounts/{name:path}/invoices/{month}/close", response_model=replies.Invoice, dependencies=OPERATOR)
+def close_month(site: Here, name: str, month: str) -> Exact:
+    """Closes this month and those before it, for good."""
+    site.database.write(invoices.close, name, month, times.now())
+    return Exact(service.invoice(site.runtime, name, month, close=False))
+
+
+def _attachment(name: str) -> dict[str, str]:
+    return {"content-disposition": f'attachment; filename="{name}"'}

@@ -1,0 +1,168 @@
+"""The bodies and parameters of requests."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Annotated, Any, Literal, TypeVar
+
+from fastapi import Depends, Query, Request
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic.alias_generators import to_camel
+
+from ledger.usage import Filter
+from pricing import money
+from pricing.errors import BadValue
+from pricing.jsontext import Json
+from pricing.task import NAME_LENGTH_MAX
+from taskmeter import service
+from taskmeter.web.context import Exact, Who, scoped
+
+T = TypeVar("T")
+
+Amount = Annotated[
+    Decimal,
+    PlainValidator(money.amount),
+    WithJsonSchema({"anyOf": [{"type": "string", "pattern": r"^-?\d{1,15}(\.\d{1,12})?$"}, {"type": "number"}]}),
+]
+Name = Annotated[str, Field(min_length=1, max_length=NAME_LENGTH_MAX)]
+Note = Annotated[str, Field(min_length=1, max_length=2000)]
+Limit = Annotated[int, Query(ge=1, le=1000, description="Items on a page")]
+AfterName = Annotated[str | None, Query(description="The `next` of the previous page")]
+AfterNumber = Annotated[int | None, Query(ge=0, le=2**62, description="The `next` of the previous page")]
+
+
+def paged(
+    found: Sequence[T], limit: int, cursor: Callable[[T], object], shown: Callable[[T], object] = lambda each: each
+) -> Exact:
+    """`found` was asked for with one more than `limit`, which shows whether there is a next page."""
+    following = str(cursor(found[limit - 1])) if len(found) > limit else None
+    return Exact({"items": [shown(each) for each in found[:limit]], "next": following})
+
+
+async def _raw_body(request: Request) -> bytes:
+    return await request.body()
+
+
+RawBody = Annotated[bytes, Depends(_raw_body)]
+
+
+def described_body(schema: Json, *text_types: str) -> Json:
+    """For routes that read their body themselves, since it may come in several forms."""
+    content = {"application/json": {"schema": schema}} | {each: {"schema": {"type": "string"}} for each in text_types}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def _filter(
+    caller: Who,
+    since: Annotated[str | None, Query(description="A date or time, in UTC")] = None,
+    until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
+    account: str | None = None,
+    key: str | None = None,
+    group: str | None = None,
+    model: str | None = None,
+    kind: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
+) -> Filter:
+    try:
+        period = service.period(since, until)
+    except BadValue as error:
+        raise BadValue(f"since or until: {error}") from None
+    return Filter(*period, scoped(caller, account), key or None, group or None, model or None, kind or None)
+
+
+UsageFilter = Annotated[Filter, Depends(_filter)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", alias_generator=to_camel)
+
+
+class Run(Body):
+    parameters: dict[str, Any] = Field({}, description="The run's inputs, and any quantity under its meter's name")
+    provider: Name | None = None
+    key: Name | None = None
+    group: Name | None = None
+
+
+class QuoteRequest(Run):
+    model: Name
+    account: Name | None = None
+    budget: Amount | None = None
+
+
+class AuthorizeRequest(Run):
+    """Give either a model, whose quote is held, or an amount."""
+
+    account: Name
+    task: Annotated[str, Field(min_length=1)] | int | None = Field(None, description="The id that the task will have")
+    model: Name | None = None
+    amount: Amount | None = None
+
+
+class Refund(Body):
+    amount: Amount | None = Field(None, description="By default, all that is left of the charge")
+    reason: Note
+    ref: Name | None = Field(None, description="Makes the call safe to repeat")
+
+
+class Retry(Body):
+    current_prices: bool = Field(False, description="Use the prices in force now, not those of the task's day")
+
+
+class Waiver(Body):
+    reason: Note
+
+
+class ManualCharge(Waiver):
+    amount: Amount
+
+
+class AccountTerms(Body):
+    """What is left out stays as it is."""
+
+    prepaid: bool = False
+    suspended: bool = False
+    rate_group: Name | None = Field(None, alias="group")
+    discount: Amount = money.ZERO
+    concurrency_rule: bool = Field(False, alias="concurrency")
+    alert_below: Amount | None = None
+    expires: bool = Field(False, alias="expiry")
+
+
+class NewAccount(AccountTerms):
+    name: Name
+
+
+class TopUp(Body):
+    amount: Amount
+    ref: Name
+
+
+class Adjustment(Body):
+    amount: Amount = Field(description="Above zero credits the account; below zero debits it")
+    reason: Note
+    ref: Name | None = None
+
+
+class Plan(Body):
+    grant: Amount | None = Field(description="Null ends the subscription")
+    every: Literal["month", "year"] = "month"
+
+
+class HighUsage(Body):
+    models: list[Name] = Field(max_length=100)
+
+
+class KeyTerms(Body):
+    """What is left out stays as it is."""
+
+    rate_group: Name | None = Field(None, alias="group")
+    quota: Amount | None = None
+    revoked: bool = False
+
+
+class KeyRequest(KeyTerms):
+    name: Name
+
+
+def options(body: AccountTerms | KeyTerms) -> Any:
+    """The fields that were given, under the ledger's names."""
+    return {name: getattr(body, name) for name in body.model_fields_set - {"name"}}

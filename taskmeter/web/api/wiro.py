@@ -1,0 +1,200 @@
+"""Wiro's read API, so that its clients work with only the base URL changed."""
+
+import zlib
+from decimal import Decimal
+from typing import Annotated, Any
+
+from fastapi import APIRouter
+from pydantic import BaseModel, BeforeValidator, Field
+
+from ledger import tasks
+from ledger.tasks import StoredTask
+from pricing import jsontext, methods, money, times
+from pricing.book import Model, Row
+from pricing.errors import BadValue, NotFound
+from pricing.jsontext import Json
+from pricing.pricebook import PriceBook
+from pricing.task import Outcome
+from taskmeter.web.context import Exact, ExactRoute, Here, Site, Who
+
+Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
+Count = Annotated[int, Field(ge=0, le=2**31, json_schema_extra={"type": ["string", "integer"]})]
+
+_PAGE_MAX = 1000
+# Wiro's clients look for this very text.
+_TASK_NOT_FOUND = "task-not-founded"
+_TEXT_FIELDS = ("id", "pexit", "elapsedseconds", "createtime", "starttime", "endtime", "socketaccesstoken")
+
+
+class Paging(BaseModel):
+    start: Count = 0
+    limit: Count = 20
+    order: Text = ""
+
+
+class TaskQuery(BaseModel):
+    taskid: Text = ""
+    tasktoken: Text = ""
+
+
+class TaskListQuery(Paging):
+    model_name: Text = Field("", alias="modelName")
+
+
+class ToolQuery(BaseModel):
+    slugowner: Text = ""
+    slugproject: Text = ""
+
+
+class ToolListQuery(Paging, ToolQuery):
+    search: Text = ""
+    categories: list[str] = []
+
+
+class WiroError(BaseModel):
+    code: int = Field(description="1 for not found")
+    message: str
+
+
+class Envelope(BaseModel):
+    result: bool
+    errors: list[WiroError]
+    total: str
+
+
+class TaskReply(Envelope):
+    tasklist: list[dict[str, Any]]
+
+
+class Tool(BaseModel):
+    id: str
+    title: str
+    slugowner: str
+    slugproject: str
+    cleanslugowner: str
+    cleanslugproject: str
+    description: str
+    categories: list[str]
+    parameters: Any
+    cps: str
+    approximatelycost: str
+    dynamicprice: str = Field(description="JSON text")
+
+
+class ToolReply(Envelope):
+    tool: list[Tool]
+
+
+router = APIRouter(
+    prefix="/v1",
+    tags=["wiro"],
+    route_class=ExactRoute,
+    responses={"4XX": {"model": Envelope, "description": "401 for a bad key; other failures are a 200"}},
+)
+
+
+def _reply(name: str, items: list[Json], total: int) -> Exact:
+    return Exact({"result": True, "errors": [], "total": str(total), name: items})
+
+
+@router.post("/Task/Detail", response_model=TaskReply)
+def task_detail(site: Here, caller: Who, body: TaskQuery) -> Exact:
+    if not body.taskid and not body.tasktoken:
+        raise BadValue("taskid or tasktoken is required")
+    try:
+        if body.tasktoken:
+            stored = site.database.read(tasks.by_token, body.tasktoken, caller.account)
+        else:
+            stored = site.database.read(tasks.get, body.taskid, account=caller.account)
+    except NotFound:
+        raise NotFound(_TASK_NOT_FOUND) from None
+    return _reply("tasklist", [_task(stored)], 1)
+
+
+@router.post("/Task/List", response_model=TaskReply)
+def task_list(site: Here, caller: Who, body: TaskListQuery | None = None) -> Exact:
+    query = body or TaskListQuery.model_validate({})
+    limit, oldest_first = min(query.limit, _PAGE_MAX), query.order.lower() == "asc"
+    page, total = site.database.read(
+        tasks.page_of, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
+    )
+    return _reply("tasklist", [_task(stored) for stored in page], total)
+
+
+def _task(stored: StoredTask) -> Json:
+    """The billed record, with the fields that Wiro always has, in the types that it gives them."""
+    task, record = stored.task, stored.billed_record()
+    owner, _, project = task.model.partition("/")
+    moments = {"createtime": task.created_at, "starttime": task.started_at, "endtime": task.ended_at}
+    status = {Outcome.CANCELLED: "task_cancel", Outcome.UNFINISHED: task.status}.get(
+        task.outcome, "task_postprocess_end"
+    )
+    known = {
+        "modelslugowner": owner,
+        "modelslugproject": project,
+        "debugoutput": task.stdout,
+        "debugerror": task.stderr,
+    }
+    outputs = record.get("outputs") or []
+    return (
+        known
+        | record
+        | {name: "" if record.get(name) is None else str(record[name]) for name in _TEXT_FIELDS}
+        | {name: str(int(moment.timestamp())) for name, moment in moments.items() if moment}
+        | {"id": task.id, "status": status, "parameters": task.parameters, "chargedcost": record["totalcost"]}
+        | {"pexit": "" if task.exit_code is None else money.plain(task.exit_code)}
+        | {"outputs": (jsontext.loads(outputs) or []) if isinstance(outputs, str) and outputs.strip() else outputs}
+    )
+
+
+@router.post("/Tool/List", response_model=ToolReply)
+def tool_list(site: Here, body: ToolListQuery | None = None) -> Exact:
+    query, book = body or ToolListQuery(), site.runtime.shelf.at(times.now())
+    words, categories = query.search.casefold().split(), {each.casefold() for each in query.categories}
+
+    def matches(name: str, model: Model) -> bool:
+        text = " ".join([name, model.title or "", model.description or "", *model.categories]).casefold()
+        return (
+            all(word in text for word in words)
+            and categories <= {each.casefold() for each in model.categories}
+            and query.slugowner.casefold() in ("", name.partition("/")[0])
+        )
+
+    names = [name for name, model in book.models.items() if matches(name, model)]
+    page = names[query.start : query.start + min(query.limit, _PAGE_MAX)]
+    return _reply("tool", [_tool(site, book, name) for name in page], len(names))
+
+
+@router.post("/Tool/Detail", response_model=ToolReply)
+def tool_detail(site: Here, body: ToolQuery) -> Exact:
+    book, name = site.runtime.shelf.at(times.now()), f"{body.slugowner}/{body.slugproject}".casefold()
+    if name not in book.models:
+        raise NotFound("tool-not-founded")
+    return _reply("tool", [_tool(site, book, name)], 1)
+
+
+def _tool(site: Site, book: PriceBook, name: str) -> Json:
+    model, (owner, _, project) = book.models[name], name.partition("/")
+    cps = model.cps or (money.ZERO if model.dynamicprice else model.quegroupcps or book.book.default_cps) or money.ZERO
+    past = site.database.read(tasks.recent_run_seconds, name) if cps else []
+    with money.exact():
+        usual = sum(past, money.ZERO) / len(past) * cps if past else model.approximatelycost or money.ZERO
+    return {
+        "id": model.id or str(zlib.crc32(name.encode("utf-8", "surrogatepass"))),
+        "title": model.title or name,
+        "slugowner": owner,
+        "slugproject": project,
+        "cleanslugowner": owner,
+        "cleanslugproject": project,
+        "description": model.description or "",
+        "categories": list(model.categories),
+        "parameters": model.parameters,
+        "cps": money.fixed(Decimal(cps)),
+        "approximatelycost": money.fixed(usual),
+        "dynamicprice": jsontext.dumps([_row(row) for row in book.prepare(model).rows]),
+    }
+
+
+def _row(row: Row) -> Json:
+    fields = row.model_dump(by_alias=True, exclude_unset=True)
+    return {"inputs": {}, "price": 0} | fields | {"priceMethod": methods.wiro_name(row.price_method)}

@@ -1,0 +1,49 @@
+"""The web application, put together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Depends, FastAPI
+from fastapi.security import APIKeyHeader, HTTPBearer
+
+from taskmeter.web import errors
+from taskmeter.web.api import accounts, health, prices, reports, tasks, wiro
+from taskmeter.web.api.replies import Error
+from taskmeter.web.console import accounts as account_pages
+from taskmeter.web.console import login, overview, usage
+from taskmeter.web.console import prices as price_pages
+from taskmeter.web.console import tasks as task_pages
+from taskmeter.web.context import Exact, Site
+from taskmeter.web.guard import Guard
+
+# These only describe the two ways to give a key. Guard enforces them.
+_KEYED = [Depends(APIKeyHeader(name="x-api-key", auto_error=False)), Depends(HTTPBearer(auto_error=False))]
+_ERRORS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Error, "description": "401 no valid key, 403 not the operator's key, 404, 409 refused, 413"},
+    422: {"model": Error, "description": "A field cannot be used"},
+    503: {"model": Error, "description": "The database is unavailable"},
+}
+
+
+def create_app(site: Site) -> FastAPI:
+    app = FastAPI(
+        title="taskmeter",
+        version=version("taskmeter"),
+        description="Amounts in replies are strings. Numbers in requests are read exactly, never as floats.",
+        docs_url=None,
+        redoc_url=None,
+        default_response_class=Exact,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.site = site
+    app.add_middleware(Guard, site=site)
+    for kind in errors.HANDLED:
+        app.add_exception_handler(kind, errors.respond)
+    app.include_router(health.public)
+    for router in (tasks.router, reports.router, accounts.router, prices.router, health.router):
+        app.include_router(router, dependencies=_KEYED, responses=_ERRORS)
+    app.include_router(wiro.router, dependencies=_KEYED)
+    for module in (login, overview, usage, task_pages, account_pages, price_pages):
+        app.include_router(module.router, include_in_schema=False)
+    return app

@@ -1,0 +1,1 @@
+"""The pages under /console. They are rendered here, and need no script."""

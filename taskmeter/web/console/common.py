@@ -1,0 +1,55 @@
+"""What the console's pages share."""
+
+import hmac
+from typing import Annotated, Any
+
+from fastapi import Depends, Form, HTTPException, Request
+from starlette.responses import HTMLResponse, RedirectResponse
+
+from taskmeter import pages
+from taskmeter.web.context import OPERATOR
+
+PAGE_ROWS = 50
+
+Field = Annotated[str, Form()]
+
+# What a form has done is named in the address that it leads to. Only these texts can be shown that way.
+_NEWS = {
+    "retried": "The task is queued to be billed again.",
+    "waived": "The task is waived, and free.",
+    "charged": "The task is charged.",
+    "refunded": "The refund is booked.",
+    "topped-up": "The top-up is booked.",
+    "repeated": "That was booked before, so nothing has changed.",
+    "closed": "The month is closed.",
+    "saved": "The key is changed.",
+    "opened": "The account is open.",
+}
+
+
+def page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
+    shared = {"caller": request.state.caller, "csrf": request.state.csrf}
+    return HTMLResponse(
+        pages.render(template, news=_NEWS.get(request.query_params.get("done", "")), **shared, **values), status_code
+    )
+
+
+def see(path: str, **query: object) -> RedirectResponse:
+    return RedirectResponse(pages.link(path, **query), 303)
+
+
+async def _same_site(request: Request) -> None:
+    if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
+        raise HTTPException(403, "this form was sent from another site")
+
+
+async def _own_form(request: Request, csrf: Field = "") -> None:
+    """A caller with a key in a header has no cookie that another site could ride on."""
+    expected: str | None = request.state.csrf
+    if expected is not None and not hmac.compare_digest(csrf.encode("utf-8", "replace"), expected.encode()):
+        raise HTTPException(403, "this form has gone stale; go back, reload the page and send it again")
+
+
+SAME_SITE = [Depends(_same_site)]
+OWN_FORM = [*SAME_SITE, Depends(_own_form)]
+OPERATOR_FORM = [*OPERATOR, *OWN_FORM]

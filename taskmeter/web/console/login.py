@@ -1,0 +1,47 @@
+"""Signing in with a key, and out."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Query, Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from ledger import credentials
+from pricing import times
+from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, page, see
+from taskmeter.web.context import Here
+from taskmeter.web.guard import COOKIE, LOGIN
+
+router = APIRouter()
+
+_OWN_PAGE = re.compile(r"/console([/?][!-~]*)?")
+
+
+@router.get("/")
+def front() -> RedirectResponse:
+    return see("")
+
+
+@router.get(LOGIN)
+def form(request: Request, wanted: Annotated[str, Query(alias="next")] = "") -> HTMLResponse:
+    return page(request, "login.html", wanted=wanted, failed=False)
+
+
+@router.post(LOGIN, dependencies=SAME_SITE)
+def sign_in(request: Request, site: Here, key: Field = "", wanted: Annotated[str, Form(alias="next")] = "") -> Response:
+    if not site.database.read(credentials.by_key, key.strip(), site.runtime.settings.api_key):
+        return page(request, "login.html", 401, wanted=wanted, failed=True)
+    session = site.database.write(credentials.open_session, key.strip(), times.now())
+    response = RedirectResponse(wanted if _OWN_PAGE.fullmatch(wanted) else "/console", 303)
+    secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
+    life_s = int(credentials.SESSION_LIFE.total_seconds())
+    response.set_cookie(COOKIE, session, life_s, secure=secure, httponly=True, samesite="lax")
+    return response
+
+
+@router.post("/console/logout", dependencies=OWN_FORM)
+def sign_out(request: Request, site: Here) -> RedirectResponse:
+    site.database.write(credentials.close_session, request.cookies.get(COOKIE, ""))
+    response = RedirectResponse(LOGIN, 303)
+    response.delete_cookie(COOKIE)
+    return response

@@ -1,0 +1,65 @@
+"""Prices, their versions, and the calculator."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from starlette.responses import HTMLResponse
+
+from pricing import bookview, money, times
+from pricing.errors import BadValue, Refused
+from pricing.jsontext import Json
+from taskmeter import service, words
+from taskmeter.web.console.common import PAGE_ROWS, page
+from taskmeter.web.context import Here, Who, quote_for
+from worker.whatif import quote
+
+router = APIRouter(prefix="/console")
+
+
+@router.get("/prices")
+def prices(
+    request: Request,
+    site: Here,
+    caller: Who,
+    version: str = "",
+    search: str = "",
+    start: Annotated[int, Query(ge=0)] = 0,
+    model: str = "",
+    inputs: str = "",
+    budget: str = "",
+    account: str = "",
+) -> HTMLResponse:
+    operator, current = caller.account is None, site.runtime.shelf.at(times.now())
+    book = service.stored_book(site.runtime, version) if version and operator else current
+    names = sorted(name for name in book.models if search.strip().casefold() in name)
+    answer: Json | None = None
+    problem = None
+    try:
+        if model:
+            parameters = words.pairs(line.strip() for line in inputs.splitlines() if line.strip())
+            amount = money.amount(budget) if budget.strip() else None
+            answer = quote_for(
+                site, caller, quote.Request(model.strip(), parameters, account=account.strip() or None, budget=amount)
+            )
+    except (BadValue, Refused) as error:
+        problem = str(error)
+    return page(
+        request,
+        "prices.html",
+        book=book,
+        current=current,
+        models={name: bookview.model_facts(book.models[name], book) for name in names[start : start + PAGE_ROWS]},
+        following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
+        settings=bookview.book_facts(book) if operator else [],
+        versions=service.price_versions(site.runtime)[::-1] if operator else [],
+        form={
+            "version": version,
+            "search": search,
+            "model": model,
+            "inputs": inputs,
+            "budget": budget,
+            "account": account,
+        },
+        answer=answer,
+        problem=problem,
+    )

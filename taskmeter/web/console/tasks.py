@@ -1,0 +1,104 @@
+"""A task's receipt, and the tasks in review."""
+
+import secrets
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, Query, Request
+from starlette.responses import HTMLResponse, RedirectResponse
+
+from ledger import corrections, rejections, tasks
+from pricing import fileref, jsontext, money, times
+from pricing.errors import BadValue
+from pricing.task import Task
+from taskmeter import service
+from taskmeter.web.api.requests import AfterNumber
+from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
+from taskmeter.web.context import OPERATOR, Here, Who
+
+router = APIRouter(prefix="/console")
+
+# A form's fields have their line breaks changed on the way, so an id travels in the address.
+TaskId = Annotated[str, Query(alias="id")]
+
+_TEXT_CHARS_MAX = 4000
+
+
+@router.get("/task")
+def receipt(request: Request, site: Here, caller: Who, task_id: TaskId) -> HTMLResponse:
+    found = service.receipt(site.runtime, task_id, caller.account)
+    task = found.stored.task
+    return page(
+        request,
+        "task.html",
+        receipt=found,
+        stored=found.stored,
+        task=task,
+        at=times.iso(found.stored.at),
+        billing=found.stored.billing,
+        parameters={name: _shortened(value) for name, value in task.parameters.items()},
+        streams=_streams(task),
+        ref=f"console-{secrets.token_hex(8)}",
+    )
+
+
+def _shortened(value: object) -> str:
+    text = value if isinstance(value, str) else jsontext.readable(value)
+    shown = text[:40] if text.startswith("data:") else text[:_TEXT_CHARS_MAX]
+    is_url = fileref.FileRef(text).is_remote
+    return (fileref.bare(shown) if is_url else fileref.redacted(shown)) + "…" * (len(shown) < len(text))
+
+
+def _streams(task: Task) -> dict[str, str]:
+    """The end of each, which is where a price or an error stands."""
+    streams = {"Standard output": task.stdout, "Standard error": task.stderr}
+    return {
+        name: "…" * (len(text) > _TEXT_CHARS_MAX) + fileref.redacted(text[-4 * _TEXT_CHARS_MAX :])[-_TEXT_CHARS_MAX:]
+        for name, text in streams.items()
+        if text
+    }
+
+
+def _amount(text: str) -> Decimal:
+    try:
+        return money.amount(text)
+    except BadValue as error:
+        raise BadValue(f"the amount: {error}" if text.strip() else "give the amount to charge") from None
+
+
+@router.post("/task/refund", dependencies=OPERATOR_FORM)
+def refund(site: Here, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = "") -> RedirectResponse:
+    """The page's own `ref` keeps a double click from refunding twice."""
+    wanted = _amount(amount) if amount.strip() else None
+    refunded = site.database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
+    return see("/task", id=task_id, done="refunded" if refunded else "repeated")
+
+
+@router.get("/review", dependencies=OPERATOR)
+def review(request: Request, site: Here, after: AfterNumber = None) -> HTMLResponse:
+    with site.database.snapshot() as connection:
+        found, count = tasks.in_review(connection, after or 0, PAGE_ROWS + 1), tasks.review_count(connection)
+        refused = rejections.count(connection)
+    following = found[PAGE_ROWS - 1].seq if len(found) > PAGE_ROWS else None
+    return page(request, "review.html", tasks=found[:PAGE_ROWS], count=count, following=following, refused=refused)
+
+
+@router.post("/review", dependencies=OPERATOR_FORM)
+def decide(
+    site: Here,
+    task_id: TaskId,
+    action: Annotated[Literal["retry", "retry-current", "waive", "charge"], Form()],
+    reason: Field = "",
+    amount: Field = "",
+    back: Field = "",
+) -> RedirectResponse:
+    if action.startswith("retry"):
+        service.retry(
+            site.runtime, [task_id], site.runtime.shelf.at(times.now()) if action == "retry-current" else None
+        )
+    else:
+        site.database.write(
+            corrections.decide, task_id, _amount(amount) if action == "charge" else None, reason, times.now()
+        )
+    done = {"waive": "waived", "charge": "charged"}.get(action, "retried")
+    return see("/task", id=task_id, done=done) if back == "task" else see("/review", done=done)

@@ -1,0 +1,99 @@
+"""What routes are given: the site, the caller, and JSON that holds no float."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request, Response
+from fastapi.routing import APIRoute
+from starlette.responses import JSONResponse
+
+from ledger import keys
+from ledger.credentials import Caller
+from ledger.journal import no_such_account
+from pricing import jsontext
+from pricing.errors import BadValue
+from pricing.jsontext import Json
+from worker.intake import Intake
+from worker.runtime import Runtime
+from worker.supervisor import Supervisor
+from worker.whatif import quote
+from worker.whatif.quoter import Quoter
+
+
+class Site:
+    def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
+        self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
+        self.intake, self.quoter = Intake(runtime), Quoter(runtime)
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
+
+
+Here = Annotated[Site, Depends(_site)]
+Who = Annotated[Caller, Depends(_caller)]
+
+
+async def _operator_only(caller: Who) -> None:
+    if caller.account is not None:
+        raise HTTPException(403, "an account's key may only read that account")
+
+
+OPERATOR = [Depends(_operator_only)]
+
+
+def visible(caller: Caller, account: str) -> str:
+    """To an account's key, other accounts do not exist."""
+    if caller.account not in (None, account):
+        raise no_such_account(account)
+    return account
+
+
+def scoped(caller: Caller, account: str | None) -> str | None:
+    """The account to filter by: the one asked for, and never another than the caller's own."""
+    return visible(caller, account) if account else caller.account
+
+
+class Exact(JSONResponse):
+    def render(self, content: Any) -> bytes:
+        return jsontext.dumps(content).encode()
+
+
+class _ExactRequest(Request):
+    async def json(self) -> Any:
+        try:
+            value = jsontext.loads(await self.body())
+        except BadValue as error:
+            raise HTTPException(422, f"body: {error}") from None
+        limits = self.app.state.site.runtime.settings
+        if jsontext.deeper_than(value, limits.record_depth_max):
+            raise HTTPException(422, f"body: nested deeper than {limits.past('record_depth_max')}")
+        return value
+
+
+class ExactRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Any]:
+        handler: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+
+        async def with_exact_json(request: Request) -> Response:
+            return await handler(_ExactRequest(request.scope, request.receive))
+
+        return with_exact_json
+
+
+def quote_for(site: Site, caller: Caller, request: quote.Request) -> Json:
+    """An account's key is quoted on its own terms, and learns nothing of other groups, keys or files."""
+    if caller.account is not None:
+        own_keys = {key["name"] for key in site.database.read(keys.page, caller.account)}
+        if request.group or request.key not in (None, *own_keys):
+            raise HTTPException(403, "an account's key is quoted only on that account's own group and keys")
+    return site.quoter.quote(
+        replace(request, account=scoped(caller, request.account)), read_files=caller.account is None
+    )
