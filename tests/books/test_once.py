@@ -1,0 +1,135 @@
+"""Repeats, conflicts, replacements, price versions and realtime turns."""
+
+from datetime import timedelta
+from decimal import Decimal
+
+import pytest
+
+from ledger import batches, corrections, prices, settle
+from pricing.taskfile import Rejected
+from tests.books.desk import START
+from tests.rules.pricing import price_book
+from tests.system import FLAT, task
+
+FIRST = task(1, account="acme", elapsedseconds="6.0", parameters={"inputImage": "https://a.example/my 1.png?sig=1"})
+
+
+@pytest.mark.parametrize(
+    "again",
+    [
+        {},
+        {"id": "1", "elapsedseconds": 6, "totalcost": "9", "billing": {}, "anything": "else", "stdout": "more logs"},
+        {"parameters": '{"inputImage": "https://a.example/my 1.png?sig=2"}'},
+        {"status": "task_start", "pexit": ""},
+    ],
+)
+def test_the_same_id_again_changes_nothing(desk, again):
+    desk.bill(FIRST)
+    before = desk.task(1)
+    assert [each.result for each in desk.bill(FIRST | again, FIRST | again)] == ["repeat", "repeat"]
+    assert desk.task(1) == before
+    assert desk.figures("spent") == (Decimal(FLAT),)
+
+
+@pytest.mark.parametrize(
+    ("other", "field"), [({"account": "x"}, "account"), ({"pexit": 1}, "pexit"), ({"parameters": {}}, "parameters")]
+)
+def test_another_task_under_a_settled_id_is_a_conflict(desk, other, field):
+    desk.bill(FIRST)
+    [answer] = desk.bill(FIRST | other)
+    assert isinstance(answer, Rejected) and "conflict" in answer.problem and field in answer.problem
+    assert desk.task(1).record == FIRST
+
+
+def test_a_log_that_gave_the_price_may_not_change(desk):
+    desk.bill(task(1, "a/reports", stdout='{"price": 1}'))
+    assert isinstance(desk.bill(task(1, "a/reports", stdout='{"price": 2}'))[0], Rejected)
+
+
+@pytest.mark.parametrize("first", [task(1, status="task_start"), task(1, "a/unknown")], ids=["waiting", "review"])
+def test_an_unsettled_task_is_replaced(desk, first):
+    desk.bill(first)
+    assert desk.task(1).totalcost is None
+    desk.bill(task(1))
+    assert desk.task(1).totalcost == Decimal(FLAT)
+
+
+def test_two_workers_that_both_hold_a_batch_charge_once(desk):
+    _, [batch] = desk.store(FIRST)
+    slow = desk.judged(batch, "slow")
+    assert desk.judged(batch, "other") == []
+    desk.database.write(batches.release, "slow")  # It is taken for dead, and is not.
+    quick = desk.judged(batch, "quick")
+    assert [len(desk.database.write(settle.settle, each, desk.now, True)) for each in (quick, slow)] == [1, 0]
+    assert desk.figures("spent") == (Decimal(FLAT),)
+
+
+@pytest.mark.parametrize("odd", ["nul\0", "lone \ud800", "\x1a0000", "'; --", "長" * 5000], ids=range(5))
+def test_any_text_is_billed_and_comes_back(desk, odd):
+    record = task(odd, account=odd[:200], key=odd[:200], stdout=odd, socketaccesstoken=odd, extra={odd: [odd]})
+    desk.bill(record, task(odd + "x"), task("review", odd[:200]))
+    billed = desk.task(odd).billed_record()
+    assert billed == record | {"totalcost": FLAT, "billing": billed["billing"]}
+    assert desk.figures("spent", account=odd[:200]) == (Decimal(FLAT),)
+
+
+def test_a_task_gets_the_version_of_its_day_and_keeps_it(desk):
+    desk.bill(task("before the load", createtime="2026-03-02"))
+    dearer = price_book({"models": {"a/flat": {"dynamicprice": [{"priceMethod": "cpr", "price": 1}]}}})
+    march = START.replace(month=3, day=1, hour=0)
+    assert desk.do(prices.load, dearer, "test", march)
+    assert not desk.do(prices.load, dearer, "test", march + timedelta(days=1))
+    desk.bill(
+        task("long ago", createtime="2020-01-01"),
+        task("just before", createtime="2026-02-28T23:59:59Z", endtime="2026-03-01T00:00:09Z"),
+        task("at the start", starttime="2026-03-01T00:00:00Z"),
+    )
+    costs = [desk.task(each).totalcost for each in ("before the load", "long ago", "just before", "at the start")]
+    assert costs == [Decimal(FLAT)] * 3 + [1]
+    assert desk.task("at the start").billing["priceVersion"] == dearer.version
+    assert [desk.task("just before").billing[name] for name in ("bizHour", "bizWeek")] == ["2026022823", "202609"]
+
+
+def test_two_currencies_never_meet_in_one_account(desk):
+    desk.spend(1, 5)
+    desk.wait(days=1)
+    desk.do(prices.load, price_book({"currency": "VND", "models": {"a/timed": {"cps": 1}}}), "test", desk.now)
+    assert desk.spend(2, 5).billing["reasonCode"] == "wrong_currency"
+
+
+@pytest.mark.parametrize(
+    ("ending", "state", "cost"),
+    [
+        ({"turns": [{"turnCost": 1}, {"turnCost": 4}]}, "billed", 5),
+        ({"turns": [{"turnCost": 4}], "group": "half"}, "billed", 2),
+        ({"pexit": 1}, "free", 0),
+        ({"status": "task_cancel"}, "billed", 3),
+    ],
+)
+def test_turns_are_debited_at_once_and_the_record_settles_the_rest(desk, ending, state, cost):
+    desk.open(credit=10)
+    for cumulative, balance in ((1, 9), (3, 7), (2, 7), (3, 7)):
+        desk.turn("s", cumulative)
+        assert desk.figures("balance") == (balance,)
+    desk.bill(task("s", "a/live") | ending)
+    assert desk.turn("s", 9).result == "repeat"
+    assert (desk.task("s").state, desk.task("s").totalcost) == (state, cost)
+    assert desk.figures("balance", "spent") == (10 - cost, cost)
+
+
+def test_a_turn_that_comes_while_the_record_is_being_measured_is_counted(desk):
+    desk.open(credit=10)
+    _, [batch] = desk.store(task("s", "a/live", account="acme", turns=[{"turnCost": 4}]))
+    judged = desk.judged(batch)
+    desk.turn("s", 3)
+    desk.database.write(settle.settle, judged, desk.now, False)
+    assert desk.figures("balance") == (6,)
+
+
+def test_turns_stay_taken_in_review_until_it_is_waived(desk):
+    desk.turn("s", 3)
+    desk.bill(task("s", "a/unknown"))
+    assert desk.figures("spent") == (3,)
+    assert isinstance(desk.turn("s", 4, account="other"), Rejected)
+    desk.do(corrections.decide, "s", None, "our fault")
+    assert desk.figures("spent") == (0,)
