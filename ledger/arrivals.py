@@ -8,7 +8,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, select
 
-from ledger import batches, holds, prices
+from ledger import batches, holds
 from ledger.batches import Batch
 from ledger.columns import digest, indexable
 from ledger.database import update_each
@@ -166,16 +166,9 @@ class _Intake:
     def _debit_turns(self) -> None:
         rises = [(self.known[task_id], rise) for task_id, rise in self._rises]
         names, key_names = [each.account for each, _ in rises], [each.key for each, _ in rises]
-        currency = prices.currency(self._connection, self._now)
         with journal(self._connection, self._now, names, key_names) as book:
             for stored, rise in rises:
-                in_currency = book.accounts[stored.account or ""].currency or currency
-                book.post(
-                    stored.account,
-                    "turn",
-                    -rise,
-                    Use(stored.seq, self._now, stored.model, stored.key, None, in_currency),
-                )
+                book.post(stored.account, "turn", -rise, Use(stored.seq, self._now, stored.model, stored.key))
                 holds.draw(self._connection, stored.id, rise)
 
 

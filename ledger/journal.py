@@ -6,11 +6,12 @@ from copy import copy
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 from typing import Literal
 
 from sqlalchemy import Connection, bindparam, select
 
-from ledger import outbox
+from ledger import outbox, prices
 from ledger.account import ROLLOVER_GRANTS, Account, Key
 from ledger.database import insert_new, update_each
 from ledger.schema import accounts, entries, keys
@@ -78,7 +79,7 @@ class Journal:
                 "posted_at": self.now,
                 "month": account.month_for(use.at if use else at),
                 "account": name,
-                "currency": (use and use.currency) or account.currency,
+                "currency": (use and use.currency) or account.currency or self._usual_currency,
                 "balance": balance - account.balance,
                 "unpaid": unpaid - account.unpaid,
                 "house": -change,
@@ -100,6 +101,11 @@ class Journal:
             if (key := self.keys.get(use.key or "")) and key.account == name:
                 key.spent -= change
         return shortfall if account.prepaid else ZERO
+
+    @cached_property
+    def _usual_currency(self) -> str | None:
+        """For the entries of an account that has had no charge yet."""
+        return prices.currency(self._connection, self.now)
 
     def catch_up(self, account: Account) -> None:
         """Applies the grants and the expiry that have fallen due, each at its own date."""

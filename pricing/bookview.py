@@ -41,7 +41,15 @@ def model_facts(model: Model, book: PriceBook) -> list[Fact]:
 
 def _facts(prices: Prices, book: PriceBook) -> list[Fact]:
     rows = [(matching.describe(row.inputs), _row(row, prices, book.book.currency)) for row in book.prepare(prices).rows]
-    return rows + _settings(prices, _NOT_PRICES)
+    return rows + [(name, _in_words(name, value, book.book.currency)) for name, value in _settings(prices, _NOT_PRICES)]
+
+
+def _in_words(setting: str, value: str, currency: str) -> str:
+    if setting.endswith("cps"):
+        return f"{money.display(value, currency)} per second of run time"
+    if setting in ("maxCharge", "approximatelycost"):
+        return money.display(value, currency)
+    return f"{value} %" if setting in ("discount", "highUsageDiscount") else value
 
 
 def _settings(value: BaseModel, leave_out: set[str]) -> list[Fact]:

@@ -21,7 +21,7 @@ class Step:
 
 
 def steps(billing: Json) -> list[Step]:
-    """Each line, then each thing that changed their sum. The last amount is the `totalcost`."""
+    """Each line, then each thing that changed their sum."""
     if billing["state"] != "billed":
         return []
 
@@ -30,7 +30,7 @@ def steps(billing: Json) -> list[Step]:
 
     lines = billing["ratingDetails"]
     result = [Step(_line(line, billing), shown(line["originAmount"])) for line in lines]
-    if len(lines) > 1:
+    if len(lines) > 1 and billing.keys() & {"billingRate", "discountPercent", "refundedAmount"}:
         result.append(Step("List price", shown(billing["originAmount"])))
     if "billingRate" in billing:
         text = f"× {billing['billingRate']}, the billing rate of group {billing['group']}"

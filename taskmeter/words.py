@@ -21,6 +21,8 @@ _METHODS = {
     "decode": "by decoding",
     "size": "by the size of its samples",
     "header": "from its header",
+    "plain": "as reported",
+    **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
 }
 _ITEMS = {
     "manual": "charged by hand",
@@ -123,3 +125,10 @@ def budget(quote: Json) -> str:
         "any number of runs" if quote["runs"] is None else "about " * quote["estimated"] + counted(quote["runs"], "run")
     )
     return f"{money.display(quote['budget'], quote['billing']['currency'])} buys {runs}."
+
+
+def split_amount(value: Decimal | str, currency: str | None) -> tuple[str, str, str]:
+    """Up to the cents, the further digits, and what follows them. An amount below 1 is left whole."""
+    shown = money.display(value, currency)
+    found = re.fullmatch(r"(\D*[1-9][\d,]*\.\d\d)(\d*)(.*)", shown)
+    return (found[1], found[2], found[3]) if found else (shown, "", "")

@@ -120,7 +120,7 @@ def test_a_diff_names_what_changed():
     assert [(each.model, each.what, each.old, each.new) for each in bookview.changes(old, new)] == [
         ("", "groups.g", None, "0.5"),
         ("a/b", "ratio=16:9, hd=no", "$0.03 per run", "$0.04 per run"),
-        ("a/gone", "cps", "1", None),
+        ("a/gone", "cps", "$1.00 per second of run time", None),
     ]
     assert bookview.changes(old, old) == []
 

@@ -62,7 +62,7 @@ def test_passing_faults_are_retried_and_lasting_ones_go_to_review(system, server
         [
             film("busy", server.url("5s.mp4")),
             film("uploading", server.url("2500ms.mp4")),
-            film("down", server.url("down.mp4?signature=SECRET")),
+            film("down", server.url("down.mp4") + "?signature=SECRET"),
             film("long gone", server.url("gone.mp4"), endtime="2020-01-01"),
         ],
         status=1,

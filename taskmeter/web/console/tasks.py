@@ -22,6 +22,7 @@ router = APIRouter(prefix="/console")
 TaskId = Annotated[str, Query(alias="id")]
 
 _TEXT_CHARS_MAX = 4000
+_LINES_MAX = 20
 
 
 @router.get("/task")
@@ -43,6 +44,8 @@ def receipt(request: Request, site: Here, caller: Who, task_id: TaskId) -> HTMLR
 
 
 def _shortened(value: object) -> str:
+    if isinstance(value, list) and len(value) <= _LINES_MAX and all(isinstance(each, str) for each in value):
+        return "\n".join(map(_shortened, value))
     text = value if isinstance(value, str) else jsontext.readable(value)
     shown = text[:40] if text.startswith("data:") else text[:_TEXT_CHARS_MAX]
     is_url = fileref.FileRef(text).is_remote

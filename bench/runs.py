@@ -1,0 +1,139 @@
+"""One timed run of each contender. All of them start with their processes up and warm, and check what was billed."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+
+import psutil
+from rq import Queue
+from rq.serializers import JSONSerializer
+
+from bench.workloads import BOOK, COSTS, Workloads, cost
+from ledger import accounts, batches
+from pricing import charge, taskfile, times
+from tests.rules.pricing import price_book
+from tests.servers import Valkey, until
+from tests.system import ROOT, System, workers_of
+from worker.billing import judge
+from worker.intake import Intake
+from worker.runtime import Runtime
+from worker.settings import Settings
+
+
+def plain_recipe(work: Workloads, kind: str, count: int, *, simple: bool = False) -> float:
+    """Tasks a second. The worker has the job's module imported before it forks, as RQ's docs advise."""
+    with Valkey() as server:
+        queue = Queue("plain", connection=server.client, serializer=JSONSerializer)
+        start_rq = "import bench.recipe, PIL.PngImagePlugin; from rq.cli import main; main()"
+        options = ["--url", server.url, "--serializer", "json", "--quiet", *["-w", "rq.worker.SimpleWorker"] * simple]
+        with subprocess.Popen([sys.executable, "-c", start_rq, "worker", "plain", *options], cwd=ROOT) as worker:
+            try:
+                for size in (2, count):
+                    path, started = work.write(kind, size), time.perf_counter()
+                    with path.open() as lines:
+                        tasks = [json.loads(line) for line in lines]
+                    queue.enqueue_many(Queue.prepare_data("bench.recipe.bill", (task,)) for task in tasks)
+                    last = until(lambda key=f"task:{tasks[-1]['id']}": server.client.hget(key, "totalcost"), 600, 0.01)
+                    seconds = time.perf_counter() - started
+            finally:
+                worker.kill()
+    assert abs(float(last) / float(COSTS[kind]) - 1) < 0.01
+    return count / seconds
+
+
+def floor(work: Workloads, kind: str, count: int) -> float:
+    """Tasks a second, read, measured and rated in a bare loop."""
+    runtime, book, path = Runtime(Settings()), price_book(BOOK), work.write(kind, count)
+    total, started = Decimal(0), time.perf_counter()
+    with path.open("rb") as raw:
+        for arrival in taskfile.read(raw, "tasks", runtime.settings):
+            with runtime.access.files(work.folder) as files:
+                total += Decimal(
+                    charge.billing_of(judge(arrival.item, book, files), book, charge.Terms())["realAmount"]
+                )
+    seconds = time.perf_counter() - started
+    assert total == cost(kind, count)
+    return count / seconds
+
+
+class Running:
+    """`taskmeter work` with its default durability and logging, fed by the code of `taskmeter enqueue`."""
+
+    def __init__(self, system: System, work: Workloads, workers: int) -> None:
+        self.system, self.work = system, work
+        self.supervisor = system.spawn("work", "--workers", workers)
+        settings = {
+            name.removeprefix("TASKMETER_").lower(): value
+            for name, value in system.env.items()
+            if name.startswith("TASKMETER_")
+        }
+        self.runtime = Runtime(Settings(**settings))
+        self.database, self.intake = self.runtime.database, Intake(self.runtime)
+        until(lambda: len(self.database.read(batches.live_workers, times.now())) == workers)
+        self.queue = Queue("billing", connection=self.runtime.dispatch.redis, serializer=JSONSerializer)
+
+    def spent(self) -> Decimal:
+        return Decimal(self.database.read(accounts.describe, "one", times.now())["spent"])
+
+    def await_spent(self, amount: Decimal, pause: float = 0.02) -> None:
+        assert until(lambda: (spent := self.spent()) >= amount and spent, 3600, pause) == amount
+
+    def bulk(self, kind: str, count: int, base_url: str | None = None) -> float:
+        path, before, started = self.work.write(kind, count, base_url), self.spent(), time.perf_counter()
+        with path.open("rb") as raw:
+            for _ in self.intake.submit(taskfile.read(raw, "tasks", self.runtime.settings), self.work.folder):
+                pass
+        self.await_spent(before + cost(kind, count))
+        return count / (time.perf_counter() - started)
+
+    def send(self, task: dict, way: str) -> None:
+        if way == "rq":
+            self.queue.enqueue("worker.jobs.bill", task)
+        else:
+            list(self.intake.submit([taskfile.checked(task, "task", self.runtime.settings)]))
+
+    def one_at_a_time(self, kind: str, count: int, way: str) -> float:
+        tasks, before, started = list(self.work.tasks(kind, count)), self.spent(), time.perf_counter()
+        for task in tasks:
+            self.send(task, way)
+        self.await_spent(before + cost(kind, count))
+        return count / (time.perf_counter() - started)
+
+    def latencies_ms(self, kind: str, count: int) -> Iterator[float]:
+        for task in list(self.work.tasks(kind, count)):
+            time.sleep(0.03)
+            before, started = self.spent(), time.perf_counter()
+            self.send(task, "intake")
+            self.await_spent(before + cost(kind, 1), pause=0.001)
+            yield (time.perf_counter() - started) * 1000
+
+    def worker_peak_mb(self) -> float:
+        """Linux's own record of the highest resident size."""
+        status = (Path(f"/proc/{each.pid}/status").read_text() for each in workers_of(self.supervisor))
+        return max(int(text.split("VmHWM:")[1].split()[0]) for text in status) * 1024 / 10**6
+
+    def cpu_seconds(self) -> dict[str, float]:
+        parts = {"intake": [psutil.Process()], "worker": workers_of(self.supervisor)}
+        return {name: sum(sum(each.cpu_times()[:2]) for each in found) for name, found in parts.items()}
+
+
+@contextmanager
+def running(work: Workloads, workers: int = 1, **settings: object) -> Iterator[Running]:
+    with (
+        tempfile.TemporaryDirectory(dir=work.folder) as folder,
+        System(folder, media_roots=work.folder, **settings) as system,
+    ):
+        system.load(BOOK)
+        system.run("account", "create", "one", "--prepaid")
+        system.run("account", "topup", "one", "1000000", "--ref", "bench")
+        started = Running(system, work, workers)
+        try:
+            yield started
+        finally:
+            started.runtime.close()
