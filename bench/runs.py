@@ -16,7 +16,8 @@ from rq.serializers import JSONSerializer
 
 from bench.workloads import BOOK, COSTS, Workloads, cost
 from ledger import accounts, batches
-from pricing import charge, taskfile, times
+from pricing import charge, jsontext, taskfile, times
+from pricing.task import parse_task
 from tests.rules.pricing import price_book
 from tests.servers import Valkey, until
 from tests.system import ROOT, System, workers_of
@@ -52,11 +53,10 @@ def floor(work: Workloads, kind: str, count: int) -> float:
     runtime, book, path = Runtime(Settings()), price_book(BOOK), work.write(kind, count)
     total, started = Decimal(0), time.perf_counter()
     with path.open("rb") as raw:
-        for arrival in taskfile.read(raw, "tasks", runtime.settings):
+        for line in raw:
+            task = parse_task(jsontext.loads(line))
             with runtime.access.files(work.folder) as files:
-                total += Decimal(
-                    charge.billing_of(judge(arrival.item, book, files), book, charge.Terms())["realAmount"]
-                )
+                total += Decimal(charge.billing_of(judge(task, book, files), book, charge.Terms())["realAmount"])
     seconds = time.perf_counter() - started
     assert total == cost(kind, count)
     return count / seconds

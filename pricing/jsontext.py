@@ -12,7 +12,9 @@ Json = dict[str, Any]
 # NaN and Infinity are what Python programs print. They are kept as text, which every reader of a number refuses.
 DECODER = simplejson.JSONDecoder(parse_float=Decimal, parse_constant=str, allow_nan=True)
 # Escaping all but ASCII also covers NUL and lone surrogates, which PostgreSQL and SQLite refuse.
-_ENCODER = simplejson.JSONEncoder(separators=(",", ":"), use_decimal=True, check_circular=False)
+_ENCODER = simplejson.JSONEncoder(
+    separators=(",", ":"), use_decimal=True, check_circular=False, namedtuple_as_object=False
+)
 
 
 def loads(text: str | bytes) -> Any:

@@ -37,6 +37,9 @@ def set_up(settings: Settings) -> None:
     as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
     handler.setFormatter(_Formatter(as_json))
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
+    # There is a line for each task, so what no line shows is not gathered, as the logging HOWTO advises.
+    logging._srcfile = None
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     log.setLevel(settings.log_level.upper())
     # RQ reports every dropped connection with a traceback. The supervisor says it once, in a line.
     logging.getLogger("rq").propagate = False

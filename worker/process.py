@@ -1,6 +1,7 @@
 """A worker process: one long-lived RQ worker, started by the supervisor."""
 
 import base64
+import gc
 import inspect
 import os
 import select
@@ -145,6 +146,8 @@ def main(name: str, watch_descriptor: int) -> int:
     watch.report_crashes()
     runner = Runner(Runtime(settings), name, watch)
     installed()
+    gc.freeze()  # A batch makes many objects and few cycles, so the collector need not keep going over the libraries.
+    gc.set_threshold(20_000)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: runner.stop_soon())
     watch.beat()
