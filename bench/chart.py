@@ -24,5 +24,6 @@ def svg(rates: dict[str, dict[str, float]]) -> str:
             parts.append(f'<text x="{_LEFT + width + 6:.1f}" y="{y + 11}">{got[name]:,.0f}</text>')
             y += _BAR
         y += _GAP
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 {y}" width="720" font-family="sans-serif" font-size="13">'
+    size = f'viewBox="0 0 720 {y}" width="720"'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">'
     return "\n".join([head, '<rect width="100%" height="100%" fill="#fff"/>', *parts, "</svg>\n"])

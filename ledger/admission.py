@@ -11,7 +11,7 @@ from ledger import holds, tasks
 from ledger.account import Account, Key
 from ledger.columns import indexable
 from ledger.holds import Hold
-from ledger.journal import journal
+from ledger.journal import Journal, journal
 from pricing import charge, money, times
 from pricing.errors import BadValue, Refused, brief
 from pricing.jsontext import Json
@@ -67,7 +67,7 @@ def authorize(
         if (earlier := holds.find(connection, task_id, now)) and earlier.account != name:
             raise Refused(f"another account holds an amount for the task {brief(task_id)}")
         others = [hold for hold in holds.live(connection, name, now) if hold.task != task_id]
-        if refused := _funds(account, key, others, amount) or _concurrency(account, others):
+        if refused := _funds(book, account, key, others, amount) or _concurrency(account, others):
             return refused
         holds.place(connection, hold := Hold(task_id, name, key_name, amount, now + life))
         return Answer(hold=hold)
@@ -80,15 +80,15 @@ def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
         return Answer()
     with journal(connection, now, [stored.account], [stored.key]) as book:
         others = [hold for hold in holds.live(connection, stored.account, now) if hold.task != stored.id]
-        return _funds(book.accounts[stored.account], book.keys.get(stored.key or ""), others, ZERO) or Answer()
+        return _funds(book, book.accounts[stored.account], book.keys.get(stored.key or ""), others, ZERO) or Answer()
 
 
-def _funds(account: Account, key: Key | None, others: list[Hold], amount: Decimal) -> Answer | None:
+def _funds(book: Journal, account: Account, key: Key | None, others: list[Hold], amount: Decimal) -> Answer | None:
     def short(left: Decimal) -> str | None:
         if left > 0 and left >= amount:
             return None
-        needed = f" and the run needs {money.display(amount, account.currency)}" if amount else ""
-        return f"has {money.display(max(left, ZERO), account.currency)} left{needed}"
+        needed = f" and the run needs {money.display(amount, book.currency(account))}" if amount else ""
+        return f"has {money.display(max(left, ZERO), book.currency(account))} left{needed}"
 
     if account.suspended:
         return Answer(Refusal.SUSPENDED, "the account is suspended")

@@ -79,7 +79,7 @@ class Journal:
                 "posted_at": self.now,
                 "month": account.month_for(use.at if use else at),
                 "account": name,
-                "currency": (use and use.currency) or account.currency or self._usual_currency,
+                "currency": (use and use.currency) or self.currency(account),
                 "balance": balance - account.balance,
                 "unpaid": unpaid - account.unpaid,
                 "house": -change,
@@ -102,9 +102,12 @@ class Journal:
                 key.spent -= change
         return shortfall if account.prepaid else ZERO
 
+    def currency(self, account: Account) -> str | None:
+        """That of the prices in force, until the account has had its first charge."""
+        return account.currency or self._usual_currency
+
     @cached_property
     def _usual_currency(self) -> str | None:
-        """For the entries of an account that has had no charge yet."""
         return prices.currency(self._connection, self.now)
 
     def catch_up(self, account: Account) -> None:

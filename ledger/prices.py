@@ -12,6 +12,7 @@ from ledger.database import Database, insert_new
 from ledger.schema import price_books, price_schedule
 from pricing.errors import NotFound, brief
 from pricing.pricebook import NO_PRICES, PriceBook
+from pricing.times import EPOCH
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +32,14 @@ def keep(connection: Connection, book: PriceBook) -> None:
     insert_new(connection, price_books, [row])
 
 
-def load(connection: Connection, book: PriceBook, source: str, starts_at: datetime, now: datetime) -> bool:
-    """Puts a book in force. False if it already is the one in force at that date."""
-    if in_force(schedule(connection), starts_at) == book.version:
+def load(connection: Connection, book: PriceBook, source: str, starts_at: datetime | None, now: datetime) -> bool:
+    """Puts a book in force. False if it already is the one in force at that date.
+
+    With no date that is from now, except for the very first book, which any dated one loaded later is to follow.
+    """
+    versions = schedule(connection)
+    starts_at = starts_at or (now if versions else EPOCH)
+    if in_force(versions, starts_at) == book.version:
         return False
     keep(connection, book)
     connection.execute(

@@ -37,6 +37,11 @@ def _unpacked(value: object) -> object:
     return jsontext.loads(value) if isinstance(value, str) and value.strip() else value
 
 
+def _currency(label: str) -> str:
+    """ "usd" and "USD" must not count as two currencies."""
+    return label.upper() if len(label) == 3 else label
+
+
 def _listed(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
@@ -134,7 +139,9 @@ class Book(_Strict):
     """A taskmeter price book."""
 
     json_schema: str | None = Field(None, alias="$schema", exclude=True)
-    currency: str = Field("USD", min_length=1, max_length=20, description="A label, such as USD, VND or credits")
+    currency: Annotated[str, AfterValidator(_currency)] = Field(
+        "USD", min_length=1, max_length=20, description="A label, such as USD, VND or credits"
+    )
     default_cps: Number | None = Field(None, description="The price of a second of run time, as the last resort")
     queue_groups: dict[str, Number] = Field({}, description="The price of a second of run time on each queue group")
     groups: dict[str, Number] = Field({}, description="The billing rate of each group; 0.3 pays 30 % of the list price")

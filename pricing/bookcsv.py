@@ -25,7 +25,7 @@ _COLUMNS = {textfile.squeezed(name): name for name in _BOOK | _MODEL | _ITEM | _
     "method": "priceMethod",
     "owner": "modelslugowner",
     "project": "modelslugproject",
-    **dict.fromkeys(("", "note", "notes", "comment", "comments", "description"), ""),
+    **dict.fromkeys(("", "note", "notes", "comment", "comments", "remark", "remarks", "description"), ""),
 }
 _TEXT = _NAMING | {"priceKey", "meter", "inputs", "defaults", "tiers", "items"}
 _INPUT = "inputs."
@@ -50,6 +50,8 @@ def parse(text: str) -> Json:
             _add(book, given)
         except BadValue as error:
             raise BadValue(f"line {line}: {error}") from None
+    if not book["models"]:
+        raise BadValue("there is no price below the header")
     return book
 
 

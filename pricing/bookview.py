@@ -40,7 +40,10 @@ def model_facts(model: Model, book: PriceBook) -> list[Fact]:
 
 
 def _facts(prices: Prices, book: PriceBook) -> list[Fact]:
-    rows = [(matching.describe(row.inputs), _row(row, prices, book.book.currency)) for row in book.prepare(prices).rows]
+    rows = [
+        (matching.describe(dict(sorted(row.inputs.items()))), _row(row, prices, book.book.currency))
+        for row in book.prepare(prices).rows
+    ]
     return rows + [(name, _in_words(name, value, book.book.currency)) for name, value in _settings(prices, _NOT_PRICES)]
 
 

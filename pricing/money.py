@@ -97,7 +97,7 @@ def plain(value: Decimal) -> str:
 
 def grouped(value: Decimal | str | int) -> str:
     """A quantity for people: `16,527`."""
-    return f"{Decimal(plain(number(value))):,f}"
+    return f"{Decimal(plain(_EXACT.create_decimal(value))):,f}"
 
 
 def display(value: Decimal | str, currency: str | None) -> str:

@@ -151,6 +151,8 @@ def _csv_record(table: textfile.Table, fields: list[str], cells: list[str] | Bad
     try:
         if re.fullmatch(r"\d[.,]\d+E\+\d+", record.get("id", "")):
             raise BadValue(f"id: a spreadsheet has shortened it to {record['id']}; export the column as text")
+        if record.get("id", "").casefold() in ("total", "sum") and not record.keys() & {"model", "modelslugproject"}:
+            raise BadValue("this looks like a row of totals, not a task; remove it")
         for field in record.keys() & _NUMBERS:
             table.check_number(field, record[field])
         return record | {field: jsontext.loads(record[field]) for field in record.keys() & _JSON_CELLS}

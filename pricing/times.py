@@ -45,6 +45,8 @@ def _counted(count: Decimal) -> datetime:
         raise BadValue(f"{count} has lost digits, as in a spreadsheet's scientific notation; write the time in full")
     if 19700101 <= count <= 29991231:
         raise BadValue(f"{count} is ambiguous, a day or Unix seconds; write it as YYYY-MM-DD")
+    if 36526 <= count < 73051:  # As days since 1900, this century. As seconds, one day in 1970.
+        raise BadValue(f"{count} looks like a spreadsheet's number for a day; write it as YYYY-MM-DD")
     while count >= _SECONDS_MAX:
         count /= 1000
     return EPOCH + timedelta(microseconds=int(count * 1_000_000))

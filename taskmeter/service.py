@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import zip_longest
 
 from sqlalchemy import Connection
 
@@ -84,9 +85,9 @@ def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
 
 
 def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None) -> Json:
-    now = times.now()
-    loaded = runtime.database.write(prices.load, book, source, starts_at or now, now)
-    return {"version": book.version, "from": times.iso(starts_at or now), "models": len(book.models), "loaded": loaded}
+    loaded = runtime.database.write(prices.load, book, source, starts_at, times.now())
+    own = [each for each in price_versions(runtime) if each["version"] == book.version]
+    return max(own, key=lambda each: int(each["number"])) | {"loaded": loaded}
 
 
 def stored_book(runtime: Runtime, name: str) -> PriceBook:
@@ -104,14 +105,15 @@ def price_versions(runtime: Runtime) -> list[Json]:
         {
             "number": each.number,
             "version": each.version,
-            "from": times.iso(each.starts_at),
+            "from": None if each is versions[0] else times.iso(each.starts_at),
+            "until": following and times.iso(following.starts_at),
             "loadedAt": times.iso(each.loaded_at),
             "source": each.source,
             "currency": each.currency,
             "models": each.model_count,
             "inForce": each is current,
         }
-        for each in versions
+        for each, following in zip_longest(versions, versions[1:])
     ]
 
 

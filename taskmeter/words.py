@@ -132,3 +132,9 @@ def split_amount(value: Decimal | str, currency: str | None) -> tuple[str, str, 
     shown = money.display(value, currency)
     found = re.fullmatch(r"(\D*[1-9][\d,]*\.\d\d)(\d*)(.*)", shown)
     return (found[1], found[2], found[3]) if found else (shown, "", "")
+
+
+def span(version: Json) -> str:
+    """When a price version is in force."""
+    start = f"from {moment(version['from'])}" if version["from"] else "from the beginning"
+    return f"{start} until {moment(version['until'])}" if version["until"] else start

@@ -58,15 +58,16 @@ class Dispatch:
         except RedisError as error:
             raise TaskmeterError(f"the queue at {self.name} does not answer: {error}") from None
 
-    def push(self, batches: Sequence[Batch]) -> None:
+    def push(self, batches: Sequence[Batch], *, at_front: bool = False) -> None:
         self.queue.enqueue_many(
             Queue.prepare_data(
                 "worker.jobs.bill_batch",
                 (batch.id, batch.task_ids),
                 job_id=batch.id,
+                at_front=at_front,
                 description=f"{len(batch.task_ids)} tasks",
             )
-            for batch in batches
+            for batch in (reversed(batches) if at_front else batches)
         )
 
     def acknowledge(self, job_id: str, status: str | None, keep_seconds: int = 30) -> None:

@@ -70,7 +70,7 @@ class Sweeper:
         self._dispatch.redis.ping()
         won = self._database.write(batches.mark_queued, batch_ids, now, now - _ON_ITS_WAY)
         try:
-            self._dispatch.push(won)
+            self._dispatch.push(won, at_front=True)  # They have waited, and must not wait out a whole backlog again.
         except RedisError:
             self._database.write(batches.mark_unqueued, [batch.id for batch in won])
             raise

@@ -1,5 +1,6 @@
 """The `taskmeter` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import io
 import os
 import signal
 import sys
@@ -59,6 +60,8 @@ def _settings(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             app(prog_name="taskmeter")

@@ -200,7 +200,7 @@ def authorize(
 
     if (model is None) == (amount is None):
         raise BadValue("give either --model with the run's inputs, or --amount")
-    runtime = session.runtime(media_roots=["/"])
+    runtime = session.runtime(any_file=True)
     if model is not None:
         from worker.whatif.quote import Request, quote
 

@@ -142,8 +142,7 @@ def measure(
     from pricing.fileref import FileRef, bare
     from taskmeter.cli import output
 
-    # Whoever names a file here may read it anyway, so the media roots do not apply.
-    runtime = session.runtime(media_roots=["/"], engine=engine and engine.value)
+    runtime = session.runtime(any_file=True, engine=engine and engine.value)
     rows, failed = [], False
     for location in files:
         file = FileRef(

@@ -41,12 +41,8 @@ def load(
     elif not result["loaded"]:
         output.say(f"Version {book.version} is in force already, so nothing was loaded.")
     else:
-        first = service.price_versions(runtime)[0]
-        earlier = ", and for all earlier time" * ((first["version"], first["from"]) == (book.version, result["from"]))
         models = output.counted(result["models"], "model")
-        output.say(
-            f"Loaded version {book.version} with {models}, in force from {words.moment(result['from'])}{earlier}."
-        )
+        output.say(f"Loaded version {book.version} with {models}, in force {words.span(result)}.")
 
 
 @app.command()
@@ -85,12 +81,12 @@ def list_(as_json: AsJson = False) -> None:
         output.say("No price book is loaded. Load one with `taskmeter prices load FILE`.")
     else:
         output.table(
-            ["#>", "Version", "From", "Models>", "Currency", "Source", ""],
+            ["#>", "Version", "When", "Models>", "Currency", "Source", ""],
             [
                 [
                     each["number"],
                     each["version"],
-                    words.moment(each["from"]),
+                    words.span(each),
                     each["models"],
                     each["currency"],
                     each["source"],
@@ -196,7 +192,7 @@ def quote(
 
     amount = None if budget is None else money.amount(budget)
     request = quoting.Request(model, words.pairs(parameters), provider, account, key, group, amount)
-    answer = quoting.quote(session.runtime(media_roots=["/"]), request, session.book(prices, encoding), Path.cwd())
+    answer = quoting.quote(session.runtime(any_file=True), request, session.book(prices, encoding), Path.cwd())
     if as_json:
         output.emit(answer)
         return

@@ -34,12 +34,17 @@ def configure(flags: dict[str, Any], config: Path | None) -> None:
     _flags, _config = flags, config
 
 
-def runtime(*, service: bool = False, **overrides: Any) -> "Runtime":
-    """A command that is no long-running `service` prints its own results, so it logs only errors, as text."""
+def runtime(*, service: bool = False, any_file: bool = False, **overrides: Any) -> "Runtime":
+    """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
+
+    `any_file` is for files that are named on the command line: whoever does that may read them anyway.
+    """
     from worker import logs, settings
     from worker.runtime import Runtime
 
     loaded = settings.load(_flags | {name: value for name, value in overrides.items() if value is not None}, _config)
+    if any_file:
+        loaded = loaded.model_copy(update={"media_roots": [*loaded.media_roots, Path("/")]})
     if not service:
         quiet = {"log_level": "error", "log_format": "text"}
         loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})

@@ -20,7 +20,7 @@ START = datetime(2026, 1, 31, 12, tzinfo=UTC)
 class Desk:
     def __init__(self, database, book=BOOK):
         self.database, self.now, self.shelf = database, START, prices.Shelf(database)
-        self.do(prices.load, price_book(book), "test", START)
+        self.do(prices.load, price_book(book), "test", None)
 
     def do(self, change, *arguments):
         return self.database.write(change, *arguments, self.now)

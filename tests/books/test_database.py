@@ -1,9 +1,12 @@
 """Migrations, and several processes at one database."""
 
 import multiprocessing
+import sqlite3
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -17,6 +20,8 @@ from ledger.migrations import configuration
 from pricing.errors import TaskmeterError
 from tests.books.desk import Desk
 from tests.system import task
+
+RELEASED = Path(__file__).with_name("released")
 
 
 def test_the_migrations_make_the_schema(database):
@@ -84,3 +89,16 @@ def test_a_deadlock_is_retried(postgres):
     assert desk.database.read(
         lambda connection: connection.exec_driver_sql("SELECT grant_count FROM accounts").scalars().all()
     ) == [2, 2]
+
+
+@pytest.mark.parametrize("dump", sorted(RELEASED.glob("*.sql")), ids=lambda path: path.stem)
+def test_what_a_release_stored_opens_whole(tmp_path, dump):
+    """Each dump holds the same history: 10 paid in, 4 × 0.5 less 10 % charged, 0.8 refunded, 2 taken by turns."""
+    with closing(sqlite3.connect(tmp_path / "old.db")) as old:
+        old.executescript(dump.read_text())
+    desk = Desk(Database(f"sqlite:///{tmp_path}/old.db"))
+    assert desk.differences() == []
+    assert desk.figures("balance", "spent") == (7, 3)
+    states = {name: desk.task(name).state for name in ("billed", "free", "review", "pending", "session", "nul\0")}
+    assert list(states.values()) == ["billed", "free", "review", "pending", "waiting", "billed"]
+    assert desk.spend("new", 1).totalcost == Decimal("0.9")

@@ -90,6 +90,11 @@ def test_a_task_gets_the_version_of_its_day_and_keeps_it(desk):
     assert [desk.task("just before").billing[name] for name in ("bizHour", "bizWeek")] == ["2026022823", "202609"]
 
 
+def test_a_dated_version_follows_an_undated_first_one_even_into_the_past(desk):
+    desk.do(prices.load, price_book({"models": {"a/timed": {"cps": 2}}}), "test", START.replace(year=2025))
+    assert [desk.spend(year, 1, createtime=f"{year}-06-01").totalcost for year in (2024, 2025, 2026)] == [1, 2, 2]
+
+
 def test_two_currencies_never_meet_in_one_account(desk):
     desk.spend(1, 5)
     desk.wait(days=1)

@@ -27,14 +27,30 @@ FORMS = {
     "tools.json": json.dumps(
         {"result": True, "tool": [TOOL | {"dynamicprice": json.dumps([row | {"new": 1} for row in ROWS])}]}
     ),
-    "a.yaml": "models:\n  a/b:\n    dynamicprice:\n    - {inputs: {ratio: '16:9', hd: no}, price: 0.03, priceMethod: cpr}\n"
-    "    - price: 1234.5\n      priceMethod: cpr\n      inputs:\n        ratio: 1:1\n        hd: no\n",
-    "a.toml": "".join(
-        f'[[models."a/b".dynamicprice]]\ninputs = {{ratio = "{row["inputs"]["ratio"]}", hd = "no"}}\nprice = {row["price"]}\npriceMethod = "cpr"\n'
-        for row in ROWS
-    ),
+    "a.yaml": """models:
+  a/b:
+    dynamicprice:
+    - {inputs: {ratio: '16:9', hd: no}, price: 0.03, priceMethod: cpr}
+    - price: 1234.5
+      priceMethod: cpr
+      inputs:
+        ratio: 1:1
+        hd: no
+""",
+    "a.toml": """[models."a/b"]
+dynamicprice = [
+  {inputs = {ratio = "16:9", hd = "no"}, price = 0.03, priceMethod = "cpr"},
+  {inputs = {ratio = "1:1", hd = "no"}, price = 1234.5, priceMethod = "cpr"},
+]
+""",
     "a.csv": "model,ratio,hd,price,priceMethod\na/b,16:9,no,0.03,cpr\na/b,1:1,no,1234.5,cpr\n",
-    "title.csv": 'Prices 2026\n\n Model ,Inputs,PRICE,Price Method,Notes\nA/B,ratio=16:9; hd=no,$0.03,cpr,x\n,,,,\na/b,"{""ratio"": ""1:1"", ""hd"": ""no""}","$1,234.50",cpr,\n',
+    "title.csv": """Prices 2026
+
+ Model ,Inputs,PRICE,Price Method,Notes
+A/B,ratio=16:9; hd=no,$0.03,cpr,x
+,,,,
+a/b,"{""ratio"": ""1:1"", ""hd"": ""no""}","$1,234.50",cpr,
+""",
     "semicolons.csv": "model;inputs.Ratio;inputs.hd;price;method\na/b;16:9;no;0,03;cpr\na/b;1:1;no;1.234,50;cpr\n",
 }
 
@@ -119,7 +135,7 @@ def test_a_diff_names_what_changed():
     new = price_book({"groups": {"g": 0.5}, "models": {"a/b": {"dynamicprice": [ROWS[0] | {"price": 0.04}, ROWS[1]]}}})
     assert [(each.model, each.what, each.old, each.new) for each in bookview.changes(old, new)] == [
         ("", "groups.g", None, "0.5"),
-        ("a/b", "ratio=16:9, hd=no", "$0.03 per run", "$0.04 per run"),
+        ("a/b", "hd=no, ratio=16:9", "$0.03 per run", "$0.04 per run"),
         ("a/gone", "cps", "$1.00 per second of run time", None),
     ]
     assert bookview.changes(old, old) == []

@@ -86,7 +86,18 @@ def test_one_moment_in_many_spellings(value):
 
 
 @pytest.mark.parametrize(
-    "value", ["01/02/2024", "18/12/24", "December 2024", "20241218", "1.73451E+09", "soon", "2024-12-18 09:00 XYZ", -5]
+    "value",
+    [
+        "01/02/2024",
+        "18/12/24",
+        "December 2024",
+        "20241218",
+        "46349.5",
+        "1.73451E+09",
+        "soon",
+        "2024-12-18 09:00 XYZ",
+        -5,
+    ],
 )
 def test_an_uncertain_date_is_refused(value):
     with pytest.raises(BadValue):

@@ -107,6 +107,7 @@ def test_an_array_that_is_cut_off_says_so():
     [
         ("id;elapsedseconds\n1;1.234\n", "ambiguous in a file with semicolons"),
         ("id,pexit,account\n1,0\n", "2 cells and the header 3"),
+        ("id,model,pexit\nTotal,,0\n", "a row of totals"),
         ("id,pexit\n1.23457E+11,0\n", "a spreadsheet has shortened it"),
     ],
 )

@@ -1,6 +1,6 @@
 """Takes pictures of every page with a month of made-up data: python -m tests.web.screenshots FOLDER
 
-docs/receipt.png is its receipt-laptop-light.png.
+docs/receipt.png is the top of its receipt-laptop-light.png.
 """
 
 import json

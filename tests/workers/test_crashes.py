@@ -55,6 +55,15 @@ def test_a_kill_at_each_step_leaves_one_charge_and_a_delivery(system, queue, rec
     assert_charged_once(system, 3)
 
 
+def test_a_killed_workers_tasks_do_not_wait_behind_the_backlog(system, queue):
+    system.enqueue([task("first", account="acme")])
+    for number in range(30):
+        queue.enqueue("worker.jobs.bill", trouble(number, "dawdle"))
+    system.spawn("work", env={"DIE_AT": "while-measuring"})
+    system.await_state("first")
+    assert len(measured(system)) < 15
+
+
 def test_workers_die_with_their_supervisor_and_another_takes_over(system):
     system.enqueue([trouble(number, "dawdle") for number in range(8)])
     first = system.spawn("work")

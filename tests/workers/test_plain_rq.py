@@ -18,7 +18,7 @@ def test_a_platform_needs_nothing_but_rq(system, queue, valkey):
     system.run("work", "--burst")
     assert system.json("account", "show", "acme")[0]["spent"] == "0.300000000000"
     assert [job.get_status() for job in jobs] == ["finished", "finished"]
-    kept = [key for key in valkey.client.keys() if valkey.client.ttl(key) < 0]
+    kept = [key for key in valkey.client.scan_iter() if valkey.client.ttl(key) < 0]
     assert kept == [b"rq:queues"] and not valkey.client.keys("rq:job:batch*")
 
 

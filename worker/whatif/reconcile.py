@@ -70,7 +70,7 @@ def _explanation(theirs: Decimal | None, task: Task, billing: Json, book: PriceB
     if theirs == Decimal(ours):
         return None
     if billing["state"] == "free":
-        return f"{'They have no totalcost' if theirs is None else 'They charged'}, and it is free: {billing['reason']}."
+        return None if theirs is None else f"They charged, and it is free: {billing['reason']}."
     cause = "they have no totalcost" if theirs is None else next(_causes(theirs, task, billing, book), None)
     sums = "; ".join(map(str, explain.steps(billing)))
     return f"{cause[0].upper()}{cause[1:]}. Ours: {sums}." if cause else f"Ours: {sums}."

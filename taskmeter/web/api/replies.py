@@ -216,7 +216,8 @@ class Invoice(Reply):
 class Version(Reply):
     number: int
     version: str
-    starts: str = Field(alias="from")
+    starts: str | None = Field(alias="from", description="Null for the earliest, which covers all earlier time")
+    until: str | None
     loaded_at: str
     source: str
     currency: str
@@ -234,10 +235,7 @@ class Faults(Reply):
     faults: list[Fault]
 
 
-class Loaded(Faults):
-    version: str
-    starts: str = Field(alias="from")
-    models: int
+class Loaded(Version, Faults):
     loaded: bool = Field(description="False if that book was in force already")
 
 
