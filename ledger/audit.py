@@ -62,7 +62,8 @@ def _sum(column: str, *where: ColumnElement[bool]) -> ScalarSelect[Decimal]:
 
 def _running_totals(connection: Connection) -> Iterator[Difference]:
     own = entries.c.account == accounts.c.name
-    of_key = (entries.c.key == keys.c.name, entries.c.account == keys.c.account)
+    # Unlike "=", this leaves SQLite no choice but the index of the key. By the account's, each key would read them all.
+    of_key = (entries.c.key == keys.c.name, entries.c.account.is_not_distinct_from(keys.c.account))
     on_invoice = (entries.c.account == invoices.c.account, entries.c.month == invoices.c.month, INVOICED)
     checks: list[tuple[str, Any, Any, Any]] = [
         ("account", [accounts.c.name], accounts.c.balance, _sum("balance", own)),

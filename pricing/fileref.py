@@ -10,6 +10,7 @@ from pricing.errors import BadValue
 
 INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
 
+_LIST_BRACKETS_MAX = 32  # A list in JSON text escapes the limit on a record's nesting, so it has its own.
 _ENDINGS = re.compile(r"(urls?|multiple)+$")
 _BETWEEN_URLS = re.compile(r",\s*(?=https?://|data:)", re.IGNORECASE)
 _URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
@@ -69,7 +70,7 @@ def locations(value: object) -> Iterator[str]:
         yield from locations(value.get("url"))
     elif isinstance(value, str):
         text = value.strip()
-        if text.startswith("[") and text.endswith("]"):
+        if text.startswith("[") and text.endswith("]") and text.count("[") < _LIST_BRACKETS_MAX:
             try:
                 yield from locations(jsontext.loads(text))
                 return

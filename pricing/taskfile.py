@@ -59,26 +59,27 @@ def checked(record: object, place: str, limits: Limits) -> Arrival | Rejected:
     task_id = None
     try:
         task_id = record_id(record)
-        text = _within_limits(record, limits)
-        if is_turn(record):
-            return Arrival(place, parse_turn(record), text)
-        task = parse_task(record)
-        if len(task.output_files) + len(task.input_files()) > limits.record_files_max:
-            raise BadRecord(f"the record names more files than {limits.past('record_files_max')}")
-        return Arrival(place, task, text)
+        item = parse_turn(record) if is_turn(record) else parse_task(record)
+        return Arrival(place, item, _within_limits(record, item, limits))
     except BadRecord as error:
         return Rejected(place, str(error), task_id)
     except RecursionError:
         return Rejected(place, f"the record is nested deeper than {limits.past('record_depth_max')}", task_id)
 
 
-def _within_limits(record: Json, limits: Limits) -> str:
+def _within_limits(record: Json, item: Task | Turn, limits: Limits) -> str:
     text = jsontext.dumps(record)
     if len(text) > limits.record_bytes_max and _size_bytes(record) > limits.record_bytes_max:
         raise BadRecord(f"the record is larger than {limits.past('record_bytes_max')}")
+    unpacked: list[object] = []
+    if isinstance(item, Task):  # Fields may have come as JSON text.
+        unpacked = [item.parameters, item.usage, item.turns, item.fields, item.dynamicprice, *item.raw_outputs]
     depth_max = limits.record_depth_max
-    if text.count("{") + text.count("[") > depth_max and jsontext.deeper_than(record, depth_max):
+    brackets = text.count("{") + text.count("[")
+    if brackets > depth_max and jsontext.deeper_than([*record.values(), *unpacked], depth_max):
         raise RecursionError
+    if isinstance(item, Task) and len(item.output_files) + len(item.input_files()) > limits.record_files_max:
+        raise BadRecord(f"the record names more files than {limits.past('record_files_max')}")
     return text
 
 

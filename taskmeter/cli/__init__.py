@@ -74,3 +74,6 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
+    except OSError as error:
+        session.complain(": ".join(map(str, filter(None, ["taskmeter", error.filename, error.strerror or error]))))
+        sys.exit(2)

@@ -81,6 +81,7 @@ def test_a_code_page_is_asked_for_and_never_guessed(form):
         ('{"id": "x", "type": "task_cost"}', "cumulativeCost"),
         ('{"id": "x", "a": ' + "[" * 64 + "]" * 64 + "}", "TASKMETER_RECORD_DEPTH_MAX"),
         ('{"id": "x", "a": ' + "[" * 100_000 + "]" * 100_000 + "}", "TASKMETER_RECORD_DEPTH_MAX"),
+        (json.dumps({"id": "x", "usage": "[" * 500 + "]" * 500}), "TASKMETER_RECORD_DEPTH_MAX"),
         (json.dumps({"id": "x", "outputs": [{"url": "a"}] * 1001}), "TASKMETER_RECORD_FILES_MAX"),
     ],
     ids=lambda value: value[:30],
