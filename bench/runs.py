@@ -10,12 +10,13 @@ from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 
-import psutil
 from rq import Queue
 from rq.serializers import JSONSerializer
+from sqlalchemy import select
 
 from bench.workloads import BOOK, COSTS, Workloads, cost
-from ledger import accounts, batches
+from ledger import batches
+from ledger.schema import accounts
 from pricing import charge, jsontext, taskfile, times
 from pricing.task import parse_task
 from tests.rules.pricing import price_book
@@ -25,6 +26,8 @@ from worker.billing import judge
 from worker.intake import Intake
 from worker.runtime import Runtime
 from worker.settings import Settings
+
+_SPENT = select(accounts.c.spent)
 
 
 def plain_recipe(work: Workloads, kind: str, count: int, *, simple: bool = False) -> float:
@@ -79,9 +82,9 @@ class Running:
         self.queue = Queue("billing", connection=self.runtime.dispatch.redis, serializer=JSONSerializer)
 
     def spent(self) -> Decimal:
-        return Decimal(self.database.read(accounts.describe, "one", times.now())["spent"])
+        return self.database.read(lambda connection: connection.scalar(_SPENT))
 
-    def await_spent(self, amount: Decimal, pause: float = 0.02) -> None:
+    def await_spent(self, amount: Decimal, pause: float = 0.04) -> None:
         assert until(lambda: (spent := self.spent()) >= amount and spent, 3600, pause) == amount
 
     def bulk(self, kind: str, count: int, base_url: str | None = None) -> float:
@@ -117,10 +120,6 @@ class Running:
         """Linux's own record of the highest resident size."""
         status = (Path(f"/proc/{each.pid}/status").read_text() for each in workers_of(self.supervisor))
         return max(int(text.split("VmHWM:")[1].split()[0]) for text in status) * 1024 / 10**6
-
-    def cpu_seconds(self) -> dict[str, float]:
-        parts = {"intake": [psutil.Process()], "worker": workers_of(self.supervisor)}
-        return {name: sum(sum(each.cpu_times()[:2]) for each in found) for name, found in parts.items()}
 
 
 @contextmanager

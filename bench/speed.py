@@ -34,15 +34,27 @@ TITLES = {"video": "5 s 720p MP4", "audio": "30 s MP3", "image": "1 MP image", "
 MEDIA = ("video", "audio")
 
 
-def side_by_side(rounds: int, **contenders: Callable[[], float]) -> dict[str, float]:
-    """Takes turns, so that a slow spell of the machine falls on all of them, and gives each one's median."""
-    results = [{name: run() for name, run in contenders.items()} for _ in range(rounds)]
-    return {name: median(each[name] for each in results) for name in contenders}
+class Medians(dict):
+    """Each contender's median result."""
+
+    def __init__(self, rounds: list[dict[str, float]]) -> None:
+        super().__init__({name: median(each[name] for each in rounds) for name in rounds[0]})
+        self._rounds = rounds
+
+    def ratio(self, one: str, other: str, form: str = ".0f", factor: int = 1) -> str:
+        """The median of the rounds' own ratios, with the lowest and the highest."""
+        ratios = sorted(factor * each[one] / each[other] for each in self._rounds)
+        return f"{median(ratios):{form}} ({ratios[0]:{form}}–{ratios[-1]:{form}})"
+
+
+def side_by_side(rounds: int, **contenders: Callable[[], float]) -> Medians:
+    """Takes turns, so that a slow spell of the machine falls on all of them."""
+    return Medians([{name: run() for name, run in contenders.items()} for _ in range(rounds)])
 
 
 def fresh(work: Workloads, kind: str, count: int, workers: int = 1, **settings: object) -> float:
     with runs.running(work, workers, **settings) as system:
-        system.bulk(kind, 400)
+        system.bulk(kind, 600 * workers)
         return system.bulk(kind, count)
 
 
@@ -55,11 +67,11 @@ def bulk(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         "taskmeter",
         "× plain",
         "% of floor",
-        "Two workers",
+        "Two workers, ×",
     )
     bars = {}
     for kind, title in TITLES.items():
-        count, plain_count = (4000, 30) if kind in MEDIA else (10_000, 200)
+        count, plain_count = (6000, 20) if kind in MEDIA else (10_000, 200)
         contenders = {
             "plain": lambda kind=kind, count=plain_count: runs.plain_recipe(work, kind, count),
             "simple": lambda kind=kind, count=plain_count: runs.plain_recipe(work, kind, count, simple=True),
@@ -69,9 +81,9 @@ def bulk(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         if kind in MEDIA:
             contenders["two"] = lambda kind=kind, count=count: fresh(work, kind, count, workers=2)
         got = bars[title] = side_by_side(options.rounds, **contenders)
-        two = f"{got['two'] / got['ours']:.2f} ×" if kind in MEDIA else ""
+        two = got.ratio("two", "ours", ".2f") if kind in MEDIA else ""
         rates = (f"{got['plain']:.1f}", *(f"{got[name]:,.0f}" for name in ("simple", "floor", "ours")))
-        yield (title, *rates, f"{got['ours'] / got['plain']:.0f}", f"{100 * got['ours'] / got['floor']:.0f}", two)
+        yield (title, *rates, got.ratio("ours", "plain"), got.ratio("ours", "floor", factor=100), two)
     if options.chart:
         options.chart.write_text(chart.svg(bars))
 
@@ -85,7 +97,7 @@ def postgres(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
                 plain=lambda kind=kind: runs.plain_recipe(work, kind, 200),
                 ours=lambda kind=kind: fresh(work, kind, 10_000, database_url=server.new_database()),
             )
-            yield (TITLES[kind], f"{got['plain']:.1f}", f"{got['ours']:,.0f}", f"{got['ours'] / got['plain']:.0f}")
+            yield (TITLES[kind], f"{got['plain']:.1f}", f"{got['ours']:,.0f}", got.ratio("ours", "plain"))
 
 
 def singly(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
@@ -99,7 +111,7 @@ def singly(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
             intake=lambda: system.one_at_a_time("video", 400, "intake"),
         )
         for way, title in (("rq", "By plain RQ"), ("intake", "Each stored before it is queued")):
-            yield (title, f"{got[way]:.0f} a second, {got[way] / got['plain']:.0f} × the plain recipe")
+            yield (title, f"{got[way]:.0f} a second, {got.ratio(way, 'plain')} × the plain recipe")
         yield ("Enqueue to `totalcost` on an idle system, 500 tasks", _latency(system))
 
 
@@ -127,7 +139,7 @@ def files(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         got = side_by_side(options.rounds, serial=one_by_one, ours=lambda: system.bulk("image", 1500, server.url("")))
     yield (
         "Remote images, 50 ms a request",
-        f"{got['ours']:.0f} a second, {got['ours'] / got['serial']:.1f} × one by one",
+        f"{got['ours']:.0f} a second, {got.ratio('ours', 'serial', '.1f')} × one by one",
     )
 
     Image.frombytes("RGB", (2600, 2600), os.urandom(3 * 2600**2)).save(folder / "large.png", compress_level=0)
@@ -195,7 +207,7 @@ def start_up(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         return lambda: _seconds(lambda: subprocess.run(command, capture_output=True, check=True))
 
     got = side_by_side(11, typer=timed(sys.executable, "-c", "import typer"), ours=timed(COMMAND, "--help"))
-    yield ("`taskmeter --help`", f"{got['ours']:.2f} s, {got['ours'] / got['typer']:.1f} × Python with typer")
+    yield ("`taskmeter --help`", f"{got['ours']:.2f} s, {got.ratio('ours', 'typer', '.1f')} × Python with typer")
 
     def whole_command(count: int) -> float:
         with tempfile.TemporaryDirectory() as folder, System(folder, media_roots=work.folder) as system:
@@ -230,7 +242,7 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     yield ("Growth, flat tasks on SQLite", "Result")
     small = lambda: fresh(work, "flat", 20_000)  # noqa: E731
     got = side_by_side(min(options.rounds, 3), small=small, large=lambda: fresh(work, "flat", 200_000))
-    yield ("200,000 tasks against 20,000", f"{got['small'] / got['large']:.2f} × the time a task")
+    yield ("200,000 tasks against 20,000", f"{got.ratio('small', 'large', '.2f')} × the time a task")
     with runs.running(work) as full, runs.running(work) as empty:
         full.bulk("flat", 1_000_000)
         yield ("A worker's peak memory, after a million", f"{full.worker_peak_mb():.0f} MB")
@@ -240,7 +252,7 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         got = side_by_side(options.rounds, small=small, full=lambda: full.bulk("flat", 20_000))
         yield (
             "20,000 tasks into that store against an empty one",
-            f"{got['small'] / got['full']:.2f} × the time a task",
+            f"{got.ratio('small', 'full', '.2f')} × the time a task",
         )
         yield ("Enqueue to `totalcost` there", _latency(full))
         for each in (full, empty):
@@ -252,7 +264,10 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
                 for name, each in (("full", full), ("empty", empty))
             }
             got = side_by_side(9, **timers)
-            yield (f"`{command}` there", f"{got['full']:.2f} s, {got['full'] / got['empty']:.2f} × on an empty store")
+            yield (
+                f"`{command}` there",
+                f"{got['full']:.2f} s, {got.ratio('full', 'empty', '.2f')} × on an empty store",
+            )
 
 
 SECTIONS = {each.__name__.replace("_", "-"): each for each in (bulk, postgres, singly, files, start_up, scale)}

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, bindparam, select
 from ledger import batches, holds
 from ledger.batches import Batch
 from ledger.columns import digest, indexable
-from ledger.database import update_each
+from ledger.database import insert_each, update_each
 from ledger.journal import Use, journal, read_keys
 from ledger.schema import tasks
 from ledger.tasks import StoredTask
@@ -156,7 +156,7 @@ class _Intake:
         replaced = [{"which": each.seq} | _columns(each) for each in changed if each.seq]
         update_each(self._connection, tasks, "seq", replaced)
         if fresh := [each for each in changed if not each.seq]:
-            self._connection.execute(tasks.insert(), [_columns(each) for each in fresh])
+            insert_each(self._connection, tasks, [_columns(each) for each in fresh])
             for task_id, seq in self._connection.execute(_SEQS, {"ids": [each.id for each in fresh]}):
                 self.known[task_id].seq = seq
         if self._rises:

@@ -191,10 +191,39 @@ def insert_new(connection: Connection, table: Table, rows: Sequence[Json]) -> No
         connection.execute(insert(table).on_conflict_do_nothing(), rows)
 
 
+def insert_each(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
+    if rows:
+        names, mark = list(rows[0]), _placeholder(connection)
+        columns, marks = ", ".join(f'"{name}"' for name in names), ", ".join([mark] * len(names))
+        values = zip(*(_bound(connection, table.c[name], rows, name) for name in names), strict=True)
+        connection.exec_driver_sql(f'INSERT INTO "{table.name}" ({columns}) VALUES ({marks})', list(values))
+
+
 def update_each(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:
     """Each row holds its key under the name `which`, and the new values."""
     if rows:
-        connection.execute(table.update().where(table.c[key] == sql.bindparam("which")), rows)
+        names, mark = [name for name in rows[0] if name != "which"], _placeholder(connection)
+        changes = ", ".join(f'"{name}" = {mark}' for name in names)
+        new = [_bound(connection, table.c[name], rows, name) for name in names]
+        values = zip(*new, _bound(connection, table.c[key], rows, "which"), strict=True)
+        connection.exec_driver_sql(f'UPDATE "{table.name}" SET {changes} WHERE "{key}" = {mark}', list(values))
+
+
+def _placeholder(connection: Connection) -> str:
+    return "?" if connection.dialect.name == "sqlite" else "%s"
+
+
+def _bound(connection: Connection, column: sql.Column[Any], rows: Sequence[Json], field: str) -> list[Any]:
+    """A column's values as the driver takes them.
+
+    SQLAlchemy's own way, row by row, costs as much as the database's work, and all of it while locks are held. Here
+    each distinct value of a column is converted once, and most repeat throughout a batch.
+    """
+    values = [row[field] for row in rows]
+    if not isinstance(column.type, sql.TypeDecorator):
+        return values
+    converted = {value: column.type.process_bind_param(value, connection.dialect) for value in set(values)}
+    return [converted[value] for value in values]
 
 
 def streamed(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:

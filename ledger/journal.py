@@ -13,7 +13,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from ledger import outbox, prices
 from ledger.account import ROLLOVER_GRANTS, Account, Key
-from ledger.database import insert_new, update_each
+from ledger.database import insert_each, insert_new, update_each
 from ledger.schema import accounts, entries, keys
 from pricing import money, times
 from pricing.errors import NotFound, brief
@@ -148,8 +148,7 @@ class Journal:
             if _near_quota(key) and not _near_quota(self._keys_before[name]):
                 details = {"key": name, "spent": money.fixed(key.spent), "quota": money.fixed(key.quota or ZERO)}
                 self._alert("key.quota", self.accounts[key.account], **details)
-        if self._entries:
-            self._connection.execute(entries.insert(), self._entries)
+        insert_each(self._connection, entries, self._entries)
         update_each(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
         update_each(self._connection, keys, "name", _changed(self.keys.values(), self._keys_before.values()))
         outbox.add(self._connection, "alert", [(None, alert) for alert in self._alerts], self.now)
