@@ -153,12 +153,20 @@ def descendants(process):
     return []
 
 
-def workers_of(process):
+def _descendants_that(process, wanted):
     found = []
     for child in descendants(process):
         with suppress(psutil.Error):
-            found += [child] * ("worker.process" in child.cmdline())
+            found += [child] * wanted(child)
     return found
+
+
+def workers_of(process):
+    return _descendants_that(process, lambda child: "worker.process" in child.cmdline())
+
+
+def valkeys_of(process):
+    return _descendants_that(process, lambda child: "valkey" in child.name())
 
 
 def alive(processes):

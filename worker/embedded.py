@@ -64,7 +64,7 @@ class EmbeddedQueue:
             starts += self._start()
             time.sleep(0.005)
 
-    def leave(self) -> None:
+    def leave(self, wait_seconds: float = 4) -> None:
         """The last one to leave waits until the server is gone."""
         users, self._users = self._users, None
         if users is None:
@@ -73,7 +73,7 @@ class EmbeddedQueue:
         last = _try_lock(users, fcntl.LOCK_EX) or not _try_lock(users, fcntl.LOCK_SH)
         os.close(users)
         if last:
-            running, deadline = self._open("running.lock"), time.monotonic() + 1
+            running, deadline = self._open("running.lock"), time.monotonic() + wait_seconds
             while not (stopped := _try_lock(running, fcntl.LOCK_EX)) and time.monotonic() < deadline:
                 time.sleep(0.005)
             os.close(running)

@@ -71,7 +71,7 @@ class Supervisor:
                 thread.join(max(deadline - time.monotonic(), 0))
         finally:
             if self._embedded:
-                self._embedded.leave()
+                self._embedded.leave(min(deadline + 1 - time.monotonic(), 4))
 
     def check(self) -> None:
         if self._failure:

@@ -12,7 +12,7 @@ from decimal import Decimal
 import pytest
 
 from tests.servers import until
-from tests.system import BOOK, COMMAND, FIXTURES, FLAT, System, alive, descendants, task, workers_of
+from tests.system import BOOK, COMMAND, FIXTURES, FLAT, System, alive, descendants, task, valkeys_of, workers_of
 from worker.whatif.fixtures import Case
 
 
@@ -104,7 +104,7 @@ def test_enqueue_needs_no_queue_and_a_long_home_needs_no_care(tmp_path):
 def test_nothing_is_left_running(system, number):
     system.load()
     process = system.spawn("bill", system.write("t.jsonl", [task(each) for each in range(6000)]), "--workers", 2)
-    until(lambda: len(workers_of(process)) == 2 and any("valkey" in each.name() for each in descendants(process)))
+    until(lambda: len(workers_of(process)) == 2 and valkeys_of(process))
     started = descendants(process)
     if number:
         process.send_signal(number)
@@ -117,7 +117,7 @@ def test_nothing_is_left_running(system, number):
 def test_the_embedded_server_outlives_the_command_that_started_it(system):
     system.load()
     first = system.spawn("work")
-    [server] = until(lambda: [each for each in descendants(first) if "valkey" in each.name()])
+    [server] = until(lambda: valkeys_of(first))
     second = system.spawn("work")
     until(lambda: system.log.count("started with") == 2)
     first.terminate()

@@ -11,7 +11,7 @@ import pytest
 from ledger import batches
 from tests.fileserver import FileServer
 from tests.servers import Postgres, until
-from tests.system import FIXTURES, FLAT, alive, descendants, send, task, workers_of
+from tests.system import FIXTURES, FLAT, alive, send, task, valkeys_of, workers_of
 
 
 def measured(system):
@@ -138,7 +138,7 @@ def test_the_embedded_server_is_started_again(system):
     del system.env["TASKMETER_REDIS_URL"]
     supervisor = system.spawn("work")
     until(lambda: "started with" in system.log)
-    send([each for each in descendants(supervisor) if "valkey" in each.name()])
+    send(valkeys_of(supervisor))
     system.enqueue([task(1, account="acme")])
     system.await_state(1)
     assert_charged_once(system, 1)
