@@ -132,8 +132,8 @@ def test_thirty_megabytes_of_junk_hide_nothing(unit):
 @pytest.mark.parametrize(
     ("log", "words"),
     [
-        ('{"a":' * 5000 + '{"price": 1}' + "}" * 5000, "nested too deep"),
-        ('{"price":' * 5000, "no JSON object"),
+        ('{"a":' * 200_000 + '{"price": 1}' + "}" * 200_000, "nested too deep"),
+        ('{"price":' * 200_000, "no JSON object"),
         ('{"price":1,' * 5000, "too much JSON"),
         ('{"a":' * 500 + '{"price": "' + "x" * 100_000, "too much JSON"),
     ],
