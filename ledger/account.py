@@ -1,5 +1,6 @@
 """An account and a key as they stand, and the rules that need nothing else."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -8,6 +9,7 @@ from dateutil.relativedelta import relativedelta
 
 from pricing import jsontext, times
 from pricing.money import ZERO
+from pricing.task import Task, Turn
 
 CREDIT_LIFE = timedelta(days=365)
 EXPIRY_WARNING = timedelta(days=30)
@@ -99,3 +101,9 @@ class Key:
     quota: Decimal | None = None
     spent: Decimal = ZERO
     revoked: bool = False
+
+
+def payer_of(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:
+    """The account that the record names, else that of its key."""
+    key = keys.get(item.key or "")
+    return item.account or (key.account if key else otherwise)

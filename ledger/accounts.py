@@ -1,5 +1,6 @@
 """Opening, funding and setting up accounts. Every function takes the time as an argument."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -9,6 +10,7 @@ from sqlalchemy import Connection, select
 
 from ledger import holds, prices
 from ledger.account import EXPIRY_GRACE, ROLLOVER_GRANTS, Account
+from ledger.database import Database
 from ledger.journal import Kind, journal, no_such_account, one_account
 from ledger.schema import accounts, entries
 from pricing import jsontext, money, times
@@ -18,6 +20,7 @@ from pricing.money import ZERO
 from pricing.task import NAME_LENGTH_MAX
 
 HIGH_USAGE_LOCK = timedelta(days=30)
+_DUE_AT_ONCE = 200
 
 
 class Options(TypedDict, total=False):
@@ -135,16 +138,20 @@ def choose_high_usage(connection: Connection, name: str, models: list[str], now:
         account.high_usage_models, account.high_usage_chosen_at = jsontext.dumps(chosen), now
 
 
-def apply_due(connection: Connection, now: datetime, limit: int = 200) -> int:
-    """Makes the grants and expiries that have fallen due on accounts that nothing else has touched."""
-    names = connection.scalars(select(accounts.c.name).where(accounts.c.due_at <= now).limit(limit)).all()
+def catch_up(database: Database, now: datetime, name: str | None = None) -> None:
+    """Makes the grants and expiries that have fallen due, on all accounts or on one."""
+    while due := database.read(_due, now, name):
+        database.write(_touch, due, now)
+
+
+def _due(connection: Connection, now: datetime, name: str | None) -> Sequence[str]:
+    query = select(accounts.c.name).where(accounts.c.due_at <= now).limit(_DUE_AT_ONCE)
+    return connection.scalars(query if name is None else query.where(accounts.c.name == name)).all()
+
+
+def _touch(connection: Connection, names: Sequence[str], now: datetime) -> None:
     with journal(connection, now, names):
-        return len(names)
-
-
-def is_due(connection: Connection, now: datetime, name: str | None = None) -> bool:
-    query = select(accounts.c.name).where(accounts.c.due_at <= now).limit(1)
-    return connection.scalar(query if name is None else query.where(accounts.c.name == name)) is not None
+        pass  # A journal brings the accounts that it locks up to date.
 
 
 def describe(connection: Connection, name: str, now: datetime) -> Json:

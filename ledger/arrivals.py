@@ -9,6 +9,7 @@ from typing import Literal
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import batches, holds
+from ledger.account import payer_of
 from ledger.batches import Batch
 from ledger.columns import digest, indexable
 from ledger.database import insert_each, update_each
@@ -92,7 +93,7 @@ class _Intake:
         received_at = old.received_at if old and old.state != "waiting" else self._now
         token = task.record.get("socketaccesstoken")
         # Turns that were taken stay with those who paid them until the task is settled.
-        account, key = (old.account, old.key) if old and old.turns_taken else (self._payer(task), task.key)
+        account, key = (old.account, old.key) if old and old.turns_taken else (payer_of(task, self._keys), task.key)
         new = StoredTask(
             seq=old.seq if old else 0,
             id=indexable(task.id),
@@ -126,12 +127,8 @@ class _Intake:
             )
         return old.state == "pending" and self._origin.pinned_version not in (None, old.pinned_version)
 
-    def _payer(self, item: Task | Turn) -> str | None:
-        key = self._keys.get(item.key or "")
-        return item.account or (key.account if key else None)
-
     def turn(self, turn: Turn) -> Result:
-        task_id, payer = indexable(turn.id), self._payer(turn)
+        task_id, payer = indexable(turn.id), payer_of(turn, self._keys)
         if (key := self._keys.get(turn.key or "")) and key.account != payer:
             raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
         if task_id not in self.known:

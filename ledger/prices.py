@@ -10,6 +10,7 @@ from sqlalchemy import Connection, literal, select
 from ledger.columns import AnyText
 from ledger.database import Database, insert_new
 from ledger.schema import price_books, price_schedule
+from ledger.tasks import StoredTask
 from pricing.errors import NotFound, brief
 from pricing.pricebook import NO_PRICES, PriceBook
 from pricing.times import EPOCH
@@ -60,18 +61,21 @@ _SCHEDULE = (
 )
 
 
-def in_force(versions: Sequence[Version], at: datetime) -> str:
+def scheduled_at(versions: Sequence[Version], at: datetime) -> Version | None:
     """The earliest version also covers all time before its date."""
     if not versions:
-        return NO_PRICES.version
+        return None
     at = max(at, versions[0].starts_at)
-    return next(each.version for each in reversed(versions) if each.starts_at <= at)
+    return next(each for each in reversed(versions) if each.starts_at <= at)
+
+
+def in_force(versions: Sequence[Version], at: datetime) -> str:
+    return (scheduled_at(versions, at) or NO_PRICES).version
 
 
 def currency(connection: Connection, now: datetime) -> str | None:
-    versions = schedule(connection)
-    current = in_force(versions, now)
-    return next((each.currency for each in versions if each.version == current), None)
+    current = scheduled_at(schedule(connection), now)
+    return current.currency if current else None
 
 
 class Shelf:
@@ -94,6 +98,9 @@ class Shelf:
 
     def at(self, moment: datetime) -> PriceBook:
         return self.book(in_force(self._database.read(schedule), moment))
+
+    def for_task(self, stored: StoredTask, versions: Sequence[Version]) -> PriceBook:
+        return self.book(stored.pinned_version or in_force(versions, stored.at))
 
     def named(self, name: str) -> PriceBook:
         """By its version, or by its number in the list."""

@@ -9,7 +9,7 @@ from decimal import Decimal
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import batches, holds, outbox
-from ledger.account import Account, Key
+from ledger.account import Account, Key, payer_of
 from ledger.database import update_each
 from ledger.journal import Journal, Use, journal, read_keys
 from ledger.schema import accounts, entries, tasks
@@ -80,19 +80,14 @@ def preview(connection: Connection, verdict: Verdict, book: PriceBook) -> Json:
         return billing_for(verdict, book, None, {}, {})
     task = verdict.plan.task
     keys = read_keys(connection, [task.key])
-    rows = connection.execute(select(accounts).where(accounts.c.name == _payer(task, None, keys)))
+    rows = connection.execute(select(accounts).where(accounts.c.name == payer_of(task, keys)))
     return billing_for(verdict, book, None, {row.name: Account(**row._mapping) for row in rows}, keys)
-
-
-def _payer(task: Task, otherwise: str | None, keys: Mapping[str, Key]) -> str | None:
-    key = keys.get(task.key or "")
-    return task.account or (key.account if key else otherwise)
 
 
 def _terms(
     task: Task, book: PriceBook, otherwise: str | None, known: Mapping[str, Account], keys: Mapping[str, Key]
 ) -> Terms:
-    payer, key = _payer(task, otherwise, keys), keys.get(task.key or "")
+    payer, key = payer_of(task, keys, otherwise), keys.get(task.key or "")
     if key and key.account != payer:
         raise NeedsReview(f"the key {brief(key.name)} does not belong to the account {brief(payer)}", Reason.WRONG_KEY)
     if (account := known.get(payer or "")) is None:
@@ -134,7 +129,7 @@ class Closing:
             self.journal.post(stored.account, "turn", amount, use, note="given back as the session was settled")
 
     def _debit(self, stored: StoredTask, billing: Json) -> None:
-        payer, key = _payer(stored.task, stored.account, self.journal.keys), stored.task.key or stored.key
+        payer, key = payer_of(stored.task, self.journal.keys, stored.account), stored.task.key or stored.key
         if (payer, key) != (stored.account, stored.key):
             self._new_payers.append({"which": stored.seq, "account": payer, "key": key})
         if payer and self.journal.accounts[payer].currency is None:

@@ -35,6 +35,10 @@ TOKEN_PARENTS = {
 TOKEN_ITEMS = frozenset(TOKENS) | frozenset(TOKEN_PARENTS)
 
 
+def megapixel_tiers(width: int, height: int) -> Decimal:
+    return Decimal(-(-width * height // TIER_PIXELS))
+
+
 @dataclass(frozen=True, slots=True)
 class Measurement:
     """One quantity, with where it came from. A measurer gives one for each file."""

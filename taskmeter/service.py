@@ -9,7 +9,6 @@ from itertools import zip_longest
 from sqlalchemy import Connection
 
 from ledger import accounts, admission, corrections, invoices, outbox, prices, tasks, usage
-from ledger.journal import journal
 from ledger.tasks import StoredTask
 from pricing import times
 from pricing.errors import BadValue, NotFound, brief
@@ -35,22 +34,15 @@ def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Recei
 
 def account(runtime: Runtime, name: str) -> Json:
     """As it stands now, even if no worker has run since a grant or an expiry fell due."""
-
-    def catch_up(connection: Connection) -> None:
-        with journal(connection, now, [name]):
-            pass
-
     now = times.now()
-    if runtime.database.read(accounts.is_due, now, name):
-        runtime.database.write(catch_up)
+    accounts.catch_up(runtime.database, now, name)
     return runtime.database.read(accounts.describe, name, now)
 
 
 def account_page(runtime: Runtime, only: str | None, after: str | None, limit: int, search: str = "") -> list[Json]:
     if only is not None:
         return [account(runtime, only)]
-    while runtime.database.read(accounts.is_due, times.now()):
-        runtime.database.write(accounts.apply_due, times.now())
+    accounts.catch_up(runtime.database, times.now())
     return runtime.database.read(accounts.page, after, limit, times.now(), search)
 
 
@@ -99,8 +91,8 @@ def stored_book(runtime: Runtime, name: str) -> PriceBook:
 
 
 def price_versions(runtime: Runtime) -> list[Json]:
-    versions, now = runtime.database.read(prices.schedule), times.now()
-    current = next((each for each in reversed(versions) if each.starts_at <= max(now, versions[0].starts_at)), None)
+    versions = runtime.database.read(prices.schedule)
+    current = prices.scheduled_at(versions, times.now())
     return [
         {
             "number": each.number,

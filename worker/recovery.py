@@ -31,7 +31,7 @@ def recover(runtime: Runtime, death: Death, now: datetime) -> None:
     guilty = database.write(_sort_out, death, now)
     versions = database.read(prices.schedule) if guilty else []
     for stored, problem in guilty:
-        book = runtime.shelf.book(stored.pinned_version or prices.in_force(versions, stored.at))
+        book = runtime.shelf.for_task(stored, versions)
         database.write(settle, [Judged(stored, book, problem)], now, write_back=False)
         log.warning("%s", problem, extra={"task": stored.id, "state": "review"})
     database.write(batches.release, death.worker, lost=death.suspects is None)

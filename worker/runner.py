@@ -68,8 +68,7 @@ class Runner:
         no_room: dict[int, float] = {}
         settled_at = time.monotonic()
         for stored in claimed.tasks:
-            version = stored.pinned_version or prices.in_force(claimed.versions, stored.at)
-            book = self.patiently(self.runtime.shelf.book, version)
+            book = self.patiently(self.runtime.shelf.for_task, stored, claimed.versions)
             try:
                 done.append((self._judge(stored, book, remote=False), claimed.tries))
             except FileNeeded as needed:

@@ -40,8 +40,7 @@ class Sweeper:
             raise
 
     def _apply_time(self, now: datetime) -> None:
-        while self._database.read(accounts.is_due, now):
-            self._database.write(accounts.apply_due, now)
+        accounts.catch_up(self._database, now)
         if time.monotonic() >= self._next_tidy:
             self._next_tidy = time.monotonic() + _TIDY_EVERY_SECONDS
             self._database.write(holds.drop_lapsed, now)

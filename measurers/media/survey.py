@@ -10,7 +10,7 @@ from measurers.media.file import MediaFile, OtherKind, Unreadable
 from measurers.media.kinds import Signature
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
-from pricing.meters import TIER_PIXELS
+from pricing.meters import megapixel_tiers
 from pricing.task import Kind
 
 _KINDS: tuple[Kind, ...] = ("video", "audio", "image")
@@ -58,7 +58,7 @@ def examine(file: MediaFile, signature: Signature, kind: Kind) -> Finding:
         raise Unreadable(f"it is {signature.description}")
     if kind == "image":
         width, height = images.size(file, signature)
-        tiers = Decimal(-(-width * height // TIER_PIXELS))
+        tiers = megapixel_tiers(width, height)
         return Finding(
             kind, tiers, "header", None, width, height, "builtin" if signature.format == "webp" else "pillow"
         )

@@ -35,7 +35,7 @@ class Desk:
     def judged(self, batch, worker="w"):
         members, _ = self.database.write(batches.claim, batch.id, worker)
         versions = self.database.read(prices.schedule)
-        books = [self.shelf.book(each.pinned_version or prices.in_force(versions, each.at)) for each in members]
+        books = [self.shelf.for_task(each, versions) for each in members]
         return [
             settle.Judged(each, book, judge(each.task, book, NoFiles(Limits())))
             for each, book in zip(members, books, strict=True)
@@ -72,7 +72,7 @@ class Desk:
         return self.do(admission.authorize, name, key, task_id, Decimal(amount), timedelta(hours=1)).refusal
 
     def account(self, name="acme"):
-        self.do(accounts.apply_due)
+        accounts.catch_up(self.database, self.now)
         return self.database.read(accounts.describe, name, self.now)
 
     def figures(self, *names, account="acme"):

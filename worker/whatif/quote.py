@@ -12,7 +12,7 @@ from measurers.registry import installed
 from pricing import jsontext, money, times, units
 from pricing.errors import BadValue, NeedsReview, Reason, Refused
 from pricing.jsontext import Json
-from pricing.meters import TIER_PIXELS, TOKENS, Measurement
+from pricing.meters import TOKENS, Measurement, megapixel_tiers
 from pricing.plan import Free, Plan, plan
 from pricing.pricebook import PriceBook
 from pricing.rating import rate
@@ -181,7 +181,7 @@ def _requested_tiers(meter: str, parameters: Json) -> tuple[Decimal, str]:
     )
     for size in sizes:
         if found := re.fullmatch(r'"?(\d{1,6}) ?[x×*] ?(\d{1,6})"?', size):
-            return Decimal(-(-int(found[1]) * int(found[2]) // TIER_PIXELS)), f"the requested {found[1]}×{found[2]}"
+            return megapixel_tiers(int(found[1]), int(found[2])), f"the requested {found[1]}×{found[2]}"
     return money.ONE, "no width and height were given"
 
 
