@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint test-image bench chaos clean
+.PHONY: demo install test lint surface test-image bench chaos clean
 
 demo: install
 	$(BIN)/taskmeter prices load fixtures/demo/prices.json
@@ -22,6 +22,10 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec compose.yaml
+
+surface: $(VENV)/.installed-test
+	$(BIN)/python -m tests.support.surface >$(VENV)/surface.txt
+	LC_ALL=C sort --unique --output tests/surface.txt tests/surface.txt $(VENV)/surface.txt
 
 test-image:
 	bash tests/image.sh

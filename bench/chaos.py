@@ -5,7 +5,7 @@ import sys
 import tempfile
 import time
 
-from tests import chaos
+from tests.support import chaos
 
 
 def main() -> int:

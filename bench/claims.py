@@ -7,7 +7,7 @@ from pathlib import Path
 import ffmpeg
 
 from measurers import FileRef, Unmeasurable
-from measurers.access import FileAccess
+from measurers.files.access import FileAccess
 from measurers.media.survey import survey
 from pricing.limits import Limits
 from pricing.task import parse_task

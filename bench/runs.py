@@ -15,14 +15,17 @@ from rq.serializers import JSONSerializer
 from sqlalchemy import select
 
 from bench.workloads import BOOK, COSTS, Workloads, cost
-from ledger import batches
 from ledger.schema import accounts
-from pricing import charge, jsontext, taskfile, times
+from ledger.tasks import batches
+from pricing import charge, times
+from pricing.billing import Terms
+from pricing.records import taskfile
 from pricing.task import parse_task
-from tests.rules.pricing import price_book
-from tests.servers import Valkey, until
-from tests.system import ROOT, System, workers_of
-from worker.billing import judge
+from pricing.text import jsontext
+from tests.support.pricing import price_book
+from tests.support.servers import Valkey, until
+from tests.support.system import ROOT, System, workers_of
+from worker.billing import measure_and_rate
 from worker.intake import Intake
 from worker.runtime import Runtime
 from worker.settings import Settings
@@ -59,7 +62,9 @@ def floor(work: Workloads, kind: str, count: int) -> float:
         for line in raw:
             task = parse_task(jsontext.loads(line))
             with runtime.access.files(work.folder) as files:
-                total += Decimal(charge.billing_of(judge(task, book, files), book, charge.Terms())["realAmount"])
+                total += Decimal(
+                    charge.billing_of(measure_and_rate(task, book, files), book, Terms()).to_json()["realAmount"]
+                )
     seconds = time.perf_counter() - started
     assert total == cost(kind, count)
     return count / seconds
@@ -79,7 +84,7 @@ class Running:
         self.runtime = Runtime(Settings(**settings))
         self.database, self.intake = self.runtime.database, Intake(self.runtime)
         until(lambda: len(self.database.read(batches.live_workers, times.now())) == workers)
-        self.queue = Queue("billing", connection=self.runtime.dispatch.redis, serializer=JSONSerializer)
+        self.queue = Queue("billing", connection=self.runtime.queue.redis, serializer=JSONSerializer)
 
     def spent(self) -> Decimal:
         return self.database.read(lambda connection: connection.scalar(_SPENT))

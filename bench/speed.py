@@ -18,15 +18,15 @@ from PIL import Image
 
 from bench import chart, runs
 from bench.workloads import BOOK, Workloads, ffmpeg
-from measurers.access import FileAccess
+from measurers.files.access import FileAccess
 from measurers.media.survey import survey
+from pricing.book.prepared import PriceBook
 from pricing.fileref import FileRef
 from pricing.limits import Limits
-from pricing.pricebook import PriceBook
-from tests.fileserver import FileServer
-from tests.servers import Postgres
-from tests.system import COMMAND, System, task
-from worker import books
+from tests.support.fileserver import FileServer
+from tests.support.servers import Postgres
+from tests.support.system import COMMAND, System, task
+from worker import book_loader
 
 Row = tuple[str, ...]
 
@@ -226,10 +226,10 @@ def start_up(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     (path := work.folder / "large.json").write_text(
         json.dumps({"models": {f"a/{n}": {"dynamicprice": rows} for n in range(5000)}})
     )
-    text = books.read(path)[0].text
+    text = book_loader.read(path)[0].text
     got = side_by_side(
         options.rounds,
-        file=lambda: _seconds(lambda: books.read(path)),
+        file=lambda: _seconds(lambda: book_loader.read(path)),
         stored=lambda: _seconds(lambda: PriceBook.stored(text, "v")),
     )
     yield (

@@ -18,7 +18,7 @@ from ledger.columns import SqliteMoneySum
 from ledger.schema import REVISION
 from pricing import money
 from pricing.errors import TaskmeterError
-from pricing.jsontext import Json
+from pricing.text.jsontext import Json
 
 P = ParamSpec("P")
 T = TypeVar("T")

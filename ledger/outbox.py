@@ -10,8 +10,9 @@ from sqlalchemy import Connection, exists, func, select
 
 from ledger.database import update_each
 from ledger.schema import outbox, tasks
-from pricing import charge, jsontext
-from pricing.jsontext import Json
+from pricing.billing import Billing
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 
 Topic = Literal["task", "alert"]
 
@@ -36,11 +37,10 @@ class Delivery:
     error: str | None
 
 
-def add(connection: Connection, topic: Topic, messages: Sequence[tuple[int | None, Json]], now: datetime) -> None:
-    """A task's message holds its `billing` of this moment; the record is joined to it on the way out."""
+def add(connection: Connection, topic: Topic, messages: Sequence[tuple[int | None, str]], now: datetime) -> None:
+    """Each is a task and JSON text. A task's message holds its `billing`; the record is joined to it on the way out."""
     rows = [
-        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": jsontext.dumps(payload)}
-        for seq, payload in messages
+        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": payload} for seq, payload in messages
     ]
     if rows:
         connection.execute(outbox.insert().values(topic=topic, created_at=now, due_at=now, attempts=0), rows)
@@ -76,7 +76,7 @@ def take(connection: Connection, topic: Topic, count: int, now: datetime, lease:
 
 def _body(record: str | None, payload: str) -> Json:
     loaded: Json = jsontext.loads(payload)
-    return loaded if record is None else charge.billed_record(jsontext.loads(record), loaded)
+    return loaded if record is None else Billing.from_json(loaded).on_record(jsontext.loads(record))
 
 
 def conclude(

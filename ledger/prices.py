@@ -10,9 +10,8 @@ from sqlalchemy import Connection, literal, select
 from ledger.columns import AnyText
 from ledger.database import Database, insert_new
 from ledger.schema import price_books, price_schedule
-from ledger.tasks import StoredTask
+from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import NotFound, brief
-from pricing.pricebook import NO_PRICES, PriceBook
 from pricing.times import EPOCH
 
 
@@ -29,7 +28,7 @@ class Version:
 
 def keep(connection: Connection, book: PriceBook) -> None:
     """Stores a book without putting it in force, so that tasks can be pinned to it."""
-    row = {"version": book.version, "currency": book.book.currency, "model_count": len(book.models), "body": book.text}
+    row = {"version": book.version, "currency": book.currency, "model_count": len(book.models), "body": book.text}
     insert_new(connection, price_books, [row])
 
 
@@ -78,12 +77,12 @@ def currency(connection: Connection, now: datetime) -> str | None:
     return current.currency if current else None
 
 
-class Shelf:
+class PriceBookCache:
     """Reads each book once for each process. That is safe because a version never changes."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.book = lru_cache(maxsize=8)(self._read)
+        self.get = lru_cache(maxsize=8)(self._read)
 
     def _read(self, version: str) -> PriceBook:
         if version == NO_PRICES.version:
@@ -97,12 +96,9 @@ class Shelf:
         return PriceBook.stored(body, version)
 
     def at(self, moment: datetime) -> PriceBook:
-        return self.book(in_force(self._database.read(schedule), moment))
-
-    def for_task(self, stored: StoredTask, versions: Sequence[Version]) -> PriceBook:
-        return self.book(stored.pinned_version or in_force(versions, stored.at))
+        return self.get(in_force(self._database.read(schedule), moment))
 
     def named(self, name: str) -> PriceBook:
         """By its version, or by its number in the list."""
         numbered = {str(each.number): each.version for each in self._database.read(schedule)}
-        return self.book(numbered.get(name, name))
+        return self.get(numbered.get(name, name))

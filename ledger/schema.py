@@ -56,7 +56,7 @@ batches = Table(
     Column("queued_at", Moment),
     Column("worker", Text),
     _required("tries", Integer),  # How often its files were out of reach.
-    _required("losses", Integer),  # How often a worker died with it in hand.
+    _required("losses", Integer),  # How often a worker died while it had claimed it.
     Index("batches_due", "due_at"),
     _partial("batches_worker", "worker", where="worker IS NOT NULL"),
 )

@@ -10,8 +10,8 @@ from typing import Any
 
 from simplejson import JSONDecodeError
 
-from pricing import jsontext
 from pricing.errors import Unmeasurable
+from pricing.text import jsontext
 
 STEPS_MAX = 400_000
 """The bound on work for one log. A step is a value decoded, a further brace passed, or 100 characters of waste."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from measurers import FileRef, Files, Measurement, Task
-from measurers.media.file import MediaFile
 from measurers.media.kinds import Signature
+from measurers.media.reading import MediaFile
 from measurers.media.selection import each_of_kind
 from measurers.media.survey import examine
 from pricing.task import Kind

@@ -2,8 +2,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from measurers import Files, Measurement, Task, Unmeasurable, logscan
-from pricing import jsontext, money
+from pricing import money
 from pricing.errors import BadValue
+from pricing.text import jsontext
 
 KEYS = ("price", "totalcost", "total_cost", "cost", "usage.cost")
 

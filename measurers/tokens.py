@@ -3,9 +3,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from measurers import Files, Measurement, Task, Unmeasurable
-from measurers.usage import split, unknown_shape
-from measurers.usage_shapes import INPUTS_AND_OUTPUTS
-from measurers.usage_steps import steps, with_iterations
+from measurers.usage.requests import steps, with_iterations
+from measurers.usage.shapes import INPUTS_AND_OUTPUTS
+from measurers.usage.splitting import split, unknown_shape
 from pricing.errors import BadValue
 from pricing.meters import TOKENS
 

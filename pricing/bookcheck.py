@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from pricing import matching, methods
-from pricing.book import Book, Item, Model, Prices, Row, RowOptions, Tier
+from pricing import methods
+from pricing.book import matching
+from pricing.book.matching import Condition
+from pricing.book.prepared import PriceBook
+from pricing.book.schema import Book, Item, Model, Prices, Row, RowOptions, Tier
 from pricing.errors import BadFile, BadValue, brief
-from pricing.jsontext import Json
-from pricing.matching import Condition
 from pricing.meters import TOKEN_ITEMS
 from pricing.plan import suggestion, unknown_method
-from pricing.pricebook import PriceBook
+from pricing.text.jsontext import Json
 
 M = TypeVar("M", bound=BaseModel)
 

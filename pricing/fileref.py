@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from pricing import jsontext
 from pricing.errors import BadValue
+from pricing.text import jsontext
 
 INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from pricing import money
-from pricing.jsontext import Json
+from pricing.text.jsontext import Json
 
 TIER_PIXELS = 1024 * 1024
 

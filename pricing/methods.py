@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from pricing.book import Item, Row, Tier
+from pricing.book.schema import Item, Row, Tier
 from pricing.errors import BadValue
 from pricing.meters import TOKEN_ITEMS, TOKEN_PARENTS, TOKENS
 from pricing.money import ONE, ZERO

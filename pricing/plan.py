@@ -7,13 +7,14 @@ from typing import NoReturn
 
 from pydantic import ValidationError
 
-from pricing import matching, methods
-from pricing.book import Prices, Row
+from pricing import methods
+from pricing.billing import PriceRow
+from pricing.book import matching
+from pricing.book.prepared import NO_PRICES, Entry, PriceBook
+from pricing.book.schema import Prices, Row
 from pricing.errors import BadValue, NeedsReview, Reason, brief
-from pricing.jsontext import Json
 from pricing.meters import INPUT_TOKENS
 from pricing.methods import Part
-from pricing.pricebook import NO_PRICES, Entry, PriceBook
 from pricing.task import MeasureOptions, Outcome, Task
 
 _NO_OPTIONS = MeasureOptions()
@@ -31,7 +32,7 @@ class Plan:
     prices: Prices
     row: Row
     parts: list[Part]
-    found: Json
+    found: PriceRow
     """Where the row came from, as evidence."""
     warnings: list[str]
 
@@ -59,7 +60,7 @@ def plan(task: Task, book: PriceBook) -> Plan | Free:
     options = MeasureOptions(row.input_parameters, row.outputs, row.count, row.price_key, row.stream)
     if options != _NO_OPTIONS:
         task = replace(task, options=options)
-    found = {"source": source, "number": index + 1, "inputs": row.inputs}
+    found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}
     return Plan(task, entry.prices, row, _parts(row, entry.prices), found, [])
 
 
@@ -116,13 +117,13 @@ def _no_price(task: Task, book: PriceBook) -> NoReturn:
 
 def _by_run_time(task: Task, entry: Entry, book: PriceBook) -> Plan:
     queue_group = (task.queue_group or "").casefold()
-    queue_rates = (rate for name, rate in book.book.queue_groups.items() if name.casefold() == queue_group)
+    queue_rates = (rate for name, rate in book.queue_groups.items() if name.casefold() == queue_group)
     rates: dict[str, Decimal | None] = {
         "the model's cps": entry.prices.cps,
         "the task's cps": task.cps,
         "the model's quegroupcps": entry.prices.quegroupcps,
         f"the queue group {task.queue_group}": next(queue_rates, None),
-        "the book's defaultCps": book.book.default_cps,
+        "the book's defaultCps": book.default_cps,
     }
     warnings = []
     if entry.rows:

@@ -7,10 +7,11 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, Literal, TypeVar
 
-from pricing import fileref, jsontext, money, times
+from pricing import fileref, money, times
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.fileref import FileRef
-from pricing.jsontext import Json
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 
 T = TypeVar("T")
 Kind = Literal["image", "audio", "video"]

@@ -1,1 +1,1 @@
-"""The front doors: command line, HTTP API and console."""
+"""The entry points: command line, HTTP API and console."""

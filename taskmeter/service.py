@@ -8,12 +8,16 @@ from itertools import zip_longest
 
 from sqlalchemy import Connection
 
-from ledger import accounts, admission, corrections, invoices, outbox, prices, tasks, usage
-from ledger.tasks import StoredTask
+from ledger import outbox, prices
+from ledger.accounts import funding, setup, summary
+from ledger.accounts.checks import checked_name
+from ledger.reports import invoices, usage
+from ledger.tasks import admission, corrections, lookup
+from ledger.tasks.stored import StoredTask
 from pricing import times
+from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import BadValue, NotFound, brief
-from pricing.jsontext import Json
-from pricing.pricebook import NO_PRICES, PriceBook
+from pricing.text.jsontext import Json
 from worker.runtime import Runtime
 
 
@@ -26,7 +30,7 @@ class Receipt:
 
 def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Receipt:
     def read(connection: Connection) -> Receipt:
-        stored = tasks.get(connection, task_id, account=account)
+        stored = lookup.get(connection, task_id, account=account)
         return Receipt(stored, usage.of_task(connection, stored.seq), outbox.of_task(connection, stored.seq))
 
     return runtime.database.read(read)
@@ -35,30 +39,30 @@ def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Recei
 def account(runtime: Runtime, name: str) -> Json:
     """As it stands now, even if no worker has run since a grant or an expiry fell due."""
     now = times.now()
-    accounts.catch_up(runtime.database, now, name)
-    return runtime.database.read(accounts.describe, name, now)
+    funding.catch_up(runtime.database, now, name)
+    return runtime.database.read(summary.describe, name, now)
 
 
 def account_page(runtime: Runtime, only: str | None, after: str | None, limit: int, search: str = "") -> list[Json]:
     if only is not None:
         return [account(runtime, only)]
-    accounts.catch_up(runtime.database, times.now())
-    return runtime.database.read(accounts.page, after, limit, times.now(), search)
+    funding.catch_up(runtime.database, times.now())
+    return runtime.database.read(summary.page, after, limit, times.now(), search)
 
 
 def choose_high_usage(runtime: Runtime, name: str, models: list[str]) -> None:
     """A misspelt model would use up the one change in 30 days, so each is checked first."""
-    book = runtime.shelf.at(times.now())
+    book = runtime.price_books.at(times.now())
     for model in models:
         found = book.models.get(model.casefold())
         if not found or not any(each.high_usage_discount for each in (found, *found.providers.values())):
             raise BadValue(f"the prices in force have no highUsageDiscount for {brief(model)}")
-    runtime.database.write(accounts.choose_high_usage, name, models, times.now())
+    runtime.database.write(setup.choose_high_usage, name, models, times.now())
 
 
 def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
     life, task_id = timedelta(seconds=runtime.settings.hold_seconds), task_id or f"hold-{secrets.token_hex(8)}"
-    accounts.checked_name(name, "an account's name")
+    checked_name(name, "an account's name")
     return runtime.database.write(admission.authorize, name, key, task_id, amount, life, times.now()).to_json()
 
 
@@ -84,7 +88,7 @@ def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datet
 
 def stored_book(runtime: Runtime, name: str) -> PriceBook:
     """By its version, its number, or `current`."""
-    book = runtime.shelf.at(times.now()) if name == "current" else runtime.shelf.named(name)
+    book = runtime.price_books.at(times.now()) if name == "current" else runtime.price_books.named(name)
     if book is NO_PRICES:
         raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
     return book

@@ -1,3 +1,4 @@
+import compileall
 import os
 import signal
 
@@ -5,9 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ledger.database import Database
-from tests.receiver import Receiver
-from tests.servers import Postgres, Valkey
-from tests.system import System
+from tests.support.receiver import Receiver
+from tests.support.servers import Postgres, Valkey
+from tests.support.system import ROOT, SOURCES, System
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -19,6 +20,23 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 for _name in [name for name in os.environ if name.startswith("TASKMETER_")]:
     del os.environ[_name]  # No test may reach the servers of whoever runs it.
+
+
+def pytest_configure(config):
+    """The tests start hundreds of processes. With PYTHONDONTWRITEBYTECODE set, each would compile our source again."""
+    if not hasattr(config, "workerinput"):
+        for package in SOURCES:
+            compileall.compile_dir(ROOT / package, quiet=1)
+
+
+def pytest_xdist_auto_num_workers():
+    """About half of the tests' time is spent waiting for a lease, a time-out or a back-off."""
+    return min(2 * (os.cpu_count() or 1), 12)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow ones start first, so that none is left running alone at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 from pricing.errors import Reason
-from tests.servers import free_port
-from tests.system import FIXTURES, ROOT, clean_environment
+from tests.support.servers import free_port
+from tests.support.system import FIXTURES, ROOT, clean_environment
 from worker.settings import Settings
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -35,6 +35,7 @@ def steps(text):
 @pytest.mark.parametrize(
     "name", ["README", "tasks", "pricing", "accounts", "operations", pytest.param("http", marks=CURL)]
 )
+@pytest.mark.slow
 def test_the_commands_run_and_print_what_is_shown(tmp_path, request, name):
     (tmp_path / "fixtures").symlink_to(FIXTURES)
     (tmp_path / ".venv").symlink_to(Path(sys.prefix))

@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from tests.system import FIXTURES
+from tests.support.system import FIXTURES
 from worker.runtime import Runtime
 from worker.settings import Settings
 from worker.whatif import fixtures
@@ -32,5 +32,5 @@ def billed(suite, engine):
 @pytest.mark.parametrize(("suite", "task_id", "engine"), list(cases()))
 def test_case(suite, task_id, engine):
     case = billed(suite, engine)[task_id]
-    assert case.difference is None, (case.expect, case.got, case.billing["reason"])
-    assert bool(case.billing["reason"]) == (case.billing["state"] in ("free", "review"))
+    assert case.difference is None, (case.expect, case.got, case.billing.to_json()["reason"])
+    assert bool(case.billing.to_json()["reason"]) == (case.billing.to_json()["state"] in ("free", "review"))

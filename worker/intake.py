@@ -6,11 +6,12 @@ from pathlib import Path
 
 from redis import RedisError
 
-from ledger import arrivals, batches, prices
-from ledger.arrivals import Accepted, Origin
+from ledger import prices
+from ledger.tasks import arrivals, batches
+from ledger.tasks.arrivals import Accepted, Origin
 from pricing import times
-from pricing.pricebook import PriceBook
-from pricing.taskfile import Arrival, Rejected
+from pricing.book.prepared import PriceBook
+from pricing.records.taskfile import Arrival, Rejected
 from worker.runtime import Runtime
 
 _CHUNK_TASKS_MAX = 5 * batches.TASKS_MAX
@@ -37,12 +38,12 @@ class Intake:
     def _store(self, chunk: list[Arrival], origin: Origin) -> list[Accepted | Rejected]:
         if not chunk:
             return []
-        database, dispatch = self._runtime.database, self._runtime.dispatch
+        database, queue = self._runtime.database, self._runtime.queue
         queue_up = time.monotonic() >= self._queue_down_until
         answers, new = database.write(arrivals.store, chunk, origin, times.now(), queued=queue_up)
         if new and queue_up:
             try:
-                dispatch.push(new)
+                queue.push(new)
             except RedisError:  # They are stored, and the sweeper queues them once there is a queue.
                 self._queue_down_until = time.monotonic() + _QUEUE_RETRY_SECONDS
                 database.write(batches.mark_unqueued, [batch.id for batch in new])

@@ -8,77 +8,83 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from ledger import arrivals, rejections
-from ledger.arrivals import Origin
-from pricing import jsontext, taskfile, times
+from ledger.tasks import arrivals, rejections
+from ledger.tasks.arrivals import Origin
+from pricing import times
 from pricing.errors import BadValue
-from pricing.taskfile import Arrival, Rejected
+from pricing.records import taskfile
+from pricing.records.taskfile import Arrival, Rejected
+from pricing.text import jsontext
 from worker import settings
+from worker.batch.activity import Activity
+from worker.batch.runner import BatchRunner, Claim, claim
 from worker.logs import log
-from worker.runner import Claim, Runner, claim
 from worker.runtime import Runtime
-from worker.watch import Watch
 
 
 def bill(record: object) -> None:
     """Stores one task record or realtime turn, and bills it. This is the job that a platform enqueues by plain RQ."""
-    with _hand() as hand:
-        runner = hand.runner
+    with _current_job() as job:
+        runner = job.runner
         arrival = taskfile.checked(_exact(record), "plain RQ", runner.runtime.settings)
         if isinstance(arrival, Arrival):
-            taken = runner.patiently(runner.runtime.database.write, _store_and_claim, arrival, runner.name)
+            taken = runner.retry_while_unavailable(
+                runner.runtime.database.write, _store_and_claim, arrival, runner.name
+            )
         else:
             taken = arrival
         if isinstance(taken, Rejected):
-            reject(hand, str(taken), jsontext.dumps(record))
+            reject(job, str(taken), jsontext.dumps(record))
             return
-        hand.acknowledge("finished")
+        job.acknowledge("finished")
         if taken:
             runner.bill(taken)
 
 
 def bill_batch(batch_id: str, task_ids: list[str]) -> None:
     """Bills stored tasks. The ids show in RQ what the job is for; the database says which are still to do."""
-    with _hand() as hand:
-        runner = hand.runner
-        claimed = runner.patiently(runner.runtime.database.write, claim, batch_id, runner.name)
-        hand.acknowledge(None)
+    with _current_job() as job:
+        runner = job.runner
+        claimed = runner.claim(batch_id)
+        job.acknowledge(None)
         runner.bill(claimed)
 
 
 @dataclass(frozen=True, slots=True)
-class Hand:
+class CurrentJob:
     """The job that this process is running."""
 
-    runner: Runner
+    runner: BatchRunner
     job_id: str
     acknowledge: Callable[[str | None], None]
     """Lets Redis forget the job. It is called once the database has everything that the job held."""
 
 
-current: Hand | None = None
+current: CurrentJob | None = None
 
 
-def reject(hand: Hand, problem: str, body: str) -> None:
-    log.error("job refused: %s", problem, extra={"job": hand.job_id})
-    hand.runner.patiently(hand.runner.runtime.database.write, rejections.add, hand.job_id, problem, body, times.now())
-    hand.acknowledge("failed")
+def reject(job: CurrentJob, problem: str, body: str) -> None:
+    log.error("job refused: %s", problem, extra={"job": job.job_id})
+    job.runner.retry_while_unavailable(
+        job.runner.runtime.database.write, rejections.add, job.job_id, problem, body, times.now()
+    )
+    job.acknowledge("failed")
 
 
 @contextmanager
-def _hand() -> Iterator[Hand]:
+def _current_job() -> Iterator[CurrentJob]:
     """Outside `taskmeter work`, as under a stock RQ worker, the job sets itself up and runs to its end."""
     if current is not None:
         yield current
         return
-    runtime, watch = Runtime(settings.load()), Watch()
-    runner = Runner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", watch)
+    runtime, activity = Runtime(settings.load()), Activity()
+    runner = BatchRunner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", activity)
     try:
-        yield Hand(runner, runner.name, lambda status: None)
+        yield CurrentJob(runner, runner.name, lambda status: None)
         runner.finish()
     finally:
         runtime.close()
-        watch.close()
+        activity.close()
 
 
 def _exact(record: object) -> object:

@@ -46,19 +46,19 @@ def set_up(settings: Settings) -> None:
     logging.getLogger("rq").addHandler(logging.NullHandler())
 
 
-class Trouble:
+class FaultLog:
     """Logs a fault when it starts or changes, and again when it is over, however often it is met in between."""
 
     def __init__(self, what: str) -> None:
         self._what = what
         self._last: str | None = None
 
-    def met(self, error: object, *, unexpected: bool = False) -> None:
+    def failed(self, error: object, *, unexpected: bool = False) -> None:
         if str(error) != self._last:
             log.error("%s is held up: %s", self._what, error, exc_info=unexpected)
         self._last = str(error)
 
-    def over(self) -> None:
+    def recovered(self) -> None:
         if self._last is not None:
             log.info("%s goes on", self._what)
         self._last = None

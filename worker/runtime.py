@@ -8,9 +8,9 @@ from worker.settings import Settings
 
 if TYPE_CHECKING:
     from ledger.database import Database
-    from ledger.prices import Shelf
-    from measurers.access import FileAccess
-    from worker.dispatch import Dispatch
+    from ledger.prices import PriceBookCache
+    from measurers.files.access import FileAccess
+    from worker.queue.job_queue import JobQueue
 
 
 class Runtime:
@@ -29,14 +29,14 @@ class Runtime:
         return self.database.file is None or self.database.file.exists()
 
     @cached_property
-    def shelf(self) -> "Shelf":
-        from ledger.prices import Shelf
+    def price_books(self) -> "PriceBookCache":
+        from ledger.prices import PriceBookCache
 
-        return Shelf(self.database)
+        return PriceBookCache(self.database)
 
     @cached_property
     def access(self) -> "FileAccess":
-        from measurers.access import FileAccess
+        from measurers.files.access import FileAccess
 
         settings = self.settings
         try:
@@ -51,12 +51,12 @@ class Runtime:
             raise TaskmeterError(f"the setting TASKMETER_MEDIA_HOSTS: {error}") from None
 
     @cached_property
-    def dispatch(self) -> "Dispatch":
-        from worker.dispatch import Dispatch
+    def queue(self) -> "JobQueue":
+        from worker.queue.job_queue import JobQueue
 
-        return Dispatch(self.settings)
+        return JobQueue(self.settings)
 
     def close(self) -> None:
-        for part in ("access", "dispatch", "database"):
+        for part in ("access", "queue", "database"):
             if part in self.__dict__:
                 self.__dict__.pop(part).close()

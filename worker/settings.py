@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from pydantic_settings import BaseSettings, InitSettingsSource, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
-from pricing import textfile
 from pricing.errors import BadFile, TaskmeterError
 from pricing.limits import Limits
 from pricing.plan import suggestion
+from pricing.text import textfile
 
 CONFIG_VARIABLE = "TASKMETER_CONFIG"
 CONFIG_DEFAULT = Path("taskmeter.toml")

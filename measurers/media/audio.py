@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 
-from measurers.media.engine import Demuxer, Frame, Packet, Track
-from measurers.media.file import MediaFile, OtherKind, Unreadable
+from measurers.media.engines import Demuxer, Frame, Packet, Track
+from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _FRAME_SECONDS_MAX = Fraction(1, 20)
 _OPENING_PACKETS = 12

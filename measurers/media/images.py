@@ -2,16 +2,15 @@
 
 import io
 import struct
-from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from measurers.media.file import Cursor, MediaFile, Part, Unreadable
 from measurers.media.kinds import Signature
+from measurers.media.parsers import png
+from measurers.media.reading import Cursor, MediaFile, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
 _PLUGINS = {"png": "Png", "jpeg": "Jpeg", "gif": "Gif", "tiff": "Tiff", "bmp": "Bmp"}
-_PNG_HEADER_BYTES = 33
 _HEIF_HEADER_BYTES = (32 * 1024, 1024 * 1024)
 _HEIF_BYTES_MAX = 256 * 1024 * 1024
 _GIF_CANVAS_PIXELS_MAX = 64_000_000
@@ -25,7 +24,7 @@ def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
     elif signature.format == "heif":
         width, height = _heif_size(file)
     elif signature.format == "png":
-        width, height = _pillow_size(io.BytesIO(_png_essentials(file)), signature)
+        width, height = _pillow_size(io.BytesIO(png.essentials(file)), signature)
     elif signature.format == "gif" and (screen := _huge_gif_size(file)):
         width, height = screen
     elif signature.format in _PLUGINS:
@@ -52,23 +51,6 @@ def _pillow_size(stream: Any, signature: Signature) -> tuple[int, int]:
     except (SyntaxError, OSError, ValueError, OverflowError, DecompressionBombError) as error:
         raise Unreadable(f"it starts as {signature.description}, but its header is damaged ({error})") from None
     return width, height
-
-
-def png_chunks(file: MediaFile) -> Iterator[tuple[bytes, int, int]]:
-    """The name, offset and end of each chunk after the one that holds the size."""
-    offset = _PNG_HEADER_BYTES
-    while len(header := file.read(offset, 8)) == 8 and header[4:].isalpha():
-        end = offset + 12 + int.from_bytes(header[:4])
-        yield header[4:], offset, end
-        offset = end
-
-
-def _png_essentials(file: MediaFile) -> bytes:
-    """Leaves out the chunks between size and pixels. Generators put megabytes of workflow and provenance there."""
-    for name, offset, _ in png_chunks(file):
-        if name == b"IDAT":
-            return file.read(0, _PNG_HEADER_BYTES) + file.read(offset, 8)
-    raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
 
 
 def _huge_gif_size(file: MediaFile) -> tuple[int, int] | None:

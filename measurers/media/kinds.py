@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from measurers.media import mpeg_frames
-from measurers.media.file import MediaFile
+from measurers.media.parsers import mpeg_frames
+from measurers.media.reading import MediaFile
 from pricing.fileref import FileRef, redacted
 
 HEAD_BYTES = 2048

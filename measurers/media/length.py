@@ -7,10 +7,11 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 
-from measurers.media import animations, audio, chunks, mp4_index, mpeg_frames, ogg, video
-from measurers.media.engine import Demuxer
-from measurers.media.file import Length, MediaFile, OtherKind, Part, Unreadable
+from measurers.media import audio, video
+from measurers.media.engines import Demuxer
 from measurers.media.kinds import Signature
+from measurers.media.parsers import animations, chunks, mp4_index, mpeg_frames, ogg
+from measurers.media.reading import Length, MediaFile, OtherKind, Part, Unreadable
 from pricing.task import Kind
 
 _RULES = {"audio": audio.length, "video": video.length}
@@ -37,14 +38,14 @@ def length(file: MediaFile, signature: Signature, kind: Kind) -> Length:
 
 def _libav(part: Part, signature: str, stack: ExitStack) -> Demuxer:
     try:
-        from measurers.media.libav import Libav
+        from measurers.media.engines.libav import Libav
     except ImportError as error:
         raise Unreadable(f"libav does not load ({error})") from None
     return Libav(part, signature, stack)
 
 
 def _ffprobe(part: Part, signature: str, stack: ExitStack) -> Demuxer:
-    from measurers.media.ffprobe import Ffprobe
+    from measurers.media.engines.ffprobe import Ffprobe
 
     return Ffprobe(part, signature, stack)
 

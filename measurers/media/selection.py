@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from measurers.files import Files
 from measurers.media import kinds
-from measurers.media.file import MediaFile, OtherKind, Unreadable
 from measurers.media.kinds import Signature
+from measurers.media.reading import MediaFile, OtherKind, Unreadable
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import INPUT_PARAMETER, FileRef
 from pricing.task import Kind

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from measurers.files import Files
 from measurers.media import images, kinds, length
-from measurers.media.file import MediaFile, OtherKind, Unreadable
 from measurers.media.kinds import Signature
+from measurers.media.reading import MediaFile, OtherKind, Unreadable
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.meters import megapixel_tiers

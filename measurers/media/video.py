@@ -6,9 +6,9 @@ from contextlib import closing
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 
-from measurers.media import mp4_index
-from measurers.media.engine import Demuxer, Packet, Track
-from measurers.media.file import MediaFile, OtherKind, Unreadable
+from measurers.media.engines import Demuxer, Packet, Track
+from measurers.media.parsers import mp4_index
+from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _PICTURE_CODECS = ("mjpeg", "png", "apng", "gif", "bmp", "tiff", "webp")
 _IN_DECODING_ORDER = ("avi", "asf", "mpeg", "mpegvideo")  # These do not give every frame a time to be shown at.

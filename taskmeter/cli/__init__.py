@@ -1,5 +1,7 @@
 """The `taskmeter` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -11,7 +13,7 @@ from typing import Annotated
 import typer
 
 from pricing.errors import Refused, TaskmeterError
-from taskmeter.cli import accounts, billing, keys, operate, prices, reports, review, session
+from taskmeter.cli import accounts, billing, common, keys, operate, prices, reports, review
 
 app = typer.Typer(
     help="Measures what finished AI tasks really used, rates it against a price book and charges each task once.",
@@ -52,13 +54,17 @@ def _settings(
     ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
-    from taskmeter import words
+    from taskmeter.rendering import words
 
     flags = {name.replace("-", "_"): value for name, value in words.pairs(setting).items()}
-    session.configure(flags | ({"home": home} if home else {}), config)
+    common.configure(flags | ({"home": home} if home else {}), config)
 
 
 def main() -> None:
+    # Most of a short command's time goes to importing libraries. Collecting among those objects, as they are made and
+    # again at exit, frees nothing.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -66,14 +72,14 @@ def main() -> None:
         try:
             app(prog_name="taskmeter")
         finally:
-            session.close()
+            common.close()
             sys.stdout.flush()
     except TaskmeterError as error:
-        session.complain(f"taskmeter: {error}")
+        common.complain(f"taskmeter: {error}")
         sys.exit(1 if isinstance(error, Refused) else 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
     except OSError as error:
-        session.complain(": ".join(map(str, filter(None, ["taskmeter", error.filename, error.strerror or error]))))
+        common.complain(": ".join(map(str, filter(None, ["taskmeter", error.filename, error.strerror or error]))))
         sys.exit(2)

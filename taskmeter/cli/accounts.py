@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pricing.errors import BadValue
-from taskmeter.cli import session
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson
 from taskmeter.cli.prices import Parameters
-from taskmeter.cli.session import AsJson
 
 if TYPE_CHECKING:
-    from ledger.accounts import Options
+    from ledger.accounts.setup import Options
     from worker.runtime import Runtime
 
 app = typer.Typer(help="Open, fund and look at accounts.", no_args_is_help=True)
@@ -53,17 +53,18 @@ def _options(
     given = {"prepaid": prepaid, "expires": expiry, "concurrency_rule": concurrency}
     options: Any = {name: value for name, value in given.items() if value is not None}
     if group is not None:
-        options["rate_group"] = session.unless_none(group)
+        options["rate_group"] = common.unless_none(group)
     if discount is not None:
         options["discount"] = money.amount(discount.removesuffix("%"))
     if alert_below is not None:
-        options["alert_below"] = session.unless_none(alert_below) and money.amount(alert_below)
+        options["alert_below"] = common.unless_none(alert_below) and money.amount(alert_below)
     return options  # type: ignore[no-any-return]
 
 
 def _show(runtime: "Runtime", name: str, as_json: bool, news: str = "") -> None:
-    from taskmeter import service, words
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
     account = service.account(runtime, name)
     if as_json:
@@ -92,11 +93,11 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Open an account, postpaid unless you say otherwise."""
-    from ledger import accounts
+    from ledger.accounts import setup
     from pricing import times
 
-    runtime, options = session.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
-    runtime.database.write(accounts.create, name, options, times.now())
+    runtime, options = common.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime.database.write(setup.create, name, options, times.now())
     _show(runtime, name, as_json)
 
 
@@ -112,18 +113,18 @@ def set_(
     as_json: AsJson = False,
 ) -> None:
     """Change an account's terms."""
-    from ledger import accounts
+    from ledger.accounts import setup
     from pricing import times
 
-    runtime, options = session.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
-    runtime.database.write(accounts.configure, name, options, times.now())
+    runtime, options = common.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime.database.write(setup.configure, name, options, times.now())
     _show(runtime, name, as_json)
 
 
 @app.command()
 def show(name: str, as_json: AsJson = False) -> None:
     """Show an account's balance, what it owes, holds and has spent."""
-    _show(session.runtime(), name, as_json)
+    _show(common.runtime(), name, as_json)
 
 
 @app.command("list")
@@ -132,7 +133,7 @@ def list_(as_json: AsJson = False) -> None:
     from taskmeter import service
     from taskmeter.cli import output
 
-    runtime, rows, after = session.runtime(), [], None
+    runtime, rows, after = common.runtime(), [], None
     while page := service.account_page(runtime, None, after, _PAGE):
         after = page[-1]["name"]
         if as_json:
@@ -155,11 +156,11 @@ def topup(
     as_json: AsJson = False,
 ) -> None:
     """Book a payment. It first pays what the account owes."""
-    from ledger import accounts
+    from ledger.accounts import funding
     from pricing import money, times
 
-    runtime = session.runtime()
-    booked = runtime.database.write(accounts.top_up, name, money.amount(amount), ref, times.now())
+    runtime = common.runtime()
+    booked = runtime.database.write(funding.top_up, name, money.amount(amount), ref, times.now())
     _show(runtime, name, as_json, "" if booked else f"The payment {ref} was booked before, so nothing has changed.")
 
 
@@ -172,11 +173,11 @@ def adjust(
     as_json: AsJson = False,
 ) -> None:
     """Correct an account by a new entry."""
-    from ledger import accounts
+    from ledger.accounts import funding
     from pricing import money, times
 
-    runtime = session.runtime()
-    booked = runtime.database.write(accounts.adjust, name, money.amount(amount), reason, ref, times.now())
+    runtime = common.runtime()
+    booked = runtime.database.write(funding.adjust, name, money.amount(amount), reason, ref, times.now())
     _show(runtime, name, as_json, "" if booked else f"The adjustment {ref} was booked before, so nothing has changed.")
 
 
@@ -195,12 +196,13 @@ def authorize(
 ) -> None:
     """Ask whether a run may start, and hold its cost. Exit status 1 is a refusal."""
     from pricing import money
-    from taskmeter import service, words
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
     if (model is None) == (amount is None):
         raise BadValue("give either --model with the run's inputs, or --amount")
-    runtime = session.runtime(any_file=True)
+    runtime = common.runtime(any_file=True)
     if model is not None:
         from worker.whatif.quote import Request, quote
 
@@ -228,11 +230,11 @@ def subscribe(
     as_json: AsJson = False,
 ) -> None:
     """Start, change or end a subscription."""
-    from ledger import accounts
+    from ledger.accounts import funding
     from pricing import money, times
 
-    runtime, amount = session.runtime(), money.amount(grant) if session.unless_none(grant) else None
-    runtime.database.write(accounts.subscribe, name, amount, every.value, times.now())
+    runtime, amount = common.runtime(), money.amount(grant) if common.unless_none(grant) else None
+    runtime.database.write(funding.subscribe, name, amount, every.value, times.now())
     _show(runtime, name, as_json)
 
 
@@ -243,7 +245,7 @@ def high_usage(
     """Opt in to these models' high-usage discounts. The choice can change once in 30 days."""
     from taskmeter import service
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     service.choose_high_usage(runtime, name, models or [])
     _show(runtime, name, as_json)
 
@@ -251,22 +253,22 @@ def high_usage(
 @app.command()
 def suspend(name: str, as_json: AsJson = False) -> None:
     """Admit no more runs. Work that is already done is still billed."""
-    from ledger import accounts
+    from ledger.accounts import setup
     from pricing import times
 
-    runtime = session.runtime()
-    runtime.database.write(accounts.configure, name, {"suspended": True}, times.now())
+    runtime = common.runtime()
+    runtime.database.write(setup.configure, name, {"suspended": True}, times.now())
     _show(runtime, name, as_json)
 
 
 @app.command()
 def reactivate(name: str, as_json: AsJson = False) -> None:
     """End a suspension or an expiry. Credit that has lapsed does not come back."""
-    from ledger import accounts
+    from ledger.accounts import funding
     from pricing import times
 
-    runtime = session.runtime()
-    runtime.database.write(accounts.reactivate, name, times.now())
+    runtime = common.runtime()
+    runtime.database.write(funding.reactivate, name, times.now())
     _show(runtime, name, as_json)
 
 
@@ -278,16 +280,16 @@ def refund(
     as_json: AsJson = False,
 ) -> None:
     """Give back a charge, or part of it."""
-    from ledger import corrections, tasks
+    from ledger.tasks import corrections, lookup
     from pricing import money, times
     from taskmeter.cli import output
 
-    database, wanted = session.runtime().database, None if amount is None else money.amount(amount)
+    database, wanted = common.runtime().database, None if amount is None else money.amount(amount)
     refunded = database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
-    stored = database.read(tasks.get, task_id)
+    stored = database.read(lookup.get, task_id)
     if as_json:
         output.emit(stored.billed_record())
         return
-    currency = stored.billing["currency"]
+    currency = stored.billing.currency
     news = f"Refunded {output.amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
     output.say(f"{news}. The totalcost of {task_id} is now {output.amount(stored.totalcost, currency)}.")

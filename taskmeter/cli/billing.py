@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from taskmeter.cli import session
-from taskmeter.cli.session import AsJson, Encoding, Prices, TaskFiles, Workers
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson, Encoding, Prices, TaskFiles, Workers
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from pricing.pricebook import PriceBook
-    from pricing.taskfile import Arrival, Rejected
+    from pricing.book.prepared import PriceBook
+    from pricing.records.taskfile import Arrival, Rejected
     from taskmeter.cli.results import Results
     from worker.runtime import Runtime
 
@@ -37,8 +37,8 @@ def bill(
     """Bill tasks now: queue them, run workers until they are done, and print them."""
     from taskmeter.cli.results import Results
 
-    runtime, results = session.runtime(), Results(as_json)
-    book, files = session.book(prices, encoding), session.task_files(runtime, paths, encoding)
+    runtime, results = common.runtime(), Results(as_json)
+    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding)
     if dry_run:
         _dry_run(runtime, files, book, results)
     else:
@@ -49,14 +49,14 @@ def bill(
 def _through_workers(
     runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results", workers: int, as_json: bool
 ) -> None:
-    from ledger.arrivals import Accepted
-    from pricing.charge import SETTLED
+    from ledger.tasks.arrivals import Accepted
+    from pricing.billing import SETTLED
     from taskmeter.cli.results import await_tasks, progress_bar
     from worker.intake import Intake
-    from worker.supervisor import Supervisor
+    from worker.supervision.supervisor import Supervisor
 
     if runtime.settings.redis_url:
-        runtime.dispatch.check()
+        runtime.queue.check()
     runtime.database.migrate()
     seqs: dict[int, bool] = {}
     with Supervisor(runtime, workers) as supervisor, progress_bar(as_json) as bar:
@@ -74,7 +74,7 @@ def _through_workers(
 
 
 def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results") -> None:
-    from pricing.taskfile import Rejected
+    from pricing.records.taskfile import Rejected
     from worker.whatif.dryrun import DryRun
 
     dry_run = DryRun(runtime, book)
@@ -83,25 +83,25 @@ def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", resul
             if isinstance(answer, Rejected):
                 results.reject(answer)
             else:
-                results.add(answer.record, answer.model, before=answer.before)
+                results.add(answer.record, answer.billing, answer.model, before=answer.before)
 
 
 def enqueue(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:
     """Store tasks and queue them for workers. It works while no worker or queue is up."""
     from collections import Counter
 
-    from pricing import jsontext
-    from pricing.taskfile import Rejected
+    from pricing.records.taskfile import Rejected
+    from pricing.text import jsontext
     from worker.intake import Intake
 
-    runtime, counts = session.runtime(), Counter[str]()
-    book, files = session.book(prices, encoding), session.task_files(runtime, paths, encoding)
+    runtime, counts = common.runtime(), Counter[str]()
+    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding)
     intake = Intake(runtime, book)
     for records, folder in files:
         for answer in intake.submit(records, folder):
             counts["rejected" if isinstance(answer, Rejected) else answer.result] += 1
             if isinstance(answer, Rejected):
-                session.complain(f"rejected: {answer}")
+                common.complain(f"rejected: {answer}")
             elif as_json:
                 print(jsontext.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
     if not as_json:
@@ -123,7 +123,7 @@ def show(task_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson 
     from taskmeter import service
     from taskmeter.cli import output, receipt
 
-    found = service.receipt(session.runtime(), task_id)
+    found = service.receipt(common.runtime(), task_id)
     if as_json:
         output.emit(found.stored.billed_record())
     else:
@@ -142,7 +142,7 @@ def measure(
     from pricing.fileref import FileRef, bare
     from taskmeter.cli import output
 
-    runtime = session.runtime(any_file=True, engine=engine and engine.value)
+    runtime = common.runtime(any_file=True, engine=engine and engine.value)
     rows, failed = [], False
     for location in files:
         file = FileRef(
@@ -154,7 +154,7 @@ def measure(
                 findings = survey(file, opened)
         except NeedsReview as problem:
             failed = True
-            session.complain(f"taskmeter: {problem}")
+            common.complain(f"taskmeter: {problem}")
             continue
         report: dict[str, object] = {"file": name}
         for each in findings:
@@ -183,14 +183,14 @@ def check(
     from taskmeter.cli import output, receipt
     from worker.whatif import fixtures
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     passed = failed = updated = 0
     for suite in fixtures.suites(folders):
         differing = []
         for case in fixtures.run(runtime, suite):
             if not isinstance(case, fixtures.Case):
                 failed += 1
-                session.complain(f"rejected: {case}")
+                common.complain(f"rejected: {case}")
                 continue
             if as_json:
                 output.emit(

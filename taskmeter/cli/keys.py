@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from taskmeter.cli import session
+from taskmeter.cli import common
 from taskmeter.cli.accounts import Group
-from taskmeter.cli.session import AsJson
+from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from ledger.keys import Options
-    from pricing.jsontext import Json
+    from ledger.accounts.keys import Options
+    from pricing.text.jsontext import Json
     from worker.runtime import Runtime
 
 app = typer.Typer(help="Give accounts keys, with groups and quotas.", no_args_is_help=True)
@@ -24,9 +24,9 @@ def _options(group: str | None, quota: str | None) -> "Options":
 
     options: Options = {}
     if group is not None:
-        options["rate_group"] = session.unless_none(group)
+        options["rate_group"] = common.unless_none(group)
     if quota is not None:
-        options["quota"] = money.amount(quota) if session.unless_none(quota) else None
+        options["quota"] = money.amount(quota) if common.unless_none(quota) else None
     return options
 
 
@@ -46,10 +46,10 @@ def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
 
 
 def _change(name: str, options: "Options", as_json: bool) -> None:
-    from ledger import keys
+    from ledger.accounts import keys
     from pricing import times
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     runtime.database.write(keys.configure, name, options, times.now())
     _show(runtime, [runtime.database.read(keys.describe, name)], as_json)
 
@@ -63,11 +63,11 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Make a key. Its secret, which reads its account over HTTP, is shown once."""
-    from ledger import keys
+    from ledger.accounts import keys
     from pricing import times
     from taskmeter.cli import output
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     secret = runtime.database.write(keys.create, name, account, _options(group, quota), times.now())
     _show(runtime, [runtime.database.read(keys.describe, name) | {"secret": secret}], as_json)
     if not as_json:
@@ -92,19 +92,19 @@ def list_(
     account: Annotated[str | None, typer.Option(help="Only this account's.")] = None, as_json: AsJson = False
 ) -> None:
     """List the keys, with what each has spent."""
-    from ledger import keys
+    from ledger.accounts import keys
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     _show(runtime, runtime.database.read(keys.page, account), as_json)
 
 
 @app.command()
 def operator() -> None:
     """Replace the operator's key that `serve` made, and print the new one."""
-    from ledger import credentials
+    from ledger.accounts import credentials
     from pricing.errors import Refused
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     if runtime.settings.api_key:
         raise Refused("TASKMETER_API_KEY is set, and that is the operator's key; change the setting instead")
     print(runtime.database.write(credentials.make_operator_key, replace=True))

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from pricing.errors import TaskmeterError
-from taskmeter.cli import session
-from taskmeter.cli.session import AsJson, Workers
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson, Workers
 
 
 def _note_stop_signals() -> list[int]:
@@ -26,14 +26,14 @@ def work(
 ) -> None:
     """Run supervised workers, with the sweeper and write-back."""
     stop = _note_stop_signals()
-    from worker import status as health
+    from worker.health import status as health
     from worker.logs import log
-    from worker.supervisor import Supervisor
+    from worker.supervision.supervisor import Supervisor
 
-    runtime = session.runtime(service=True, metrics_port=metrics_port)
+    runtime = common.runtime(service=True, metrics_port=metrics_port)
     settings, supervisor = runtime.settings, Supervisor(runtime, workers)
     if burst and settings.redis_url:
-        runtime.dispatch.check()
+        runtime.queue.check()
     if burst:
         runtime.database.migrate()
     if settings.metrics_port:
@@ -49,7 +49,7 @@ def work(
         log.info(
             "started with %d worker(s), the queue %s and the database %s",
             workers,
-            runtime.dispatch.name,
+            runtime.queue.name,
             runtime.database.name,
         )
         while not stop:
@@ -70,7 +70,7 @@ def serve(
     stop = _note_stop_signals()
     from taskmeter.web import server
 
-    server.run(session.runtime(service=True), host, port, workers, stop)
+    server.run(common.runtime(service=True), host, port, workers, stop)
 
 
 def status(
@@ -79,9 +79,9 @@ def status(
 ) -> None:
     """Show backlog, reviews, outbox and workers. Exit status 0 means that tasks are being billed."""
     from taskmeter.cli import output
-    from worker import status as health
+    from worker.health import status as health
 
-    report = health.status(session.runtime(), here=here)
+    report = health.status(common.runtime(), here=here)
     if as_json:
         output.emit(report)
     else:
@@ -119,9 +119,9 @@ def doctor(as_json: AsJson = False) -> None:
     from dataclasses import asdict
 
     from taskmeter.cli import output
-    from worker.doctor import examine
+    from worker.health.doctor import examine
 
-    findings = list(examine(session.runtime()))
+    findings = list(examine(common.runtime()))
     if as_json:
         output.emit_all(map(asdict, findings))
     else:

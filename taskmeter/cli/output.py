@@ -10,10 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pricing import jsontext, money
-from taskmeter.cli.session import printable
-from taskmeter.words import counted as counted
-from taskmeter.words import signed as signed
+from pricing import money
+from pricing.text import jsontext
+from taskmeter.cli.common import printable
+from taskmeter.rendering.words import counted as counted
+from taskmeter.rendering.words import signed as signed
 
 STATE_STYLES = {"review": "yellow", "free": "dim", "waiting": "cyan", "pending": "cyan"}
 

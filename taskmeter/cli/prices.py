@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import NotFound, brief
-from taskmeter.cli import session
-from taskmeter.cli.session import AsJson, Encoding, Month, Prices, Since, TaskFiles, Until
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson, Encoding, Month, Prices, Since, TaskFiles, Until
 
 if TYPE_CHECKING:
-    from pricing.pricebook import PriceBook
+    from pricing.book.prepared import PriceBook
     from worker.runtime import Runtime
 
 app = typer.Typer(help="Load, check and compare price books.", no_args_is_help=True)
@@ -30,10 +30,11 @@ def load(
 ) -> None:
     """Add a price version. Charges that were made under earlier ones never change."""
     from pricing import times
-    from taskmeter import service, words
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
-    runtime, book = session.runtime(), session.book(path, encoding)
+    runtime, book = common.runtime(), common.book(path, encoding)
     assert book
     result = service.load_prices(runtime, book, path.name, times.moment(starts) if starts else None)
     if as_json:
@@ -49,10 +50,11 @@ def load(
 def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) -> None:
     """List every fault of a book: unknown fields and meters, negative prices, shadowed rows, gaps in a grid."""
     from measurers.registry import installed
-    from pricing import bookcheck, bookfile
+    from pricing import bookcheck
+    from pricing.book import formats
     from taskmeter.cli import output
 
-    book, faults = bookcheck.check(*bookfile.read(path, encoding), installed().meters)
+    book, faults = bookcheck.check(*formats.read(path, encoding), installed().meters)
     for fault in faults:
         if as_json:
             output.emit(fault.to_json())
@@ -71,10 +73,11 @@ def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) ->
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the price versions."""
-    from taskmeter import service, words
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
-    versions = service.price_versions(session.runtime())
+    versions = service.price_versions(common.runtime())
     if as_json:
         output.emit_all(versions)
     elif not versions:
@@ -102,7 +105,7 @@ def _named(runtime: "Runtime", name: str | None, encoding: str | None) -> "Price
     from taskmeter import service
 
     path = Path(name) if name and (Path(name).is_file() or not name.isalnum()) else None
-    return session.book(path, encoding) or service.stored_book(runtime, name or "current")
+    return common.book(path, encoding) or service.stored_book(runtime, name or "current")
 
 
 @app.command()
@@ -113,15 +116,15 @@ def show(
     encoding: Encoding = None,
 ) -> None:
     """Show the prices in force, or those of a version or a file. --json gives the native form."""
-    from pricing import bookview
+    from pricing.wording import bookview
     from taskmeter.cli import output
 
-    book = _named(session.runtime(), source, encoding)
+    book = _named(common.runtime(), source, encoding)
     if model and model.casefold() not in book.models:
         raise NotFound(f"version {book.version} has no model {brief(model)}")
     models = {model.casefold(): book.models[model.casefold()]} if model else book.models
     if as_json:
-        chosen = book.book.model_copy(update={"models": models}) if model else book.book
+        chosen = book.document.model_copy(update={"models": models}) if model else book.document
         output.emit(chosen.model_dump(by_alias=True, exclude_unset=True))
         return
     output.facts([("version", book.version), *bookview.book_facts(book)])
@@ -148,10 +151,10 @@ def diff(
     """Show what differs between two books, or between the prices in force and one book."""
     from dataclasses import asdict
 
-    from pricing import bookview
+    from pricing.wording import bookview
     from taskmeter.cli import output
 
-    runtime = session.runtime()
+    runtime = common.runtime()
     old, new = (_named(runtime, name, encoding) for name in ((first, second) if second else (None, first)))
     changes = bookview.changes(old, new)
     if as_json:
@@ -166,8 +169,8 @@ def diff(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a price book, for editors."""
-    from pricing import jsontext
-    from pricing.book import json_schema
+    from pricing.book.schema import json_schema
+    from pricing.text import jsontext
 
     print(jsontext.readable(json_schema(), indent=2))
 
@@ -186,26 +189,27 @@ def quote(
 ) -> None:
     """Price a run beforehand. Input files are measured."""
     from pricing import money
-    from taskmeter import words
+    from pricing.billing import Billing
     from taskmeter.cli import output, receipt
+    from taskmeter.rendering import words
     from worker.whatif import quote as quoting
 
     amount = None if budget is None else money.amount(budget)
     request = quoting.Request(model, words.pairs(parameters), provider, account, key, group, amount)
-    answer = quoting.quote(session.runtime(any_file=True), request, session.book(prices, encoding), Path.cwd())
+    answer = quoting.quote(common.runtime(any_file=True), request, common.book(prices, encoding), Path.cwd())
     if as_json:
         output.emit(answer)
         return
-    billing = answer["billing"]
+    billing = Billing.from_json(answer["billing"])
     receipt.steps(billing)
-    for warning in billing["warnings"]:
+    for warning in billing.warnings:
         output.say(f"Warning: {warning}.", "yellow")
     about = "about " * answer["estimated"]
     output.say(
-        f"A run of {answer['model']} costs {about}{output.amount(answer['totalcost'], billing['currency'])}.", "bold"
+        f"A run of {answer['model']} costs {about}{output.amount(answer['totalcost'], billing.currency)}.", "bold"
     )
     if amount is not None:
-        output.say(words.budget(answer))
+        output.say(words.budget(answer, billing.currency))
 
 
 def simulate(
@@ -224,10 +228,10 @@ def simulate(
     from taskmeter.cli import output
     from worker.whatif import simulate as simulation
 
-    book, rows, unrated = session.book(prices, encoding), defaultdict(list), 0
+    book, rows, unrated = common.book(prices, encoding), defaultdict(list), 0
     assert book
-    currency = book.book.currency
-    for row in simulation.simulate(session.runtime(), book, *service.period(since, until, month)):
+    currency = book.currency
+    for row in simulation.simulate(common.runtime(), book, *service.period(since, until, month)):
         unrated += row["type"] == "unrated"
         if as_json:
             output.emit(row)
@@ -259,18 +263,18 @@ def reconcile(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, 
     from decimal import Decimal
 
     from pricing import money
-    from pricing.taskfile import Rejected
+    from pricing.records.taskfile import Rejected
     from taskmeter.cli import output
     from worker.whatif import reconcile as reconciliation
 
-    runtime, book = session.runtime(), session.book(prices, encoding)
+    runtime, book = common.runtime(), common.book(prices, encoding)
     rows, net = [], defaultdict[str, Decimal](Decimal)
     matching = differing = rejected = 0
-    for records, folder in session.task_files(runtime, paths, encoding):
+    for records, folder in common.task_files(runtime, paths, encoding):
         for row in reconciliation.reconcile(runtime, records, folder, book):
             if isinstance(row, Rejected):
                 rejected += 1
-                session.complain(f"rejected: {row}")
+                common.complain(f"rejected: {row}")
                 continue
             matching, differing, currency = matching + row["matches"], differing + (not row["matches"]), row["currency"]
             if as_json:

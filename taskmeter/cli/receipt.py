@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pricing import explain, jsontext, times
-from pricing.jsontext import Json
+from pricing import times
+from pricing.billing import Billing
 from pricing.task import record_id
-from taskmeter import words
+from pricing.text import jsontext
+from pricing.wording import explain
 from taskmeter.cli import output
+from taskmeter.rendering import words
 
 if TYPE_CHECKING:
     from taskmeter.service import Receipt
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 def show(receipt: "Receipt") -> None:
     stored = receipt.stored
     billing, task_id = stored.billing, record_id(stored.record)
-    currency = billing["currency"]
+    currency = billing.currency
     output.facts(
         [
             ("Task", task_id),
@@ -28,13 +30,13 @@ def show(receipt: "Receipt") -> None:
             ("Account", stored.account),
             ("Key", stored.key),
             ("Price", explain.price_row(billing)),
-            ("Version", billing["priceVersion"]),
-            ("Was in review", billing.get("review", {}).get("reason")),
-            *(("Warning", output.styled(each, "yellow")) for each in billing["warnings"]),
+            ("Version", billing.price_version),
+            ("Was in review", billing.decision and billing.decision.reason),
+            *(("Warning", output.styled(each, "yellow")) for each in billing.warnings),
             ("Write-back", words.delivery(receipt.deliveries)),
         ]
     )
-    if evidence := [each for each in billing["measurements"] if each["meter"] != "request"]:
+    if evidence := [each for each in billing.measurements if each.meter != "request"]:
         output.say()
         output.table(["Source", "Measured", "Method", "Note"], [words.measurement(each, currency) for each in evidence])
     if stored.state == "billed":
@@ -57,12 +59,12 @@ def show(receipt: "Receipt") -> None:
         )
     if stored.state == "review":
         output.say()
-        output.say(billing["remedy"])
+        output.say(billing.remedy)
         for command in words.review_commands(task_id):
             output.say(f"  {command}", "dim")
 
 
-def steps(billing: Json, indent: str = "") -> None:
+def steps(billing: Billing, indent: str = "") -> None:
     for step in explain.steps(billing):
         output.say(f"{indent}{step}")
 
@@ -75,6 +77,6 @@ def difference(suite: Path, case: "Case") -> None:
     if row := explain.price_row(case.billing):
         output.say(f"    by {row}")
     steps(case.billing, "    ")
-    for remark in filter(None, [case.billing["reason"], *case.billing["warnings"]]):
+    for remark in filter(None, [case.billing.reason, *case.billing.warnings]):
         output.say(f"    {remark}")
     output.say()

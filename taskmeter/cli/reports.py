@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from taskmeter.cli import session
-from taskmeter.cli.session import AsJson, Month, Since, Until
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson, Month, Since, Until
 
 if TYPE_CHECKING:
-    from ledger.usage import Dimension, Filter
+    from ledger.reports.usage import Dimension, Filter
     from worker.runtime import Runtime
 
 _FIGURES = ("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute")
@@ -53,11 +53,12 @@ def usage(
     as_json: AsJson = False,
 ) -> None:
     """Show, sum or export the usage log."""
-    from ledger import usage as log
-    from taskmeter import export, service
+    from ledger.reports import usage as log
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import export
 
-    runtime, dimensions = session.runtime(), log.dimensions(by or [])
+    runtime, dimensions = common.runtime(), log.dimensions(by or [])
     wanted = log.Filter(*service.period(since, until, month), account, key, group, model, kind.value if kind else None)
     if as_json or form is not UsageFormat.table:
         with runtime.database.snapshot() as connection:
@@ -71,7 +72,7 @@ def usage(
 
 
 def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]") -> None:
-    from ledger import usage as log
+    from ledger.reports import usage as log
     from pricing import money
     from taskmeter.cli import output
 
@@ -88,9 +89,9 @@ def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]")
 
 
 def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) -> None:
-    from ledger import usage as log
-    from taskmeter import words
+    from ledger.reports import usage as log
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
     page = runtime.database.read(log.page, wanted, limit + 1, before)
     if not page:
@@ -127,18 +128,19 @@ def invoice(
     as_json: AsJson = False,
 ) -> None:
     """Sum an account's month. Issuing the invoice of a month that has ended closes that month for good."""
-    from ledger.invoices import COLUMNS
+    from ledger.reports.invoices import COLUMNS
     from pricing import money
-    from taskmeter import export, service, words
+    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import export, words
 
-    found = service.invoice(session.runtime(), name, month, close=not draft)
+    found = service.invoice(common.runtime(), name, month, close=not draft)
     if as_json or form is InvoiceFormat.json:
         output.emit(found)
     elif form is InvoiceFormat.csv:
         output.write(export.csv_text(COLUMNS, found["lines"]))
     elif form is InvoiceFormat.html:
-        from taskmeter import pages
+        from taskmeter.rendering import pages
 
         output.write([pages.render("invoice.html", invoice=found)])
     else:
@@ -165,12 +167,12 @@ def audit(as_json: AsJson = False) -> None:
     """Recompute every balance, and rate every charge again from its evidence. Exit status 1 is a difference."""
     from dataclasses import asdict
 
-    from ledger import audit as auditor
+    from ledger.reports import audit as auditor
     from taskmeter.cli import output
 
-    runtime, differences = session.runtime(), 0
+    runtime, differences = common.runtime(), 0
     with runtime.database.snapshot() as connection:
-        for difference in auditor.audit(connection, runtime.shelf.book):
+        for difference in auditor.audit(connection, runtime.price_books.get):
             differences += 1
             if as_json:
                 output.emit(asdict(difference))

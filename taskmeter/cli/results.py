@@ -11,14 +11,16 @@ from itertools import islice
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ledger import tasks
-from pricing import explain, money
-from pricing.jsontext import Json
+from ledger.tasks import lookup
+from pricing import money
+from pricing.billing import Billing
 from pricing.task import record_id
+from pricing.text.jsontext import Json
+from pricing.wording import explain
 from taskmeter.cli import output
-from taskmeter.cli.session import complain
+from taskmeter.cli.common import complain
 from worker.runtime import Runtime
-from worker.supervisor import Supervisor
+from worker.supervision.supervisor import Supervisor
 
 _ROWS_MAX = 200
 _NOTES_MAX = 40
@@ -33,7 +35,7 @@ class Results:
         self._states: Counter[str] = Counter()
         self._rows: list[list[object]] = []
         self._notes: list[str] = []
-        self._reviews: list[tuple[str, Json]] = []
+        self._reviews: list[tuple[str, Billing]] = []
         self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
         self._counts: Counter[str] = Counter()
         self._before: dict[str, Decimal] = defaultdict(Decimal)
@@ -43,9 +45,8 @@ class Results:
         self._states["rejected"] += 1
         complain(f"rejected: {rejected}")
 
-    def add(self, record: Json, model: str, *, before: bool = False) -> None:
-        billing, cost = record["billing"], record["totalcost"]
-        state, currency = billing["state"], billing["currency"]
+    def add(self, record: Json, billing: Billing, model: str, *, before: bool = False) -> None:
+        state, cost, currency = billing.state, billing.totalcost or money.ZERO, billing.currency or ""
         self._states[state] += 1
         if self._as_json:
             output.emit(record)
@@ -54,9 +55,9 @@ class Results:
         self._counts[model] += 1
         self._before_count += before
         if state == "billed":
-            self._sums[model, currency] = money.add(self._sums[model, currency], Decimal(cost))
+            self._sums[model, currency] = money.add(self._sums[model, currency], cost)
             if before:
-                self._before[currency] = money.add(self._before[currency], Decimal(cost))
+                self._before[currency] = money.add(self._before[currency], cost)
         if len(self._rows) <= _ROWS_MAX:
             what = output.styled(
                 "see below" if state == "review" else explain.summary(billing), output.STATE_STYLES.get(state, "")
@@ -68,7 +69,7 @@ class Results:
             self._rows.append([task_id, model, what, shown])
         if state == "review" and len(self._reviews) < _NOTES_MAX:
             self._reviews.append((task_id, billing))
-        self._notes += [f"{task_id}: {warning}" for warning in billing["warnings"]][: _NOTES_MAX - len(self._notes)]
+        self._notes += [f"{task_id}: {warning}" for warning in billing.warnings][: _NOTES_MAX - len(self._notes)]
 
     def finish(self, closing: str = "") -> int:
         """Gives the exit status."""
@@ -105,8 +106,8 @@ class Results:
         for note in self._notes:
             output.say(f"Warning for {note}.", "yellow")
         for task_id, billing in self._reviews:
-            output.say(f"In review: {task_id}: {billing['reason']}.", "yellow")
-            output.say(f"  {billing['remedy']}")
+            output.say(f"In review: {task_id}: {billing.reason}.", "yellow")
+            output.say(f"  {billing.remedy}")
         if self._reviews:
             more = "`taskmeter review list` shows them all, and " * (self._states["review"] > len(self._reviews))
             output.say(f"{more}`taskmeter review --help` shows how to retry, waive or charge.", "dim")
@@ -134,14 +135,14 @@ def await_tasks(
     database, remaining = runtime.database, iter(seqs)
     line, done = bar.add_task("Billing", total=len(seqs)), 0
     while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
-        while pending := database.read(tasks.pending_among, chunk):
+        while pending := database.read(lookup.pending_among, chunk):
             supervisor.check()
             bar.update(
                 line, completed=max(done + len(chunk) - pending, min(supervisor.counts().total(), len(seqs) - 1))
             )
             time.sleep(0.03)
-        for stored in database.read(tasks.by_seq, chunk):
-            results.add(stored.billed_record(), stored.model, before=seqs[stored.seq])
+        for stored in database.read(lookup.by_seq, chunk):
+            results.add(stored.billed_record(), stored.billing, stored.model, before=seqs[stored.seq])
         done += len(chunk)
         bar.update(line, completed=max(done, min(supervisor.counts().total(), len(seqs))))
     supervisor.finish_deliveries()

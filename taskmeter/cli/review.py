@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from pricing.errors import BadValue
-from taskmeter.cli import session
-from taskmeter.cli.session import AsJson, Encoding, Prices
+from taskmeter.cli import common
+from taskmeter.cli.common import AsJson, Encoding, Prices
 
 app = typer.Typer(help="Work off the tasks that wait for review.", no_args_is_help=True)
 
@@ -19,21 +19,21 @@ _SHOWN_MAX = 200
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the tasks in review, each with its reason."""
-    from ledger import rejections, tasks
+    from ledger.tasks import lookup, rejections
     from taskmeter.cli import output
 
-    database = session.runtime().database
-    page = database.read(tasks.in_review, limit=_SHOWN_MAX)
+    database = common.runtime().database
+    page = database.read(lookup.in_review, limit=_SHOWN_MAX)
     if as_json:
         while page:
             output.emit_all(each.billed_record() for each in page)
-            page = database.read(tasks.in_review, page[-1].seq)
+            page = database.read(lookup.in_review, page[-1].seq)
         return
     if page:
-        rows = [(each.id, each.model, each.billing["reason"], each.billing["remedy"]) for each in page]
+        rows = [(each.id, each.model, each.billing.reason, each.billing.remedy) for each in page]
         output.table(["Task", "Model", "Why", "What to do"], rows)
         output.say()
-    count = database.read(tasks.review_count)
+    count = database.read(lookup.review_count)
     output.say(f"In review: {output.counted(count, 'task')}." + " --json gives them all." * (count > len(page)))
     if refused := database.read(rejections.count):
         output.say(f"Refused from plain RQ: {output.counted(refused, 'job')}; see `taskmeter review rejected`.")
@@ -54,14 +54,14 @@ def retry(
     from pricing import times
     from taskmeter import service
     from taskmeter.cli.results import Results, await_tasks, progress_bar
-    from worker.supervisor import Supervisor
+    from worker.supervision.supervisor import Supervisor
 
     if bool(task_ids) == every or (prices and current):
         raise BadValue("give either task ids or --all, and at most one of --prices and --current")
-    runtime, results = session.runtime(), Results(as_json)
-    book = runtime.shelf.at(times.now()) if current else session.book(prices, encoding)
+    runtime, results = common.runtime(), Results(as_json)
+    book = runtime.price_books.at(times.now()) if current else common.book(prices, encoding)
     if runtime.settings.redis_url:
-        runtime.dispatch.check()
+        runtime.queue.check()
     seqs = service.retry(runtime, task_ids or None, book)
     with Supervisor(runtime, 1) as supervisor, progress_bar(as_json) as bar:
         await_tasks(runtime, supervisor, dict.fromkeys(seqs, False), results, bar)
@@ -81,17 +81,17 @@ def charge(task_id: TaskId, amount: str, reason: Reason = "no reason given", as_
 
 
 def _decide(task_id: str, amount: str | None, reason: str, as_json: bool) -> None:
-    from ledger import corrections, tasks
+    from ledger.tasks import corrections, lookup
     from pricing import money, times
     from taskmeter.cli import output
 
-    database = session.runtime().database
+    database = common.runtime().database
     database.write(corrections.decide, task_id, None if amount is None else money.amount(amount), reason, times.now())
-    stored = database.read(tasks.get, task_id)
+    stored = database.read(lookup.get, task_id)
     if as_json:
         output.emit(stored.billed_record())
     else:
-        cost = output.amount(stored.totalcost, stored.billing["currency"])
+        cost = output.amount(stored.totalcost, stored.billing.currency)
         output.say(f"{task_id} is {'waived, and free' if amount is None else f'charged {cost}'}.")
 
 
@@ -101,11 +101,11 @@ def rejected(
     as_json: AsJson = False,
 ) -> None:
     """List the plain-RQ jobs that were refused. --json includes what each held."""
-    from ledger import rejections
-    from taskmeter import words
+    from ledger.tasks import rejections
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
-    database = session.runtime().database
+    database = common.runtime().database
     page, count = database.read(rejections.oldest, _SHOWN_MAX), database.read(rejections.count)
     if as_json:
         output.emit_all(page)
@@ -116,6 +116,6 @@ def rejected(
     else:
         output.say("No job has been refused.")
     if count > len(page):
-        session.complain(f"These are the oldest {len(page)} of {count:,}; --clear makes way for the next.")
+        common.complain(f"These are the oldest {len(page)} of {count:,}; --clear makes way for the next.")
     if clear:
         database.write(rejections.remove, [each["job"] for each in page])

@@ -13,7 +13,7 @@ from taskmeter.web.console import accounts as account_pages
 from taskmeter.web.console import login, overview, usage
 from taskmeter.web.console import prices as price_pages
 from taskmeter.web.console import tasks as task_pages
-from taskmeter.web.context import Exact, Site
+from taskmeter.web.context import Exact, Server
 from taskmeter.web.guard import Guard
 
 # These only describe the two ways to give a key. Guard enforces them.
@@ -25,7 +25,7 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def create_app(site: Site) -> FastAPI:
+def create_app(server: Server) -> FastAPI:
     app = FastAPI(
         title="taskmeter",
         version=version("taskmeter"),
@@ -36,8 +36,8 @@ def create_app(site: Site) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.site = site
-    app.add_middleware(Guard, site=site)
+    app.state.server = server
+    app.add_middleware(Guard, server=server)
     for kind in errors.HANDLED:
         app.add_exception_handler(kind, errors.respond)
     app.include_router(health.public)

@@ -1,4 +1,4 @@
-"""What routes are given: the site, the caller, and JSON that holds no float."""
+"""What routes are given: the server, the caller, and JSON that holds no float."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -8,28 +8,28 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from starlette.responses import JSONResponse
 
-from ledger import keys
-from ledger.credentials import Caller
-from ledger.journal import no_such_account
-from pricing import jsontext
+from ledger.accounts import keys
+from ledger.accounts.credentials import Caller
+from ledger.accounts.journal import no_such_account
 from pricing.errors import BadValue
-from pricing.jsontext import Json
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 from worker.intake import Intake
 from worker.runtime import Runtime
-from worker.supervisor import Supervisor
+from worker.supervision.supervisor import Supervisor
 from worker.whatif import quote
 from worker.whatif.quoter import Quoter
 
 
-class Site:
+class Server:
     def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
         self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
         self.intake, self.quoter = Intake(runtime), Quoter(runtime)
 
 
-async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
-    return site
+async def _server(request: Request) -> Server:
+    server: Server = request.app.state.server
+    return server
 
 
 async def _caller(request: Request) -> Caller:
@@ -37,11 +37,11 @@ async def _caller(request: Request) -> Caller:
     return caller
 
 
-Here = Annotated[Site, Depends(_site)]
-Who = Annotated[Caller, Depends(_caller)]
+ServerDep = Annotated[Server, Depends(_server)]
+CallerDep = Annotated[Caller, Depends(_caller)]
 
 
-async def _operator_only(caller: Who) -> None:
+async def _operator_only(caller: CallerDep) -> None:
     if caller.account is not None:
         raise HTTPException(403, "an account's key may only read that account")
 
@@ -72,7 +72,7 @@ class _ExactRequest(Request):
             value = jsontext.loads(await self.body())
         except BadValue as error:
             raise HTTPException(422, f"body: {error}") from None
-        limits = self.app.state.site.runtime.settings
+        limits = self.app.state.server.runtime.settings
         if jsontext.deeper_than(value, limits.record_depth_max):
             raise HTTPException(422, f"body: nested deeper than {limits.past('record_depth_max')}")
         return value
@@ -88,12 +88,12 @@ class ExactRoute(APIRoute):
         return with_exact_json
 
 
-def quote_for(site: Site, caller: Caller, request: quote.Request) -> Json:
+def quote_for(server: Server, caller: Caller, request: quote.Request) -> Json:
     """An account's key is quoted on its own terms, and learns nothing of other groups, keys or files."""
     if caller.account is not None:
-        own_keys = {key["name"] for key in site.database.read(keys.page, caller.account)}
+        own_keys = {key["name"] for key in server.database.read(keys.page, caller.account)}
         if request.group or request.key not in (None, *own_keys):
             raise HTTPException(403, "an account's key is quoted only on that account's own group and keys")
-    return site.quoter.quote(
+    return server.quoter.quote(
         replace(request, account=scoped(caller, request.account)), read_files=caller.account is None
     )

@@ -1,4 +1,4 @@
-"""One error, in the form that its door uses: JSON, Wiro's envelope or a page."""
+"""One error, in the form that its route uses: JSON, Wiro's envelope or a page."""
 
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
@@ -7,7 +7,7 @@ from starlette.responses import HTMLResponse, Response
 
 from ledger.database import Unavailable
 from pricing.errors import NotFound, Refused, TaskmeterError
-from taskmeter import pages
+from taskmeter.rendering import pages
 from taskmeter.web.context import Exact
 from worker.logs import log
 from worker.whatif.quote import NoQuote

@@ -10,13 +10,13 @@ from starlette.datastructures import MutableHeaders
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ledger import credentials
-from ledger.credentials import Caller
+from ledger.accounts import credentials
+from ledger.accounts.credentials import Caller
 from ledger.database import Unavailable
 from pricing import times
-from taskmeter import pages
+from taskmeter.rendering import pages
 from taskmeter.web import errors
-from taskmeter.web.context import Site
+from taskmeter.web.context import Server
 
 LOGIN = "/console/login"
 PUBLIC = ("/healthz", LOGIN)
@@ -39,8 +39,8 @@ def csrf_token(session: str) -> str:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, site: Site) -> None:
-        self._app, self._site = app, site
+    def __init__(self, app: ASGIApp, server: Server) -> None:
+        self._app, self._server = app, server
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -75,7 +75,7 @@ class Guard:
 
     def _identify(self, request: Request) -> Caller | None:
         """The cookie opens the console alone, so no other site can make a browser call the API."""
-        database, operator_key = self._site.database, self._site.runtime.settings.api_key
+        database, operator_key = self._server.database, self._server.runtime.settings.api_key
         if key := _key(request):
             return database.read(credentials.by_key, key, operator_key)
         if errors.is_console(request) and (session := request.cookies.get(COOKIE)):
@@ -84,7 +84,7 @@ class Guard:
         return None
 
     def _limited(self, request: Request, receive: Receive) -> Receive:
-        settings, seen = self._site.runtime.settings, 0
+        settings, seen = self._server.runtime.settings, 0
         public, declared = request.scope["path"] in PUBLIC, request.headers.get("content-length", "")
         bytes_max = _PUBLIC_BODY_BYTES_MAX if public else settings.body_bytes_max
 

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 
 import uvicorn
 
-from ledger import credentials
+from ledger.accounts import credentials
 from pricing.errors import TaskmeterError
 from taskmeter.web.app import create_app
-from taskmeter.web.context import Site
+from taskmeter.web.context import Server
 from worker.logs import log
 from worker.runtime import Runtime
-from worker.supervisor import Supervisor
+from worker.supervision.supervisor import Supervisor
 
 
 def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -> None:
@@ -25,21 +25,21 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -
         runtime.database.migrate()
         if not runtime.settings.api_key and (key := runtime.database.write(credentials.make_operator_key)):
             print(f"Your API key, which is not shown again: {key}", file=sys.stderr, flush=True)
-        site = Site(runtime, supervisor)
-        stack.callback(site.quoter.close)
+        server = Server(runtime, supervisor)
+        stack.callback(server.quoter.close)
         config = uvicorn.Config(
-            create_app(site),
+            create_app(server),
             log_config=None,
             access_log=False,
             server_header=False,
             lifespan="off",
             timeout_graceful_shutdown=5,
         )
-        server = uvicorn.Server(config)
-        serving = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+        http = uvicorn.Server(config)
+        serving = threading.Thread(target=http.run, args=([listener],), name="http", daemon=True)
         serving.start()
         stack.callback(serving.join, 1)
-        stack.callback(setattr, server, "should_exit", True)
+        stack.callback(setattr, http, "should_exit", True)
         if supervisor:
             stack.enter_context(supervisor)
         log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, listener.getsockname()[1])
@@ -49,7 +49,7 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -
             time.sleep(0.1)
         if not stop:
             raise TaskmeterError("the HTTP server has ended; see its errors above")
-        server.should_exit = True  # Requests end while the workers do.
+        http.should_exit = True  # Requests end while the workers do.
     log.info("stopped")
 
 

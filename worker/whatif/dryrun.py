@@ -3,26 +3,32 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ledger import prices, settle
-from ledger.tasks import StoredTask, settled_among
-from pricing import charge, times
-from pricing.charge import Verdict
-from pricing.jsontext import Json
-from pricing.pricebook import PriceBook
+from ledger import prices
+from ledger.tasks import payer_terms
+from ledger.tasks.lookup import settled_among
+from ledger.tasks.stored import StoredTask
+from pricing import times
+from pricing.billing import Billing, Periods
+from pricing.book.prepared import PriceBook
+from pricing.charge import RatingResult
+from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Outcome, Task
-from pricing.taskfile import Arrival, Rejected
-from worker.billing import judge, retry_delay
+from pricing.text.jsontext import Json
+from worker.batch.host_pools import THREADS_PER_HOST
+from worker.batch.retries import retry_delay
+from worker.billing import measure_and_rate
 from worker.intake import chunked
-from worker.lanes import THREADS_PER_HOST
 from worker.runtime import Runtime
 
 
 @dataclass(frozen=True, slots=True)
 class Preview:
     record: Json
+    """The billed record."""
+    billing: Billing
     model: str
     before: bool
     """Whether the task is settled already, in which case the record is the stored one."""
@@ -50,9 +56,11 @@ class DryRun:
             stored = self.settled(given)
             fresh = self.billings([task for task in given if task.id not in stored], folder)
             for task in given:
-                known = stored.get(task.id)
-                record = known.billed_record() if known else charge.billed_record(task.record, next(fresh))
-                yield Preview(record, task.model, before=known is not None)
+                if known := stored.get(task.id):
+                    yield Preview(known.billed_record(), known.billing, task.model, before=True)
+                else:
+                    billing = next(fresh)
+                    yield Preview(billing.on_record(task.record), billing, task.model, before=False)
 
     def settled(self, given: Sequence[Task]) -> dict[str, StoredTask]:
         """With a pinned book the question is what that book would charge, so stored charges are not looked at."""
@@ -61,32 +69,32 @@ class DryRun:
         return self._runtime.database.read(settled_among, [task.id for task in given])
 
     def book_for(self, task: Task) -> PriceBook:
-        return self._pinned or self._runtime.shelf.book(
+        return self._pinned or self._runtime.price_books.get(
             prices.in_force(self._versions, task.happened_at or times.now())
         )
 
-    def billings(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Json]:
+    def billings(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Billing]:
         remote = any(file.is_remote for task in tasks for file in (*task.output_files, *task.input_files()))
         with ThreadPoolExecutor(THREADS_PER_HOST if remote else 1) as threads:
             yield from threads.map(lambda task: self.billing(task, folder), tasks)
 
-    def billing(self, task: Task, folder: Path | None) -> Json:
-        periods = charge.periods(task.happened_at or times.now())
+    def billing(self, task: Task, folder: Path | None) -> Billing:
+        periods = Periods.of(task.happened_at or times.now())
         if task.outcome is Outcome.UNFINISHED:
-            return charge.blank("waiting") | periods
+            return Billing("waiting", periods=periods)
         book = self.book_for(task)
-        return self.with_terms(self._judge(task, book, folder), book) | periods
+        return replace(self.with_terms(self._measure_and_rate(task, book, folder), book), periods=periods)
 
-    def with_terms(self, verdict: Verdict, book: PriceBook) -> Json:
+    def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
         if self.uses_store:
-            return self._runtime.database.read(settle.preview, verdict, book)
-        return settle.billing_for(verdict, book, None, {}, {})
+            return self._runtime.database.read(payer_terms.preview, result, book)
+        return payer_terms.billing_for(result, book, None, {}, {})
 
-    def _judge(self, task: Task, book: PriceBook, folder: Path | None) -> Verdict:
+    def _measure_and_rate(self, task: Task, book: PriceBook, folder: Path | None) -> RatingResult:
         tries, tries_max = 0, self._runtime.settings.fetch_tries
         while True:
             with self._access.files(folder) as files:
-                verdict, now, tries = judge(task, book, files), times.now(), tries + 1
-            if (delay := retry_delay(verdict, task.ended_at or now, tries, tries_max, now)) is None:
-                return verdict
+                result, now, tries = measure_and_rate(task, book, files), times.now(), tries + 1
+            if (delay := retry_delay(result, task.ended_at or now, tries, tries_max, now)) is None:
+                return result
             time.sleep(delay.total_seconds())

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import simplejson
 
-from pricing import charge, jsontext, money, taskfile, textfile
+from pricing import money
+from pricing.billing import Billing
 from pricing.errors import BadFile, BadRecord, BadValue
-from pricing.jsontext import Json
+from pricing.records import taskfile
+from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Task, record_id
-from pricing.taskfile import Arrival, Rejected
-from worker import books
+from pricing.text import jsontext, textfile
+from pricing.text.jsontext import Json
+from worker import book_loader
 from worker.runtime import Runtime
 from worker.whatif.dryrun import DryRun
 
@@ -25,12 +28,13 @@ _EXPECTABLE = ("state", "totalcost", "within", "reasonCode")
 class Case:
     id: str
     expect: Json | None
-    billing: Json
+    billing: Billing
 
     @property
     def got(self) -> Json:
-        got = {"state": self.billing["state"], "totalcost": charge.totalcost(self.billing)}
-        return got | ({"reasonCode": self.billing.get("reasonCode")} if "reasonCode" in (self.expect or {}) else {})
+        cost = self.billing.totalcost
+        got = {"state": self.billing.state, "totalcost": None if cost is None else money.fixed(cost)}
+        return got | ({"reasonCode": self.billing.reason_code} if "reasonCode" in (self.expect or {}) else {})
 
     @property
     def difference(self) -> str | None:
@@ -68,7 +72,7 @@ def suites(folders: Iterable[Path]) -> list[Path]:
 
 def run(runtime: Runtime, suite: Path) -> Iterator[Case | Rejected]:
     """Uses no database, so the result depends on nothing outside the folder."""
-    book, _ = books.read(next((suite / name for name in _BOOKS if (suite / name).exists()), suite / _BOOKS[0]))
+    book, _ = book_loader.read(next((suite / name for name in _BOOKS if (suite / name).exists()), suite / _BOOKS[0]))
     with textfile.open_binary(suite / TASKS) as raw:
         records = list(taskfile.read(raw, str(suite / TASKS), runtime.settings))
     tasks: dict[str, Task] = {}

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
-from ledger import tasks
+from ledger.tasks import lookup
+from measurers.files.restricted import NoFiles
 from measurers.registry import installed
-from pricing import jsontext, money, times, units
+from pricing import money, times, units
+from pricing.book.prepared import PriceBook
 from pricing.errors import BadValue, NeedsReview, Reason, Refused
-from pricing.jsontext import Json
 from pricing.meters import TOKENS, Measurement, megapixel_tiers
 from pricing.plan import Free, Plan, plan
-from pricing.pricebook import PriceBook
 from pricing.rating import rate
 from pricing.task import parse_task
-from worker.gates import NoFiles
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 from worker.runtime import Runtime
 from worker.whatif.dryrun import DryRun
 
@@ -70,27 +71,26 @@ def quote(
         billing = dry_run.with_terms(rate(planned, measured + assumed), book)
     except NeedsReview as problem:
         raise NoQuote(f"no quote for {request.model}: {problem}") from None
-    if billing["state"] != "billed":
-        raise NoQuote(f"no quote for {request.model}: {billing['reason']}")
-    cost, estimates = billing["realAmount"], [each for each in assumed if each.method == "estimate"]
+    if billing.state != "billed":
+        raise NoQuote(f"no quote for {request.model}: {billing.reason}")
+    cost, estimates = billing.real_amount, [each for each in assumed if each.method == "estimate"]
     by_run_time = any(each.meter == "run_seconds" for each in estimates)
-    answer = {
+    answer: Json = {
         "model": task.model,
-        "totalcost": cost,
-        "approximatelycost": cost if by_run_time else None,
+        "totalcost": money.fixed(cost),
+        "approximatelycost": money.fixed(cost) if by_run_time else None,
         "estimated": bool(estimates),
         "assumptions": [
-            f"{units.counted(each.meter, Decimal(each.quantity), book.book.currency)}: {each.source}"
-            for each in estimates
+            f"{units.counted(each.meter, Decimal(each.quantity), book.currency)}: {each.source}" for each in estimates
         ],
     }
     if request.budget is not None:
         with money.exact():
             answer |= {
                 "budget": money.plain(request.budget),
-                "runs": int(request.budget // Decimal(cost)) if Decimal(cost) else None,
+                "runs": int(request.budget // cost) if cost else None,
             }
-    return answer | {"billing": billing}
+    return answer | {"billing": billing.to_json()}
 
 
 def _record(request: Request) -> Json:
@@ -147,7 +147,7 @@ def _needs(parameters: str, what: str) -> NeedsReview:
 
 
 def _usual_run_time(runtime: Runtime, planned: Plan, has_history: bool) -> Measurement:
-    past = runtime.database.read(tasks.recent_run_seconds, planned.task.model) if has_history else []
+    past = runtime.database.read(lookup.recent_run_seconds, planned.task.model) if has_history else []
     with money.exact():
         if past:
             source = f"the average of the last {len(past)} billed" if len(past) > 1 else "the one billed so far"

@@ -9,11 +9,12 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from queue import LifoQueue
 
-from pricing import jsontext, money
+from measurers.files.restricted import FileNeeded
+from pricing import money
 from pricing.errors import TaskmeterError
-from pricing.jsontext import Json
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 from worker import logs
-from worker.gates import FileNeeded
 from worker.runtime import Runtime
 from worker.settings import Settings
 from worker.whatif.quote import NoQuote, Request, quote

@@ -6,16 +6,18 @@ from datetime import timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_UP, Decimal
 from pathlib import Path
 
-from pricing import charge, explain, matching, methods, money, units
-from pricing.charge import Terms
+from pricing import charge, methods, money, units
+from pricing.billing import Billing
+from pricing.book import matching
+from pricing.book.prepared import PriceBook
 from pricing.errors import BadValue, NeedsReview
-from pricing.jsontext import Json
 from pricing.meters import Measurement
 from pricing.plan import Plan, plan
-from pricing.pricebook import PriceBook
 from pricing.rating import rate
+from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Task
-from pricing.taskfile import Arrival, Rejected
+from pricing.text.jsontext import Json
+from pricing.wording import explain
 from worker.intake import chunked
 from worker.runtime import Runtime
 from worker.whatif.dryrun import DryRun
@@ -35,18 +37,20 @@ def reconcile(
         fresh = dry_run.billings([task for task in given if task.id not in stored], folder)
         for task in given:
             if known := stored.get(task.id):
-                yield _compared(task, known.task, known.billing, runtime.shelf.book(known.billing["priceVersion"]))
+                yield _compared(
+                    task, known.task, known.billing, runtime.price_books.get(known.billing.price_version or "")
+                )
             else:
                 yield _compared(task, task, next(fresh), dry_run.book_for(task))
 
 
-def _compared(given: Task, task: Task, billing: Json, book: PriceBook) -> Json:
-    ours, written = charge.totalcost(billing), given.record.get("totalcost")
+def _compared(given: Task, task: Task, billing: Billing, book: PriceBook) -> Json:
+    ours, written = billing.totalcost, given.record.get("totalcost")
     theirs = difference = None
     try:
         theirs = None if written in (None, "") else money.number(written)
         with money.exact():
-            difference = None if theirs is None or ours is None else theirs - Decimal(ours)
+            difference = None if theirs is None or ours is None else theirs - ours
             explanation = _explanation(theirs, task, billing, book)
     except BadValue as error:
         explanation = f"their totalcost: {error}"
@@ -55,50 +59,50 @@ def _compared(given: Task, task: Task, billing: Json, book: PriceBook) -> Json:
         "model": task.model,
         "matches": explanation is None,
         "theirs": None if theirs is None else money.plain(theirs),
-        "ours": ours,
+        "ours": None if ours is None else money.fixed(ours),
         "difference": None if difference is None else money.plain(difference),
-        "currency": billing["currency"] or book.book.currency,
+        "currency": billing.currency or book.currency,
         "explanation": explanation,
     }
 
 
-def _explanation(theirs: Decimal | None, task: Task, billing: Json, book: PriceBook) -> str | None:
-    ours = charge.totalcost(billing)
+def _explanation(theirs: Decimal | None, task: Task, billing: Billing, book: PriceBook) -> str | None:
+    ours = billing.totalcost
     if ours is None:
-        unfinished = billing["state"] == "waiting"
+        unfinished = billing.state == "waiting"
         return None if unfinished and not theirs else f"We have no cost for it: {explain.summary(billing)}."
-    if theirs == Decimal(ours):
+    if theirs == ours:
         return None
-    if billing["state"] == "free":
-        return None if theirs is None else f"They charged, and it is free: {billing['reason']}."
+    if billing.state == "free":
+        return None if theirs is None else f"They charged, and it is free: {billing.reason}."
     cause = "they have no totalcost" if theirs is None else next(_causes(theirs, task, billing, book), None)
     sums = "; ".join(map(str, explain.steps(billing)))
     return f"{cause[0].upper()}{cause[1:]}. Ours: {sums}." if cause else f"Ours: {sums}."
 
 
-def _causes(theirs: Decimal, task: Task, billing: Json, book: PriceBook) -> Iterator[str]:
+def _causes(theirs: Decimal, task: Task, billing: Billing, book: PriceBook) -> Iterator[str]:
     """Tries the usual slips, the likeliest first. A slip is named only if it gives exactly their figure."""
     if not theirs:
         yield "they charged nothing"
-    for figure, slip in (("realAmount", "refund"), ("billAmount", "discount"), ("originAmount", "group's rate")):
-        if theirs == Decimal(billing[figure]):
+    before = {"refund": billing.real_amount, "discount": billing.bill_amount, "group's rate": billing.origin_amount}
+    for slip, figure in before.items():
+        if theirs == figure:
             yield f"they left out the {slip}"
-    if "priceRow" in billing and isinstance(planned := plan(task, book), Plan):
-        evidence = [Measurement.from_json(each) for each in billing["measurements"]]
-        for slip, other_plan, measurements in _slips(planned, evidence, book):
+    if billing.price_row and isinstance(planned := plan(task, book), Plan):
+        for slip, other_plan, measurements in _slips(planned, list(billing.measurements), book):
             try:
-                other = charge.billing_of(rate(other_plan, measurements), book, Terms.of(billing))["realAmount"]
+                other = charge.billing_of(rate(other_plan, measurements), book, billing.terms).totalcost
             except NeedsReview:
                 continue
-            if other is not None and Decimal(other) == theirs:
+            if other == theirs:
                 yield slip
-    ours, step = Decimal(billing["realAmount"]), Decimal(1).scaleb(min(int(theirs.normalize().as_tuple().exponent), -2))
+    ours, step = billing.real_amount, Decimal(1).scaleb(min(int(theirs.normalize().as_tuple().exponent), -2))
     if any(ours.quantize(step, rounding) == theirs for rounding in _ROUNDINGS) or money.rounded(theirs) == ours:
         yield "they rounded differently"
-    if len(lines := billing["ratingDetails"]) == 1 and ours:
-        quantity = round(Decimal(lines[0]["quantity"]) * theirs / ours, 3)
-        if lines[0]["feeItemCode"] not in ("request", "manual", *units.AMOUNTS):
-            yield f"at our price, their figure is {units.counted(lines[0]['feeItemCode'], quantity)}"
+    if len(lines := billing.lines) == 1 and ours:
+        quantity = round(lines[0].quantity * theirs / ours, 3)
+        if lines[0].code not in ("request", "manual", *units.AMOUNTS):
+            yield f"at our price, their figure is {units.counted(lines[0].code, quantity)}"
     yield f"they charged {'more' if theirs > ours else 'less'}, by another price or rule"
 
 

@@ -7,19 +7,19 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
-from ledger import tasks
-from ledger.tasks import StoredTask
+from ledger.tasks import lookup
+from ledger.tasks.stored import StoredTask
+from measurers.files.restricted import FileNeeded, NoFiles
 from measurers.registry import installed
 from pricing import charge, money
-from pricing.charge import Terms
+from pricing.billing import Terms
+from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview
-from pricing.jsontext import Json
 from pricing.meters import Measurement
 from pricing.money import ZERO
 from pricing.plan import Free, Plan, plan
-from pricing.pricebook import PriceBook
 from pricing.rating import rate
-from worker.gates import FileNeeded, NoFiles
+from pricing.text.jsontext import Json
 from worker.runtime import Runtime
 
 
@@ -34,12 +34,12 @@ def simulate(runtime: Runtime, book: PriceBook, since: datetime | None, until: d
     """Gives each task that cannot be rated as it is met, then the sums by model, by account and in all."""
     sums: dict[tuple[Literal["model", "account", "total"], str], _Sum] = defaultdict(_Sum, {("total", ""): _Sum()})
     with runtime.database.snapshot() as connection:
-        for stored in tasks.settled(connection, since, until):
+        for stored in lookup.settled(connection, since, until):
             new = _cost_under(runtime, stored, book)
             if isinstance(new, str):
                 yield {"type": "unrated", "id": stored.id, "model": stored.model, "reason": new}
                 continue
-            old = Decimal(stored.billing["realAmount"])
+            old = stored.billing.real_amount
             for total in (sums["model", stored.model], sums["account", stored.account or ""], sums["total", ""]):
                 total.tasks, total.old, total.new = (
                     total.tasks + 1,
@@ -58,10 +58,10 @@ def simulate(runtime: Runtime, book: PriceBook, since: datetime | None, until: d
 def _cost_under(runtime: Runtime, stored: StoredTask, book: PriceBook) -> Decimal | str:
     """The cost before any refund, or why there is none."""
     old = stored.billing
-    if stored.state == "billed" and old["currency"] != book.book.currency:
-        return f"it was billed in {old['currency']}, and the new book is in {book.book.currency}"
-    if "review" in old or old["priceMethod"] == "turns_taken":
-        return Decimal(old["realAmount"])  # No price row made this amount, so no book changes it.
+    if stored.state == "billed" and old.currency != book.currency:
+        return f"it was billed in {old.currency}, and the new book is in {book.currency}"
+    if old.decision or old.price_method == "turns_taken":
+        return old.real_amount  # No price row made this amount, so no book changes it.
     try:
         planned = plan(stored.task, book)
         if isinstance(planned, Free):
@@ -69,16 +69,16 @@ def _cost_under(runtime: Runtime, stored: StoredTask, book: PriceBook) -> Decima
         measurements = _measurements(runtime, stored, planned)
         if isinstance(measurements, str):
             return measurements
-        terms = Terms.of(old) if stored.state == "billed" else Terms(stored.task.group)
+        terms = old.terms if stored.state == "billed" else Terms(stored.task.group)
         new = charge.billing_of(rate(planned, measurements), book, terms)
     except NeedsReview as problem:
         return str(problem)
-    return Decimal(new["realAmount"]) if new["state"] == "billed" else str(new["reason"])
+    return new.real_amount if new.state == "billed" else str(new.reason)
 
 
 def _measurements(runtime: Runtime, stored: StoredTask, planned: Plan) -> list[Measurement] | str:
-    before = plan(stored.task, runtime.shelf.book(stored.billing["priceVersion"]))
-    evidence = [Measurement.from_json(each) for each in stored.billing["measurements"]]
+    before = plan(stored.task, runtime.price_books.get(stored.billing.price_version or ""))
+    evidence = stored.billing.measurements
     known: set[str] = set()
     if isinstance(before, Plan):
         # Evidence holds for a meter only if it was taken with the options and the parameters that the new row has.

@@ -4,10 +4,10 @@ from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.responses import PlainTextResponse
 
-from ledger import batches
+from ledger.tasks import batches
 from taskmeter.web.api.replies import Health
-from taskmeter.web.context import OPERATOR, Exact, Here
-from worker import status
+from taskmeter.web.context import OPERATOR, Exact, ServerDep
+from worker.health import status
 
 public = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
@@ -20,13 +20,13 @@ async def alive() -> Exact:
 
 
 @router.get("/readyz", response_model=Health)
-def ready(site: Here) -> Exact:
+def ready(server: ServerDep) -> Exact:
     """Tasks can be stored, which takes only the database."""
-    site.database.read(batches.any_open)
+    server.database.read(batches.any_open)
     return Exact({"ok": True})
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=OPERATOR)
-def metrics(site: Here) -> PlainTextResponse:
-    text = generate_latest(status.metrics(site.runtime, site.supervisor))
+def metrics(server: ServerDep) -> PlainTextResponse:
+    text = generate_latest(status.metrics(server.runtime, server.supervisor))
     return PlainTextResponse(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

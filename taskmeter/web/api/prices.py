@@ -7,12 +7,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from measurers.registry import installed
-from pricing import bookcheck, bookfile, bookview, times
-from pricing.book import Book
+from pricing import bookcheck, times
+from pricing.book import formats
+from pricing.book.schema import Book
+from pricing.wording import bookview
 from taskmeter import service
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import AfterNumber, Limit, QuoteRequest, RawBody, described_body, paged
-from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Here, Who, quote_for
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, ServerDep, quote_for
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["prices"], route_class=ExactRoute)
@@ -21,41 +23,43 @@ _BOOK = described_body({"$ref": "#/components/schemas/Book"}, "application/yaml"
 
 
 @router.post("/quote", response_model=replies.Quote)
-def quote(site: Here, caller: Who, body: QuoteRequest) -> Exact:
+def quote(server: ServerDep, caller: CallerDep, body: QuoteRequest) -> Exact:
     """An account's key gets its own terms, and may not have files measured."""
     request = Request(body.model, body.parameters, body.provider, body.account, body.key, body.group, body.budget)
-    return Exact(quote_for(site, caller, request))
+    return Exact(quote_for(server, caller, request))
 
 
 @router.get("/prices", response_model=replies.Page[replies.Version], dependencies=OPERATOR)
-def list_versions(site: Here, after: AfterNumber = None, limit: Limit = 100) -> Exact:
+def list_versions(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> Exact:
     start = after or 0
-    return paged(service.price_versions(site.runtime)[start:], limit, lambda _: start + limit)
+    return paged(service.price_versions(server.runtime)[start:], limit, lambda _: start + limit)
 
 
 @router.post("/prices", response_model=replies.Loaded, dependencies=OPERATOR, openapi_extra=_BOOK)
 def load_prices(
-    site: Here, body: RawBody, starts: Annotated[str | None, Query(alias="from", description="By default, now")] = None
+    server: ServerDep,
+    body: RawBody,
+    starts: Annotated[str | None, Query(alias="from", description="By default, now")] = None,
 ) -> Exact:
     """Adds a version, from a book in any form."""
-    book, faults = bookcheck.usable(*bookfile.parse(io.BytesIO(body), "body"), "body", installed().meters)
-    loaded = service.load_prices(site.runtime, book, "API", times.moment(starts) if starts else None)
+    book, faults = bookcheck.usable(*formats.parse(io.BytesIO(body), "body"), "body", installed().meters)
+    loaded = service.load_prices(server.runtime, book, "API", times.moment(starts) if starts else None)
     return Exact(loaded | {"faults": [fault.to_json() for fault in faults]})
 
 
 @router.post("/prices/check", response_model=replies.Faults, dependencies=OPERATOR, openapi_extra=_BOOK)
 def check_prices(body: RawBody) -> Exact:
-    _, faults = bookcheck.check(*bookfile.parse(io.BytesIO(body), "body"), installed().meters)
+    _, faults = bookcheck.check(*formats.parse(io.BytesIO(body), "body"), installed().meters)
     return Exact({"faults": [fault.to_json() for fault in faults]})
 
 
 @router.get("/prices/{version}", response_model=Book, dependencies=OPERATOR)
-def get_prices(site: Here, version: str) -> Exact:
+def get_prices(server: ServerDep, version: str) -> Exact:
     """By its version, its number, or `current`."""
-    return Exact(service.stored_book(site.runtime, version).book.model_dump(by_alias=True, exclude_unset=True))
+    return Exact(service.stored_book(server.runtime, version).document.model_dump(by_alias=True, exclude_unset=True))
 
 
 @router.get("/prices/{old}/diff/{new}", response_model=replies.Page[replies.Change], dependencies=OPERATOR)
-def diff_prices(site: Here, old: str, new: str, after: AfterNumber = None, limit: Limit = 1000) -> Exact:
-    changes, start = bookview.changes(*(service.stored_book(site.runtime, name) for name in (old, new))), after or 0
+def diff_prices(server: ServerDep, old: str, new: str, after: AfterNumber = None, limit: Limit = 1000) -> Exact:
+    changes, start = bookview.changes(*(service.stored_book(server.runtime, name) for name in (old, new))), after or 0
     return paged(changes[start:], limit, lambda _: start + limit, asdict)

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
+from pricing.billing import State
+
 T = TypeVar("T")
 
 Amount = Annotated[str, Field(pattern=r"^-?\d+(\.\d+)?$", examples=["0.003510000000"])]
-State = Literal["waiting", "pending", "billed", "free", "review"]
 
 
 class Reply(BaseModel):

@@ -9,12 +9,13 @@ from fastapi import APIRouter, Query
 from starlette.background import BackgroundTask
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 
-from ledger import invoices, usage
+from ledger.reports import invoices, usage
 from pricing import times
-from taskmeter import export, pages, service
+from taskmeter import service
+from taskmeter.rendering import export, pages
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import AfterNumber, Limit, UsageFilter, paged
-from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Here, Who, visible
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, ServerDep, visible
 
 router = APIRouter(prefix="/v1", tags=["reports"], route_class=ExactRoute)
 
@@ -23,14 +24,14 @@ _TEXT = {"schema": {"type": "string"}}
 
 
 @router.get("/usage", response_model=replies.Page[replies.Entry])
-def list_usage(site: Here, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100) -> Exact:
+def list_usage(server: ServerDep, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100) -> Exact:
     """The newest entries first."""
-    return paged(site.database.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
+    return paged(server.database.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
 
 
 @router.get("/usage/totals", response_model=replies.Page[replies.Total])
 def sum_usage(
-    site: Here,
+    server: ServerDep,
     wanted: UsageFilter,
     by: Annotated[str, Query(description=f"Any of {', '.join(usage.DIMENSIONS)}, with commas")] = "",
     after: AfterNumber = None,
@@ -38,7 +39,7 @@ def sum_usage(
 ) -> Exact:
     start = after or 0
     with (
-        site.database.snapshot() as connection,
+        server.database.snapshot() as connection,
         closing(usage.totals(connection, wanted, usage.dimensions([by]))) as rows,
     ):
         return paged(list(islice(rows, start, start + limit + 1)), limit, lambda _: start + limit)
@@ -50,12 +51,12 @@ def sum_usage(
     responses={200: {"content": dict.fromkeys(_TYPES.values(), _TEXT)}},
 )
 def export_usage(
-    site: Here, wanted: UsageFilter, form: Annotated[Literal["csv", "jsonl"], Query(alias="format")] = "csv"
+    server: ServerDep, wanted: UsageFilter, form: Annotated[Literal["csv", "jsonl"], Query(alias="format")] = "csv"
 ) -> StreamingResponse:
     """Every entry that matches, the oldest first, streamed."""
 
     def blocks() -> Generator[bytes]:
-        with site.database.snapshot() as connection:
+        with server.database.snapshot() as connection:
             rows = usage.export(connection, wanted)
             yield from export.csv_text(usage.COLUMNS, rows) if form == "csv" else export.json_lines(rows)
 
@@ -70,14 +71,14 @@ def export_usage(
     responses={200: {"content": {"text/csv": _TEXT, "text/html": _TEXT}}},
 )
 def get_invoice(
-    site: Here,
-    caller: Who,
+    server: ServerDep,
+    caller: CallerDep,
     name: str,
     month: str,
     form: Annotated[Literal["json", "csv", "html"], Query(alias="format")] = "json",
 ) -> Response:
     """Only reads: the invoice of an open month is a draft."""
-    found = service.invoice(site.runtime, visible(caller, name), month, close=False)
+    found = service.invoice(server.runtime, visible(caller, name), month, close=False)
     if form == "csv":
         body = b"".join(export.csv_text(invoices.COLUMNS, found["lines"]))
         return Response(body, 200, _attachment(f"invoice-{month}.csv"), _TYPES[form])
@@ -85,10 +86,10 @@ def get_invoice(
 
 
 @router.post("/accounts/{name:path}/invoices/{month}/close", response_model=replies.Invoice, dependencies=OPERATOR)
-def close_month(site: Here, name: str, month: str) -> Exact:
+def close_month(server: ServerDep, name: str, month: str) -> Exact:
     """Closes this month and those before it, for good."""
-    site.database.write(invoices.close, name, month, times.now())
-    return Exact(service.invoice(site.runtime, name, month, close=False))
+    server.database.write(invoices.close, name, month, times.now())
+    return Exact(service.invoice(server.runtime, name, month, close=False))
 
 
 def _attachment(name: str) -> dict[str, str]:

@@ -8,13 +8,13 @@ from fastapi import Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
-from ledger.usage import Filter
+from ledger.reports.usage import Filter
 from pricing import money
 from pricing.errors import BadValue
-from pricing.jsontext import Json
 from pricing.task import NAME_LENGTH_MAX
+from pricing.text.jsontext import Json
 from taskmeter import service
-from taskmeter.web.context import Exact, Who, scoped
+from taskmeter.web.context import CallerDep, Exact, scoped
 
 T = TypeVar("T")
 
@@ -52,7 +52,7 @@ def described_body(schema: Json, *text_types: str) -> Json:
 
 
 def _filter(
-    caller: Who,
+    caller: CallerDep,
     since: Annotated[str | None, Query(description="A date or time, in UTC")] = None,
     until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
     account: str | None = None,

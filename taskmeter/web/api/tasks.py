@@ -5,12 +5,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path
 
-from ledger import admission, corrections, tasks
-from ledger.arrivals import Accepted
-from pricing import jsontext, money, taskfile, times
+from ledger.tasks import admission, corrections, lookup
+from ledger.tasks.arrivals import Accepted
+from pricing import money, times
 from pricing.errors import BadRecord, BadValue, Refused
-from pricing.jsontext import Json
-from pricing.taskfile import Rejected
+from pricing.records import taskfile
+from pricing.records.taskfile import Rejected
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import (
@@ -25,7 +27,7 @@ from taskmeter.web.api.requests import (
     described_body,
     paged,
 )
-from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Here, Site, Who
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
@@ -62,10 +64,10 @@ _TURN = {
     dependencies=OPERATOR,
     openapi_extra=described_body({"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, "application/x-ndjson"),
 )
-def submit_tasks(site: Here, body: RawBody) -> Exact:
+def submit_tasks(server: ServerDep, body: RawBody) -> Exact:
     """One record, an array or JSON Lines. The reply comes once they are committed to the database."""
-    records = taskfile.read(io.BytesIO(body), "body", site.runtime.settings)
-    results = [_outcome(answer) for answer in site.intake.submit(records)]
+    records = taskfile.read(io.BytesIO(body), "body", server.runtime.settings)
+    results = [_outcome(answer) for answer in server.intake.submit(records)]
     if not results:
         raise BadValue("body: it holds no record")
     rejected = sum(each["result"] == "rejected" for each in results)
@@ -79,72 +81,74 @@ def _outcome(answer: Accepted | Rejected) -> Json:
     return {"id": answer.id, "result": answer.result, "state": answer.state, "error": None}
 
 
-def _record(site: Site, task_id: str, account: str | None = None) -> Exact:
-    return Exact(site.database.read(tasks.get, task_id, account=account).billed_record())
+def _record(server: Server, task_id: str, account: str | None = None) -> Exact:
+    return Exact(server.database.read(lookup.get, task_id, account=account).billed_record())
 
 
 @router.get("/tasks/{id:path}", response_model=replies.BilledRecord)
-def get_task(site: Here, caller: Who, task_id: TaskId) -> Exact:
-    return _record(site, task_id, caller.account)
+def get_task(server: ServerDep, caller: CallerDep, task_id: TaskId) -> Exact:
+    return _record(server, task_id, caller.account)
 
 
 @router.post("/tasks/{id:path}/refund", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def refund_task(site: Here, task_id: TaskId, body: Refund) -> Exact:
-    site.database.write(corrections.refund, task_id, body.amount, body.reason, body.ref, times.now())
-    return _record(site, task_id)
+def refund_task(server: ServerDep, task_id: TaskId, body: Refund) -> Exact:
+    server.database.write(corrections.refund, task_id, body.amount, body.reason, body.ref, times.now())
+    return _record(server, task_id)
 
 
 @router.post("/turns", response_model=replies.TurnReply, dependencies=OPERATOR, openapi_extra=described_body(_TURN))
-def submit_turn(site: Here, body: RawBody) -> Exact:
+def submit_turn(server: ServerDep, body: RawBody) -> Exact:
     """Debits the rise of a realtime session's cumulative cost, and says whether the session may go on."""
     record = jsontext.loads(body)
     turn = record | {"type": "task_cost"} if isinstance(record, dict) else record
-    [answer] = site.intake.submit([taskfile.checked(turn, "body", site.runtime.settings)])
+    [answer] = server.intake.submit([taskfile.checked(turn, "body", server.runtime.settings)])
     if isinstance(answer, Rejected):
         raise BadRecord(answer.problem)
     if answer.result == "repeat":
         raise Refused(f"the session is already {answer.state}, so this turn is not charged")
-    verdict = site.database.write(admission.may_go_on, answer.id, times.now()).to_json()
-    charged = money.fixed(site.database.read(tasks.get, answer.id).turns_taken)
+    admitted = server.database.write(admission.may_go_on, answer.id, times.now()).to_json()
+    charged = money.fixed(server.database.read(lookup.get, answer.id).turns_taken)
     return Exact(
         {"id": answer.id, "charged": charged}
-        | {name: verdict[name] for name in ("allowed", "code", "reason", "message")}
+        | {name: admitted[name] for name in ("allowed", "code", "reason", "message")}
     )
 
 
 @router.post("/authorize", response_model=replies.Admission, dependencies=OPERATOR)
-def authorize(site: Here, body: AuthorizeRequest) -> Exact:
+def authorize(server: ServerDep, body: AuthorizeRequest) -> Exact:
     """Whether a run may start. A refusal is a 200 too, with `allowed` false."""
     if (body.model is None) == (body.amount is None):
         raise BadValue("model, amount: give one of the two")
     amount = body.amount
     if amount is None:
         request = Request(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
-        amount = money.amount(site.quoter.quote(request, read_files=True)["totalcost"])
+        amount = money.amount(server.quoter.quote(request, read_files=True)["totalcost"])
     task_id = None if body.task is None else str(body.task)
-    return Exact(service.authorize(site.runtime, body.account, body.key, task_id, amount))
+    return Exact(service.authorize(server.runtime, body.account, body.key, task_id, amount))
 
 
 @router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=OPERATOR)
-def list_review(site: Here, after: AfterNumber = None, limit: Limit = 100) -> Exact:
-    found = site.database.read(tasks.in_review, after or 0, limit + 1)
+def list_review(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> Exact:
+    found = server.database.read(lookup.in_review, after or 0, limit + 1)
     return paged(found, limit, lambda each: each.seq, lambda each: each.billed_record())
 
 
 @router.post("/review/{id:path}/retry", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def retry_task(site: Here, task_id: TaskId, body: Retry | None = None) -> Exact:
+def retry_task(server: ServerDep, task_id: TaskId, body: Retry | None = None) -> Exact:
     """Makes the task pending again, for a worker to bill."""
-    service.retry(site.runtime, [task_id], site.runtime.shelf.at(times.now()) if body and body.current_prices else None)
-    return _record(site, task_id)
+    service.retry(
+        server.runtime, [task_id], server.runtime.price_books.at(times.now()) if body and body.current_prices else None
+    )
+    return _record(server, task_id)
 
 
 @router.post("/review/{id:path}/waive", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def waive_task(site: Here, task_id: TaskId, body: Waiver) -> Exact:
-    site.database.write(corrections.decide, task_id, None, body.reason, times.now())
-    return _record(site, task_id)
+def waive_task(server: ServerDep, task_id: TaskId, body: Waiver) -> Exact:
+    server.database.write(corrections.decide, task_id, None, body.reason, times.now())
+    return _record(server, task_id)
 
 
 @router.post("/review/{id:path}/charge", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def charge_task(site: Here, task_id: TaskId, body: ManualCharge) -> Exact:
-    site.database.write(corrections.decide, task_id, body.amount, body.reason, times.now())
-    return _record(site, task_id)
+def charge_task(server: ServerDep, task_id: TaskId, body: ManualCharge) -> Exact:
+    server.database.write(corrections.decide, task_id, body.amount, body.reason, times.now())
+    return _record(server, task_id)

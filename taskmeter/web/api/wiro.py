@@ -7,15 +7,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, Field
 
-from ledger import tasks
-from ledger.tasks import StoredTask
-from pricing import jsontext, methods, money, times
-from pricing.book import Model, Row
+from ledger.tasks import lookup
+from ledger.tasks.stored import StoredTask
+from pricing import methods, money, times
+from pricing.book.prepared import PriceBook
+from pricing.book.schema import Model, Row
 from pricing.errors import BadValue, NotFound
-from pricing.jsontext import Json
-from pricing.pricebook import PriceBook
 from pricing.task import Outcome
-from taskmeter.web.context import Exact, ExactRoute, Here, Site, Who
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
+from taskmeter.web.context import CallerDep, Exact, ExactRoute, Server, ServerDep
 
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 Count = Annotated[int, Field(ge=0, le=2**31, json_schema_extra={"type": ["string", "integer"]})]
@@ -98,25 +99,25 @@ def _reply(name: str, items: list[Json], total: int) -> Exact:
 
 
 @router.post("/Task/Detail", response_model=TaskReply)
-def task_detail(site: Here, caller: Who, body: TaskQuery) -> Exact:
+def task_detail(server: ServerDep, caller: CallerDep, body: TaskQuery) -> Exact:
     if not body.taskid and not body.tasktoken:
         raise BadValue("taskid or tasktoken is required")
     try:
         if body.tasktoken:
-            stored = site.database.read(tasks.by_token, body.tasktoken, caller.account)
+            stored = server.database.read(lookup.by_token, body.tasktoken, caller.account)
         else:
-            stored = site.database.read(tasks.get, body.taskid, account=caller.account)
+            stored = server.database.read(lookup.get, body.taskid, account=caller.account)
     except NotFound:
         raise NotFound(_TASK_NOT_FOUND) from None
     return _reply("tasklist", [_task(stored)], 1)
 
 
 @router.post("/Task/List", response_model=TaskReply)
-def task_list(site: Here, caller: Who, body: TaskListQuery | None = None) -> Exact:
+def task_list(server: ServerDep, caller: CallerDep, body: TaskListQuery | None = None) -> Exact:
     query = body or TaskListQuery.model_validate({})
     limit, oldest_first = min(query.limit, _PAGE_MAX), query.order.lower() == "asc"
-    page, total = site.database.read(
-        tasks.page_of, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
+    page, total = server.database.read(
+        lookup.page_of, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
     )
     return _reply("tasklist", [_task(stored) for stored in page], total)
 
@@ -148,8 +149,8 @@ def _task(stored: StoredTask) -> Json:
 
 
 @router.post("/Tool/List", response_model=ToolReply)
-def tool_list(site: Here, body: ToolListQuery | None = None) -> Exact:
-    query, book = body or ToolListQuery(), site.runtime.shelf.at(times.now())
+def tool_list(server: ServerDep, body: ToolListQuery | None = None) -> Exact:
+    query, book = body or ToolListQuery(), server.runtime.price_books.at(times.now())
     words, categories = query.search.casefold().split(), {each.casefold() for each in query.categories}
 
     def matches(name: str, model: Model) -> bool:
@@ -162,21 +163,21 @@ def tool_list(site: Here, body: ToolListQuery | None = None) -> Exact:
 
     names = [name for name, model in book.models.items() if matches(name, model)]
     page = names[query.start : query.start + min(query.limit, _PAGE_MAX)]
-    return _reply("tool", [_tool(site, book, name) for name in page], len(names))
+    return _reply("tool", [_tool(server, book, name) for name in page], len(names))
 
 
 @router.post("/Tool/Detail", response_model=ToolReply)
-def tool_detail(site: Here, body: ToolQuery) -> Exact:
-    book, name = site.runtime.shelf.at(times.now()), f"{body.slugowner}/{body.slugproject}".casefold()
+def tool_detail(server: ServerDep, body: ToolQuery) -> Exact:
+    book, name = server.runtime.price_books.at(times.now()), f"{body.slugowner}/{body.slugproject}".casefold()
     if name not in book.models:
         raise NotFound("tool-not-founded")
-    return _reply("tool", [_tool(site, book, name)], 1)
+    return _reply("tool", [_tool(server, book, name)], 1)
 
 
-def _tool(site: Site, book: PriceBook, name: str) -> Json:
+def _tool(server: Server, book: PriceBook, name: str) -> Json:
     model, (owner, _, project) = book.models[name], name.partition("/")
-    cps = model.cps or (money.ZERO if model.dynamicprice else model.quegroupcps or book.book.default_cps) or money.ZERO
-    past = site.database.read(tasks.recent_run_seconds, name) if cps else []
+    cps = model.cps or (money.ZERO if model.dynamicprice else model.quegroupcps or book.default_cps) or money.ZERO
+    past = server.database.read(lookup.recent_run_seconds, name) if cps else []
     with money.exact():
         usual = sum(past, money.ZERO) / len(past) * cps if past else model.approximatelycost or money.ZERO
     return {

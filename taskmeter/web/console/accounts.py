@@ -5,13 +5,14 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from ledger import accounts, invoices, keys, usage
+from ledger.accounts import funding, keys, setup
+from ledger.reports import invoices, usage
 from pricing import money, times
 from taskmeter import service
 from taskmeter.web.api.reports import get_invoice
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
 from taskmeter.web.console.usage import COLUMNS
-from taskmeter.web.context import Here, Who, visible
+from taskmeter.web.context import CallerDep, ServerDep, visible
 
 router = APIRouter(prefix="/console")
 
@@ -19,23 +20,25 @@ _ENTRIES_SHOWN = 12
 
 
 @router.get("/accounts")
-def listing(request: Request, site: Here, caller: Who, search: str = "", after: str | None = None) -> Response:
+def listing(
+    request: Request, server: ServerDep, caller: CallerDep, search: str = "", after: str | None = None
+) -> Response:
     if caller.account is not None:
         return see("/account", name=caller.account)
-    found = service.account_page(site.runtime, None, after, PAGE_ROWS + 1, search.strip())
+    found = service.account_page(server.runtime, None, after, PAGE_ROWS + 1, search.strip())
     following = found[PAGE_ROWS - 1]["name"] if len(found) > PAGE_ROWS else None
     return page(request, "accounts.html", accounts=found[:PAGE_ROWS], following=following, search=search)
 
 
 @router.post("/accounts", dependencies=OPERATOR_FORM)
-def create(site: Here, name: Field, mode: Annotated[Literal["prepaid", "postpaid"], Form()]) -> RedirectResponse:
-    site.database.write(accounts.create, name.strip(), {"prepaid": mode == "prepaid"}, times.now())
+def create(server: ServerDep, name: Field, mode: Annotated[Literal["prepaid", "postpaid"], Form()]) -> RedirectResponse:
+    server.database.write(setup.create, name.strip(), {"prepaid": mode == "prepaid"}, times.now())
     return see("/account", name=name.strip(), done="opened")
 
 
 @router.get("/account")
-def account(request: Request, site: Here, caller: Who, name: str) -> HTMLResponse:
-    found, now, read = service.account(site.runtime, visible(caller, name)), times.now(), site.database.read
+def account(request: Request, server: ServerDep, caller: CallerDep, name: str) -> HTMLResponse:
+    found, now, read = service.account(server.runtime, visible(caller, name)), times.now(), server.database.read
     return page(
         request,
         "account.html",
@@ -49,29 +52,29 @@ def account(request: Request, site: Here, caller: Who, name: str) -> HTMLRespons
 
 
 @router.post("/account/topup", dependencies=OPERATOR_FORM)
-def top_up(site: Here, name: str, amount: Field, ref: Field) -> RedirectResponse:
-    booked = site.database.write(accounts.top_up, name, money.amount(amount), ref.strip(), times.now())
+def top_up(server: ServerDep, name: str, amount: Field, ref: Field) -> RedirectResponse:
+    booked = server.database.write(funding.top_up, name, money.amount(amount), ref.strip(), times.now())
     return see("/account", name=name, done="topped-up" if booked else "repeated")
 
 
 @router.post("/account/quota", dependencies=OPERATOR_FORM)
-def set_quota(site: Here, name: str, key: str, quota: Field = "") -> RedirectResponse:
-    site.database.write(keys.configure, key, {"quota": money.amount(quota) if quota.strip() else None}, times.now())
+def set_quota(server: ServerDep, name: str, key: str, quota: Field = "") -> RedirectResponse:
+    server.database.write(keys.configure, key, {"quota": money.amount(quota) if quota.strip() else None}, times.now())
     return see("/account", name=name, done="saved")
 
 
 @router.post("/account/close", dependencies=OPERATOR_FORM)
-def close_month(site: Here, name: str, month: str) -> RedirectResponse:
-    site.database.write(invoices.close, name, month, times.now())
+def close_month(server: ServerDep, name: str, month: str) -> RedirectResponse:
+    server.database.write(invoices.close, name, month, times.now())
     return see("/account", name=name, done="closed")
 
 
 @router.get("/invoice")
 def invoice(
-    site: Here,
-    caller: Who,
+    server: ServerDep,
+    caller: CallerDep,
     name: str,
     month: str,
     form: Annotated[Literal["csv", "html"], Query(alias="format")] = "html",
 ) -> Response:
-    return get_invoice(site, caller, name, month, form)
+    return get_invoice(server, caller, name, month, form)

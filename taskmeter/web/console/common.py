@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Form, HTTPException, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from taskmeter import pages
+from taskmeter.rendering import pages
 from taskmeter.web.context import OPERATOR
 
 PAGE_ROWS = 50

@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from ledger import credentials
+from ledger.accounts import credentials
 from pricing import times
 from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, page, see
-from taskmeter.web.context import Here
+from taskmeter.web.context import ServerDep
 from taskmeter.web.guard import COOKIE, LOGIN
 
 router = APIRouter()
@@ -28,10 +28,12 @@ def form(request: Request, wanted: Annotated[str, Query(alias="next")] = "") -> 
 
 
 @router.post(LOGIN, dependencies=SAME_SITE)
-def sign_in(request: Request, site: Here, key: Field = "", wanted: Annotated[str, Form(alias="next")] = "") -> Response:
-    if not site.database.read(credentials.by_key, key.strip(), site.runtime.settings.api_key):
+def sign_in(
+    request: Request, server: ServerDep, key: Field = "", wanted: Annotated[str, Form(alias="next")] = ""
+) -> Response:
+    if not server.database.read(credentials.by_key, key.strip(), server.runtime.settings.api_key):
         return page(request, "login.html", 401, wanted=wanted, failed=True)
-    session = site.database.write(credentials.open_session, key.strip(), times.now())
+    session = server.database.write(credentials.open_session, key.strip(), times.now())
     response = RedirectResponse(wanted if _OWN_PAGE.fullmatch(wanted) else "/console", 303)
     secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
     life_s = int(credentials.SESSION_LIFE.total_seconds())
@@ -40,8 +42,8 @@ def sign_in(request: Request, site: Here, key: Field = "", wanted: Annotated[str
 
 
 @router.post("/console/logout", dependencies=OWN_FORM)
-def sign_out(request: Request, site: Here) -> RedirectResponse:
-    site.database.write(credentials.close_session, request.cookies.get(COOKIE, ""))
+def sign_out(request: Request, server: ServerDep) -> RedirectResponse:
+    server.database.write(credentials.close_session, request.cookies.get(COOKIE, ""))
     response = RedirectResponse(LOGIN, 303)
     response.delete_cookie(COOKIE)
     return response

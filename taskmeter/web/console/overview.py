@@ -9,13 +9,13 @@ from typing import Literal
 from fastapi import APIRouter, Request
 from starlette.responses import HTMLResponse
 
-from ledger import usage
+from ledger.reports import usage
 from pricing import money, times
-from pricing.jsontext import Json
 from pricing.money import ZERO
+from pricing.text.jsontext import Json
 from taskmeter.web.console.common import page
-from taskmeter.web.context import Here, Who
-from worker.status import status
+from taskmeter.web.context import CallerDep, ServerDep
+from worker.health.status import status
 
 router = APIRouter()
 
@@ -54,13 +54,13 @@ class Spend:
 
 @router.get("/console")
 def overview(
-    request: Request, site: Here, caller: Who, span: Literal["24h", "7d", "30d", "90d"] = "30d"
+    request: Request, server: ServerDep, caller: CallerDep, span: Literal["24h", "7d", "30d", "90d"] = "30d"
 ) -> HTMLResponse:
     _, unit, step, count = RANGES[span]
     now = times.now()
     starts = [now - (now - times.EPOCH) % step - step * back for back in reversed(range(count))]
     wanted = usage.Filter(starts[0], starts[-1] + step, caller.account, type="consume")
-    with site.database.snapshot() as connection:
+    with server.database.snapshot() as connection:
         rows = list(usage.totals(connection, wanted, [unit, "model"]))
         ever = bool(rows) or usage.more_than(connection, usage.Filter(account=caller.account, type="consume"), 0)
     requests, tokens = (sum(row[name] for row in rows) for name in ("requests", "tokens"))
@@ -81,7 +81,7 @@ def overview(
             "Requests": usage.a_minute(requests, now - starts[0]),
             "Tokens": usage.a_minute(tokens, now - starts[0]),
         },
-        status=status(site.runtime) if caller.account is None else None,
+        status=status(server.runtime) if caller.account is None else None,
     )
 
 

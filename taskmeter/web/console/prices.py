@@ -5,12 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
-from pricing import bookview, money, times
+from pricing import money, times
+from pricing.billing import Billing
 from pricing.errors import BadValue, Refused
-from pricing.jsontext import Json
-from taskmeter import service, words
+from pricing.text.jsontext import Json
+from pricing.wording import bookview
+from taskmeter import service
+from taskmeter.rendering import words
 from taskmeter.web.console.common import PAGE_ROWS, page
-from taskmeter.web.context import Here, Who, quote_for
+from taskmeter.web.context import CallerDep, ServerDep, quote_for
 from worker.whatif import quote
 
 router = APIRouter(prefix="/console")
@@ -19,8 +22,8 @@ router = APIRouter(prefix="/console")
 @router.get("/prices")
 def prices(
     request: Request,
-    site: Here,
-    caller: Who,
+    server: ServerDep,
+    caller: CallerDep,
     version: str = "",
     search: str = "",
     start: Annotated[int, Query(ge=0)] = 0,
@@ -29,8 +32,8 @@ def prices(
     budget: str = "",
     account: str = "",
 ) -> HTMLResponse:
-    operator, current = caller.account is None, site.runtime.shelf.at(times.now())
-    book = service.stored_book(site.runtime, version) if version and operator else current
+    operator, current = caller.account is None, server.runtime.price_books.at(times.now())
+    book = service.stored_book(server.runtime, version) if version and operator else current
     names = sorted(name for name in book.models if search.strip().casefold() in name)
     answer: Json | None = None
     problem = None
@@ -39,7 +42,7 @@ def prices(
             parameters = words.pairs(line.strip() for line in inputs.splitlines() if line.strip())
             amount = money.amount(budget) if budget.strip() else None
             answer = quote_for(
-                site, caller, quote.Request(model.strip(), parameters, account=account.strip() or None, budget=amount)
+                server, caller, quote.Request(model.strip(), parameters, account=account.strip() or None, budget=amount)
             )
     except (BadValue, Refused) as error:
         problem = str(error)
@@ -51,7 +54,7 @@ def prices(
         models={name: bookview.model_facts(book.models[name], book) for name in names[start : start + PAGE_ROWS]},
         following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
         settings=bookview.book_facts(book) if operator else [],
-        versions=service.price_versions(site.runtime)[::-1] if operator else [],
+        versions=service.price_versions(server.runtime)[::-1] if operator else [],
         form={
             "version": version,
             "search": search,
@@ -61,5 +64,6 @@ def prices(
             "account": account,
         },
         answer=answer,
+        billing=answer and Billing.from_json(answer["billing"]),
         problem=problem,
     )

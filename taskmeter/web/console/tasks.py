@@ -7,14 +7,15 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger import corrections, rejections, tasks
-from pricing import fileref, jsontext, money, times
+from ledger.tasks import corrections, lookup, rejections
+from pricing import fileref, money, times
 from pricing.errors import BadValue
 from pricing.task import Task
+from pricing.text import jsontext
 from taskmeter import service
 from taskmeter.web.api.requests import AfterNumber
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
-from taskmeter.web.context import OPERATOR, Here, Who
+from taskmeter.web.context import OPERATOR, CallerDep, ServerDep
 
 router = APIRouter(prefix="/console")
 
@@ -26,8 +27,8 @@ _LINES_MAX = 20
 
 
 @router.get("/task")
-def receipt(request: Request, site: Here, caller: Who, task_id: TaskId) -> HTMLResponse:
-    found = service.receipt(site.runtime, task_id, caller.account)
+def receipt(request: Request, server: ServerDep, caller: CallerDep, task_id: TaskId) -> HTMLResponse:
+    found = service.receipt(server.runtime, task_id, caller.account)
     task = found.stored.task
     return page(
         request,
@@ -70,17 +71,17 @@ def _amount(text: str) -> Decimal:
 
 
 @router.post("/task/refund", dependencies=OPERATOR_FORM)
-def refund(site: Here, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = "") -> RedirectResponse:
+def refund(server: ServerDep, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = "") -> RedirectResponse:
     """The page's own `ref` keeps a double click from refunding twice."""
     wanted = _amount(amount) if amount.strip() else None
-    refunded = site.database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
+    refunded = server.database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
     return see("/task", id=task_id, done="refunded" if refunded else "repeated")
 
 
 @router.get("/review", dependencies=OPERATOR)
-def review(request: Request, site: Here, after: AfterNumber = None) -> HTMLResponse:
-    with site.database.snapshot() as connection:
-        found, count = tasks.in_review(connection, after or 0, PAGE_ROWS + 1), tasks.review_count(connection)
+def review(request: Request, server: ServerDep, after: AfterNumber = None) -> HTMLResponse:
+    with server.database.snapshot() as connection:
+        found, count = lookup.in_review(connection, after or 0, PAGE_ROWS + 1), lookup.review_count(connection)
         refused = rejections.count(connection)
     following = found[PAGE_ROWS - 1].seq if len(found) > PAGE_ROWS else None
     return page(request, "review.html", tasks=found[:PAGE_ROWS], count=count, following=following, refused=refused)
@@ -88,7 +89,7 @@ def review(request: Request, site: Here, after: AfterNumber = None) -> HTMLRespo
 
 @router.post("/review", dependencies=OPERATOR_FORM)
 def decide(
-    site: Here,
+    server: ServerDep,
     task_id: TaskId,
     action: Annotated[Literal["retry", "retry-current", "waive", "charge"], Form()],
     reason: Field = "",
@@ -97,10 +98,10 @@ def decide(
 ) -> RedirectResponse:
     if action.startswith("retry"):
         service.retry(
-            site.runtime, [task_id], site.runtime.shelf.at(times.now()) if action == "retry-current" else None
+            server.runtime, [task_id], server.runtime.price_books.at(times.now()) if action == "retry-current" else None
         )
     else:
-        site.database.write(
+        server.database.write(
             corrections.decide, task_id, _amount(amount) if action == "charge" else None, reason, times.now()
         )
     done = {"waive": "waived", "charge": "charged"}.get(action, "retried")

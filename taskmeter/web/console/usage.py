@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
-from ledger import usage
+from ledger.reports import usage
 from taskmeter.web.api.reports import export_usage
 from taskmeter.web.api.requests import AfterNumber, UsageFilter
 from taskmeter.web.console.common import PAGE_ROWS, page
-from taskmeter.web.context import Here
+from taskmeter.web.context import ServerDep
 
 router = APIRouter(prefix="/console")
 router.get("/usage/export")(export_usage)
@@ -34,14 +34,14 @@ _FILTERS = ("since", "until", "account", "key", "group", "model", "type")
 @router.get("/usage")
 def log(
     request: Request,
-    site: Here,
+    server: ServerDep,
     wanted: UsageFilter,
     after: AfterNumber = None,
     column: Annotated[list[str] | None, Query()] = None,
     compact: bool = False,
 ) -> HTMLResponse:
     limit = PAGE_ROWS * (2 if compact else 1)
-    with site.database.snapshot() as connection:
+    with server.database.snapshot() as connection:
         entries = usage.page(connection, wanted, limit + 1, after)
         totals = usage.quick_totals(connection, wanted)
     return page(

@@ -1,0 +1,1 @@
+"""Accounts and their keys, and the journal that moves their money."""

@@ -1,0 +1,101 @@
+"""Credit that is bought, granted or adjusted. Every function takes the time as an argument."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from sqlalchemy import Connection, select
+
+from ledger.accounts.checks import checked_name, checked_reason
+from ledger.accounts.journal import Kind, one_account, open_journal
+from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS
+from ledger.database import Database
+from ledger.schema import accounts, entries
+from pricing import money
+from pricing.errors import BadValue, Refused, brief
+from pricing.money import ZERO
+
+_DUE_AT_ONCE = 200
+
+
+def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: datetime) -> bool:
+    """False if that payment has been booked before."""
+    if amount <= 0:
+        raise BadValue("a top-up must be above zero; use `taskmeter account adjust` to take credit away")
+    with one_account(connection, now, name) as (journal, account):
+        if booked_before(connection, "topup", ref, name, amount):
+            return False
+        if account.expired_at and now > account.expired_at + EXPIRY_GRACE:
+            raise Refused(f"{brief(name)} expired more than 7 days ago; run `taskmeter account reactivate` first")
+        journal.post(name, "topup", amount, ref=ref)
+        account.fund(now)
+        return True
+
+
+def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref: str | None, now: datetime) -> bool:
+    """Credits the account, or debits it by a negative amount. False if that ref has been booked before."""
+    if not amount:
+        raise BadValue("an adjustment cannot be zero")
+    with one_account(connection, now, name) as (journal, _):
+        if ref is not None and booked_before(connection, "adjustment", ref, name, amount):
+            return False
+        journal.post(name, "adjustment", amount, ref=ref, note=checked_reason(reason))
+        return True
+
+
+def booked_before(
+    connection: Connection, kind: Kind, ref: str, name: str | None, amount: Decimal | None, task_seq: int | None = None
+) -> bool:
+    """A ref stands for one movement. The same ref for anything else is refused."""
+    query = select(entries).where(entries.c.kind == kind, entries.c.ref == checked_name(ref, "a ref"))
+    if (entry := connection.execute(query).first()) is None:
+        return False
+    if (entry.account, entry.task_seq) != (name, task_seq) or amount not in (None, -entry.house):
+        booked = f"{money.display(-entry.house, entry.currency)} to {brief(entry.account)}"
+        raise Refused(f"the ref {brief(ref)} has already booked {booked}; another {kind} needs another ref")
+    return True
+
+
+def reactivate(connection: Connection, name: str, now: datetime) -> None:
+    """Ends a suspension or an expiry. Credit that has lapsed does not come back."""
+    with one_account(connection, now, name) as (_, account):
+        account.suspended = False
+        if account.expired_at:
+            account.fund(now)
+
+
+def subscribe(
+    connection: Connection, name: str, grant: Decimal | None, every: Literal["month", "year"], now: datetime
+) -> None:
+    """Starts, changes or, with no grant, ends a subscription. A period that has had its grant gets no second one."""
+    if grant is not None and grant <= 0:
+        raise BadValue("a grant must be above zero")
+    with one_account(connection, now, name) as (journal, account):
+        downgrade = grant is not None and grant < (account.grant_amount or ZERO)
+        account.grant_amount = grant
+        if grant is None:
+            return
+        months, period_ends_at = 12 if every == "year" else 1, account.period_ends_at or now
+        if period_ends_at <= now or months != account.grant_months:
+            account.grant_anchor, account.grant_count, account.grant_months = max(period_ends_at, now), 0, months
+        excess = min(account.balance - ROLLOVER_GRANTS * grant, account.granted_left)
+        if downgrade and excess > 0:
+            journal.post(name, "forfeit", -excess, note=f"above the new cap of {ROLLOVER_GRANTS} grants")
+        journal.catch_up(account)
+
+
+def catch_up(database: Database, now: datetime, name: str | None = None) -> None:
+    """Makes the grants and expiries that have fallen due, on all accounts or on one."""
+    while due := database.read(_due, now, name):
+        database.write(_touch, due, now)
+
+
+def _due(connection: Connection, now: datetime, name: str | None) -> Sequence[str]:
+    query = select(accounts.c.name).where(accounts.c.due_at <= now).limit(_DUE_AT_ONCE)
+    return connection.scalars(query if name is None else query.where(accounts.c.name == name)).all()
+
+
+def _touch(connection: Connection, names: Sequence[str], now: datetime) -> None:
+    with open_journal(connection, now, names):
+        pass  # A journal brings the accounts that it locks up to date.

@@ -1,0 +1,110 @@
+"""An account and a key as they stand, and the rules that need nothing else."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from dateutil.relativedelta import relativedelta
+
+from pricing import times
+from pricing.money import ZERO
+from pricing.task import Task, Turn
+from pricing.text import jsontext
+
+CREDIT_LIFE = timedelta(days=365)
+EXPIRY_WARNING = timedelta(days=30)
+EXPIRY_GRACE = timedelta(days=7)
+ROLLOVER_GRANTS = 4
+
+
+@dataclass(slots=True)
+class Account:
+    """A row of `accounts`. Change one only inside a journal, which holds its lock and writes it back."""
+
+    name: str
+    created_at: datetime
+    prepaid: bool = False
+    currency: str | None = None
+    """That of its first charge. Amounts in two currencies are never added up."""
+    balance: Decimal = ZERO
+    unpaid: Decimal = ZERO
+    spent: Decimal = ZERO
+    suspended: bool = False
+    rate_group: str | None = None
+    discount: Decimal = ZERO
+    high_usage_models: str = "[]"
+    high_usage_chosen_at: datetime | None = None
+    concurrency_rule: bool = False
+    alert_below: Decimal | None = None
+    expires: bool = False
+    funded_at: datetime | None = None
+    expiry_warned: bool = False
+    expired_at: datetime | None = None
+    grant_amount: Decimal | None = None
+    grant_months: int = 1
+    grant_anchor: datetime | None = None
+    grant_count: int = 0
+    granted_left: Decimal = ZERO
+    """The part of the balance that came from grants. It is spent first, and only it can be lost to the cap."""
+    closed_month: str | None = None
+    due_at: datetime | None = None
+
+    @property
+    def state(self) -> str:
+        return "suspended" if self.suspended else "expired" if self.expired_at else "active"
+
+    @property
+    def high_usage(self) -> list[str]:
+        return [] if self.high_usage_models == "[]" else list(jsontext.loads(self.high_usage_models))
+
+    @property
+    def expires_at(self) -> datetime | None:
+        """A running subscription keeps the credit alive."""
+        if not self.expires or self.funded_at is None or self.expired_at or self.grant_amount:
+            return None
+        return self.funded_at + CREDIT_LIFE
+
+    @property
+    def period_ends_at(self) -> datetime | None:
+        """Counted from the anchor, so that a plan begun on the 31st comes back to the 31st."""
+        return self.grant_anchor and self.grant_anchor + relativedelta(months=self.grant_months * self.grant_count)
+
+    @property
+    def concurrency_max(self) -> int | None:
+        if not self.concurrency_rule or self.balance > 250:
+            return None
+        return max(1, int(self.balance // 10))
+
+    def next_event(self) -> tuple[datetime, str] | None:
+        if self.grant_amount and self.period_ends_at:
+            return self.period_ends_at, "grant"
+        if self.expires_at is None:
+            return None
+        return (self.expires_at, "expiry") if self.expiry_warned else (self.expires_at - EXPIRY_WARNING, "warning")
+
+    def month_for(self, at: datetime) -> str:
+        """What happened in a closed month goes on the next open one."""
+        month = times.month_of(at)
+        return times.month_after(self.closed_month) if self.closed_month and month <= self.closed_month else month
+
+    def fund(self, at: datetime) -> None:
+        self.funded_at, self.expired_at, self.expiry_warned = at, None, False
+
+
+@dataclass(slots=True)
+class Key:
+    name: str
+    account: str
+    created_at: datetime
+    secret_digest: str
+    rate_group: str | None = None
+    quota: Decimal | None = None
+    spent: Decimal = ZERO
+    revoked: bool = False
+
+
+def payer_of(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:
+    """The account that the record names, else that of its key."""
+    key = keys.get(item.key or "")
+    return item.account or (key.account if key else otherwise)

@@ -1,0 +1,55 @@
+"""Opening an account and setting its terms."""
+
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import TypedDict
+
+from sqlalchemy import Connection, select
+
+from ledger.accounts.checks import checked_name
+from ledger.accounts.journal import one_account
+from ledger.accounts.model import Account
+from ledger.schema import accounts
+from pricing import times
+from pricing.errors import BadValue, Refused, brief
+from pricing.text import jsontext
+
+HIGH_USAGE_LOCK = timedelta(days=30)
+
+
+class Options(TypedDict, total=False):
+    prepaid: bool
+    suspended: bool
+    rate_group: str | None
+    discount: Decimal
+    concurrency_rule: bool
+    alert_below: Decimal | None
+    expires: bool
+
+
+def create(connection: Connection, name: str, options: Options, now: datetime) -> None:
+    if connection.scalar(select(accounts.c.name).where(accounts.c.name == checked_name(name, "an account's name"))):
+        raise Refused(f"the account {brief(name)} exists already; change it with `taskmeter account set`")
+    connection.execute(accounts.insert().values(asdict(Account(name, now))))
+    configure(connection, name, options, now)
+
+
+def configure(connection: Connection, name: str, options: Options, now: datetime) -> None:
+    if not 0 <= options.get("discount", 0) <= 100:
+        raise BadValue("a discount is a percentage from 0 to 100")
+    with one_account(connection, now, name) as (_, account):
+        if options.get("expires") and not account.expires and account.funded_at:
+            account.funded_at = now  # Credit that was bought without an expiry gets a full term.
+        for option, value in options.items():
+            setattr(account, option, value)
+
+
+def choose_high_usage(connection: Connection, name: str, models: list[str], now: datetime) -> None:
+    chosen = sorted({model.strip().casefold() for model in models})
+    with one_account(connection, now, name) as (_, account):
+        if chosen == account.high_usage:
+            return
+        if account.high_usage_chosen_at and now < (free_at := account.high_usage_chosen_at + HIGH_USAGE_LOCK):
+            raise Refused(f"this choice can change once in 30 days, next at {times.iso(free_at)}")
+        account.high_usage_models, account.high_usage_chosen_at = jsontext.dumps(chosen), now

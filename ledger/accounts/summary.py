@@ -1,0 +1,59 @@
+"""Accounts as commands, routes and pages show them."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection, select
+
+from ledger import prices
+from ledger.accounts import holds
+from ledger.accounts.journal import no_such_account
+from ledger.accounts.model import Account
+from ledger.schema import accounts
+from pricing import money, times
+from pricing.text.jsontext import Json
+
+
+def describe(connection: Connection, name: str, now: datetime) -> Json:
+    if (row := connection.execute(select(accounts).where(accounts.c.name == name)).first()) is None:
+        raise no_such_account(name)
+    return _described(connection, Account(**row._mapping), prices.currency(connection, now), now)
+
+
+def page(connection: Connection, after: str | None, limit: int, now: datetime, search: str = "") -> list[Json]:
+    query = select(accounts).order_by(accounts.c.name).limit(limit)
+    if after is not None:
+        query = query.where(accounts.c.name > after)
+    if search:
+        query = query.where(accounts.c.name.icontains(search, autoescape=True))
+    currency = prices.currency(connection, now)
+    return [_described(connection, Account(**row._mapping), currency, now) for row in connection.execute(query).all()]
+
+
+def _described(connection: Connection, account: Account, currency: str | None, now: datetime) -> Json:
+    running = holds.live(connection, account.name, now)
+    subscription = None
+    if account.grant_amount and account.period_ends_at:
+        subscription = {
+            "grant": money.fixed(account.grant_amount),
+            "every": "year" if account.grant_months == 12 else "month",
+            "renewsAt": times.iso(account.period_ends_at),
+        }
+    return {
+        "name": account.name,
+        "mode": "prepaid" if account.prepaid else "postpaid",
+        "state": account.state,
+        "currency": account.currency or currency,
+        "balance": money.fixed(account.balance),
+        "unpaid": money.fixed(account.unpaid),
+        "held": money.fixed(holds.total(running)),
+        "spent": money.fixed(account.spent),
+        "running": len(running),
+        "concurrency": account.concurrency_max,
+        "group": account.rate_group,
+        "discount": money.plain(account.discount),
+        "highUsageModels": account.high_usage,
+        "alertBelow": None if account.alert_below is None else money.fixed(account.alert_below),
+        "expiresAt": account.expires_at and times.iso(account.expires_at),
+        "subscription": subscription,
+        "closedMonth": account.closed_month,
+    }

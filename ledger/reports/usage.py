@@ -1,0 +1,146 @@
+"""The usage log: the journal's entries, filtered, paged, summed and exported."""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any, Literal, get_args
+
+from sqlalchemy import BigInteger, ColumnElement, Connection, Row, case, func, literal_column, select, type_coerce
+from sqlalchemy import tuple_ as pair
+
+from ledger.columns import Moment, money_sum
+from ledger.database import streamed
+from ledger.schema import entries, tasks
+from pricing import money, times
+from pricing.errors import BadValue, brief
+from pricing.text.jsontext import Json
+
+Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month"]
+DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+COLUMNS = (
+    *("entry", "time", "type", "kind", "account", "key", "group", "model", "task", "tokens"),
+    *("spend", "balanceChange", "unpaidChange", "currency", "invoiceMonth", "ref", "note"),
+)
+
+_CONSUMING = entries.c.task_seq.is_not(None)
+_LOG = select(entries, tasks.c.id.label("task")).outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+_QUICK_ENTRIES_MAX = 20_000
+_SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    since: datetime | None = None
+    until: datetime | None = None
+    """The first moment that is left out."""
+    account: str | None = None
+    key: str | None = None
+    group: str | None = None
+    model: str | None = None
+    type: Literal["consume", "system"] | None = None
+
+    def clauses(self) -> list[ColumnElement[bool]]:
+        model = self.model and self.model.casefold()
+        equal = {"account": self.account, "key": self.key, "rate_group": self.group, "model": model}
+        found = [entries.c[column] == value for column, value in equal.items() if value is not None]
+        if self.since:
+            found.append(entries.c.at >= self.since)
+        if self.until:
+            found.append(entries.c.at < self.until)
+        if self.type:
+            found.append(_CONSUMING if self.type == "consume" else entries.c.task_seq.is_(None))
+        return found
+
+
+def page(connection: Connection, wanted: Filter, limit: int, before: int | None = None) -> list[Json]:
+    """The newest entries first. `before` is the `entry` number that ended the previous page."""
+    query = _LOG.where(*wanted.clauses()).order_by(entries.c.at.desc(), entries.c.id.desc()).limit(limit)
+    if before is not None:
+        at = select(entries.c.at).where(entries.c.id == before).correlate(None).scalar_subquery()
+        query = query.where(pair(entries.c.at, entries.c.id) < pair(at, literal_column(str(int(before)))))
+    return [_described(row) for row in connection.execute(query)]
+
+
+def export(connection: Connection, wanted: Filter) -> Iterator[Json]:
+    """Every entry, the oldest first, in flat memory."""
+    return map(_described, streamed(connection, _LOG.where(*wanted.clauses()).order_by(entries.c.at, entries.c.id)))
+
+
+def of_task(connection: Connection, seq: int) -> list[Json]:
+    return [_described(row) for row in connection.execute(_LOG.where(entries.c.task_seq == seq).order_by(entries.c.id))]
+
+
+def _described(row: Row[*tuple[Any, ...]]) -> Json:
+    consuming = row.task_seq is not None
+    values = (
+        *(row.id, times.iso(row.at), "consume" if consuming else "system", row.kind),
+        *(row.account, row.key, row.rate_group, row.model, row.task, row.tokens),
+        money.fixed(row.house) if consuming else "0",
+        *(money.fixed(row.balance), money.fixed(row.unpaid) if row.account else "0"),
+        *(row.currency, row.month, row.ref, row.note),
+    )
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def more_than(connection: Connection, wanted: Filter, count: int) -> bool:
+    return connection.scalar(select(entries.c.id).where(*wanted.clauses()).offset(count).limit(1)) is not None
+
+
+def dimensions(names: Sequence[str]) -> list[Dimension]:
+    """Each of `names` may be a list with commas."""
+    wanted = [part.strip().lower() for name in names for part in name.split(",") if part.strip()]
+    if unknown := [name for name in wanted if name not in DIMENSIONS]:
+        raise BadValue(f"usage cannot be grouped by {brief(unknown[0])}; choose from {', '.join(DIMENSIONS)}")
+    return [each for name in dict.fromkeys(wanted) for each in DIMENSIONS if each == name]
+
+
+def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ()) -> Generator[Json]:
+    """Spend, requests and tokens for each value of `by`. Currencies are never added together.
+
+    The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
+    """
+    groups = [_grouping(name).label(f"by_{name}") for name in by]
+    currency = case((_CONSUMING, entries.c.currency)).label("spend_currency")
+    query = select(
+        *groups,
+        currency,
+        money_sum(case((_CONSUMING, entries.c.house))).label("spend"),
+        func.count(case((entries.c.kind == "charge", 1))).label("requests"),
+        func.sum(entries.c.tokens).label("tokens"),
+        func.min(entries.c.at).label("first"),
+        func.max(entries.c.at).label("last"),
+    )
+    where = wanted.clauses() + [_CONSUMING] * (wanted.type is None and "type" not in by)
+    span_s = min((_SPAN_SECONDS[name] for name in by if name in _SPAN_SECONDS), default=None)
+    for row in streamed(connection, query.where(*where).group_by(*groups, currency).order_by(*groups, currency)):
+        span = timedelta(seconds=span_s) if span_s else (wanted.until or row.last) - (wanted.since or row.first)
+        values = (times.iso(value) if isinstance(value, datetime) else value for value in row[: len(by)])
+        yield dict(zip(by, values, strict=True)) | {
+            "currency": row.spend_currency,
+            "spend": money.fixed(row.spend),
+            "requests": row.requests,
+            "tokens": int(row.tokens),
+            "requestsPerMinute": a_minute(row.requests, span),
+            "tokensPerMinute": a_minute(int(row.tokens), span),
+        }
+
+
+def quick_totals(connection: Connection, wanted: Filter) -> list[Json] | None:
+    """The sums to show beside a page. None where there are so many entries that they would make the page slow."""
+    return None if more_than(connection, wanted, _QUICK_ENTRIES_MAX) else list(totals(connection, wanted))
+
+
+def a_minute(count: int, span: timedelta) -> str:
+    """Whole from 100 up, else three digits, so that a small rate does not show as none."""
+    rate = Decimal(count) * 60 / max(span // timedelta(seconds=1), 60)
+    return money.plain(round(rate, max(2 - rate.adjusted(), 0)))
+
+
+def _grouping(name: Dimension) -> ColumnElement[Any]:
+    if name in _SPAN_SECONDS:
+        at = type_coerce(entries.c.at, BigInteger)
+        return type_coerce(at - at % literal_column(str(_SPAN_SECONDS[name] * 10**6)), Moment)
+    if name == "type":
+        return case((_CONSUMING, literal_column("'consume'")), else_=literal_column("'system'"))
+    return entries.c["rate_group" if name == "group" else name]

@@ -1,0 +1,1 @@
+"""The life of a stored task: admitted, stored, claimed, settled and corrected."""

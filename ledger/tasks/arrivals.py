@@ -1,0 +1,193 @@
+"""Storing what arrives: new tasks, repeats, corrections and realtime turns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from sqlalchemy import Connection, bindparam, select
+
+from ledger.accounts import holds
+from ledger.accounts.journal import Use, open_journal, read_keys
+from ledger.accounts.model import payer_of
+from ledger.columns import digest, indexable
+from ledger.database import insert_each, update_each
+from ledger.schema import tasks
+from ledger.tasks import batches
+from ledger.tasks.batches import Batch
+from ledger.tasks.stored import StoredTask
+from pricing.billing import SETTLED
+from pricing.errors import BadRecord, Reason, brief
+from pricing.money import ZERO
+from pricing.records import repeats
+from pricing.records.taskfile import Arrival, Rejected
+from pricing.task import Outcome, Task, Turn, parse_task
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
+
+Result = Literal["queued", "waiting", "repeat", "turn"]
+
+_LOCK = select(tasks).where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
+_SEQS = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(bindparam("ids")))
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    folder: str | None = None
+    """Where relative paths start. It is a media root for these tasks."""
+    pinned_version: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Accepted:
+    id: str
+    seq: int
+    result: Result
+    state: str
+
+
+def store(
+    connection: Connection,
+    arrivals: Sequence[Arrival],
+    origin: Origin,
+    now: datetime,
+    *,
+    queued: bool = False,
+    worker: str | None = None,
+) -> tuple[list[Accepted | Rejected], list[Batch]]:
+    """Gives an answer for each arrival, and the new batches. `queued` and `worker` are as for `batches.create`."""
+    intake = _Intake(connection, arrivals, origin, now)
+    results: list[Result | Rejected] = []
+    for each in arrivals:
+        try:
+            item = each.item
+            results.append(intake.turn(item) if isinstance(item, Turn) else intake.task(item, each.text))
+        except BadRecord as error:
+            results.append(Rejected(each.place, str(error), each.item.id))
+    new_batches = intake.write()
+    batches.create(connection, [batch.id for batch in new_batches], now, queued=queued, worker=worker)
+    answers: list[Accepted | Rejected] = []
+    for each, result in zip(arrivals, results, strict=True):
+        if isinstance(result, Rejected):
+            answers.append(result)
+        else:
+            stored = intake.known[indexable(each.item.id)]
+            answers.append(Accepted(each.item.id, stored.seq, result, stored.state))
+    return answers, new_batches
+
+
+class _Intake:
+    """Applies arrivals in order to tasks in memory, so that one call may hold the same id many times."""
+
+    def __init__(self, connection: Connection, arrivals: Sequence[Arrival], origin: Origin, now: datetime) -> None:
+        self._connection, self._origin, self._now = connection, origin, now
+        rows = connection.execute(_LOCK, {"ids": [indexable(each.item.id) for each in arrivals]})
+        self.known = {row.id: StoredTask.of(row) for row in rows}
+        self._keys = read_keys(connection, (each.item.key for each in arrivals))
+        self._changed: dict[str, None] = {}
+        self._rises: list[tuple[str, Decimal]] = []
+
+    def task(self, task: Task, text: str) -> Result:
+        old = self.known.get(indexable(task.id))
+        finished = task.outcome is not Outcome.UNFINISHED
+        if old and old.state != "waiting" and not (finished and self._replaces(old, task, text)):
+            return "repeat"
+        received_at = old.received_at if old and old.state != "waiting" else self._now
+        token = task.record.get("socketaccesstoken")
+        # Turns that were taken stay with those who paid them until the task is settled.
+        account, key = (old.account, old.key) if old and old.turns_taken else (payer_of(task, self._keys), task.key)
+        new = StoredTask(
+            seq=old.seq if old else 0,
+            id=indexable(task.id),
+            state="pending" if finished else "waiting",
+            batch=None,
+            received_at=received_at,
+            at=task.happened_at or received_at,
+            model=task.model,
+            account=account,
+            key=key,
+            token_digest=digest(str(token)) if token else None,
+            folder=self._origin.folder or (old.folder if old else None),
+            pinned_version=self._origin.pinned_version,
+            turns_taken=old.turns_taken if old else ZERO,
+            totalcost=None,
+            billing_text=None,
+            record_text=text,
+        )
+        self.known[new.id], self._changed[new.id] = new, None
+        return "queued" if finished else "waiting"
+
+    def _replaces(self, old: StoredTask, task: Task, text: str) -> bool:
+        if old.state == "review":
+            # The price book or a file may have been mended, so it is tried again, unless that would crash a worker.
+            return text != old.record_text or old.billing.reason_code != Reason.MEASURER_CRASHED.code
+        if text != old.record_text and (differing := repeats.differences(old.task, task, old.billing)):
+            stands = "is still being billed" if old.state == "pending" else f"is already {old.state}, and that stands"
+            raise BadRecord(
+                f"conflict: a record with this id {stands}; this one differs in {', '.join(differing)}. "
+                "Give a new task a new id, or correct a charge with `taskmeter refund`"
+            )
+        return old.state == "pending" and self._origin.pinned_version not in (None, old.pinned_version)
+
+    def turn(self, turn: Turn) -> Result:
+        task_id, payer = indexable(turn.id), payer_of(turn, self._keys)
+        if (key := self._keys.get(turn.key or "")) and key.account != payer:
+            raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
+        if task_id not in self.known:
+            stub = {"id": turn.id, "status": "task_cost", "model": turn.model, "account": payer, "key": turn.key}
+            text = jsontext.dumps({name: value for name, value in stub.items() if value})
+            self.task(parse_task(jsontext.loads(text)), text)
+        stored = self.known[task_id]
+        if stored.state in SETTLED:
+            return "repeat"
+        if payer and stored.account not in (None, payer):
+            raise BadRecord(f"account: the session belongs to another account than {brief(payer)}")
+        if not stored.turns_taken:
+            stored.account, stored.key = stored.account or payer, stored.key or turn.key
+        if stored.account and turn.cumulative_cost > stored.turns_taken:
+            self._rises.append((task_id, turn.cumulative_cost - stored.turns_taken))
+            stored.turns_taken, self._changed[task_id] = turn.cumulative_cost, None
+        return "turn"
+
+    def write(self) -> list[Batch]:
+        changed = [self.known[task_id] for task_id in self._changed]
+        new_batches = _batched([each for each in changed if each.state == "pending" and each.batch is None])
+        replaced = [{"which": each.seq} | _columns(each) for each in changed if each.seq]
+        update_each(self._connection, tasks, "seq", replaced)
+        if fresh := [each for each in changed if not each.seq]:
+            insert_each(self._connection, tasks, [_columns(each) for each in fresh])
+            for task_id, seq in self._connection.execute(_SEQS, {"ids": [each.id for each in fresh]}):
+                self.known[task_id].seq = seq
+        if self._rises:
+            self._debit_turns()
+        return new_batches
+
+    def _debit_turns(self) -> None:
+        rises = [(self.known[task_id], rise) for task_id, rise in self._rises]
+        names, key_names = [each.account for each, _ in rises], [each.key for each, _ in rises]
+        with open_journal(self._connection, self._now, names, key_names) as journal:
+            for stored, rise in rises:
+                journal.post(stored.account, "turn", -rise, Use(stored.seq, self._now, stored.model, stored.key))
+                holds.draw(self._connection, stored.id, rise)
+
+
+def _batched(pending: list[StoredTask]) -> list[Batch]:
+    result: list[Batch] = []
+    size_bytes = 0
+    for stored in pending:
+        size_bytes += len(stored.record_text)
+        if not result or len(result[-1].task_ids) == batches.TASKS_MAX or size_bytes > batches.BYTES_MAX:
+            result.append(Batch())
+            size_bytes = len(stored.record_text)
+        result[-1].task_ids.append(stored.id)
+        stored.batch = result[-1].id
+    return result
+
+
+_PLAIN_COLUMNS = [column.name for column in tasks.c if column.name not in ("seq", "billing", "record")]
+
+
+def _columns(stored: StoredTask) -> Json:
+    plain = {name: getattr(stored, name) for name in _PLAIN_COLUMNS}
+    return plain | {"billing": stored.billing_text, "record": stored.record_text}

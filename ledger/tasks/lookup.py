@@ -1,0 +1,106 @@
+"""Finding stored tasks."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_column, select
+
+from ledger.columns import digest, indexable
+from ledger.database import streamed
+from ledger.schema import entries, tasks
+from ledger.tasks.stored import StoredTask
+from pricing.billing import SETTLED, Billing
+from pricing.errors import NotFound, brief
+from pricing.text import jsontext
+
+# A literal, since neither database would use the partial index for a bound value.
+IN_REVIEW = tasks.c.state == literal_column("'review'")
+
+_RECENT_RUNS = 200
+_BY_SEQ = select(tasks).where(tasks.c.seq.in_(bindparam("seqs")))
+_PENDING_AMONG = select(func.count()).where(tasks.c.seq.in_(bindparam("seqs")), tasks.c.state == "pending")
+
+
+def find(connection: Connection, task_id: str, *, lock: bool = False) -> StoredTask | None:
+    query = select(tasks).where(tasks.c.id == indexable(task_id))
+    row = connection.execute(query.with_for_update() if lock else query).first()
+    return None if row is None else StoredTask.of(row)
+
+
+def get(connection: Connection, task_id: str, *, lock: bool = False, account: str | None = None) -> StoredTask:
+    """With `account`, another account's task is as absent as one that does not exist."""
+    stored = find(connection, task_id, lock=lock)
+    if stored is None or account not in (None, stored.account):
+        raise NotFound(f"there is no task {brief(task_id)}")
+    return stored
+
+
+def by_token(connection: Connection, token: str, account: str | None) -> StoredTask:
+    query = select(tasks).where(tasks.c.token_digest == digest(token), *_filters(account)).order_by(tasks.c.seq)
+    if (row := connection.execute(query.limit(1)).first()) is None:
+        raise NotFound("there is no task with that token")
+    return StoredTask.of(row)
+
+
+def by_seq(connection: Connection, seqs: Sequence[int]) -> list[StoredTask]:
+    found = {row.seq: StoredTask.of(row) for row in connection.execute(_BY_SEQ, {"seqs": list(seqs)})}
+    return [found[seq] for seq in seqs]
+
+
+def settled_among(connection: Connection, task_ids: Sequence[str]) -> dict[str, StoredTask]:
+    given = {indexable(task_id): task_id for task_id in task_ids}
+    rows = connection.execute(select(tasks).where(tasks.c.id.in_(given), tasks.c.state.in_(SETTLED)))
+    return {given[row.id]: StoredTask.of(row) for row in rows}
+
+
+def pending_among(connection: Connection, seqs: Sequence[int]) -> int:
+    return connection.scalar(_PENDING_AMONG, {"seqs": list(seqs)}) or 0
+
+
+def _filters(account: str | None, model: str = "") -> list[ColumnElement[bool]]:
+    where = [] if account is None else [tasks.c.account == account]
+    return where + [tasks.c.model.contains(model.casefold(), autoescape=True)] * bool(model)
+
+
+def page_of(
+    connection: Connection, account: str | None, model: str, start: int, limit: int, *, oldest_first: bool
+) -> tuple[list[StoredTask], int]:
+    """A page of the tasks whose model's name holds `model`, and how many there are in all."""
+    where, order = _filters(account, model), tasks.c.seq if oldest_first else tasks.c.seq.desc()
+    rows = connection.execute(select(tasks).where(*where).order_by(order).offset(start).limit(limit))
+    page = [StoredTask.of(row) for row in rows]
+    return page, connection.scalar(select(func.count()).select_from(tasks).where(*where)) or 0
+
+
+def in_review(connection: Connection, after: int = 0, limit: int = 200) -> list[StoredTask]:
+    query = select(tasks).where(IN_REVIEW, tasks.c.seq > after).order_by(tasks.c.seq).limit(limit)
+    return [StoredTask.of(row) for row in connection.execute(query)]
+
+
+def review_count(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).select_from(tasks).where(IN_REVIEW)) or 0
+
+
+def settled(connection: Connection, since: datetime | None, until: datetime | None) -> Iterator[StoredTask]:
+    query = select(tasks).where(tasks.c.state.in_(SETTLED)).order_by(tasks.c.seq)
+    if since:
+        query = query.where(tasks.c.at >= since)
+    if until:
+        query = query.where(tasks.c.at < until)
+    return map(StoredTask.of, streamed(connection, query))
+
+
+def recent_run_seconds(connection: Connection, model: str) -> list[Decimal]:
+    """The billed run times of the model's latest tasks."""
+    query = (
+        select(tasks.c.billing)
+        .join(entries, entries.c.task_seq == tasks.c.seq)
+        .where(entries.c.model == model, entries.c.kind == "charge")
+        .order_by(entries.c.at.desc())
+        .limit(_RECENT_RUNS)
+    )
+    measurements = (
+        each for text in connection.scalars(query) for each in Billing.from_json(jsontext.loads(text)).measurements
+    )
+    return [Decimal(each.quantity) for each in measurements if each.meter == "run_seconds"]

@@ -1,0 +1,146 @@
+"""Settling: the charge, its evidence, its entries, `totalcost` and the outbox row, all in one transaction."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select
+
+from ledger import outbox
+from ledger.accounts import holds
+from ledger.accounts.journal import Journal, Use, open_journal
+from ledger.accounts.model import payer_of
+from ledger.database import update_each
+from ledger.schema import entries, tasks
+from ledger.tasks import batches
+from ledger.tasks.payer_terms import billing_for
+from ledger.tasks.stored import StoredTask
+from pricing import charge, money
+from pricing.billing import Billing, Periods
+from pricing.book.prepared import PriceBook
+from pricing.charge import RatingResult
+from pricing.meters import TOKENS
+from pricing.plan import Free
+from pricing.task import Outcome
+from pricing.text import jsontext
+
+_LOCK = (
+    select(tasks.c.seq, tasks.c.batch, tasks.c.turns_taken, tasks.c.account, tasks.c.key)
+    .where(tasks.c.seq.in_(bindparam("seqs")))
+    .order_by(tasks.c.seq)
+    .with_for_update()
+)
+_TOKENS_MAX = 10**12
+
+
+@dataclass(frozen=True, slots=True)
+class RatedTask:
+    """A claimed task that is ready to be settled, or to go to review."""
+
+    stored: StoredTask
+    book: PriceBook
+    result: RatingResult
+
+
+class Settlement(NamedTuple):
+    """What is to be written to a task, once its entries are posted."""
+
+    stored: StoredTask
+    billing: Billing
+    account: str | None
+    key: str | None
+
+
+def settle(connection: Connection, rated: Sequence[RatedTask], now: datetime, write_back: bool) -> list[Settlement]:
+    """Gives the tasks that this call settled or sent to review."""
+    ours = _lock_unsettled(connection, rated)
+    with payers_journal(connection, now, [each.stored for each in ours]) as journal:
+        settlements = [post(connection, journal, each.stored, _billing(each, journal)) for each in ours]
+    write_settlements(connection, settlements, now, write_back)
+    batches.drop_empty(connection, (each.stored.batch or "" for each in rated))
+    return settlements
+
+
+def _lock_unsettled(connection: Connection, rated: Sequence[RatedTask]) -> list[RatedTask]:
+    """The guard against charging twice. The unique index on charges stands behind it.
+
+    Under its lock, a task is in the batch that it was read from only if nobody has settled or replaced it since.
+    """
+    rows = {row.seq: row for row in connection.execute(_LOCK, {"seqs": [each.stored.seq for each in rated]})}
+    ours = [each for each in rated if rows[each.stored.seq].batch == each.stored.batch]
+    for each in ours:  # A realtime turn may have come while the task was being measured.
+        _, _, each.stored.turns_taken, each.stored.account, each.stored.key = rows[each.stored.seq]
+    return ours
+
+
+def _billing(rated: RatedTask, journal: Journal) -> Billing:
+    stored, result = rated.stored, rated.result
+    if isinstance(result, Free) and stored.turns_taken and stored.task.outcome is Outcome.CANCELLED:
+        return charge.fixed_charge("turns_taken", stored.turns_taken, "the session was cancelled", rated.book)
+    return billing_for(result, rated.book, stored.account, journal.accounts, journal.keys)
+
+
+def payers_journal(
+    connection: Connection, now: datetime, locked: Sequence[StoredTask]
+) -> AbstractContextManager[Journal]:
+    """Has every account and key that these tasks may debit or credit."""
+    names = [name for each in locked for name in (each.account, each.task.account)]
+    return open_journal(connection, now, names, [name for each in locked for name in (each.key, each.task.key)])
+
+
+def post(connection: Connection, journal: Journal, stored: StoredTask, billing: Billing) -> Settlement:
+    """Moves the money that goes with giving a locked task this billing."""
+    account, key, shortfall = stored.account, stored.key, money.ZERO
+    if billing.is_settled and stored.turns_taken:
+        _reverse_turns(connection, journal, stored)
+    if billing.state == "billed":
+        account, key = payer_of(stored.task, journal.keys, stored.account), stored.task.key or stored.key
+        if account and journal.accounts[account].currency is None:
+            journal.accounts[account].currency = billing.currency
+        tokens = min(sum(int(each.quantity) for each in billing.measurements if each.meter in TOKENS), _TOKENS_MAX)
+        use = Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, tokens)
+        shortfall = journal.post(account, "charge", -billing.real_amount, use)
+    return Settlement(
+        stored, replace(billing, periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
+    )
+
+
+def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
+    """The turns were an advance. It is given back and the whole charge posted, which leaves the remainder."""
+    taken = select(entries).where(entries.c.task_seq == stored.seq, entries.c.kind == "turn").order_by(entries.c.id)
+    parts: dict[tuple[str, str | None, str | None], tuple[Decimal, datetime]] = {}
+    for entry in connection.execute(taken):
+        key = (entry.model or "", entry.currency, entry.month)
+        parts[key] = (parts.get(key, (money.ZERO,))[0] + entry.house, entry.at)
+    for (model, currency, _), (amount, at) in parts.items():
+        use = Use(stored.seq, at, model, stored.key, None, currency)
+        journal.post(stored.account, "turn", amount, use, note="given back as the session was settled")
+
+
+def write_settlements(
+    connection: Connection, settlements: Sequence[Settlement], now: datetime, write_back: bool
+) -> None:
+    """Writes each billing to its task. Those that are settled end their holds and, with `write_back`, get a message."""
+    rows, new_payers, messages = [], [], []
+    for stored, billing, account, key in settlements:
+        text = jsontext.dumps(billing.to_json())
+        rows.append(
+            {
+                "which": stored.seq,
+                "state": billing.state,
+                "batch": None,
+                "totalcost": billing.totalcost,
+                "billing": text,
+            }
+        )
+        if (account, key) != (stored.account, stored.key):
+            new_payers.append({"which": stored.seq, "account": account, "key": key})
+        if billing.is_settled and write_back:
+            messages.append((stored.seq, text))
+    update_each(connection, tasks, "seq", rows)
+    update_each(connection, tasks, "seq", new_payers)
+    holds.release(connection, [each.stored.id for each in settlements if each.billing.is_settled])
+    outbox.add(connection, "task", messages, now)

@@ -1,0 +1,116 @@
+"""The engine that runs in the process, through PyAV."""
+
+import errno
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Discard, Disposition, Stream
+
+from measurers.media.engines import FORMATS, Frame, Packet, Track
+from measurers.media.reading import Cursor, Part, Unreadable
+
+_GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
+# Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.
+_SELF_DESCRIBING = ("mp4", "heif", "matroska", "chunks")
+_NO_PROBING = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
+_COVER = Disposition.attached_pic | Disposition.timed_thumbnails
+
+
+class Libav:
+    name = "libav"
+
+    def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
+        self._part, self._stack = part, stack
+        self._options = _GUARDS | (_NO_PROBING if signature in _SELF_DESCRIBING else {})
+        if signature == "matroska":
+            self._options["fflags"] += "+nofillin"
+        container = self._open()
+        self._unread: InputContainer | None = container
+        self.format = container.format.name.partition(",")[0]
+        self.claimed = Fraction(container.duration, av.time_base) if container.duration else None
+        self.tracks = [_track(stream) for stream in container.streams]
+
+    def packets(self, track: Track) -> Generator[Packet, None, None]:
+        audio = track.kind == "audio"
+        for each in _demux(self._stream(track)):
+            padding = 0
+            if audio and each.has_sidedata("skip_samples"):
+                padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
+            duration = each.duration or 0
+            yield Packet(each.pts, each.dts, duration, each.size, each.pos, each.is_keyframe, each.is_discard, padding)
+
+    def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
+        stream = self._stream(track)
+        decoder: Any = stream.codec_context
+        if decoder is None:
+            raise Unreadable(f"there is no decoder for its {track.kind}")
+        decoder.thread_count = 1
+        for count, packet in enumerate(islice(_demux(stream), packets_max)):
+            if count == 0 and (self.format, track.codec) == ("matroska", "opus"):
+                # The demuxer counts the padding at the wrong rate unless that is 48 kHz. The decoder has it right.
+                packet = av.Packet(bytes(packet))
+            if packet.size:  # An empty packet would tell the decoder that the stream is over.
+                yield from _decode(decoder, packet)
+        yield from _decode(decoder, None)
+
+    def sound(self, track: Track) -> Iterator[Frame]:
+        return self.frames(track)
+
+    def _open(self) -> InputContainer:
+        cursor: Any = self._stack.enter_context(Cursor(self._part))
+        with _faults():
+            container: InputContainer = av.open(cursor, "r", container_options=self._options, metadata_errors="replace")
+        return self._stack.enter_context(container)
+
+    def _stream(self, track: Track) -> Stream:
+        container, self._unread = self._unread or self._open(), None
+        for stream in container.streams:
+            if stream.index != track.index:
+                stream.discard = Discard.all
+        return container.streams[track.index]
+
+
+@contextmanager
+def _faults() -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        raise Unreadable(f"it is damaged or in no supported format ({error.strerror})") from None
+
+
+def _track(stream: Stream) -> Track:
+    decoder: Any = stream.codec_context
+    rate, channels = (decoder.sample_rate, decoder.channels) if decoder and stream.type == "audio" else (0, 0)
+    codec = decoder.codec.canonical_name if decoder else ""
+    time_base = Fraction(stream.time_base.numerator, stream.time_base.denominator) if stream.time_base else Fraction(0)
+    return Track(stream.index, stream.type, codec, time_base, bool(stream.disposition & _COVER), rate, channels)
+
+
+def _demux(stream: Stream) -> Iterator["av.Packet[Any]"]:
+    container: Any = stream.container
+    with _faults():
+        try:
+            for packet in container.demux(stream):
+                if packet.size or packet.pts is not None:
+                    yield packet
+        except av.FFmpegError as error:
+            # Some demuxers report a cut as damage. It ends playback too; a failed read is the cursor's to raise.
+            if not isinstance(error, av.InvalidDataError) and error.errno != errno.EIO:
+                raise
+
+
+def _decode(decoder: Any, packet: "av.Packet[Any] | None") -> list[Frame]:
+    try:
+        frames = decoder.decode(packet)
+    except av.FFmpegError as error:
+        if isinstance(error, MemoryError):
+            raise Unreadable("decoding it needs more memory than there is") from None
+        return []
+    if decoder.type == "audio":
+        return [Frame(frame.pts, frame.samples, frame.sample_rate) for frame in frames]
+    return [Frame(frame.pts) for frame in frames]

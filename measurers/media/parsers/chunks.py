@@ -1,0 +1,129 @@
+"""Finds the true extent of the samples in WAV, RF64, Wave64, AIFF and CAF.
+
+These formats have one size field, and engines obey it. It is right only if the file, or a well-formed chunk,
+follows where it says that the samples end.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from measurers.media.reading import MediaFile, Part
+
+_CHUNKS_MAX = 1000
+_TRAILER_BYTES_MAX = 1024 * 1024
+_NAME = re.compile(rb"[ -~]{4}")
+_TRAILER = re.compile(rb"LIST|list|[iI][dD]3 |cue |smpl|bext|iXML|_PMX|JUNK|COMM|COMT|MARK|ANNO|NAME|APPL|pakt|info")
+_APPENDED = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX|RIFF....WAVE|FORM....AIF|riff\x2e\x91|caff\0", re.DOTALL)
+_ID3V1_BYTES = 128
+
+
+@dataclass(frozen=True, slots=True)
+class _Layout:
+    first_chunk: int
+    order: Literal["little", "big"]
+    name_bytes: int = 4
+    size_bytes: int = 4
+    alignment: int = 2
+    counted_bytes: int = 0
+    """How much of a chunk's own header its size includes."""
+    data: bytes = b"data"
+    preamble_bytes: int = 0
+    """What stands before the samples within their chunk."""
+
+    @property
+    def header_bytes(self) -> int:
+        return self.name_bytes + self.size_bytes
+
+    def chunk(self, file: MediaFile, offset: int) -> tuple[bytes, int]:
+        """The name of the chunk at the offset, and where its content ends."""
+        header = file.read(offset, self.header_bytes)
+        size = max(0, int.from_bytes(header[self.name_bytes :], self.order) - self.counted_bytes)
+        return header[:4], offset + self.header_bytes + size
+
+    def aligned(self, offset: int) -> int:
+        return offset + -offset % self.alignment
+
+
+_LAYOUTS = {
+    b"RIFF": _Layout(12, "little"),
+    b"RF64": _Layout(12, "little"),
+    b"BW64": _Layout(12, "little"),
+    b"RIFX": _Layout(12, "big"),
+    b"riff": _Layout(40, "little", name_bytes=16, size_bytes=8, alignment=8, counted_bytes=24),
+    b"FORM": _Layout(12, "big", data=b"SSND", preamble_bytes=8),
+    b"caff": _Layout(8, "big", size_bytes=8, alignment=1, preamble_bytes=4),
+}
+_DS64_SIZE_AT = 28
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    part: Part
+    """The file, with its size field mended if need be."""
+    size_bytes: int
+    stated_bytes: int | None
+    """None where the writer left the field open, as it must on a pipe."""
+
+
+def samples(file: MediaFile) -> Samples | None:
+    magic = file.read(0, 4)
+    if (layout := _LAYOUTS.get(magic)) is None or (offset := _data_chunk(file, layout)) is None:
+        return None
+    wide = magic in (b"RF64", b"BW64")
+    field_at, field_bytes = (_DS64_SIZE_AT, 8) if wide else (offset + layout.name_bytes, layout.size_bytes)
+    field = int.from_bytes(file.read(field_at, field_bytes), layout.order)
+    body = offset + layout.header_bytes
+    start = body + layout.preamble_bytes + (int.from_bytes(file.read(body, 4)) if magic == b"FORM" else 0)
+    stated_end = body + field - layout.counted_bytes
+    field_max = 256**field_bytes - 1
+    left_open = stated_end <= start or any(0 <= top - field < 8192 for top in (field_max, field_max // 2))
+
+    mends = []
+    if magic == b"FORM" and int.from_bytes(file.read(4, 4)) != file.size_bytes - 8:  # Only AIFF's outer size is obeyed.
+        mends.append((4, min(file.size_bytes - 8, field_max).to_bytes(4)))
+    if stated_end >= start and any(_ends_well(file, layout, at) for at in (layout.aligned(stated_end), stated_end)):
+        return Samples(Part(file, 0, file.size_bytes, tuple(mends)), stated_end - start, stated_end - start)
+    end = _trailer(file, layout, start)
+    mend = min(max(0, end - body) + layout.counted_bytes, field_max).to_bytes(field_bytes, layout.order)
+    part = Part(file, 0, file.size_bytes, (*mends, (field_at, mend)))
+    return Samples(part, max(0, end - start), None if left_open else stated_end - start)
+
+
+def _data_chunk(file: MediaFile, layout: _Layout) -> int | None:
+    offset = layout.first_chunk
+    for _ in range(_CHUNKS_MAX):
+        name, end = layout.chunk(file, offset)
+        if name == layout.data:
+            return offset
+        if not name:
+            break
+        offset = layout.aligned(end)
+    return None
+
+
+def _ends_well(file: MediaFile, layout: _Layout, offset: int) -> bool:
+    """Whether nothing but chunks and tags stands between the offset and the end of the file."""
+    for _ in range(_CHUNKS_MAX):
+        if offset >= file.size_bytes:
+            return offset <= layout.aligned(file.size_bytes)
+        opening = file.read(offset, 12)
+        if _APPENDED.match(opening) or (opening[:3] == b"TAG" and file.size_bytes - offset == _ID3V1_BYTES):
+            return True
+        name, end = layout.chunk(file, offset)
+        if not _NAME.match(name):
+            return False
+        if end > file.size_bytes:  # Cut off within a tag, unless these are samples that only look like one.
+            return bool(_TRAILER.match(name)) and end - offset <= 16 * _TRAILER_BYTES_MAX
+        offset = layout.aligned(end)
+    return False
+
+
+def _trailer(file: MediaFile, layout: _Layout, start: int) -> int:
+    """Where the chunks after the samples begin, or else the end of the file."""
+    offset = max(start, file.size_bytes - _TRAILER_BYTES_MAX)
+    for match in _TRAILER.finditer(file.read(offset, _TRAILER_BYTES_MAX)):
+        at = offset + match.start()
+        if layout.chunk(file, at)[1] <= file.size_bytes and _ends_well(file, layout, at):
+            return at
+    return file.size_bytes

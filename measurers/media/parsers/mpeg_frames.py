@@ -1,0 +1,178 @@
+"""Counts the frames of a bare MP3, MP2 or ADTS stream.
+
+Each frame states its own size and sample rate, so stepping from one to the next is exact. It takes a tenth of the
+time of having an engine hand over the same frames as packets.
+"""
+
+import re
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from measurers.media.reading import Length, MediaFile
+
+_TICKS_A_SECOND = 28_224_000  # Every sample rate below divides this.
+_BLOCK_BYTES = 256 * 1024
+_HEADER_BYTES = 7
+_RUN_FRAMES = 4  # So many frames in a row do not turn up by chance in a tag or in damage.
+_DECODER_DELAY_SAMPLES = 529
+
+_ADTS_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
+_MPEG_RATES = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
+_MPEG1_KBPS = {
+    1: (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
+    2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
+    3: (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
+}
+_MPEG2_KBPS = {
+    1: (32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256),
+    2: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
+    3: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
+}
+_SYNC_OR_TAG = re.compile(rb"\xff[\xe2-\xfd][\0-\xef]|\xff[\xfe\xff][\x10-\xef]|ID3[\x02-\x04]\0")
+
+
+class _Frame(NamedTuple):
+    size_bytes: int
+    ticks: int
+    sample_rate: int
+
+
+class _Summary(NamedTuple):
+    """What an encoder wrote into a first frame that holds no sound."""
+
+    frames: int
+    size_bytes: int
+    lead_samples: int = 0
+    tail_samples: int = 0
+
+
+@cache
+def _headers() -> list[tuple[int, int, int] | None]:
+    """A frame by the second and third byte of its header. An ADTS frame has size 0 here: it states it further on."""
+    table: list[tuple[int, int, int] | None] = [None] * 65536
+    for second in range(0xE0, 0x100):
+        version, layer = second >> 3 & 3, 4 - (second >> 1 & 3)
+        for third in range(256):
+            if layer == 4 and second >= 0xF0 and (third >> 2 & 15) < len(_ADTS_RATES):
+                rate = _ADTS_RATES[third >> 2 & 15]
+                table[second << 8 | third] = (0, 1024 * _TICKS_A_SECOND // rate, rate)
+            elif layer < 4 and version in _MPEG_RATES and 0 < third >> 4 < 15 and third >> 2 & 3 < 3:
+                rate = _MPEG_RATES[version][third >> 2 & 3]
+                kbps = (_MPEG1_KBPS if version == 3 else _MPEG2_KBPS)[layer][(third >> 4) - 1]
+                samples = 384 if layer == 1 else 576 if layer == 3 and version != 3 else 1152
+                slot_bytes = 4 if layer == 1 else 1
+                size = (samples * kbps * 125 // rate // slot_bytes + (third >> 1 & 1)) * slot_bytes
+                table[second << 8 | third] = (size, samples * _TICKS_A_SECOND // rate, rate)
+    return table
+
+
+def tag_bytes(data: bytes) -> int:
+    """The size of the ID3v2 tag with which the data begins, or 0."""
+    if len(data) < 10 or not data.startswith(b"ID3") or data[3] > 4 or max(data[6:10]) > 127:
+        return 0
+    return (data[6] << 21 | data[7] << 14 | data[8] << 7 | data[9]) + (20 if data[5] & 16 else 10)
+
+
+def begin_at(file: MediaFile, offset: int) -> bool:
+    """Whether a run of frames starts here."""
+    rates: set[int] = set()
+    for count in range(_RUN_FRAMES):
+        header = file.read(offset, _HEADER_BYTES)
+        if (frame := _frame(header)) is None:
+            return len(rates) == 1 and (header[:3] in (b"TAG", b"ID3") or offset == file.size_bytes or count > 2)
+        rates.add(frame.sample_rate)
+        offset += frame.size_bytes
+    return len(rates) == 1
+
+
+def length(file: MediaFile, start: int) -> Length | None:
+    """None if no run of frames follows the start."""
+    start = start if begin_at(file, start) else _next_run(file, start)
+    opening = file.read(start, 256)
+    if (first := _frame(opening)) is None:
+        return None
+    summary = _summary(opening)
+    ticks, end = _count(file, start + first.size_bytes if summary else start)
+    claimed = (file.size_bytes - start) * first.ticks // first.size_bytes  # As if the bit rate never changed.
+    if summary:
+        sample_ticks = _TICKS_A_SECOND // first.sample_rate
+        lead, tail = summary.lead_samples * sample_ticks, summary.tail_samples * sample_ticks
+        # The padding at the end is there only if this is the end that the encoder wrote. Either count can show that.
+        whole = summary.frames * first.ticks == ticks or summary.size_bytes == end - start
+        ticks -= lead + (tail if whole else 0)
+        if summary.frames:
+            claimed = max(0, summary.frames * first.ticks - lead - tail)
+    return Length(Fraction(ticks, _TICKS_A_SECOND), "packets", Fraction(claimed, _TICKS_A_SECOND))
+
+
+def _frame(header: bytes) -> _Frame | None:
+    if len(header) < _HEADER_BYTES or header[0] != 0xFF or not (entry := _headers()[header[1] << 8 | header[2]]):
+        return None
+    size, ticks, rate = entry
+    if not size:
+        size, ticks = (header[3] & 3) << 11 | header[4] << 3 | header[5] >> 5, ticks * ((header[6] & 3) + 1)
+    return _Frame(size, ticks, rate) if size >= _HEADER_BYTES else None
+
+
+def _summary(frame: bytes) -> _Summary | None:
+    if frame[36:40] == b"VBRI":
+        return _Summary(int.from_bytes(frame[50:54]), int.from_bytes(frame[46:50]))
+    if frame[1] & 6 != 2:  # Only layer III has one.
+        return None
+    mpeg1, mono = frame[1] & 0x18 == 0x18, frame[3] >> 6 == 3
+    at = 4 + ((17 if mono else 32) if mpeg1 else (9 if mono else 17))
+    if frame[at : at + 4] not in (b"Xing", b"Info"):
+        return None
+    flags, at = int.from_bytes(frame[at + 4 : at + 8]), at + 8
+    fields = []
+    for flag, size in ((1, 4), (2, 4), (4, 100), (8, 4)):
+        fields.append(int.from_bytes(frame[at : at + 4]) if flags & flag else 0)
+        at += size if flags & flag else 0
+    if frame[at : at + 4] not in (b"LAME", b"Lavf", b"Lavc"):
+        return _Summary(fields[0], fields[1])
+    lead, tail = divmod(int.from_bytes(frame[at + 21 : at + 24]), 4096)
+    return _Summary(fields[0], fields[1], lead + _DECODER_DELAY_SAMPLES, max(0, tail - _DECODER_DELAY_SAMPLES))
+
+
+def _count(file: MediaFile, offset: int) -> tuple[int, int]:
+    """The ticks of all frames from the offset on, and where the last one ends."""
+    headers, total, end = _headers(), 0, offset
+    while len(block := file.read(offset, _BLOCK_BYTES)) >= _HEADER_BYTES:
+        at, last, size, ticks = 0, len(block) - _HEADER_BYTES, 0, 0
+        # This is `_frame` written out, since an hour has 138,000 of them.
+        while at <= last and block[at] == 0xFF and (entry := headers[block[at + 1] << 8 | block[at + 2]]):
+            size, ticks, _ = entry
+            if not size:
+                size = (block[at + 3] & 3) << 11 | block[at + 4] << 3 | block[at + 5] >> 5
+                ticks *= (block[at + 6] & 3) + 1
+                if size < _HEADER_BYTES:
+                    break
+                if offset + at + size > file.size_bytes:
+                    ticks = 0  # A decoder plays what there is of a cut MP3 frame, but nothing of a cut AAC frame.
+            total += ticks
+            at += size
+        file.check_length(Fraction(total, _TICKS_A_SECOND) - 1)  # Less a second, for padding that is yet to go.
+        offset += at
+        if at:
+            end = offset
+        if at <= last:
+            offset = _next_run(file, offset)
+            if (frame := _frame(opening := file.read(offset, 256))) and _summary(opening):
+                offset += frame.size_bytes
+    return total, end
+
+
+def _next_run(file: MediaFile, offset: int) -> int:
+    """Steps over tags and damage, as between joined files, to the next frames."""
+    while len(block := file.read(offset, 4096)) >= _HEADER_BYTES:
+        for match in _SYNC_OR_TAG.finditer(block):
+            at = offset + match.start()
+            if size := tag_bytes(file.read(at, 10)):
+                offset = at + size
+                break
+            if begin_at(file, at):
+                return at
+        else:
+            offset += len(block) - 4
+    return file.size_bytes

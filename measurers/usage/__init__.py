@@ -1,0 +1,1 @@
+"""Token usage: finding each request's counters, and splitting them into kinds."""

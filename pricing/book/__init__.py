@@ -1,0 +1,1 @@
+"""Price books: their schema, the formats they come in, and which row applies."""

@@ -1,0 +1,155 @@
+"""The price book in its native form. The JSON Schema for editors is generated from these models."""
+
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic.alias_generators import to_camel
+
+from pricing import money
+from pricing.errors import BadValue
+from pricing.text import jsontext
+
+
+def _above_zero(value: Decimal) -> Decimal:
+    if value <= 0:
+        raise BadValue("must be above zero")
+    return value
+
+
+def _percent(value: object) -> Decimal:
+    number = money.number(value.strip().removesuffix("%") if isinstance(value, str) else value)
+    if not 0 <= number <= 100:
+        raise BadValue("must be a percentage from 0 to 100")
+    return number
+
+
+def _unpacked(value: object) -> object:
+    return jsontext.loads(value) if isinstance(value, str) and value.strip() else value
+
+
+def _currency(label: str) -> str:
+    """ "usd" and "USD" must not count as two currencies."""
+    return label.upper() if len(label) == 3 else label
+
+
+def _listed(value: object) -> object:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+_NUMBER_FORM = PlainSerializer(lambda value: Decimal(money.plain(value)))
+_NUMBER_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
+# A negative Number gets past the models so that `prices check` can list it beside a book's other faults.
+Number = Annotated[Decimal, PlainValidator(money.number), _NUMBER_FORM, _NUMBER_SCHEMA]
+Positive = Annotated[Number, AfterValidator(_above_zero)]
+Percent = Annotated[Decimal, PlainValidator(_percent), _NUMBER_FORM, _NUMBER_SCHEMA]
+# Lists and maps may come as JSON text, as they do in Wiro's replies and in a spreadsheet's cells.
+_LIST = BeforeValidator(lambda value: _unpacked(value) or [])
+Parameters = Annotated[dict[str, Any], BeforeValidator(lambda value: _unpacked(value) or {})]
+BillingMode = Literal["always", "on_success", "on_submit", "per_result", "per_search"]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, alias_generator=to_camel, str_strip_whitespace=True)
+
+
+class Tier(_Strict):
+    above: Number = Field(description="The tier starts strictly above this quantity")
+    price: Number
+
+
+class Item(_Strict):
+    meter: str = Field(description="What is counted, such as prompt, completion or output_video_seconds")
+    price: Number
+    per: Positive = Field(money.ONE, description="The quantity that the price is for")
+    round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
+    minimum: Number | None = Field(None, description="The least quantity billed")
+    tiers: Annotated[tuple[Tier, ...], _LIST] = ()
+    tier_on: Literal["quantity", "input_tokens"] = Field("quantity", description="What a tier's bound is compared with")
+    tier_mode: Literal["volume", "graduated"] = Field("volume", description="Reprice all of it, or the part above")
+    optional: bool = Field(False, description="A task without such a file owes nothing for it and needs no review")
+
+    @model_validator(mode="after")
+    def _tiers_make_sense(self) -> Self:
+        if self.tier_mode == "graduated" and self.tier_on != "quantity":
+            raise BadValue("graduated tiers split the item's own quantity, so they cannot take tierOn")
+        if len({tier.above for tier in self.tiers}) < len(self.tiers):
+            raise BadValue("two tiers have the same bound")
+        return self
+
+
+class RowOptions(_Strict):
+    round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
+    minimum: Number | None = Field(None, description="The least quantity billed")
+    minimum_charge: Number | None = Field(None, description="The least list price of a task")
+    max_seconds: Positive | None = Field(None, description="Bill at most this much of each input file")
+    max_input_tiers: Number | None = Field(None, description="Bill at most this many tiers of each input image")
+    outputs: Literal["all", "first"] = Field("all", description="Which output images are billed")
+    count: Literal["codepoints", "utf8", "utf16"] = Field("codepoints", description="The unit of a prompt's length")
+    price_key: str | None = Field(None, description="The dotted path of the reported price")
+    stream: Literal["stdout", "stderr"] | None = Field(None, description="The stream that holds the reported price")
+    input_parameters: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        (), description="Further parameters that hold input files"
+    )
+
+
+class Row(RowOptions):
+    inputs: Parameters = Field({}, description="The parameters that a task must have for this row to apply")
+    price_method: str = Field(description="How the cost is found, such as cpr, cps or itemized")
+    price: Number | None = None
+    price_extra: Number | None = Field(None, description="Each megapixel tier after an image's first")
+    price_input: Number | None = Field(None, description="Each megapixel tier of an input image")
+    items: Annotated[tuple[Item, ...], _LIST] = ()
+
+
+Rows = Annotated[tuple[Row, ...], _LIST]
+
+
+class Prices(_Strict):
+    dynamicprice: Rows = Field((), description="The price rows; the first that matches applies")
+    defaults: Parameters = Field({}, description="Values of the parameters that a task leaves out")
+    cps: Number | None = Field(None, description="The price of a second of run time, where no row applies")
+    quegroupcps: Number | None = Field(None, description="The same, for the model's queue group")
+    approximatelycost: Number | None = Field(None, description="The cost of a usual run, for quotes")
+    discount: Percent | None = Field(None, description="Percent off for everyone")
+    high_usage_discount: Percent | None = Field(None, description="Percent off for the accounts that opt in")
+    billing_mode: BillingMode = "always"
+    max_charge: Number | None = Field(None, description="A task that would cost more waits for review")
+
+
+class Model(Prices):
+    providers: dict[str, Prices] = Field({}, description="What differs when the task names one of these providers")
+    id: Annotated[str, BeforeValidator(str)] | None = Field(None, description="The model's id in the catalogue")
+    title: str | None = None
+    description: str | None = None
+    categories: tuple[str, ...] = ()
+    parameters: Any = Field(None, description="The model's input form, handed on by the catalogue routes")
+
+
+class Book(_Strict):
+    """A taskmeter price book."""
+
+    json_schema: str | None = Field(None, alias="$schema", exclude=True)
+    currency: Annotated[str, AfterValidator(_currency)] = Field(
+        "USD", min_length=1, max_length=20, description="A label, such as USD, VND or credits"
+    )
+    default_cps: Number | None = Field(None, description="The price of a second of run time, as the last resort")
+    queue_groups: dict[str, Number] = Field({}, description="The price of a second of run time on each queue group")
+    groups: dict[str, Number] = Field({}, description="The billing rate of each group; 0.3 pays 30 % of the list price")
+    max_charge: Number | None = Field(None, description="A task that would cost more waits for review")
+    row_defaults: RowOptions = Field(RowOptions(), description="Options for every row that does not set them")
+    models: dict[str, Model] = Field(description="The prices of each model, by owner/name")
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Book.model_json_schema()}

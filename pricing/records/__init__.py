@@ -1,0 +1,1 @@
+"""Task records as they arrive: their files, and whether one repeats another."""

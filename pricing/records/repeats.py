@@ -1,0 +1,68 @@
+"""Whether a record that comes again is the same task, as far as billing goes."""
+
+from dataclasses import astuple
+from decimal import Decimal
+
+from pricing import fileref
+from pricing.billing import Billing
+from pricing.book import matching
+from pricing.task import Task
+
+_FIELDS = {
+    "model": "model",
+    "provider": "provider",
+    "outcome": "status or pexit",
+    "elapsed_seconds": "elapsedseconds",
+    "parameters": "parameters",
+    "output_files": "outputs",
+    "usage": "usage",
+    "turns": "turns",
+    "fields": "fields",
+    "results": "results",
+    "cps": "cps",
+    "dynamicprice": "dynamicprice",
+    "queue_group": "queuegroup",
+    "account": "account",
+    "key": "key",
+    "group": "group",
+}
+# These are long and often trimmed or added to, so they count only if something was measured from them.
+_IF_MEASURED = {
+    "stdout": ("stdout", "debugoutput"),
+    "stderr": ("stderr", "debugerror"),
+    "raw_outputs": ("outputs",),
+    "started_at": ("endtime",),
+    "ended_at": ("endtime",),
+}
+
+
+def differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
+    """The fields that the task is billed by and in which the two differ."""
+    if stored.record == newcomer.record:
+        return []
+    sources = tuple(each.source for each in billing.measurements)
+    compared = _FIELDS | {
+        field: names[-1] for field, names in _IF_MEASURED.items() if any(each.startswith(names) for each in sources)
+    }
+    return list(
+        dict.fromkeys(
+            name for field, name in compared.items() if _core(getattr(stored, field)) != _core(getattr(newcomer, field))
+        )
+    )
+
+
+def _core(value: object) -> object:
+    """Leaves out the spelling of numbers, empty values, and the parts of URLs that signing changes."""
+    if isinstance(value, fileref.FileRef):
+        return _core(astuple(value))
+    if isinstance(value, dict):
+        return {name: core for name, member in value.items() if (core := _core(member)) is not None} or None
+    if isinstance(value, list | tuple):
+        return [_core(member) for member in value] or None
+    if isinstance(value, str) and "://" in value:
+        return [fileref.bare(location) for location in fileref.locations(value)]
+    if isinstance(value, str | int | Decimal):
+        # Letter case and spaces stay: they are characters of a prompt.
+        loose = matching.loose(value)
+        return (loose if loose[-1:].isdigit() or not isinstance(value, str) else value) or None
+    return value

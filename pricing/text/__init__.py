@@ -1,0 +1,1 @@
+"""Reading text: encodings, tables, and JSON that holds no float."""

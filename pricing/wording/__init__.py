@@ -1,0 +1,1 @@
+"""Charges and price books in words."""

@@ -1,0 +1,115 @@
+"""What every command shares: its settings, its common options and its input files."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pricing.errors import BadFile
+
+if TYPE_CHECKING:
+    from pricing.book.prepared import PriceBook
+    from pricing.records.taskfile import Arrival, Rejected
+    from worker.runtime import Runtime
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Encoding = Annotated[str | None, typer.Option(help="Code page of files that are not Unicode, such as cp1252.")]
+TaskFiles = Annotated[list[Path], typer.Argument(metavar="TASKS...", help="Task files; - is standard input.")]
+Prices = Annotated[Path | None, typer.Option("--prices", help="Use this price book, not the loaded versions.")]
+Workers = Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")]
+Since = Annotated[str | None, typer.Option("--since", "--from", help="From this date or time, in UTC.")]
+Until = Annotated[str | None, typer.Option("--until", "--to", help="Up to this time, or through this day.")]
+Month = Annotated[str | None, typer.Option(help="One month, such as 2026-11.")]
+
+_WARNINGS_SHOWN = 10
+_flags: dict[str, Any] = {}
+_config: Path | None = None
+_opened: list["Runtime"] = []
+
+
+def configure(flags: dict[str, Any], config: Path | None) -> None:
+    global _flags, _config
+    _flags, _config = flags, config
+
+
+def runtime(*, service: bool = False, any_file: bool = False, **overrides: Any) -> "Runtime":
+    """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
+
+    `any_file` is for files that are named on the command line: whoever does that may read them anyway.
+    """
+    from worker import logs, settings
+    from worker.runtime import Runtime
+
+    loaded = settings.load(_flags | {name: value for name, value in overrides.items() if value is not None}, _config)
+    if any_file:
+        loaded = loaded.model_copy(update={"media_roots": [*loaded.media_roots, Path("/")]})
+    if not service:
+        quiet = {"log_level": "error", "log_format": "text"}
+        loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})
+    logs.set_up(loaded)
+    _opened.append(Runtime(loaded))
+    return _opened[-1]
+
+
+def close() -> None:
+    while _opened:
+        _opened.pop().close()
+
+
+def printable(text: object) -> str:
+    """Users' text, with nothing left in it that a terminal would obey."""
+    shown = str(text)
+    return (
+        shown if shown.isprintable() else "".join(each if each.isprintable() else ascii(each)[1:-1] for each in shown)
+    )
+
+
+def complain(message: object) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def book(path: Path | None, encoding: str | None) -> "PriceBook | None":
+    if path is None:
+        return None
+    from worker import book_loader
+
+    loaded, faults = book_loader.read(path, encoding)
+    for fault in faults[:_WARNINGS_SHOWN]:
+        complain(f"warning: {path}: {fault}")
+    if len(faults) > _WARNINGS_SHOWN:
+        complain(f"warning: {path} has {len(faults) - _WARNINGS_SHOWN} more; `taskmeter prices check` lists them all")
+    return loaded
+
+
+def task_files(
+    runtime: "Runtime", paths: list[Path], encoding: str | None
+) -> list[tuple[Iterator["Arrival | Rejected"], Path | None]]:
+    """The records of each file, and its folder. A file that is unusable stops the command before any is read."""
+    from pricing.records import taskfile
+    from pricing.text import textfile
+
+    def records(path: Path) -> Iterator["Arrival | Rejected"]:
+        if str(path) == "-":
+            yield from taskfile.read(sys.stdin.buffer, "standard input", runtime.settings, encoding)
+            return
+        with textfile.open_binary(path) as raw:
+            try:
+                yield from taskfile.read(raw, str(path), runtime.settings, encoding)
+            except OSError as error:
+                raise BadFile(f"{path}: {error.strerror}") from None
+
+    def is_stream(path: Path) -> bool:
+        return str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/")) or path.is_fifo()
+
+    for path in paths:
+        if not is_stream(path):
+            with textfile.open_binary(path) as raw:
+                taskfile.read(raw, str(path), runtime.settings, encoding)
+    return [(records(path), None if is_stream(path) else path.parent.resolve()) for path in paths]
+
+
+def unless_none(text: str) -> str | None:
+    """The word none, or nothing, clears a setting."""
+    return None if text.strip().lower() in ("", "none") else text.strip()

@@ -1,0 +1,141 @@
+"""Phrases that the command line and the console share."""
+
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from pricing import money, times, units
+from pricing.errors import BadValue, brief
+from pricing.text.jsontext import Json
+
+if TYPE_CHECKING:
+    from ledger.outbox import Delivery
+    from pricing.meters import Measurement
+
+
+_METHODS = {
+    "record": "from the record",
+    "index": "by its index of frames",
+    "packets": "by counting packets",
+    "decode": "by decoding",
+    "size": "by the size of its samples",
+    "header": "from its header",
+    "plain": "as reported",
+    **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
+}
+_ITEMS = {
+    "manual": "charged by hand",
+    "minimum_charge": "minimum charges",
+    "turns": "turns of unsettled sessions",
+    "turns_taken": "turns of cancelled sessions",
+    "refund": "refunds",
+    "adjustment": "adjustments",
+}
+
+
+def moment(iso: str | None) -> str:
+    return iso.replace("T", " ").replace("Z", " UTC") if iso else ""
+
+
+def measurement(each: "Measurement", currency: str | None) -> list[str]:
+    """Source, quantity, method and note."""
+    claim = None if each.claimed is None else f"the header claims {money.grouped(each.claimed)} s"
+    note = "; ".join(filter(None, [each.detail, claim]))
+    return [each.source, units.counted(each.meter, Decimal(each.quantity), currency), each.method, note]
+
+
+def delivery(deliveries: Sequence["Delivery"]) -> str | None:
+    """How a task's write-back stands: by its first undelivered message, else its last."""
+    if waiting := next((each for each in deliveries if each.delivered_at is None), None):
+        return f"failing after {waiting.attempts} tries: {waiting.error}" if waiting.error else "waiting in the outbox"
+    delivered_at = deliveries[-1].delivered_at if deliveries else None
+    return f"delivered at {moment(times.iso(delivered_at))}" if delivered_at else None
+
+
+def review_commands(task_id: str) -> list[str]:
+    quoted = ("-- " if task_id.startswith("-") else "") + shlex.quote(task_id)
+    return [f"taskmeter review {each}" for each in (f"retry {quoted}", f"waive {quoted}", f"charge {quoted} AMOUNT")]
+
+
+def account_terms(account: Json) -> list[tuple[str, str]]:
+    """The settings of an account that are in effect."""
+
+    def shown(amount: str) -> str:
+        return money.display(amount, account["currency"])
+
+    plan = account["subscription"]
+    terms = {
+        "Group": account["group"],
+        "Discount": account["discount"] != "0" and f"{account['discount']} %",
+        "High-usage models": ", ".join(account["highUsageModels"]),
+        "Concurrency": account["concurrency"] and f"{account['running']} of {account['concurrency']} running",
+        "Alert below": account["alertBelow"] and shown(account["alertBelow"]),
+        "Credit expires": moment(account["expiresAt"]),
+        "Subscription": plan and f"{shown(plan['grant'])} a {plan['every']}, next at {moment(plan['renewsAt'])}",
+        "Closed through": account["closedMonth"],
+    }
+    return [(name, value) for name, value in terms.items() if value]
+
+
+def entry_amount(entry: Json) -> str:
+    """What a task cost, or, with a sign, what the account gained."""
+    if entry["type"] == "consume":
+        return money.display(entry["spend"], entry["currency"])
+    change = money.add(Decimal(entry["balanceChange"]), Decimal(entry["unpaidChange"]).copy_negate())
+    return signed(change, entry["currency"])
+
+
+def pairs(arguments: Iterable[str] | None) -> Json:
+    """Reads name=value arguments. A name that is given several times makes a list."""
+    values: dict[str, list[str]] = {}
+    for argument in arguments or ():
+        name, sign, value = argument.partition("=")
+        if not sign or not name:
+            raise BadValue(f"{brief(argument)} is not of the form name=value")
+        values.setdefault(name.strip(), []).append(value)
+    return {name: given[0] if len(given) == 1 else given for name, given in values.items()}
+
+
+def usage_total(row: Json) -> str:
+    counts = f"{counted(row['requests'], 'request')} and {counted(row['tokens'], 'token')}"
+    rates = f"{money.grouped(row['requestsPerMinute'])} requests and {money.grouped(row['tokensPerMinute'])} tokens"
+    return f"{money.display(row['spend'], row['currency'])} spent on {counts}; {rates} a minute."
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def signed(value: Decimal | str | None, currency: str | None) -> str:
+    return "" if value is None else "+" * (Decimal(value) > 0) + money.display(value, currency)
+
+
+def method(name: str) -> str:
+    return _METHODS.get(name, name)
+
+
+def item(code: str) -> str:
+    """An invoice's name for a fee item."""
+    return _ITEMS.get(code) or re.sub("^s of", "seconds of", units.phrase(code))
+
+
+def budget(quote: Json, currency: str | None) -> str:
+    runs = (
+        "any number of runs" if quote["runs"] is None else "about " * quote["estimated"] + counted(quote["runs"], "run")
+    )
+    return f"{money.display(quote['budget'], currency)} buys {runs}."
+
+
+def split_amount(value: Decimal | str, currency: str | None) -> tuple[str, str, str]:
+    """Up to the cents, the further digits, and what follows them. An amount below 1 is left whole."""
+    shown = money.display(value, currency)
+    found = re.fullmatch(r"(\D*[1-9][\d,]*\.\d\d)(\d*)(.*)", shown)
+    return (found[1], found[2], found[3]) if found else (shown, "", "")
+
+
+def span(version: Json) -> str:
+    """When a price version is in force."""
+    start = f"from {moment(version['from'])}" if version["from"] else "from the beginning"
+    return f"{start} until {moment(version['until'])}" if version["until"] else start

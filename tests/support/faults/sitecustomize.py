@@ -1,0 +1,51 @@
+"""Breaks the product from outside, in processes that have this folder on PYTHONPATH.
+
+DIE_AT names a step at which the first process to reach it is killed. WITHOUT takes a safeguard away.
+"""
+
+import os
+import pkgutil
+import signal
+
+STEPS = {
+    "after-storing": ("worker.queue.job_queue:JobQueue", "push", "before"),
+    "after-dequeuing": ("worker.jobs", "_current_job", "before"),
+    "after-claiming": ("worker.queue.job_queue:JobQueue", "acknowledge", "before"),
+    "while-measuring": ("measurers.registry:Registry", "measure", "after"),
+    "before-the-commit": ("ledger.tasks.settle", "write_settlements", "after"),
+    "after-the-commit": ("worker.batch.activity:Activity", "count", "before"),
+    "before-delivery": ("worker.writeback.webhook:Webhook", "_post", "before"),
+    "after-delivery": ("ledger.outbox", "conclude", "before"),
+}
+SAFEGUARDS = {
+    "sweeper": ("worker.supervision.sweeper:Sweeper", "sweep", None),
+    "guard": ("ledger.tasks.arrivals:_Intake", "_replaces", True),
+}
+
+
+def die_once():
+    try:
+        os.close(os.open("died", os.O_CREAT | os.O_EXCL))
+    except FileExistsError:
+        return
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_at(owner, name, when):
+    original = getattr(owner, name)
+
+    def dying(*args, **kwargs):
+        if when == "before":
+            die_once()
+        result = original(*args, **kwargs)
+        die_once()
+        return result
+
+    setattr(owner, name, dying)
+
+
+if step := os.environ.get("DIE_AT"):
+    die_at(pkgutil.resolve_name(STEPS[step][0]), *STEPS[step][1:])
+if safeguard := os.environ.get("WITHOUT"):
+    place, function, result = SAFEGUARDS[safeguard]
+    setattr(pkgutil.resolve_name(place), function, lambda *_: result)

@@ -1,0 +1,96 @@
+"""The ledger with a clock that the test sets, and no queue in between."""
+
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from sqlalchemy import select
+
+from ledger import prices
+from ledger.accounts import funding, setup, summary
+from ledger.reports import audit
+from ledger.schema import outbox
+from ledger.tasks import admission, arrivals, batches, lookup, settle
+from measurers.files.restricted import NoFiles
+from pricing.limits import Limits
+from pricing.records import taskfile
+from pricing.text import jsontext
+from tests.support.pricing import exact, price_book
+from tests.support.system import BOOK, task
+from worker.billing import measure_and_rate
+
+START = datetime(2026, 1, 31, 12, tzinfo=UTC)
+
+
+class Ledger:
+    def __init__(self, database, book=BOOK):
+        self.database, self.now, self.price_books = database, START, prices.PriceBookCache(database)
+        if book:
+            self.do(prices.load, price_book(book), "test", None)
+
+    def do(self, change, *arguments):
+        return self.database.write(change, *arguments, self.now)
+
+    def wait(self, **span):
+        self.now += timedelta(**span)
+
+    def store(self, *records):
+        checked = [taskfile.checked(exact(each), "test", Limits()) for each in records]
+        return self.do(arrivals.store, checked, arrivals.Origin())
+
+    def rated(self, batch, worker="w"):
+        members, _ = self.database.write(batches.claim, batch.id, worker)
+        versions = self.database.read(prices.schedule)
+        books = [self.price_books.get(each.price_version(versions)) for each in members]
+        return [
+            settle.RatedTask(each, book, measure_and_rate(each.task, book, NoFiles(Limits())))
+            for each, book in zip(members, books, strict=True)
+        ]
+
+    def bill(self, *records):
+        answers, new = self.store(*records)
+        for batch in new:
+            self.settle(batch)
+        return answers
+
+    def settle(self, batch):
+        self.database.write(settle.settle, self.rated(batch), self.now, True)
+
+    def spend(self, task_id, amount, account="acme", **fields):
+        """A task that costs exactly this."""
+        self.bill(task(task_id, "a/timed", elapsedseconds=amount, account=account, **fields))
+        return self.task(task_id)
+
+    def turn(self, task_id, cumulative, account="acme", **fields):
+        return self.bill(
+            {"type": "task_cost", "id": task_id, "cumulativeCost": cumulative, "account": account, **fields}
+        )[0]
+
+    def task(self, task_id):
+        return self.database.read(lookup.get, str(task_id))
+
+    def open(self, name="acme", credit=None, **options):
+        self.do(setup.create, name, {"prepaid": True} | options)
+        if credit:
+            self.top_up(credit, f"first of {name}", name)
+
+    def top_up(self, amount, ref, name="acme"):
+        return self.do(funding.top_up, name, Decimal(amount), ref)
+
+    def authorize(self, task_id, amount, name="acme", key=None):
+        return self.do(admission.authorize, name, key, task_id, Decimal(amount), timedelta(hours=1)).refusal
+
+    def account(self, name="acme"):
+        funding.catch_up(self.database, self.now)
+        return self.database.read(summary.describe, name, self.now)
+
+    def figures(self, *names, account="acme"):
+        found = self.account(account)
+        return tuple(Decimal(found[name]) for name in names)
+
+    def alerts(self):
+        query = select(outbox.c.payload).where(outbox.c.topic == "alert").order_by(outbox.c.id)
+        return [jsontext.loads(each)["type"] for each in self.database.read(lambda c: c.scalars(query).all())]
+
+    def differences(self):
+        with self.database.snapshot() as connection:
+            return [f"{each.subject}: {each.problem}" for each in audit.audit(connection, self.price_books.get)]

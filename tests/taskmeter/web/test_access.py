@@ -1,0 +1,124 @@
+"""Walks every route, with no key and with an account's key."""
+
+import re
+
+from fastapi.routing import iter_route_contexts
+
+from taskmeter.web.app import create_app
+from taskmeter.web.context import Server
+from tests.support.web import KEY, client
+from worker.runtime import Runtime
+from worker.settings import Settings
+
+# All that an account's key may do. A new route is the operator's until it is listed here.
+READS = {
+    *(
+        "/",
+        "/healthz",
+        "/readyz",
+        "/openapi.json",
+        "/v1/tasks/{id}",
+        "/v1/quote",
+        "/v1/accounts",
+        "/v1/accounts/{name}",
+    ),
+    *(
+        "/v1/accounts/{name}/keys",
+        "/v1/accounts/{name}/invoices/{month}",
+        "/v1/usage",
+        "/v1/usage/totals",
+        "/v1/usage/export",
+    ),
+    *("/console", "/console/usage", "/console/usage/export", "/console/task", "/console/accounts", "/console/account"),
+    *("/console/invoice", "/console/prices", "/console/login"),
+}
+POSTS = {
+    "/v1/quote",
+    "/v1/Task/Detail",
+    "/v1/Task/List",
+    "/v1/Tool/List",
+    "/v1/Tool/Detail",
+    "/console/login",
+    "/console/logout",
+}
+
+
+def routes():
+    app = create_app(Server(Runtime(Settings())))
+    found = [
+        (method, route.path_format) for route in iter_route_contexts(app.routes) for method in route.methods - {"HEAD"}
+    ]
+    assert len(found) > 55
+    return found
+
+
+def call(session, method, path, account):
+    """Names this account wherever a route might take one."""
+    values = {"id": f"{account}-task", "name": account, "month": "2026-01", "version": "1", "old": "1", "new": "1"}
+    body = {"account": account, "model": "a/flat"} if path == "/v1/quote" else {"taskid": values["id"]}
+    return session.request(
+        method, path.format(**values), params=values | {"account": account, "model": "a/flat"}, json=body
+    )
+
+
+def test_no_route_answers_without_a_key(url):
+    for key in (None, "wrong", KEY[:-1]):
+        with client(url, key) as stranger:
+            for method, path in routes():
+                reply = call(stranger, method, path, "acme")
+                to_login = reply.status_code == 303 and reply.headers["location"].startswith("/console/login")
+                assert reply.status_code == 401 or to_login or path in ("/healthz", "/console/login"), (method, path)
+                assert "acme" not in reply.text
+
+
+def test_an_accounts_key_changes_nothing_and_sees_no_other_account(system, url, api):
+    with client(url, system.acme_key) as customer:
+        for method, path in routes():
+            allowed = path in {"GET": READS, "POST": POSTS}.get(method, ())
+            own, other = (call(customer, method, path, account) for account in ("acme", "rival"))
+            assert (own.status_code != 403) == (other.status_code != 403) == allowed, (method, path)
+            assert "rival" not in own.text
+            if allowed and method == "GET":
+                assert own.status_code in (200, 303), path
+            # Another account looks exactly like one that does not exist.
+            unknown = call(customer, method, path, "ghost")
+            assert (other.status_code, other.text) == (unknown.status_code, unknown.text.replace("ghost", "rival")), (
+                path
+            )
+
+        for path in ("/v1/usage", "/v1/usage/totals?by=account", "/v1/usage/export", "/console/usage", "/v1/accounts"):
+            assert "acme" in customer.get(path).text and "rival" not in customer.get(path).text
+        by_token = [
+            customer.post("/v1/Task/Detail", json={"tasktoken": f"{name}-token"}).json() for name in ("acme", "rival")
+        ]
+        assert [each["result"] for each in by_token] == [True, False]
+        assert customer.post("/v1/quote", json={"model": "a/flat", "key": "rival-key"}).status_code == 403
+        measured = customer.post("/v1/quote", json={"model": "a/listen", "parameters": {"inputAudio": "4s.flac"}})
+        assert "only the operator" in measured.json()["error"]
+        api.patch("/v1/keys/acme-key", json={"revoked": True})
+        assert customer.get("/v1/accounts/acme").status_code == 401
+
+
+def test_the_session_cookie_and_its_forms(url, api):
+    with client(url, None) as visitor:
+        signed_in = visitor.post("/console/login", data={"key": KEY, "next": "//elsewhere.example/console"})
+        assert signed_in.headers["location"] == "/console"
+        assert {"httponly", "samesite=lax"} <= {
+            each.strip() for each in signed_in.headers["set-cookie"].lower().split(";")
+        }
+        page = visitor.get("/console/account?name=acme")
+        assert "default-src 'none'" in page.headers["content-security-policy"]
+        assert visitor.get("/v1/accounts").status_code == 401
+        for method, path in routes():
+            if method == "POST" and path.startswith("/console/") and path != "/console/login":
+                assert visitor.post(path, data={"csrf": "guess"}).status_code == 403, path
+
+        form = {"csrf": re.search(r'name="csrf" value="(\w+)"', page.text)[1], "amount": "1", "ref": "r"}
+        top_up = "/console/account/topup?name=acme"
+        assert visitor.post(top_up, data=form, headers={"sec-fetch-site": "cross-site"}).status_code == 403
+        assert visitor.post(top_up, data=form).status_code == 303
+        assert api.get("/v1/accounts/acme").json()["balance"] == "10.970000000000"
+        cookies = dict(visitor.cookies)
+        visitor.post("/console/logout", data=form)
+        visitor.cookies.update(cookies)
+        assert visitor.get("/console").status_code == 303

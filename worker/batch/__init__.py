@@ -1,0 +1,1 @@
+"""Billing a claimed batch inside one worker process. Start at `runner`."""

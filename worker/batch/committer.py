@@ -1,0 +1,95 @@
+"""Every write that a worker makes to the tasks it has claimed: settling them, putting them off, giving them back."""
+
+import logging
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+from ledger.database import Unavailable
+from ledger.tasks import batches
+from ledger.tasks.settle import RatedTask, Settlement, settle
+from pricing import money, times
+from worker.batch.activity import Activity
+from worker.batch.retries import retry_delay
+from worker.batch.waiting import Shutdown
+from worker.billing import internal_error
+from worker.logs import log
+from worker.runtime import Runtime
+
+
+class Attempt(NamedTuple):
+    rated: RatedTask
+    earlier_tries: int
+
+
+class Committer:
+    """The main thread and the collector share it. Its lock lets one of them write at a time."""
+
+    def __init__(self, runtime: Runtime, shutdown: Shutdown, activity: Activity) -> None:
+        self._database, self._settings = runtime.database, runtime.settings
+        self._retry, self._activity = shutdown.retry_while_unavailable, activity
+        self._lock = threading.Lock()
+
+    def commit(self, attempts: Sequence[Attempt]) -> None:
+        """Settles each task, or puts it off if its fault may pass."""
+        now, tries_max = times.now(), self._settings.fetch_tries
+        final: list[RatedTask] = []
+        later: dict[tuple[str | None, timedelta, int], list[int]] = defaultdict(list)
+        for rated, earlier_tries in attempts:
+            stored, tries = rated.stored, earlier_tries + 1
+            if delay := retry_delay(rated.result, stored.task.ended_at or stored.received_at, tries, tries_max, now):
+                log.info("trying again in %d s: %s", delay.total_seconds(), rated.result, extra={"task": stored.id})
+                later[stored.batch, delay, tries].append(stored.seq)
+            else:
+                final.append(rated)
+        if final:
+            self._settle_or_bisect(final)
+        for (batch, delay, tries), seqs in later.items():
+            self.put_off(batch, seqs, delay, tries)
+
+    def put_off(self, batch: str | None, seqs: list[int], delay: timedelta, tries: int) -> None:
+        with self._lock:
+            self._retry(
+                self._database.write, batches.split_off, batch or "", seqs, times.now(), delay=delay, tries=tries
+            )
+
+    def release(self, worker: str) -> None:
+        with self._lock:
+            self._retry(self._database.write, batches.release, worker)
+
+    def _settle_or_bisect(self, rated: list[RatedTask]) -> None:
+        """If the transaction fails for any cause but the database's absence, the task at fault is singled out."""
+        try:
+            self._settle(rated)
+        except Unavailable:
+            raise
+        except Exception as error:
+            if len(rated) == 1:
+                stored, book = rated[0].stored, rated[0].book
+                self._settle([RatedTask(stored, book, internal_error(stored.id, error))])
+            else:
+                self._settle_or_bisect(rated[: len(rated) // 2])
+                self._settle_or_bisect(rated[len(rated) // 2 :])
+
+    def _settle(self, rated: list[RatedTask]) -> None:
+        write_back = bool(self._settings.writeback_url)
+        with self._lock:
+            settlements = self._retry(lambda: self._database.write(settle, rated, times.now(), write_back))
+            self._activity.count([each.billing.state for each in settlements])
+        if log.isEnabledFor(logging.WARNING):
+            for each in settlements:
+                _log(each)
+
+
+def _log(settlement: Settlement) -> None:
+    billing, cost = settlement.billing, settlement.billing.totalcost
+    fields = {
+        "task": settlement.stored.id,
+        "state": billing.state,
+        "totalcost": None if cost is None else money.fixed(cost),
+    }
+    log.log(
+        logging.WARNING if billing.state == "review" else logging.INFO, "%s", billing.reason or "billed", extra=fields
+    )

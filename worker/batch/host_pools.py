@@ -1,0 +1,55 @@
+"""Threads for the tasks that need remote files: one pool for each host, so that a slow one holds up only its own."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+THREADS_PER_HOST = 16
+HOSTS_MAX = 12
+_WEIGHT_MAX = 1000
+"""A pool holds this many tasks, where a large record counts as several."""
+_BYTES_PER_WEIGHT = 16 * 1024
+_PUT_BACK_SECONDS_MAX = 60
+
+
+@dataclass
+class _Pool:
+    threads: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(THREADS_PER_HOST, "pool"))
+    weight: int = 0
+    task_seconds: float = 0.1
+    booked_until: float = 0
+
+
+class HostPools:
+    def __init__(self) -> None:
+        self._pools: dict[str, _Pool] = {}
+        self._lock = threading.Lock()
+
+    def submit(self, host: str, record_bytes: int, work: Callable[[], None]) -> float | None:
+        """If there is no room, gives the seconds after which there may be, counting those that were turned away."""
+        weight = 1 + record_bytes // _BYTES_PER_WEIGHT
+        with self._lock:
+            if host not in self._pools and len(self._pools) == HOSTS_MAX:
+                return 1
+            pool = self._pools.get(host) or self._pools.setdefault(host, _Pool())
+            if pool.weight >= _WEIGHT_MAX:
+                now = time.monotonic()
+                pool.booked_until = max(pool.booked_until, now) + pool.task_seconds / THREADS_PER_HOST
+                pool.booked_until = min(pool.booked_until, now + _PUT_BACK_SECONDS_MAX)
+                return pool.booked_until - now
+            pool.weight += weight
+            pool.threads.submit(self._run, host, pool, weight, work)
+        return None
+
+    def _run(self, host: str, pool: _Pool, weight: int, work: Callable[[], None]) -> None:
+        started = time.monotonic()
+        try:
+            work()
+        finally:
+            with self._lock:
+                pool.task_seconds += (time.monotonic() - started - pool.task_seconds) / 20
+                pool.weight -= weight
+                if not pool.weight:
+                    self._pools.pop(host).threads.shutdown(wait=False)

@@ -1,0 +1,97 @@
+"""The billing of a batch: claim it, measure and rate each task, settle them together.
+
+Which thread owns what, in a worker process:
+
+- The main thread takes RQ jobs, claims batches, and measures the tasks whose files are all local.
+- The threads of a host's pool measure the tasks that need that host. They never touch the database.
+- The collector takes the pools' results and commits them.
+
+A task belongs to one of these at a time. The main thread and the collector write only through the `Committer`.
+"""
+
+import time
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import lru_cache, partial
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from ledger import prices
+from ledger.tasks import batches
+from ledger.tasks.settle import RatedTask
+from ledger.tasks.stored import StoredTask
+from measurers.files.restricted import FileNeeded, LocalOnly
+from pricing.book.prepared import PriceBook
+from worker.batch.activity import Activity
+from worker.batch.committer import Attempt, Committer
+from worker.batch.remote_tasks import RemoteTasks
+from worker.batch.waiting import Shutdown
+from worker.billing import measure_and_rate
+from worker.runtime import Runtime
+
+_SETTLE_EVERY_SECONDS = 1
+
+_folder = lru_cache(maxsize=64)(Path)
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    tasks: list[StoredTask]
+    tries: int
+    versions: list[prices.Version]
+
+
+def claim(connection: Connection, batch: str, worker: str) -> Claim:
+    return Claim(*batches.claim(connection, batch, worker), prices.schedule(connection))
+
+
+class BatchRunner:
+    def __init__(self, runtime: Runtime, name: str, activity: Activity) -> None:
+        self.runtime, self.name, self.shutdown = runtime, name, Shutdown()
+        self.retry_while_unavailable = self.shutdown.retry_while_unavailable
+        self._activity, self._access = activity, runtime.access
+        self._committer = Committer(runtime, self.shutdown, activity)
+        self._remote = RemoteTasks(partial(self._measure_and_rate, remote=True), self._committer, activity)
+
+    def claim(self, batch: str) -> Claim:
+        return self.retry_while_unavailable(self.runtime.database.write, claim, batch, self.name)
+
+    def bill(self, claimed: Claim) -> None:
+        """Returns when the local tasks are settled. Those with remote files go on in the background."""
+        rated: list[Attempt] = []
+        no_room: dict[int, float] = {}
+        settled_at = time.monotonic()
+        for stored in claimed.tasks:
+            book = self.retry_while_unavailable(self.runtime.price_books.get, stored.price_version(claimed.versions))
+            try:
+                rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))
+            except FileNeeded as needed:
+                if (wait_seconds := self._remote.submit(needed.host, stored, book, claimed.tries)) is not None:
+                    no_room[stored.seq] = wait_seconds
+            if self.shutdown.overdue:
+                break
+            if (
+                time.monotonic() - settled_at > _SETTLE_EVERY_SECONDS
+            ):  # Slow files do not hold up the tasks before them.
+                self._committer.commit(rated)
+                rated, settled_at = [], time.monotonic()
+        self._committer.commit(rated)
+        if no_room:
+            delay = timedelta(seconds=max(no_room.values()))
+            self._committer.put_off(claimed.tasks[0].batch, list(no_room), delay, claimed.tries)
+
+    def finish(self) -> None:
+        """Waits for the remote tasks, though not past the grace of a stop, and gives back whatever is left."""
+        while self._remote.busy and not self.shutdown.overdue:
+            time.sleep(0.01)
+        self._committer.release(self.name)
+
+    def _measure_and_rate(self, stored: StoredTask, book: PriceBook, *, remote: bool) -> RatedTask:
+        """Without `remote`, FileNeeded is raised at the first file that would have to be fetched."""
+        folder = _folder(stored.folder) if stored.folder else None
+        with (
+            self._activity.measuring(stored.seq) as slot,
+            self._access.files(folder, on_open=slot.restart_clock) as files,
+        ):
+            return RatedTask(stored, book, measure_and_rate(stored.task, book, files if remote else LocalOnly(files)))

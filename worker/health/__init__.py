@@ -1,0 +1,1 @@
+"""Whether billing works: `status`, the metrics and `doctor`."""

@@ -1,0 +1,1 @@
+"""Keeping workers running, and queueing again what a dead one had claimed."""
