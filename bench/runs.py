@@ -30,6 +30,8 @@ from worker.intake import Intake
 from worker.runtime import Runtime
 from worker.settings import Settings
 
+System.forks = False  # What is timed is the installed program, as users start it.
+
 _SPENT = select(accounts.c.spent)
 
 

@@ -1,4 +1,6 @@
+import atexit
 import compileall
+import gc
 import os
 import signal
 
@@ -14,6 +16,10 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Each collection goes over every library and every test, and at exit there are several.
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)
 
 # A shell starts background jobs with SIGINT ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from functools import cache
 
 import pytest
 
@@ -21,16 +20,11 @@ def cases():
             task_id = record.get("id") or record["generationId"]
             yield pytest.param(suite, task_id, "libav", id=f"{suite.name}-{task_id}")
             if suite.name == "media":
-                yield pytest.param(suite, task_id, "ffprobe", id=f"media-{task_id}-ffprobe", marks=FFPROBE)
-
-
-@cache
-def billed(suite, engine):
-    return {case.id: case for case in fixtures.run(Runtime(Settings(engine=engine)), suite)}
+                yield pytest.param(suite, task_id, "ffprobe", id=f"{suite.name}-{task_id}-ffprobe", marks=FFPROBE)
 
 
 @pytest.mark.parametrize(("suite", "task_id", "engine"), list(cases()))
 def test_case(suite, task_id, engine):
-    case = billed(suite, engine)[task_id]
-    assert case.difference is None, (case.expect, case.got, case.billing.to_json()["reason"])
-    assert bool(case.billing.to_json()["reason"]) == (case.billing.to_json()["state"] in ("free", "review"))
+    [case] = fixtures.run(Runtime(Settings(engine=engine)), suite, only=task_id)
+    assert case.difference is None, (case.expect, case.got, case.billing.reason)
+    assert bool(case.billing.reason) == (case.billing.state in ("free", "review"))

@@ -3,7 +3,6 @@
 import json
 import random
 import signal
-import subprocess
 import threading
 import time
 from collections import Counter
@@ -150,7 +149,7 @@ def _result(system, receiver, costs, mishaps):
     owed, delivered, expected = dict(rows("SELECT name, unpaid FROM accounts")), receiver.costs(), Counter()
     for number, cost in costs.items():
         expected[f"a{int(number) % ACCOUNTS}"] += cost
-    audit = system.spawn("audit", "--json", stdout=subprocess.PIPE).communicate()[0]
+    audit = system.run("audit", "--json", status=None).stdout
     return Result(
         mishaps,
         lost=sum(each not in charges for each in costs),

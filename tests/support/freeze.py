@@ -155,7 +155,8 @@ def _history(system, url):
 def freeze(revision, command):
     for backend in ("sqlite", "postgres"):
         with tempfile.TemporaryDirectory() as folder, Postgres() as server, System(folder) as system:
-            system.command, url = command, f"sqlite:///{folder}/old.db" if backend == "sqlite" else server.url()
+            system.command, system.forks = command, False
+            url = f"sqlite:///{folder}/old.db" if backend == "sqlite" else server.url()
             said = _history(system, url)
             if backend == "sqlite":
                 with closing(sqlite3.connect(f"{folder}/old.db")) as store:

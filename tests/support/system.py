@@ -5,9 +5,9 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import closing, suppress
-from functools import partial
 from pathlib import Path
 
 import psutil
@@ -51,7 +51,7 @@ def clean_environment():
 
 
 class System:
-    command = COMMAND
+    command, forks = COMMAND, True
 
     def __init__(self, folder, **settings):
         self.folder, self.processes, self._database = Path(folder), [], None
@@ -82,12 +82,15 @@ class System:
         return name
 
     def run(self, *arguments, status=0, stdin=None, env=None):
-        env = self.env | (env or {})
-        # Faults are injected as Python starts, so they need a fresh one.
-        fresh = self.command != COMMAND or env.keys() & {"DIE_AT", "WITHOUT"}
-        run = partial(subprocess.run, capture_output=True, text=True) if fresh else forked.run
-        done = run([self.command, *map(str, arguments)], cwd=self.folder, env=env, input=stdin, timeout=200)
-        assert done.returncode == status, f"exit status {done.returncode}\n{done.stdout}\n{done.stderr}"
+        with tempfile.TemporaryDirectory() as scratch:
+            streams = [Path(scratch, name) for name in ("stdin", "stdout", "stderr")]
+            streams[0].write_text(stdin or "")
+            process = self._start(arguments, env, streams)
+            try:
+                done = subprocess.CompletedProcess(arguments, process.wait(200), *map(Path.read_text, streams[1:]))
+            finally:
+                process.kill()
+        assert status in (None, done.returncode), f"exit status {done.returncode}\n{done.stdout}\n{done.stderr}"
         assert "Traceback" not in done.stderr, done.stderr
         return done
 
@@ -109,17 +112,17 @@ class System:
             for each in self.json("bill", self.write("tasks.jsonl", records), *arguments, **options)
         }
 
-    def spawn(self, *arguments, env=None, stdout=None):
-        with (self.folder / "log").open("ab") as log:
-            process = subprocess.Popen(
-                [self.command, *map(str, arguments)],
-                cwd=self.folder,
-                env=self.env | (env or {}),
-                stdout=stdout or log,
-                stderr=log,
-            )
-        self.processes.append(process)
-        return process
+    def spawn(self, *arguments, env=None):
+        (log := self.folder / "log").touch()
+        self.processes.append(self._start(arguments, env, [os.devnull, log, log]))
+        return self.processes[-1]
+
+    def _start(self, arguments, env, streams):
+        command, env = list(map(str, [self.command, *arguments])), self.env | (env or {})
+        if self.forks and not env.keys() & {"DIE_AT", "WITHOUT"}:  # Those faults are injected as Python starts.
+            return forked.Process(command, self.folder, env, streams)
+        with open(streams[0], "rb") as stdin, open(streams[1], "ab") as stdout, open(streams[2], "ab") as stderr:
+            return subprocess.Popen(command, cwd=self.folder, env=env, stdin=stdin, stdout=stdout, stderr=stderr)
 
     def peak_bytes(self, *arguments, status=0):
         process, peak = self.spawn(*arguments), 0
@@ -172,7 +175,7 @@ def _descendants_that(process, wanted):
 
 
 def workers_of(process):
-    return _descendants_that(process, lambda child: "worker.supervision.rq_worker" in child.cmdline())
+    return _descendants_that(process, lambda child: "worker.supervision" in child.cmdline())
 
 
 def valkeys_of(process):

@@ -147,6 +147,7 @@ def main(name: str, activity_descriptor: int) -> int:
     runner = BatchRunner(Runtime(settings), name, activity)
     installed()
     gc.freeze()  # A batch makes many objects and few cycles, so the collector need not keep going over the libraries.
+    gc.enable()
     gc.set_threshold(20_000)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: runner.shutdown.request())
@@ -169,7 +170,3 @@ def main(name: str, activity_descriptor: int) -> int:
         activity.clear()
         return 1
     return 0
-
-
-if __name__ == "__main__":
-    os._exit(main(sys.argv[1], int(sys.argv[2])))  # Threads may still be waiting for a slow host.

@@ -29,7 +29,7 @@ class WorkerProcess:
         self._hung: list[int] = []
         self.process = subprocess.Popen(
             # -P keeps a `worker` folder in the current directory from shadowing ours.
-            [sys.executable, "-P", "-m", "worker.supervision.rq_worker", self.name, str(self.activity.descriptor)],
+            [sys.executable, "-P", "-m", "worker.supervision", self.name, str(self.activity.descriptor)],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__,  # What a plug-in prints must not get into --json.
             pass_fds=[self.activity.descriptor],

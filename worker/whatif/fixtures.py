@@ -70,8 +70,8 @@ def suites(folders: Iterable[Path]) -> list[Path]:
     return found
 
 
-def run(runtime: Runtime, suite: Path) -> Iterator[Case | Rejected]:
-    """Uses no database, so the result depends on nothing outside the folder."""
+def run(runtime: Runtime, suite: Path, only: str | None = None) -> Iterator[Case | Rejected]:
+    """Uses no database, so the result depends on nothing outside the folder. `only` is one case's id."""
     book, _ = book_loader.read(next((suite / name for name in _BOOKS if (suite / name).exists()), suite / _BOOKS[0]))
     with textfile.open_binary(suite / TASKS) as raw:
         records = list(taskfile.read(raw, str(suite / TASKS), runtime.settings))
@@ -85,6 +85,8 @@ def run(runtime: Runtime, suite: Path) -> Iterator[Case | Rejected]:
             yield Rejected(record.place, "an earlier case has this id", record.item.id)
     if not records:
         raise BadFile(f"{suite / TASKS} holds no task, so nothing is checked")
+    if only is not None:
+        tasks = {only: tasks[only]}
     billings = DryRun(runtime, book, use_store=False).billings(list(tasks.values()), suite.resolve())
     for task, billing in zip(tasks.values(), billings, strict=True):
         yield Case(task.id, task.record.get("expect"), billing)

@@ -4,7 +4,6 @@ import socket
 import subprocess
 import sys
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -189,7 +188,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_document(sy
     url = serve(system)
     checks = "not_a_server_error,response_schema_conformance,status_code_conformance,content_type_conformance"
     command = [
-        Path(sys.executable).with_name("schemathesis"),
+        *(sys.executable, "-c", "import gc; gc.set_threshold(200_000); import schemathesis.cli as s; s.schemathesis()"),
         "run",
         f"{url}/openapi.json",
         "--header",
