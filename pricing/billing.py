@@ -1,7 +1,6 @@
 """The `billing` object of a task record. Its JSON is written and read here, and nowhere else."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple, NotRequired, TypedDict
@@ -101,8 +100,7 @@ class ChargeLine(NamedTuple):
         return cls(stored["feeItemCode"], quantity, rate, per, origin, bill, discount, meters, stored.get("note"))
 
 
-@dataclass(frozen=True, slots=True)
-class Billing:
+class Billing(NamedTuple):
     """The amounts mean something only once it is settled. Until then they are null in JSON, as is `totalcost`."""
 
     state: State
@@ -120,7 +118,7 @@ class Billing:
     measurements: Sequence[Measurement] = ()
     price_row: PriceRow | None = None
     """None where no row made the amount."""
-    terms: Terms = Terms()  # noqa: RUF009
+    terms: Terms = Terms()
     billing_rate: Decimal | None = None
     """That of the group in `terms`."""
     discount: Discount | None = None
@@ -138,7 +136,13 @@ class Billing:
     @property
     def totalcost(self) -> Decimal | None:
         """What stands charged: the real amount, less refunds."""
-        return money.add(self.real_amount, self.refunded_amount.copy_negate()) if self.is_settled else None
+        if not self.is_settled:
+            return None
+        return (
+            money.add(self.real_amount, self.refunded_amount.copy_negate())
+            if self.refunded_amount
+            else self.real_amount
+        )
 
     def on_record(self, record: Json) -> Json:
         """The billed record."""

@@ -86,13 +86,12 @@ def rounded(value: Decimal) -> Decimal:
 
 def fixed(value: Decimal) -> str:
     """The form of an amount in records: 12 places, and "0" for zero."""
-    result = rounded(value)
-    return f"{result:f}" if result else "0"
+    return f"{result:f}" if value and (result := _EXACT.quantize(value, _STEP)) else "0"
 
 
 def plain(value: Decimal) -> str:
     """The form of a quantity or rate: no exponent and no trailing zeros."""
-    return f"{_EXACT.normalize(value):f}" if _EXACT.plus(value) else "0"
+    return f"{_EXACT.normalize(value):f}" if value else "0"
 
 
 def grouped(value: Decimal | str | int) -> str:

@@ -1,6 +1,5 @@
 """What people decide: refunds, and the fate of tasks in review. Each is always put in the outbox."""
 
-from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -39,7 +38,7 @@ def refund(
     use = Use(stored.seq, stored.at, stored.model, stored.key, billing.terms.group, billing.currency)
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
         journal.post(stored.account, "refund", amount, use, at=now, ref=ref, note=checked_reason(reason))
-    refunded = replace(billing, refunded_amount=billing.refunded_amount + amount)
+    refunded = billing._replace(refunded_amount=billing.refunded_amount + amount)
     write_settlements(connection, [Settlement(stored, refunded, stored.account, stored.key)], now, write_back=True)
     return amount
 
@@ -55,8 +54,7 @@ def decide(connection: Connection, task_id: str, amount: Decimal | None, reason:
         billing = charge.fixed_charge("manual", amount, reason, NO_PRICES)
     with payers_journal(connection, now, [stored]) as journal:
         account, before = journal.accounts.get(stored.account or ""), stored.billing
-        decided = replace(
-            billing,
+        decided = billing._replace(
             currency=(account.currency if account else None) or before.currency,
             price_version=before.price_version,
             measurements=before.measurements,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -104,7 +104,7 @@ def post(connection: Connection, journal: Journal, stored: StoredTask, billing: 
         use = Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, tokens)
         shortfall = journal.post(account, "charge", -billing.real_amount, use)
     return Settlement(
-        stored, replace(billing, periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
+        stored, billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
     )
 
 

@@ -1,7 +1,7 @@
 """A task as the database holds it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -62,5 +62,5 @@ class StoredTask:
         return self.pinned_version or prices.in_force(versions, self.at)
 
     def billed_record(self) -> Json:
-        billing = replace(self.billing, turns_amount=self.turns_taken) if self.turns_taken else self.billing
+        billing = self.billing._replace(turns_amount=self.turns_taken) if self.turns_taken else self.billing
         return billing.on_record(self.record)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from ledger import prices
@@ -83,7 +83,7 @@ class DryRun:
         if task.outcome is Outcome.UNFINISHED:
             return Billing("waiting", periods=periods)
         book = self.book_for(task)
-        return replace(self.with_terms(self._measure_and_rate(task, book, folder), book), periods=periods)
+        return self.with_terms(self._measure_and_rate(task, book, folder), book)._replace(periods=periods)
 
     def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
         if self.uses_store:
