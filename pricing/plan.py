@@ -57,7 +57,7 @@ def plan(task: Task, book: PriceBook) -> Plan | Free:
     if index is None:
         return _by_run_time(task, entry, book)
     row = entry.rows[index]
-    options = MeasureOptions(row.input_parameters, row.outputs, row.count, row.price_key, row.stream)
+    options = MeasureOptions(row.input_parameters, row.outputs, row.count, row.price_key, row.stream, row.raw_audio)
     if options != _NO_OPTIONS:
         task = replace(task, options=options)
     found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}

@@ -41,6 +41,7 @@ class MeasureOptions:
     count: Literal["codepoints", "utf8", "utf16"] = "codepoints"
     price_key: str | None = None
     stream: Literal["stdout", "stderr"] | None = None
+    raw_audio: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

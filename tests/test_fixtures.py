@@ -19,7 +19,7 @@ def cases():
             record = json.loads(line)
             task_id = record.get("id") or record["generationId"]
             yield pytest.param(suite, task_id, "libav", id=f"{suite.name}-{task_id}")
-            if suite.name == "media":
+            if suite.name in ("media", "uploads"):
                 yield pytest.param(suite, task_id, "ffprobe", id=f"{suite.name}-{task_id}-ffprobe", marks=FFPROBE)
 
 

@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from pricing import money
+from pricing import money, rawaudio
 from pricing.errors import BadValue
 from pricing.text import jsontext
 
@@ -100,6 +100,9 @@ class RowOptions(_Strict):
     stream: Literal["stdout", "stderr"] | None = Field(None, description="The stream that holds the reported price")
     input_parameters: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Further parameters that hold input files"
+    )
+    raw_audio: Annotated[str, AfterValidator(rawaudio.checked)] | None = Field(
+        None, description="The format of audio that has no header, as a content type: audio/L16;rate=24000"
     )
 
 
