@@ -17,6 +17,7 @@ STEPS_MAX = 400_000
 """The bound on work for one log. A step is a value decoded, a further brace passed, or 100 characters of waste."""
 
 _CHARACTERS_PER_STEP = 100
+_NEAR_THE_END = 4_000_000
 _FREE_BRACES = 4
 _LOOK_BACK = 200
 _CLOSERS_MAX = 200
@@ -26,9 +27,12 @@ _OBJECT = re.compile(r'\{\s*+"')
 _OUTSIDE_STRINGS = re.compile(r'\{\s*+"\w')
 
 
-def values_from_end(log: str, words: Iterable[str], name: str) -> Iterator[Any]:
-    """The outermost objects and arrays of objects, last first: all that hold one of the words, and maybe others."""
-    return _Scan(_COLOUR.sub("", log) if "\x1b" in log else log, name).from_end(words)
+def values_from_end(log: str, words: Iterable[str], name: str, common_words: Iterable[str] = ()) -> Iterator[Any]:
+    """The outermost objects and arrays of objects, last first: all that hold one of the words, and maybe others.
+
+    `common_words` may stand on every line, so they are looked for only near the end of a very long log.
+    """
+    return _Scan(_COLOUR.sub("", log) if "\x1b" in log else log, name).from_end(words, common_words)
 
 
 class _Scan:
@@ -37,13 +41,14 @@ class _Scan:
         self._name = name
         self._steps = 0
 
-    def from_end(self, words: Iterable[str]) -> Iterator[Any]:
+    def from_end(self, words: Iterable[str], common_words: Iterable[str]) -> Iterator[Any]:
         stop = len(self._log)
-        places = dict.fromkeys(words, stop)
+        floors = dict.fromkeys(common_words, max(stop - _NEAR_THE_END, 0)) | dict.fromkeys(words, 0)
+        places = dict.fromkeys(floors, stop)
         while True:
             for word, place in places.items():
                 if place >= stop:
-                    places[word] = self._log.rfind(word, 0, stop)
+                    places[word] = self._log.rfind(word, floors[word], stop)
             if (last := max(places.values())) < 0:
                 return
             start = self._outside_before(last)

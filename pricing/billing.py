@@ -23,6 +23,8 @@ class PriceRow(TypedDict):
     source: str
     number: NotRequired[int]
     inputs: NotRequired[Json]
+    served: NotRequired[Json]
+    """What the provider says it served, which took the place of the parameters of the same names."""
 
 
 class Terms(NamedTuple):

@@ -31,6 +31,8 @@ class Reason(Enum):
     """Why a task waits in review. The lower-case name is the `reasonCode`; the value says what to do."""
 
     NO_OUTCOME = "Send the record again with its status and pexit."
+    UNREAD_FIELD = "Send the record again with that under the name and in the form that the manual gives."
+    BAD_TIME = "Send the record again with the right time, or charge the task by hand or waive it."
     NO_PRICE = "Retry with a price book that covers this task."
     BAD_PRICE = "Mend the price row, then retry with the mended book."
     UNKNOWN_GROUP = "Retry with a price book that has the group, or send the record with another group."

@@ -8,22 +8,23 @@ from pricing.text.jsontext import Json
 
 TIER_PIXELS = 1024 * 1024
 
+CACHE_LIFETIMES = tuple(f"input_cache_write_{span}" for span in ("5_min", "30_min", "1_h", "12_h"))
 # The kinds in which tokens are measured. They do not overlap, so they sum to the request's total.
 INPUT_TOKENS = (
     "prompt",
     "input_cache_read",
-    "input_cache_write_5_min",
-    "input_cache_write_1_h",
+    *CACHE_LIFETIMES,
     "audio_input",
     "image_input",
 )
 OUTPUT_TOKENS = ("completion", "internal_reasoning", "audio_output", "image_output")
 TOKENS = INPUT_TOKENS + OUTPUT_TOKENS
+FROM_USAGE = (*TOKENS, "citation", "web_search", "tool_call")
+"""The meters that are read from a provider's usage. One that it leaves out is zero."""
 
 # A kind of token that has no price of its own is billed as its parent.
 TOKEN_PARENTS = {
-    "input_cache_write_5_min": "input_cache_write",
-    "input_cache_write_1_h": "input_cache_write",
+    **dict.fromkeys(CACHE_LIFETIMES, "input_cache_write"),
     "input_cache_write": "prompt",
     "input_cache_read": "prompt",
     "audio_input": "prompt",
@@ -53,21 +54,33 @@ class Measurement:
     """What the file's header says, where that differs."""
     detail: str | None = None
     """Anything else that a person needs to check it, such as `1024×1025`."""
+    request: int | None = None
+    """Which of the task's requests to a provider it belongs to, from 1, where there are several."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "quantity", money.number(self.quantity))
 
     def to_json(self) -> Json:
         quantity = money.plain(Decimal(self.quantity))
-        result = {"meter": self.meter, "quantity": quantity, "source": self.source, "method": self.method}
+        result: Json = {"meter": self.meter, "quantity": quantity, "source": self.source, "method": self.method}
         if self.claimed is not None:
             result["claimed"] = money.plain(self.claimed)
         if self.detail is not None:
             result["detail"] = self.detail
+        if self.request is not None:
+            result["request"] = self.request
         return result
 
     @classmethod
     def from_json(cls, stored: Json) -> "Measurement":
         claimed = Decimal(stored["claimed"]) if "claimed" in stored else None
         quantity = Decimal(stored["quantity"])
-        return cls(stored["meter"], quantity, stored["source"], stored["method"], claimed, stored.get("detail"))
+        return cls(
+            stored["meter"],
+            quantity,
+            stored["source"],
+            stored["method"],
+            claimed,
+            stored.get("detail"),
+            stored.get("request"),
+        )

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pricing.book.schema import Item, Row, Tier
 from pricing.errors import BadValue
-from pricing.meters import TOKEN_ITEMS, TOKEN_PARENTS, TOKENS
+from pricing.meters import FROM_USAGE, TOKEN_ITEMS, TOKEN_PARENTS, TOKENS
 from pricing.money import ONE, ZERO
 
 
@@ -110,7 +110,7 @@ def _item(item: Item, token_kinds: tuple[str, ...]) -> Part:
         tier_on_input=item.tier_on == "input_tokens",
         graduated=item.tier_mode == "graduated",
         # A counter that the usage leaves out is zero, and so is the size of no input image.
-        optional=item.optional or is_token or item.meter in ("web_search", "tool_call", "input_megapixels"),
+        optional=item.optional or is_token or item.meter in (*FROM_USAGE, "input_megapixels"),
     )
 
 

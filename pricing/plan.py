@@ -1,5 +1,6 @@
 """The first step of billing: whether a task is charged at all, by which row, and which meters that needs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from difflib import get_close_matches
@@ -8,14 +9,15 @@ from typing import NoReturn
 from pydantic import ValidationError
 
 from pricing import methods
-from pricing.billing import PriceRow
+from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
 from pricing.book.schema import Prices, Row
 from pricing.errors import BadValue, NeedsReview, Reason, brief
-from pricing.meters import INPUT_TOKENS
+from pricing.meters import FROM_USAGE, INPUT_TOKENS
 from pricing.methods import Part
 from pricing.task import MeasureOptions, Outcome, Task
+from pricing.text.jsontext import Json
 
 _NO_OPTIONS = MeasureOptions()
 
@@ -44,24 +46,53 @@ class Plan:
         return list(dict.fromkeys(needed))
 
 
-def plan(task: Task, book: PriceBook) -> Plan | Free:
-    """Raises NeedsReview if the task has no outcome or no usable price."""
+def plan(task: Task, book: PriceBook, served: Json | None = None) -> Plan | Free:
+    """Raises NeedsReview if the task has no outcome or no usable price.
+
+    `served` is what the provider says it did, which takes the place of the parameters of the same names.
+    """
     entry, source = book.entry(task.model, task.provider), "book"
     if free := _why_free(task, entry.prices.billing_mode if entry else "always"):
         return Free(free)
     if entry is None:
         entry, source = _own_prices(task, book), "task"
+    if served:
+        asked = {name: value for name, value in task.parameters.items() if name.casefold() not in served}
+        task = replace(task, parameters=asked | served)
     if entry.prices.defaults:
         task = replace(task, parameters=matching.with_defaults(task.parameters, entry.prices.defaults))
     index = matching.best(entry.conditions, task.parameters)
-    if index is None:
-        return _by_run_time(task, entry, book)
+    planned = _by_run_time(task, entry, book) if index is None else _by_row(task, entry, index, source)
+    if served:
+        planned.found["served"] = served
+    return planned
+
+
+def replanned(task: Task, book: PriceBook, billing: Billing) -> Plan | Free:
+    """The plan by which a stored charge was made."""
+    return plan(task, book, billing.price_row.get("served") if billing.price_row else None)
+
+
+def matched_parameters(task: Task, book: PriceBook) -> Collection[str]:
+    """The names on which the task's rows are matched, in lower case."""
+    try:
+        return (book.entry(task.model, task.provider) or _own_prices(task, book)).matched
+    except NeedsReview:
+        return ()
+
+
+def _by_row(task: Task, entry: Entry, index: int, source: str) -> Plan:
     row = entry.rows[index]
-    options = MeasureOptions(row.input_parameters, row.outputs, row.count, row.price_key, row.stream, row.raw_audio)
+    parts = _parts(row, entry.prices)
+    reads_usage = any(part.tier_on_input or (part.meters and part.meters[0] in FROM_USAGE) for part in parts)
+    priced = frozenset(part.code for part in parts if reads_usage)
+    options = MeasureOptions(
+        row.input_parameters, row.outputs, row.count, row.price_key, row.stream, row.raw_audio, priced
+    )
     if options != _NO_OPTIONS:
         task = replace(task, options=options)
     found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}
-    return Plan(task, entry.prices, row, _parts(row, entry.prices), found, [])
+    return Plan(task, entry.prices, row, parts, found, [])
 
 
 def _why_free(task: Task, mode: str) -> str | None:

@@ -1,10 +1,12 @@
 """From measurements to lines at list price."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from pricing import money
+from pricing.book.schema import Tier
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import INPUT_TOKENS, Measurement
 from pricing.methods import Part
@@ -64,15 +66,16 @@ def _lines(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line]:
             raise NeedsReview(f"the row has no price for the task's {noun(meters[0])}", Reason.UNPRICED_TOKENS)
         return
     quantity, notes = _billable(part, own) if own else (ZERO, [])
-    if part.tier_on_input:
-        level = sum((Decimal(each.quantity) for each in measurements if each.meter in INPUT_TOKENS), ZERO)
-    else:
-        level = quantity
-    reached = [tier for tier in part.tiers if level > tier.above]
-    if not reached:
+    reached = [tier for tier in part.tiers if quantity > tier.above]
+    if part.tier_on_input and part.tiers:
+        for tier, share in _by_context(part, own, quantity, measurements).items():
+            note = ", ".join([*notes, f"input above {money.grouped(tier.above)}"] if tier else notes)
+            yield Line(part.code, share, tier.price if tier else part.price, part.per, meters, note or None)
+            notes = []
+    elif not reached:
         yield Line(part.code, quantity, part.price, part.per, meters, ", ".join(notes) or None)
     elif not part.graduated:
-        notes.append(f"{'input ' * part.tier_on_input}above {money.grouped(reached[-1].above)}")
+        notes.append(f"above {money.grouped(reached[-1].above)}")
         yield Line(part.code, quantity, reached[-1].price, part.per, meters, ", ".join(notes))
     else:
         bounds = [ZERO, *(tier.above for tier in reached), quantity]
@@ -80,6 +83,30 @@ def _lines(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line]:
         for low, high, price in zip(bounds, bounds[1:], prices, strict=False):
             step = f"the part above {money.grouped(low)}" if low else f"the first {money.grouped(high)}"
             yield Line(part.code, high - low, price, part.per, meters, ", ".join([*notes, step]))
+
+
+def _by_context(
+    part: Part, own: list[Measurement], quantity: Decimal, measurements: Sequence[Measurement]
+) -> dict[Tier | None, Decimal]:
+    """Shares the quantity among the long-context tiers, the lowest first: each request goes by its own input.
+
+    What belongs to no one request goes by the longest. What blocks and minimums add goes to the lowest tier in use.
+    """
+    inputs: dict[int | None, Decimal] = defaultdict(Decimal)
+    for each in measurements:
+        if each.meter in INPUT_TOKENS:
+            inputs[each.request] += each.quantity
+    inputs[None] = max(inputs.values(), default=ZERO)
+
+    def tier_of(request: int | None) -> Tier | None:
+        return next((tier for tier in reversed(part.tiers) if inputs[request] > tier.above), None)
+
+    shares: dict[Tier | None, Decimal] = dict.fromkeys((None, *part.tiers), ZERO)
+    for each in own:
+        shares[tier_of(each.request)] += each.quantity
+    used = {tier: share for tier, share in shares.items() if share} or {tier_of(None): ZERO}
+    used[next(iter(used))] += quantity - sum(used.values())
+    return used
 
 
 def _billable(part: Part, own: list[Measurement]) -> tuple[Decimal, list[str]]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import Enum
 from typing import Any, Literal, TypeVar
 
-from pricing import fileref, money, times
+from pricing import fileref, money, outputs, times
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.fileref import FileRef
 from pricing.text import jsontext
@@ -42,6 +42,8 @@ class MeasureOptions:
     price_key: str | None = None
     stream: Literal["stdout", "stderr"] | None = None
     raw_audio: str | None = None
+    priced: frozenset[str] = frozenset()
+    """What the row has a price for, where it reads usage. That decides which counters could change the cost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +77,8 @@ class Task:
     record: Json
     """The record as it came, unknown fields included."""
     options: MeasureOptions = MeasureOptions()
+    unread_outputs: tuple[str, ...] = ()
+    """What stands in `outputs` and is neither file nor text, in words."""
 
     @property
     def outcome(self) -> Outcome:
@@ -96,6 +100,13 @@ class Task:
     def happened_at(self) -> datetime | None:
         """The moment that picks the price version and the invoice month."""
         return self.created_at or self.started_at or self.ended_at
+
+    def impossible_time(self, now: datetime) -> tuple[str, datetime] | None:
+        """The first of its times that is before 2000 or more than a day ahead, with the field's name."""
+        for name, at in (("createtime", self.created_at), ("starttime", self.started_at), ("endtime", self.ended_at)):
+            if at and (at.year < 2000 or at - now > timedelta(days=1)):
+                return name, at
+        return None
 
     @property
     def prompt(self) -> str | None:
@@ -147,7 +158,7 @@ def record_id(record: Json) -> str:
 def parse_task(record: Json) -> Task:
     """Raises BadRecord, naming the field, for a value that cannot be read."""
     fields = _from_generation(record) if "generationId" in record and "pexit" not in record else record
-    output_files, raw_outputs = _field(fields, _outputs, "outputs") or ((), ())
+    output_files, raw_outputs, unread_outputs = _field(fields, _outputs, "outputs") or ((), (), ())
     provider = _field(fields, _name, "provider")
     account, key = _payer(fields)
     return Task(
@@ -176,6 +187,7 @@ def parse_task(record: Json) -> Task:
         key=key,
         group=_field(fields, _name, "group"),
         record=record,
+        unread_outputs=unread_outputs,
     )
 
 
@@ -238,7 +250,7 @@ def _truth(value: object) -> bool:
 
 
 def _moment(value: object) -> datetime | None:
-    return None if value in (0, "0") else times.moment(value)
+    return None if value in (0, "0") else times.moment(value, any_year=True)
 
 
 def _structure(value: object) -> Any:
@@ -272,18 +284,5 @@ def _stream(value: object) -> str:
     return value if isinstance(value, str) else jsontext.readable(value)
 
 
-def _outputs(value: object) -> tuple[tuple[FileRef, ...], tuple[Any, ...]]:
-    parsed = _structure(value) or []
-    files, raw = [], []
-    for output in parsed if isinstance(parsed, list) else [parsed]:
-        if isinstance(output, str):
-            output = {"url": output}
-        if not isinstance(output, dict):
-            raise BadValue(f"{brief(output)} is not an output; each is an object with a url, or with raw content")
-        content_type = str(output.get("contenttype") or "").strip().lower()
-        location, name = str(output.get("url") or "").strip(), str(output.get("name") or "")
-        if content_type == "raw" or (not location and "content" in output):
-            raw.append(output.get("content"))
-        elif location or name:
-            files.append(FileRef(location or name, name, content_type))
-    return tuple(files), tuple(raw)
+def _outputs(value: object) -> outputs.Outputs:
+    return outputs.read(_structure(value))

@@ -20,7 +20,7 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def moment(value: object) -> datetime:
+def moment(value: object, *, any_year: bool = False) -> datetime:
     """Reads Unix time in seconds or a finer unit, ISO 8601, or any spelling that can mean only one day."""
     if isinstance(value, str):
         value = value.strip()
@@ -28,7 +28,7 @@ def moment(value: object) -> datetime:
         result = _spelled(value)
     else:
         result = _counted(money.number(_without_nanoseconds(value)))
-    if result.year not in _YEARS:
+    if result.year not in _YEARS and not any_year:
         raise BadValue(f"{brief(value)} is out of range for a date")
     return result
 

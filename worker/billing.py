@@ -2,18 +2,20 @@
 
 from measurers import Files
 from measurers.registry import installed
+from pricing import times
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
-from pricing.plan import Free, plan
+from pricing.plan import Free
 from pricing.rating import rate
 from pricing.task import Task
 from worker.logs import log
+from worker.planning import checked_plan
 
 
 def measure_and_rate(task: Task, book: PriceBook, files: Files) -> RatingResult:
     try:
-        planned = plan(task, book)
+        planned = checked_plan(task, book, times.now())
         if isinstance(planned, Free):
             return planned
         measurements = installed().measure(planned.task, planned.meters, files)

@@ -131,7 +131,7 @@ def _rated_again(stored: StoredTask, books: Callable[[str], PriceBook]) -> Billi
         return charge.fixed_charge(
             billing.price_method or "", sum((line.rate for line in billing.lines), ZERO), "", book
         )
-    planned = plan.plan(stored.task, book)
+    planned = plan.replanned(stored.task, book, billing)
     result = planned if isinstance(planned, plan.Free) else rating.rate(planned, billing.measurements)
     return charge.billing_of(result, book, billing.terms)
 

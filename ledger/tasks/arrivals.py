@@ -103,7 +103,7 @@ class _Intake:
             state="pending" if finished else "waiting",
             batch=None,
             received_at=received_at,
-            at=task.happened_at or received_at,
+            at=task.happened_at if task.happened_at and not task.impossible_time(self._now) else received_at,
             model=task.model,
             account=account,
             key=key,

@@ -1,134 +1,164 @@
 """Splits the usage of one request into kinds of token that do not overlap."""
 
-import re
 from collections import defaultdict
-from typing import Any
+from collections.abc import Collection
+from functools import lru_cache
 
-from measurers.usage.shapes import BREAKDOWNS, COUNTS, SHAPES, Shape
-from pricing import money
-from pricing.errors import BadValue, brief
-from pricing.text.jsontext import Json
+from measurers.usage import unknown
+from measurers.usage.fields import ORIGINAL, Fields, count, flatten, unknown_shape
+from measurers.usage.shapes import INPUTS_AND_OUTPUTS, SHAPES, Shape
+from pricing.errors import BadValue, NeedsReview, Reason, brief
+from pricing.meters import CACHE_LIFETIMES, INPUT_TOKENS, OUTPUT_TOKENS
+from pricing.units import noun
 
-Fields = dict[str, Any]
-"""A usage object with dotted paths for keys, and without its nulls."""
+Counts = defaultdict[str, int]
 
-_COUNT_MAX = 10**15
-_DEPTH_MAX = 3
-_TOKEN_COUNTER = re.compile(r"(?!max)\w*(tokens|token_?count)", re.IGNORECASE)
-
-
-def flatten(usage: Json, prefix: str = "", depth: int = 1) -> Fields:
-    fields: Fields = {}
-    for name, value in usage.items():
-        path = prefix + name
-        if isinstance(value, dict) and depth < _DEPTH_MAX and path not in COUNTS:
-            fields |= flatten(value, f"{path}.", depth + 1)
-        elif isinstance(value, list) and name.lower().endswith("details"):
-            _add_breakdown(fields, path, value)
-        elif value is not None:
-            fields[path] = len(value) if isinstance(value, list) and COUNTS.get(path) == "tool_call" else value
-    return fields
+_LIFETIMES = dict(zip(("write_5m", "write_30m", "write_1h", "write_12h"), CACHE_LIFETIMES, strict=True))
+_NOT_COMPARED = ("restated", "seconds")
+_ADDED_UP = ("other_tool",)
 
 
-def _add_breakdown(fields: Fields, path: str, entries: list[Any]) -> None:
-    for entry in entries:
-        for label, holders in BREAKDOWNS.items():
-            if isinstance(entry, dict) and label in entry:
-                part = f"{path}.{str(entry[label]).upper()}"
-                counts = (_count(part, entry[holder]) for holder in holders if entry.get(holder) is not None)
-                fields[part] = fields.get(part, 0) + next(counts, 0)
+def split(fields: Fields, priced: Collection[str]) -> tuple[str, dict[str, int]]:
+    """The name of the convention, and the quantity of each meter. `priced` holds the meters that the row names.
+
+    Raises BadValue where the counts do not add up, or one that could change the price is not understood.
+    """
+    original = flatten(fields[ORIGINAL]) if isinstance(fields.get(ORIGINAL), dict) else None
+    if original is None:
+        return _split(fields, priced)
+    restated = _split({path: value for path, value in fields.items() if path != ORIGINAL}, priced)
+    if INPUTS_AND_OUTPUTS.isdisjoint(original):
+        return _split(flatten(fields[ORIGINAL], f"{ORIGINAL}.") | fields | {ORIGINAL: 0}, priced)
+    # The provider's own usage tells more, such as a cache's lifetime. After several steps it is only the last one's.
+    exact = _split(original, priced)
+    return exact if _sides(exact[1]) == _sides(restated[1]) else restated
 
 
-def split(fields: Fields) -> tuple[str, dict[str, int]]:
-    """The name of the convention, and the quantity of each meter. Raises BadValue where the counts do not add up."""
-    shape = next((s for s in SHAPES if not s.marks.isdisjoint(fields) and s.unless.isdisjoint(fields)), None)
-    if shape is None:
+def _sides(kinds: dict[str, int]) -> list[int]:
+    return [sum(kinds.get(kind, 0) for kind in side) for side in (INPUT_TOKENS, OUTPUT_TOKENS)]
+
+
+@lru_cache(maxsize=256)
+def _shape_of(paths: tuple[str, ...]) -> Shape | None:
+    return next((each for each in SHAPES if not each.marks.isdisjoint(paths) and each.unless.isdisjoint(paths)), None)
+
+
+def _split(fields: Fields, priced: Collection[str]) -> tuple[str, dict[str, int]]:
+    if (shape := _shape_of(tuple(fields))) is None:
         raise unknown_shape(fields)
-    n = _counts(fields, shape)
-    write = n["write"] or n["write_5m"] + n["write_1h"]
-    _rest("cache writes", write, "with a stated lifetime", n["write_5m"] + n["write_1h"])
-    if n["unread"] and n["read"] + n["unread"] != n["input"]:
+    n, strangers = _counts(fields, shape)
+    if shape.name == "total":
+        n["input"] = _total_alone(n["total"], priced)
+    lifetimes = {kind: n[name] for name, kind in _LIFETIMES.items() if name in n}
+    write = n["write"] or sum(lifetimes.values())
+    cache = n["read"] + write
+    if n["unread"] and n["input"] not in (n["read"] + n["unread"], cache + n["unread"]):
         raise BadValue(
             f"{n['read']:,} cache hits and {n['unread']:,} misses do not make the {n['input']:,} input tokens"
         )
-    cache = n["read"] + write
-    beside_input = n["tool_in"] + (cache if shape.cache_outside else 0)
-    output = n["output"] + (n["reasoning"] if _reasoning_outside(n, beside_input, shape) else 0)
+    whole_input, whole_output, unstated = _wholes(n, cache, shape, "reasoning_tokens" in fields)
+    for path, stranger in strangers.items():
+        if unstated or not unknown.cannot_change_price(
+            path, stranger, {"input": whole_input, "output": whole_output}, priced
+        ):
+            raise BadValue(f"{brief(path, 120)} is not a count of the {shape.name} shape, so it cannot be placed")
 
     # Cached audio and images are in two of the provider's counts. They are billed as cache reads.
     _rest("cached tokens", n["read"], "cached audio and image tokens", n["audio_read"] + n["image_read"])
     audio = _rest("audio tokens", n["audio_in"], "cached audio tokens", n["audio_read"]) + n["audio_tool"]
     image = _rest("image tokens", n["image_in"], "cached image tokens", n["image_read"]) + n["image_tool"]
-    prompt = _rest("input tokens", n["input"] + beside_input, "cache, audio and image tokens", cache + audio + image)
-    special = n["reasoning"] + n["audio_out"] + n["image_out"]
+    reasoning = n["reasoning"] + unstated
     kinds = {
-        "prompt": prompt,
+        "prompt": _rest("input tokens", whole_input, "cache, audio and image tokens", cache + audio + image),
         "input_cache_read": n["read"],
-        "input_cache_write_5_min": write - n["write_1h"],
-        "input_cache_write_1_h": n["write_1h"],
+        **(_writes(write, lifetimes, priced) if write else {}),
         "audio_input": audio,
         "image_input": image,
         "completion": 0,
-        "internal_reasoning": n["reasoning"],
+        "internal_reasoning": reasoning,
         "audio_output": n["audio_out"],
         "image_output": n["image_out"],
-        "web_search": n["web_search"],
+        "citation": n["citation"],
+        "web_search": n["web_search"] + n["x_search"],
         "tool_call": n["tool_call"],
     }
-    kinds[shape.output_kind] += _rest("output tokens", output, "reasoning, audio and image tokens", special)
+    special = reasoning + n["audio_out"] + n["image_out"]
+    kinds[shape.output_kind] += _rest("output tokens", whole_output, "reasoning, audio and image tokens", special)
+    if n["citation"] and "citation" not in priced:
+        raise _unpriced("citation")
+    if n["other_tool"] and not n["tool_call"] and "tool_call" in priced:
+        raise BadValue("the provider ran tools of its own, which may or may not be the tool calls that the row prices")
+    if n["sources"] and not kinds["web_search"] and "web_search" in priced:
+        raise BadValue(f"it counts {n['sources']:,} sources, but not the searches that the row prices")
     return shape.name, kinds
 
 
-def unknown_shape(usage: object) -> BadValue:
-    seen = f"fields {brief(', '.join(usage), 120)}" if isinstance(usage, dict) else brief(usage)
-    return BadValue(f"no token counts in a known shape ({seen})")
-
-
-def _counts(fields: Fields, shape: Shape) -> defaultdict[str, int]:
-    """A count that is left out is zero. Of two names for one count, gateways often fill only one."""
-    counts: defaultdict[str, int] = defaultdict(int)
-    strangers = []
+def _counts(fields: Fields, shape: Shape) -> tuple[Counts, dict[str, int]]:
+    """The shape's counts, and the counters that it lacks. Of two names for one count, gateways often fill only one."""
+    counts: Counts = defaultdict(int)
+    strangers = {}
     for path, value in fields.items():
-        if name := shape.counts.get(path):
-            count = _count(path, value)
-            if count and counts.get(name, count) not in (0, count):
-                raise BadValue(f"{path} is {count:,}, but another field gives {counts[name]:,} for the same count")
-            counts[name] = count or counts[name]
-        elif value not in (0, "0") and (path in COUNTS or _TOKEN_COUNTER.fullmatch(path)):
-            strangers.append(path)
-    for path in strangers:
-        # A total vouches that no token is missed, but not that a cached one is told from the others.
-        if "total" not in counts or "cach" in path.lower():
-            raise BadValue(f"{brief(path)} is not a count of the {shape.name} shape, so its tokens cannot be placed")
-    return counts
+        if (name := shape.counts.get(path)) is None:
+            if stranger := unknown.counter(path, value):
+                strangers[path] = stranger
+        elif name in _ADDED_UP:
+            counts[name] += count(path, value)
+        elif name not in _NOT_COMPARED:
+            found = count(path, value)
+            if found and counts.get(name, found) not in (0, found):
+                raise BadValue(f"{path} is {found:,}, but another field gives {counts[name]:,} for the same count")
+            counts[name] = found or counts[name]
+    return counts, strangers
 
 
-def _count(path: str, value: object) -> int:
-    if type(value) is int and 0 <= value < _COUNT_MAX:
-        return value
-    try:
-        number = money.number(value)
-    except BadValue as error:
-        raise BadValue(f"{path}: {error}") from None
-    if not 0 <= number < _COUNT_MAX or number != number.to_integral_value():
-        problem = "negative" if number < 0 else "too large" if number >= _COUNT_MAX else "not a whole number"
-        raise BadValue(f"{path} is {problem}: {number}")
-    return int(number)
+def _total_alone(total: int, priced: Collection[str]) -> int:
+    if any(kind in priced for kind in OUTPUT_TOKENS):
+        raise BadValue("no token counts in a known shape, only a total, and the row prices input and output apart")
+    return total
 
 
-def _reasoning_outside(n: defaultdict[str, int], beside_input: int, shape: Shape) -> bool:
-    """A stated total decides. Providers differ on whether it takes in what stands beside the input."""
+def _wholes(n: Counts, cache: int, shape: Shape, reasoning_at_top: bool) -> tuple[int, int, int]:
+    """All of the input, all of the output, and the part of that which shows only in the total.
+
+    A stated total decides what is inside what. Providers differ on whether it takes in what stands beside the input.
+    """
+    has_output, beside = "output" in n, n["tool_in"] + (cache if shape.cache_outside else 0)
+    whole_input, output, reasoning = n["input"] + beside, n["output"], n["reasoning"]
+    # Perplexity's reasoning is outside both counts. A field that it shares with others shows that by its size alone.
+    apart = reasoning_at_top and (shape.reasoning_outside_total or reasoning > output)
+    usual, other = (output + reasoning, output) if shape.reasoning_outside or apart else (output, output + reasoning)
     if "total" not in n:
-        return shape.reasoning_outside
-    sums = [
-        (n["input"] + extra + n["output"] + (n["reasoning"] if outside else 0), outside)
-        for extra in (beside_input, 0)
-        for outside in (shape.reasoning_outside, not shape.reasoning_outside)
-    ]
-    for total, outside in sums:
-        if total == n["total"]:
-            return outside
-    raise BadValue(f"the stated total is {n['total']:,} tokens, but the counts add up to {sums[0][0]:,}")
+        return whole_input, usual, 0
+    for stated_output in (usual, other):
+        if n["total"] in (whole_input + stated_output, n["input"] + stated_output):
+            return whole_input, usual if apart else stated_output, 0
+    surplus = n["total"] - whole_input - usual
+    if surplus == cache and not shape.cache_outside:  # A gateway has left the cache out of the input.
+        return whole_input + cache, usual, 0
+    if surplus > 0 and has_output and not reasoning and shape.output_kind == "completion":
+        return whole_input, usual + surplus, surplus
+    raise BadValue(f"the stated total is {n['total']:,} tokens, but the counts add up to {whole_input + usual:,}")
+
+
+def _writes(write: int, lifetimes: dict[str, int], priced: Collection[str]) -> dict[str, int]:
+    """A write with no stated lifetime is a 5-minute write."""
+    usual, unstated = (
+        CACHE_LIFETIMES[0],
+        _rest("cache writes", write, "with a stated lifetime", sum(lifetimes.values())),
+    )
+    kinds = {usual: 0} | lifetimes
+    kinds[usual] += unstated
+    if "input_cache_write" not in priced and "total_tokens" not in priced:
+        # A row that says nothing of writes bills the two common ones as prompt. One that names a lifetime does not.
+        allowed = [kind for kind in CACHE_LIFETIMES if kind in priced] or (usual, "input_cache_write_1_h")
+        for kind, written in kinds.items():
+            if written and kind not in allowed:
+                raise _unpriced(kind)
+    return kinds
+
+
+def _unpriced(meter: str) -> NeedsReview:
+    return NeedsReview(f"the row has no price for the task's {noun(meter)}", Reason.UNPRICED_TOKENS)
 
 
 def _rest(whole_name: str, whole: int, part_name: str, part: int) -> int:

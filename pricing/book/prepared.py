@@ -17,6 +17,10 @@ class Entry:
     rows: list[Row]
     conditions: list[Condition]
 
+    @cached_property
+    def matched(self) -> frozenset[str]:
+        return frozenset(name for each in self.conditions for name in (*each.values, *each.file_counts))
+
 
 class PriceBook:
     def __init__(self, document: Book, version: str | None = None) -> None:

@@ -22,7 +22,8 @@ _METHODS = {
     "decode": "by decoding",
     "size": "by the size of its samples",
     "header": "from its header",
-    "plain": "as reported",
+    **dict.fromkeys(("plain", "stated"), "as reported"),
+    "total": "as a total alone",
     **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
 }
 _ITEMS = {
@@ -42,7 +43,7 @@ def moment(iso: str | None) -> str:
 def measurement(each: "Measurement", currency: str | None) -> list[str]:
     """Source, quantity, method and note."""
     claim = None if each.claimed is None else f"the header claims {money.grouped(each.claimed)} s"
-    note = "; ".join(filter(None, [each.detail, claim]))
+    note = "; ".join(filter(None, [f"request {each.request}" if each.request else None, each.detail, claim]))
     return [each.source, units.counted(each.meter, Decimal(each.quantity), currency), each.method, note]
 
 

@@ -18,7 +18,10 @@ def measure(**record):
 
 
 def counts(**record):
-    return {each.meter: each.quantity for each in measure(**record)}
+    found = measure(**record)
+    return {
+        meter: sum(each.quantity for each in found if each.meter == meter) for meter in {each.meter for each in found}
+    }
 
 
 def chat(prompt, completion, **more):
@@ -101,7 +104,7 @@ def test_kinds_sum_to_the_totals(drawn):
 )
 def test_conventions(usage, convention, expected):
     assert counts(usage=usage) == expected
-    assert {each.method for each in measure(usage=usage)} == {convention}
+    assert {each.method for each in measure(usage=usage)} == set(convention.split("+"))
 
 
 def anthropic_events(message_id):
@@ -120,6 +123,14 @@ def gemini_chunk(output, **candidate):
 
 def chat_chunk(request, usage):
     return {"id": request, "object": "chat.completion.chunk", "usage": usage}
+
+
+def text_chunk(request):
+    return {"id": request, "object": "chat.completion.chunk", "choices": [{"delta": {"content": "Hi"}}]}
+
+
+def whole(prompt, completion):
+    return {"choices": [{"message": {"content": "Hi"}}], "usage": chat(prompt, completion)}
 
 
 def realtime_turn(response):
@@ -146,6 +157,22 @@ def realtime_turn(response):
             [chat_chunk("a", chat(10, 1, total_tokens=11)), chat_chunk("a", {"completion_tokens": 7})],
             {"prompt": 10, "completion": 7},
         ),
+        ([text_chunk("a"), text_chunk("a"), chat_chunk("a", chat(9, 2))], {"prompt": 9, "completion": 2}),
+        (anthropic_events("a")[:1], {"prompt": 10, "input_cache_read": 80, "completion": 1}),
+        (anthropic_events(None) * 2, {"prompt": 20, "input_cache_read": 160, "completion": 14}),
+        ([whole(1, 2), whole(1, 2), whole(3, 4)], {"prompt": 5, "completion": 8}),
+        ([gemini_chunk(2), gemini_chunk(5, finishReason="STOP")] * 2, {"prompt": 20, "completion": 10}),
+        (
+            [{"done": False, "response": "Hi"}, {"done": True, "prompt_eval_count": 4, "eval_count": 1}] * 2,
+            {"prompt": 8, "completion": 2},
+        ),
+        (
+            [
+                {"type": "item.completed", "item": {"id": "item_1", "type": "web_search", "query": "boats"}},
+                *({"type": "turn.completed", "usage": {"input_tokens": n, "output_tokens": n}} for n in (1, 2)),
+            ],
+            {"prompt": 3, "completion": 3, "web_search": 1},
+        ),
         ([realtime_turn("a"), realtime_turn("b"), realtime_turn("b")], {"prompt": 10, "completion": 6}),
         (
             [{"messageStart": {}}, {"metadata": {"usage": {"inputTokens": 10, "outputTokens": 7}}}],
@@ -155,6 +182,80 @@ def realtime_turn(response):
 )
 def test_events_of_a_request_are_cumulative_and_requests_add_up(events, expected, form):
     assert counts(usage=form(events)) == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ([(10, 1), (10, 5)], (10, 5)),
+        ([(10, 9), (20, 3), (30, 4)], (60, 16)),
+        ([(10, 1), (10, 5), (7, 1), (7, 3)], (17, 8)),
+        ([(10, 1), (20, 2), (30, 3)], (30, 3)),
+        ([(50, 9), (20, 3), (70, 12)], (70, 12)),
+    ],
+    ids=["one stream", "steps", "two streams", "steps and their sum", "falling steps and their sum"],
+)
+def test_lines_that_name_no_request(lines, expected):
+    found = counts(stdout=sse(*({"pid": 7, **chat(*each)} for each in lines)))
+    assert (found["prompt"], found["completion"]) == expected
+
+
+def span(**values):
+    return [{"key": f"gen_ai.usage.{name}", "value": {"intValue": str(value)}} for name, value in values.items()]
+
+
+SEARCH = {"type": "web_search_call", "status": "completed", "action": {"type": "search"}}
+GROUNDED = {"finishReason": "STOP", "groundingMetadata": {"webSearchQueries": ["a", "b", "", "a"]}}
+
+
+@pytest.mark.parametrize(
+    ("usage", "expected"),
+    [
+        ({"name": "chat", "attributes": span(input_tokens=5, output_tokens=2)}, {"prompt": 5, "completion": 2}),
+        ({"text": "Hi", "meta": {"billed_units": {"input_tokens": Decimal("5.0")}}}, {"prompt": 5}),
+        (
+            {"predictions": [{"embeddings": {"statistics": {"token_count": n}, "values": [1]}} for n in (4, 6)]},
+            {"prompt": 10},
+        ),
+        ({"embeddings": [{"statistics": {"token_count": 4, "truncated": False}}]}, {"prompt": 4}),
+        ({"embeddings": [{"values": [1]}], "usageMetadata": {"promptTokenCount": 4}}, {"prompt": 4}),
+        (
+            {
+                "kwargs": {
+                    "usage_metadata": {"input_tokens": 5, "input_token_details": {"flex_cache_read": 3, "flex": 2}}
+                }
+            },
+            {"prompt": 2, "input_cache_read": 3},
+        ),
+        (chat(5, 2, total_tokens=17), {"prompt": 5, "completion": 2, "internal_reasoning": 10}),
+        (
+            chat(5, 2, total_tokens=17, cache_read_input_tokens=10),
+            {"prompt": 5, "completion": 2, "input_cache_read": 10},
+        ),
+        (
+            chat(1, 0, server_side_tool_usage_details={"web_search_calls": 2, "x_search_calls": 1}),
+            {"prompt": 1, "web_search": 3},
+        ),
+        (chat(1, 0, server_side_tools_used=["SERVER_SIDE_TOOL_WEB_SEARCH"] * 2), {"prompt": 1, "web_search": 2}),
+        ({"input_tokens": 1, "tool_calls_details": {"search_web": {"invocation": 2}}}, {"prompt": 1, "web_search": 2}),
+        (
+            {"total_input_tokens": 1, "grounding_tool_count": [{"type": "google_search", "count": 2}]},
+            {"prompt": 1, "web_search": 2},
+        ),
+        ({"candidates": [GROUNDED], "usageMetadata": {"promptTokenCount": 1}}, {"prompt": 1, "web_search": 2}),
+        (
+            {
+                "usage": {"input_tokens": 1},
+                "output": [SEARCH, SEARCH | {"status": "failed"}, SEARCH | {"action": {"type": "open_page"}}],
+            },
+            {"prompt": 1, "web_search": 1},
+        ),
+        ({"usage": chat(1, 0, web_search_requests=2), "output": [SEARCH] * 2}, {"prompt": 1, "web_search": 2}),
+        ([{"model": name, "usage": chat(1, 0)} for name in ("acme/Big", "big-2026-01-31")], {"prompt": 2}),
+    ],
+)
+def test_usage_in_its_providers_own_wrapping(usage, expected):
+    assert counts(usage=usage) == counts(stdout=sse(usage)) == {"completion": 0} | expected
 
 
 def test_the_first_place_with_usage_is_taken():
@@ -179,28 +280,49 @@ def test_a_generation_record():
     ("usage", "words"),
     [
         ({"words": 5}, "known shape (fields 'words')"),
-        ({"total_tokens": 5}, "known shape"),
+        ({"total_tokens": 5}, "only a total"),
         ({"tool_calls": 5}, "known shape"),
         (chat(None, None), "known shape"),
         ("lots", "known shape"),
         (5, "known shape"),
-        ([chat(1, 1), {"tokens": 5}], "a step has no token counts"),
+        ([chat(1, 1), {"words": 5}], "a step has no token counts"),
         ([chat(1, 1), None], "a step has no token counts"),
         (chat(-1, 1), "prompt_tokens is negative"),
         (chat(1, "1.5"), "completion_tokens is not a whole number"),
         (chat("1,234", 1), "ambiguous"),
         (chat(True, 1), "not a number"),
-        (chat({"text": 5}, 1), "not a number"),
+        (chat({"text": 5}, 1), "'prompt_tokens.text' is not a count"),
         (chat("NaN", 1), "not a number"),
         (chat(10**16, 1), "too large"),
-        (chat(5, 5, total_tokens=11), "stated total is 11 tokens, but the counts add up to 10"),
+        (chat(5, 5, total_tokens=9), "stated total is 9 tokens, but the counts add up to 10"),
+        (chat(5, 5, total_tokens=13, completion_tokens_details={"reasoning_tokens": 2}), "stated total is 13"),
+        ({"prompt_tokens": 5, "total_tokens": 7}, "stated total is 7"),
         (chat(5, 5, total_tokens=0), "stated total is 0"),
         (chat(5, 5, input_tokens=6), "another field gives 5"),
         (chat(5, 5, prompt_tokens_details={"cached_tokens": 6}), "cannot be among 5 input tokens"),
         (chat(5, 5, completion_tokens_details={"reasoning_tokens": 6}), "cannot be among 5 output tokens"),
         (chat(5, 5, prompt_cache_hit_tokens=1, prompt_cache_miss_tokens=1), "do not make the 5"),
-        (chat(5, 5, citation_tokens=9), "'citation_tokens' is not a count of the openai shape"),
-        ({"inputTokens": 5, "cachedInputTokens": 3, "totalTokens": 5}, "cachedInputTokens"),
+        (chat(5, 5, total_tokens=10, novel_tokens=9), "'novel_tokens' is not a count of the openai shape"),
+        ({"inputTokens": 5, "cachedInputTokens": 6, "totalTokens": 5}, "cannot be among 5 input tokens"),
+        (sse(chat(5, 5), chat(9, 6)), "only ever rise"),
+        (sse({"step": 1, "usage": chat(5, 5)}, {"step": 2, "usage": chat(5, 6)}), "only ever rise"),
+        (sse(chat_chunk("a", chat(5, 5)), chat_chunk("a", chat(5, 4))), "completion_tokens falls"),
+        (sse(*anthropic_events("a")[:2]), "closing count"),
+        (sse(*anthropic_events("a")[:2], *anthropic_events("b")), "closing count"),
+        (sse(text_chunk("a"), text_chunk("b"), chat_chunk("b", chat(1, 1))), "closing count"),
+        (sse(gemini_chunk(2, content={"parts": [{"text": "Hi"}]})), "closing count"),
+        (sse(realtime_turn("a"), {"type": "response.output_text.delta", "delta": "Hi"}), "closing count"),
+        ([{"done": True, "eval_count": 5}, {"done": False, "response": "Hi"}], "closing count"),
+        (
+            [{"model": "a", "usage": chat(1, 1)}, {"modelVersion": "b", **gemini_chunk(1, finishReason="STOP")}],
+            "models",
+        ),
+        ({"usage": chat(1, 1), "modelUsage": {"big": {}, "small": {}}}, "models 'big' and 'small'"),
+        (
+            {"model": "a", "usage": {"input_tokens": 2, "iterations": [{"input_tokens": 1, "model": m} for m in "ab"]}},
+            "models",
+        ),
+        ({"input_tokens": 9, "iterations": [{"type": "compaction", "input_tokens": 1}]}, "less than its own counts"),
         ({"input_tokens": 9, "cache_read_input_tokens": 4, "input_tokens_details": {"cached_tokens": 4}}, "placed"),
         (
             {"input_tokens": 1, "cache_creation_input_tokens": 1, "cache_creation": {"ephemeral_1h_input_tokens": 2}},
@@ -215,5 +337,5 @@ def test_a_generation_record():
 def test_doubtful_usage_goes_to_review(usage, words):
     with pytest.raises(Unmeasurable) as caught:
         measure(usage=usage, stdout=sse(chat(1, 1)))
-    assert str(caught.value).startswith("usage: ")
+    assert str(caught.value).startswith(("usage: ", "usage shows"))
     assert words in str(caught.value)

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from pricing.meters import INPUT_TOKENS, OUTPUT_TOKENS, TOKENS
 from pricing.text import jsontext
 
+KINDS = [kind for kind in TOKENS if not kind.endswith(("30_min", "12_h"))]
+
 
 @dataclass(frozen=True)
 class Truth:
-    """Tokens that do not overlap, in the order of `pricing.meters.TOKENS`."""
+    """Tokens that do not overlap, in the order of KINDS."""
 
     text: int = 0
     read: int = 0
@@ -26,15 +28,15 @@ class Truth:
 
     @property
     def kinds(self) -> dict[str, int]:
-        return dict(zip(TOKENS, astuple(self), strict=True))
+        return dict(zip(KINDS, astuple(self), strict=True))
 
     @property
     def input(self) -> int:
-        return sum(astuple(self)[: len(INPUT_TOKENS)])
+        return sum(astuple(self)[:6])
 
     @property
     def output(self) -> int:
-        return sum(astuple(self)[len(INPUT_TOKENS) :])
+        return sum(astuple(self)[6:])
 
     @property
     def total(self) -> int:
@@ -159,6 +161,90 @@ def gemini_snake(t: Truth) -> dict[str, Any]:
     return _mapped(gemini(t), key=lambda name: "".join(f"_{c.lower()}" if c.isupper() else c for c in name))
 
 
+def langchain(t: Truth) -> dict[str, Any]:
+    return plain(t) | {
+        "total_tokens": t.total,
+        "input_token_details": {"audio": t.audio, "cache_read": t.read, "cache_creation": t.write_5m},
+        "output_token_details": {"audio": t.audio_out, "reasoning": t.reasoning},
+    }
+
+
+def ai_sdk(t: Truth) -> dict[str, Any]:
+    return {
+        "inputTokens": t.input,
+        "inputTokenDetails": {"noCacheTokens": t.text, "cacheReadTokens": t.read, "cacheWriteTokens": t.write_5m},
+        "outputTokens": t.output,
+        "outputTokenDetails": {"textTokens": t.answer, "reasoningTokens": t.reasoning},
+        "totalTokens": t.total,
+    }
+
+
+def ai_sdk_with_raw(t: Truth) -> dict[str, Any]:
+    return ai_sdk(replace(t, write_5m=t.write_5m + t.write_1h, write_1h=0)) | {"raw": anthropic(t)}
+
+
+def ai_sdk_provider(t: Truth) -> dict[str, Any]:
+    return {
+        "inputTokens": {"total": t.input, "noCache": t.text, "cacheRead": t.read, "cacheWrite": t.write_5m},
+        "outputTokens": {"total": t.output, "text": t.answer, "reasoning": t.reasoning},
+    }
+
+
+def opentelemetry(t: Truth) -> dict[str, Any]:
+    counts = plain(t) | {"cache_read.input_tokens": t.read, "cache_creation.input_tokens": t.write_5m}
+    counts["reasoning.output_tokens"] = t.reasoning
+    return {f"gen_ai.usage.{name}": count for name, count in counts.items()} | {"server.port": 443}
+
+
+def cohere(t: Truth) -> dict[str, Any]:
+    return {"billed_units": plain(t), "tokens": plain(replace(t, text=t.text + 500)), "cached_tokens": 448}
+
+
+def perplexity(t: Truth) -> dict[str, Any]:
+    return {
+        "prompt_tokens": t.input,
+        "completion_tokens": t.answer,
+        "total_tokens": t.input + t.answer,
+        "reasoning_tokens": t.reasoning,
+        "search_context_size": "low",
+        "cost": {"input_tokens_cost": "0.001", "total_cost": 1},
+    }
+
+
+def ollama(t: Truth) -> dict[str, Any]:
+    return {"prompt_eval_count": t.input, "eval_count": t.output, "eval_duration": 10**9, "context": [5, 6]}
+
+
+def xai(t: Truth) -> dict[str, Any]:
+    return {
+        "prompt_tokens": t.input,
+        "completion_tokens": t.answer,
+        "reasoning_tokens": t.reasoning,
+        "total_tokens": t.total,
+        "prompt_text_tokens": t.text + t.read,
+        "cached_prompt_text_tokens": t.read,
+        "prompt_image_tokens": t.image,
+        "cost_in_usd_ticks": 70,
+    }
+
+
+def interactions(t: Truth) -> dict[str, Any]:
+    return {
+        "total_input_tokens": t.input,
+        "total_cached_tokens": t.read,
+        "total_output_tokens": t.output - t.reasoning,
+        "total_thought_tokens": t.reasoning,
+        "total_tokens": t.total,
+        "input_tokens_by_modality": [{"modality": "text", "tokens": t.text}, {"modality": "audio", "tokens": t.audio}],
+        "output_tokens_by_modality": [{"modality": "image", "tokens": t.image_out}],
+    }
+
+
+def codex(t: Truth) -> dict[str, Any]:
+    cache = {"cached_input_tokens": t.read, "cache_write_input_tokens": t.write_5m}
+    return plain(t) | cache | {"reasoning_output_tokens": t.reasoning}
+
+
 def _mapped(value: Any, key: Any = str, count: Any = int) -> Any:
     if isinstance(value, dict):
         return {key(name): _mapped(member, key, count) for name, member in value.items()}
@@ -183,12 +269,23 @@ WRITERS = {
     bedrock: "text read write_5m write_1h answer",
     gemini: "text read audio image answer reasoning audio_out image_out",
     gemini_snake: "text read audio image answer reasoning audio_out image_out",
+    langchain: "text read write_5m audio answer reasoning audio_out",
+    ai_sdk: "text read write_5m answer reasoning",
+    ai_sdk_with_raw: "text read write_5m write_1h answer reasoning",
+    ai_sdk_provider: "text read write_5m answer reasoning",
+    opentelemetry: "text read write_5m answer reasoning",
+    cohere: "text answer",
+    perplexity: "text answer reasoning",
+    ollama: "text answer",
+    xai: "text read image answer reasoning",
+    interactions: "text read audio answer reasoning image_out",
+    codex: "text read write_5m answer reasoning",
 }
 _COUNTS = st.integers(0, 5) | st.integers(0, 2_000_000)
 
 
 @st.composite
-def _request(draw: st.DrawFn, forms: tuple[str, ...]) -> tuple[Any, Truth]:
+def requests(draw: st.DrawFn, forms: tuple[str, ...]) -> tuple[Any, Truth]:
     write = draw(st.sampled_from(list(WRITERS)))
     truth = Truth(**{name: draw(_COUNTS) for name in WRITERS[write].split()})
     count = draw(st.sampled_from([int, str]))
@@ -208,14 +305,17 @@ def _request(draw: st.DrawFn, forms: tuple[str, ...]) -> tuple[Any, Truth]:
 def usages_by_kind(draw: st.DrawFn) -> tuple[Any, dict[str, int]]:
     """A value for a task's `usage`, and the true count of each of `pricing.meters.TOKENS`."""
     if draw(st.integers(0, 3)):
-        payload, truth = draw(_request(("bare", "response", "lines", "events")))
+        payload, truth = draw(requests(("bare", "response", "lines", "events")))
         return payload, truth.kinds
-    steps = draw(st.lists(_request(("bare", "response")), min_size=1, max_size=4))
-    return [step for step, _ in steps], {kind: sum(truth.kinds[kind] for _, truth in steps) for kind in TOKENS}
+    steps = draw(st.lists(requests(("bare", "response")), min_size=1, max_size=4))
+    return [step for step, _ in steps], {kind: sum(truth.kinds[kind] for _, truth in steps) for kind in KINDS}
 
 
 def usages() -> st.SearchStrategy[tuple[Any, int, int]]:
     """A value for a task's `usage`, with its true totals of input and of output tokens."""
     return usages_by_kind().map(
-        lambda drawn: (drawn[0], *(sum(drawn[1][kind] for kind in side) for side in (INPUT_TOKENS, OUTPUT_TOKENS)))
+        lambda drawn: (
+            drawn[0],
+            *(sum(drawn[1].get(kind, 0) for kind in side) for side in (INPUT_TOKENS, OUTPUT_TOKENS)),
+        )
     )

@@ -13,7 +13,7 @@ from measurers.registry import installed
 from pricing import money, times, units
 from pricing.book.prepared import PriceBook
 from pricing.errors import BadValue, NeedsReview, Reason, Refused
-from pricing.meters import TOKENS, Measurement, megapixel_tiers
+from pricing.meters import FROM_USAGE, TOKENS, Measurement, megapixel_tiers
 from pricing.plan import Free, Plan, plan
 from pricing.rating import rate
 from pricing.task import parse_task
@@ -24,7 +24,6 @@ from worker.whatif.dryrun import DryRun
 
 _RECORD_FIELDS = ("elapsedseconds", "results", "turns", "usage")
 _USAGE_FIELDS = ("prompt_tokens", "completion_tokens", "input_tokens", "output_tokens")
-_FROM_USAGE = (*TOKENS, "web_search", "tool_call")
 _COUNT_NAMES = ("n", "samples", "num_outputs", "numOutputs", "num_images")
 
 
@@ -114,7 +113,7 @@ def _record(request: Request) -> Json:
 
 def _implied(assumed: list[Measurement]) -> set[str]:
     """Meters that come from one place with one that was given, and so are zero if not given themselves."""
-    families = (_FROM_USAGE, ("turn", "turn_cost"))
+    families = (FROM_USAGE, ("turn", "turn_cost"))
     return {meter for family in families if any(each.meter in family for each in assumed) for meter in family}
 
 

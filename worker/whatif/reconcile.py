@@ -12,7 +12,7 @@ from pricing.book import matching
 from pricing.book.prepared import PriceBook
 from pricing.errors import BadValue, NeedsReview
 from pricing.meters import Measurement
-from pricing.plan import Plan, plan
+from pricing.plan import Plan, replanned
 from pricing.rating import rate
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Task
@@ -88,7 +88,7 @@ def _causes(theirs: Decimal, task: Task, billing: Billing, book: PriceBook) -> I
     for slip, figure in before.items():
         if theirs == figure:
             yield f"they left out the {slip}"
-    if billing.price_row and isinstance(planned := plan(task, book), Plan):
+    if billing.price_row and isinstance(planned := replanned(task, book, billing), Plan):
         for slip, other_plan, measurements in _slips(planned, list(billing.measurements), book):
             try:
                 other = charge.billing_of(rate(other_plan, measurements), book, billing.terms).totalcost

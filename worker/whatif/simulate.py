@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
@@ -11,15 +11,16 @@ from ledger.tasks import lookup
 from ledger.tasks.stored import StoredTask
 from measurers.files.restricted import FileNeeded, NoFiles
 from measurers.registry import installed
-from pricing import charge, money
+from pricing import charge, money, times
 from pricing.billing import Terms
 from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview
-from pricing.meters import Measurement
+from pricing.meters import FROM_USAGE, Measurement
 from pricing.money import ZERO
-from pricing.plan import Free, Plan, plan
+from pricing.plan import Free, Plan, replanned
 from pricing.rating import rate
 from pricing.text.jsontext import Json
+from worker.planning import checked_plan
 from worker.runtime import Runtime
 
 
@@ -63,7 +64,7 @@ def _cost_under(runtime: Runtime, stored: StoredTask, book: PriceBook) -> Decima
     if old.decision or old.price_method == "turns_taken":
         return old.real_amount  # No price row made this amount, so no book changes it.
     try:
-        planned = plan(stored.task, book)
+        planned = checked_plan(stored.task, book, times.now())
         if isinstance(planned, Free):
             return ZERO
         measurements = _measurements(runtime, stored, planned)
@@ -77,18 +78,21 @@ def _cost_under(runtime: Runtime, stored: StoredTask, book: PriceBook) -> Decima
 
 
 def _measurements(runtime: Runtime, stored: StoredTask, planned: Plan) -> list[Measurement] | str:
-    before = plan(stored.task, runtime.price_books.get(stored.billing.price_version or ""))
+    before = replanned(stored.task, runtime.price_books.get(stored.billing.price_version or ""), stored.billing)
     evidence = stored.billing.measurements
     known: set[str] = set()
     if isinstance(before, Plan):
         # Evidence holds for a meter only if it was taken with the options and the parameters that the new row has.
         known = {meter for meter in before.meters if _same_view(meter, before, planned)}
     found = [each for each in evidence if each.meter in known and each.meter in planned.meters]
-    for meter in planned.meters:  # What is in the stored record can still be counted. Files may be long gone.
+    missing = [meter for meter in planned.meters if meter not in known]
+    from_usage = [meter for meter in missing if meter in FROM_USAGE]
+    # What is in the stored record can still be counted. Files may be long gone.
+    for meters in (from_usage, *([meter] for meter in missing if meter not in from_usage)):
         try:
-            found += [] if meter in known else installed().measure(planned.task, [meter], NoFiles(runtime.settings))
+            found += installed().measure(planned.task, meters, NoFiles(runtime.settings))
         except FileNeeded:
-            return f"{meter} was not measured when the task was billed"
+            return f"{meters[0]} was not measured when the task was billed"
     return found
 
 
@@ -98,4 +102,6 @@ def _same_view(meter: str, before: Plan, after: Plan) -> bool:
         return old.options.input_parameters == new.options.input_parameters and old.input_files() == new.input_files()
     if meter.startswith("output_") or meter == "image":
         return old.options.outputs == new.options.outputs
-    return old.options == new.options and old.parameters == new.parameters
+    if meter in FROM_USAGE:
+        return False  # The record is at hand, and another row may tell apart what this one had no need to.
+    return replace(old.options, priced=new.options.priced) == new.options and old.parameters == new.parameters

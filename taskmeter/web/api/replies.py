@@ -45,6 +45,7 @@ class Evidence(Reply):
     method: str
     claimed: Amount | None = None
     detail: str | None = None
+    request: int | None = None
 
 
 class Billing(Reply):

@@ -75,6 +75,7 @@ def test_any_text_is_billed_and_comes_back(ledger, odd):
 
 
 def test_a_task_gets_the_version_of_its_day_and_keeps_it(ledger):
+    ledger.wait(days=40)
     ledger.bill(task("before the load", createtime="2026-03-02"))
     dearer = price_book({"models": {"a/flat": {"dynamicprice": [{"priceMethod": "cpr", "price": 1}]}}})
     march = START.replace(month=3, day=1, hour=0)
@@ -96,7 +97,23 @@ def test_a_task_gets_the_version_of_its_day_and_keeps_it(ledger):
 
 def test_a_dated_version_follows_an_undated_first_one_even_into_the_past(ledger):
     ledger.do(prices.load, price_book({"models": {"a/timed": {"cps": 2}}}), "test", START.replace(year=2025))
+    ledger.wait(days=150)
     assert [ledger.spend(year, 1, createtime=f"{year}-06-01").totalcost for year in (2024, 2025, 2026)] == [1, 2, 2]
+
+
+def test_a_task_with_an_impossible_time_is_invoiced_by_its_arrival(ledger):
+    assert ledger.spend(1, 5, createtime="0001-01-01T00:00:00Z").billing.reason_code == "bad_time"
+    ledger.do(corrections.decide, "1", Decimal(5), "the time was never set")
+    assert ledger.task(1).billing.periods.month == "202601"
+
+
+def test_a_charge_at_the_served_tier_passes_audit(ledger):
+    rows = [
+        {"inputs": {"service_tier": tier}, "priceMethod": "cpt", "price": price} for tier, price in (("a", 1), ("b", 2))
+    ]
+    ledger.do(prices.load, price_book({"models": {"a/tiers": {"dynamicprice": rows}}}), "test", None)
+    ledger.bill(task(1, "a/tiers", parameters={"service_tier": "a"}, usage={"prompt_tokens": 5, "service_tier": "b"}))
+    assert (ledger.task(1).totalcost, ledger.differences()) == (10, [])
 
 
 def test_two_currencies_never_meet_in_one_account(ledger):
