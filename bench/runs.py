@@ -16,7 +16,7 @@ from sqlalchemy import select
 
 from bench.workloads import BOOK, COSTS, Workloads, cost
 from ledger.schema import accounts
-from ledger.tasks import batches
+from ledger.tasks import heartbeats
 from pricing import charge, times
 from pricing.billing import Terms
 from pricing.records import taskfile
@@ -85,7 +85,7 @@ class Running:
         }
         self.runtime = Runtime(Settings(**settings))
         self.database, self.intake = self.runtime.database, Intake(self.runtime)
-        until(lambda: len(self.database.read(batches.live_workers, times.now())) == workers)
+        until(lambda: len(self.database.read(heartbeats.live_workers, times.now())) == workers)
         self.queue = Queue("billing", connection=self.runtime.queue.redis, serializer=JSONSerializer)
 
     def spent(self) -> Decimal:

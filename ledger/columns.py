@@ -95,6 +95,19 @@ def _sqlite_sum(element: money_sum, compiler: SQLCompiler, **options: Any) -> st
     return f"coalesce(money_sum({compiler.process(element.clauses, **options)}), '0')"
 
 
+class size_of(FunctionElement[int]):
+    """The bytes of a text of ASCII. PostgreSQL knows them without reading it."""
+
+    type = BigInteger()
+    inherit_cache = True
+
+
+@compiles(size_of)
+def _native_size(element: size_of, compiler: SQLCompiler, **options: Any) -> str:
+    name = "length" if compiler.dialect.name == "sqlite" else "octet_length"
+    return f"{name}({compiler.process(element.clauses, **options)})"
+
+
 class SqliteMoneySum:
     def __init__(self) -> None:
         self._total = money.ZERO

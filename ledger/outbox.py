@@ -4,17 +4,28 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import ColumnElement, Connection, exists, func, select
 
-from ledger.database import update_each
+from ledger.columns import size_of
+from ledger.database.bulk import insert_each, update_each
 from ledger.schema import outbox, tasks
 from pricing.billing import Billing
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
 Topic = Literal["task", "alert"]
+
+_UNSENT = tasks.c.unsent.is_not(None)
+_UNSENT_AT_ONCE = 200
+
+
+class Scope(NamedTuple):
+    """The messages that one sender may take: all of a topic, or those of one command's own tasks."""
+
+    topic: Topic
+    queue: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +35,7 @@ class Message:
     """The same on every retry."""
     attempts: int
     body: Json
+    size_bytes: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,46 +49,89 @@ class Delivery:
     error: str | None
 
 
-def add(connection: Connection, topic: Topic, messages: Sequence[tuple[int | None, str]], now: datetime) -> None:
+def add(
+    connection: Connection,
+    topic: Topic,
+    messages: Sequence[tuple[int | None, str]],
+    now: datetime,
+    queue: str | None = None,
+) -> None:
     """Each is a task and JSON text. A task's message holds its `billing`; the record is joined to it on the way out."""
+    shared = {"topic": topic, "queue": queue, "created_at": now, "due_at": now, "attempts": 0}
     rows = [
-        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": payload} for seq, payload in messages
+        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": text, **shared}
+        for seq, text in messages
     ]
-    if rows:
-        connection.execute(outbox.insert().values(topic=topic, created_at=now, due_at=now, attempts=0), rows)
+    insert_each(connection, outbox, rows)
 
 
-def any_due(connection: Connection, topic: Topic, now: datetime) -> bool:
-    return bool(connection.scalar(select(exists().where(outbox.c.topic == topic, outbox.c.due_at <= now))))
+def any_unsent(connection: Connection) -> bool:
+    return bool(connection.scalar(select(exists().where(_UNSENT))))
 
 
-def any_untried(connection: Connection, topic: Topic) -> bool:
-    untried = exists().where(outbox.c.topic == topic, outbox.c.due_at.is_not(None), outbox.c.attempts == 0)
-    return bool(connection.scalar(select(untried)))
+def add_unsent(connection: Connection, now: datetime) -> None:
+    """Makes messages for some of the tasks that were settled where no target was set."""
+    query = select(tasks.c.seq, tasks.c.billing).where(_UNSENT).order_by(tasks.c.seq).limit(_UNSENT_AT_ONCE)
+    rows = connection.execute(query.with_for_update(skip_locked=True)).all()
+    connection.execute(tasks.update().where(tasks.c.seq.in_([row.seq for row in rows])).values(unsent=None))
+    add(connection, "task", [(row.seq, row.billing) for row in rows], now)
 
 
-def take(connection: Connection, topic: Topic, count: int, now: datetime, lease: timedelta) -> list[Message]:
-    """Leases messages that are due. One waits while an earlier one of its task is undelivered."""
+def _of(scope: Scope) -> list[ColumnElement[bool]]:
+    return [outbox.c.topic == scope.topic] + [outbox.c.queue == scope.queue] * (scope.queue is not None)
+
+
+def any_due(connection: Connection, scope: Scope, now: datetime) -> bool:
+    return bool(connection.scalar(select(exists().where(*_of(scope), outbox.c.due_at <= now))))
+
+
+def any_untried(connection: Connection, scope: Scope) -> bool:
+    untried = exists().where(*_of(scope), outbox.c.due_at.is_not(None), outbox.c.attempts == 0)
+    return bool(connection.scalar(select(untried))) or (scope == Scope("task") and any_unsent(connection))
+
+
+def take(
+    connection: Connection, scope: Scope, count: int, bytes_max: int, now: datetime, lease: timedelta
+) -> list[Message]:
+    """Leases due messages until they reach `bytes_max`. One waits while an earlier one of its task is open."""
     earlier = outbox.alias()
     blocked = exists().where(
         earlier.c.task_seq == outbox.c.task_seq, earlier.c.id < outbox.c.id, earlier.c.due_at.is_not(None)
     )
-    record = select(tasks.c.record).where(tasks.c.seq == outbox.c.task_seq).scalar_subquery()
-    rows = connection.execute(
-        select(outbox.c.id, outbox.c.message_id, outbox.c.attempts, outbox.c.payload, record.label("record"))
-        .where(outbox.c.topic == topic, outbox.c.due_at <= now, ~blocked)
+    of_task = tasks.c.seq == outbox.c.task_seq
+    record_bytes = select(size_of(tasks.c.record)).where(of_task).scalar_subquery()
+    due = connection.execute(
+        select(outbox.c.id, size_of(outbox.c.payload) + func.coalesce(record_bytes, 0))
+        .where(*_of(scope), outbox.c.due_at <= now, ~blocked)
         .order_by(outbox.c.due_at)
         .limit(count)
         .with_for_update(skip_locked=True, of=outbox)
-    ).all()
-    if rows:
-        connection.execute(outbox.update().where(outbox.c.id.in_([row.id for row in rows])).values(due_at=now + lease))
-    return [Message(row.id, row.message_id, row.attempts, _body(row.record, row.payload)) for row in rows]
+    )
+    sizes: dict[int, int] = {}
+    for which, size_bytes in due.all():
+        if bytes_max > 0:
+            sizes[which], bytes_max = size_bytes, bytes_max - size_bytes
+    connection.execute(outbox.update().where(outbox.c.id.in_(sizes)).values(due_at=now + lease))
+    query = select(outbox.c.id, outbox.c.message_id, outbox.c.attempts, outbox.c.payload, tasks.c.record)
+    rows = connection.execute(
+        query.outerjoin_from(outbox, tasks, of_task).where(outbox.c.id.in_(sizes)).order_by(outbox.c.id)
+    )
+    return [
+        Message(row.id, row.message_id, row.attempts, _body(row.record, row.payload), sizes[row.id]) for row in rows
+    ]
 
 
 def _body(record: str | None, payload: str) -> Json:
     loaded: Json = jsontext.loads(payload)
     return loaded if record is None else Billing.from_json(loaded).on_record(jsontext.loads(record))
+
+
+def repeat_latest(connection: Connection, late: Sequence[int]) -> None:
+    """These messages were on their way past their lease, so they may have overwritten later ones of their tasks."""
+    later = outbox.alias()
+    overtaken = exists().where(later.c.task_seq == outbox.c.task_seq, later.c.id > outbox.c.id)
+    seqs = select(outbox.c.task_seq).where(outbox.c.id.in_(late), overtaken)
+    connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), tasks.c.totalcost.is_not(None)).values(unsent=True))
 
 
 def conclude(
@@ -99,13 +154,17 @@ def conclude(
     update_each(connection, outbox, "id", changes)
 
 
-def backlog(connection: Connection, topic: Topic) -> tuple[int, int]:
+def backlog(connection: Connection, topic: Topic, queue: str | None = None) -> tuple[int, int]:
     """How many messages are undelivered, and how many of those have failed."""
     query = select(func.count(), func.count(outbox.c.error)).where(
-        outbox.c.topic == topic, outbox.c.due_at.is_not(None)
+        *_of(Scope(topic, queue)), outbox.c.due_at.is_not(None)
     )
     waiting, failing = connection.execute(query).one()
     return waiting, failing
+
+
+def unsent_count(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).where(_UNSENT)) or 0
 
 
 _DELIVERIES = select(

@@ -8,7 +8,8 @@ from functools import lru_cache
 from sqlalchemy import Connection, literal, select
 
 from ledger.columns import AnyText
-from ledger.database import Database, insert_new
+from ledger.database import Database
+from ledger.database.bulk import insert_new
 from ledger.schema import price_books, price_schedule
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import NotFound, brief

@@ -6,7 +6,7 @@ from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Inte
 
 from ledger.columns import AnyText, Moment, Money, Serial
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -38,11 +38,13 @@ tasks = Table(
     Column("totalcost", Money),
     Column("billing", Text),
     _required("record", Text),
+    Column("unsent", Boolean),  # It was settled by a process with no write-back target, and has no message yet.
     CheckConstraint("(state = 'pending') = (batch IS NOT NULL)", name="tasks_pending_in_a_batch"),
     Index("tasks_id", "id", unique=True),
     _partial("tasks_batch", "batch", where="batch IS NOT NULL"),
     _partial("tasks_review", "seq", where="state = 'review'"),
     _partial("tasks_account", "account", "seq", where="account IS NOT NULL"),
+    _partial("tasks_unsent", "seq", where="unsent IS NOT NULL"),
     _partial("tasks_token", "token_digest", where="token_digest IS NOT NULL"),
 )
 
@@ -57,6 +59,7 @@ batches = Table(
     Column("worker", Text),
     _required("tries", Integer),  # How often its files were out of reach.
     _required("losses", Integer),  # How often a worker died while it had claimed it.
+    Column("queue", Text),  # The private queue of the command that is waiting for it. Null for the shared one.
     Index("batches_due", "due_at"),
     _partial("batches_worker", "worker", where="worker IS NOT NULL"),
 )
@@ -67,7 +70,12 @@ workers = Table(
     Column("name", Text, primary_key=True),
     _required("host", AnyText),
     _required("seen_at", Moment),
+    Column("queue", Text),
+    Column("progressed_at", Moment),  # When its supervisor last saw any of its workers get something done.
 )
+
+# Written by health checks, to show that writing works.
+probes = Table("probes", metadata, Column("host", AnyText, primary_key=True), _required("at", Moment))
 
 # What came by plain RQ and could not be taken. Other ways in have a caller to tell.
 rejections = Table(
@@ -210,8 +218,18 @@ outbox = Table(
     _required("attempts", Integer),
     Column("error", AnyText),
     Column("payload", Text),
+    Column("queue", Text),  # The private queue whose worker wrote it.
     _partial("outbox_due", "topic", "due_at", where="due_at IS NOT NULL"),
     Index("outbox_task", "task_seq", "id"),
+)
+
+# Write-back targets that have asked for a pause or a stop, which holds for every sender.
+pauses = Table(
+    "pauses",
+    metadata,
+    Column("target", Text, primary_key=True),  # The digest of its URL.
+    Column("until", Moment),  # Null for a stop.
+    _required("problem", AnyText),
 )
 
 # Digests of the operator's API key and of console sessions.

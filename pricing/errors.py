@@ -76,7 +76,7 @@ class TryLater(Unmeasurable):
         super().__init__(message, Reason.UNREACHABLE_FILE)
         self.retry_after_s = retry_after_s
         self.only_if_young = only_if_young
-        """For a 404: the upload of a task that has just ended may still be on its way."""
+        """For a 403 or 404: the upload of a task that has just ended may still be on its way."""
 
 
 def brief(value: object, length_max: int = 60) -> str:

@@ -13,6 +13,8 @@ INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
 _LIST_BRACKETS_MAX = 32  # A list in JSON text escapes the limit on a record's nesting, so it has its own.
 _ENDINGS = re.compile(r"(urls?|multiple)+$")
 _BETWEEN_URLS = re.compile(r",\s*(?=https?://|data:)", re.IGNORECASE)
+# A password with a / or # that was not escaped. What stands after the colon shows that it is no port.
+_ODD_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
 _URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 
 
@@ -48,12 +50,25 @@ class FileRef:
 
 def redacted(text: str) -> str:
     """Takes the password and the query string out of every URL in a text."""
-    return _URL.sub(r"\1\2", text) if "://" in text else text
+    return _URL.sub(r"\1\2", _ODD_PASSWORD.sub("://", text)) if "://" in text else text
+
+
+def server_name(url: str) -> str:
+    """Names the server of a setting's URL. Its path is left out too, since a webhook's may be a token."""
+    scheme, _, rest = url.partition("://")
+    if rest.startswith("/"):
+        return f"{scheme}://{rest.partition('?')[0]}"
+    authority = re.split("[/?#]", rest, maxsplit=1)[0]
+    return (
+        f"{scheme}://{re.split('[/?#]', rest.rpartition('@')[2] if ':' in authority or '@' in authority else rest)[0]}"
+    )
 
 
 def bare(location: str) -> str:
     """The same for one location, which unlike a URL in a text may hold spaces."""
-    return redacted(re.split("[?#]", location, maxsplit=1)[0]) if _URL.match(location) else redacted(location)
+    if not _URL.match(location):
+        return redacted(location)
+    return redacted(re.split("[?#]", _ODD_PASSWORD.sub("://", location, count=1), maxsplit=1)[0])
 
 
 def family(parameter: str) -> str:

@@ -98,3 +98,15 @@ def month_start(month: str) -> datetime:
 
 def month_after(month: str) -> str:
     return month_of(month_start(month) + timedelta(days=31))
+
+
+def retry_after_s(header: str) -> float | None:
+    """Reads HTTP's Retry-After, which is seconds or a date."""
+    from email.utils import parsedate_to_datetime
+
+    if header.strip().isdecimal() and len(header) < 10:
+        return int(header)
+    try:
+        return max((_in_utc(parsedate_to_datetime(header)) - now()).total_seconds(), 0)
+    except (ValueError, OverflowError):
+        return None

@@ -18,6 +18,7 @@ from pricing import times
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import BadValue, NotFound, brief
 from pricing.text.jsontext import Json
+from taskmeter import customer_view
 from worker.runtime import Runtime
 
 
@@ -28,9 +29,14 @@ class Receipt:
     deliveries: list[outbox.Delivery]
 
 
+def as_shown(runtime: Runtime, stored: StoredTask, account: str | None) -> StoredTask:
+    """As the operator sees it, or with `account` as that account's key does."""
+    return stored if account is None else customer_view.shown(stored, runtime.settings.customer_fields)
+
+
 def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Receipt:
     def read(connection: Connection) -> Receipt:
-        stored = lookup.get(connection, task_id, account=account)
+        stored = as_shown(runtime, lookup.get(connection, task_id, account=account), account)
         return Receipt(stored, usage.of_task(connection, stored.seq), outbox.of_task(connection, stored.seq))
 
     return runtime.database.read(read)
@@ -69,15 +75,17 @@ def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None,
 def retry(runtime: Runtime, task_ids: list[str] | None, book: PriceBook | None) -> list[int]:
     if book:
         runtime.database.write(prices.keep, book)
-    return runtime.database.write(corrections.retry, task_ids, book.version if book else None, times.now())
+    return runtime.reports.write(
+        corrections.retry, task_ids, book.version if book else None, times.now(), runtime.private_queue
+    )
 
 
 def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
     """With `close`, a month that has ended is closed first."""
     now = times.now()
     if close and invoices.has_ended(month, now):
-        runtime.database.write(invoices.close, name, month, now)
-    return runtime.database.read(invoices.invoice, name, month, now)
+        runtime.reports.write(invoices.close, name, month, now)
+    return runtime.reports.read(invoices.invoice, name, month, now)
 
 
 def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None) -> Json:

@@ -90,12 +90,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
 
 
-def test_compose_uses_real_settings_and_has_no_default_secret():
+def test_compose_passes_on_every_setting_and_has_no_default_secret():
     text = (ROOT / "compose.yaml").read_text()
     services = yaml.safe_load(text)["services"]
-    for name in ("worker", "api"):
-        assert {
-            each.removeprefix("TASKMETER_").lower() for each in services[name]["environment"]
-        } <= Settings.model_fields.keys()
+    for name, not_needed in (("worker", ["api_key"]), ("api", ["metrics_host", "metrics_port"])):
+        passed = {each.removeprefix("TASKMETER_").lower() for each in services[name]["environment"]}
+        assert passed == Settings.model_fields.keys() - {"home", *not_needed}
     assert set(re.findall(r"\$\{\w*(?:PASSWORD|API_KEY)(..)", text)) == {":?"}
     assert not services["worker"].keys() & {"ports", "container_name"}, "either would keep --scale from working"

@@ -1,5 +1,7 @@
 """The billing of one task, up to the point where money moves. Workers, dry runs and fixture checks all use this."""
 
+from datetime import datetime
+
 from measurers import Files
 from measurers.registry import installed
 from pricing import times
@@ -13,9 +15,9 @@ from worker.logs import log
 from worker.planning import checked_plan
 
 
-def measure_and_rate(task: Task, book: PriceBook, files: Files) -> RatingResult:
+def measure_and_rate(task: Task, book: PriceBook, files: Files, now: datetime | None = None) -> RatingResult:
     try:
-        planned = checked_plan(task, book, times.now())
+        planned = checked_plan(task, book, now or times.now())
         if isinstance(planned, Free):
             return planned
         measurements = installed().measure(planned.task, planned.meters, files)

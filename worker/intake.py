@@ -9,13 +9,14 @@ from redis import RedisError
 from ledger import prices
 from ledger.tasks import arrivals, batches
 from ledger.tasks.arrivals import Accepted, Origin
+from ledger.tasks.stored import BYTES_MAX
 from pricing import times
 from pricing.book.prepared import PriceBook
 from pricing.records.taskfile import Arrival, Rejected
 from worker.runtime import Runtime
 
 _CHUNK_TASKS_MAX = 5 * batches.TASKS_MAX
-_CHUNK_BYTES_MAX = 2 * batches.BYTES_MAX
+_CHUNK_BYTES_MAX = 2 * BYTES_MAX
 _QUEUE_RETRY_SECONDS = 10
 
 
@@ -40,7 +41,7 @@ class Intake:
             return []
         database, queue = self._runtime.database, self._runtime.queue
         queue_up = time.monotonic() >= self._queue_down_until
-        answers, new = database.write(arrivals.store, chunk, origin, times.now(), queued=queue_up)
+        answers, new = database.write(arrivals.store, chunk, origin, times.now(), queued=queue_up, queue=queue.private)
         if new and queue_up:
             try:
                 queue.push(new)

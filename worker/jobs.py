@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from ledger.tasks import arrivals, rejections
+from ledger.tasks import arrivals, lookup, rejections
 from ledger.tasks.arrivals import Origin
+from ledger.tasks.batches import Batch
 from pricing import times
 from pricing.errors import BadValue
 from pricing.records import taskfile
@@ -69,6 +70,16 @@ def reject(job: CurrentJob, problem: str, body: str) -> None:
         job.runner.runtime.database.write, rejections.add, job.job_id, problem, body, times.now()
     )
     job.acknowledge("failed")
+
+
+def report_lost(job: CurrentJob) -> None:
+    """A batch is queued again by the sweeper, and a task that is stored as finished has lost nothing."""
+    runner = job.runner
+    stored = runner.retry_while_unavailable(runner.runtime.database.read, lookup.find, job.job_id)
+    if Batch.is_id(job.job_id) or (stored and stored.state != "waiting"):
+        job.acknowledge(None)
+    else:
+        reject(job, rejections.LOST, "")
 
 
 @contextmanager

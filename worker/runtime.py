@@ -14,14 +14,22 @@ if TYPE_CHECKING:
 
 
 class Runtime:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, private_queue: str | None = None) -> None:
+        self.settings, self.private_queue = settings, private_queue
+        """Set for a command that bills only its own tasks, and for its workers."""
 
     @cached_property
     def database(self) -> "Database":
         from ledger.database import Database
 
-        return Database(self.settings.database)
+        return Database(self.settings.database, self.settings.database_schema)
+
+    @property
+    def reports(self) -> "Database":
+        """For what may rightly take minutes."""
+        from ledger.database import REPORT_SECONDS
+
+        return self.database.within(REPORT_SECONDS)
 
     @property
     def has_store(self) -> bool:
@@ -54,7 +62,7 @@ class Runtime:
     def queue(self) -> "JobQueue":
         from worker.queue.job_queue import JobQueue
 
-        return JobQueue(self.settings)
+        return JobQueue(self.settings, self.private_queue)
 
     def close(self) -> None:
         for part in ("access", "queue", "database"):

@@ -1,6 +1,7 @@
 """Every setting. docs/operations.md lists them, and a test holds the two equal."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,10 +16,16 @@ from pricing.text import textfile
 
 CONFIG_VARIABLE = "TASKMETER_CONFIG"
 CONFIG_DEFAULT = Path("taskmeter.toml")
+# Kubernetes sets these for each service of the namespace, so one named taskmeter-metrics makes a setting of ours.
+_SERVICE_LINK = re.compile(r"\w+_(SERVICE_(HOST|PORT)\w*=.*|PORT_\d+_(TCP|UDP)\w*=.*|PORT=(tcp|udp)://.*)")
 
 
 def _split(value: object) -> object:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+def _unless_service_link(value: object) -> object:
+    return None if isinstance(value, str) and value.startswith(("tcp://", "udp://")) else value
 
 
 def _scheme(*schemes: str) -> AfterValidator:
@@ -38,13 +45,14 @@ class Settings(BaseSettings, Limits):
 
     home: Place = Path(".taskmeter")
     database_url: str | None = Field(None, repr=False)
+    database_schema: str | None = Field(None, pattern=r"^\w{1,63}$")
     redis_url: Annotated[str | None, _scheme("redis", "rediss", "unix")] = Field(None, repr=False)
 
     media_roots: Annotated[list[Place], NoDecode, BeforeValidator(_split)] = []
     media_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     engine: Literal["auto", "libav", "ffprobe"] = "auto"
     fetch_timeout_seconds: float = Field(10, gt=0)
-    fetch_tries: int = Field(5, ge=1, le=30)
+    fetch_tries: int = Field(20, ge=1, le=1000)
 
     writeback_url: str | None = Field(None, repr=False)
     writeback_secret: str | None = Field(None, repr=False)
@@ -56,8 +64,10 @@ class Settings(BaseSettings, Limits):
 
     hold_seconds: int = Field(3600, gt=0, le=10**8)
     api_key: str | None = Field(None, repr=False)
+    customer_fields: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    stall_seconds: float = Field(30, gt=0)
     metrics_host: str = "127.0.0.1"
-    metrics_port: int | None = Field(None, ge=1, le=65535)
+    metrics_port: Annotated[int | None, BeforeValidator(_unless_service_link)] = Field(None, ge=1, le=65535)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
 
@@ -109,4 +119,8 @@ def unknown_variables() -> list[str]:
     """`TASKMETER_*` variables that are no setting, each with the nearest one that is."""
     known = [CONFIG_VARIABLE, *(f"TASKMETER_{name.upper()}" for name in Settings.model_fields)]
     strays = sorted(name for name in os.environ if name.startswith("TASKMETER_") and name not in known)
-    return [f"{name}{suggestion(name, known)}" for name in strays]
+    return [
+        f"{name}{suggestion(name, known)}"
+        for name in strays
+        if not _SERVICE_LINK.fullmatch(f"{name}={os.environ[name]}")
+    ]

@@ -33,6 +33,10 @@ def make_operator_key(connection: Connection, *, replace: bool = False) -> str |
     return secret
 
 
+def is_configured_key(secret: str | None, operator_key: str | None) -> bool:
+    return bool(secret and operator_key and hmac.compare_digest(digest(secret), digest(operator_key)))
+
+
 def by_key(connection: Connection, secret: str, operator_key: str | None) -> Caller | None:
     """A configured `operator_key` takes the place of one that was made here."""
     return _by_digest(connection, digest(secret), operator_key)

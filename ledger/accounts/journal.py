@@ -13,7 +13,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from ledger import outbox, prices
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
-from ledger.database import insert_each, insert_new, update_each
+from ledger.database.bulk import insert_each, insert_new, update_each
 from ledger.schema import accounts, entries, keys
 from pricing import money, times
 from pricing.errors import NotFound, brief
@@ -45,6 +45,8 @@ class Use:
 class Journal:
     def __init__(self, connection: Connection, now: datetime) -> None:
         self.now = now
+        self.queue: str | None = None
+        """Marks its alerts in the outbox."""
         self.accounts: dict[str, Account] = {}
         self.keys: dict[str, Key] = {}
         self._connection = connection
@@ -152,7 +154,9 @@ class Journal:
         insert_each(self._connection, entries, self._entries)
         update_each(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
         update_each(self._connection, keys, "name", _changed(self.keys.values(), self._keys_before.values()))
-        outbox.add(self._connection, "alert", [(None, jsontext.dumps(alert)) for alert in self._alerts], self.now)
+        outbox.add(
+            self._connection, "alert", [(None, jsontext.dumps(alert)) for alert in self._alerts], self.now, self.queue
+        )
 
 
 def _near_quota(key: Key) -> bool:

@@ -8,10 +8,10 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, ScalarSelect, exists, func, select
 
 from ledger.columns import money_sum
-from ledger.database import streamed
+from ledger.database.bulk import streamed
 from ledger.reports.invoices import INVOICED
 from ledger.schema import accounts, batches, entries, invoices, keys, price_books, tasks
-from ledger.tasks.stored import StoredTask
+from ledger.tasks.stored import LIGHT, StoredTask
 from pricing import charge, money, plan, rating
 from pricing.billing import Billing, ChargeLine
 from pricing.book.prepared import PriceBook, version_of
@@ -84,14 +84,13 @@ def _unequal(name: str, stored: Decimal | None, other: str, expected: Decimal | 
 
 def _tasks(connection: Connection, books: Callable[[str], PriceBook]) -> Iterator[Difference]:
     own = entries.c.task_seq == tasks.c.seq
-    query = select(
-        tasks,
+    query = LIGHT.add_columns(
         _sum("house", own, entries.c.account.is_not_distinct_from(tasks.c.account)).label("debited"),
         select(func.count()).where(own, entries.c.kind == "charge").scalar_subquery().label("charges"),
         exists().where(batches.c.id == tasks.c.batch).label("in_batch"),
     )
     for row in streamed(connection, query):
-        stored = StoredTask.of(row)
+        stored = StoredTask.of(row).whole(connection)
         try:
             with money.exact():
                 problems = list(_task_problems(stored, row.debited, row.charges, books))

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, case, select
 from ledger.accounts import summary
 from ledger.accounts.journal import CONSUMING, one_account
 from ledger.columns import money_sum
-from ledger.database import streamed
+from ledger.database.bulk import streamed
 from ledger.schema import entries, invoices, tasks
 from pricing import money, times
 from pricing.billing import Billing

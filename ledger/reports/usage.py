@@ -6,11 +6,23 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, Row, case, func, literal_column, select, type_coerce
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Row,
+    case,
+    func,
+    literal,
+    literal_column,
+    select,
+    type_coerce,
+)
 from sqlalchemy import tuple_ as pair
 
 from ledger.columns import Moment, money_sum
-from ledger.database import streamed
+from ledger.database import Database
+from ledger.database.bulk import streamed
 from ledger.schema import entries, tasks
 from pricing import money, times
 from pricing.errors import BadValue, brief
@@ -26,6 +38,7 @@ COLUMNS = (
 _CONSUMING = entries.c.task_seq.is_not(None)
 _LOG = select(entries, tasks.c.id.label("task")).outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
 _QUICK_ENTRIES_MAX = 20_000
+_EXPORT_ROWS = 500
 _SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
 
 
@@ -65,6 +78,28 @@ def page(connection: Connection, wanted: Filter, limit: int, before: int | None 
 def export(connection: Connection, wanted: Filter) -> Iterator[Json]:
     """Every entry, the oldest first, in flat memory."""
     return map(_described, streamed(connection, _LOG.where(*wanted.clauses()).order_by(entries.c.at, entries.c.id)))
+
+
+def export_in_pages(database: Database, wanted: Filter) -> Iterator[Json]:
+    """The same, with no transaction open while the reader takes its time. Entries posted meanwhile are left out."""
+    newest = database.read(lambda connection: connection.scalar(select(func.max(entries.c.id)))) or 0
+    query = (
+        _LOG.where(*wanted.clauses(), entries.c.id + 0 <= newest)
+        .order_by(entries.c.at, entries.c.id)
+        .limit(_EXPORT_ROWS)
+    )
+
+    def after(connection: Connection, last: Row[*tuple[Any, ...]] | None) -> Sequence[Row[*tuple[Any, ...]]]:
+        if last is None:
+            return connection.execute(query).all()
+        return connection.execute(
+            query.where(pair(entries.c.at, entries.c.id) > pair(literal(last.at, Moment), literal(last.id)))
+        ).all()
+
+    rows = database.read(after, None)
+    while rows:
+        yield from map(_described, rows)
+        rows = database.read(after, rows[-1])
 
 
 def of_task(connection: Connection, seq: int) -> list[Json]:

@@ -12,11 +12,11 @@ from ledger.accounts import holds
 from ledger.accounts.journal import Use, open_journal, read_keys
 from ledger.accounts.model import payer_of
 from ledger.columns import digest, indexable
-from ledger.database import insert_each, update_each
+from ledger.database.bulk import insert_each, update_each
 from ledger.schema import tasks
 from ledger.tasks import batches
 from ledger.tasks.batches import Batch
-from ledger.tasks.stored import StoredTask
+from ledger.tasks.stored import BYTES_MAX, COLUMNS, LIGHT, StoredTask
 from pricing.billing import SETTLED
 from pricing.errors import BadRecord, Reason, brief
 from pricing.money import ZERO
@@ -28,7 +28,7 @@ from pricing.text.jsontext import Json
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
 
-_LOCK = select(tasks).where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
+_LOCK = LIGHT.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 _SEQS = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(bindparam("ids")))
 
 
@@ -55,8 +55,9 @@ def store(
     *,
     queued: bool = False,
     worker: str | None = None,
+    queue: str | None = None,
 ) -> tuple[list[Accepted | Rejected], list[Batch]]:
-    """Gives an answer for each arrival, and the new batches. `queued` and `worker` are as for `batches.create`."""
+    """Gives an answer for each arrival, and the new batches. The options are those of `batches.create`."""
     intake = _Intake(connection, arrivals, origin, now)
     results: list[Result | Rejected] = []
     for each in arrivals:
@@ -66,7 +67,7 @@ def store(
         except BadRecord as error:
             results.append(Rejected(each.place, str(error), each.item.id))
     new_batches = intake.write()
-    batches.create(connection, [batch.id for batch in new_batches], now, queued=queued, worker=worker)
+    batches.create(connection, [batch.id for batch in new_batches], now, queued=queued, worker=worker, queue=queue)
     answers: list[Accepted | Rejected] = []
     for each, result in zip(arrivals, results, strict=True):
         if isinstance(result, Rejected):
@@ -91,7 +92,11 @@ class _Intake:
     def task(self, task: Task, text: str) -> Result:
         old = self.known.get(indexable(task.id))
         finished = task.outcome is not Outcome.UNFINISHED
-        if old and old.state != "waiting" and not (finished and self._replaces(old, task, text)):
+        if (
+            old
+            and old.state != "waiting"
+            and not (finished and self._replaces(old.whole(self._connection), task, text))
+        ):
             return "repeat"
         received_at = old.received_at if old and old.state != "waiting" else self._now
         token = task.record.get("socketaccesstoken")
@@ -148,6 +153,7 @@ class _Intake:
         if stored.account and turn.cumulative_cost > stored.turns_taken:
             self._rises.append((task_id, turn.cumulative_cost - stored.turns_taken))
             stored.turns_taken, self._changed[task_id] = turn.cumulative_cost, None
+            self.known[task_id] = stored.whole(self._connection)
         return "turn"
 
     def write(self) -> list[Batch]:
@@ -177,7 +183,7 @@ def _batched(pending: list[StoredTask]) -> list[Batch]:
     size_bytes = 0
     for stored in pending:
         size_bytes += len(stored.record_text)
-        if not result or len(result[-1].task_ids) == batches.TASKS_MAX or size_bytes > batches.BYTES_MAX:
+        if not result or len(result[-1].task_ids) == batches.TASKS_MAX or size_bytes > BYTES_MAX:
             result.append(Batch())
             size_bytes = len(stored.record_text)
         result[-1].task_ids.append(stored.id)
@@ -185,7 +191,7 @@ def _batched(pending: list[StoredTask]) -> list[Batch]:
     return result
 
 
-_PLAIN_COLUMNS = [column.name for column in tasks.c if column.name not in ("seq", "billing", "record")]
+_PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
 
 
 def _columns(stored: StoredTask) -> Json:

@@ -1,20 +1,20 @@
 """Which worker has claimed which unsettled tasks. Every pending task is in one batch, and a batch is one RQ job."""
 
+import re
 import secrets
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, exists, func, select
 
-from ledger.database import insert_new
+from ledger.database.bulk import insert_each
 from ledger.schema import batches, tasks, workers
-from ledger.tasks.stored import StoredTask
+from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 
 TASKS_MAX = 200
-BYTES_MAX = 8 * 1024 * 1024
-SILENCE_MAX = timedelta(seconds=12)
-"""A worker for which its supervisor has written no heartbeat for this long is taken for dead."""
 
 _CLAIM = (
     batches.update()
@@ -22,7 +22,7 @@ _CLAIM = (
     .values(worker=bindparam("by"))
     .returning(batches.c.tries)
 )
-_MEMBERS = select(tasks).where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
+_MEMBERS = LIGHT.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
 _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists().where(tasks.c.batch == batches.c.id))
 
 
@@ -30,6 +30,10 @@ _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists
 class Batch:
     id: str = field(default_factory=lambda: f"batch-{secrets.token_hex(12)}")
     task_ids: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def is_id(text: str) -> bool:
+        return bool(re.fullmatch("batch-[0-9a-f]{24}", text))
 
 
 def create(
@@ -39,23 +43,31 @@ def create(
     *,
     queued: bool = False,
     worker: str | None = None,
+    queue: str | None = None,
     delay: timedelta = timedelta(0),
     tries: int = 0,
     losses: int = 0,
 ) -> None:
-    """`queued` says that the caller is about to queue them. Otherwise the sweeper does, once they are due."""
+    """`queued` says that the caller is about to queue them. Otherwise the sweeper does, once they are due.
+
+    `queue` keeps them for the workers of one command, for as long as that lives.
+    """
     values = {"created_at": now, "due_at": now + delay, "queued_at": now if queued else None, "worker": worker}
-    if ids:
-        connection.execute(batches.insert(), [{"id": each, "tries": tries, "losses": losses, **values} for each in ids])
+    insert_each(
+        connection, batches, [{"id": each, "queue": queue, "tries": tries, "losses": losses, **values} for each in ids]
+    )
 
 
-def claim(connection: Connection, batch: str, worker: str) -> tuple[list[StoredTask], int]:
+def claim(connection: Connection, batch: str, worker: str, now: datetime) -> tuple[list[StoredTask], int]:
     """Gives the batch's tasks and its tries so far. There are none if it is done, or claimed by another worker."""
     tries = connection.scalar(_CLAIM, {"batch": batch, "by": worker})
     members = [] if tries is None else [StoredTask.of(row) for row in connection.execute(_MEMBERS, {"batch": batch})]
-    if not members:
+    fitting = first_that_fit(connection, members)
+    if rest := members[len(fitting) :]:  # A batch of retries is made without a look at its records.
+        split_off(connection, batch, [each.seq for each in rest], now)
+    elif not members:
         drop_empty(connection, [batch])
-    return members, tries or 0
+    return fitting, tries or 0
 
 
 def drop_empty(connection: Connection, ids: Iterable[str]) -> None:
@@ -75,16 +87,36 @@ def split_off(
     now: datetime,
     *,
     delay: timedelta = timedelta(0),
-    tries: int = 0,
-    losses: int = 0,
+    **changes: Any,
 ) -> None:
-    """Moves some of a batch's tasks into a new one, which the sweeper will queue."""
-    new = Batch().id
-    if connection.execute(
-        tasks.update().where(tasks.c.seq.in_(seqs), tasks.c.batch == batch).values(batch=new)
-    ).rowcount:
-        create(connection, [new], now, delay=delay, tries=tries, losses=losses)
+    """Moves some of a batch's tasks into a new one for the sweeper to queue, like the old but for `changes`."""
+    old = connection.execute(
+        select(batches.c.queue, batches.c.tries, batches.c.losses).where(batches.c.id == batch)
+    ).first()
+    members, new = select(tasks.c.seq).where(tasks.c.seq.in_(seqs), tasks.c.batch == batch), Batch().id
+    if old and (locked := connection.scalars(members.order_by(tasks.c.seq).with_for_update()).all()):
+        connection.execute(tasks.update().where(tasks.c.seq.in_(locked)).values(batch=new))
+        create(connection, [new], now, delay=delay, **(old._asdict() | changes))
     drop_empty(connection, [batch])
+
+
+def adopt(connection: Connection, seqs: Sequence[int], queue: str, now: datetime) -> None:
+    """Moves those of these tasks that wait in the shared queue to a private one."""
+    for batch, members in adoptable(connection, seqs, now).items():
+        split_off(connection, batch, members, now, queue=queue)
+
+
+def adoptable(connection: Connection, seqs: Sequence[int], now: datetime) -> dict[str, list[int]]:
+    waiting = (batches.c.queue.is_(None), batches.c.worker.is_(None), batches.c.due_at <= now)
+    query = select(tasks.c.batch, tasks.c.seq).join(batches, batches.c.id == tasks.c.batch)
+    found = defaultdict(list)
+    for batch, seq in connection.execute(query.where(tasks.c.seq.in_(seqs), *waiting).order_by(tasks.c.seq)):
+        found[batch].append(seq)
+    return found
+
+
+def still_claimed(connection: Connection, ids: Collection[str], worker: str) -> set[str]:
+    return set(connection.scalars(select(batches.c.id).where(batches.c.id.in_(ids), batches.c.worker == worker)))
 
 
 def claimed_by(connection: Connection, worker: str) -> list[tuple[StoredTask, int]]:
@@ -97,44 +129,38 @@ def claimed_by(connection: Connection, worker: str) -> list[tuple[StoredTask, in
 
 
 def release(connection: Connection, worker: str, *, lost: bool = False) -> None:
-    """Ends all of a worker's claims, to be queued again, and forgets the worker."""
+    """Ends all of a worker's claims, to be queued again, and forgets it. A private queue joins the shared one."""
     freed = {"worker": None, "queued_at": None, "losses": batches.c.losses + int(lost)}
     connection.execute(batches.update().where(batches.c.worker == worker).values(freed))
+    connection.execute(batches.update().where(batches.c.queue == worker).values(queue=None, queued_at=None))
     connection.execute(workers.delete().where(workers.c.name == worker))
 
 
-def heartbeat(connection: Connection, names: Collection[str], host: str, now: datetime) -> None:
-    if names:
-        insert_new(connection, workers, [{"name": name, "host": host, "seen_at": now} for name in names])
-        connection.execute(workers.update().where(workers.c.name.in_(names)).values(seen_at=now))
-
-
-def live_workers(connection: Connection, now: datetime) -> dict[str, str]:
-    """The host of each, by name."""
-    query = select(workers.c.name, workers.c.host).where(workers.c.seen_at > now - SILENCE_MAX)
-    return {row.name: row.host for row in connection.execute(query)}
-
-
-def dead_workers(connection: Connection, now: datetime) -> set[str]:
-    known = select(batches.c.worker).where(batches.c.worker.is_not(None)).union(select(workers.c.name))
-    return set(connection.scalars(known)) - live_workers(connection, now).keys()
-
-
-def unclaimed(connection: Connection, now: datetime, limit: int, *, queued: bool) -> list[str]:
+def unclaimed(connection: Connection, now: datetime, limit: int, queue: str | None, *, queued: bool) -> list[str]:
     """The batches that are due and not claimed, the oldest first."""
     marked = batches.c.queued_at.is_not(None) if queued else batches.c.queued_at.is_(None)
-    query = select(batches.c.id).where(batches.c.worker.is_(None), batches.c.due_at <= now, marked)
+    query = select(batches.c.id).where(
+        batches.c.worker.is_(None), batches.c.due_at <= now, marked, batches.c.queue == queue
+    )
     return list(connection.scalars(query.order_by(batches.c.due_at).limit(limit)))
 
 
-def mark_queued(connection: Connection, ids: Sequence[str], now: datetime, not_since: datetime) -> list[Batch]:
+def mark_queued(connection: Connection, ids: Sequence[str], now: datetime) -> list[Batch]:
     """Wins the right to queue these batches. Of several sweepers, one gets each."""
-    stale = batches.c.queued_at.is_(None) | (batches.c.queued_at <= not_since)
-    update = batches.update().where(batches.c.id.in_(ids), batches.c.worker.is_(None), stale).values(queued_at=now)
+    update = (
+        batches.update()
+        .where(batches.c.id.in_(ids), batches.c.worker.is_(None), batches.c.queued_at.is_(None))
+        .values(queued_at=now)
+    )
     won = {each: Batch(each) for each in connection.scalars(update.returning(batches.c.id))}
     for row in connection.execute(select(tasks.c.batch, tasks.c.id).where(tasks.c.batch.in_(won))):
         won[row.batch].task_ids.append(row.id)
     return [won[each] for each in ids if each in won]
+
+
+def mark_lost(connection: Connection, ids: Sequence[str], queued_before: datetime) -> int:
+    lost = (batches.c.id.in_(ids), batches.c.worker.is_(None), batches.c.queued_at <= queued_before)
+    return connection.execute(batches.update().where(*lost).values(queued_at=None)).rowcount
 
 
 def mark_unqueued(connection: Connection, ids: Sequence[str]) -> None:
@@ -143,6 +169,13 @@ def mark_unqueued(connection: Connection, ids: Sequence[str]) -> None:
 
 def any_open(connection: Connection) -> bool:
     return bool(connection.scalar(select(exists().select_from(batches))))
+
+
+def due_since(connection: Connection, now: datetime) -> datetime | None:
+    """Since when the shared queue has had work. Tasks that wait to try a file again are not yet work."""
+    query = select(func.min(batches.c.due_at)).where(batches.c.due_at <= now, batches.c.queue.is_(None))
+    since: datetime | None = connection.scalar(query)
+    return since
 
 
 def backlog(connection: Connection) -> tuple[int, datetime | None]:

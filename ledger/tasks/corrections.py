@@ -64,7 +64,9 @@ def decide(connection: Connection, task_id: str, amount: Decimal | None, reason:
     write_settlements(connection, [settlement], now, write_back=True)
 
 
-def retry(connection: Connection, task_ids: list[str] | None, version: str | None, now: datetime) -> list[int]:
+def retry(
+    connection: Connection, task_ids: list[str] | None, version: str | None, now: datetime, queue: str | None = None
+) -> list[int]:
     """Makes these tasks, or all in review, pending again. With `version` they are pinned to that book."""
     if task_ids is None:
         seqs = list(connection.scalars(select(tasks_table.c.seq).where(lookup.IN_REVIEW).with_for_update()))
@@ -76,7 +78,7 @@ def retry(connection: Connection, task_ids: list[str] | None, version: str | Non
         connection.execute(
             tasks_table.update().where(members).values(state="pending", batch=batch, billing=None, **pin)
         )
-        batches.create(connection, [batch], now)
+        batches.create(connection, [batch], now, queue=queue)
     return seqs
 
 

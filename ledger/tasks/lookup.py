@@ -7,9 +7,10 @@ from decimal import Decimal
 from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_column, select
 
 from ledger.columns import digest, indexable
-from ledger.database import streamed
+from ledger.database import Database
+from ledger.database.bulk import streamed
 from ledger.schema import entries, tasks
-from ledger.tasks.stored import StoredTask
+from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 from pricing.billing import SETTLED, Billing
 from pricing.errors import NotFound, brief
 from pricing.text import jsontext
@@ -18,7 +19,8 @@ from pricing.text import jsontext
 IN_REVIEW = tasks.c.state == literal_column("'review'")
 
 _RECENT_RUNS = 200
-_BY_SEQ = select(tasks).where(tasks.c.seq.in_(bindparam("seqs")))
+_LOADED_AT_ONCE = 200
+_BY_SEQ = LIGHT.where(tasks.c.seq.in_(bindparam("seqs")))
 _PENDING_AMONG = select(func.count()).where(tasks.c.seq.in_(bindparam("seqs")), tasks.c.state == "pending")
 
 
@@ -44,14 +46,26 @@ def by_token(connection: Connection, token: str, account: str | None) -> StoredT
 
 
 def by_seq(connection: Connection, seqs: Sequence[int]) -> list[StoredTask]:
+    """In their order, and only as many as fit the bound on bytes."""
     found = {row.seq: StoredTask.of(row) for row in connection.execute(_BY_SEQ, {"seqs": list(seqs)})}
-    return [found[seq] for seq in seqs]
+    return first_that_fit(connection, (found[seq] for seq in seqs))
 
 
-def settled_among(connection: Connection, task_ids: Sequence[str]) -> dict[str, StoredTask]:
+def load_each(database: Database, seqs: Sequence[int]) -> Iterator[StoredTask]:
+    """A few at a time, and with no transaction open while the caller works on them."""
+    done = 0
+    while done < len(seqs):
+        found = database.read(by_seq, seqs[done : done + _LOADED_AT_ONCE])
+        done += len(found)
+        while found:
+            yield found.pop(0)
+
+
+def settled_among(connection: Connection, task_ids: Sequence[str]) -> dict[str, int]:
+    """The `seq` of each, by its id."""
     given = {indexable(task_id): task_id for task_id in task_ids}
-    rows = connection.execute(select(tasks).where(tasks.c.id.in_(given), tasks.c.state.in_(SETTLED)))
-    return {given[row.id]: StoredTask.of(row) for row in rows}
+    query = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(given), tasks.c.state.in_(SETTLED))
+    return {given[row.id]: row.seq for row in connection.execute(query)}
 
 
 def pending_among(connection: Connection, seqs: Sequence[int]) -> int:
@@ -65,16 +79,16 @@ def _filters(account: str | None, model: str = "") -> list[ColumnElement[bool]]:
 
 def page_of(
     connection: Connection, account: str | None, model: str, start: int, limit: int, *, oldest_first: bool
-) -> tuple[list[StoredTask], int]:
-    """A page of the tasks whose model's name holds `model`, and how many there are in all."""
+) -> tuple[list[int], int]:
+    """The `seq`s of a page of the tasks whose model's name holds `model`, and how many there are in all."""
     where, order = _filters(account, model), tasks.c.seq if oldest_first else tasks.c.seq.desc()
-    rows = connection.execute(select(tasks).where(*where).order_by(order).offset(start).limit(limit))
-    page = [StoredTask.of(row) for row in rows]
+    page = list(connection.scalars(select(tasks.c.seq).where(*where).order_by(order).offset(start).limit(limit)))
     return page, connection.scalar(select(func.count()).select_from(tasks).where(*where)) or 0
 
 
 def in_review(connection: Connection, after: int = 0, limit: int = 200) -> list[StoredTask]:
-    query = select(tasks).where(IN_REVIEW, tasks.c.seq > after).order_by(tasks.c.seq).limit(limit)
+    """Without their large records. `load_each` gives those."""
+    query = LIGHT.where(IN_REVIEW, tasks.c.seq > after).order_by(tasks.c.seq).limit(limit)
     return [StoredTask.of(row) for row in connection.execute(query)]
 
 
@@ -83,12 +97,12 @@ def review_count(connection: Connection) -> int:
 
 
 def settled(connection: Connection, since: datetime | None, until: datetime | None) -> Iterator[StoredTask]:
-    query = select(tasks).where(tasks.c.state.in_(SETTLED)).order_by(tasks.c.seq)
+    query = LIGHT.where(tasks.c.state.in_(SETTLED)).order_by(tasks.c.seq)
     if since:
         query = query.where(tasks.c.at >= since)
     if until:
         query = query.where(tasks.c.at < until)
-    return map(StoredTask.of, streamed(connection, query))
+    return (StoredTask.of(row).whole(connection) for row in streamed(connection, query))
 
 
 def recent_run_seconds(connection: Connection, model: str) -> list[Decimal]:

@@ -4,24 +4,41 @@ from datetime import datetime
 
 from sqlalchemy import Connection, func, select
 
-from ledger.columns import indexable
-from ledger.database import insert_new
+from ledger.columns import digest, indexable
+from ledger.database.bulk import insert_new
 from ledger.schema import rejections
 from pricing import times
 from pricing.text.jsontext import Json
 
+LOST = "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
+
 
 def add(connection: Connection, job: str, problem: str, body: str, now: datetime) -> None:
-    insert_new(connection, rejections, [{"job": indexable(job), "at": now, "problem": problem, "body": body}])
+    """A platform may use one id for several jobs. Each of them is kept, and each once."""
+    same = select(rejections.c.body == body).where(rejections.c.job == indexable(job))
+    name = job if connection.scalar(same) in (None, True) else f"{job} #{digest(body)[:8]}"
+    insert_new(connection, rejections, [{"job": indexable(name), "at": now, "problem": problem, "body": body}])
 
 
 def count(connection: Connection) -> int:
     return connection.scalar(select(func.count()).select_from(rejections)) or 0
 
 
+def lost_count(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).where(rejections.c.problem == LOST)) or 0
+
+
+def body(connection: Connection, job: str) -> str | None:
+    text: str | None = connection.scalar(select(rejections.c.body).where(rejections.c.job == job))
+    return text
+
+
 def oldest(connection: Connection, limit: int) -> list[Json]:
-    rows = connection.execute(select(rejections).order_by(rejections.c.at).limit(limit))
-    return [{"job": row.job, "at": times.iso(row.at), "problem": row.problem, "body": row.body} for row in rows]
+    """Without their bodies, which may be large."""
+    rows = connection.execute(
+        select(rejections.c.job, rejections.c.at, rejections.c.problem).order_by(rejections.c.at).limit(limit)
+    )
+    return [{"job": row.job, "at": times.iso(row.at), "problem": row.problem} for row in rows]
 
 
 def remove(connection: Connection, jobs: list[str]) -> None:

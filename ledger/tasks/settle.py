@@ -13,7 +13,7 @@ from ledger import outbox
 from ledger.accounts import holds
 from ledger.accounts.journal import Journal, Use, open_journal
 from ledger.accounts.model import payer_of
-from ledger.database import update_each
+from ledger.database.bulk import update_each
 from ledger.schema import entries, tasks
 from ledger.tasks import batches
 from ledger.tasks.payer_terms import billing_for
@@ -54,12 +54,15 @@ class Settlement(NamedTuple):
     key: str | None
 
 
-def settle(connection: Connection, rated: Sequence[RatedTask], now: datetime, write_back: bool) -> list[Settlement]:
-    """Gives the tasks that this call settled or sent to review."""
+def settle(
+    connection: Connection, rated: Sequence[RatedTask], now: datetime, write_back: bool, queue: str | None = None
+) -> list[Settlement]:
+    """Gives the tasks that this call settled or sent to review. Its messages are marked with `queue`."""
     ours = _lock_unsettled(connection, rated)
     with payers_journal(connection, now, [each.stored for each in ours]) as journal:
+        journal.queue = queue
         settlements = [post(connection, journal, each.stored, _billing(each, journal)) for each in ours]
-    write_settlements(connection, settlements, now, write_back)
+    write_settlements(connection, settlements, now, write_back, queue)
     batches.drop_empty(connection, (each.stored.batch or "" for each in rated))
     return settlements
 
@@ -121,9 +124,12 @@ def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask)
 
 
 def write_settlements(
-    connection: Connection, settlements: Sequence[Settlement], now: datetime, write_back: bool
+    connection: Connection, settlements: Sequence[Settlement], now: datetime, write_back: bool, queue: str | None = None
 ) -> None:
-    """Writes each billing to its task. Those that are settled end their holds and, with `write_back`, get a message."""
+    """Writes each billing to its task. Those that are settled end their holds and get a message.
+
+    Without `write_back` they are only marked, which costs less, and a process that has a target makes their messages.
+    """
     rows, new_payers, messages = [], [], []
     for stored, billing, account, key in settlements:
         text = jsontext.dumps(billing.to_json())
@@ -134,6 +140,7 @@ def write_settlements(
                 "batch": None,
                 "totalcost": billing.totalcost,
                 "billing": text,
+                "unsent": (billing.is_settled and not write_back) or None,
             }
         )
         if (account, key) != (stored.account, stored.key):
@@ -143,4 +150,4 @@ def write_settlements(
     update_each(connection, tasks, "seq", rows)
     update_each(connection, tasks, "seq", new_payers)
     holds.release(connection, [each.stored.id for each in settlements if each.billing.is_settled])
-    outbox.add(connection, "task", messages, now)
+    outbox.add(connection, "task", messages, now, queue)

@@ -1,20 +1,31 @@
 """A task as the database holds it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Row
+from sqlalchemy import Connection, Row, case, select
 
 from ledger import prices
+from ledger.columns import size_of
 from ledger.schema import tasks
 from pricing.billing import Billing, Periods, State
 from pricing.task import Task, parse_task
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
+
+BYTES_MAX = 8 * 1024 * 1024
+"""The bound on the records that are held at once. A single record may be larger."""
+
+_SMALL_BYTES_MAX = 16 * 1024
+COLUMNS = [column for column in tasks.c if column.name != "unsent"]
+# Rows come hundreds at a time, so a large record is left out of them and fetched when its turn comes.
+LIGHT = select(
+    *COLUMNS[:-1], case((size_of(tasks.c.record) <= _SMALL_BYTES_MAX, tasks.c.record), else_="").label("record")
+)
 
 
 @dataclass
@@ -40,7 +51,15 @@ class StoredTask:
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> "StoredTask":
-        return cls(*row[: len(tasks.c)])
+        return cls(*row[: len(COLUMNS)])
+
+    def whole(self, connection: Connection) -> "StoredTask":
+        """With its record, if that was left out. This one stays without, so that a list of them stays small."""
+        if self.record_text:
+            return self
+        return replace(
+            self, record_text=connection.execute(select(tasks.c.record).where(tasks.c.seq == self.seq)).scalar_one()
+        )
 
     @cached_property
     def record(self) -> Json:
@@ -64,3 +83,13 @@ class StoredTask:
     def billed_record(self) -> Json:
         billing = self.billing._replace(turns_amount=self.turns_taken) if self.turns_taken else self.billing
         return billing.on_record(self.record)
+
+
+def first_that_fit(connection: Connection, light: Iterable[StoredTask]) -> list[StoredTask]:
+    """The first of these, whole, until they reach the bound."""
+    found, size_bytes = [], 0
+    for each in light:
+        found.append(each.whole(connection))
+        if (size_bytes := size_bytes + len(found[-1].record_text)) >= BYTES_MAX:
+            break
+    return found

@@ -37,7 +37,7 @@ def bill(
     """Bill tasks now: queue them, run workers until they are done, and print them."""
     from taskmeter.cli.results import Results
 
-    runtime, results = common.runtime(), Results(as_json)
+    runtime, results = common.runtime(own_tasks=True), Results(as_json)
     book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding)
     if dry_run:
         _dry_run(runtime, files, book, results)

@@ -1,5 +1,6 @@
 """What every command shares: its settings, its common options and its input files."""
 
+import secrets
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -34,10 +35,11 @@ def configure(flags: dict[str, Any], config: Path | None) -> None:
     _flags, _config = flags, config
 
 
-def runtime(*, service: bool = False, any_file: bool = False, **overrides: Any) -> "Runtime":
+def runtime(*, service: bool = False, any_file: bool = False, own_tasks: bool = False, **overrides: Any) -> "Runtime":
     """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
 
     `any_file` is for files that are named on the command line: whoever does that may read them anyway.
+    `own_tasks` gives it a private queue, so that its workers bill nothing else with this shell's settings.
     """
     from worker import logs, settings
     from worker.runtime import Runtime
@@ -49,7 +51,7 @@ def runtime(*, service: bool = False, any_file: bool = False, **overrides: Any) 
         quiet = {"log_level": "error", "log_format": "text"}
         loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})
     logs.set_up(loaded)
-    _opened.append(Runtime(loaded))
+    _opened.append(Runtime(loaded, f"billing-{secrets.token_hex(8)}" if own_tasks else None))
     return _opened[-1]
 
 

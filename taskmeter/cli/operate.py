@@ -1,5 +1,6 @@
 """work, serve, status and doctor."""
 
+import os
 import signal
 import time
 from typing import Annotated
@@ -19,6 +20,15 @@ def _note_stop_signals() -> list[int]:
     return received
 
 
+def _exit_now() -> None:
+    """Python would wait at exit for threads that a hung server keeps, and the time to stop is limited."""
+    from worker.logs import log
+
+    log.info("stopped")
+    common.close()
+    os._exit(0)
+
+
 def work(
     workers: Workers = 1,
     burst: Annotated[bool, typer.Option("--burst", help="End when nothing is left to bill.")] = False,
@@ -26,7 +36,6 @@ def work(
 ) -> None:
     """Run supervised workers, with the sweeper and write-back."""
     stop = _note_stop_signals()
-    from worker.health import status as health
     from worker.logs import log
     from worker.supervision.supervisor import Supervisor
 
@@ -39,8 +48,13 @@ def work(
     if settings.metrics_port:
         from prometheus_client import start_http_server
 
+        from worker.health import metrics
+        from worker.health.status import StatusProbe
+
         try:
-            start_http_server(settings.metrics_port, settings.metrics_host, health.metrics(runtime, supervisor))
+            start_http_server(
+                settings.metrics_port, settings.metrics_host, metrics.registry(StatusProbe(runtime), supervisor)
+            )
         except OSError as error:
             raise TaskmeterError(
                 f"metrics cannot be served on port {settings.metrics_port}: {error.strerror}"
@@ -58,7 +72,7 @@ def work(
                 supervisor.finish_deliveries()
                 break
             time.sleep(0.05)
-    log.info("stopped")
+    _exit_now()
 
 
 def serve(
@@ -71,6 +85,7 @@ def serve(
     from taskmeter.web import server
 
     server.run(common.runtime(service=True), host, port, workers, stop)
+    _exit_now()
 
 
 def status(
@@ -101,21 +116,29 @@ def status(
                     f"{output.counted(report['rejected'], 'job')}; see `taskmeter review rejected`"
                     * bool(report["rejected"]),
                 ),
+                ("", f"Redis had lost {report['lostJobs']:,} of them" * bool(report["lostJobs"])),
                 (
                     "Outbox",
                     f"{report['outbox']:,} undelivered"
                     + f", {report['outboxFailing']:,} failing" * bool(report["outboxFailing"]),
                 ),
                 *(("", f"{each['task'] or 'an alert'}: {each['error']}") for each in report["failures"]),
-                ("Queue", f"{report['queue']} ({jobs})"),
+                *(("", _pause(each)) for each in report["pausedTargets"]),
+                ("Queue", f"{report['queue']} ({jobs}{', out of memory' * report['queueFull']})"),
                 ("Database", report["database"]),
             ]
         )
     raise typer.Exit(0 if report["healthy"] else 1)
 
 
+def _pause(pause: dict[str, str | None]) -> str:
+    if pause["until"]:
+        return f"paused until {pause['until']}, as the target asked ({pause['error']})"
+    return f"stopped, since the target is gone ({pause['error']}); mend that, and restart the workers"
+
+
 def doctor(as_json: AsJson = False) -> None:
-    """Try the settings, database, queue, engines, media roots and write-back."""
+    """Try the settings, database, queue, engines, folders and write-back."""
     from dataclasses import asdict
 
     from taskmeter.cli import output

@@ -61,7 +61,7 @@ def usage(
     runtime, dimensions = common.runtime(), log.dimensions(by or [])
     wanted = log.Filter(*service.period(since, until, month), account, key, group, model, kind.value if kind else None)
     if as_json or form is not UsageFormat.table:
-        with runtime.database.snapshot() as connection:
+        with runtime.reports.snapshot() as connection:
             rows = log.totals(connection, wanted, dimensions) if dimensions else log.export(connection, wanted)
             columns = (*dimensions, *_FIGURES) if dimensions else log.COLUMNS
             output.write(export.csv_text(columns, rows) if form is UsageFormat.csv else export.json_lines(rows))
@@ -76,7 +76,7 @@ def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]")
     from pricing import money
     from taskmeter.cli import output
 
-    with runtime.database.snapshot() as connection:
+    with runtime.reports.snapshot() as connection:
         rows = [
             [
                 *(row[name] or "(none)" for name in dimensions),
@@ -93,7 +93,7 @@ def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) 
     from taskmeter.cli import output
     from taskmeter.rendering import words
 
-    page = runtime.database.read(log.page, wanted, limit + 1, before)
+    page = runtime.reports.read(log.page, wanted, limit + 1, before)
     if not page:
         output.say("No entry matches.")
         return
@@ -113,7 +113,7 @@ def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) 
     output.say()
     if len(page) > limit:
         output.say(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
-    totals = runtime.database.read(log.quick_totals, wanted)
+    totals = runtime.reports.read(log.quick_totals, wanted)
     if totals is None:
         output.say("For the sums of so many entries, add --by model, or any other --by.", "dim")
     for row in totals or ():
@@ -171,7 +171,7 @@ def audit(as_json: AsJson = False) -> None:
     from taskmeter.cli import output
 
     runtime, differences = common.runtime(), 0
-    with runtime.database.snapshot() as connection:
+    with runtime.reports.snapshot() as connection:
         for difference in auditor.audit(connection, runtime.price_books.get):
             differences += 1
             if as_json:

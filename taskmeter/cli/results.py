@@ -1,5 +1,6 @@
 """Waiting for tasks to be billed, and printing how they came out."""
 
+import math
 import sys
 import time
 from collections import Counter, defaultdict
@@ -11,8 +12,8 @@ from itertools import islice
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ledger.tasks import lookup
-from pricing import money
+from ledger.tasks import batches, lookup
+from pricing import money, times
 from pricing.billing import Billing
 from pricing.task import record_id
 from pricing.text.jsontext import Json
@@ -25,6 +26,7 @@ from worker.supervision.supervisor import Supervisor
 _ROWS_MAX = 200
 _NOTES_MAX = 40
 _FETCHED_AT_ONCE = 200
+_PATIENCE_SECONDS = 20
 
 
 class Results:
@@ -128,6 +130,15 @@ def progress_bar(as_json: bool) -> Iterator[Progress]:
         yield bar
 
 
+def _pending_among(runtime: Runtime, seqs: list[int]) -> int:
+    """Those that were stored before, and wait in the shared queue, are taken over: no other worker may be running."""
+    database = runtime.database
+    pending = database.read(lookup.pending_among, seqs)
+    if pending and runtime.private_queue and database.read(batches.adoptable, seqs, times.now()):
+        database.write(batches.adopt, seqs, runtime.private_queue, times.now())
+    return pending
+
+
 def await_tasks(
     runtime: Runtime, supervisor: Supervisor, seqs: Mapping[int, bool], results: Results, bar: Progress
 ) -> None:
@@ -135,13 +146,18 @@ def await_tasks(
     database, remaining = runtime.database, iter(seqs)
     line, done = bar.add_task("Billing", total=len(seqs)), 0
     while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
-        while pending := database.read(lookup.pending_among, chunk):
+        waiting_since = time.monotonic()
+        while pending := _pending_among(runtime, chunk):
             supervisor.check()
+            if time.monotonic() - waiting_since > _PATIENCE_SECONDS:
+                waiting_since = math.inf
+                hint = "A file that is out of reach is tried for up to an hour; Ctrl-C leaves the tasks queued."
+                complain(f"Still waiting for {output.counted(pending, 'task')}. {hint}")
             bar.update(
                 line, completed=max(done + len(chunk) - pending, min(supervisor.counts().total(), len(seqs) - 1))
             )
             time.sleep(0.03)
-        for stored in database.read(lookup.by_seq, chunk):
+        for stored in lookup.load_each(database, chunk):
             results.add(stored.billed_record(), stored.billing, stored.model, before=seqs[stored.seq])
         done += len(chunk)
         bar.update(line, completed=max(done, min(supervisor.counts().total(), len(seqs))))

@@ -26,7 +26,7 @@ def list_(as_json: AsJson = False) -> None:
     page = database.read(lookup.in_review, limit=_SHOWN_MAX)
     if as_json:
         while page:
-            output.emit_all(each.billed_record() for each in page)
+            output.emit_all(each.billed_record() for each in lookup.load_each(database, [each.seq for each in page]))
             page = database.read(lookup.in_review, page[-1].seq)
         return
     if page:
@@ -58,12 +58,12 @@ def retry(
 
     if bool(task_ids) == every or (prices and current):
         raise BadValue("give either task ids or --all, and at most one of --prices and --current")
-    runtime, results = common.runtime(), Results(as_json)
+    runtime, results = common.runtime(own_tasks=True), Results(as_json)
     book = runtime.price_books.at(times.now()) if current else common.book(prices, encoding)
     if runtime.settings.redis_url:
         runtime.queue.check()
-    seqs = service.retry(runtime, task_ids or None, book)
     with Supervisor(runtime, 1) as supervisor, progress_bar(as_json) as bar:
+        seqs = service.retry(runtime, task_ids or None, book)
         await_tasks(runtime, supervisor, dict.fromkeys(seqs, False), results, bar)
     raise typer.Exit(results.finish())
 
@@ -108,7 +108,7 @@ def rejected(
     database = common.runtime().database
     page, count = database.read(rejections.oldest, _SHOWN_MAX), database.read(rejections.count)
     if as_json:
-        output.emit_all(page)
+        output.emit_all(each | {"body": database.read(rejections.body, each["job"])} for each in page)
     elif page:
         output.table(
             ["Job", "Time", "Why"], [(each["job"], words.moment(each["at"]), each["problem"]) for each in page]

@@ -1,12 +1,12 @@
 """What routes are given: the server, the caller, and JSON that holds no float."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, StreamingResponse
 
 from ledger.accounts import keys
 from ledger.accounts.credentials import Caller
@@ -14,17 +14,22 @@ from ledger.accounts.journal import no_such_account
 from pricing.errors import BadValue
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
+from taskmeter.web.lanes import Lanes
+from worker.health.status import StatusProbe
 from worker.intake import Intake
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 from worker.whatif import quote
 from worker.whatif.quoter import Quoter
 
+_BLOCK_CHARS = 64 * 1024
+
 
 class Server:
     def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
         self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
         self.intake, self.quoter = Intake(runtime), Quoter(runtime)
+        self.lanes, self.status = Lanes(), StatusProbe(runtime)
 
 
 async def _server(request: Request) -> Server:
@@ -64,6 +69,21 @@ def scoped(caller: Caller, account: str | None) -> str | None:
 class Exact(JSONResponse):
     def render(self, content: Any) -> bytes:
         return jsontext.dumps(content).encode()
+
+
+def streamed_list(server: Server, envelope: Json, name: str, items: Iterable[Json]) -> StreamingResponse:
+    """`envelope` with the items under `name`, made one at a time, since each may be as large as a record."""
+
+    def blocks() -> Iterator[bytes]:
+        block = f'{jsontext.dumps(envelope)[:-1]},"{name}":['
+        for number, item in enumerate(items):
+            block += "," * bool(number) + jsontext.dumps(item)
+            if len(block) > _BLOCK_CHARS:
+                yield block.encode()
+                block = ""
+        yield f"{block}]}}".encode()
+
+    return StreamingResponse(server.lanes.streamed(blocks()), media_type="application/json")
 
 
 class _ExactRequest(Request):

@@ -2,17 +2,21 @@
 
 import hashlib
 import hmac
+from collections import deque
+from contextlib import AsyncExitStack
+from functools import partial
 from urllib.parse import urlencode
 
+import anyio
 from fastapi import HTTPException, Request
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ledger.accounts import credentials
 from ledger.accounts.credentials import Caller
-from ledger.database import Unavailable
+from ledger.database import PROBE_SECONDS, Unavailable
 from pricing import times
 from taskmeter.rendering import pages
 from taskmeter.web import errors
@@ -23,6 +27,8 @@ PUBLIC = ("/healthz", LOGIN)
 COOKIE = "taskmeter_session"
 
 _PUBLIC_BODY_BYTES_MAX = 16 * 1024
+_CUSTOMER_BODY_BYTES_MAX = 4 * 1024 * 1024
+_BODY_SILENCE_SECONDS = 60
 _HEADERS = {
     "content-security-policy": (
         f"default-src 'none'; style-src '{pages.STYLE_HASH}'; img-src data:; "
@@ -49,20 +55,30 @@ class Guard:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message).update(_HEADERS)
+                await place.aclose()
             await send(message)
 
         request = Request(scope)
-        try:
-            answer = await self._admit(request) or self._app
-        except Unavailable as error:
-            answer = errors.respond(request, error)
-        await answer(scope, self._limited(request, receive), with_headers)
+        async with AsyncExitStack() as place:
+            try:
+                answer: ASGIApp | None = await self._admit(request)
+                if answer is None and scope["path"] != "/healthz":
+                    receive = await self._with_body_read(request, receive)
+                    await self._server.lanes.enter(place, request.state.caller, f"{scope['method']} {scope['path']}")
+            except (Unavailable, HTTPException) as error:
+                answer = errors.respond(request, error)
+            except ClientDisconnect:
+                return
+            await (answer or self._app)(scope, receive, with_headers)
 
     async def _admit(self, request: Request) -> Response | None:
         request.state.caller, request.state.csrf = None, None
         if request.scope["path"] in PUBLIC:
             return None
-        request.state.caller = await run_in_threadpool(self._identify, request)
+        if credentials.is_configured_key(_key(request), self._server.runtime.settings.api_key):
+            request.state.caller = Caller(None)  # Without the database, so that health checks need not wait for it.
+        else:
+            request.state.caller = await self._server.lanes.check_key(partial(self._identify, request))
         if request.state.caller:
             return None
         if errors.is_console(request) and not _key(request):
@@ -75,7 +91,7 @@ class Guard:
 
     def _identify(self, request: Request) -> Caller | None:
         """The cookie opens the console alone, so no other site can make a browser call the API."""
-        database, operator_key = self._server.database, self._server.runtime.settings.api_key
+        database, operator_key = self._server.database.within(PROBE_SECONDS), self._server.runtime.settings.api_key
         if key := _key(request):
             return database.read(credentials.by_key, key, operator_key)
         if errors.is_console(request) and (session := request.cookies.get(COOKIE)):
@@ -83,25 +99,34 @@ class Guard:
             return database.read(credentials.by_session, session, operator_key, times.now())
         return None
 
-    def _limited(self, request: Request, receive: Receive) -> Receive:
-        settings, seen = self._server.runtime.settings, 0
-        public, declared = request.scope["path"] in PUBLIC, request.headers.get("content-length", "")
-        bytes_max = _PUBLIC_BODY_BYTES_MAX if public else settings.body_bytes_max
+    async def _with_body_read(self, request: Request, receive: Receive) -> Receive:
+        settings, caller = self._server.runtime.settings, request.state.caller
+        bytes_max, limit = settings.body_bytes_max, settings.past("body_bytes_max")
+        if caller is None:
+            bytes_max, limit = _PUBLIC_BODY_BYTES_MAX, "a sign-in can be"
+        elif caller.account is not None and bytes_max > _CUSTOMER_BODY_BYTES_MAX:
+            bytes_max, limit = _CUSTOMER_BODY_BYTES_MAX, "an account's key may send, 4 MiB"
+        declared = request.headers.get("content-length", "")
+        messages: deque[Message] = deque()
+        size_bytes = 0
+        while max(size_bytes, int(declared) if declared.isdecimal() else 0) <= bytes_max:
+            if messages and not messages[-1].get("more_body"):
+                break
+            try:
+                with anyio.fail_after(_BODY_SILENCE_SECONDS):
+                    messages.append(await receive())
+            except TimeoutError:
+                raise HTTPException(408, "the body has stopped arriving", {"connection": "close"}) from None
+            if messages[-1]["type"] == "http.disconnect":
+                raise ClientDisconnect
+            size_bytes += len(messages[-1].get("body", b""))
+        else:
+            raise HTTPException(413, f"the body is larger than {limit}", {"connection": "close"})
 
-        def check(size_bytes: int) -> None:
-            if size_bytes > bytes_max:
-                limit = "a sign-in can be" if public else settings.past("body_bytes_max")
-                raise HTTPException(413, f"the body is larger than {limit}", {"connection": "close"})
+        async def again() -> Message:
+            return messages.popleft() if messages else await receive()
 
-        async def counted() -> Message:
-            nonlocal seen
-            check(int(declared) if declared.isdecimal() else 0)
-            message = await receive()
-            seen += len(message.get("body", b""))
-            check(seen)
-            return message
-
-        return counted
+        return again
 
 
 def _key(request: Request) -> str | None:

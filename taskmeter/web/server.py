@@ -50,7 +50,6 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -
         if not stop:
             raise TaskmeterError("the HTTP server has ended; see its errors above")
         http.should_exit = True  # Requests end while the workers do.
-    log.info("stopped")
 
 
 def _listen(host: str, port: int) -> socket.socket:

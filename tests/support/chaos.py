@@ -1,4 +1,4 @@
-"""Bills tasks on PostgreSQL and an outside Redis while everything around them is being broken."""
+"""Bills tasks on PostgreSQL, through PgBouncer, and an outside Redis while everything around them is being broken."""
 
 import json
 import random
@@ -17,9 +17,9 @@ from rq.serializers import JSONSerializer
 
 from ledger import outbox
 from ledger.database import Unavailable
-from ledger.tasks import batches
+from ledger.tasks import batches, heartbeats
 from tests.support.receiver import Receiver
-from tests.support.servers import Postgres, Valkey, until
+from tests.support.servers import PgBouncer, Postgres, Valkey, until
 from tests.support.system import FAULTS, System, descendants, send, task, workers_of
 
 GROUPS = 3
@@ -44,7 +44,10 @@ class Chaos:
     def __init__(self, system, postgres, valkey, receiver, seed):
         self.system, self.postgres, self.valkey, self.receiver = system, postgres, valkey, receiver
         self.random, self.sent, self.thaws = random.Random(seed), [], []
-        self.groups = [system.spawn("work") for _ in range(GROUPS)]
+        self.groups = [self._group() for _ in range(GROUPS)]
+
+    def _group(self):
+        return self.system.spawn("work", env={"PYTHONPATH": FAULTS, "FREEZE": "1"})
 
     def kill_a_worker(self):
         send(workers_of(self.random.choice(self.groups)))
@@ -52,14 +55,38 @@ class Chaos:
     def kill_a_group(self):
         index = self.random.randrange(GROUPS)
         self.groups[index].kill()
-        self.groups[index] = self.system.spawn("work")
+        self.groups[index] = self._group()
 
     def freeze_a_group(self):
         """For so long that it is taken for dead, and then wakes with its tasks still in hand."""
         group = self.random.choice(self.groups)
         send(frozen := [psutil.Process(group.pid), *descendants(group)], signal.SIGSTOP)
-        self.thaws.append(threading.Timer(batches.SILENCE_MAX.total_seconds() + 4, send, (frozen, signal.SIGCONT)))
+        self._later(heartbeats.SILENCE_MAX.total_seconds() + 4, lambda: send(frozen, signal.SIGCONT))
+
+    def freeze_inside_a_transaction(self):
+        """The next group to settle stops, with its accounts locked."""
+
+        def thaw():
+            (self.system.folder / "freeze").unlink(missing_ok=True)
+            for group in self.groups:
+                with suppress(psutil.NoSuchProcess):
+                    send([psutil.Process(group.pid), *descendants(group)], signal.SIGCONT)
+
+        (self.system.folder / "freeze").touch()
+        self._later(heartbeats.SILENCE_MAX.total_seconds() + 8, thaw)
+
+    def make_postgres_read_only(self):
+        self.postgres.set_read_only("postgres", True)
+        time.sleep(self.random.uniform(1, 3))
+        self.postgres.set_read_only("postgres", False)
+
+    def _later(self, seconds, deed):
+        self.thaws.append(threading.Timer(seconds, deed))
         self.thaws[-1].start()
+
+    def enqueue(self, records):
+        """As a platform does, until they are taken."""
+        until(lambda: self.system.enqueue(records, status=None).returncode == 0, 120)
 
     def empty_redis(self):
         self.valkey.client.flushall()
@@ -74,7 +101,7 @@ class Chaos:
 
     def deliver_again(self):
         again = self.random.sample(self.sent, min(len(self.sent), 200))
-        self.system.enqueue(again)
+        self.enqueue(again)
         with suppress(RedisError):
             for record in again[:20]:
                 Queue("billing", connection=self.valkey.client, serializer=JSONSerializer).enqueue(
@@ -89,6 +116,8 @@ class Chaos:
         kill_a_worker,
         kill_a_group,
         freeze_a_group,
+        freeze_inside_a_transaction,
+        make_postgres_read_only,
         empty_redis,
         restart_redis,
         restart_postgres,
@@ -99,8 +128,14 @@ class Chaos:
 
 def run(folder, count, rounds, seed, without=None, patience_s=120):
     """Each round sends its share of the tasks and then does two kinds of harm. Task n costs n + 1 millionths."""
-    with Postgres() as postgres, Valkey() as valkey, Receiver() as receiver, System(folder) as system:
-        system.set(database_url=postgres.url(), redis_url=valkey.url, log_level="warning", **receiver.settings)
+    with (
+        Postgres() as postgres,
+        PgBouncer(postgres) as pooler,
+        Valkey() as valkey,
+        Receiver() as receiver,
+        System(folder) as system,
+    ):
+        system.set(database_url=pooler.url(), redis_url=valkey.url, log_level="warning", **receiver.settings)
         system.load()
         if without:
             system.env |= {"PYTHONPATH": FAULTS, "WITHOUT": without}
@@ -113,7 +148,7 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
                 task(each, "a/timed", elapsedseconds=f"{costs[str(each)]:f}", account=f"a{each % ACCOUNTS}")
                 for each in range(turn, count, rounds)
             ]
-            system.enqueue(records)
+            chaos.enqueue(records)
             chaos.sent += records
             for _ in range(2):
                 coming = coming or chaos.random.sample(Chaos.MISHAPS, len(Chaos.MISHAPS))
@@ -122,6 +157,7 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
                 time.sleep(chaos.random.uniform(0, 0.3))
         for thaw in chaos.thaws:
             thaw.join()
+        mishaps["freeze_inside_a_transaction"] = len(list(system.folder.glob("frozen-*")))
         _await_quiet(system, patience_s)
         return _result(system, receiver, costs, mishaps)
 

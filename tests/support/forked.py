@@ -15,7 +15,7 @@ _CONTEXT.set_forkserver_preload(
     [
         *("alembic.command", "psycopg", "pydantic_settings", "redis", "rich.progress", "rich.table", "rq", "typer"),
         *("simplejson", "sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite", "dateutil.relativedelta"),
-        *("fastapi", "jinja2", "uvicorn", "prometheus_client", "urllib3", "standardwebhooks", __name__),
+        *("fastapi", "jinja2", "uvicorn", "prometheus_client", "urllib3", "standardwebhooks", "aiohttp", __name__),
     ]
 )
 

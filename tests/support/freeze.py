@@ -17,7 +17,7 @@ from contextlib import closing
 from rq import Queue
 from rq.serializers import JSONSerializer
 
-from ledger.database import connect, parse_url
+from ledger.database.engines import connect, parse_url
 from pricing import times
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey, until

@@ -38,11 +38,11 @@ class Ledger:
         return self.do(arrivals.store, checked, arrivals.Origin())
 
     def rated(self, batch, worker="w"):
-        members, _ = self.database.write(batches.claim, batch.id, worker)
+        members, _ = self.database.write(batches.claim, batch.id, worker, self.now)
         versions = self.database.read(prices.schedule)
         books = [self.price_books.get(each.price_version(versions)) for each in members]
         return [
-            settle.RatedTask(each, book, measure_and_rate(each.task, book, NoFiles(Limits())))
+            settle.RatedTask(each, book, measure_and_rate(each.task, book, NoFiles(Limits()), self.now))
             for each, book in zip(members, books, strict=True)
         ]
 

@@ -17,7 +17,7 @@ class Receiver(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/hook"
         self.settings = {"writeback_url": self.url, "writeback_secret": SECRET}
         self.answer = lambda body: 204
-        self.tried, self.taken = [], []
+        self.tried, self.taken, self.signatures = [], [], []
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -40,12 +40,15 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self):
         body = Webhook(SECRET).verify(self.rfile.read(int(self.headers["content-length"])), dict(self.headers))
+        self.server.signatures.append(self.headers["webhook-signature"])
         status = self.server.answer(body)
+        status, headers = status if isinstance(status, tuple) else (status, {})
         self.server.tried.append(self.headers["webhook-id"])
         if status < 300:
             self.server.taken.append((self.headers["webhook-id"], body))
         self.send_response(status)
-        self.send_header("content-length", "0")
+        for name, value in {"content-length": "0", **headers}.items():
+            self.send_header(name, value)
         self.end_headers()
 
     def log_message(self, *_):

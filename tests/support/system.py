@@ -100,7 +100,7 @@ class System:
     def load(self, book=BOOK):
         """In this process, which saves starting one. The command itself is tested in tests/taskmeter."""
         checked, _ = book_loader.read(self.folder / self.write("prices.json", book))
-        with closing(Database(self.database_url)) as database:
+        with closing(Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))) as database:
             database.write(prices.load, checked, "prices.json", None, times.now())
 
     def enqueue(self, records, **options):
@@ -119,7 +119,11 @@ class System:
 
     def _start(self, arguments, env, streams):
         command, env = list(map(str, [self.command, *arguments])), self.env | (env or {})
-        if self.forks and not env.keys() & {"DIE_AT", "WITHOUT"}:  # Those faults are injected as Python starts.
+        if self.forks and not env.keys() & {
+            "DIE_AT",
+            "FREEZE",
+            "WITHOUT",
+        }:  # Those faults are injected as Python starts.
             return forked.Process(command, self.folder, env, streams)
         with open(streams[0], "rb") as stdin, open(streams[1], "ab") as stdout, open(streams[2], "ab") as stderr:
             return subprocess.Popen(command, cwd=self.folder, env=env, stdin=stdin, stdout=stdout, stderr=stderr)
@@ -143,7 +147,7 @@ class System:
 
     @property
     def database(self):
-        self._database = self._database or Database(self.database_url)
+        self._database = self._database or Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))
         return self._database
 
     def stored(self, task_id):

@@ -14,11 +14,14 @@ from dataclasses import dataclass
 
 STATES = ("billed", "free", "review")
 SLOTS = 256
+FROZEN_SECONDS = 3
 
 _HEARTBEAT = struct.Struct("d")
 _COUNTS = struct.Struct(f"{len(STATES)}Q")
+_JOBS = struct.Struct("Q")
 _SLOT = struct.Struct("QQd")
-_SLOTS_AT = _HEARTBEAT.size + _COUNTS.size
+_JOBS_AT = _HEARTBEAT.size + _COUNTS.size
+_SLOTS_AT = _JOBS_AT + _JOBS.size
 _SIZE = _SLOTS_AT + SLOTS * _SLOT.size
 _CRASHED_THREAD = re.compile(rb"Current thread 0x([0-9a-f]+)")
 
@@ -37,6 +40,7 @@ class Activity:
     def __init__(self, descriptor: int | None = None) -> None:
         self.descriptor = _anonymous_file() if descriptor is None else descriptor
         self._memory = mmap.mmap(self.descriptor, _SIZE)
+        self._resumed_at = 0.0
         self._free = list(range(_SLOTS_AT, _SIZE, _SLOT.size))
 
     def close(self) -> None:
@@ -47,7 +51,20 @@ class Activity:
         faulthandler.enable(self.descriptor, all_threads=True)
 
     def beat(self) -> None:
+        if self.stood_still_since(time.monotonic()):
+            self._resumed_at = time.monotonic()
         _HEARTBEAT.pack_into(self._memory, 0, time.monotonic())
+
+    def stood_still_since(self, moment: float) -> bool:
+        """Whether the whole process has been frozen since then, so that a time limit may have run out unused."""
+        return self._resumed_at > moment or 0 < self.beaten_at < time.monotonic() - FROZEN_SECONDS
+
+    def count_job(self) -> None:
+        _JOBS.pack_into(self._memory, _JOBS_AT, self.jobs + 1)
+
+    @property
+    def jobs(self) -> int:
+        return int(_JOBS.unpack_from(self._memory, _JOBS_AT)[0])
 
     def count(self, states: list[str]) -> None:
         totals = (total + states.count(state) for state, total in self.counts.items())

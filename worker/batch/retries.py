@@ -6,6 +6,7 @@ from pricing.charge import RatingResult
 from pricing.errors import TryLater
 
 _YOUNG = timedelta(minutes=10)
+_BACK_OFF_SECONDS_MAX = 300
 _WAIT_SECONDS_MAX = 3600
 
 
@@ -17,4 +18,6 @@ def retry_delay(
         return None
     if result.only_if_young and now - ended_at > _YOUNG:
         return None
-    return timedelta(seconds=min(max(2 ** (tries - 1), result.retry_after_s or 0), _WAIT_SECONDS_MAX))
+    return timedelta(
+        seconds=min(max(min(2 ** (tries - 1), _BACK_OFF_SECONDS_MAX), result.retry_after_s or 0), _WAIT_SECONDS_MAX)
+    )

@@ -22,7 +22,9 @@ from ledger.tasks import batches
 from ledger.tasks.settle import RatedTask
 from ledger.tasks.stored import StoredTask
 from measurers.files.restricted import FileNeeded, LocalOnly
+from pricing import times
 from pricing.book.prepared import PriceBook
+from pricing.errors import NeedsReview
 from worker.batch.activity import Activity
 from worker.batch.committer import Attempt, Committer
 from worker.batch.remote_tasks import RemoteTasks
@@ -43,15 +45,15 @@ class Claim:
 
 
 def claim(connection: Connection, batch: str, worker: str) -> Claim:
-    return Claim(*batches.claim(connection, batch, worker), prices.schedule(connection))
+    return Claim(*batches.claim(connection, batch, worker, times.now()), prices.schedule(connection))
 
 
 class BatchRunner:
     def __init__(self, runtime: Runtime, name: str, activity: Activity) -> None:
         self.runtime, self.name, self.shutdown = runtime, name, Shutdown()
         self.retry_while_unavailable = self.shutdown.retry_while_unavailable
-        self._activity, self._access = activity, runtime.access
-        self._committer = Committer(runtime, self.shutdown, activity)
+        self.activity, self._access = activity, runtime.access
+        self._committer = Committer(runtime, name, self.shutdown, activity)
         self._remote = RemoteTasks(partial(self._measure_and_rate, remote=True), self._committer, activity)
 
     def claim(self, batch: str) -> Claim:
@@ -81,17 +83,32 @@ class BatchRunner:
             delay = timedelta(seconds=max(no_room.values()))
             self._committer.put_off(claimed.tasks[0].batch, list(no_room), delay, claimed.tries)
 
+    def bill_unqueued(self) -> bool:
+        """For when Redis takes no jobs: the oldest batch that is waiting for one. False if there is none."""
+        read, queue = self.runtime.database.read, self.runtime.private_queue
+        waiting = self.retry_while_unavailable(read, batches.unclaimed, times.now(), 1, queue, queued=False)
+        for batch in waiting:
+            self.bill(self.claim(batch))
+        return bool(waiting)
+
     def finish(self) -> None:
         """Waits for the remote tasks, though not past the grace of a stop, and gives back whatever is left."""
         while self._remote.busy and not self.shutdown.overdue:
             time.sleep(0.01)
-        self._committer.release(self.name)
+        self._committer.release()
 
     def _measure_and_rate(self, stored: StoredTask, book: PriceBook, *, remote: bool) -> RatedTask:
         """Without `remote`, FileNeeded is raised at the first file that would have to be fetched."""
+        started = time.monotonic()
+        rated = self._attempt(stored, book, remote)
+        if isinstance(rated.result, NeedsReview) and self.activity.stood_still_since(started):
+            return self._attempt(stored, book, remote)
+        return rated
+
+    def _attempt(self, stored: StoredTask, book: PriceBook, remote: bool) -> RatedTask:
         folder = _folder(stored.folder) if stored.folder else None
         with (
-            self._activity.measuring(stored.seq) as slot,
+            self.activity.measuring(stored.seq) as slot,
             self._access.files(folder, on_open=slot.restart_clock) as files,
         ):
             return RatedTask(stored, book, measure_and_rate(stored.task, book, files if remote else LocalOnly(files)))

@@ -2,19 +2,33 @@
 
 import os
 import shutil
+import socket
 import subprocess
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from itertools import product
+from typing import Any, Literal
 
-from ledger import prices
+from redis import RedisError
+from sqlalchemy import func, select
+
+from ledger import pauses, prices
+from ledger.columns import digest
+from ledger.database import Unavailable
+from ledger.schema import metadata
+from ledger.tasks import heartbeats
 from measurers.registry import installed
 from pricing import times
 from pricing.errors import TaskmeterError
 from worker import settings
 from worker.queue.embedded import EmbeddedQueue
+from worker.queue.job_queue import JobQueue
 from worker.runtime import Runtime
 from worker.writeback import targets
+
+_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices")
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +59,17 @@ def _settings(runtime: Runtime) -> str:
 
 
 def _database(runtime: Runtime) -> str:
-    runtime.database.write(prices.schedule)
+    runtime.database.write(heartbeats.probe, socket.gethostname(), times.now())
     if runtime.database.file is None:
         with runtime.database.snapshot() as connection:
+            for table, right in product(metadata.tables, ("SELECT", "INSERT", "UPDATE", "DELETE")):
+                needed = table not in _APPEND_ONLY or right in ("SELECT", "INSERT")
+                if needed and not connection.scalar(select(func.has_table_privilege(table, right))):
+                    raise TaskmeterError(f"taskmeter's user lacks the right to {right} on {table}; grant it")
             for name in ("fsync", "synchronous_commit"):
                 if connection.exec_driver_sql(f"SHOW {name}").scalar() == "off":
                     raise _Note(f"{runtime.database.name} has {name} off, so a crash can lose charges")
-    return f"{runtime.database.name} is up to date"
+    return f"{runtime.database.name} is up to date, and takes writes"
 
 
 def _prices(runtime: Runtime) -> str:
@@ -64,15 +82,47 @@ def _prices(runtime: Runtime) -> str:
 def _queue(runtime: Runtime) -> str:
     if runtime.settings.redis_url:
         runtime.queue.check()
-        if runtime.queue.rq.get_redis_server_version() < (6, 2, 0):
-            raise TaskmeterError(f"{runtime.queue.name} is older than Redis 6.2, which RQ needs to pop jobs safely")
-        return f"{runtime.queue.name} answers"
+        try:
+            _check_redis(runtime.queue)
+        except RedisError as error:
+            raise TaskmeterError(f"{runtime.queue.name} cannot be used: {error}") from None
+        return f"{runtime.queue.name} answers, and takes writes"
     embedded = EmbeddedQueue(runtime.settings.home)
     try:
         embedded.join()
+        _check_redis(runtime.queue)
     finally:
         embedded.leave()
     return f"the embedded Valkey starts, at {runtime.queue.name}"
+
+
+def _check_redis(queue: JobQueue) -> None:
+    info: Any = queue.redis.info()
+    if tuple(map(int, str(info["redis_version"]).split(".")[:2])) < (6, 2):
+        raise TaskmeterError(f"{queue.name} is older than Redis 6.2, which is needed to pop jobs safely")
+    if info.get("cluster_enabled"):
+        raise TaskmeterError(f"{queue.name} is a Redis Cluster, on which RQ does not work; use a single server")
+    if queue.is_suspended():
+        raise TaskmeterError(f"the queue at {queue.name} is suspended, so no job is taken; run `rq resume`")
+    queue.check_room()
+    queue.redis.eval("return 1", 0)
+    if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
+        problem = (
+            f"{queue.name} evicts by {policy}, which can lose jobs sent by plain RQ; set maxmemory-policy noeviction"
+        )
+        raise (TaskmeterError if info.get("maxmemory") else _Note)(problem)
+
+
+def _temporary_folder(runtime: Runtime) -> str:
+    try:
+        with tempfile.NamedTemporaryFile(
+            prefix="taskmeter-", dir=os.environ.get("TMPDIR") or None, buffering=0
+        ) as probe:
+            probe.write(bytes(4096))
+            return os.path.dirname(probe.name)
+    except OSError as error:
+        remedy = "set TMPDIR to one that can, or remote files may be kept in memory"
+        raise TaskmeterError(f"the temporary folder cannot be written ({error.strerror}); {remedy}") from None
 
 
 def _engines(runtime: Runtime) -> str:
@@ -107,8 +157,15 @@ def _media_hosts(runtime: Runtime) -> str:
 
 
 def _write_back(runtime: Runtime) -> str:
-    found = targets.configured(runtime.settings)
-    return "; ".join(f"{topic}s: {target.probe()}" for topic, target in found.items()) or "none is set"
+    urls = targets.urls(runtime.settings)
+    found = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
+    with suppress(Unavailable):
+        for target, (until, problem) in runtime.database.read(pauses.in_force, times.now()).items() if urls else ():
+            if until is None and target in map(digest, urls.values()):
+                raise TaskmeterError(
+                    f"it is stopped, since the target answered {problem}; mend that, and restart the workers"
+                )
+    return "; ".join(found) or "none is set"
 
 
 _CHECKS: dict[str, Callable[[Runtime], str]] = {
@@ -120,5 +177,6 @@ _CHECKS: dict[str, Callable[[Runtime], str]] = {
     "measurers": _measurers,
     "media roots": _media_roots,
     "media hosts": _media_hosts,
+    "temporary folder": _temporary_folder,
     "write-back": _write_back,
 }

@@ -1,98 +1,122 @@
 """How the whole system stands, for people, health checks and Prometheus."""
 
 import socket
-from collections.abc import Iterator
-from contextlib import suppress
+import threading
+import time
+from concurrent.futures import Future
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from redis import RedisError
 from sqlalchemy import Connection
 
-from ledger import outbox
-from ledger.tasks import batches, lookup, rejections
+from ledger import outbox, pauses
+from ledger.columns import digest
+from ledger.database import PROBE_SECONDS, Unavailable
+from ledger.tasks import batches, heartbeats, lookup, rejections
 from pricing import times
 from pricing.text.jsontext import Json
+from worker.queue.job_queue import is_full
 from worker.runtime import Runtime
+from worker.writeback import targets
 
-if TYPE_CHECKING:
-    from prometheus_client import CollectorRegistry, Metric
+UNWRITABLE = "nothing can be written to the database"
+STALLED = "tasks are waiting and none is being settled"
 
-    from worker.supervision.supervisor import Supervisor
-
-_GAUGES = {
-    "backlog": ("taskmeter_backlog_tasks", "Tasks that are stored and not yet billed"),
-    "oldestSeconds": ("taskmeter_backlog_oldest_seconds", "How long the oldest batch has waited"),
-    "jobs": ("taskmeter_queue_jobs", "Jobs in Redis"),
-    "review": ("taskmeter_review_tasks", "Tasks that wait for review"),
-    "rejected": ("taskmeter_rejected_jobs", "Plain-RQ jobs that were refused"),
-    "outbox": ("taskmeter_outbox_messages", "Undelivered write-backs and alerts"),
-    "outboxFailing": ("taskmeter_outbox_failing_messages", "Undelivered messages that have failed at least once"),
-    "workers": ("taskmeter_workers", "Live workers on all machines"),
-    "healthy": ("taskmeter_healthy", "1 if tasks are being billed"),
-}
+_ANSWER_SECONDS_MAX = 4
 
 
 def status(runtime: Runtime, *, here: bool = False) -> Json:
     """Unhealthy means that billing is stopped. Reviews and a failing write-back need a person, not a restart."""
-    report = runtime.database.read(_stored, runtime, times.now())
-    report |= {"jobs": None, "queue": runtime.queue.name, "database": runtime.database.name}
-    with suppress(RedisError):
-        report["jobs"] = runtime.queue.job_count()
+    database, now = runtime.database.within(PROBE_SECONDS), times.now()
+    report, due_since, progressed_at = database.read(_stored, runtime, now)
+    queue, queued_since = _queue(runtime)
+    report |= queue | {"queue": runtime.queue.name, "database": database.name, "writable": True}
     problems = []
+    try:
+        database.write(heartbeats.probe, socket.gethostname(), now)
+    except Unavailable as error:
+        report["writable"] = False
+        problems.append(f"{UNWRITABLE}: {str(error).partition('unavailable: ')[2]}")
+    waiting_since = min(filter(None, [due_since, queued_since]), default=now)
+    report["stalledSeconds"] = max(int((now - max(waiting_since, progressed_at or waiting_since)).total_seconds()), 0)
+    report["stalled"] = report["stalledSeconds"] >= runtime.settings.stall_seconds
     if report["jobs"] is None and (runtime.settings.redis_url or report["workers"]):
         problems.append("the queue does not answer")
+    if report["queueSuspended"]:
+        problems.append("the queue is suspended; run `rq resume`")
     if here and not report["workersHere"]:
         problems.append("no worker is running on this machine")
-    elif not report["workers"] and (report["backlog"] or report["jobs"]):
+    elif not report["workers"] and (due_since or report["jobs"]):
         problems.append("tasks are waiting and no worker is running; start `taskmeter work`")
+    elif report["stalled"]:
+        problems.append(f"{STALLED}, for {report['stalledSeconds']:,} s")
     return {"healthy": not problems, "problems": problems} | report
 
 
-def _stored(connection: Connection, runtime: Runtime, now: datetime) -> Json:
+def _queue(runtime: Runtime) -> tuple[Json, datetime | None]:
+    queue = runtime.queue
+    report: Json = {"jobs": None, "queueSuspended": False, "queueFull": False}
+    since = None
+    try:
+        report |= {"jobs": queue.job_count(), "queueSuspended": queue.is_suspended()}
+        since = queue.waiting_since()
+        queue.check_room()
+    except RedisError as error:
+        report["queueFull"] = is_full(error)
+    return report, since
+
+
+def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Json, datetime | None, datetime | None]:
+    """Its part of the report, since when work has been due, and when some was last done."""
     backlog, oldest = batches.backlog(connection)
-    urls: dict[outbox.Topic, str | None] = {"task": runtime.settings.writeback_url, "alert": runtime.settings.alert_url}
+    urls, workers = targets.urls(runtime.settings), heartbeats.live_workers(connection, now)
     # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
-    counts = [each for topic, url in urls.items() if (each := outbox.backlog(connection, topic))[1] or url]
-    hosts = list(batches.live_workers(connection, now).values())
-    return {
+    topics: tuple[outbox.Topic, ...] = ("task", "alert")
+    counts = [each for topic in topics if (each := outbox.backlog(connection, topic))[1] or topic in urls]
+    ours = set(map(digest, urls.values()))
+    report = {
         "backlog": backlog,
         "oldestSeconds": max(int((now - oldest).total_seconds()), 0) if oldest else 0,
         "review": lookup.review_count(connection),
         "rejected": rejections.count(connection),
-        "outbox": sum(waiting for waiting, _ in counts),
+        "lostJobs": rejections.lost_count(connection),
+        "outbox": sum(waiting for waiting, _ in counts) + (outbox.unsent_count(connection) if "task" in urls else 0),
         "outboxFailing": sum(failing for _, failing in counts),
         "failures": [{"task": each.task, "error": each.error} for each in outbox.failing(connection, 5)],
-        "workers": len(hosts),
-        "workersHere": hosts.count(socket.gethostname()),
+        "pausedTargets": [
+            {"until": until and times.iso(until), "error": problem}
+            for target, (until, problem) in pauses.in_force(connection, now).items()
+            if target in ours or (not ours and counts)
+        ],
+        "workers": len(workers),
+        "workersHere": sum(each.host == socket.gethostname() for each in workers),
     }
+    progressed_at = max(filter(None, (each.progressed_at for each in workers)), default=None)
+    return report, batches.due_since(connection, now), progressed_at
 
 
-def metrics(runtime: Runtime, supervisor: "Supervisor | None") -> "CollectorRegistry":
-    from prometheus_client import CollectorRegistry
-    from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
-    from prometheus_client.registry import Collector
+class StatusProbe:
+    """`status` for callers that must have an answer in time. Those that ask while one is being found share it."""
 
-    from ledger.database import Unavailable
-    from worker.batch.activity import STATES
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._lock = runtime, threading.Lock()
+        self._answer: Future[Json] | None = None
+        self._asked_at = 0.0
 
-    class Figures(Collector):
-        def collect(self) -> Iterator["Metric"]:
-            try:
-                report = status(runtime)
-            except Unavailable:
-                report = {"healthy": False}
-            for field, (name, text) in _GAUGES.items():
-                if report.get(field) is not None:
-                    yield GaugeMetricFamily(name, text, value=report[field])
-            if supervisor:
-                settled = CounterMetricFamily("taskmeter_tasks", "Tasks done by these workers", labels=["state"])
-                counts = supervisor.counts()
-                for state in STATES:
-                    settled.add_metric([state], counts[state])
-                yield settled
-                yield CounterMetricFamily("taskmeter_worker_restarts", "Workers replaced", value=supervisor.restarts)
+    def ask(self) -> Json | None:
+        """None if the database does not answer."""
+        with self._lock:
+            if self._answer is None or self._answer.done():
+                self._answer, self._asked_at = Future(), time.monotonic()
+                threading.Thread(target=self._find, args=(self._answer,), name="status", daemon=True).start()
+            answer, seconds_left = self._answer, self._asked_at + _ANSWER_SECONDS_MAX - time.monotonic()
+        try:
+            return answer.result(seconds_left)
+        except (TimeoutError, Unavailable):
+            return None
 
-    registry = CollectorRegistry()
-    registry.register(Figures())
-    return registry
+    def _find(self, answer: Future[Json]) -> None:
+        try:
+            answer.set_result(status(self._runtime))
+        except Exception as error:
+            answer.set_exception(error)

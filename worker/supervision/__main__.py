@@ -8,4 +8,4 @@ gc.disable()  # Until the libraries are imported: collecting among them frees no
 
 from worker.supervision.rq_worker import main  # noqa: E402
 
-os._exit(main(sys.argv[1], int(sys.argv[2])))  # Threads may still be waiting for a slow host.
+os._exit(main(sys.argv[1], int(sys.argv[2]), sys.argv[3] or None))  # Threads may still be waiting for a slow host.

@@ -50,5 +50,5 @@ def _isolate_suspects(connection: Connection, ended: WorkerExit, now: datetime) 
             problem = f"{losses + 1} workers were killed with this task in hand, maybe for want of memory"
             for_review.append((stored, NeedsReview(problem, Reason.MEASURER_CRASHED)))
         else:
-            batches.split_off(connection, stored.batch or "", [stored.seq], now, losses=losses + 1)
+            batches.split_off(connection, stored.batch or "", [stored.seq], now, tries=0, losses=losses + 1)
     return for_review

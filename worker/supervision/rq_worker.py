@@ -10,118 +10,134 @@ import socket
 import sys
 import threading
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
-from redis import RedisError
-from rq import Queue, SimpleWorker, worker_registration
-from rq.exceptions import DeserializationError, StopRequested
-from rq.job import Job
+from redis import RedisError, ResponseError
+from rq import SimpleWorker, worker_registration
+from rq.worker import WorkerStatus
 
 from ledger.database import Unavailable
-from ledger.tasks import batches
+from ledger.tasks import heartbeats
+from ledger.tasks.batches import Batch
 from measurers.registry import installed
 from pricing import times
 from pricing.errors import brief
 from worker import jobs, logs
 from worker.batch.activity import Activity
 from worker.batch.runner import BatchRunner
-from worker.queue.job_queue import QUEUE, ExactJson, redis_at
+from worker.queue.job_queue import ExactJson, PoppedJob, is_full, redis_at
 from worker.queue.server_parent import die_with_parent
 from worker.runtime import Runtime
 from worker.settings import Settings
 
 _JOBS: dict[str, Callable[..., None]] = {"worker.jobs.bill": jobs.bill, "worker.jobs.bill_batch": jobs.bill_batch}
 _HEARTBEAT_SECONDS = 2
+_POP_SECONDS = 0.1
+_PAUSE_SECONDS = 0.3
 
 
 class BillingWorker(SimpleWorker):
-    """RQ's loop, with what RQ does around a job replaced: its callbacks and webhooks would run foreign code."""
-
-    max_connection_wait_time = 1
+    """An RQ worker with a loop of its own. RQ's runs jobs' callbacks, and stops where Redis takes no more writes."""
 
     def __init__(self, runner: BatchRunner) -> None:
         self._runner, self._queue = runner, runner.runtime.queue
-        self._waiting, self._beaten_at = False, 0.0
-        self._fault: Exception | None = None
-        connection = redis_at(self._queue.url)
-        connection.connection_pool.connection_kwargs["socket_timeout"] = None  # RQ sets one that suits its long poll.
-        super().__init__([QUEUE], connection=connection, serializer=ExactJson, worker_ttl=20, log_job_description=False)
-
-    def execute_job(self, job: Job, queue: Queue) -> None:
-        jobs.current = current = self._current_job(job.id)
-        try:
-            if problem := _refusal(job):
-                jobs.reject(current, problem, _as_text(job.data))
-            else:
-                _JOBS[job.func_name or ""](*job.args, **job.kwargs)
-        except Exception as error:
-            self._fault, self._stop_requested = error, True
-
-    def _current_job(self, job_id: str) -> jobs.CurrentJob:
-        def acknowledge(status: str | None) -> None:
-            with suppress(RedisError):  # The job may then come again, which is harmless.
-                self._queue.acknowledge(job_id, status)
-
-        return jobs.CurrentJob(self._runner, job_id, acknowledge)
+        self._beaten_at, self._suspended = 0.0, False
+        # RQ lengthens the time-out of the connection that it is given.
+        super().__init__(
+            [self._queue.rq.name],
+            runner.name,
+            connection=redis_at(self._queue.url),
+            serializer=ExactJson,
+            worker_ttl=20,
+        )
+        self.connection.connection_pool.connection_kwargs["socket_timeout"] = 3
 
     def serve(self) -> None:
-        """Returns on a stop and when Redis fails. A fault in a job, which RQ would swallow, is raised."""
+        """Returns on a stop."""
+        while not self._runner.shutdown.requested:
+            try:
+                self._register()
+                if self._suspended or not self._take_one():
+                    time.sleep(_PAUSE_SECONDS)
+            except RedisError:  # The supervisor reports it.
+                time.sleep(_PAUSE_SECONDS)
         with suppress(RedisError):
-            self.work()
-        if self._fault:
-            raise self._fault
+            self.register_death()  # type: ignore[no-untyped-call]
 
-    def dequeue_job_and_maintain_ttl(self, timeout: int | None, max_idle_time: int | None = None) -> Any:
-        self._waiting = True
+    def _register(self) -> None:
+        """Shows this worker to `rq info`, and heeds `rq suspend`. A private queue is none of RQ's business."""
+        if self._queue.private or time.monotonic() - self._beaten_at < _HEARTBEAT_SECONDS:
+            return
+        self._beaten_at, self._suspended = time.monotonic(), self._queue.is_suspended()
+        with suppress(ResponseError):
+            if not self.connection.hexists(self.key, "birth"):
+                self.connection.delete(self.key)
+                self.register_birth()  # type: ignore[no-untyped-call]
+                worker_registration.clean_worker_registry(self.queues[0])
+            self.set_state(WorkerStatus.SUSPENDED if self._suspended else WorkerStatus.STARTED)
+            self.heartbeat()
+
+    def _take_one(self) -> bool:
+        """False if there is nothing to do, and no time has been spent waiting for it."""
         try:
-            if self._runner.shutdown.requested:
-                raise StopRequested
-            return super().dequeue_job_and_maintain_ttl(timeout, max_idle_time)
-        except Exception as error:
-            self._waiting = False
-            if hasattr(error, "job_id") and not isinstance(error, RedisError):
-                jobs.reject(self._current_job(error.job_id), f"RQ cannot read the job: {error}", "")
-            raise
-        finally:
-            self._waiting = False
+            job, full = self._queue.pop(_POP_SECONDS), False
+        except RedisError as error:
+            if not is_full(error):
+                raise
+            job, full = self._queue.pop_while_full(), True
+        if job:
+            self._run(job, full)
+        return bool(job) or not full or self._runner.bill_unqueued()
 
-    def request_stop(self, signum: int, frame: object) -> None:
-        self._runner.shutdown.request()
-        self._stop_requested = True
-        if self._waiting:
-            self._waiting = False
-            raise StopRequested
+    def _run(self, job: PoppedJob, full: bool) -> None:
+        def acknowledge(status: str | None) -> None:
+            with suppress(RedisError):  # The job may then come again, which is harmless.
+                self._queue.acknowledge(job, None if full else status)
 
-    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """RQ beats three times a job, with three round trips each."""
-        if time.monotonic() - self._beaten_at > _HEARTBEAT_SECONDS:
-            self._beaten_at = time.monotonic()
-            super().heartbeat(timeout, pipeline)
-
-    def run_maintenance_tasks(self) -> None:
-        """RQ's own would fail the jobs of a dead worker. The sweeper puts them back instead."""
-        worker_registration.clean_worker_registry(self.queues[0])
-        self.last_cleaned_at = times.now()  # type: ignore[assignment]
-
-    def subscribe(self) -> None:
-        """No commands are taken over pub/sub, whose thread can stall a stop for a minute."""
+        jobs.current = current = jobs.CurrentJob(self._runner, job.name, acknowledge)
+        if job.data is None:
+            jobs.report_lost(current)
+            return
+        data = _unpacked(job.data, 6 * self._runner.runtime.settings.record_bytes_max)
+        call = _call(data)
+        if isinstance(call, str):
+            jobs.reject(current, call, _as_text(data))
+        else:
+            call()
+        if not Batch.is_id(job.name):  # A batch counts by the tasks that it settles.
+            self._runner.activity.count_job()
 
 
-def _refusal(job: Job) -> str | None:
+def _unpacked(data: bytes, bytes_max: int) -> bytes:
+    """What does not unpack, or not within the bound, stays as it is."""
+    unpacker = zlib.decompressobj()
+    with suppress(zlib.error):
+        if (unpacked := unpacker.decompress(data, bytes_max)) and unpacker.eof:
+            return unpacked
+    return data
+
+
+def _call(data: bytes) -> Callable[[], None] | str:
+    """The job, ready to run, or why it is refused."""
     try:
-        name, args, kwargs = job.func_name, job.args, job.kwargs
-    except DeserializationError:
-        return "the job is not JSON, so it was not run; enqueue with RQ's JSONSerializer"
-    if not isinstance(name, str) or name not in _JOBS or job.instance is not None:
+        name, instance, args, kwargs = ExactJson.loads(data)
+    except (ValueError, TypeError):
+        return "the job is not JSON, or is too large, so it was not run; enqueue with RQ's JSONSerializer"
+    if not isinstance(name, str) or name not in _JOBS or instance is not None:
         return f"the job names {brief(name)}, so it was not run; enqueue worker.jobs.bill"
     try:
         bound = inspect.signature(_JOBS[name]).bind(*args, **kwargs)
     except TypeError as error:
         return f"the job's arguments do not fit {name}: {error}"
     batch_id = bound.arguments.get("batch_id", "")
-    return None if isinstance(batch_id, str) and batch_id.isprintable() else "the job names no batch"
+    return (
+        partial(_JOBS[name], *args, **kwargs)
+        if isinstance(batch_id, str) and batch_id.isprintable()
+        else "the job names no batch"
+    )
 
 
 def _as_text(data: bytes) -> str:
@@ -138,13 +154,13 @@ def _follow_supervisor(activity: Activity, lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def main(name: str, activity_descriptor: int) -> int:
+def main(name: str, activity_descriptor: int, private_queue: str | None) -> int:
     die_with_parent()
     settings = Settings.model_validate_json(sys.stdin.readline())
     logs.set_up(settings)
     activity = Activity(activity_descriptor)
     activity.report_crashes()
-    runner = BatchRunner(Runtime(settings), name, activity)
+    runner = BatchRunner(Runtime(settings, private_queue), name, activity)
     installed()
     gc.freeze()  # A batch makes many objects and few cycles, so the collector need not keep going over the libraries.
     gc.enable()
@@ -156,12 +172,17 @@ def main(name: str, activity_descriptor: int) -> int:
     try:
         database = runner.runtime.database
         runner.retry_while_unavailable(
-            lambda: database.write(batches.heartbeat, [name], socket.gethostname(), times.now())
+            lambda: database.write(
+                heartbeats.beat, [name], socket.gethostname(), private_queue, now := times.now(), now
+            )
         )
         while not runner.shutdown.requested:
-            with suppress(RedisError):
-                BillingWorker(runner).serve()
-            time.sleep(0 if runner.shutdown.requested else 0.3)
+            try:
+                worker = BillingWorker(runner)
+            except RedisError:
+                time.sleep(_PAUSE_SECONDS)
+            else:
+                worker.serve()
         runner.finish()
     except Unavailable as error:
         logs.log.warning("stopping with claimed tasks, which stay stored: %s", error)

@@ -11,10 +11,11 @@ from typing import Self
 
 from redis import RedisError
 
-from ledger.database import Unavailable
-from ledger.tasks import batches
+from ledger.database import PROBE_SECONDS, Unavailable
+from ledger.tasks import batches, heartbeats
 from pricing import times
 from pricing.errors import TaskmeterError
+from worker.batch.activity import FROZEN_SECONDS
 from worker.logs import FaultLog, log
 from worker.queue.embedded import EmbeddedQueue
 from worker.runtime import Runtime
@@ -33,7 +34,9 @@ class Supervisor:
     def __init__(self, runtime: Runtime, worker_count: int) -> None:
         """Raises at once for a setting that would make every worker fail."""
         self._runtime, self._worker_count = runtime, worker_count
-        runtime.access  # noqa: B018
+        runtime.access, runtime.queue  # noqa: B018
+        with suppress(Unavailable):  # That may pass. Another program's tables, or a missing right, will not.
+            runtime.database.within(PROBE_SECONDS).migrate()
         self._sweeper = Sweeper(runtime)
         self._senders = senders(runtime)
         self._embedded = None if runtime.settings.redis_url else EmbeddedQueue(runtime.settings.home)
@@ -43,7 +46,8 @@ class Supervisor:
         self._stopping, self._stopped = threading.Event(), threading.Event()
         self._threads: list[threading.Thread] = []
         self._past_counts: Counter[str] = Counter()
-        self._heartbeat_at = 0.0
+        self._beating = threading.Lock()
+        self._done, self._progressed_at = 0, times.now()
         self._false_starts = 0
         self._failure: str | None = None
         self.restarts = 0
@@ -51,9 +55,12 @@ class Supervisor:
     def __enter__(self) -> Self:
         try:
             self._spawn("supervising", self._supervise)
+            if self._runtime.private_queue:  # Before it has a batch, which would otherwise look abandoned.
+                self._beat()
             if self._embedded:
                 self._embedded.join()
-            self._repeat("recovery", 0.1, self._account_for_workers)
+            self._repeat("the heartbeat", _HEARTBEAT_EVERY_SECONDS, self._beat)
+            self._repeat("recovery", 0.1, self._recover_ended)
             self._repeat("the sweeper", 0.2, self._sweep)
             for sender in self._senders:
                 self._repeat(sender.name, 0.1, sender.deliver_due)
@@ -70,6 +77,8 @@ class Supervisor:
             for thread in self._threads:
                 thread.join(max(deadline - time.monotonic(), 0))
         finally:
+            for sender in self._senders:
+                sender.target.close()
             if self._embedded:
                 self._embedded.leave(min(deadline + 1 - time.monotonic(), 4))
 
@@ -80,7 +89,9 @@ class Supervisor:
     def is_idle(self) -> bool:
         """Redis is asked first: a job leaves it only after its tasks are in the database."""
         try:
-            return not self._runtime.queue.job_count() and not self._runtime.database.read(batches.any_open)
+            return not self._runtime.queue.job_count() and not self._runtime.database.within(PROBE_SECONDS).read(
+                batches.any_open
+            )
         except (RedisError, Unavailable):
             return False
 
@@ -122,26 +133,40 @@ class Supervisor:
                 self._embedded.ensure_running()
             raise
 
-    def _account_for_workers(self) -> None:
+    def _recover_ended(self) -> None:
         while self._exits:
             recover(self._runtime, self._exits[0], times.now())
             self._exits.popleft()
-        if time.monotonic() - self._heartbeat_at > _HEARTBEAT_EVERY_SECONDS and not self._stopping.is_set():
-            with self._lock:
-                names = [worker.name for worker in self._workers if worker.ready]
-            self._runtime.database.write(batches.heartbeat, names, socket.gethostname(), times.now())
-            self._heartbeat_at = time.monotonic()
+
+    def _beat(self) -> None:
+        """On a thread of its own, since nothing that waits for a lock may make live workers look dead."""
+        with self._lock:
+            names = [worker.name for worker in self._workers if worker.ready]
+            jobs = sum(worker.activity.jobs for worker in self._workers)
+        now, queue = times.now(), self._runtime.private_queue
+        if (done := self.counts().total() + jobs) > self._done:
+            self._progressed_at = now
+        self._done, names = done, [*names, queue] if queue else names
+        with self._beating:
+            if not self._stopping.is_set():
+                self._runtime.database.write(
+                    heartbeats.beat, names, socket.gethostname(), queue, now, self._progressed_at
+                )
 
     def _supervise(self) -> None:
         """Touches neither the database nor Redis, so that their faults never delay a restart or a stop."""
         try:
+            watched_since = looked_at = time.monotonic()
             while not self._stopping.is_set() and not self._failure:
+                if time.monotonic() - looked_at > FROZEN_SECONDS:
+                    watched_since = time.monotonic()
+                looked_at = time.monotonic()
                 for worker in list(self._workers):
-                    worker.kill_if_stuck()
+                    worker.kill_if_stuck(watched_since)
                     if worker.process.poll() is not None:
                         self._replace(worker)
                 while len(self._workers) < self._worker_count:
-                    self._workers.append(WorkerProcess(self._runtime.settings))
+                    self._workers.append(WorkerProcess(self._runtime.settings, self._runtime.private_queue))
                 self._stopping.wait(0.1)
         except Exception as error:
             self._failure = f"workers cannot be supervised: {error}"
@@ -173,6 +198,9 @@ class Supervisor:
             with suppress(subprocess.TimeoutExpired):
                 worker.process.wait(max(deadline - time.monotonic(), 0))
             self._forget(worker)
-        with suppress(TaskmeterError):  # Without the database, a sweeper finds these workers silent later.
-            for name in names:
-                self._runtime.database.write(batches.release, name)
+        # Without the database, a sweeper finds them silent later. The lock keeps a last heartbeat from coming after.
+        with suppress(TaskmeterError, RedisError), self._beating:
+            for name in filter(None, [*names, self._runtime.private_queue]):
+                self._runtime.database.within(PROBE_SECONDS).write(batches.release, name)
+            if self._runtime.private_queue:
+                self._runtime.queue.drop()

@@ -7,7 +7,7 @@ from redis import RedisError
 
 from ledger.accounts import funding, holds
 from ledger.database import Unavailable
-from ledger.tasks import batches
+from ledger.tasks import batches, heartbeats
 from pricing import times
 from worker.logs import log
 from worker.runtime import Runtime
@@ -24,21 +24,31 @@ class Sweeper:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime, self._database, self._queue = runtime, runtime.database, runtime.queue
         self._next_search = self._next_tidy = self._trust_silence_from = 0.0
-        self._popped: set[str] = set()
+        self._swept_at = time.monotonic()
+        self._popped: set[bytes] = set()
 
     def sweep(self) -> None:
         try:
-            now = times.now()
+            if time.monotonic() - self._swept_at > heartbeats.SILENCE_MAX.total_seconds() / 2:
+                self._distrust_silence()  # This machine was frozen, or the database hung.
+            self._swept_at, now = time.monotonic(), times.now()
             if time.monotonic() >= self._next_search:
                 self._next_search = time.monotonic() + _SEARCH_EVERY_SECONDS
-                self._apply_time(now)
+                if not self._queue.private:
+                    self._apply_time(now)
                 self._recover_silent_workers(now)
                 self._find_lost_jobs(now)
-            self._push(self._database.read(batches.unclaimed, now, _BATCHES_AT_ONCE, queued=False), now)
+            self._queue.apply_time()
+            self._push(
+                self._database.read(batches.unclaimed, now, _BATCHES_AT_ONCE, self._queue.private, queued=False), now
+            )
         except Unavailable:
-            # No heartbeat could be written meanwhile, so all would look dead when the database is back.
-            self._trust_silence_from = time.monotonic() + batches.SILENCE_MAX.total_seconds() / 2
+            self._distrust_silence()
             raise
+
+    def _distrust_silence(self) -> None:
+        """Heartbeats may not have been written meanwhile, so live workers would look dead."""
+        self._trust_silence_from = time.monotonic() + heartbeats.SILENCE_MAX.total_seconds() / 2
 
     def _apply_time(self, now: datetime) -> None:
         funding.catch_up(self._database, now)
@@ -48,7 +58,7 @@ class Sweeper:
 
     def _recover_silent_workers(self, now: datetime) -> None:
         if time.monotonic() >= self._trust_silence_from:
-            for name in self._database.read(batches.dead_workers, now):
+            for name in self._database.read(heartbeats.silent, now):
                 log.warning("a worker has gone silent, so its tasks are queued again", extra={"worker": name})
                 recover(self._runtime, WorkerExit(name, suspects=None), now)
         if emptied := self._database.read(batches.emptied):
@@ -60,18 +70,18 @@ class Sweeper:
         for job_id in popped & self._popped:
             self._queue.put_back(job_id)
         self._popped = popped - self._popped
-        expected = self._database.read(batches.unclaimed, now, _BATCHES_AT_ONCE, queued=True)
-        if count := self._push(self._queue.missing(expected), now):
+        expected = self._database.read(batches.unclaimed, now, _BATCHES_AT_ONCE, self._queue.private, queued=True)
+        lost = self._queue.missing(expected)
+        if lost and (count := self._database.write(batches.mark_lost, lost, now - _ON_ITS_WAY)):
             log.warning("Redis had lost %d jobs, which are queued again", count)
 
-    def _push(self, batch_ids: list[str], now: datetime) -> int:
+    def _push(self, batch_ids: list[str], now: datetime) -> None:
         if not batch_ids:
-            return 0
-        self._queue.redis.ping()
-        won = self._database.write(batches.mark_queued, batch_ids, now, now - _ON_ITS_WAY)
+            return
+        self._queue.check_room()
+        won = self._database.write(batches.mark_queued, batch_ids, now)
         try:
             self._queue.push(won, at_front=True)  # They have waited, and must not wait out a whole backlog again.
         except RedisError:
             self._database.write(batches.mark_unqueued, [batch.id for batch in won])
             raise
-        return len(won)

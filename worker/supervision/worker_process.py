@@ -16,12 +16,12 @@ from worker.supervision.recovery import WorkerExit
 
 # A measurer that keeps to the time limit stops by itself. Only one that is this much later is killed.
 _HANG_GRACE_SECONDS = 2
-_FROZEN_SECONDS = 15
+_UNRESPONSIVE_SECONDS = 15
 _CRASH_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL}
 
 
 class WorkerProcess:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, private_queue: str | None) -> None:
         """Start it from a thread that outlives it: the kernel kills it when that thread ends."""
         self.name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
         self.activity = Activity()
@@ -29,7 +29,15 @@ class WorkerProcess:
         self._hung: list[int] = []
         self.process = subprocess.Popen(
             # -P keeps a `worker` folder in the current directory from shadowing ours.
-            [sys.executable, "-P", "-m", "worker.supervision", self.name, str(self.activity.descriptor)],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "worker.supervision",
+                self.name,
+                str(self.activity.descriptor),
+                private_queue or "",
+            ],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__,  # What a plug-in prints must not get into --json.
             pass_fds=[self.activity.descriptor],
@@ -50,17 +58,18 @@ class WorkerProcess:
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
-    def kill_if_stuck(self) -> None:
+    def kill_if_stuck(self, watched_since: float) -> None:
+        """Time before `watched_since` does not count: the supervisor was frozen then, and its workers with it."""
         now, measuring = time.monotonic(), self.activity.being_measured()
         overdue = now - self._settings.measure_seconds_max - _HANG_GRACE_SECONDS
-        late = [each for each in measuring if each.since < overdue]
+        late = [each for each in measuring if max(each.since, watched_since) < overdue]
         beaten_at = self.activity.beaten_at
         if late and beaten_at < now - _HANG_GRACE_SECONDS and len(measuring) > 1:
             self.kill()  # One thread holds the interpreter and all the others with it, so no task is proven the cause.
         elif late:
             self._hung = [min(late, key=lambda each: each.since).seq]
             self.kill()
-        elif beaten_at and not measuring and beaten_at < now - _FROZEN_SECONDS:
+        elif beaten_at and not measuring and max(beaten_at, watched_since) < now - _UNRESPONSIVE_SECONDS:
             self.kill()
 
     def exit(self) -> WorkerExit:

@@ -1,14 +1,14 @@
 """What tasks would be billed, worked out in this process with nothing stored."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from ledger import prices
 from ledger.tasks import payer_terms
-from ledger.tasks.lookup import settled_among
+from ledger.tasks.lookup import load_each, settled_among
 from ledger.tasks.stored import StoredTask
 from pricing import times
 from pricing.billing import Billing, Periods
@@ -22,6 +22,8 @@ from worker.batch.retries import retry_delay
 from worker.billing import measure_and_rate
 from worker.intake import chunked
 from worker.runtime import Runtime
+
+_TRIES_WHILE_SOMEONE_WAITS = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,20 +55,25 @@ class DryRun:
                     given.append(each.item)
                     if each.item.outcome is not Outcome.UNFINISHED:
                         self._seen.add(each.item.id)
-            stored = self.settled(given)
+            stored, loaded = self.settled(given)
             fresh = self.billings([task for task in given if task.id not in stored], folder)
             for task in given:
-                if known := stored.get(task.id):
+                if task.id in stored:
+                    known = next(loaded)
                     yield Preview(known.billed_record(), known.billing, task.model, before=True)
                 else:
                     billing = next(fresh)
                     yield Preview(billing.on_record(task.record), billing, task.model, before=False)
 
-    def settled(self, given: Sequence[Task]) -> dict[str, StoredTask]:
-        """With a pinned book the question is what that book would charge, so stored charges are not looked at."""
+    def settled(self, given: Sequence[Task]) -> tuple[Collection[str], Iterator[StoredTask]]:
+        """The ids of those that are settled, and each of these as it is stored, in the order given.
+
+        With a pinned book the question is what that book would charge, so stored charges are not looked at.
+        """
         if self._pinned or not self.uses_store:
-            return {}
-        return self._runtime.database.read(settled_among, [task.id for task in given])
+            return (), iter(())
+        seqs = self._runtime.database.read(settled_among, [task.id for task in given])
+        return seqs, load_each(self._runtime.database, [seqs[task.id] for task in given if task.id in seqs])
 
     def book_for(self, task: Task) -> PriceBook:
         return self._pinned or self._runtime.price_books.get(
@@ -92,9 +99,11 @@ class DryRun:
 
     def _measure_and_rate(self, task: Task, book: PriceBook, folder: Path | None) -> RatingResult:
         tries, tries_max = 0, self._runtime.settings.fetch_tries
+        if "fetch_tries" not in self._runtime.settings.model_fields_set:
+            tries_max = _TRIES_WHILE_SOMEONE_WAITS
         while True:
             with self._access.files(folder) as files:
                 result, now, tries = measure_and_rate(task, book, files), times.now(), tries + 1
-            if (delay := retry_delay(result, task.ended_at or now, tries, tries_max, now)) is None:
+            if (delay := retry_delay(result, task.ended_at or task.happened_at or now, tries, tries_max, now)) is None:
                 return result
             time.sleep(delay.total_seconds())

@@ -33,10 +33,11 @@ def reconcile(
     for chunk in chunked(records):
         yield from (each for each in chunk if isinstance(each, Rejected))
         given = [each.item for each in chunk if isinstance(each, Arrival) and isinstance(each.item, Task)]
-        stored = dry_run.settled(given)
+        stored, loaded = dry_run.settled(given)
         fresh = dry_run.billings([task for task in given if task.id not in stored], folder)
         for task in given:
-            if known := stored.get(task.id):
+            if task.id in stored:
+                known = next(loaded)
                 yield _compared(
                     task, known.task, known.billing, runtime.price_books.get(known.billing.price_version or "")
                 )

@@ -34,7 +34,7 @@ class _Sum:
 def simulate(runtime: Runtime, book: PriceBook, since: datetime | None, until: datetime | None) -> Iterator[Json]:
     """Gives each task that cannot be rated as it is met, then the sums by model, by account and in all."""
     sums: dict[tuple[Literal["model", "account", "total"], str], _Sum] = defaultdict(_Sum, {("total", ""): _Sum()})
-    with runtime.database.snapshot() as connection:
+    with runtime.reports.snapshot() as connection:
         for stored in lookup.settled(connection, since, until):
             new = _cost_under(runtime, stored, book)
             if isinstance(new, str):

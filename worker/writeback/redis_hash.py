@@ -1,24 +1,34 @@
 """Write-back to a field of the platform's Redis hash."""
 
+import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 
 from redis import RedisError
 
 from ledger.outbox import Message
 from pricing.errors import TaskmeterError
-from pricing.fileref import redacted
+from pricing.fileref import server_name
 from pricing.task import record_id
 from worker.queue.job_queue import redis_at
 from worker.settings import Settings
-from worker.writeback.interface import Failure, Results
+from worker.writeback.interface import Failure, Results, finished
 
 
 class RedisHash:
+    per_call = 200
+
     def __init__(self, url: str, settings: Settings) -> None:
-        self._name, self._redis = redacted(url), redis_at(url)
+        self._name, self._redis = server_name(url), redis_at(url)
         self._pattern, self._field = settings.writeback_key, settings.writeback_column
 
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Results:
+    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
+        return finished(self._set(messages) if time.monotonic() < begin_by else {})
+
+    def close(self) -> None:
+        self._redis.close()
+
+    def _set(self, messages: Sequence[Message]) -> Results:
         try:
             with self._redis.pipeline(transaction=False) as pipeline:
                 for message in messages:

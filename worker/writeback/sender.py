@@ -1,73 +1,178 @@
 """Delivers the outbox to the platform. It runs beside the workers, so a target that is down never slows billing."""
 
+import math
 import time
-from datetime import timedelta
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from ledger import outbox
-from ledger.outbox import Message, Topic
+from sqlalchemy import Connection
+
+from ledger import outbox, pauses
+from ledger.columns import digest
+from ledger.outbox import Message, Scope, Topic
+from ledger.tasks.stored import BYTES_MAX
 from pricing import times
+from pricing.errors import TaskmeterError
 from worker.logs import log
 from worker.runtime import Runtime
 from worker.writeback import targets
-from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Target
+from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
+from worker.writeback.sql_column import OwnTable, SqlColumn
 
-_MESSAGES_AT_ONCE = 200
-# No message is begun after the first span, and a try takes at most a few time-outs. So a message is never still on its
-# way when its lease ends and another sender may take it, or the one after it.
+# No message is begun after the first span, and a try takes at most a few time-outs. So unless this process freezes, a
+# message is never still on its way when its lease ends and another sender may take it, or the one after it.
 _BEGIN_SECONDS_MAX = 4
 _LEASE = timedelta(seconds=_BEGIN_SECONDS_MAX + 2 * TIMEOUT_SECONDS + 2)
 _BACK_OFF_SECONDS_MAX = 15
 _BACK_OFF_LASTING_SECONDS_MAX = 600
-_PAUSE_SECONDS_MAX = 5
 _PATIENCE_SECONDS = 6
+
+# How many calls may be under way. It grows by one with each delivery, and is halved when the target fails.
+_WINDOW_MIN, _WINDOW_MAX = 8, 128
+# A call that takes longer stops counting, so that messages that hang do not use up the window.
+_SLOW_SECONDS = 0.5
+_FAILURES_WHEN_DOWN = 16
+_DOWN_PAUSE_SECONDS = 1
+_GATHER_SECONDS = 0.02
+
+
+class _Call(NamedTuple):
+    messages: list[Message]
+    leased_at: float
 
 
 class OutboxSender:
-    def __init__(self, runtime: Runtime, topic: Topic, target: Target) -> None:
+    """One thread calls `deliver_due`, and owns all of its state. Others only read."""
+
+    def __init__(self, runtime: Runtime, topic: Topic, url: str) -> None:
         self.name = "write-back" if topic == "task" else "alerting"
-        self._database, self._topic, self._target = runtime.database, topic, target
-        self._failed_rounds = 0
-        self._paused_until = self._delivered_at = 0.0
+        self._database, self._scope = runtime.database, Scope(topic, runtime.private_queue)
+        self.target, self._target_id = targets.target_at(url, runtime.settings), digest(url)
+        self._calls: dict[Future[Results], _Call] = {}
+        self._window, self._failures, self._started = _WINDOW_MIN, 0, False
+        self._resting_until = self._delivered_at = 0.0
 
     def deliver_due(self) -> bool:
-        """One round. True if there may be more to do."""
-        if time.monotonic() < self._paused_until or not self._database.read(outbox.any_due, self._topic, times.now()):
+        """Begins what there is room for, and records what has ended. True if there may be more to do."""
+        if not self._started:
+            # A target that said it was gone is asked again, with one message, whenever a sender starts.
+            self._window = 1 if self._database.write(pauses.lift_stop, self._target_id) else _WINDOW_MIN
+            self._started = True
+        if ended := {each for each in self._calls if each.done()}:  # First, in case one of them asks for a pause.
+            self._conclude(ended)
+        began = self._begin()
+        if self._calls and wait(self._calls, 0.1, FIRST_COMPLETED).done:
+            wait(self._calls, _GATHER_SECONDS)  # For more to end, which then share a commit.
+        return began or bool(self._calls)
+
+    def _begin(self) -> bool:
+        leased_at, calls = time.monotonic(), self._calls.values()
+        quick = sum(leased_at - each.leased_at < _SLOW_SECONDS for each in calls)
+        room = min(self._window - quick, 2 * _WINDOW_MAX - len(calls)) if self._window > 1 else 1 - len(calls)
+        bytes_left = 2 * BYTES_MAX - sum(message.size_bytes for each in calls for message in each.messages)
+        if room <= 0 or bytes_left <= 0 or leased_at < self._resting_until or not self._database.read(self._has_work):
             return False
-        messages = self._database.write(outbox.take, self._topic, _MESSAGES_AT_ONCE, times.now(), _LEASE)
-        if not messages:
-            return False
-        results = self._target.deliver(messages, time.monotonic() + _BEGIN_SECONDS_MAX)
+        size = self.target.per_call
+        messages = self._database.write(self._take, room if size == 1 else size, bytes_left)
+        for start in range(0, len(messages), size):
+            call = _Call(messages[start : start + size], leased_at)
+            self._calls[self.target.deliver(call.messages, leased_at + _BEGIN_SECONDS_MAX)] = call
+        return bool(messages)
+
+    def _has_work(self, connection: Connection) -> bool:
         now = times.now()
-        delivered = [which for which, failure in results.items() if failure is None]
-        failed = [(each, failure) for each in messages if (failure := results.get(each.id))]
-        again = [(each.id, now + _back_off(each, failure), failure.problem) for each, failure in failed]
-        untried = [(each.id, now, None) for each in messages if each.id not in results]
-        self._database.write(outbox.conclude, delivered, [*again, *untried], now)
-        for each, failure in failed:
-            if not each.attempts:
-                log.warning("%s failed: %s", self.name, failure.problem, extra={"task": each.body.get("id")})
+        if self._target_id in pauses.in_force(connection, now):
+            return False
+        unsent = self._scope == Scope("task") and outbox.any_unsent(connection)
+        return unsent or outbox.any_due(connection, self._scope, now)
+
+    def _take(self, connection: Connection, count: int, bytes_max: int) -> list[Message]:
+        if self._scope == Scope("task") and outbox.any_unsent(connection):
+            outbox.add_unsent(connection, times.now())
+        return outbox.take(connection, self._scope, count, bytes_max, times.now(), _LEASE)
+
+    def _conclude(self, ended: set[Future[Results]]) -> None:
+        tried: list[tuple[Message, Failure | None]] = []
+        untried: list[int] = []
+        late: list[int] = []
+        for future in ended:
+            call = self._calls[future]
+            results = (
+                {call.messages[0].id: Failure(type(future.exception()).__name__)}
+                if future.exception()
+                else future.result()
+            )
+            tried += [(each, results[each.id]) for each in call.messages if each.id in results]
+            untried += [each.id for each in call.messages if each.id not in results]
+            if time.monotonic() - call.leased_at > _LEASE.total_seconds():
+                late += results
+        failed = [(message, failure) for message, failure in tried if failure]
+        self._database.write(self._record, [each.id for each, failure in tried if not failure], failed, untried, late)
+        for future in ended:
+            del self._calls[future]
+        self._adapt(len(tried) - len(failed), sum(not failure.lasting for _, failure in failed))
+        for message, failure in failed:
+            if not message.attempts:
+                log.warning("%s failed: %s", self.name, failure.problem, extra={"task": message.body.get("id")})
+        if any(failure.pause_s == math.inf for _, failure in failed):
+            log.error(
+                "%s is stopped: its target answered 410 Gone. Messages wait until workers are started again", self.name
+            )
+
+    def _record(
+        self,
+        connection: Connection,
+        delivered: list[int],
+        failed: list[tuple[Message, Failure]],
+        untried: list[int],
+        late: list[int],
+    ) -> None:
+        now = times.now()
+        again: list[tuple[int, datetime, str | None]] = [(which, now, None) for which in untried]
+        again += [(each.id, now + _back_off(each, failure), failure.problem) for each, failure in failed]
+        if late:
+            outbox.repeat_latest(connection, late)
+        outbox.conclude(connection, delivered, again, now)
+        longest = max((failure for _, failure in failed), key=lambda each: each.pause_s, default=None)
+        if longest and longest.pause_s:
+            until = None if longest.pause_s == math.inf else now + timedelta(seconds=longest.pause_s)
+            pauses.pause(connection, self._target_id, until, longest.problem)
+
+    def _adapt(self, delivered: int, failed: int) -> None:
+        self._window = min(max(self._window // 2 if failed else self._window + delivered, _WINDOW_MIN), _WINDOW_MAX)
         if delivered:
-            self._failed_rounds, self._delivered_at = 0, time.monotonic()
-        elif any(not failure.lasting for _, failure in failed):
-            self._failed_rounds += 1
-            self._paused_until = time.monotonic() + min(0.1 * 2 ** min(self._failed_rounds, 10), _PAUSE_SECONDS_MAX)
-        return True
+            self._failures, self._delivered_at = 0, time.monotonic()
+        elif failed:
+            self._failures += failed if self.target.per_call == 1 else _FAILURES_WHEN_DOWN // 2
+            if self._failures >= _FAILURES_WHEN_DOWN:
+                self._resting_until = time.monotonic() + _DOWN_PAUSE_SECONDS
 
     def wait_until_tried(self) -> None:
         """Until every message has had a try, or the target has taken none for a while."""
         started = time.monotonic()
-        while self._database.read(outbox.any_untried, self._topic) and self._failed_rounds < 2:
+        while self._database.read(outbox.any_untried, self._scope) and self._failures < _FAILURES_WHEN_DOWN:
             if time.monotonic() > max(started, self._delivered_at) + _PATIENCE_SECONDS:
                 break
             time.sleep(0.02)
-        if waiting := self._database.read(outbox.backlog, self._topic)[0]:
+        if waiting := self._database.read(outbox.backlog, *self._scope)[0]:
             log.error("%s has %d undelivered; they stay in the outbox for `taskmeter work`", self.name, waiting)
 
 
 def _back_off(message: Message, failure: Failure) -> timedelta:
     longest = _BACK_OFF_LASTING_SECONDS_MAX if failure.lasting else _BACK_OFF_SECONDS_MAX
-    return timedelta(seconds=max(min(0.5 * 2 ** min(message.attempts, 20), longest), failure.retry_after_s))
+    return timedelta(seconds=0 if failure.pause_s else min(0.5 * 2 ** min(message.attempts, 20), longest))
 
 
 def senders(runtime: Runtime) -> list[OutboxSender]:
-    return [OutboxSender(runtime, topic, target) for topic, target in targets.configured(runtime.settings).items()]
+    """Raises for a target that must never be written to. One that is down is no reason not to start."""
+    found = [OutboxSender(runtime, topic, url) for topic, url in targets.urls(runtime.settings).items()]
+    for sender in found:
+        if isinstance(sender.target, SqlColumn):
+            try:
+                sender.target.probe()
+            except OwnTable:
+                raise
+            except TaskmeterError as error:
+                log.warning("%s: %s", sender.name, error)
+    return found

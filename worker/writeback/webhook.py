@@ -1,87 +1,107 @@
 """Write-back and alerts by POST, signed as Standard Webhooks."""
 
+import asyncio
+import io
+import math
+import os
+import re
 import socket
 import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import cached_property
+
+import aiohttp
+from standardwebhooks import Webhook as Signer
+from yarl import URL
 
 from ledger.outbox import Message
 from pricing import times
 from pricing.errors import TaskmeterError
-from pricing.fileref import redacted
+from pricing.fileref import server_name
 from pricing.text import jsontext
 from worker.settings import Settings
 from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
 
-_SENDERS = 8
-_RETRY_AFTER_SECONDS_MAX = 600
+_PAUSE_SECONDS_MAX = 3600
 
 
 class Webhook:
-    def __init__(self, url: str, settings: Settings) -> None:
-        import urllib3
-        from standardwebhooks import Webhook as Signer
+    """Each message goes by itself, on one thread's event loop, so that one that hangs holds up no other."""
 
+    per_call = 1
+
+    def __init__(self, url: str, settings: Settings) -> None:
+        self._name = server_name(url)
         try:
-            self._signer = Signer(settings.writeback_secret or "")
+            self._signers = [
+                Signer(secret) for secret in re.split(r"[,\s]+", (settings.writeback_secret or "").strip(", "))
+            ]
         except Exception:
             remedy = "whsec_ and base64, as from: echo whsec_$(openssl rand -base64 32)"
             raise TaskmeterError(f"a webhook needs TASKMETER_WRITEBACK_SECRET to be {remedy}") from None
         try:
-            self._url = urllib3.util.parse_url(url)
-            timeout = urllib3.Timeout(total=TIMEOUT_SECONDS)
-            self._pool = urllib3.connection_from_url(url, maxsize=_SENDERS, timeout=timeout, retries=False)
-        except urllib3.exceptions.HTTPError:
-            raise TaskmeterError(f"the webhook's URL {redacted(url)} cannot be read") from None
-        self._headers = urllib3.make_headers(basic_auth=self._url.auth_decoded_joined, user_agent="taskmeter")
-        self._faults = (urllib3.exceptions.HTTPError, OSError)
+            self._url = URL(url, encoded=url.isascii() and " " not in url)  # A token in it stays as it is written.
+            if not self._url.host or not self._url.port:
+                raise ValueError
+        except ValueError:
+            raise TaskmeterError(f"the webhook's URL {self._name} cannot be read") from None
 
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Results:
-        results: Results = {}
-        down = threading.Event()
+    @cached_property
+    def _loop(self) -> asyncio.AbstractEventLoop:
+        loop = asyncio.new_event_loop()
+        threading.Thread(target=loop.run_forever, name="webhook", daemon=True).start()
+        return loop
 
-        def send(message: Message) -> None:
-            if time.monotonic() < begin_by and not down.is_set():
-                try:
-                    results[message.id] = self._post(message)
-                except self._faults as error:
-                    down.set()
-                    cause = error.__cause__ or error
-                    results[message.id] = Failure(
-                        f"no answer: {getattr(cause, 'strerror', None) or type(cause).__name__}"
-                    )
+    @cached_property
+    def _session(self) -> aiohttp.ClientSession:
+        """The time-out is for the whole exchange, however slowly the answer drips."""
+        timeout = aiohttp.ClientTimeout(total=TIMEOUT_SECONDS, ceil_threshold=math.inf)
+        return aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0), timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
+        )
 
-        with ThreadPoolExecutor(_SENDERS) as senders:
-            list(senders.map(send, messages))
-        return results
+    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
+        async def send(message: Message) -> Results:
+            try:
+                return {message.id: await self._post(message)} if time.monotonic() < begin_by else {}
+            except (aiohttp.ClientError, OSError, ValueError) as error:  # Its text may quote the URL.
+                number = getattr(error, "errno", None)
+                cause = os.strerror(number) if number and number > 1 else type(error).__name__
+                return {message.id: Failure(f"no answer: {cause}")}
 
-    def _post(self, message: Message) -> Failure | None:
+        [message] = messages
+        return asyncio.run_coroutine_threadsafe(send(message), self._loop)
+
+    async def _post(self, message: Message) -> Failure | None:
         body, now = jsontext.dumps(message.body), times.now()
-        headers = self._headers | {
+        headers = {
             "content-type": "application/json",
+            "user-agent": "taskmeter",
             "webhook-id": message.message_id,
             "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": self._signer.sign(message.message_id, now, body),
+            "webhook-signature": " ".join(signer.sign(message.message_id, now, body) for signer in self._signers),
         }
-        reply = self._pool.urlopen(
-            "POST", self._url.request_uri, body.encode(), headers, redirect=False, preload_content=False
-        )
-        if reply.length_remaining is not None and reply.length_remaining <= 65536:
-            reply.drain_conn()
-        else:
-            reply.close()
-        reply.release_conn()
-        if 200 <= reply.status < 300:
+        async with self._session.post(
+            self._url, data=io.BytesIO(body.encode()), headers=headers, allow_redirects=False
+        ) as reply:
+            status, wait_s = reply.status, times.retry_after_s(reply.headers.get("retry-after", ""))
+        if 200 <= status < 300:
             return None
-        wait = reply.headers.get("retry-after", "")
-        wait_s = min(int(wait), _RETRY_AFTER_SECONDS_MAX) if wait.isdecimal() else 0
-        return Failure(f"HTTP {reply.status}", reply.status < 500 and reply.status not in (408, 429), wait_s)
+        if status == 410:
+            return Failure("HTTP 410", lasting=True, pause_s=math.inf)
+        busy = status in (429, 503)
+        pause_s = min(wait_s if wait_s is not None else float(status == 429), _PAUSE_SECONDS_MAX) if busy else 0
+        return Failure(f"HTTP {status}", status < 500 and status not in (408, 429), pause_s)
+
+    def close(self) -> None:
+        if "_session" in vars(self):
+            asyncio.run_coroutine_threadsafe(self._session.close(), self._loop).result(1)
 
     def probe(self) -> str:
-        name = redacted(self._url.url)
         try:
-            socket.create_connection((self._pool.host, self._pool.port or 0), TIMEOUT_SECONDS).close()
+            socket.create_connection((self._url.host, self._url.port or 0), TIMEOUT_SECONDS).close()
         except OSError as error:
-            raise TaskmeterError(f"the webhook {name} takes no connection: {error.strerror or error}") from None
-        return f"the webhook {name} takes connections"
+            raise TaskmeterError(f"the webhook {self._name} takes no connection: {error.strerror or error}") from None
+        return f"the webhook {self._name} takes connections"

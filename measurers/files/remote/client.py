@@ -13,8 +13,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from datetime import UTC
-from email.utils import parsedate_to_datetime
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,6 +23,7 @@ from urllib3.exceptions import HTTPError
 from measurers.files.limited import LimitedFile
 from measurers.files.remote.hosts import AllowList, Resolver, is_public
 from measurers.files.remote.url import Origin, Url
+from pricing import times
 from pricing.errors import Reason, TryLater, Unmeasurable
 
 REDIRECTS_MAX = 10
@@ -254,17 +253,8 @@ def _uncompressed(reply: Reply, label: str) -> Reply:
 def _refusal(reply: Reply, label: str) -> Unmeasurable:
     status = reply.status
     message = f"{label}: {reply.url.origin} answered {status} {http.client.responses.get(status, '')}".rstrip()
-    if status in (404, 408, 429) or status >= 500:
-        wait_s = _retry_after_s(reply.headers.get("retry-after", "").strip())
-        return TryLater(message, retry_after_s=wait_s, only_if_young=status == 404)
+    not_there = status in (403, 404)  # S3 and CloudFront say 403 to whoever may not list the bucket.
+    if not_there or status in (408, 429) or status >= 500:
+        wait_s = times.retry_after_s(reply.headers.get("retry-after", ""))
+        return TryLater(message, retry_after_s=wait_s, only_if_young=not_there)
     return Unmeasurable(message, Reason.UNREACHABLE_FILE)
-
-
-def _retry_after_s(header: str) -> float | None:
-    if header.isdecimal() and len(header) < 10:
-        return int(header)
-    try:
-        moment = parsedate_to_datetime(header)
-        return max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - time.time(), 0)
-    except (ValueError, OverflowError):
-        return None

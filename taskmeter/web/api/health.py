@@ -1,13 +1,15 @@
 """Probes and metrics."""
 
-from fastapi import APIRouter
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.responses import PlainTextResponse
 
-from ledger.tasks import batches
 from taskmeter.web.api.replies import Health
 from taskmeter.web.context import OPERATOR, Exact, ServerDep
 from worker.health import status
+from worker.health.metrics import registry
 
 public = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
@@ -20,13 +22,22 @@ async def alive() -> Exact:
 
 
 @router.get("/readyz", response_model=Health)
-def ready(server: ServerDep) -> Exact:
-    """Tasks can be stored, which takes only the database."""
-    server.database.read(batches.any_open)
-    return Exact({"ok": True})
+def ready(
+    server: ServerDep,
+    only: Annotated[Literal["intake"] | None, Query(description="Ask only whether tasks can be stored")] = None,
+) -> Exact:
+    """Tasks can be stored, and those that wait are being settled."""
+    report = server.status.ask()
+    if report is None or not report["writable"]:
+        problem = status.UNWRITABLE
+    elif report["stalled"] and not only:
+        problem = status.STALLED
+    else:
+        return Exact({"ok": True})
+    return Exact({"ok": False, "error": problem, "field": None}, 503)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=OPERATOR)
 def metrics(server: ServerDep) -> PlainTextResponse:
-    text = generate_latest(status.metrics(server.runtime, server.supervisor))
+    text = generate_latest(registry(server.status, server.supervisor))
     return PlainTextResponse(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,12 +1,10 @@
 """The usage log and invoices."""
 
-from collections.abc import Generator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
-from starlette.background import BackgroundTask
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 
 from ledger.reports import invoices, usage
@@ -26,7 +24,7 @@ _TEXT = {"schema": {"type": "string"}}
 @router.get("/usage", response_model=replies.Page[replies.Entry])
 def list_usage(server: ServerDep, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100) -> Exact:
     """The newest entries first."""
-    return paged(server.database.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
+    return paged(server.runtime.reports.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
 
 
 @router.get("/usage/totals", response_model=replies.Page[replies.Total])
@@ -39,7 +37,7 @@ def sum_usage(
 ) -> Exact:
     start = after or 0
     with (
-        server.database.snapshot() as connection,
+        server.runtime.reports.snapshot() as connection,
         closing(usage.totals(connection, wanted, usage.dimensions([by]))) as rows,
     ):
         return paged(list(islice(rows, start, start + limit + 1)), limit, lambda _: start + limit)
@@ -54,15 +52,12 @@ def export_usage(
     server: ServerDep, wanted: UsageFilter, form: Annotated[Literal["csv", "jsonl"], Query(alias="format")] = "csv"
 ) -> StreamingResponse:
     """Every entry that matches, the oldest first, streamed."""
-
-    def blocks() -> Generator[bytes]:
-        with server.database.snapshot() as connection:
-            rows = usage.export(connection, wanted)
-            yield from export.csv_text(usage.COLUMNS, rows) if form == "csv" else export.json_lines(rows)
-
-    # Closing it gives the connection back at once if the client leaves early.
-    stream = blocks()
-    return StreamingResponse(stream, 200, _attachment(f"usage.{form}"), _TYPES[form], BackgroundTask(stream.close))
+    rows = usage.export_in_pages(server.runtime.reports, wanted)
+    blocks = export.csv_text(usage.COLUMNS, rows) if form == "csv" else export.json_lines(rows)
+    first = next(blocks)  # Here a fault can still be answered as one.
+    return StreamingResponse(
+        server.lanes.streamed(chain([first], blocks)), 200, _attachment(f"usage.{form}"), _TYPES[form]
+    )
 
 
 @router.get(
@@ -88,7 +83,7 @@ def get_invoice(
 @router.post("/accounts/{name:path}/invoices/{month}/close", response_model=replies.Invoice, dependencies=OPERATOR)
 def close_month(server: ServerDep, name: str, month: str) -> Exact:
     """Closes this month and those before it, for good."""
-    server.database.write(invoices.close, name, month, times.now())
+    server.runtime.reports.write(invoices.close, name, month, times.now())
     return Exact(service.invoice(server.runtime, name, month, close=False))
 
 

@@ -4,6 +4,7 @@ import io
 from typing import Annotated
 
 from fastapi import APIRouter, Path
+from starlette.responses import Response
 
 from ledger.tasks import admission, corrections, lookup
 from ledger.tasks.arrivals import Accepted
@@ -25,9 +26,8 @@ from taskmeter.web.api.requests import (
     Retry,
     Waiver,
     described_body,
-    paged,
 )
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
@@ -82,7 +82,8 @@ def _outcome(answer: Accepted | Rejected) -> Json:
 
 
 def _record(server: Server, task_id: str, account: str | None = None) -> Exact:
-    return Exact(server.database.read(lookup.get, task_id, account=account).billed_record())
+    stored = server.database.read(lookup.get, task_id, account=account)
+    return Exact(service.as_shown(server.runtime, stored, account).billed_record())
 
 
 @router.get("/tasks/{id:path}", response_model=replies.BilledRecord)
@@ -128,9 +129,10 @@ def authorize(server: ServerDep, body: AuthorizeRequest) -> Exact:
 
 
 @router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=OPERATOR)
-def list_review(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> Exact:
-    found = server.database.read(lookup.in_review, after or 0, limit + 1)
-    return paged(found, limit, lambda each: each.seq, lambda each: each.billed_record())
+def list_review(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> Response:
+    seqs = [each.seq for each in server.database.read(lookup.in_review, after or 0, limit + 1)]
+    records = (each.billed_record() for each in lookup.load_each(server.database, seqs[:limit]))
+    return streamed_list(server, {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}, "items", records)
 
 
 @router.post("/review/{id:path}/retry", response_model=replies.BilledRecord, dependencies=OPERATOR)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, Field
+from starlette.responses import Response
 
 from ledger.tasks import lookup
 from ledger.tasks.stored import StoredTask
@@ -16,7 +17,8 @@ from pricing.errors import BadValue, NotFound
 from pricing.task import Outcome
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
-from taskmeter.web.context import CallerDep, Exact, ExactRoute, Server, ServerDep
+from taskmeter import service
+from taskmeter.web.context import CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
 
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 Count = Annotated[int, Field(ge=0, le=2**31, json_schema_extra={"type": ["string", "integer"]})]
@@ -109,17 +111,18 @@ def task_detail(server: ServerDep, caller: CallerDep, body: TaskQuery) -> Exact:
             stored = server.database.read(lookup.get, body.taskid, account=caller.account)
     except NotFound:
         raise NotFound(_TASK_NOT_FOUND) from None
-    return _reply("tasklist", [_task(stored)], 1)
+    return _reply("tasklist", [_task(service.as_shown(server.runtime, stored, caller.account))], 1)
 
 
 @router.post("/Task/List", response_model=TaskReply)
-def task_list(server: ServerDep, caller: CallerDep, body: TaskListQuery | None = None) -> Exact:
+def task_list(server: ServerDep, caller: CallerDep, body: TaskListQuery | None = None) -> Response:
     query = body or TaskListQuery.model_validate({})
     limit, oldest_first = min(query.limit, _PAGE_MAX), query.order.lower() == "asc"
-    page, total = server.database.read(
+    seqs, total = server.runtime.reports.read(
         lookup.page_of, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
     )
-    return _reply("tasklist", [_task(stored) for stored in page], total)
+    shown = (service.as_shown(server.runtime, each, caller.account) for each in lookup.load_each(server.database, seqs))
+    return streamed_list(server, {"result": True, "errors": [], "total": str(total)}, "tasklist", map(_task, shown))
 
 
 def _task(stored: StoredTask) -> Json:

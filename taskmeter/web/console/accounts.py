@@ -38,7 +38,7 @@ def create(server: ServerDep, name: Field, mode: Annotated[Literal["prepaid", "p
 
 @router.get("/account")
 def account(request: Request, server: ServerDep, caller: CallerDep, name: str) -> HTMLResponse:
-    found, now, read = service.account(server.runtime, visible(caller, name)), times.now(), server.database.read
+    found, now, read = service.account(server.runtime, visible(caller, name)), times.now(), server.runtime.reports.read
     return page(
         request,
         "account.html",
@@ -65,7 +65,7 @@ def set_quota(server: ServerDep, name: str, key: str, quota: Field = "") -> Redi
 
 @router.post("/account/close", dependencies=OPERATOR_FORM)
 def close_month(server: ServerDep, name: str, month: str) -> RedirectResponse:
-    server.database.write(invoices.close, name, month, times.now())
+    server.runtime.reports.write(invoices.close, name, month, times.now())
     return see("/account", name=name, done="closed")
 
 

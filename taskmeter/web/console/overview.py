@@ -15,7 +15,6 @@ from pricing.money import ZERO
 from pricing.text.jsontext import Json
 from taskmeter.web.console.common import page
 from taskmeter.web.context import CallerDep, ServerDep
-from worker.health.status import status
 
 router = APIRouter()
 
@@ -60,7 +59,7 @@ def overview(
     now = times.now()
     starts = [now - (now - times.EPOCH) % step - step * back for back in reversed(range(count))]
     wanted = usage.Filter(starts[0], starts[-1] + step, caller.account, type="consume")
-    with server.database.snapshot() as connection:
+    with server.runtime.reports.snapshot() as connection:
         rows = list(usage.totals(connection, wanted, [unit, "model"]))
         ever = bool(rows) or usage.more_than(connection, usage.Filter(account=caller.account, type="consume"), 0)
     requests, tokens = (sum(row[name] for row in rows) for name in ("requests", "tokens"))
@@ -81,7 +80,7 @@ def overview(
             "Requests": usage.a_minute(requests, now - starts[0]),
             "Tokens": usage.a_minute(tokens, now - starts[0]),
         },
-        status=status(server.runtime) if caller.account is None else None,
+        status=server.status.ask() if caller.account is None else None,
     )
 
 

@@ -41,7 +41,7 @@ def log(
     compact: bool = False,
 ) -> HTMLResponse:
     limit = PAGE_ROWS * (2 if compact else 1)
-    with server.database.snapshot() as connection:
+    with server.runtime.reports.snapshot() as connection:
         entries = usage.page(connection, wanted, limit + 1, after)
         totals = usage.quick_totals(connection, wanted)
     return page(

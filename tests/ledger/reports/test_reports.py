@@ -8,6 +8,7 @@ from sqlalchemy.exc import DBAPIError
 
 from ledger.accounts import funding, keys
 from ledger.accounts.journal import Use, open_journal
+from ledger.database import Unavailable
 from ledger.reports import invoices, usage
 from ledger.tasks import corrections
 from pricing.errors import Refused
@@ -196,5 +197,5 @@ def test_audit_names_what_was_tampered_with(database, statement, named):
 )
 def test_the_database_itself_keeps_the_journal_append_only(ledger, statement):
     ledger.spend(1, 1)
-    with pytest.raises(DBAPIError, match="append-only"):
+    with pytest.raises((DBAPIError, Unavailable), match="append-only"):
         ledger.database.write(lambda connection: connection.exec_driver_sql(statement))

@@ -1,11 +1,14 @@
 """Breaks the product from outside, in processes that have this folder on PYTHONPATH.
 
 DIE_AT names a step at which the first process to reach it is killed. WITHOUT takes a safeguard away.
+With FREEZE, the worker that finds a file `freeze` stops with its supervisor inside the transaction that settles.
 """
 
 import os
 import pkgutil
 import signal
+import sys
+import time
 
 STEPS = {
     "after-storing": ("worker.queue.job_queue:JobQueue", "push", "before"),
@@ -44,6 +47,23 @@ def die_at(owner, name, when):
     setattr(owner, name, dying)
 
 
+def freeze_when_asked(owner, name):
+    original = getattr(owner, name)
+
+    def freezing(*args, **kwargs):
+        original(*args, **kwargs)
+        try:
+            os.rename("freeze", f"frozen-{os.getpid()}-{time.monotonic_ns()}")
+        except FileNotFoundError:
+            return
+        for each in (os.getppid(), os.getpid()):
+            os.kill(each, signal.SIGSTOP)
+
+    setattr(owner, name, freezing)
+
+
+if os.environ.get("FREEZE") and "worker.supervision" in sys.orig_argv:
+    freeze_when_asked(pkgutil.resolve_name("ledger.tasks.settle"), "write_settlements")
 if step := os.environ.get("DIE_AT"):
     die_at(pkgutil.resolve_name(STEPS[step][0]), *STEPS[step][1:])
 if safeguard := os.environ.get("WITHOUT"):

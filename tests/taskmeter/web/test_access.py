@@ -6,7 +6,8 @@ from fastapi.routing import iter_route_contexts
 
 from taskmeter.web.app import create_app
 from taskmeter.web.context import Server
-from tests.support.web import KEY, client
+from tests.support.system import task
+from tests.support.web import KEY, client, serve
 from worker.runtime import Runtime
 from worker.settings import Settings
 
@@ -122,3 +123,38 @@ def test_the_session_cookie_and_its_forms(url, api):
         visitor.post("/console/logout", data=form)
         visitor.cookies.update(cookies)
         assert visitor.get("/console").status_code == 303
+
+
+def test_an_accounts_key_sees_no_secret_of_its_own_tasks(system, url, api):
+    record = task(
+        "private",
+        account="acme",
+        parameters={
+            "prompt": "a red kite",
+            "max_tokens": 77,
+            "hf_token": "HIDDEN",
+            "inputImage": "https://user:HIDDEN@cdn.example/a.png?X-Amz-Signature=HIDDEN",
+            "options": '{"apiKey": "HIDDEN"}',
+        },
+        outputs=[{"url": "https://cdn.example/b.png?token=HIDDEN", "bucket": "HIDDEN"}],
+        **dict.fromkeys(["debugoutput", "debugerror", "callbackurl", "socketaccesstoken", "margin"], "HIDDEN"),
+        region="north",
+    )
+    api.post("/v1/tasks", json=record)
+    system.await_state("private")
+
+    def views(address, key):
+        with client(address, key) as session:
+            return [
+                session.get("/v1/tasks/private").text,
+                session.post("/v1/Task/Detail", json={"taskid": "private"}).text,
+                session.post("/v1/Task/List", json={}).text,
+                session.get("/console/task?id=private").text,
+            ]
+
+    assert all("HIDDEN" in each for each in views(url, KEY))
+    for each in views(url, system.acme_key):
+        assert "a red kite" in each and "77" in each and "HIDDEN" not in each and "north" not in each
+    system.set(customer_fields="region")
+    (system.folder / "log").write_text("")
+    assert all("north" in each and "HIDDEN" not in each for each in views(serve(system), system.acme_key))

@@ -2,11 +2,15 @@
 
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from pricing.errors import TryLater
 from tests.support.fileserver import FileServer
 from tests.support.system import FIXTURES, task
+from worker.batch.retries import retry_delay
+from worker.settings import Settings
 
 COST = "0.225000000000"
 
@@ -57,6 +61,7 @@ def test_passing_faults_are_retried_and_lasting_ones_go_to_review(system, server
 
     server.handle("5s.mp4", busy, times=2)
     server.script("2500ms.mp4", 404)
+    server.script("2500ms.mp4", 403)
     server.script("down.mp4", 503, times=99)
     billed = system.bill(
         [
@@ -69,5 +74,18 @@ def test_passing_faults_are_retried_and_lasting_ones_go_to_review(system, server
     )
     assert [each["totalcost"] for each in billed.values()] == [COST, "0.112500000000", None, None]
     assert tried_at[1] - tried_at[0] >= 3
-    assert server.requests == 2 + 2 + 3 + 1
+    assert server.requests == 2 + 3 + 3 + 1
     assert "SECRET" not in str(billed["down"]["billing"]) + system.run("show", "down").stdout
+
+
+def test_a_passing_fault_is_tried_for_about_an_hour():
+    now, fault = datetime.now(UTC), TryLater("down")
+    delays = [retry_delay(fault, now, tries, Settings().fetch_tries, now) for tries in range(1, 100)]
+    assert timedelta(minutes=50) < sum(filter(None, delays), timedelta()) < timedelta(minutes=70)
+
+
+def test_a_file_is_measured_where_no_folder_can_be_written(system, server):
+    server.ranges = False
+    (system.folder / "sitecustomize.py").write_text("import tempfile\ntempfile.tempdir = '/proc'")
+    system.env["PYTHONPATH"] = str(system.folder)
+    assert system.bill([film(1, server.url("5s.mp4"))])["1"]["totalcost"] == COST

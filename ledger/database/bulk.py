@@ -1,0 +1,87 @@
+"""Many rows at once.
+
+On PostgreSQL each call is one statement over arrays. psycopg's `executemany` would leave the server in the middle of a
+pipeline, where `idle_in_transaction_session_timeout` does not count, and is slow without prepared statements.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import Connection, Executable, Row, Table
+
+from pricing.text.jsontext import Json
+
+
+def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, skip_known: bool = False) -> None:
+    if not rows:
+        return
+    columns = [table.c[name] for name in rows[0]]
+    values = [_bound(connection, column, rows, column.name) for column in columns]
+    start = f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
+    end = " ON CONFLICT DO NOTHING" * skip_known
+    if connection.dialect.name == "sqlite":
+        marks = ", ".join("?" * len(columns))
+        connection.exec_driver_sql(f"{start} VALUES ({marks}){end}", list(zip(*values, strict=True)))
+    else:
+        connection.exec_driver_sql(f"{start} SELECT * FROM {_arrays(connection, columns)}{end}", tuple(values))
+
+
+def insert_new(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
+    """Inserts the rows whose key is not there yet."""
+    insert_each(connection, table, rows, skip_known=True)
+
+
+def update_each(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:
+    """Each row holds its key under the name `which`, and the new values. No two have the same key."""
+    if not rows:
+        return
+    columns = [table.c[name] for name in rows[0] if name != "which"]
+    values = [_bound(connection, column, rows, column.name) for column in columns]
+    values.append(_bound(connection, table.c[key], rows, "which"))
+    names = list(map(_quoted, columns))
+    if connection.dialect.name == "sqlite":
+        changes = ", ".join(f"{name} = ?" for name in names)
+        connection.exec_driver_sql(
+            f'UPDATE "{table.name}" SET {changes} WHERE "{key}" = ?', list(zip(*values, strict=True))
+        )
+    else:
+        changes = ", ".join(f"{name} = given.{name}" for name in names)
+        given = f"{_arrays(connection, [*columns, table.c[key]])} AS given({', '.join(names)}, which)"
+        # The last condition keeps the planner to the index, whatever it takes the size of the table to be.
+        where = f'own."{key}" = given.which AND own."{key}" = ANY({_array(connection, table.c[key])})'
+        connection.exec_driver_sql(
+            f'UPDATE "{table.name}" AS own SET {changes} FROM {given} WHERE {where}', (*values, values[-1])
+        )
+
+
+def _quoted(column: sql.Column[Any]) -> str:
+    return f'"{column.name}"'
+
+
+def _arrays(connection: Connection, columns: Sequence[sql.Column[Any]]) -> str:
+    return f"unnest({', '.join(_array(connection, column) for column in columns)})"
+
+
+def _array(connection: Connection, column: sql.Column[Any]) -> str:
+    """In binary, since psycopg quotes the members of a text array slowly."""
+    return f"%b::{column.type.compile(connection.dialect)}[]"
+
+
+def _bound(connection: Connection, column: sql.Column[Any], rows: Sequence[Json], field: str) -> list[Any]:
+    """A column's values as the driver takes them.
+
+    SQLAlchemy's own way, row by row, costs as much as the database's work, and all of it while locks are held. Here
+    each distinct value of a column is converted once, and most repeat throughout a batch.
+    """
+    values = [row[field] for row in rows]
+    if not isinstance(column.type, sql.TypeDecorator):
+        return values
+    converted = {value: column.type.process_bind_param(value, connection.dialect) for value in set(values)}
+    return [converted[value] for value in values]
+
+
+def streamed(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:
+    """Rows in flat memory, however many there are."""
+    with connection.execute(query, execution_options={"yield_per": 200}) as rows:
+        yield from rows

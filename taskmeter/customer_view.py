@@ -1,0 +1,80 @@
+"""What an account's key is shown of a task. The API, Wiro's routes and the console all go by this."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from ledger.tasks.stored import StoredTask
+from pricing import fileref
+from pricing.errors import BadValue
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
+
+FIELDS = (
+    *("id", "model", "modelslugowner", "modelslugproject", "provider", "status", "pexit", "elapsedseconds"),
+    *("createtime", "starttime", "endtime", "parameters", "outputs", "results", "account", "key", "group"),
+    *("generationId", "modelSlug", "providerSlug", "createdAt", "cancelled", "uuid", "accountId", "apiKeyId"),
+)
+MASK = "***"
+
+_DEPTH_MAX = 100
+_OUTPUT_FIELDS = ("name", "contenttype", "size", "url", "content")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_SECRET_WORDS = {"key", "token", "auth", "pwd", "pin", "jwt", "sig", "signature", "bearer", "headers", "dsn"}
+_SECRET_NAME = re.compile(
+    r"secret|passw|passphrase|credential|authoriz|cookie|api.?key|(access|auth|api)token|callback|webhook"
+)
+_SECRET_TEXT = re.compile(r"\b(?:Bearer |sk-|hf_|r8_|whsec_|tm_|ghp_|xox[bp]-)[\w.~+/=-]{16,}")
+
+
+def shown(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
+    """The task with only the fields that a customer needs, and with their secrets masked."""
+    record = {name: value for name, value in stored.record.items() if name in FIELDS or name in added_fields}
+    if "outputs" in record and "outputs" not in added_fields:
+        entries = _unpacked(record["outputs"]) or []
+        record["outputs"] = [_output(each) for each in (entries if isinstance(entries, list) else [entries])]
+    if "parameters" in record:
+        record["parameters"] = stored.task.parameters
+    masked = {name: value if name == "id" else _masked(value) for name, value in record.items()}
+    if "ext" in stored.record and "generationId" in record:  # It holds the outcome, among the platform's own things.
+        masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
+    return replace(stored, record_text=jsontext.dumps(masked))
+
+
+def _output(entry: Any) -> Any:
+    return {name: entry[name] for name in _OUTPUT_FIELDS if name in entry} if isinstance(entry, dict) else entry
+
+
+def _unpacked(value: Any) -> Any:
+    try:
+        return jsontext.loads(value) if isinstance(value, str) else value
+    except BadValue:
+        return value
+
+
+def _masked(value: Any, depth: int = 0) -> Any:
+    if depth > _DEPTH_MAX:  # JSON text inside JSON text escapes the limit on a record's nesting.
+        return MASK
+    if isinstance(value, dict):
+        return _masked_fields(value, depth)
+    if isinstance(value, list):
+        return [_masked(member, depth + 1) for member in value]
+    if not isinstance(value, str) or value.startswith("data:"):
+        return value
+    if value[:20].lstrip()[:1] in ("{", "[") and (inner := _unpacked(value)) is not value:
+        return value if (masked := _masked(inner, depth + 1)) == inner else jsontext.readable(masked)
+    return _SECRET_TEXT.sub(MASK, fileref.redacted(value))
+
+
+def _masked_fields(fields: Json, depth: int) -> Json:
+    return {
+        name: MASK if _is_secret(name) and value not in (None, "", True, False) else _masked(value, depth + 1)
+        for name, value in fields.items()
+    }
+
+
+def _is_secret(name: str) -> bool:
+    """By its last word, so that `hf_token` is one and `max_tokens` and `key_frames` are not."""
+    last = _WORD.findall(name)[-1:]
+    return bool(_SECRET_NAME.search(name.lower())) or any(word.lower() in _SECRET_WORDS for word in last)
