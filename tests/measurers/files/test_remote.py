@@ -184,13 +184,14 @@ def test_compressed_bodies_are_refused(server):
 
 
 @pytest.mark.parametrize(
-    ("status", "header", "retry_after_s"), [(429, "7", 7), (503, "soon", None), (500, "", None), (404, "", None)]
+    ("status", "header", "retry_after_s"),
+    [(429, "7", 7), (503, "soon", None), (500, "", None), (404, "", None), (403, "", None)],
 )
 def test_passing_faults_are_left_to_the_worker(server, status, header, retry_after_s):
     server.script("small", status, {"Retry-After": header})
     error = refusal(server.url("small"))
     assert isinstance(error, TryLater)
-    assert (error.retry_after_s, error.only_if_young, server.requests) == (retry_after_s, status == 404, 1)
+    assert (error.retry_after_s, error.only_if_young, server.requests) == (retry_after_s, status in (403, 404), 1)
 
 
 def test_retry_after_as_a_date(server):
@@ -198,7 +199,7 @@ def test_retry_after_as_a_date(server):
     assert 3000 < refusal(server.url("small")).retry_after_s <= 3600
 
 
-@pytest.mark.parametrize("status", [204, 302, 401, 403, 410])
+@pytest.mark.parametrize("status", [204, 302, 401, 410])
 def test_other_statuses_are_final(server, status):
     server.script("small", status)
     error = refusal(server.url("small"))
