@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import partial
+from itertools import chain
 
 from measurers import FileRef, Files, Measurement, Task
 from measurers.media.selection import each_of_kind
+from measurers.media.streaming import recordings
 from measurers.media.survey import examine
 from pricing.task import Kind
 
@@ -12,19 +15,21 @@ from pricing.task import Kind
 _AGREEMENT_SECONDS = Decimal("0.05")
 
 
-def _lengths(meter: str, kind: Kind, named: Sequence[FileRef], files: Files) -> Iterable[Measurement]:
-    for file, found in each_of_kind(named, files, kind, examine):
+def _lengths(meter: str, kind: Kind, named: Sequence[FileRef], task: Task, files: Files) -> Iterable[Measurement]:
+    streamed, named = recordings(named, files, kind) if meter.startswith("output") else ([], named)
+    single = each_of_kind(named, files, kind, partial(examine, raw_audio=task.options.raw_audio))
+    for file, found in chain(streamed, single):
         differs = found.claimed is not None and abs(found.claimed - found.quantity) > _AGREEMENT_SECONDS
         yield Measurement(meter, found.quantity, file.label, found.method, found.claimed if differs else None)
 
 
 class InputAudio:
-    """Measures how long each input's first audio stream plays."""
+    """Measures how long each input's longest audio stream plays."""
 
     meters = ("input_audio_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("input_audio_seconds", "audio", task.input_files("audio"), files)
+        return _lengths("input_audio_seconds", "audio", task.input_files("audio"), task, files)
 
 
 class InputVideo:
@@ -33,16 +38,16 @@ class InputVideo:
     meters = ("input_video_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("input_video_seconds", "video", task.input_files("video"), files)
+        return _lengths("input_video_seconds", "video", task.input_files("video"), task, files)
 
 
 class OutputAudio:
-    """Measures how long each output's first audio stream plays."""
+    """Measures how long each output's longest audio stream plays."""
 
     meters = ("output_audio_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("output_audio_seconds", "audio", task.output_files, files)
+        return _lengths("output_audio_seconds", "audio", task.output_files, task, files)
 
 
 class OutputVideo:
@@ -51,4 +56,4 @@ class OutputVideo:
     meters = ("output_video_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("output_video_seconds", "video", task.output_files, files)
+        return _lengths("output_video_seconds", "video", task.output_files, task, files)

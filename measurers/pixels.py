@@ -16,10 +16,10 @@ def _tiers(meter: str, named: Sequence[FileRef], files: Files) -> Iterable[Measu
         yield Measurement(meter, found.quantity, file.label, found.method, detail=f"{found.width}×{found.height}")
 
 
-def _describe(file: MediaFile, signature: Signature, kind: Kind) -> str:
+def _describe(named: FileRef, file: MediaFile, signature: Signature, kind: Kind) -> str:
     if signature.format == "svg":
         return "SVG"
-    found = examine(file, signature, kind)
+    found = examine(named, file, signature, kind)
     return f"{found.width}×{found.height}"
 
 

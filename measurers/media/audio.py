@@ -1,4 +1,4 @@
-"""The rule for audio: as long as the samples that a decoder gives, found without decoding them all where it can be."""
+"""The rule for audio: the samples that a decoder gives of the longest track, if possible without decoding them all."""
 
 import re
 from collections import Counter
@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 
+from measurers.media import tracks
 from measurers.media.engines import Demuxer, Frame, Packet, Track
 from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _FRAME_SECONDS_MAX = Fraction(1, 20)
 _OPENING_PACKETS = 12
 _DRIFT_MAX = Fraction(1, 100)
+_CLAIM_MARGIN = Fraction(1, 4)  # Honest headers count padding and a codec's delay.
 _CHECK_EVERY = 4096
+_VARIABLE_FRAMES = ("opus", "vorbis", "flac")
+_PARSED = ("matroska", "ogg", "flac", "mpegts")
 _PCM = re.compile(r"pcm_(?:[suf](8|16|24|32|64)(?:[lb]e)?|alaw|mulaw)")
 
 
@@ -29,15 +33,17 @@ class _Tally:
     size_bytes: int = 0
     ticks: int = 0
     longest_ticks: int = 0
+    """Of any packet but the last."""
+    largest: Packet | None = None
     last: Packet | None = None
     spliced: bool = False
     """Whether an edit list hides packets between played ones."""
 
 
-def first_track(demuxer: Demuxer) -> Track:
-    for track in demuxer.tracks:
-        if track.kind == "audio":
-            return track
+def audio_tracks(demuxer: Demuxer) -> list[Track]:
+    """At least one."""
+    if found := [track for track in demuxer.tracks if track.kind == "audio"]:
+        return found
     if any(track.kind == "video" for track in demuxer.tracks):
         raise OtherKind("it has no audio track")
     raise Unreadable("it has no track that can be played")
@@ -49,16 +55,44 @@ def pcm_bytes_a_second(track: Track) -> int:
     return int(match[1] or 8) // 8 * track.channels * track.sample_rate if match else 0
 
 
-def has_frames_of(demuxer: Demuxer, seconds: Fraction) -> bool:
-    """Whether the decoder's frames are as long as an index says."""
-    with closing(demuxer.frames(first_track(demuxer))) as frames:
-        return _frame_seconds(list(islice(frames, 5))) == seconds
+def has_frames_of(demuxer: Demuxer, track: Track, seconds: Fraction, largest: Packet) -> bool:
+    """Whether a decoder finds one frame in each packet, as long as an index says."""
+    frames = list(demuxer.frames(track, 4))
+    if len(frames) < 3:  # An edit list hides the opening.
+        with closing(demuxer.frames(track)) as later:
+            frames = list(islice(later, 4))
+    elif len(frames) > 4:
+        return False
+    return _frame_seconds(frames) == seconds and _holds_no_more(demuxer, track, largest, seconds)
 
 
 def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
-    track = first_track(demuxer)
-    if (seconds := _by_packets(file, demuxer, track)) is not None:
+    def measure(track: Track) -> tuple[Fraction, str]:
+        seconds = _by_packets(file, demuxer, track)
+        if seconds is None or _claims_more(demuxer, seconds):
+            return _decode(file, demuxer, track)
         return seconds, "packets"
+
+    return tracks.longest(demuxer, audio_tracks(demuxer), measure)
+
+
+def decoded_length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
+    return tracks.longest(demuxer, audio_tracks(demuxer), lambda track: _decode(file, demuxer, track))
+
+
+def _claims_more(demuxer: Demuxer, seconds: Fraction) -> bool:
+    """The claim is for the whole file, so it speaks of a track only if there is no other."""
+    alone = sum(not track.is_cover for track in demuxer.tracks) == 1
+    return alone and demuxer.claimed is not None and demuxer.claimed > seconds + _CLAIM_MARGIN
+
+
+def _holds_no_more(demuxer: Demuxer, track: Track, packet: Packet, seconds: Fraction) -> bool:
+    """A decoder plays all the frames that it finds in a packet, whatever time the container gives that packet."""
+    frames = demuxer.frames_in(track, packet)
+    return sum(Fraction(frame.samples, frame.sample_rate or 1) for frame in frames) <= seconds
+
+
+def _decode(file: MediaFile, demuxer: Demuxer, track: Track) -> tuple[Fraction, str]:
     samples: Counter[int] = Counter()
     for count, frame in enumerate(demuxer.sound(track), 1):
         samples[frame.sample_rate] += frame.samples
@@ -99,6 +133,14 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
         return None
     if abs((last.pts - first.pts) * track.time_base - (tally.count - 1) * frame) > _DRIFT_MAX:
         return None
+    # Where a codec's frames state their size, that is the packet's duration, however close the timestamps are.
+    # Not so in the containers that only pass on their timestamps: there it takes a decoder to see frames grow.
+    if track.codec in _VARIABLE_FRAMES and demuxer.format not in _PARSED:
+        return None
+    if demuxer.format != "mov" and (tally.longest_ticks - 1) * track.time_base > frame:
+        return None
+    if len(frames) > _OPENING_PACKETS or not _holds_no_more(demuxer, track, tally.largest or last, frame):
+        return None
     if last.padding_samples > 0:
         ending = max(Fraction(0), frame - Fraction(last.padding_samples, frames[0].sample_rate))
     else:
@@ -114,7 +156,7 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
 
 def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
     tally, hidden = _Tally([]), False
-    ogg, rate = demuxer.format == "ogg", pcm_bytes_a_second(track)
+    ogg, rate, largest_bytes = demuxer.format == "ogg", pcm_bytes_a_second(track), 0
     for packet in demuxer.packets(track):
         if packet.is_hidden:
             hidden = bool(tally.count)
@@ -123,10 +165,13 @@ def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
         tally.spliced |= hidden
         if tally.count < _OPENING_PACKETS:
             tally.opening.append(packet)
-        if ogg and tally.last:
-            ticks = _whole_ticks(tally.last)
+        if tally.last:
+            ticks = _whole_ticks(tally.last) if ogg else tally.last.duration
             tally.ticks += ticks
-            tally.longest_ticks = max(tally.longest_ticks, ticks)
+            if ticks > tally.longest_ticks:
+                tally.longest_ticks = ticks
+        if packet.size_bytes > largest_bytes:
+            tally.largest, largest_bytes = packet, packet.size_bytes
         tally.count += 1
         tally.size_bytes += packet.size_bytes
         tally.last = packet

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from measurers.media.kinds import Signature
-from measurers.media.parsers import png
+from measurers.media.parsers import camera_raw, mp4_boxes, png
 from measurers.media.reading import Cursor, MediaFile, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
@@ -19,7 +19,9 @@ _GIF_CANVAS_PIXELS_MAX = 64_000_000
 def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
     if signature.format == "svg":
         raise Unreadable("it is an SVG drawing, which has no pixels")
-    if signature.format == "webp":
+    if signature.format in ("tiff", "raw") and (picture := camera_raw.size(file)):
+        width, height = picture
+    elif signature.format == "webp":
         width, height = _webp_size(file.read(0, 30))
     elif signature.format == "heif":
         width, height = _heif_size(file)
@@ -31,7 +33,7 @@ def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
         with Cursor(Part(file, 0, file.size_bytes)) as cursor:
             width, height = _pillow_size(cursor, signature)
     else:
-        raise Unreadable("it is not a PNG, JPEG, WebP, GIF, TIFF, BMP, AVIF or HEIC image")
+        raise Unreadable("it is not a PNG, JPEG, WebP, GIF, TIFF, BMP, AVIF, HEIC or known camera raw image")
     if width <= 0 or height <= 0:
         raise Unreadable("its header gives it no pixels")
     if width * height > file.limits.media_pixels_max:
@@ -66,7 +68,7 @@ def _heif_size(file: MediaFile) -> tuple[int, int]:
     for size_bytes in (*_HEIF_HEADER_BYTES, _HEIF_BYTES_MAX):
         data = file.read(0, size_bytes)
         try:
-            width, height = pi_heif.open_heif(data).size
+            width, height = pi_heif.open_heif(mp4_boxes.close_open_box(data, file.size_bytes)).size
         except (ValueError, EOFError, SyntaxError, RuntimeError, OSError, IndexError) as error:
             cause = " ".join(str(error).split())
         else:

@@ -13,7 +13,7 @@ from pricing.fileref import INPUT_PARAMETER, FileRef
 from pricing.task import Kind
 
 T = TypeVar("T")
-Examiner = Callable[[MediaFile, Signature, Kind], T]
+Examiner = Callable[[FileRef, MediaFile, Signature, Kind], T]
 
 
 def each_of_kind(
@@ -38,8 +38,11 @@ def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T
             if not required and _claims_another_kind(file, kind):
                 return None
             raise
+        if not file.parameter and _is_an_archive(file, signature):
+            message = f"{file.label} is an archive, which may hold the outputs that are priced; list those as outputs"
+            raise Unmeasurable(message, Reason.UNMEASURABLE)
         try:
-            return examine(media, signature, kind)
+            return examine(file, media, signature, kind)
         except OtherKind as other:
             if not required:
                 return None
@@ -54,7 +57,12 @@ def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T
 
 def _claims_another_kind(file: FileRef, kind: Kind) -> bool:
     claimed = kinds.claimed_kinds(file)
-    return bool(claimed) and kind not in claimed
+    return bool(claimed) and kind not in claimed and (bool(file.parameter) or "archive" not in claimed)
+
+
+def _is_an_archive(file: FileRef, signature: Signature) -> bool:
+    """By its bytes, or by its name or type where the bytes say nothing."""
+    return "archive" in (signature.holds or kinds.claimed_kinds(file))
 
 
 def _is_something_else(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:

@@ -5,9 +5,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from measurers.files import Files
-from measurers.media import images, kinds, length
+from measurers.media import headerless, images, kinds, length
 from measurers.media.kinds import Signature
-from measurers.media.reading import MediaFile, OtherKind, Unreadable
+from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.meters import megapixel_tiers
@@ -39,7 +39,7 @@ def survey(file: FileRef, files: Files) -> list[Finding]:
         signature = kinds.signature(media)
         for kind in _KINDS:
             try:
-                findings.append(examine(media, signature, kind))
+                findings.append(examine(file, media, signature, kind))
             except OtherKind:
                 pass
             except Unreadable as cause:
@@ -50,8 +50,11 @@ def survey(file: FileRef, files: Files) -> list[Finding]:
     return findings
 
 
-def examine(file: MediaFile, signature: Signature, kind: Kind) -> Finding:
-    """Raises OtherKind or Unreadable where the file is not that."""
+def examine(named: FileRef, file: MediaFile, signature: Signature, kind: Kind, raw_audio: str | None = None) -> Finding:
+    """Raises OtherKind or Unreadable where the file is not that. `raw_audio` is the row's option."""
+    raw_type = headerless.stated_type(named, raw_audio) if kind == "audio" else None
+    if raw_type and (samples := headerless.measure(file, signature, raw_type, raw_audio, bool(named.parameter))):
+        return of_length(kind, samples)
     if signature.holds and kind not in signature.holds:
         raise OtherKind(f"it is {signature.description}")
     if signature.format == "text":
@@ -62,7 +65,10 @@ def examine(file: MediaFile, signature: Signature, kind: Kind) -> Finding:
         return Finding(
             kind, tiers, "header", None, width, height, "builtin" if signature.format == "webp" else "pillow"
         )
-    found = length.length(file, signature, kind)
+    return of_length(kind, length.length(file, signature, kind))
+
+
+def of_length(kind: Kind, found: Length) -> Finding:
     claimed = _to_the_millisecond(found.claimed) if found.claimed and found.claimed > 0 else None
     return Finding(kind, _to_the_millisecond(found.seconds), found.method, claimed, None, None, found.reader)
 

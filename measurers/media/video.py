@@ -1,4 +1,4 @@
-"""The rule for video: from the first shown frame to the end of the last."""
+"""The rule for video: from the first shown frame to the end of the last, in the longest track."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -6,8 +6,9 @@ from contextlib import closing
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 
+from measurers.media import tracks
 from measurers.media.engines import Demuxer, Packet, Track
-from measurers.media.parsers import mp4_index
+from measurers.media.parsers import mp4_boxes
 from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _PICTURE_CODECS = ("mjpeg", "png", "apng", "gif", "bmp", "tiff", "webp")
@@ -65,31 +66,37 @@ class _Run:
 def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
     if not any(track.kind in ("audio", "video") for track in demuxer.tracks):
         raise Unreadable("it has no track that can be played")
-    cause = "it has no video track"
-    for track in demuxer.tracks:
-        if track.kind != "video":
-            continue
-        if not track.is_cover:
-            packets = _complete(file, demuxer, demuxer.packets(track))
-            opening = list(islice(packets, 2))
-            if len(opening) != 1 or track.codec not in _PICTURE_CODECS:
-                return _span(file, demuxer, track, _shown(demuxer, track, opening, packets)), "packets"
-        cause = "its only picture is a still image"
-    raise OtherKind(cause)
+    pictures = [track for track in demuxer.tracks if track.kind == "video"]
+    if not pictures:
+        raise OtherKind("it has no video track")
+    moving = []
+
+    def measure(track: Track) -> tuple[Fraction, str]:
+        packets = _complete(file, demuxer, demuxer.packets(track))
+        opening = list(islice(packets, 2))
+        if len(opening) == 1 and (track.is_cover or track.codec in _PICTURE_CODECS):
+            return Fraction(0), "packets"
+        moving.append(track)
+        return _span(file, demuxer, track, _shown(demuxer, track, opening, packets)), "packets"
+
+    # A film that is merely flagged as cover art or as chapter pictures still plays.
+    if films := [track for track in pictures if not (track.is_cover and track.codec in ("", *_PICTURE_CODECS))]:
+        found = tracks.longest(demuxer, films, measure)
+        if moving:
+            return found
+    raise OtherKind("its only picture is a still image")
 
 
 def _complete(file: MediaFile, demuxer: Demuxer, packets: Iterator[Packet]) -> Iterator[Packet]:
     """Of an MP4 that was cut off, engines hand over the stump of the last frame, which cannot be shown."""
     for packet in packets:
         at_end = packet.offset is not None and packet.offset + packet.size_bytes >= file.size_bytes
-        if not (at_end and demuxer.format == "mov" and mp4_index.is_cut(file)):
+        if not (at_end and demuxer.format == "mov" and mp4_boxes.is_cut(file)):
             yield packet
 
 
 def _shown(demuxer: Demuxer, track: Track, opening: list[Packet], rest: Iterator[Packet]) -> Iterator[Packet]:
     """Leaves out what an edit list hides, and opening frames that depend on others from before the file's start."""
-    if not track.codec:
-        raise Unreadable("its video is in no known codec")
     packets = (packet for packet in chain(opening, rest) if not packet.is_hidden)
     stamps = [packet.pts for packet in opening if packet.pts is not None]
     if not opening or track.codec in _PICTURE_CODECS or (opening[0].is_key and stamps == sorted(stamps)):

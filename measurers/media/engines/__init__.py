@@ -3,13 +3,15 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 # Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
 FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,dv,eac3,flac,flv,ivf,loas,matroska,mov,mp3,mpeg,mpegts,"
-    "mpegvideo,mxf,nut,ogg,rm,truehd,tta,w64,wav,wv,yuv4mpegpipe"
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dv,eac3,flac,flv,iff,ivf,loas,matroska,mov,mp3,mpc,mpc8,"
+    "mpeg,mpegts,mpegvideo,mxf,nut,ogg,rm,shn,tak,truehd,tta,w64,wav,wv,yuv4mpegpipe"
 )
+# Signatures that name their demuxer, for frames among so much junk that an engine does not recognise them.
+FORCED = ("mp3", "aac")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,8 @@ class Packet(NamedTuple):
     """Left out by an edit list."""
     padding_samples: int
     """Declared at its end."""
+    content: Any = None
+    """Its bytes as a buffer, where they are at hand."""
 
 
 class Frame(NamedTuple):
@@ -65,6 +69,9 @@ class Demuxer(Protocol):
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         """Decodes. A packet that does not decode gives no frame, as in a player."""
+
+    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
+        """Decodes one packet from anywhere in an audio track."""
 
     def sound(self, track: Track) -> Iterator[Frame]:
         """Decodes a whole audio track. The frames may be regrouped, but each is at its true sample rate."""

@@ -12,7 +12,7 @@ from typing import IO
 
 import ffmpeg
 
-from measurers.media.engines import FORMATS, Frame, Packet, Track
+from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
 from measurers.media.reading import Cursor, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
@@ -35,6 +35,7 @@ class Ffprobe:
         self._file, self._stack = part.file, stack
         self._path = part.file.source.local_path() if part.is_whole_file else _copy(part, stack)
         self._options = {"fflags": "+nofillin"} if signature == "matroska" else {}
+        self._guards = _GUARDS | ({"f": signature} if signature in FORCED else {})
         self.format = ""
         self.claimed: Fraction | None = None
         self.tracks: list[Track] = []
@@ -43,7 +44,8 @@ class Ffprobe:
                 self.format = fields["format_name"].partition(",")[0]
                 self.claimed = Fraction(fields["duration"]) if "duration" in fields else None
             elif section == "stream" and "index" in fields:
-                self.tracks.append(_track(fields))
+                track = _track(fields)  # A stream of a TS programme is listed twice.
+                self.tracks = [each for each in self.tracks if each.index != track.index] + [track]
 
     def packets(self, track: Track) -> Generator[Packet, None, None]:
         entries = "packet=pts,dts,duration,size,pos,flags:packet_side_data=discard_padding"
@@ -65,18 +67,41 @@ class Ffprobe:
                 if section == "frame":
                     yield Frame(_number(fields, "pts"), int(fields.get("nb_samples", 0)), track.sample_rate)
 
+    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
+        """ffprobe lists each packet before its frames. Where it cannot seek to this one, it starts from the top."""
+        near = f"{max(0.0, float((packet.pts or 0) * track.time_base) - 1):.3f}%+3"
+        for interval in ({"read_intervals": near}, {}):
+            with suppress(Unreadable):
+                if (frames := self._frames_after(track, packet, interval)) is not None:
+                    return frames
+        return []
+
+    def _frames_after(self, track: Track, packet: Packet, interval: Fields) -> list[Frame] | None:
+        frames: list[Frame] | None = None
+        entries = "packet=size,pos:frame=nb_samples"
+        with closing(self._probe(select_streams=track.index, show_entries=entries, **interval)) as lines:
+            for section, fields in lines:
+                if section == "packet":
+                    if frames is not None:
+                        break
+                    if (_number(fields, "pos"), int(fields["size"])) == (packet.offset, packet.size_bytes):
+                        frames = []
+                elif section == "frame" and frames is not None:
+                    frames.append(Frame(None, int(fields["nb_samples"]), track.sample_rate))
+        return frames
+
     def sound(self, track: Track) -> Iterator[Frame]:
         """ffprobe does not show a frame's sample rate, which changes in joined files. ffmpeg brings all to one."""
         if not (shutil.which("ffmpeg") and track.sample_rate):
             yield from self.frames(track)
             return
-        source = ffmpeg.input(_INPUT, nostdin=None, **_GUARDS)[str(track.index)]
+        source = ffmpeg.input(_INPUT, nostdin=None, **self._guards)[str(track.index)]
         for line in self._run(source.output("pipe:1", f="framecrc", ar=track.sample_rate).compile()):
             if not line.startswith("#"):
                 yield Frame(None, int(line.split(",")[3]), track.sample_rate)
 
     def _probe(self, **options: object) -> Generator[tuple[str, Fields], None, None]:
-        source = ffmpeg.input(_INPUT, **_GUARDS, **self._options, **options)
+        source = ffmpeg.input(_INPUT, **self._guards, **self._options, **options)
         with closing(self._run(source.output("compact", of=None).compile(cmd="ffprobe"))) as lines:
             for line in lines:
                 section, *items = line.split("|")

@@ -11,7 +11,7 @@ import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition, Stream
 
-from measurers.media.engines import FORMATS, Frame, Packet, Track
+from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
 from measurers.media.reading import Cursor, Part, Unreadable
 
 _GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
@@ -26,10 +26,11 @@ class Libav:
 
     def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
         self._part, self._stack = part, stack
+        self._forced = signature if signature in FORCED else None
         self._options = _GUARDS | (_NO_PROBING if signature in _SELF_DESCRIBING else {})
         if signature == "matroska":
             self._options["fflags"] += "+nofillin"
-        container = self._open()
+        container = self._latest = self._open()
         self._unread: InputContainer | None = container
         self.format = container.format.name.partition(",")[0]
         self.claimed = Fraction(container.duration, av.time_base) if container.duration else None
@@ -41,8 +42,17 @@ class Libav:
             padding = 0
             if audio and each.has_sidedata("skip_samples"):
                 padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
-            duration = each.duration or 0
-            yield Packet(each.pts, each.dts, duration, each.size, each.pos, each.is_keyframe, each.is_discard, padding)
+            yield Packet(
+                each.pts,
+                each.dts,
+                each.duration or 0,
+                each.size,
+                each.pos,
+                each.is_keyframe,
+                each.is_discard,
+                padding,
+                each,
+            )
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         stream = self._stream(track)
@@ -58,17 +68,25 @@ class Libav:
                 yield from _decode(decoder, packet)
         yield from _decode(decoder, None)
 
+    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
+        decoder: Any = self._latest.streams[track.index].codec_context
+        decoder.flush_buffers()
+        return _decode(decoder, av.Packet(bytes(packet.content)))
+
     def sound(self, track: Track) -> Iterator[Frame]:
         return self.frames(track)
 
     def _open(self) -> InputContainer:
         cursor: Any = self._stack.enter_context(Cursor(self._part))
         with _faults():
-            container: InputContainer = av.open(cursor, "r", container_options=self._options, metadata_errors="replace")
+            container: InputContainer = av.open(
+                cursor, "r", self._forced, container_options=self._options, metadata_errors="replace"
+            )
         return self._stack.enter_context(container)
 
     def _stream(self, track: Track) -> Stream:
         container, self._unread = self._unread or self._open(), None
+        self._latest = container
         for stream in container.streams:
             if stream.index != track.index:
                 stream.discard = Discard.all

@@ -4,15 +4,20 @@ No engine reads an animated WebP, FFmpeg's versions disagree about GIF delays an
 tells a frame's delay only after decoding the frames before it.
 """
 
+import re
 import struct
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 from measurers.media.parsers import png
-from measurers.media.reading import Length, MediaFile, OtherKind
+from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 
 _UNTIMED_FRAME_MS = 100  # What browsers give a frame that states no delay.
 _BLOCK_BYTES = 16 * 1024
+_GIF_FRAME = re.compile(rb"!\xf9\x04....\0[,!]|GIF8[79]a", re.DOTALL)
+_GIF_BARE_FRAME = re.compile(rb",.{11}", re.DOTALL)
+_PNG_FRAME = re.compile(rb"\0\0\0\x1afcTL")
+_WEBP_FRAME = re.compile(rb"ANMF")
 
 
 def length(file: MediaFile, signature: str) -> Length:
@@ -27,7 +32,7 @@ def length(file: MediaFile, signature: str) -> Length:
 
 
 def _png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
-    animated, delay_ms, complete = False, None, False
+    animated, delay_ms, complete, end = False, None, False, 0
     for name, offset, end in png.chunks(file):
         if name == b"acTL":
             animated = True
@@ -42,6 +47,8 @@ def _png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
             delay_ms, complete = Fraction(1000 * numerator, denominator or 100), False
         elif name == b"IEND":
             break
+    else:
+        _check_rest(file, end, _PNG_FRAME)
     if not animated:
         raise OtherKind("it is a still image")
     if complete and delay_ms is not None:
@@ -58,20 +65,40 @@ def _webp_delays_ms(file: MediaFile) -> Iterator[int]:
         if header[:4] == b"ANMF" and offset + 8 + size_bytes <= file.size_bytes:
             yield int.from_bytes(header[20:23], "little")
         offset += 8 + size_bytes + size_bytes % 2
+    _check_rest(file, offset + 8, _WEBP_FRAME)
 
 
 def _gif_delays_ms(file: MediaFile) -> Iterator[int]:
-    offset, delay_ms = 13 + _palette_bytes(int.from_bytes(file.read(10, 1))), 0
-    while len(header := file.read(offset, 10)) == 10 and header[0] in b"!,":
-        if header[0] == ord("!"):
+    offset, delay_ms = 0, 0
+    while len(header := file.read(offset, 13)) >= 10:
+        if header.startswith(b"GIF8") and len(header) == 13:
+            offset += 13 + _palette_bytes(header[10])
+        elif header.startswith(b";GIF8"):  # FFmpeg plays joined files one after the other.
+            offset += 1
+        elif header[0] == ord("!"):
             if header[1] == 0xF9:
                 delay_ms = 10 * int.from_bytes(header[4:6], "little")
             offset = _after_blocks(file, offset + 2)
-        else:
+        elif header[0] == ord(","):
             offset = _after_blocks(file, offset + 11 + _palette_bytes(header[9]))
             if offset <= file.size_bytes:
                 yield delay_ms
             delay_ms = 0
+        elif header[0] == ord(";"):
+            _check_rest(file, offset, _GIF_FRAME)
+            return
+        elif not header[0]:  # Some encoders leave a stray terminator between blocks.
+            offset += len(header) - len(header.lstrip(b"\0"))
+        else:  # A frame needs no more than one byte to announce it, so there may be any number behind damage.
+            _check_rest(file, offset, _GIF_BARE_FRAME)
+            return
+
+
+def _check_rest(file: MediaFile, offset: int, frame: re.Pattern[bytes]) -> None:
+    """Some players search on from where the structure ends, and others stop, so frames there have no one length."""
+    for at in range(offset, file.size_bytes, _BLOCK_BYTES):
+        if frame.search(file.read(at, _BLOCK_BYTES + 16)):
+            raise Unreadable("it has more frames behind damage or after its end")
 
 
 def _palette_bytes(flags: int) -> int:

@@ -10,129 +10,100 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate, chain, repeat, starmap
+from itertools import accumulate, chain, pairwise, repeat, starmap
 from operator import add
 
+from measurers.media.parsers.mp4_boxes import Boxes, Unusual, children, clock, flatten, movie, numbers, rows
 from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 from pricing.task import Kind
 
-_INDEX_BYTES_MAX = 64 * 1024 * 1024
 _FRAMES_MAX = 16_000_000
-_TOP_BOXES_MAX = 64
-_HANDLERS = {b"soun": "audio", b"vide": "video", b"pict": "video"}
+_SAMPLE_BYTES_MAX = 1024 * 1024
+_HANDLERS = {b"soun": "audio", b"vide": "video", b"pict": "video", b"auxv": "video"}
 _VIDEO_CODECS = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|ap[c4].|jpeg", re.DOTALL)
+# A player goes by the codec where the handler is none of the above. These are text, time codes and sensor data.
+_NOT_MEDIA = re.compile(rb"text|tx3g|wvtt|stpp|c[67]08|tmcd|mebx|met[tx]|urim|rtp |mp4s|gpmd|fdsc|camm|rtmd|djmd|dbgi")
+# The most samples that a frame of ALAC or FLAC may have.
+_FRAME_BOUND = re.compile(rb"\0\0\0\x24alac\0{4}(....)|dfLa\0{4}.{6}(..)", re.DOTALL)
+_OPUS_FRAME_SAMPLES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
 _ITUNES_PADDING = re.compile(rb"iTunSMPB.{16} ?[0-9A-F]{8} 0000([0-3][0-9A-F]{3}) 0000([0-3][0-9A-F]{3})", re.DOTALL)
 
-Boxes = dict[bytes, memoryview]
 
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """What the tables say of an audio track's frames. A decoder has to confirm it."""
 
-class _Unusual(Exception):
-    pass
+    track: int
+    seconds: Fraction
+    frame_seconds: Fraction
+    largest_ticks: int
+    largest_offset: int
+    largest_bytes: int
 
 
 @dataclass(frozen=True, slots=True)
 class Indexed:
     length: Length
-    frame_seconds: Fraction | None = None
-    """For audio, how long the tables say that each frame is. A decoder has to confirm it."""
+    """Of the longest track."""
+    sounds: tuple[Sound, ...] = ()
 
 
 def read(file: MediaFile, kind: Kind) -> Indexed | None:
     try:
-        return _measure(file, _movie(file), kind)
-    except (_Unusual, LookupError, struct.error, ZeroDivisionError):
+        return _measure(file, movie(file), kind)
+    except (Unusual, LookupError, struct.error, ZeroDivisionError):
         return None
 
 
-def is_cut(file: MediaFile) -> bool:
-    """Whether the file ends within a box."""
-    offset = 0
-    try:
-        while offset < file.size_bytes:
-            offset += _header(file.read(offset, 16), 0, file.size_bytes - offset)[0]
-    except (_Unusual, struct.error):
-        return True
-    return False
-
-
-def _movie(file: MediaFile) -> memoryview:
-    offset = 0
-    for _ in range(_TOP_BOXES_MAX):
-        size, name, header_bytes = _header(file.read(offset, 16), 0, file.size_bytes - offset)
-        if name == b"moov" and size <= _INDEX_BYTES_MAX:
-            return memoryview(file.read(offset + header_bytes, size - header_bytes))
-        offset += size
-    raise _Unusual
-
-
-def _header(data: bytes | memoryview, at: int, room: int) -> tuple[int, bytes, int]:
-    size, name = struct.unpack_from(">I4s", data, at)
-    size, header_bytes = (struct.unpack_from(">Q", data, at + 8)[0], 16) if size == 1 else (size or room, 8)
-    if not header_bytes <= size <= room:
-        raise _Unusual
-    return size, name, header_bytes
-
-
-def _children(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
-    at = 0
-    for _ in range(1000):
-        if at + 8 > len(data):
-            return
-        size, name, header_bytes = _header(data, at, len(data) - at)
-        yield name, data[at + header_bytes : at + size]
-        at += size
-    raise _Unusual
-
-
-def _flatten(track: memoryview) -> Boxes:
-    boxes = dict(_children(track))
-    for parent in (b"edts", b"tref", b"mdia", b"minf", b"dinf", b"stbl"):
-        if parent in boxes:
-            boxes = dict(_children(boxes[parent])) | boxes  # QuickTime has a second, unrelated `hdlr` in `minf`.
-    return boxes
-
-
-def _rows(table: memoryview, row: str) -> Iterator[tuple[int, ...]]:
-    size = int.from_bytes(table[4:8]) * struct.calcsize(row)
-    if 8 + size > len(table):
-        raise _Unusual
-    return struct.iter_unpack(row, table[8 : 8 + size])
-
-
-def _clock(header: memoryview) -> tuple[int, int]:
-    """The ticks a second and the stated duration of a movie or a track."""
-    return struct.unpack_from(">IQ", header, 20) if header[0] else struct.unpack_from(">II", header, 12)
-
-
-def _measure(file: MediaFile, movie: memoryview, kind: Kind) -> Indexed:
-    top = dict(_children(movie))
-    tracks = [_flatten(body) for name, body in _children(movie) if name == b"trak"]
+def _measure(file: MediaFile, index: memoryview, kind: Kind) -> Indexed:
+    boxes = list(children(index))
+    top = dict(boxes)
+    tracks = [flatten(body) for name, body in boxes if name == b"trak"]
     kinds = [_HANDLERS.get(bytes(each[b"hdlr"][8:12])) for each in tracks]
     for each in tracks:
         _check_size(each, file.size_bytes)
+    if any(not found and not _NOT_MEDIA.match(each[b"stsd"][12:16]) for each, found in zip(tracks, kinds, strict=True)):
+        raise Unusual
     if kind not in kinds:
         if any(kinds):
             raise OtherKind(f"it has no {kind} track")
-        raise _Unusual
-    track = tracks[kinds.index(kind)]
-    if b"dref" in track and not track[b"dref"][19] & 1:
-        raise Unreadable("it refers to another file for its media, and references are never followed")
-    count = int.from_bytes(track[b"stsz"][8:12])
-    if b"mvex" in top or not 1 < count <= _FRAMES_MAX or int.from_bytes(track[b"stsd"][4:8]) != 1:
-        raise _Unusual
-    _check_tables(track, count, file.size_bytes)
+        raise Unusual
+    movie_scale, movie_ticks = clock(top[b"mvhd"])
+    lengths, sounds = [], []
+    for number, track in enumerate(tracks):
+        if kinds[number] != kind or (kind == "video" and _is_artwork(track, tracks)):
+            continue
+        if b"dref" in track and not track[b"dref"][19] & 1:
+            raise Unreadable("it refers to another file for its media, and references are never followed")
+        count = int.from_bytes(track[b"stsz"][8:12])
+        if b"mvex" in top or not 1 < count <= _FRAMES_MAX or int.from_bytes(track[b"stsd"][4:8]) != 1:
+            raise Unusual
+        _check_tables(track, count, file.size_bytes)
+        scale, _ = clock(track[b"mdhd"])
+        start, end = _edit(track, Fraction(scale, movie_scale))
+        if kind == "audio":
+            ticks, frame_ticks = _audio_ticks(track, start, end, top.get(b"udta", b""))
+            _check_frame_sizes(file, track, frame_ticks, scale)
+            at, offset, size_bytes = _largest_sample(track)
+            frame_seconds = Fraction(frame_ticks, scale)
+            sounds.append(Sound(number, Fraction(ticks, scale), frame_seconds, at * frame_ticks, offset, size_bytes))
+        elif _VIDEO_CODECS.fullmatch(track[b"stsd"][12:16]):
+            ticks = _video_ticks(track, start, end)
+        else:
+            raise Unusual
+        lengths.append(Fraction(ticks, scale))
+    if not lengths:
+        raise Unusual
+    return Indexed(Length(max(lengths), "index", Fraction(movie_ticks, movie_scale) or None), tuple(sounds))
 
-    (movie_scale, movie_ticks), (scale, _) = _clock(top[b"mvhd"]), _clock(track[b"mdhd"])
-    start, end = _edit(track, Fraction(scale, movie_scale))
-    claimed = Fraction(movie_ticks, movie_scale) or None
-    if kind == "audio":
-        ticks, frame_ticks = _audio_ticks(track, start, end, top.get(b"udta", b""))
-        return Indexed(Length(Fraction(ticks, scale), "index", claimed), Fraction(frame_ticks, scale))
+
+def _is_artwork(track: Boxes, tracks: list[Boxes]) -> bool:
+    """One picture, or a picture for each chapter."""
+    if bytes(track[b"stsd"][12:16]) not in (b"jpeg", b"png "):
+        return False
     chapters = {bytes(each[b"chap"][at : at + 4]) for each in tracks if b"chap" in each for at in (0, 4)}
     track_id = bytes(track[b"tkhd"][20:24] if track[b"tkhd"][0] else track[b"tkhd"][12:16])
-    if track_id in chapters or not _VIDEO_CODECS.fullmatch(track[b"stsd"][12:16]):
-        raise _Unusual
-    return Indexed(Length(Fraction(_video_ticks(track, start, end), scale), "index", claimed))
+    return track_id in chapters or int.from_bytes(track[b"stsz"][8:12]) == 1
 
 
 def _check_size(track: Boxes, file_bytes: int) -> None:
@@ -146,44 +117,94 @@ def _check_size(track: Boxes, file_bytes: int) -> None:
 def _check_tables(track: Boxes, count: int, file_bytes: int) -> None:
     """All tables must speak of the same samples, and the last of these must lie within the file."""
     for name in (b"stts", b"ctts"):
-        if name in track and sum(run for run, _ in _rows(track[name], ">II")) != count:
-            raise _Unusual
-    table, row = (track[b"co64"], ">Q") if b"co64" in track else (track[b"stco"], ">I")
-    chunks, placed, next_chunk, per_chunk = int.from_bytes(table[4:8]), 0, 1, 0
-    for first_chunk, samples, _ in _rows(track[b"stsc"], ">III"):
+        if name in track and sum(run for run, _ in rows(track[name], ">II")) != count:
+            raise Unusual
+    offsets = _chunk_offsets(track)
+    chunks, placed, next_chunk, per_chunk = len(offsets), 0, 1, 0
+    for first_chunk, samples, _ in rows(track[b"stsc"], ">III"):
         placed += (first_chunk - next_chunk) * per_chunk
         next_chunk, per_chunk = first_chunk, samples
     if placed + (chunks + 1 - next_chunk) * per_chunk != count or not 0 < per_chunk <= count:
-        raise _Unusual
+        raise Unusual
     sizes = track[b"stsz"]
     last_bytes = int.from_bytes(sizes[4:8]) * per_chunk
     if not last_bytes:
         if len(sizes) < 12 + 4 * count:
-            raise _Unusual
+            raise Unusual
         last_bytes = sum(size for (size,) in struct.iter_unpack(">I", sizes[12:][4 * (count - per_chunk) : 4 * count]))
-    if max(_rows(table, row), default=(file_bytes,))[0] + last_bytes > file_bytes:
-        raise _Unusual
+    if max(offsets, default=file_bytes) + last_bytes > file_bytes:
+        raise Unusual
+
+
+def _chunk_offsets(track: Boxes) -> tuple[int, ...]:
+    return numbers(track[b"co64"], "Q") if b"co64" in track else numbers(track[b"stco"])
+
+
+def _sample_sizes(track: Boxes) -> tuple[int, ...]:
+    """Only the first, where all are alike."""
+    table = track[b"stsz"]
+    return (alike,) if (alike := int.from_bytes(table[4:8])) else numbers(table[4:])
+
+
+def _chunk_runs(track: Boxes) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """Each row of the table of chunks with the row after it."""
+    chunks = int.from_bytes(track.get(b"co64", track.get(b"stco", b""))[4:8])
+    return pairwise(chain(rows(track[b"stsc"], ">III"), [(chunks + 1, 0, 0)]))
+
+
+def _largest_sample(track: Boxes) -> tuple[int, int, int]:
+    """Its number, offset and size. If any sample holds more frames than one, this is the likeliest."""
+    sizes = _sample_sizes(track)
+    number = left = sizes.index(size_bytes := max(sizes))
+    for (first, per_chunk, _), (after, _, _) in _chunk_runs(track):
+        if left < (after - first) * per_chunk and size_bytes <= _SAMPLE_BYTES_MAX:
+            chunk, before = divmod(left, per_chunk)
+            return number, _chunk_offsets(track)[first - 1 + chunk] + sum(sizes[number - before : number]), size_bytes
+        left -= (after - first) * per_chunk
+    raise Unusual
+
+
+def _check_frame_sizes(file: MediaFile, track: Boxes, frame_ticks: int, scale: int) -> None:
+    """In these codecs a frame may be longer than the first ones, whatever the tables say."""
+    if bound := _FRAME_BOUND.search(track[b"stsd"]):
+        if int.from_bytes(bound[1] or bound[2]) > frame_ticks:
+            raise Unusual
+    elif track[b"stsd"][12:16] == b"Opus":
+        for offset in _sample_offsets(track):
+            layout, count = file.read(offset, 2).ljust(2, b"\0")  # RFC 6716, section 3.1.
+            if _OPUS_FRAME_SAMPLES[layout >> 3] * (1, 2, 2, count & 63)[layout & 3] * scale > frame_ticks * 48000:
+                raise Unusual
+
+
+def _sample_offsets(track: Boxes) -> Iterator[int]:
+    offsets, table = _chunk_offsets(track), _sample_sizes(track)
+    sizes = chain(table, repeat(table[-1]))
+    for (first, per_chunk, _), (after, _, _) in _chunk_runs(track):
+        for offset in offsets[first - 1 : after - 1]:
+            for _ in range(per_chunk):
+                yield offset
+                offset += next(sizes)
 
 
 def _edit(track: Boxes, ticks_per_movie_tick: Fraction) -> tuple[int | None, int]:
     """The stretch of the track that is played. It has no start where there is no edit list."""
     table = track.get(b"elst")
-    edits = (edit for edit in _rows(table, ">QqI" if table[0] else ">IiI") if edit[1] != -1) if table else iter(())
+    edits = (edit for edit in rows(table, ">QqI" if table[0] else ">IiI") if edit[1] != -1) if table else iter(())
     if (edit := next(edits, None)) is None:
         return None, 1 << 96
     duration, start, speed = edit
     if next(edits, None) or speed != 1 << 16 or not duration or start < 0:
-        raise _Unusual
+        raise Unusual
     return start, start + round(duration * ticks_per_movie_tick)
 
 
 def _audio_ticks(track: Boxes, start: int | None, end: int, tags: bytes | memoryview) -> tuple[int, int]:
     if int.from_bytes(track[b"stts"][4:8]) > 2:
-        raise _Unusual
-    runs = list(_rows(track[b"stts"], ">II"))
+        raise Unusual
+    runs = list(rows(track[b"stts"], ">II"))
     frame_ticks, (last_run, last_ticks) = runs[0][1], runs[-1]
     if last_ticks != frame_ticks and (last_run > 1 or last_ticks > frame_ticks):
-        raise _Unusual
+        raise Unusual
     total = sum(run * ticks for run, ticks in runs)
     if start is None and (padding := _ITUNES_PADDING.search(tags)):
         start, end = int(padding[1], 16), total + frame_ticks - last_ticks - int(padding[2], 16)
@@ -192,13 +213,13 @@ def _audio_ticks(track: Boxes, start: int | None, end: int, tags: bytes | memory
 
 def _video_ticks(track: Boxes, start: int | None, end: int) -> int:
     def each_frame(name: bytes) -> Iterator[int]:
-        return chain.from_iterable(starmap(lambda run, value: repeat(value, run), _rows(track[name], ">Ii")))
+        return chain.from_iterable(starmap(lambda run, value: repeat(value, run), rows(track[name], ">Ii")))
 
-    if min(ticks for _, ticks in _rows(track[b"stts"], ">Ii")) < 0:
-        raise _Unusual
+    if min(ticks for _, ticks in rows(track[b"stts"], ">Ii")) < 0:
+        raise Unusual
     offsets = each_frame(b"ctts") if b"ctts" in track else repeat(0, int.from_bytes(track[b"stsz"][8:12]))
-    if start is not None and b"ctts" in track and min(offset for _, offset in _rows(track[b"ctts"], ">Ii")) < 0 < start:
-        raise _Unusual
+    if start is not None and b"ctts" in track and min(offset for _, offset in rows(track[b"ctts"], ">Ii")) < 0 < start:
+        raise Unusual
     floor = -end if start is None else start
     first, last, hidden = end, floor - 1, None
     for shown_at in map(add, accumulate(each_frame(b"stts"), initial=0), offsets):
@@ -211,7 +232,7 @@ def _video_ticks(track: Boxes, start: int | None, end: int) -> int:
                 last = shown_at
     final_ticks = int.from_bytes(track[b"stts"][8 * int.from_bytes(track[b"stts"][4:8]) + 4 :][:4])
     if last < first or not final_ticks:
-        raise _Unusual
+        raise Unusual
     if hidden is None:
         return last + final_ticks - first
     # An edit that ends within an ordinary frame leaves it whole. One that ends within a long still cuts it.

@@ -5,6 +5,7 @@ time of having an engine hand over the same frames as packets.
 """
 
 import re
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -16,6 +17,10 @@ _BLOCK_BYTES = 256 * 1024
 _HEADER_BYTES = 7
 _RUN_FRAMES = 4  # So many frames in a row do not turn up by chance in a tag or in damage.
 _DECODER_DELAY_SAMPLES = 529
+_SEARCH_BYTES = 16 * 1024
+_JUNK_BYTES_MAX = 4096
+_DOUBT_TICKS_MAX = _TICKS_A_SECOND // 20
+_CONVINCING_TICKS = _TICKS_A_SECOND  # After so many frames, no player takes the file for what is in its tags.
 
 _ADTS_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
 _MPEG_RATES = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
@@ -29,7 +34,17 @@ _MPEG2_KBPS = {
     2: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
     3: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
 }
-_SYNC_OR_TAG = re.compile(rb"\xff[\xe2-\xfd][\0-\xef]|\xff[\xfe\xff][\x10-\xef]|ID3[\x02-\x04]\0")
+_SYNC = re.compile(rb"\xff(?=[\xe2-\xfd][\0-\xef]|[\xfe\xff][\x10-\xef])")
+_TAG = re.compile(rb"\0*(?:ID3[\x02-\x04]\0|TAG|APETAGEX|LYRICSBEGIN)")
+
+
+class Counted(NamedTuple):
+    length: Length
+    demuxer: str
+    """FFmpeg's name for the format."""
+    frame_bytes: int
+    is_explained: bool
+    """Whether the rest of the file is known not to play. If not, only a decoder can tell."""
 
 
 class _Frame(NamedTuple):
@@ -86,24 +101,74 @@ def begin_at(file: MediaFile, offset: int) -> bool:
     return len(rates) == 1
 
 
-def length(file: MediaFile, start: int) -> Length | None:
-    """None if no run of frames follows the start."""
-    start = start if begin_at(file, start) else _next_run(file, start)
+def begin_within(file: MediaFile, size_bytes: int) -> bool:
+    return _next_run(file, 0, size_bytes) < file.size_bytes
+
+
+def count(file: MediaFile, after_tags: int) -> Counted | None:
+    """None if no run of frames follows the tags at the start."""
+    start = after_tags if begin_at(file, after_tags) else _next_run(file, after_tags, file.size_bytes)
     opening = file.read(start, 256)
     if (first := _frame(opening)) is None:
         return None
     summary = _summary(opening)
-    ticks, end = _count(file, start + first.size_bytes if summary else start)
+    gaps = _Gaps(file, is_adts=not opening[1] & 6)
+    gaps.add(after_tags, start, 0)
+    ticks, end = _count(file, start + first.size_bytes if summary else start, gaps)
+    is_explained = gaps.are_silent
     claimed = (file.size_bytes - start) * first.ticks // first.size_bytes  # As if the bit rate never changed.
     if summary:
         sample_ticks = _TICKS_A_SECOND // first.sample_rate
         lead, tail = summary.lead_samples * sample_ticks, summary.tail_samples * sample_ticks
         # The padding at the end is there only if this is the end that the encoder wrote. Either count can show that.
         whole = summary.frames * first.ticks == ticks or summary.size_bytes == end - start
+        surplus = summary.frames * first.ticks - ticks
+        is_explained &= surplus <= _DOUBT_TICKS_MAX
+        # A player finds the padding by the count of frames. Where that is wrong, it plays it.
+        is_explained &= not (whole and surplus and tail > 2 * _DOUBT_TICKS_MAX)
         ticks -= lead + (tail if whole else 0)
         if summary.frames:
             claimed = max(0, summary.frames * first.ticks - lead - tail)
-    return Length(Fraction(ticks, _TICKS_A_SECOND), "packets", Fraction(claimed, _TICKS_A_SECOND))
+    length = Length(Fraction(ticks, _TICKS_A_SECOND), "packets", Fraction(claimed, _TICKS_A_SECOND))
+    return Counted(
+        length, "aac" if gaps.is_adts else "mp3", file.size_bytes - after_tags - gaps.size_bytes, is_explained
+    )
+
+
+class _Gaps:
+    """The bytes between and after the runs of frames. A player knows no tags there, and looks for frames in them."""
+
+    def __init__(self, file: MediaFile, is_adts: bool) -> None:
+        self.file, self.is_adts = file, is_adts
+        self.size_bytes = self._junk_bytes = self._doubt_ticks = 0
+
+    @property
+    def are_silent(self) -> bool:
+        return self._junk_bytes <= _JUNK_BYTES_MAX and self._doubt_ticks <= _DOUBT_TICKS_MAX
+
+    def add(self, start: int, end: int, ticks_before: int) -> bool:
+        """Tells whether the gap is a tag."""
+        if start >= end:
+            return False
+        self.size_bytes += end - start
+        ending = self.file.read(max(start, end - 160), min(160, end - start))  # An APE tag may have only a footer.
+        is_tag = bool(_TAG.match(self.file.read(start, min(64, end - start)))) or b"APETAGEX" in ending
+        if not is_tag or ticks_before < _CONVINCING_TICKS:
+            self._junk_bytes += end - start
+        for at in _syncs(self.file, start, end):
+            if not self.are_silent:
+                break
+            frame = _frame(header := self.file.read(at, _HEADER_BYTES))
+            if frame and (not is_tag or self._plays(header, at + frame.size_bytes)):
+                self._doubt_ticks += frame.ticks
+        return is_tag
+
+    def _plays(self, header: bytes, end: int) -> bool:
+        """A picture in a tag has lone headers by chance. An MP3 decoder loses those, but not one after another."""
+        if self.is_adts:
+            return not header[1] & 6
+        following = self.file.read(end, _SEARCH_BYTES).lstrip(b"\0")
+        return _frame(following[:_HEADER_BYTES]) is not None
 
 
 def _frame(header: bytes) -> _Frame | None:
@@ -135,7 +200,7 @@ def _summary(frame: bytes) -> _Summary | None:
     return _Summary(fields[0], fields[1], lead + _DECODER_DELAY_SAMPLES, max(0, tail - _DECODER_DELAY_SAMPLES))
 
 
-def _count(file: MediaFile, offset: int) -> tuple[int, int]:
+def _count(file: MediaFile, offset: int, gaps: _Gaps) -> tuple[int, int]:
     """The ticks of all frames from the offset on, and where the last one ends."""
     headers, total, end = _headers(), 0, offset
     while len(block := file.read(offset, _BLOCK_BYTES)) >= _HEADER_BYTES:
@@ -157,22 +222,20 @@ def _count(file: MediaFile, offset: int) -> tuple[int, int]:
         if at:
             end = offset
         if at <= last:
-            offset = _next_run(file, offset)
-            if (frame := _frame(opening := file.read(offset, 256))) and _summary(opening):
+            gap, offset = offset, _next_run(file, offset, file.size_bytes)
+            is_tag = gaps.add(gap, offset, total)
+            if is_tag and (frame := _frame(opening := file.read(offset, 256))) and _summary(opening):
                 offset += frame.size_bytes
     return total, end
 
 
-def _next_run(file: MediaFile, offset: int) -> int:
-    """Steps over tags and damage, as between joined files, to the next frames."""
-    while len(block := file.read(offset, 4096)) >= _HEADER_BYTES:
-        for match in _SYNC_OR_TAG.finditer(block):
-            at = offset + match.start()
-            if size := tag_bytes(file.read(at, 10)):
-                offset = at + size
-                break
-            if begin_at(file, at):
-                return at
-        else:
-            offset += len(block) - 4
-    return file.size_bytes
+def _next_run(file: MediaFile, offset: int, end: int) -> int:
+    """Searches tags and damage, as between joined files, for the next frames. A tag's own size is not believed."""
+    return next((at for at in _syncs(file, offset, end) if begin_at(file, at)), file.size_bytes)
+
+
+def _syncs(file: MediaFile, start: int, end: int) -> Iterator[int]:
+    """Where a frame may begin."""
+    for offset in range(start, min(end, file.size_bytes), _SEARCH_BYTES):
+        for match in _SYNC.finditer(file.read(offset, min(_SEARCH_BYTES, end - offset) + 2)):
+            yield offset + match.start()

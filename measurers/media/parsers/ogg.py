@@ -1,5 +1,7 @@
 """Splits a chained Ogg file into its links. Each has its own codec, sample rate and padding."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 
 from measurers.media.reading import MediaFile, Part
@@ -7,6 +9,8 @@ from measurers.media.reading import MediaFile, Part
 _BLOCK_BYTES = 256 * 1024
 _OPENING_PAGE = b"OggS\0\x02" + bytes(8)  # Begins a stream, at position zero.
 _HEADER_BYTES = 27
+# Every codec opens with two packets of headers. Vorbis, Theora, FLAC and the skeleton stream may have more.
+_LATER_HEADER = re.compile(rb"\x05vorbis|\x82theora|fisbone|[\x01-\x06\x81-\x86]\0")
 
 
 def links(file: MediaFile) -> Iterator[Part]:
@@ -19,6 +23,27 @@ def links(file: MediaFile) -> Iterator[Part]:
         segments = file.read(offset + _HEADER_BYTES, int.from_bytes(file.read(offset + _HEADER_BYTES - 1, 1)))
         page_end = offset + _HEADER_BYTES + len(segments) + sum(segments)
     yield Part(file, start, file.size_bytes)
+
+
+def has_only_headers(link: Part) -> bool:
+    """Whether every byte of the link belongs to a page of headers, as when a recorder starts over."""
+    offset = 0
+    packets: Counter[bytes] = Counter()
+    while header := link.read(offset, _HEADER_BYTES):
+        if not header.startswith(b"OggS"):
+            return False
+        if len(header) < _HEADER_BYTES:
+            break
+        stream, continued = header[14:18], bool(header[5] & 1)
+        segments = link.read(offset + _HEADER_BYTES, header[26])
+        offset += _HEADER_BYTES + header[26]
+        for size_bytes in segments:
+            if size_bytes and not continued:
+                packets[stream] += 1
+                if packets[stream] > 2 and not _LATER_HEADER.match(link.read(offset, 8)):
+                    return False
+            offset, continued = offset + size_bytes, size_bytes == 255
+    return True
 
 
 def _opening_pages(file: MediaFile) -> Iterator[int]:
