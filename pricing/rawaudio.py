@@ -46,8 +46,10 @@ def is_raw(content_type: str) -> bool:
 
 def parse(content_type: str, fallback: str | None = None) -> RawFormat:
     """Takes what the type leaves open from the fallback. Raises BadValue unless that makes a whole format."""
-    given = _stated(fallback) if fallback else {}
-    stated = {"channels": 1} | given | _stated(content_type)
+    stated = _stated(content_type)
+    if fallback and not stated.keys() >= {"bits", "rate"}:
+        stated = _stated(fallback) | stated
+    stated.setdefault("channels", 1)
     for each in (content_type, fallback or ""):
         if _subtype(each) in _USUAL_BITS:
             stated.setdefault("bits", _USUAL_BITS[_subtype(each)])
@@ -81,7 +83,7 @@ def _stated(content_type: str) -> dict[str, int]:
             raise BadValue(f"{brief(parameter.strip())} in {brief(content_type)} is not understood") from None
         if found and stated.setdefault(*found) != found[1]:
             raise BadValue(f"{brief(content_type)} contradicts itself about the {found[0]}")
-    return {"rate": usual_rate, "channels": 1} | stated if usual_rate else stated
+    return {"rate": usual_rate} | stated if usual_rate else stated
 
 
 def _parameter(name: str, value: str) -> tuple[str, int] | None:

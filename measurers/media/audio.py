@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 
 from measurers.media import tracks
 from measurers.media.engines import Demuxer, Frame, Packet, Track
+from measurers.media.parsers import codecs
 from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _FRAME_SECONDS_MAX = Fraction(1, 20)
@@ -16,8 +17,6 @@ _OPENING_PACKETS = 12
 _DRIFT_MAX = Fraction(1, 100)
 _CLAIM_MARGIN = Fraction(1, 4)  # Honest headers count padding and a codec's delay.
 _CHECK_EVERY = 4096
-_VARIABLE_FRAMES = ("opus", "vorbis", "flac")
-_PARSED = ("matroska", "ogg", "flac", "mpegts")
 _PCM = re.compile(r"pcm_(?:[suf](8|16|24|32|64)(?:[lb]e)?|alaw|mulaw)")
 
 
@@ -34,6 +33,8 @@ class _Tally:
     ticks: int = 0
     longest_ticks: int = 0
     """Of any packet but the last."""
+    length_fields: set[int] = field(default_factory=set)
+    """What the packets between the first few and the last say of their own length, where the engine shows them."""
     largest: Packet | None = None
     last: Packet | None = None
     spliced: bool = False
@@ -133,11 +134,7 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
         return None
     if abs((last.pts - first.pts) * track.time_base - (tally.count - 1) * frame) > _DRIFT_MAX:
         return None
-    # Where a codec's frames state their size, that is the packet's duration, however close the timestamps are.
-    # Not so in the containers that only pass on their timestamps: there it takes a decoder to see frames grow.
-    if track.codec in _VARIABLE_FRAMES and demuxer.format not in _PARSED:
-        return None
-    if demuxer.format != "mov" and (tally.longest_ticks - 1) * track.time_base > frame:
+    if not _keeps_its_frames(demuxer, track, tally, frame):
         return None
     if len(frames) > _OPENING_PACKETS or not _holds_no_more(demuxer, track, tally.largest or last, frame):
         return None
@@ -154,9 +151,22 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
     return seconds if frame <= _FRAME_SECONDS_MAX or vouched else None
 
 
+def _keeps_its_frames(demuxer: Demuxer, track: Track, tally: _Tally, frame: Fraction) -> bool:
+    """Whether no later frame is longer than the opening ones. Timestamps cannot show that: a muxer may write any."""
+    if len(tally.length_fields) > 1:
+        return False
+    if track.codec in ("flac", "alac", "opus", "vorbis") and not tally.length_fields:
+        # Then all depends on the packets' durations, which are the codec's own only where a parser has read them.
+        parsed = ("flac", "ogg") if track.codec == "flac" else ("matroska", "mpegts")
+        if demuxer.format not in parsed or track.codec == "alac":
+            return False
+    return demuxer.format == "mov" or (tally.longest_ticks - 1) * track.time_base <= frame
+
+
 def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
     tally, hidden = _Tally([]), False
     ogg, rate, largest_bytes = demuxer.format == "ogg", pcm_bytes_a_second(track), 0
+    fields = None if ogg else codecs.LENGTH_FIELDS.get(track.codec)
     for packet in demuxer.packets(track):
         if packet.is_hidden:
             hidden = bool(tally.count)
@@ -170,6 +180,11 @@ def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
             tally.ticks += ticks
             if ticks > tally.longest_ticks:
                 tally.longest_ticks = ticks
+            if fields and tally.count > 3 and tally.last.content is not None:
+                try:  # noqa: SIM105 (`suppress` costs as much as the rest of the loop)
+                    tally.length_fields.add(fields(memoryview(tally.last.content)))
+                except IndexError:
+                    pass
         if packet.size_bytes > largest_bytes:
             tally.largest, largest_bytes = packet, packet.size_bytes
         tally.count += 1

@@ -33,7 +33,7 @@ class Signature:
 _MAGIC = (
     (rb"....ftyp(?:avis|msf1|hevc)", "heif", ANIMATION, "a HEIF image"),
     (rb"....ftyp(?:avif|hei[cxms]|mif[12])", "heif", IMAGE, "a HEIF image"),
-    (rb"....ftypcrx |IIR[OS]\x08\0|MMOR\0\0|IIU\0.\0\0\0|FUJIFILMCCD-RAW", "raw", IMAGE, "a camera raw image"),
+    (rb"....ftypcrx |IIR[OS]..\0\0|MMOR\0\0|IIU\0..\0\0|FUJIFILMCCD-RAW", "raw", IMAGE, "a camera raw image"),
     (rb"II\x1a\0\0\0HEAPCCDR|FOVb|\0MRM\0", "picture", IMAGE, "a camera raw image"),
     (rb"....(?:ftyp|styp|moov|moof|sidx|emsg|prft)|\0...(?:mdat|wide|free|skip)", "mp4", MOVIE, "an MP4 file"),
     (rb"\x89PNG", "png", ANIMATION, "a PNG image"),

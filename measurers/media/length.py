@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
@@ -14,6 +14,7 @@ from measurers.media.parsers import animations, chunks, mp4_index, mpeg_frames, 
 from measurers.media.reading import Length, MediaFile, OtherKind, Part, Unreadable
 from pricing.task import Kind
 
+_PADDING_SECONDS = Fraction(1, 100)  # A decode that finds no more than this has only kept some padding.
 _RULES = {"audio": audio.length, "video": video.length}
 
 Opener = Callable[[Part, str, ExitStack], Demuxer]
@@ -118,7 +119,8 @@ def _or_what_plays(quick: Length, file: MediaFile, opener: Opener, signatures: S
         if len(signatures) == 1:
             raise
         return _or_what_plays(quick, file, opener, signatures[1:])
-    return replace(played, seconds=max(played.seconds, quick.seconds), claimed=quick.claimed)
+    seconds = played.seconds if played.seconds > quick.seconds + _PADDING_SECONDS else quick.seconds
+    return replace(played, seconds=seconds, claimed=quick.claimed)
 
 
 def _by_engine(file: MediaFile, demuxer: Demuxer, kind: Kind) -> Length:
@@ -145,7 +147,9 @@ def _samples(samples: chunks.Samples, opener: Opener) -> Length:
 def _chain(file: MediaFile, kind: Kind, opener: Opener) -> Length:
     total: Length | None = None
     cause: Exception = Unreadable(f"it holds no {kind} that can be played")
+    is_explained = True
     for link in ogg.links(file):
+        is_explained &= link.end == file.size_bytes or ogg.is_whole(link)
         if ogg.has_only_headers(link):
             continue
         try:
@@ -161,4 +165,7 @@ def _chain(file: MediaFile, kind: Kind, opener: Opener) -> Length:
         file.check_length(total.seconds)
     if total is None:
         raise cause
+    if kind == "audio" and not is_explained:
+        with suppress(Unreadable):  # An engine may refuse a chain as a whole, and then nothing more of it plays.
+            return _or_what_plays(total, file, opener, ("ogg",))
     return total

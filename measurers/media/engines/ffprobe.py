@@ -78,14 +78,15 @@ class Ffprobe:
 
     def _frames_after(self, track: Track, packet: Packet, interval: Fields) -> list[Frame] | None:
         frames: list[Frame] | None = None
-        entries = "packet=size,pos:frame=nb_samples"
+        entries, left_bytes = "packet=size,pos:frame=nb_samples", packet.size_bytes
         with closing(self._probe(select_streams=track.index, show_entries=entries, **interval)) as lines:
             for section, fields in lines:
                 if section == "packet":
-                    if frames is not None:
+                    if frames is not None and left_bytes <= 0:
                         break
-                    if (_number(fields, "pos"), int(fields["size"])) == (packet.offset, packet.size_bytes):
+                    if frames is None and _begins(packet, fields):
                         frames = []
+                    left_bytes -= 0 if frames is None else int(fields["size"])
                 elif section == "frame" and frames is not None:
                     frames.append(Frame(None, int(fields["nb_samples"]), track.sample_rate))
         return frames
@@ -147,6 +148,12 @@ def _copy(part: Part, stack: ExitStack) -> str:
         shutil.copyfileobj(cursor, copy)
     copy.flush()
     return copy.name
+
+
+def _begins(packet: Packet, fields: Fields) -> bool:
+    """A sample that was read from an index may come in pieces. Packets of ffprobe's own may share a position."""
+    is_whole = (_number(fields, "pts"), int(fields["size"])) == (packet.pts, packet.size_bytes)
+    return _number(fields, "pos") == packet.offset and (is_whole or packet.content is not None)
 
 
 def _number(fields: Fields, name: str) -> int | None:

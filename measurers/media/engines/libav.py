@@ -42,17 +42,8 @@ class Libav:
             padding = 0
             if audio and each.has_sidedata("skip_samples"):
                 padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
-            yield Packet(
-                each.pts,
-                each.dts,
-                each.duration or 0,
-                each.size,
-                each.pos,
-                each.is_keyframe,
-                each.is_discard,
-                padding,
-                each,
-            )
+            row = each.pts, each.dts, each.duration or 0, each.size, each.pos, each.is_keyframe, each.is_discard
+            yield tuple.__new__(Packet, (*row, padding, each))  # Half the cost of `Packet(...)`, for each of thousands.
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
         stream = self._stream(track)
@@ -111,15 +102,17 @@ def _track(stream: Stream) -> Track:
 
 def _demux(stream: Stream) -> Iterator["av.Packet[Any]"]:
     container: Any = stream.container
-    with _faults():
-        try:
-            for packet in container.demux(stream):
-                if packet.size or packet.pts is not None:
-                    yield packet
-        except av.FFmpegError as error:
-            # Some demuxers report a cut as damage. It ends playback too; a failed read is the cursor's to raise.
-            if not isinstance(error, av.InvalidDataError) and error.errno != errno.EIO:
-                raise
+    # A sample that an index places outside the file reads as its end. A player gets past one while it probes.
+    for _ in range(2 if container.format.name.startswith("mov") else 1):
+        with _faults():
+            try:
+                for packet in container.demux(stream):
+                    if packet.size or packet.pts is not None:
+                        yield packet
+            except av.FFmpegError as error:
+                # Some demuxers report a cut as damage. It ends playback too; a failed read is the cursor's to raise.
+                if not isinstance(error, av.InvalidDataError) and error.errno != errno.EIO:
+                    raise
 
 
 def _decode(decoder: Any, packet: "av.Packet[Any] | None") -> list[Frame]:

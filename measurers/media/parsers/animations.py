@@ -14,9 +14,10 @@ from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 
 _UNTIMED_FRAME_MS = 100  # What browsers give a frame that states no delay.
 _BLOCK_BYTES = 16 * 1024
+_PNG_CHECKSUM_BYTES = 8  # The pixels' and the chunk's. A frame shows without them.
 _GIF_FRAME = re.compile(rb"!\xf9\x04....\0[,!]|GIF8[79]a", re.DOTALL)
 _GIF_BARE_FRAME = re.compile(rb",.{11}", re.DOTALL)
-_PNG_FRAME = re.compile(rb"\0\0\0\x1afcTL")
+_PNG_FRAME = re.compile(rb"\0\0\0\x1afcTL|\0\0\0\0IEND")
 _WEBP_FRAME = re.compile(rb"ANMF")
 
 
@@ -32,14 +33,14 @@ def length(file: MediaFile, signature: str) -> Length:
 
 
 def _png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
-    animated, delay_ms, complete, end = False, None, False, 0
+    animated, delay_ms, complete, offset, end = False, None, False, 0, 0
     for name, offset, end in png.chunks(file):
         if name == b"acTL":
             animated = True
         elif name in (b"IDAT", b"fdAT"):
             if not animated:
                 break
-            complete = end <= file.size_bytes
+            complete = end - _PNG_CHECKSUM_BYTES <= file.size_bytes
         elif name == b"fcTL" and offset + 32 <= file.size_bytes:
             if complete and delay_ms is not None:
                 yield delay_ms
@@ -48,7 +49,7 @@ def _png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
         elif name == b"IEND":
             break
     else:
-        _check_rest(file, end, _PNG_FRAME)
+        _check_rest(file, end if end <= file.size_bytes else offset + 8, _PNG_FRAME)
     if not animated:
         raise OtherKind("it is a still image")
     if complete and delay_ms is not None:

@@ -100,7 +100,9 @@ def _directories(file: MediaFile, head: bytes) -> Iterator[Directory]:
             if tag in _WANTED and kind in _CODES and values:
                 item = struct.Struct(order + _CODES[kind])
                 wanted = item.size * min(values, 1 if tag == _STRIPS else _DIRECTORIES_MAX)
-                data = field[:wanted] if item.size * values <= len(field) else file.read(*pointer.unpack(field), wanted)
+                data = (
+                    field[:wanted] if item.size * values <= len(field) else file.read(pointer.unpack(field)[0], wanted)
+                )
                 if len(data) == wanted:
                     rows = item.iter_unpack(data)
                     directory[tag] = tuple(row[0] // (row[1] or 1) if kind == 5 else row[0] for row in rows)

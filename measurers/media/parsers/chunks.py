@@ -94,7 +94,8 @@ def samples(file: MediaFile) -> Samples | None:
     if not left_open and any(
         _ends_well(file, layout, at, outer_end) for at in (layout.aligned(stated_end), stated_end)
     ):
-        part = Part(file, 0, file.size_bytes, tuple(mends))
+        padded = stated_end <= outer_end < file.size_bytes and _is_blank(file, outer_end)
+        part = Part(file, 0, outer_end if padded else file.size_bytes, tuple(mends))
         return Samples(part, stated_end - start, stated_end - start, is_explained)
     end = _trailer(file, layout, start)
     if left_open or stated_end > end:  # A player goes on into what looks like a tag, so it may as well be sound.

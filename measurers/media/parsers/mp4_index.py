@@ -13,6 +13,7 @@ from fractions import Fraction
 from itertools import accumulate, chain, pairwise, repeat, starmap
 from operator import add
 
+from measurers.media.parsers.codecs import opus_samples
 from measurers.media.parsers.mp4_boxes import Boxes, Unusual, children, clock, flatten, movie, numbers, rows
 from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 from pricing.task import Kind
@@ -25,7 +26,6 @@ _VIDEO_CODECS = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|a
 _NOT_MEDIA = re.compile(rb"text|tx3g|wvtt|stpp|c[67]08|tmcd|mebx|met[tx]|urim|rtp |mp4s|gpmd|fdsc|camm|rtmd|djmd|dbgi")
 # The most samples that a frame of ALAC or FLAC may have.
 _FRAME_BOUND = re.compile(rb"\0\0\0\x24alac\0{4}(....)|dfLa\0{4}.{6}(..)", re.DOTALL)
-_OPUS_FRAME_SAMPLES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
 _ITUNES_PADDING = re.compile(rb"iTunSMPB.{16} ?[0-9A-F]{8} 0000([0-3][0-9A-F]{3}) 0000([0-3][0-9A-F]{3})", re.DOTALL)
 
 
@@ -169,10 +169,9 @@ def _check_frame_sizes(file: MediaFile, track: Boxes, frame_ticks: int, scale: i
     if bound := _FRAME_BOUND.search(track[b"stsd"]):
         if int.from_bytes(bound[1] or bound[2]) > frame_ticks:
             raise Unusual
-    elif track[b"stsd"][12:16] == b"Opus":
+    elif bytes(track[b"stsd"][12:16]) == b"Opus":
         for offset in _sample_offsets(track):
-            layout, count = file.read(offset, 2).ljust(2, b"\0")  # RFC 6716, section 3.1.
-            if _OPUS_FRAME_SAMPLES[layout >> 3] * (1, 2, 2, count & 63)[layout & 3] * scale > frame_ticks * 48000:
+            if opus_samples(file.read(offset, 2)) * scale > frame_ticks * 48000:
                 raise Unusual
 
 

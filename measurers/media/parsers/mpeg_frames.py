@@ -111,7 +111,7 @@ def count(file: MediaFile, after_tags: int) -> Counted | None:
     opening = file.read(start, 256)
     if (first := _frame(opening)) is None:
         return None
-    summary = _summary(opening)
+    summary = _summary(opening) if start == after_tags else None  # A player does not look for it behind junk.
     gaps = _Gaps(file, is_adts=not opening[1] & 6)
     gaps.add(after_tags, start, 0)
     ticks, end = _count(file, start + first.size_bytes if summary else start, gaps)

@@ -25,6 +25,14 @@ def links(file: MediaFile) -> Iterator[Part]:
     yield Part(file, start, file.size_bytes)
 
 
+def is_whole(link: Part) -> bool:
+    """Whether it is pages from end to end. A page that is cut takes the opening of the next link for its rest."""
+    offset = 0
+    while len(page := link.read(offset, _HEADER_BYTES + 255)) >= _HEADER_BYTES and page.startswith(b"OggS"):
+        offset += _HEADER_BYTES + page[26] + sum(page[_HEADER_BYTES : _HEADER_BYTES + page[26]])
+    return offset == link.end - link.start
+
+
 def has_only_headers(link: Part) -> bool:
     """Whether every byte of the link belongs to a page of headers, as when a recorder starts over."""
     offset = 0

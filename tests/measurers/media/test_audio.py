@@ -107,9 +107,9 @@ def test_an_edit_list_hides_the_start(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
-def test_only_the_first_audio_track_counts(tmp_path, name):
+def test_the_longest_audio_track_counts(tmp_path, name):
     tracks = "-map 0 -map 1 -map 2 -c:v mpeg4 -c:a aac -disposition:a:0 0 -disposition:a:1 default"
-    assert abs(on_both(make(tmp_path / name, pattern(5), noise(2), noise(4), tracks), "audio") - 2) <= TOLERANCE
+    assert abs(on_both(make(tmp_path / name, pattern(5), noise(2), noise(4), tracks), "audio") - 4) <= TOLERANCE
 
 
 @pytest.mark.parametrize("name", ["a.flac", "a.wav", "a.mp3"])

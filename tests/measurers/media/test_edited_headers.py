@@ -85,7 +85,7 @@ def test_samples_that_are_not_pcm_beyond_the_stated_size(tmp_path):
 
 
 @pytest.mark.parametrize("factor", [*FACTORS, 1, 0])
-def test_a_tag_after_wav_samples_is_never_sound(tmp_path, factor):
+def test_a_blank_tag_after_wav_samples_is_no_sound(tmp_path, factor):
     path = make(tmp_path / "a", SOUND, "-f wav")
     path.write_bytes(path.read_bytes() + b"id3 " + struct.pack("<I", 200_000) + bytes(200_000))
     scale(path, b"data", 4, "<I", factor)

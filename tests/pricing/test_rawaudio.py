@@ -1,0 +1,48 @@
+"""Content types of audio without a header."""
+
+import pytest
+
+from pricing import rawaudio
+from pricing.errors import BadValue
+
+
+@pytest.mark.parametrize(
+    ("content_type", "bits", "rate", "channels"),
+    [
+        ("audio/L16;rate=24000", 16, 24000, 1),
+        ('Audio/L24; rate="48000"; channels=2', 24, 48000, 2),
+        ("audio/L8;rate=11025", 8, 11025, 1),
+        ("audio/l16;codec=pcm;rate=24000", 16, 24000, 1),
+        ("audio/pcm;rate=16000", 16, 16000, 1),
+        ("audio/pcm;rate=44100;encoding=pcm_f32le", 32, 44100, 1),
+        ("audio/lpcm; sample-rate=8000; sample-size-bits=16; channel-count=1; is-big-endian=false", 16, 8000, 1),
+        ("audio/basic", 8, 8000, 1),
+        ("audio/PCMU", 8, 8000, 1),
+        ("audio/PCMA;rate=16000", 8, 16000, 1),
+        ("audio/x-mulaw;rate=8000", 8, 8000, 1),
+    ],
+)
+def test_whole_formats(content_type, bits, rate, channels):
+    assert rawaudio.parse(content_type) == rawaudio.RawFormat(bits, rate, channels)
+    assert rawaudio.checked(content_type) == content_type
+
+
+@pytest.mark.parametrize(
+    "content_type",
+    [
+        *("", "pcm", "audio/mpeg;rate=8000", "audio/L16", "audio/x-alaw", "audio/raw;rate=8000"),
+        *("audio/L16;rate=0", "audio/L16;rate=24k", "audio/L16;rate=8000;channels=0", "audio/L16;rate=8000;bits=8"),
+        *("audio/L16;rate=8000;rate=16000", "audio/pcm;rate=8000;codec=opus", "audio/pcm;rate=8000;width=3"),
+    ],
+)
+def test_a_row_option_must_state_a_whole_format(content_type):
+    with pytest.raises(BadValue):
+        rawaudio.checked(content_type)
+
+
+def test_the_row_fills_in_only_what_the_type_leaves_open():
+    row = "audio/L24;rate=48000;channels=2"
+    assert rawaudio.parse("audio/pcm", row) == rawaudio.RawFormat(24, 48000, 2)
+    assert rawaudio.parse("audio/L16;channels=1", row) == rawaudio.RawFormat(16, 48000, 1)
+    assert rawaudio.parse("audio/basic", row) == rawaudio.RawFormat(8, 8000, 1)
+    assert rawaudio.parse("audio/L16;rate=8000", row) == rawaudio.RawFormat(16, 8000, 1)
