@@ -4,7 +4,7 @@ import errno
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import av
@@ -37,10 +37,12 @@ class Libav:
         self.tracks = [_track(stream) for stream in container.streams]
 
     def packets(self, track: Track) -> Generator[Packet, None, None]:
-        audio = track.kind == "audio"
-        for each in _demux(self._stream(track)):
+        """Asking a packet for its padding is slow, and outside Ogg only that of the last is of use."""
+        is_audio, is_ogg = track.kind == "audio", self.format == "ogg"
+        for each, following in pairwise(chain(_demux(self._stream(track)), [None])):
+            assert each is not None
             padding = 0
-            if audio and each.has_sidedata("skip_samples"):
+            if is_audio and (is_ogg or following is None or following.is_discard) and each.has_sidedata("skip_samples"):
                 padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
             row = each.pts, each.dts, each.duration or 0, each.size, each.pos, each.is_keyframe, each.is_discard
             yield tuple.__new__(Packet, (*row, padding, each))  # Half the cost of `Packet(...)`, for each of thousands.

@@ -20,6 +20,7 @@ from pricing.task import Kind
 
 _FRAMES_MAX = 16_000_000
 _SAMPLE_BYTES_MAX = 1024 * 1024
+_BELOW_16, _HIGH_HALF = bytes(range(16)), bytes(value >> 4 for value in range(256))
 _HANDLERS = {b"soun": "audio", b"vide": "video", b"pict": "video", b"auxv": "video"}
 _VIDEO_CODECS = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|ap[c4].|jpeg", re.DOTALL)
 # A player goes by the codec where the handler is none of the above. These are text, time codes and sensor data.
@@ -154,14 +155,27 @@ def _chunk_runs(track: Boxes) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]
 
 def _largest_sample(track: Boxes) -> tuple[int, int, int]:
     """Its number, offset and size. If any sample holds more frames than one, this is the likeliest."""
-    sizes = _sample_sizes(track)
-    number = left = sizes.index(size_bytes := max(sizes))
+    table = track[b"stsz"]
+    alike = int.from_bytes(table[4:8])
+    number = left = 0 if alike else _place_of_largest(bytes(table[12 : 12 + 4 * int.from_bytes(table[8:12])]))
+    size_bytes = alike or struct.unpack_from(">I", table, 12 + 4 * number)[0]
     for (first, per_chunk, _), (after, _, _) in _chunk_runs(track):
         if left < (after - first) * per_chunk and size_bytes <= _SAMPLE_BYTES_MAX:
             chunk, before = divmod(left, per_chunk)
-            return number, _chunk_offsets(track)[first - 1 + chunk] + sum(sizes[number - before : number]), size_bytes
+            within = sum(struct.unpack_from(f">{before}I", table, 12 + 4 * (number - before)))
+            return number, _chunk_offsets(track)[first - 1 + chunk] + within, size_bytes
         left -= (after - first) * per_chunk
     raise Unusual
+
+
+def _place_of_largest(sizes: bytes) -> int:
+    """To within 16 bytes. Reading 170,000 numbers an hour would cost more than all the rest."""
+    blank = bytes(len(sizes) // 4)
+    if sizes[0::4] != blank or sizes[1::4] != blank or (high := sizes[2::4]).translate(None, _BELOW_16):
+        values = struct.unpack(f">{len(blank)}I", sizes)
+        return values.index(max(values))
+    sixteenths = (int.from_bytes(high) << 4 | int.from_bytes(sizes[3::4].translate(_HIGH_HALF))).to_bytes(len(blank))
+    return next(at for value in range(255, -1, -1) if (at := sixteenths.find(value)) >= 0)
 
 
 def _check_frame_sizes(file: MediaFile, track: Boxes, frame_ticks: int, scale: int) -> None:
