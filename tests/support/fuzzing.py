@@ -110,10 +110,16 @@ def longest_stream_seconds(path: Path, kind: str) -> float:
                 with suppress(av.FFmpegError):
                     for frame in packet.decode():
                         if kind == "audio":
-                            sound[packet.stream.index] += frame.samples / frame.sample_rate
+                            sound[packet.stream.index] += frame.samples / _sample_rate(packet, frame)
                         elif frame.pts is not None:
                             shown.setdefault(packet.stream.index, []).append(float(frame.pts * packet.stream.time_base))
     return max([0, *sound.values(), *(max(times) - min(times) for times in shown.values())])
+
+
+def _sample_rate(packet, frame) -> int:
+    """Where the rate rises in an MP3, libav gives a frame the old one. No frame of 1,152 samples is below 32 kHz."""
+    is_mpeg1 = frame.samples == 1152 and packet.stream.codec_context.name.startswith("mp3")
+    return max(frame.sample_rate, 32000) if is_mpeg1 else frame.sample_rate
 
 
 def animation_seconds(data: bytes) -> float:

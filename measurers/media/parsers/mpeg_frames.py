@@ -163,6 +163,10 @@ class _Gaps:
                 self._doubt_ticks += frame.ticks
         return is_tag
 
+    def add_enclosed(self, surplus_ticks: int, counted_ticks: int) -> None:
+        """An ADTS frame's size may take in further frames, which play. A header in a thousand is there by chance."""
+        self._doubt_ticks += max(0, surplus_ticks - counted_ticks // 1000 - _DOUBT_TICKS_MAX // 2)
+
     def _plays(self, header: bytes, end: int) -> bool:
         """A picture in a tag has lone headers by chance. An MP3 decoder loses those, but not one after another."""
         if self.is_adts:
@@ -204,7 +208,7 @@ def _count(file: MediaFile, offset: int, gaps: _Gaps) -> tuple[int, int]:
     """The ticks of all frames from the offset on, and where the last one ends."""
     headers, total, end = _headers(), 0, offset
     while len(block := file.read(offset, _BLOCK_BYTES)) >= _HEADER_BYTES:
-        at, last, size, ticks = 0, len(block) - _HEADER_BYTES, 0, 0
+        at, last, size, ticks, before = 0, len(block) - _HEADER_BYTES, 0, 0, total
         # This is `_frame` written out, since an hour has 138,000 of them.
         while at <= last and block[at] == 0xFF and (entry := headers[block[at + 1] << 8 | block[at + 2]]):
             size, ticks, _ = entry
@@ -218,6 +222,8 @@ def _count(file: MediaFile, offset: int, gaps: _Gaps) -> tuple[int, int]:
             total += ticks
             at += size
         file.check_length(Fraction(total, _TICKS_A_SECOND) - 1)  # Less a second, for padding that is yet to go.
+        if gaps.is_adts and at and (frame := _frame(block[:_HEADER_BYTES])):
+            gaps.add_enclosed(block.count(block[:3], 0, at) * frame.ticks - (total - before), total - before)
         offset += at
         if at:
             end = offset

@@ -79,6 +79,15 @@ def test_frames_that_play_count_wherever_they_are(tmp_path, mp3, wrap, gap):
     assert abs(on_both(path, "audio") - Fraction(2 * len(mp3) * 8, 64000)) <= TOLERANCE
 
 
+def test_an_adts_frame_whose_size_takes_in_the_next_ones(tmp_path):
+    data = bytearray(ffmpeg(noise(3, 48000), "-f adts -"))
+    assert measure(written(tmp_path / "a", data), "audio").method == "packets"
+    starts = [match.start() for match in re.finditer(re.escape(data[:3]), data)]
+    at, size = starts[20], starts[35] - starts[20]
+    data[at + 3 : at + 6] = (int.from_bytes(data[at + 3 : at + 6]) & ~(0x1FFF << 5) | size << 5).to_bytes(3)
+    assert abs(Fraction(measure(written(tmp_path / "a", data), "audio").quantity) - 3) <= TOLERANCE
+
+
 def test_text_before_the_first_frame(tmp_path, mp3):
     path = written(tmp_path / "a", b"Content-Type: audio/mpeg\r\n" * 2000 + mp3)
     assert on_both(path, "audio") == Fraction(len(mp3) * 8, 64000)
