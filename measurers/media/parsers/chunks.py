@@ -98,6 +98,7 @@ def samples(file: MediaFile) -> Samples | None:
         part = Part(file, 0, outer_end if padded else file.size_bytes, tuple(mends))
         return Samples(part, stated_end - start, stated_end - start, is_explained)
     end = _trailer(file, layout, start)
+    is_explained |= end == file.size_bytes  # All that could play is then counted.
     if left_open or stated_end > end:  # A player goes on into what looks like a tag, so it may as well be sound.
         trailer = file.read(end, _TRAILER_BYTES_MAX)
         if len(trailer) - (0 if endless else trailer.count(0)) > _UNHEARD_BYTES:
@@ -125,6 +126,8 @@ def _has_samples_from(file: MediaFile, layout: _Layout, offset: int) -> bool:
             return bool(name)
         if not any(name) and _is_blank(file, offset):
             return False
+        if layout.size_bytes == 8 and end > file.size_bytes > offset + _UNHEARD_BYTES:
+            return True  # A player cannot seek so far, and reads on from here.
         offset = layout.aligned(end)
     return True
 

@@ -103,4 +103,6 @@ def rows(table: memoryview, row: str) -> Iterator[tuple[int, ...]]:
 
 def clock(header: memoryview) -> tuple[int, int]:
     """The ticks a second and the stated duration of a movie or a track."""
+    if header[0] > 1:  # Players read an unknown version as either of the two.
+        raise Unusual
     return struct.unpack_from(">IQ", header, 20) if header[0] else struct.unpack_from(">II", header, 12)

@@ -201,7 +201,8 @@ def _sample_offsets(track: Boxes) -> Iterator[int]:
 
 def _edit(track: Boxes, ticks_per_movie_tick: Fraction) -> tuple[int | None, int]:
     """The stretch of the track that is played. It has no start where there is no edit list."""
-    table = track.get(b"elst")
+    if (table := track.get(b"elst")) and table[0] > 1:
+        raise Unusual
     edits = (edit for edit in rows(table, ">QqI" if table[0] else ">IiI") if edit[1] != -1) if table else iter(())
     if (edit := next(edits, None)) is None:
         return None, 1 << 96
