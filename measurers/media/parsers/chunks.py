@@ -8,11 +8,13 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from measurers.media.reading import MediaFile, Part
+from measurers.media.reading import MediaFile, Part, Unreadable
 
 _CHUNKS_MAX = 1000
 _BLOCK_BYTES = 64 * 1024
 _TRAILER_BYTES_MAX = 1024 * 1024
+_SEEK_BYTES_MAX = 1 << 32  # A longer step may fail, and then a player reads on from where it is.
+_W64_DATA = b"data\xf3\xac\xd3\x11"
 _NAME = re.compile(rb"[ -~]{4}")
 _TRAILER = re.compile(rb"LIST|list|[iI][dD]3 |cue |smpl|bext|iXML|_PMX|JUNK|COMM|COMT|MARK|ANNO|NAME|APPL|pakt|info")
 _APPENDED = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX|RIFF....WAVE|FORM....AIF|riff\x2e\x91|caff\0", re.DOTALL)
@@ -126,10 +128,15 @@ def _has_samples_from(file: MediaFile, layout: _Layout, offset: int) -> bool:
             return bool(name)
         if not any(name) and _is_blank(file, offset):
             return False
-        if layout.size_bytes == 8 and end > file.size_bytes > offset + _UNHEARD_BYTES:
-            return True  # A player cannot seek so far, and reads on from here.
+        if end - offset > _SEEK_BYTES_MAX and layout.name_bytes == 16 and _has_w64_samples(file, offset):
+            raise Unreadable("it has more samples behind a damaged chunk, which only some players reach")
         offset = layout.aligned(end)
     return True
+
+
+def _has_w64_samples(file: MediaFile, offset: int) -> bool:
+    blocks = (file.read(at, _BLOCK_BYTES + len(_W64_DATA)) for at in range(offset, file.size_bytes, _BLOCK_BYTES))
+    return any(_W64_DATA in block for block in blocks)
 
 
 def _is_blank(file: MediaFile, offset: int) -> bool:
