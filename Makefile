@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint surface test-image bench chaos clean
+.PHONY: demo install test lint surface test-image bench chaos fuzz clean
 
 demo: install
 	$(BIN)/taskmeter prices load fixtures/demo/prices.json
@@ -35,6 +35,9 @@ bench: $(VENV)/.installed-test
 
 chaos: $(VENV)/.installed-test
 	$(BIN)/python -m bench.chaos $(ARGS)
+
+fuzz: $(VENV)/.installed-test
+	$(BIN)/python -m bench.fuzz $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -9,6 +9,7 @@ from measurers import FileRef, Files, Measurement, Task
 from measurers.media.selection import each_of_kind
 from measurers.media.streaming import recordings
 from measurers.media.survey import examine
+from measurers.usage import stated
 from pricing.task import Kind
 
 # A header that is this close differs only by padding or rounding, which is not worth a line of evidence.
@@ -24,12 +25,14 @@ def _lengths(meter: str, kind: Kind, named: Sequence[FileRef], task: Task, files
 
 
 class InputAudio:
-    """Measures how long each input's longest audio stream plays."""
+    """Measures how long each input's longest audio stream plays. With no input, it is what the usage states."""
 
     meters = ("input_audio_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("input_audio_seconds", "audio", task.input_files("audio"), task, files)
+        if named := task.input_files("audio"):
+            return _lengths("input_audio_seconds", "audio", named, task, files)
+        return stated.audio_seconds(task)
 
 
 class InputVideo:

@@ -4,7 +4,6 @@ import os
 import selectors
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from fractions import Fraction
@@ -12,6 +11,7 @@ from typing import IO
 
 import ffmpeg
 
+from measurers.files.spool import Spool
 from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
 from measurers.media.reading import Cursor, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
@@ -143,11 +143,11 @@ class Ffprobe:
 
 
 def _copy(part: Part, stack: ExitStack) -> str:
-    copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="taskmeter-"))  # noqa: SIM115
+    copy = stack.enter_context(closing(Spool()))
     with Cursor(part) as cursor:
-        shutil.copyfileobj(cursor, copy)
-    copy.flush()
-    return copy.name
+        shutil.copyfileobj(cursor, copy.file)
+    copy.file.flush()
+    return copy.path
 
 
 def _begins(packet: Packet, fields: Fields) -> bool:
