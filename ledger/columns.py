@@ -73,6 +73,11 @@ def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode("utf-8", "surrogatepass")).hexdigest()
 
 
+def short_digest(text: str) -> str:
+    """It tells texts apart and keeps no secret."""
+    return hashlib.md5(text.encode("utf-8", "surrogatepass"), usedforsecurity=False).hexdigest()[:16]
+
+
 def indexable(name: str) -> str:
     """An id may be any text, but an index of PostgreSQL takes only so much. A long one ends in its digest."""
     return name if len(name) <= _INDEXABLE_LENGTH else f"{name[:200]}…{digest(name)}"

@@ -73,6 +73,15 @@ def in_force(versions: Sequence[Version], at: datetime) -> str:
     return (scheduled_at(versions, at) or NO_PRICES).version
 
 
+def since(versions: Sequence[Version], at: datetime, now: datetime) -> list[str]:
+    """The version in force at that time, and those that have come into force since."""
+    return list(
+        dict.fromkeys(
+            in_force(versions, each) for each in [at, *(v.starts_at for v in versions if at < v.starts_at <= now)]
+        )
+    )
+
+
 def currency(connection: Connection, now: datetime) -> str | None:
     current = scheduled_at(schedule(connection), now)
     return current.currency if current else None

@@ -6,7 +6,7 @@ from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Inte
 
 from ledger.columns import AnyText, Moment, Money, Serial
 
-REVISION = "0002"
+REVISION = "0003"
 
 metadata = MetaData()
 
@@ -38,6 +38,7 @@ tasks = Table(
     Column("totalcost", Money),
     Column("billing", Text),
     _required("record", Text),
+    Column("seal", Text),  # Of the record, so that `audit` notices an edit.
     Column("unsent", Boolean),  # It was settled by a process with no write-back target, and has no message yet.
     CheckConstraint("(state = 'pending') = (batch IS NOT NULL)", name="tasks_pending_in_a_batch"),
     Index("tasks_id", "id", unique=True),
@@ -46,6 +47,22 @@ tasks = Table(
     _partial("tasks_account", "account", "seq", where="account IS NOT NULL"),
     _partial("tasks_unsent", "seq", where="unsent IS NOT NULL"),
     _partial("tasks_token", "token_digest", where="token_digest IS NOT NULL"),
+)
+
+# How a task stood before each correction. Append-only.
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    _required("task_seq", BigInteger),
+    _required("at", Moment),
+    _required("cause", Text),
+    _required("reason", AnyText),
+    _required("state", Text),
+    Column("account", AnyText),
+    _required("billing", Text),
+    Column("record", Text),  # Null where the correction kept it.
+    Index("revisions_task", "task_seq", "id"),
 )
 
 # One row for each RQ job that should exist. The sweeper compares them with what Redis and the workers hold.
@@ -60,6 +77,7 @@ batches = Table(
     _required("tries", Integer),  # How often its files were out of reach.
     _required("losses", Integer),  # How often a worker died while it had claimed it.
     Column("queue", Text),  # The private queue of the command that is waiting for it. Null for the shared one.
+    Column("retry", Text),  # For tasks from review: the price version to try, or "first" for the first that fits.
     Index("batches_due", "due_at"),
     _partial("batches_worker", "worker", where="worker IS NOT NULL"),
 )
@@ -77,7 +95,7 @@ workers = Table(
 # Written by health checks, to show that writing works.
 probes = Table("probes", metadata, Column("host", AnyText, primary_key=True), _required("at", Moment))
 
-# What came by plain RQ and could not be taken. Other ways in have a caller to tell.
+# Conflicts, and whatever came by plain RQ and could not be taken.
 rejections = Table(
     "rejections",
     metadata,
@@ -134,6 +152,13 @@ accounts = Table(
     _required("granted_left", Money),
     Column("closed_month", Text),
     Column("due_at", Moment),  # When a rule that depends on time next applies.
+    Column("folded", Text),
+    Column("credit_limit", Money),
+    Column("lapsed_at", Moment),
+    _required("lapsed_left", Money),
+    Column("period_grant", Money),
+    Column("next_grant", Money),
+    Index("accounts_folded", "folded"),
     _partial("accounts_due", "due_at", where="due_at IS NOT NULL"),
 )
 
@@ -148,6 +173,11 @@ keys = Table(
     Column("quota", Money),
     _required("spent", Money),
     _required("revoked", Boolean),
+    Column("folded", Text),
+    Column("reset", Text),
+    Column("period_start", Moment),
+    _required("period_spent", Money),
+    Index("keys_folded", "folded"),
     Index("keys_account", "account"),
     Index("keys_secret", "secret_digest", unique=True),
 )
@@ -174,6 +204,8 @@ entries = Table(
     _required("tokens", BigInteger),
     Column("ref", AnyText),
     Column("note", AnyText),
+    Column("granted", Money),  # The part of a debit that granted credit paid,
+    Column("lapsed", Money),  # and the part that credit paid which had lapsed but was held.
     _partial("entries_one_charge", "task_seq", where="kind = 'charge'", unique=True),
     _partial("entries_one_ref", "kind", "ref", where="ref IS NOT NULL", unique=True),
     Index("entries_task", "task_seq", "at", "id"),
@@ -193,6 +225,7 @@ holds = Table(
     Column("key", AnyText),
     _required("amount", Money),
     _required("lapses_at", Moment),
+    Column("placed_at", Moment),
     Index("holds_account", "account"),
 )
 

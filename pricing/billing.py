@@ -137,14 +137,12 @@ class Billing(NamedTuple):
 
     @property
     def totalcost(self) -> Decimal | None:
-        """What stands charged: the real amount, less refunds."""
+        """What stands charged: the real amount, less refunds. A correction may have taken it below those."""
         if not self.is_settled:
             return None
-        return (
-            money.add(self.real_amount, self.refunded_amount.copy_negate())
-            if self.refunded_amount
-            else self.real_amount
-        )
+        if not self.refunded_amount:
+            return self.real_amount
+        return max(money.add(self.real_amount, self.refunded_amount.copy_negate()), ZERO)
 
     def on_record(self, record: Json) -> Json:
         """The billed record."""

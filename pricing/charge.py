@@ -1,6 +1,7 @@
 """From list price to what the customer pays."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 
 from pricing import money
@@ -12,8 +13,21 @@ from pricing.meters import Measurement
 from pricing.money import ONE, ZERO
 from pricing.plan import Free
 from pricing.rating import Line, Rated
+from pricing.task import Task
 
-RatingResult = Rated | Free | NeedsReview
+TURNS_TAKEN = "turns_taken"
+
+
+@dataclass(frozen=True, slots=True)
+class Turns:
+    """A session that costs what its turns have taken, as a list price."""
+
+    task: Task
+    amount: Decimal
+    note: str
+
+
+RatingResult = Rated | Turns | Free | NeedsReview
 """Where planning, measuring and rating can end."""
 
 
@@ -24,26 +38,50 @@ def billing_of(result: RatingResult, book: PriceBook, terms: Terms) -> Billing:
         return _review(result, book, ())
     try:
         with money.exact():
-            return _billed(result, book, terms)
+            return _billed(result, book, terms) if isinstance(result, Rated) else _of_turns(result, book, terms)
     except NeedsReview as problem:
-        return _review(problem, book, result.measurements)
+        return _review(problem, book, result.measurements if isinstance(result, Rated) else ())
 
 
-def fixed_charge(code: str, amount: Decimal, note: str, book: PriceBook) -> Billing:
-    """A charge that no row produced: a person's decision, or the turns of a cancelled session."""
+def _of_turns(turns: Turns, book: PriceBook, terms: Terms) -> Billing:
+    entry = book.entry(turns.task.model, turns.task.provider)
+    billing_rate = None if terms.group is None else _group_rate(terms.group, book)
+    discount = _largest_discount(entry.prices if entry else Prices(), terms)
+    charged = fixed_charge(
+        TURNS_TAKEN, turns.amount, turns.note, book, billing_rate, discount if discount.percent else None
+    )
+    return charged._replace(terms=terms)
+
+
+def fixed_charge(
+    code: str,
+    amount: Decimal,
+    note: str,
+    book: PriceBook,
+    billing_rate: Decimal | None = None,
+    discount: Discount | None = None,
+) -> Billing:
+    """A charge that no row produced: a person's decision, or the turns of a session."""
     with money.exact():
-        line = _charged(Line(code, ONE, amount, ONE, (), note), ONE, ZERO)
-    cost = line.origin_amount
+        line = _charged(
+            Line(code, ONE, amount, ONE, (), note),
+            ONE if billing_rate is None else billing_rate,
+            discount.percent if discount else ZERO,
+        )
+        real = line.bill_amount - line.discount_amount
     return Billing(
         "billed",
         None,
         book.currency,
         book.version,
         code,
-        origin_amount=cost,
-        bill_amount=cost,
-        real_amount=cost,
+        origin_amount=line.origin_amount,
+        bill_amount=line.bill_amount,
+        discount_amount=line.discount_amount,
+        real_amount=real,
         lines=[line],
+        billing_rate=billing_rate,
+        discount=discount,
     )
 
 

@@ -1,6 +1,7 @@
 """The operations of more than one step, shared by the command line, the API and the console."""
 
 import secrets
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -12,12 +13,16 @@ from ledger import outbox, prices
 from ledger.accounts import funding, setup, summary
 from ledger.accounts.checks import checked_name
 from ledger.reports import invoices, usage
-from ledger.tasks import admission, corrections, lookup
+from ledger.tasks import admission, corrections, decisions, lookup, revisions
+from ledger.tasks.lookup import Selection
 from ledger.tasks.stored import StoredTask
 from pricing import times
+from pricing.book.merging import merged
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import BadValue, NotFound, brief
+from pricing.plan import suggestion
 from pricing.text.jsontext import Json
+from pricing.wording import bookview
 from taskmeter import customer_view
 from worker.runtime import Runtime
 
@@ -27,6 +32,11 @@ class Receipt:
     stored: StoredTask
     entries: list[Json]
     deliveries: list[outbox.Delivery]
+    revisions: list[Json]
+
+    def billed_record(self) -> Json:
+        record = self.stored.billed_record()
+        return record | {"billing": record["billing"] | {"revisions": self.revisions}} if self.revisions else record
 
 
 def as_shown(runtime: Runtime, stored: StoredTask, account: str | None) -> StoredTask:
@@ -37,7 +47,12 @@ def as_shown(runtime: Runtime, stored: StoredTask, account: str | None) -> Store
 def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Receipt:
     def read(connection: Connection) -> Receipt:
         stored = as_shown(runtime, lookup.get(connection, task_id, account=account), account)
-        return Receipt(stored, usage.of_task(connection, stored.seq), outbox.of_task(connection, stored.seq))
+        # A task may have been moved from another account, which is none of this one's business.
+        entries = [each for each in usage.of_task(connection, stored.seq) if account in (None, each["account"])]
+        revised = [
+            each for each in revisions.of_task(connection, stored.seq) if account in (None, each["was"]["account"])
+        ]
+        return Receipt(stored, entries, outbox.of_task(connection, stored.seq), revised)
 
     return runtime.database.read(read)
 
@@ -69,15 +84,59 @@ def choose_high_usage(runtime: Runtime, name: str, models: list[str]) -> None:
 def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
     life, task_id = timedelta(seconds=runtime.settings.hold_seconds), task_id or f"hold-{secrets.token_hex(8)}"
     checked_name(name, "an account's name")
-    return runtime.database.write(admission.authorize, name, key, task_id, amount, life, times.now()).to_json()
+    return runtime.database.write(
+        admission.authorize, name, key, task_id, amount, life, times.now(), runtime.settings.known_only
+    ).to_json()
 
 
-def retry(runtime: Runtime, task_ids: list[str] | None, book: PriceBook | None) -> list[int]:
+def group_warnings(runtime: Runtime, group: str | None) -> list[str]:
+    """It is set all the same, since its prices may be loaded next."""
+    known = runtime.price_books.at(times.now()).groups
+    if group is None or group.casefold() in map(str.casefold, known):
+        return []
+    nearest = suggestion(group, list(known))
+    return [f"the prices in force have no group {brief(group)}{nearest}, so its tasks will go to review"]
+
+
+def retry(runtime: Runtime, wanted: Selection, book: PriceBook | None) -> list[int]:
     if book:
         runtime.database.write(prices.keep, book)
     return runtime.reports.write(
-        corrections.retry, task_ids, book.version if book else None, times.now(), runtime.private_queue
+        decisions.retry, wanted, book.version if book else None, times.now(), runtime.private_queue
     )
+
+
+def waive(runtime: Runtime, wanted: Selection, reason: str) -> Iterator[str]:
+    """Gives each task's id once it is free."""
+    for task_id in runtime.reports.write(decisions.selected, wanted, "waiting").values():
+        runtime.database.write(decisions.decide, task_id, None, reason, times.now())
+        yield task_id
+
+
+def charge(runtime: Runtime, task_id: str, amount: Decimal, reason: str) -> None:
+    runtime.database.write(decisions.decide, task_id, amount, reason, times.now(), runtime.settings.known_only)
+
+
+def close_session(runtime: Runtime, task_id: str, reason: str) -> None:
+    runtime.database.write(decisions.close_session, task_id, _book_of(runtime, task_id), reason, times.now())
+
+
+def _book_of(runtime: Runtime, task_id: str) -> PriceBook:
+    read = runtime.database.read
+    return runtime.price_books.get(read(lookup.get, task_id).price_version(read(prices.schedule)))
+
+
+def refund(runtime: Runtime, task_id: str, amount: Decimal | None, reason: str, ref: str | None) -> Decimal:
+    """A session that was never finished is closed first, in the same transaction."""
+    book = _book_of(runtime, task_id)
+
+    def change(connection: Connection, now: datetime) -> Decimal:
+        stored = lookup.get(connection, task_id, lock=True)
+        if stored.state == "waiting" and stored.turns_taken:
+            decisions.close_session(connection, task_id, book, reason, now)
+        return corrections.refund(connection, task_id, amount, reason, ref, now)
+
+    return runtime.database.write(change, times.now())
 
 
 def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
@@ -88,10 +147,28 @@ def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
     return runtime.reports.read(invoices.invoice, name, month, now)
 
 
-def load_prices(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None) -> Json:
+def load_prices(
+    runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, *, merge: bool = False
+) -> Json:
+    """Says what differs from the book that was in force at that date, and how many billed tasks that touches."""
+    old = runtime.price_books.at(starts_at or times.now())
+    book = merged(old, book) if merge else book
     loaded = runtime.database.write(prices.load, book, source, starts_at, times.now())
     own = [each for each in price_versions(runtime) if each["version"] == book.version]
-    return max(own, key=lambda each: int(each["number"])) | {"loaded": loaded}
+    version = max(own, key=lambda each: int(each["number"]))
+    differing = {each.model for each in bookview.changes(old, book)}
+    affected = 0
+    if loaded and starts_at:
+        span = (version[end] and times.moment(version[end]) for end in ("from", "until"))
+        counts = runtime.reports.read(lookup.count_by_model, Selection((), None, None, None, *span), ["billed"])
+        affected = sum(count for model, count in counts.items() if differing & {model, ""})
+    return version | {
+        "loaded": loaded,
+        "added": sorted(book.models.keys() - old.models.keys()),
+        "changed": sorted(differing & book.models.keys() & old.models.keys()),
+        "dropped": sorted(old.models.keys() - book.models.keys()),
+        "affectedTasks": affected,
+    }
 
 
 def stored_book(runtime: Runtime, name: str) -> PriceBook:

@@ -33,7 +33,7 @@ def steps(text):
 
 
 @pytest.mark.parametrize(
-    "name", ["README", "tasks", "pricing", "accounts", "operations", pytest.param("http", marks=CURL)]
+    "name", ["README", "tasks", "pricing", "accounts", "corrections", "operations", pytest.param("http", marks=CURL)]
 )
 @pytest.mark.slow
 def test_the_commands_run_and_print_what_is_shown(tmp_path, request, name):

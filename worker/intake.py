@@ -31,7 +31,7 @@ class Intake:
         self, records: Iterable[Arrival | Rejected], folder: Path | None = None
     ) -> Iterator[Accepted | Rejected]:
         """Answers each record in order, and only once it is committed."""
-        origin = Origin(str(folder) if folder else None, self._pinned)
+        origin = Origin(str(folder) if folder else None, self._pinned, self._runtime.settings.known_only)
         for chunk in chunked(records):
             answers = iter(self._store([each for each in chunk if isinstance(each, Arrival)], origin))
             yield from (next(answers) if isinstance(each, Arrival) else each for each in chunk)

@@ -28,14 +28,13 @@ def bill(record: object) -> None:
     with _current_job() as job:
         runner = job.runner
         arrival = taskfile.checked(_exact(record), "plain RQ", runner.runtime.settings)
-        if isinstance(arrival, Arrival):
-            taken = runner.retry_while_unavailable(
-                runner.runtime.database.write, _store_and_claim, arrival, runner.name
-            )
-        else:
-            taken = arrival
-        if isinstance(taken, Rejected):
-            reject(job, str(taken), jsontext.dumps(record))
+        if isinstance(arrival, Rejected):
+            reject(job, str(arrival), jsontext.dumps(record))
+            return
+        taken = runner.retry_while_unavailable(runner.runtime.database.write, _store_and_claim, arrival, runner)
+        if isinstance(taken, Rejected):  # The ledger has kept it.
+            log.error("job refused: %s", taken, extra={"job": job.job_id})
+            job.acknowledge("failed")
             return
         job.acknowledge("finished")
         if taken:
@@ -108,8 +107,9 @@ def _exact(record: object) -> object:
         return error
 
 
-def _store_and_claim(connection: Connection, arrival: Arrival, worker: str) -> Claim | Rejected | None:
-    [answer], new = arrivals.store(connection, [arrival], Origin(), times.now(), worker=worker)
+def _store_and_claim(connection: Connection, arrival: Arrival, runner: BatchRunner) -> Claim | Rejected | None:
+    origin, worker = Origin(known_only=runner.runtime.settings.known_only), runner.name
+    [answer], new = arrivals.store(connection, [arrival], origin, times.now(), worker=worker)
     if isinstance(answer, Rejected):
         return answer
     return claim(connection, new[0].id, worker) if new else None

@@ -62,6 +62,7 @@ class Settings(BaseSettings, Limits):
     writeback_column: str = "totalcost"
     alert_url: Annotated[str | None, _scheme("http", "https")] = Field(None, repr=False)
 
+    unknown_accounts: Literal["open", "refuse"] = "open"
     hold_seconds: int = Field(3600, gt=0, le=10**8)
     api_key: str | None = Field(None, repr=False)
     customer_fields: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
@@ -70,6 +71,10 @@ class Settings(BaseSettings, Limits):
     metrics_port: Annotated[int | None, BeforeValidator(_unless_service_link)] = Field(None, ge=1, le=65535)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
+
+    @property
+    def known_only(self) -> bool:
+        return self.unknown_accounts == "refuse"
 
     @property
     def database(self) -> str:

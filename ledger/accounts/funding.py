@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
+from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection, select
 
 from ledger.accounts.checks import checked_name, checked_reason
@@ -13,8 +14,7 @@ from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS
 from ledger.database import Database
 from ledger.schema import accounts, entries
 from pricing import money
-from pricing.errors import BadValue, Refused, brief
-from pricing.money import ZERO
+from pricing.errors import BadValue, NotFound, Refused, brief
 
 _DUE_AT_ONCE = 200
 
@@ -31,6 +31,18 @@ def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: da
         journal.post(name, "topup", amount, ref=ref)
         account.fund(now)
         return True
+
+
+def reverse(connection: Connection, ref: str, reason: str, now: datetime) -> tuple[str, bool]:
+    """Takes a top-up back. Gives its account, and False if it has been taken back before."""
+    reason, query = checked_reason(reason), select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)
+    if (paid := connection.execute(query).first()) is None:
+        raise NotFound(f"no top-up has the ref {brief(ref)}; `taskmeter usage --type system` shows them")
+    with one_account(connection, now, paid.account) as (journal, _):
+        if booked_before(connection, "reversal", ref, paid.account, None):
+            return paid.account, False
+        journal.post(paid.account, "reversal", paid.house, ref=ref, note=reason)
+        return paid.account, True
 
 
 def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref: str | None, now: datetime) -> bool:
@@ -68,20 +80,30 @@ def reactivate(connection: Connection, name: str, now: datetime) -> None:
 def subscribe(
     connection: Connection, name: str, grant: Decimal | None, every: Literal["month", "year"], now: datetime
 ) -> None:
-    """Starts, changes or, with no grant, ends a subscription. A period that has had its grant gets no second one."""
+    """Starts, changes or, with no grant, ends a subscription. A period is granted no more than its largest plan."""
     if grant is not None and grant <= 0:
         raise BadValue("a grant must be above zero")
     with one_account(connection, now, name) as (journal, account):
-        downgrade = grant is not None and grant < (account.grant_amount or ZERO)
-        account.grant_amount = grant
+        earlier = account.grant_amount or account.period_grant
+        account.grant_amount, account.next_grant = grant, None
         if grant is None:
             return
-        months, period_ends_at = 12 if every == "year" else 1, account.period_ends_at or now
-        if period_ends_at <= now or months != account.grant_months:
-            account.grant_anchor, account.grant_count, account.grant_months = max(period_ends_at, now), 0, months
-        excess = min(account.balance - ROLLOVER_GRANTS * grant, account.granted_left)
-        if downgrade and excess > 0:
-            journal.post(name, "forfeit", -excess, note=f"above the new cap of {ROLLOVER_GRANTS} grants")
+        months, ends_at = 12 if every == "year" else 1, account.period_ends_at or now
+        if ends_at > now and months < account.grant_months:
+            account.grant_amount, account.next_grant = earlier or grant, grant
+            return
+        if ends_at <= now:
+            account.grant_anchor, account.grant_count, account.grant_months = now, 0, months
+        elif months > account.grant_months:  # The year begins with the month that is running.
+            account.grant_anchor, account.grant_count, account.grant_months = (
+                ends_at - relativedelta(months=1),
+                1,
+                months,
+            )
+        if grant < (earlier or account.granted_left / ROLLOVER_GRANTS):
+            journal.apply_cap(account, now)
+        if ends_at > now and account.period_grant:
+            journal.grant(account, now)
         journal.catch_up(account)
 
 

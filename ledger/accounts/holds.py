@@ -5,9 +5,10 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import Connection, bindparam, exists, select
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, select
 
-from ledger.schema import holds
+from ledger.schema import holds, tasks
+from pricing.billing import SETTLED
 from pricing.money import ZERO
 
 _ANY = select(exists().select_from(holds))
@@ -21,17 +22,20 @@ class Hold:
     key: str | None
     amount: Decimal
     lapses_at: datetime
+    placed_at: datetime | None = None
+
+
+def _is_live(now: datetime) -> ColumnElement[bool]:
+    """A hold does not lapse while its task is stored and unsettled."""
+    return (holds.c.lapses_at > now) | exists().where(tasks.c.id == holds.c.task, tasks.c.state.not_in(SETTLED))
 
 
 def live(connection: Connection, account: str, now: datetime) -> list[Hold]:
-    return [
-        Hold(*row)
-        for row in connection.execute(select(holds).where(holds.c.account == account, holds.c.lapses_at > now))
-    ]
+    return [Hold(*row) for row in connection.execute(select(holds).where(holds.c.account == account, _is_live(now)))]
 
 
 def find(connection: Connection, task_id: str, now: datetime) -> Hold | None:
-    row = connection.execute(select(holds).where(holds.c.task == task_id, holds.c.lapses_at > now)).first()
+    row = connection.execute(select(holds).where(holds.c.task == task_id, _is_live(now))).first()
     return None if row is None else Hold(*row)
 
 
@@ -57,4 +61,4 @@ def release(connection: Connection, task_ids: Sequence[str]) -> None:
 
 
 def drop_lapsed(connection: Connection, now: datetime) -> None:
-    connection.execute(holds.delete().where(holds.c.lapses_at <= now))
+    connection.execute(holds.delete().where(~_is_live(now)))

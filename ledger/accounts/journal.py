@@ -7,12 +7,15 @@ from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import outbox, prices
+from ledger.accounts import holds
+from ledger.accounts.credit import paid_with
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
+from ledger.accounts.strangers import Strangers
 from ledger.database.bulk import insert_each, insert_new, update_each
 from ledger.schema import accounts, entries, keys
 from pricing import money, times
@@ -21,11 +24,15 @@ from pricing.money import ZERO
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
-Kind = Literal["charge", "turn", "refund", "topup", "grant", "forfeit", "expiry", "adjustment"]
-CONSUMING = ("charge", "turn", "refund")
+Kind = Literal[
+    "charge", "turn", "refund", "correction", "topup", "reversal", "grant", "forfeit", "expiry", "adjustment"
+]
+CONSUMING = ("charge", "turn", "refund", "correction")
 
+_CAP = f"the cap of {ROLLOVER_GRANTS} grants"
 _QUOTA_ALERT = Decimal("0.8")
 _LOCK = select(accounts).where(accounts.c.name.in_(bindparam("names"))).order_by(accounts.c.name).with_for_update()
+_OF_TASK = select(entries).where(entries.c.task_seq == bindparam("seq")).order_by(entries.c.id)
 _KEYS = select(keys).where(keys.c.name.in_(bindparam("names")))
 
 
@@ -43,6 +50,9 @@ class Use:
 
 
 class Journal:
+    strangers: Strangers
+    """The names that it was asked for and has not opened."""
+
     def __init__(self, connection: Connection, now: datetime) -> None:
         self.now = now
         self.queue: str | None = None
@@ -72,9 +82,12 @@ class Journal:
         With no name the entry is recorded and debits nobody.
         """
         account = Account("", self.now) if name is None else self.accounts[name]
+        if use and account.currency is None and kind in ("charge", "correction"):
+            account.currency = use.currency
         position = account.balance - account.unpaid + change
         balance, unpaid = max(position, ZERO), max(-position, ZERO)
         at = at or (use.at if use else self.now)
+        granted, lapsed = self._kinds_of_credit(account, kind, change, use)
         self._entries.append(
             {
                 "kind": kind,
@@ -93,17 +106,40 @@ class Journal:
                 "tokens": use.tokens if use else 0,
                 "ref": ref,
                 "note": note,
+                "granted": -granted if granted < 0 else None,
+                "lapsed": -lapsed if lapsed < 0 else None,
             }
         )
         shortfall = max(unpaid - account.unpaid, ZERO)
-        granted_change = change if kind == "grant" else min(change, ZERO)
-        account.granted_left = min(max(account.granted_left + granted_change, ZERO), balance)
+        account.granted_left, account.lapsed_left = (
+            min(account.granted_left + granted, balance),
+            account.lapsed_left + lapsed,
+        )
         account.balance, account.unpaid = balance, unpaid
         if use:
             account.spent -= change
             if (key := self.keys.get(use.key or "")) and key.account == name:
                 key.spent -= change
+                if key.reset and key.period_start and use.at >= key.period_start:
+                    key.period_spent -= change
         return shortfall if account.prepaid else ZERO
+
+    def _kinds_of_credit(
+        self, account: Account, kind: Kind, change: Decimal, use: Use | None
+    ) -> tuple[Decimal, Decimal]:
+        """How much of a change is to granted credit, and how much to lapsed. The rest is bought, or owed."""
+        if kind == "grant":
+            return change, ZERO
+        if not (account.grant_anchor or account.lapsed_at) or kind in ("reversal", "forfeit", "expiry"):
+            return ZERO, ZERO
+        if change <= 0:
+            lapsed = max(change, -account.lapsed_left) if use else ZERO
+            return max(change - lapsed, -account.granted_left), lapsed
+        if use is None:
+            return ZERO, ZERO
+        written = self._connection.execute(_OF_TASK, {"seq": use.task_seq}).mappings().all()
+        of_task: list[Any] = [*written, *(each for each in self._entries if each["task_seq"] == use.task_seq)]
+        return paid_with(account, (each for each in of_task if each["account"] == account.name), change)
 
     def currency(self, account: Account) -> str | None:
         """That of the prices in force, until the account has had its first charge."""
@@ -117,20 +153,52 @@ class Journal:
         """Applies the grants and the expiry that have fallen due, each at its own date."""
         while (event := account.next_event()) and event[0] <= self.now:
             at, what = event
-            if what == "grant" and account.grant_amount:
-                room = ROLLOVER_GRANTS * account.grant_amount - account.balance
-                amount = max(min(account.grant_amount, room), ZERO)
-                note = None if amount == account.grant_amount else f"cut by the cap of {ROLLOVER_GRANTS} grants"
-                self.post(account.name, "grant", amount, at=at, note=note)
-                account.grant_count += 1
-                account.fund(at)
+            if what == "grant":
+                if account.next_grant:
+                    account.grant_anchor, account.grant_count, account.grant_months = at, 0, 1
+                    account.grant_amount, account.next_grant = account.next_grant, None
+                    self.apply_cap(account, at)
+                account.period_grant, account.grant_count = None, account.grant_count + 1
+                self.grant(account, at)
             elif what == "expiry":
-                self.post(account.name, "expiry", -account.balance, at=at, note="365 days after the latest top-up")
-                account.expired_at = at
+                account.expired_at = account.lapsed_at = at
+                kept = min(holds.total(holds.live(self._connection, account.name, at)), account.balance)
+                self.post(account.name, "expiry", kept - account.balance, at=at, note="a year after the latest top-up")
+                account.lapsed_left, account.granted_left = kept, ZERO
             else:
                 account.expiry_warned = True
                 if account.balance and account.expires_at and account.expires_at > self.now:
                     self._alert("account.expiring", account, expiresAt=times.iso(account.expires_at))
+        self._drop_lapsed_credit(account)
+
+    def grant(self, account: Account, at: datetime) -> None:
+        """Grants what the plan gives beyond what this period has had."""
+        plan = account.grant_amount or ZERO
+        if (due := plan - (account.period_grant or ZERO)) > 0:
+            amount = max(min(due, ROLLOVER_GRANTS * plan - account.balance), ZERO)
+            notes = ["the difference of an upgrade"] * (due < plan) + [f"cut by {_CAP}"] * (amount < due)
+            self.post(account.name, "grant", amount, at=at, note=", ".join(notes) or None)
+            account.period_grant = plan
+            account.fund(at)
+
+    def apply_cap(self, account: Account, at: datetime) -> None:
+        """For a plan that has become smaller. It takes granted credit only."""
+        excess = min(account.balance - ROLLOVER_GRANTS * (account.grant_amount or ZERO), account.granted_left)
+        if excess > 0:
+            account.granted_left -= excess
+            self.post(account.name, "forfeit", -excess, at=at, note=f"above the new cap of {ROLLOVER_GRANTS} grants")
+
+    def _drop_lapsed_credit(self, account: Account) -> datetime | None:
+        """Takes the lapsed credit that no hold from before the expiry needs. Gives when to look again."""
+        if not (account.lapsed_left and account.lapsed_at):
+            return None
+        live = holds.live(self._connection, account.name, self.now)
+        old = [hold for hold in live if hold.placed_at is None or hold.placed_at < account.lapsed_at]
+        if (excess := account.lapsed_left - holds.total(old)) > 0:
+            account.lapsed_left -= excess
+            self.post(account.name, "forfeit", -excess, note=f"this credit lapsed on {account.lapsed_at:%Y-%m-%d}")
+        # One that its task keeps past its time ends when that is settled, which opens a journal.
+        return min((hold.lapses_at for hold in old if hold.lapses_at > self.now), default=None)
 
     def _alert(self, kind: str, account: Account, **details: str) -> None:
         data = {"account": account.name, "balance": money.fixed(account.balance), **details}
@@ -144,12 +212,13 @@ class Journal:
     def _flush(self) -> None:
         for name, account in self.accounts.items():
             event = account.next_event()
-            account.due_at = event[0] if event else None
+            account.due_at = min(filter(None, [event and event[0], self._drop_lapsed_credit(account)]), default=None)
             if account.alert_below is not None and self._before[name].balance >= account.alert_below > account.balance:
                 self._alert("account.low_balance", account, threshold=money.fixed(account.alert_below))
         for name, key in self.keys.items():
-            if _near_quota(key) and not _near_quota(self._keys_before[name]):
-                details = {"key": name, "spent": money.fixed(key.spent), "quota": money.fixed(key.quota or ZERO)}
+            (before := copy(self._keys_before[name])).catch_up(self.now)
+            if _near_quota(key) and not _near_quota(before):
+                details = {"key": name, "spent": money.fixed(key.quota_used), "quota": money.fixed(key.quota or ZERO)}
                 self._alert("key.quota", self.accounts[key.account], **details)
         insert_each(self._connection, entries, self._entries)
         update_each(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
@@ -160,7 +229,7 @@ class Journal:
 
 
 def _near_quota(key: Key) -> bool:
-    return key.quota is not None and key.spent >= key.quota * _QUOTA_ALERT
+    return key.quota is not None and key.quota_used >= key.quota * _QUOTA_ALERT
 
 
 def _changed(after: Iterable[Account | Key], before: Iterable[Account | Key]) -> list[Json]:
@@ -184,22 +253,30 @@ def open_journal(
     names: Iterable[str | None],
     key_names: Iterable[str | None] = (),
     *,
-    open_unknown: bool = True,
+    known_only: bool = False,
 ) -> Iterator[Journal]:
-    """Locks these accounts and those of these keys, in the order of their names. Lock tasks first, never after."""
+    """Locks these accounts and those of these keys, in the order of their names. Lock tasks first, never after.
+
+    An unknown account is opened, unless it is one of the journal's `strangers`.
+    """
     journal, key_names = Journal(connection, now), list(key_names)
-    wanted = set(filter(None, names)) | {key.account for key in read_keys(connection, key_names).values()}
+    known_keys = read_keys(connection, key_names)
+    wanted = dict.fromkeys([*filter(None, names), *(key.account for key in known_keys.values())])
     journal._lock(wanted)
-    if unknown := sorted(wanted - journal.accounts.keys()):
-        if not open_unknown:
-            raise no_such_account(unknown[0])
-        insert_new(connection, accounts, [asdict(Account(name, now)) for name in unknown])
-        journal._lock(unknown)
+    unknown = [name for name in wanted if name not in journal.accounts]
+    journal.strangers = Strangers(
+        connection, unknown, (each for each in key_names if each not in known_keys), known_only
+    )
+    if new := sorted(name for name in unknown if name not in journal.strangers.accounts):
+        insert_new(connection, accounts, [asdict(Account(name, now)) for name in new])
+        journal._lock(new)
     # An account's lock guards its keys too, so they are read again now that it is held.
     journal.keys = {
-        name: key for name, key in read_keys(connection, key_names).items() if key.account in journal.accounts
+        name: key for name, key in read_keys(connection, known_keys).items() if key.account in journal.accounts
     }
     journal._keys_before = {name: copy(key) for name, key in journal.keys.items()}
+    for key in journal.keys.values():
+        key.catch_up(now)
     for account in journal.accounts.values():
         journal.catch_up(account)
     yield journal
@@ -208,7 +285,7 @@ def open_journal(
 
 @contextmanager
 def one_account(connection: Connection, now: datetime, name: str) -> Iterator[tuple[Journal, Account]]:
-    with open_journal(connection, now, [name], open_unknown=False) as journal:
+    with open_journal(connection, now, [name], known_only=True) as journal:
         if name not in journal.accounts:
             raise no_such_account(name)
         yield journal, journal.accounts[name]

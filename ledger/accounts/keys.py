@@ -6,14 +6,14 @@ from datetime import datetime
 from decimal import Decimal
 from typing import TypedDict
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Select, case, select
 
 from ledger.accounts.checks import checked_name
 from ledger.accounts.journal import one_account, open_journal, read_keys
-from ledger.accounts.model import Key
+from ledger.accounts.model import Key, Reset
 from ledger.columns import digest, money_sum
-from ledger.schema import entries, keys
-from pricing import money
+from ledger.schema import entries, keys, tasks
+from pricing import money, times
 from pricing.errors import BadValue, NotFound, Refused, brief
 from pricing.text.jsontext import Json
 
@@ -22,6 +22,7 @@ class Options(TypedDict, total=False):
     rate_group: str | None
     quota: Decimal | None
     revoked: bool
+    reset: Reset | None
 
 
 def new_secret() -> str:
@@ -48,8 +49,21 @@ def configure(connection: Connection, name: str, options: Options, now: datetime
     with open_journal(connection, now, [], [name]) as journal:
         if name not in journal.keys:
             raise _no_such_key(name)
+        key, reset_before = journal.keys[name], journal.keys[name].reset
         for option, value in options.items():
-            setattr(journal.keys[name], option, value)
+            setattr(key, option, value)
+        if key.reset and key.reset != reset_before:
+            key.period_start = None
+            key.catch_up(now)
+            key.period_spent = connection.execute(_spent_in_period(key)).scalar_one()
+
+
+def _spent_in_period(key: Key) -> Select[Decimal]:
+    """A refund counts in the period of its task."""
+    query = select(money_sum(entries.c.house)).join_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+    used_at = case((entries.c.kind == "turn", entries.c.at), else_=tasks.c.at)
+    in_period = (entries.c.at >= key.period_start, used_at >= key.period_start)
+    return query.where(entries.c.key == key.name, entries.c.account == key.account, *in_period)
 
 
 def describe(connection: Connection, name: str) -> Json:
@@ -68,12 +82,16 @@ def page(connection: Connection, account: str | None, after: str | None = None, 
 
 
 def _described(key: Key) -> Json:
+    key.catch_up(times.now())
     return {
         "name": key.name,
         "account": key.account,
         "group": key.rate_group,
         "quota": None if key.quota is None else money.fixed(key.quota),
         "spent": money.fixed(key.spent),
+        "reset": key.reset,
+        "resetsAt": key.resets_at and times.iso(key.resets_at),
+        "quotaUsed": money.fixed(key.quota_used),
         "state": "revoked" if key.revoked else "active",
     }
 

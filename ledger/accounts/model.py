@@ -1,21 +1,27 @@
 """An account and a key as they stand, and the rules that need nothing else."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Literal
 
 from dateutil.relativedelta import relativedelta
 
+from ledger.columns import short_digest
 from pricing import times
 from pricing.money import ZERO
 from pricing.task import Task, Turn
 from pricing.text import jsontext
 
-CREDIT_LIFE = timedelta(days=365)
+CREDIT_LIFE = relativedelta(years=1)
 EXPIRY_WARNING = timedelta(days=30)
 EXPIRY_GRACE = timedelta(days=7)
 ROLLOVER_GRANTS = 4
+
+Reset = Literal["day", "week", "month"]
+_SPANS = {"day": relativedelta(days=1), "week": relativedelta(weeks=1), "month": relativedelta(months=1)}
 
 
 @dataclass(slots=True)
@@ -49,6 +55,19 @@ class Account:
     """The part of the balance that came from grants. It is spent first, and only it can be lost to the cap."""
     closed_month: str | None = None
     due_at: datetime | None = None
+    credit_limit: Decimal | None = None
+    lapsed_at: datetime | None = None
+    """Its latest expiry. Unlike `expired_at`, it stays when the account is funded again."""
+    lapsed_left: Decimal = ZERO
+    """The part of the balance that has lapsed, and stays only while holds from before the expiry need it."""
+    period_grant: Decimal | None = None
+    """The largest plan that the latest period has been granted."""
+    next_grant: Decimal | None = None
+    """The monthly plan that follows when the paid year ends."""
+    folded: str = ""
+
+    def __post_init__(self) -> None:
+        self.folded = self.folded or folded(self.name)
 
     @property
     def state(self) -> str:
@@ -61,7 +80,7 @@ class Account:
     @property
     def expires_at(self) -> datetime | None:
         """A running subscription keeps the credit alive."""
-        if not self.expires or self.funded_at is None or self.expired_at or self.grant_amount:
+        if not (self.expires and self.prepaid) or self.funded_at is None or self.expired_at or self.grant_amount:
             return None
         return self.funded_at + CREDIT_LIFE
 
@@ -102,6 +121,34 @@ class Key:
     quota: Decimal | None = None
     spent: Decimal = ZERO
     revoked: bool = False
+    reset: Reset | None = None
+    period_start: datetime | None = None
+    period_spent: Decimal = ZERO
+    """On the tasks whose own time is in the period."""
+    folded: str = ""
+
+    def __post_init__(self) -> None:
+        self.folded = self.folded or folded(self.name)
+
+    @property
+    def quota_used(self) -> Decimal:
+        return self.period_spent if self.reset else self.spent
+
+    @property
+    def resets_at(self) -> datetime | None:
+        return self.period_start + _SPANS[self.reset] if self.reset and self.period_start else None
+
+    def catch_up(self, now: datetime) -> None:
+        """Periods are in UTC, and weeks begin on Monday."""
+        if self.reset and (self.resets_at or now) <= now:
+            days_in = {"day": 0, "week": now.weekday(), "month": now.day - 1}[self.reset]
+            self.period_start = now.replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days_in)
+            self.period_spent = ZERO
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only by case or spacing."""
+    return short_digest("".join(unicodedata.normalize("NFKC", name).casefold().split()))
 
 
 def payer_of(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:

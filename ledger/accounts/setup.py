@@ -26,6 +26,7 @@ class Options(TypedDict, total=False):
     concurrency_rule: bool
     alert_below: Decimal | None
     expires: bool
+    credit_limit: Decimal | None
 
 
 def create(connection: Connection, name: str, options: Options, now: datetime) -> None:
@@ -38,11 +39,18 @@ def create(connection: Connection, name: str, options: Options, now: datetime) -
 def configure(connection: Connection, name: str, options: Options, now: datetime) -> None:
     if not 0 <= options.get("discount", 0) <= 100:
         raise BadValue("a discount is a percentage from 0 to 100")
+    if (options.get("credit_limit") or 0) < 0:
+        raise BadValue("a credit limit cannot be negative")
     with one_account(connection, now, name) as (_, account):
-        if options.get("expires") and not account.expires and account.funded_at:
-            account.funded_at = now  # Credit that was bought without an expiry gets a full term.
+        could_expire = account.expires and account.prepaid
         for option, value in options.items():
             setattr(account, option, value)
+        if account.prepaid and options.get("credit_limit") is not None:
+            raise BadValue("a credit limit is for a postpaid account; a prepaid one is bound by its balance")
+        if account.expires and account.prepaid and not could_expire and account.funded_at:
+            account.fund(now)  # Credit that was bought without an expiry gets a full term.
+        if not account.prepaid:
+            account.expired_at = None
 
 
 def choose_high_usage(connection: Connection, name: str, models: list[str], now: datetime) -> None:

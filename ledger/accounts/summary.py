@@ -37,7 +37,7 @@ def _described(connection: Connection, account: Account, currency: str | None, n
             "grant": money.fixed(account.grant_amount),
             "every": "year" if account.grant_months == 12 else "month",
             "renewsAt": times.iso(account.period_ends_at),
-        }
+        } | ({"nextMonthlyGrant": money.fixed(account.next_grant)} if account.next_grant else {})
     return {
         "name": account.name,
         "mode": "prepaid" if account.prepaid else "postpaid",
@@ -53,6 +53,7 @@ def _described(connection: Connection, account: Account, currency: str | None, n
         "discount": money.plain(account.discount),
         "highUsageModels": account.high_usage,
         "alertBelow": None if account.alert_below is None else money.fixed(account.alert_below),
+        "creditLimit": None if account.credit_limit is None or account.prepaid else money.fixed(account.credit_limit),
         "expiresAt": account.expires_at and times.iso(account.expires_at),
         "subscription": subscription,
         "closedMonth": account.closed_month,

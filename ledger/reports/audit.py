@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, ScalarSelect, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, func, select
 
-from ledger.columns import money_sum
+from ledger.columns import money_sum, short_digest
 from ledger.database.bulk import streamed
 from ledger.reports.invoices import INVOICED
-from ledger.schema import accounts, batches, entries, invoices, keys, price_books, tasks
+from ledger.schema import accounts, batches, entries, invoices, keys, price_books, revisions, tasks
 from ledger.tasks.stored import LIGHT, StoredTask
 from pricing import charge, money, plan, rating
 from pricing.billing import Billing, ChargeLine
 from pricing.book.prepared import PriceBook, version_of
 from pricing.errors import TaskmeterError
 from pricing.money import ZERO
+from pricing.task import Outcome
 from pricing.text.jsontext import Json
 
 
@@ -87,26 +88,33 @@ def _tasks(connection: Connection, books: Callable[[str], PriceBook]) -> Iterato
     query = LIGHT.add_columns(
         _sum("house", own, entries.c.account.is_not_distinct_from(tasks.c.account)).label("debited"),
         select(func.count()).where(own, entries.c.kind == "charge").scalar_subquery().label("charges"),
+        _sum("house", own).label("debited_in_all"),
+        exists().where(revisions.c.task_seq == tasks.c.seq, revisions.c.state == "billed").label("was_billed"),
         exists().where(batches.c.id == tasks.c.batch).label("in_batch"),
+        tasks.c.seal,
     )
     for row in streamed(connection, query):
         stored = StoredTask.of(row).whole(connection)
         try:
             with money.exact():
-                problems = list(_task_problems(stored, row.debited, row.charges, books))
+                problems = list(_task_problems(stored, row, books))
         except (TaskmeterError, LookupError, TypeError, ValueError, ArithmeticError) as error:
             problems = [f"it cannot be rated again from its evidence: {error}"]
+        if row.seal != short_digest(stored.record_text):
+            problems.append("its record has been edited")
         if stored.state == "pending" and not row.in_batch:
             problems.append("it is pending, but in no batch")
         yield from (Difference(f"task {stored.id}", problem) for problem in problems)
 
 
-def _task_problems(
-    stored: StoredTask, debited: Decimal, charges: int, books: Callable[[str], PriceBook]
-) -> Iterator[str]:
-    billing = stored.billing
-    if charges != (stored.state == "billed") or billing.state != stored.state:
+def _task_problems(stored: StoredTask, row: Row[*tuple[Any, ...]], books: Callable[[str], PriceBook]) -> Iterator[str]:
+    billing, debited, charges = stored.billing, row.debited, row.charges
+    if charges != (stored.state == "billed" or row.was_billed) or billing.state != stored.state:
         yield f"it is {stored.state}, its evidence says {billing.state}, and it has {charges} charges"
+    elif not _state_fits(stored, books):
+        yield f"it is {stored.state}, which its record gives no cause for"
+    if row.debited_in_all != debited:
+        yield f"other accounts than its own stand debited {money.plain(row.debited_in_all - debited)}"
     if stored.totalcost != (cost := billing.totalcost):
         yield _unequal("totalcost", stored.totalcost, "its evidence says", cost)
     name, owed = ("the turns' total", stored.turns_taken) if cost is None else ("totalcost", cost)
@@ -123,13 +131,21 @@ def _task_problems(
             yield "its lines differ from those that its evidence gives"
 
 
+def _state_fits(stored: StoredTask, books: Callable[[str], PriceBook]) -> bool:
+    if stored.state == "billed" or stored.billing.decision:
+        return True
+    if stored.state == "free":
+        return isinstance(plan.plan(stored.task, books(stored.billing.price_version or "")), plan.Free)
+    unfinished = stored.task.outcome is Outcome.UNFINISHED
+    return unfinished if stored.state == "waiting" else stored.state == "pending" or stored.billing_text is not None
+
+
 def _rated_again(stored: StoredTask, books: Callable[[str], PriceBook]) -> Billing:
     billing = stored.billing
     book = books(billing.price_version or "")
     if billing.price_row is None:
-        return charge.fixed_charge(
-            billing.price_method or "", sum((line.rate for line in billing.lines), ZERO), "", book
-        )
+        amount = sum((line.rate for line in billing.lines), ZERO)
+        return charge.fixed_charge(billing.price_method or "", amount, "", book, billing.billing_rate, billing.discount)
     planned = plan.replanned(stored.task, book, billing)
     result = planned if isinstance(planned, plan.Free) else rating.rate(planned, billing.measurements)
     return charge.billing_of(result, book, billing.terms)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, case, select
+from sqlalchemy import ColumnElement, Connection, case, func, select
 
 from ledger.accounts import summary
 from ledger.accounts.journal import CONSUMING, one_account
 from ledger.columns import money_sum
 from ledger.database.bulk import streamed
 from ledger.schema import entries, invoices, tasks
+from ledger.tasks.revisions import CHARGED_BILLING
 from pricing import money, times
 from pricing.billing import Billing
 from pricing.errors import Refused
@@ -62,7 +63,7 @@ def invoice(connection: Connection, name: str, month: str, now: datetime) -> Jso
     account = summary.describe(connection, name, now)
     sums: dict[tuple[str, str], list[Decimal]] = defaultdict(lambda: [ZERO, ZERO, ZERO])
     task_count = 0
-    billing = case((entries.c.kind == "charge", tasks.c.billing)).label("billing")
+    billing = case((entries.c.kind == "charge", func.coalesce(CHARGED_BILLING, tasks.c.billing))).label("billing")
     query = (
         select(entries.c.kind, entries.c.model, entries.c.house, billing)
         .outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)

@@ -17,10 +17,12 @@ from pricing import money, times
 from pricing.billing import SETTLED
 from pricing.errors import BadValue, Refused, brief
 from pricing.money import ZERO
+from pricing.task import Outcome
 from pricing.text.jsontext import Json
 
 
 class Refusal(IntEnum):
+    UNKNOWN_PAYER = 91
     KEY_REVOKED = 92
     KEY_QUOTA = 93
     SUSPENDED = 94
@@ -55,14 +57,18 @@ def authorize(
     amount: Decimal,
     life: timedelta,
     now: datetime,
+    known_only: bool = False,
 ) -> Answer:
     """Holds the amount until the task of that id settles. Asking again for the same task replaces its hold."""
     if amount < 0:
         raise BadValue("the amount to hold cannot be negative")
     task_id = indexable(task_id)
-    if (stored := lookup.find(connection, task_id, lock=True)) and stored.state in SETTLED:
+    stored = lookup.find(connection, task_id, lock=True)
+    if stored and stored.state in SETTLED and (stored.state, stored.task.outcome) != ("free", Outcome.FAILED):
         raise Refused(f"the task {brief(task_id)} is already {stored.state}; a new run needs a new id")
-    with open_journal(connection, now, [name], [key_name]) as journal:
+    with open_journal(connection, now, [name], [key_name], known_only=known_only) as journal:
+        if doubt := journal.strangers.doubt(name, key_name):
+            return Answer(Refusal.UNKNOWN_PAYER, doubt)
         account, key = journal.accounts[name], journal.keys.get(key_name or "")
         if key and key.account != name:
             raise Refused(f"the key {brief(key.name)} does not belong to the account {brief(name)}")
@@ -71,7 +77,7 @@ def authorize(
         others = [hold for hold in holds.live(connection, name, now) if hold.task != task_id]
         if refused := _funds(journal, account, key, others, amount) or _concurrency(account, others):
             return refused
-        holds.place(connection, hold := Hold(task_id, name, key_name, amount, now + life))
+        holds.place(connection, hold := Hold(task_id, name, key_name, amount, now + life, now))
         return Answer(hold=hold)
 
 
@@ -81,6 +87,8 @@ def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
     if stored.account is None:
         return Answer()
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
+        if doubt := journal.strangers.accounts.get(stored.account):
+            return Answer(Refusal.UNKNOWN_PAYER, doubt)
         others = [hold for hold in holds.live(connection, stored.account, now) if hold.task != stored.id]
         return (
             _funds(journal, journal.accounts[stored.account], journal.keys.get(stored.key or ""), others, ZERO)
@@ -103,9 +111,13 @@ def _funds(journal: Journal, account: Account, key: Key | None, others: list[Hol
         return Answer(Refusal.KEY_REVOKED, "the key is revoked")
     if account.prepaid and (problem := short(account.balance - holds.total(others))):
         return Answer(Refusal.BALANCE, f"the account {problem}")
+    if not account.prepaid and account.credit_limit is not None:
+        left = account.credit_limit + account.balance - account.unpaid - holds.total(others)
+        if problem := short(left):
+            return Answer(Refusal.BALANCE, f"the account's credit limit {problem}")
     if key and key.quota is not None:
         held = holds.total([hold for hold in others if hold.key == key.name])
-        if problem := short(key.quota - key.spent - held):
+        if problem := short(key.quota - key.quota_used - held):
             return Answer(Refusal.KEY_QUOTA, f"the key's quota {problem}")
     return None
 

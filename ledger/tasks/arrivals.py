@@ -1,22 +1,23 @@
 """Storing what arrives: new tasks, repeats, corrections and realtime turns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, exists, select
 
 from ledger.accounts import holds
 from ledger.accounts.journal import Use, open_journal, read_keys
 from ledger.accounts.model import payer_of
-from ledger.columns import digest, indexable
+from ledger.accounts.strangers import Strangers
+from ledger.columns import indexable
 from ledger.database.bulk import insert_each, update_each
-from ledger.schema import tasks
-from ledger.tasks import batches
+from ledger.schema import entries, tasks
+from ledger.tasks import batches, rejections, revisions
 from ledger.tasks.batches import Batch
-from ledger.tasks.stored import BYTES_MAX, COLUMNS, LIGHT, StoredTask
+from ledger.tasks.stored import BYTES_MAX, LIGHT, StoredTask, of_record
 from pricing.billing import SETTLED
 from pricing.errors import BadRecord, Reason, brief
 from pricing.money import ZERO
@@ -24,7 +25,6 @@ from pricing.records import repeats
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Outcome, Task, Turn, parse_task
 from pricing.text import jsontext
-from pricing.text.jsontext import Json
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
 
@@ -37,6 +37,7 @@ class Origin:
     folder: str | None = None
     """Where relative paths start. It is a media root for these tasks."""
     pinned_version: str | None = None
+    known_only: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,7 @@ def store(
             item = each.item
             results.append(intake.turn(item) if isinstance(item, Turn) else intake.task(item, each.text))
         except BadRecord as error:
+            rejections.add(connection, each.item.id, str(error), each.text, now)
             results.append(Rejected(each.place, str(error), each.item.id))
     new_batches = intake.write()
     batches.create(connection, [batch.id for batch in new_batches], now, queued=queued, worker=worker, queue=queue)
@@ -87,6 +89,8 @@ class _Intake:
         self.known = {row.id: StoredTask.of(row) for row in rows}
         self._keys = read_keys(connection, (each.item.key for each in arrivals))
         self._changed: dict[str, None] = {}
+        self._failures: dict[str, StoredTask] = {}
+        self._payers: dict[tuple[str | None, str | None], None] = {}
         self._rises: list[tuple[str, Decimal]] = []
 
     def task(self, task: Task, text: str) -> Result:
@@ -99,31 +103,36 @@ class _Intake:
         ):
             return "repeat"
         received_at = old.received_at if old and old.state != "waiting" else self._now
-        token = task.record.get("socketaccesstoken")
         # Turns that were taken stay with those who paid them until the task is settled.
-        account, key = (old.account, old.key) if old and old.turns_taken else (payer_of(task, self._keys), task.key)
+        turns_taken = old.turns_taken if old and old.state not in SETTLED else ZERO
+        account, key = (old.account, old.key) if old and turns_taken else (payer_of(task, self._keys), task.key)
         new = StoredTask(
             seq=old.seq if old else 0,
             id=indexable(task.id),
             state="pending" if finished else "waiting",
             batch=None,
             received_at=received_at,
-            at=task.happened_at if task.happened_at and not task.impossible_time(self._now) else received_at,
-            model=task.model,
             account=account,
             key=key,
-            token_digest=digest(str(token)) if token else None,
             folder=self._origin.folder or (old.folder if old else None),
             pinned_version=self._origin.pinned_version,
-            turns_taken=old.turns_taken if old else ZERO,
+            turns_taken=turns_taken,
             totalcost=None,
             billing_text=None,
-            record_text=text,
+            **of_record(task, text, received_at, self._now),
         )
         self.known[new.id], self._changed[new.id] = new, None
         return "queued" if finished else "waiting"
 
     def _replaces(self, old: StoredTask, task: Task, text: str) -> bool:
+        if text != old.record_text:
+            if task.outcome is Outcome.FAILED and (
+                old.id in self._failures or revisions.followed_a_failure(self._connection, old.seq)
+            ):
+                return False
+            if repeats.succeeds(task, old.task, old.billing) and not self._was_charged(old):
+                self._failures[old.id] = old
+                return True
         if old.state == "review":
             # The price book or a file may have been mended, so it is tried again, unless that would crash a worker.
             return text != old.record_text or old.billing.reason_code != Reason.MEASURER_CRASHED.code
@@ -131,15 +140,28 @@ class _Intake:
             stands = "is still being billed" if old.state == "pending" else f"is already {old.state}, and that stands"
             raise BadRecord(
                 f"conflict: a record with this id {stands}; this one differs in {', '.join(differing)}. "
-                "Give a new task a new id, or correct a charge with `taskmeter refund`"
+                "Give a new task a new id, or replace the stored record with `taskmeter amend`"
             )
         return old.state == "pending" and self._origin.pinned_version not in (None, old.pinned_version)
+
+    def _was_charged(self, old: StoredTask) -> bool:
+        """A task that a correction has made free is changed only by another."""
+        charge = exists().where(entries.c.task_seq == old.seq, entries.c.kind == "charge")
+        return bool(self._connection.scalar(select(charge)))
 
     def turn(self, turn: Turn) -> Result:
         task_id, payer = indexable(turn.id), payer_of(turn, self._keys)
         if (key := self._keys.get(turn.key or "")) and key.account != payer:
             raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
-        if task_id not in self.known:
+        known = self.known.get(task_id)
+        named = (payer or (known.account if known else None), turn.key)
+        if named not in self._payers:
+            # Those that earlier turns are about to open count as known.
+            names = [*(account for account, _ in self._payers), named[0]]
+            if doubt := Strangers(self._connection, names, [turn.key], self._origin.known_only).doubt(*named):
+                raise BadRecord(f"account: {doubt}")
+            self._payers[named] = None
+        if known is None:
             stub = {"id": turn.id, "status": "task_cost", "model": turn.model, "account": payer, "key": turn.key}
             text = jsontext.dumps({name: value for name, value in stub.items() if value})
             self.task(parse_task(jsontext.loads(text)), text)
@@ -159,12 +181,16 @@ class _Intake:
     def write(self) -> list[Batch]:
         changed = [self.known[task_id] for task_id in self._changed]
         new_batches = _batched([each for each in changed if each.state == "pending" and each.batch is None])
-        replaced = [{"which": each.seq} | _columns(each) for each in changed if each.seq]
+        replaced = [{"which": each.seq} | each.columns() for each in changed if each.seq]
         update_each(self._connection, tasks, "seq", replaced)
         if fresh := [each for each in changed if not each.seq]:
-            insert_each(self._connection, tasks, [_columns(each) for each in fresh])
+            insert_each(self._connection, tasks, [each.columns() for each in fresh])
             for task_id, seq in self._connection.execute(_SEQS, {"ids": [each.id for each in fresh]}):
                 self.known[task_id].seq = seq
+        failures = [replace(old, seq=self.known[old.id].seq) for old in self._failures.values()]
+        revisions.keep(
+            self._connection, failures, "success", "the run had failed, and came again as a success", self._now
+        )
         if self._rises:
             self._debit_turns()
         return new_batches
@@ -189,11 +215,3 @@ def _batched(pending: list[StoredTask]) -> list[Batch]:
         result[-1].task_ids.append(stored.id)
         stored.batch = result[-1].id
     return result
-
-
-_PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
-
-
-def _columns(stored: StoredTask) -> Json:
-    plain = {name: getattr(stored, name) for name in _PLAIN_COLUMNS}
-    return plain | {"billing": stored.billing_text, "record": stored.record_text}

@@ -15,12 +15,13 @@ from ledger.schema import batches, tasks, workers
 from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 
 TASKS_MAX = 200
+FIRST_THAT_FITS = "first"
 
 _CLAIM = (
     batches.update()
     .where(batches.c.id == bindparam("batch"), func.coalesce(batches.c.worker, bindparam("by")) == bindparam("by"))
     .values(worker=bindparam("by"))
-    .returning(batches.c.tries)
+    .returning(batches.c.tries, batches.c.retry)
 )
 _MEMBERS = LIGHT.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
 _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists().where(tasks.c.batch == batches.c.id))
@@ -47,6 +48,7 @@ def create(
     delay: timedelta = timedelta(0),
     tries: int = 0,
     losses: int = 0,
+    retry: str | None = None,
 ) -> None:
     """`queued` says that the caller is about to queue them. Otherwise the sweeper does, once they are due.
 
@@ -54,20 +56,22 @@ def create(
     """
     values = {"created_at": now, "due_at": now + delay, "queued_at": now if queued else None, "worker": worker}
     insert_each(
-        connection, batches, [{"id": each, "queue": queue, "tries": tries, "losses": losses, **values} for each in ids]
+        connection,
+        batches,
+        [{"id": each, "queue": queue, "tries": tries, "losses": losses, "retry": retry, **values} for each in ids],
     )
 
 
-def claim(connection: Connection, batch: str, worker: str, now: datetime) -> tuple[list[StoredTask], int]:
-    """Gives the batch's tasks and its tries so far. There are none if it is done, or claimed by another worker."""
-    tries = connection.scalar(_CLAIM, {"batch": batch, "by": worker})
+def claim(connection: Connection, batch: str, worker: str, now: datetime) -> tuple[list[StoredTask], int, str | None]:
+    """Gives the batch's tasks, `tries` and `retry`. It has no tasks if it is done, or claimed by another worker."""
+    tries, retry = connection.execute(_CLAIM, {"batch": batch, "by": worker}).first() or (None, None)
     members = [] if tries is None else [StoredTask.of(row) for row in connection.execute(_MEMBERS, {"batch": batch})]
     fitting = first_that_fit(connection, members)
     if rest := members[len(fitting) :]:  # A batch of retries is made without a look at its records.
         split_off(connection, batch, [each.seq for each in rest], now)
     elif not members:
         drop_empty(connection, [batch])
-    return fitting, tries or 0
+    return fitting, tries or 0, retry
 
 
 def drop_empty(connection: Connection, ids: Iterable[str]) -> None:
@@ -91,7 +95,7 @@ def split_off(
 ) -> None:
     """Moves some of a batch's tasks into a new one for the sweeper to queue, like the old but for `changes`."""
     old = connection.execute(
-        select(batches.c.queue, batches.c.tries, batches.c.losses).where(batches.c.id == batch)
+        select(batches.c.queue, batches.c.tries, batches.c.losses, batches.c.retry).where(batches.c.id == batch)
     ).first()
     members, new = select(tasks.c.seq).where(tasks.c.seq.in_(seqs), tasks.c.batch == batch), Batch().id
     if old and (locked := connection.scalars(members.order_by(tasks.c.seq).with_for_update()).all()):

@@ -1,23 +1,33 @@
-"""What people decide: refunds, and the fate of tasks in review. Each is always put in the outbox."""
+"""Changes to settled tasks: refunds and revisions. Each is new entries with a reason."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, exists, select
 
 from ledger.accounts.checks import checked_reason
 from ledger.accounts.funding import booked_before
-from ledger.accounts.journal import Use, open_journal
-from ledger.schema import tasks as tasks_table
-from ledger.tasks import batches, lookup
-from ledger.tasks.batches import Batch
-from ledger.tasks.settle import Settlement, payers_journal, post, write_settlements
+from ledger.accounts.journal import Journal, Use, open_journal
+from ledger.columns import short_digest
+from ledger.database.bulk import update_each
+from ledger.schema import entries, tasks
+from ledger.tasks import lookup, revisions
+from ledger.tasks.settle import Settlement, use_of, write_settlements
 from ledger.tasks.stored import StoredTask
-from pricing import charge, money, times
-from pricing.billing import Decision, Terms
-from pricing.book.prepared import NO_PRICES
+from pricing import money
+from pricing.billing import Billing, Periods
 from pricing.errors import BadValue, Refused, brief
-from pricing.plan import Free
+
+_CHARGED = exists().where(entries.c.task_seq == tasks.c.seq, entries.c.kind == "charge").label("charged")
+_LOCK = (
+    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, _CHARGED)
+    .where(tasks.c.seq.in_(bindparam("seqs")))
+    .order_by(tasks.c.seq)
+    .with_for_update(of=tasks)
+)
 
 
 def refund(
@@ -43,47 +53,63 @@ def refund(
     return amount
 
 
-def decide(connection: Connection, task_id: str, amount: Decimal | None, reason: str, now: datetime) -> None:
-    """Settles a task in review at this amount, to which no rate or discount applies. With none, it is waived."""
-    if amount is not None and amount < 0:
-        raise BadValue("a charge cannot be negative")
-    stored, reason = _in_review(connection, task_id), checked_reason(reason)
-    if amount is None:
-        billing = charge.billing_of(Free(f"waived in review: {reason}"), NO_PRICES, Terms())
-    else:
-        billing = charge.fixed_charge("manual", amount, reason, NO_PRICES)
-    with payers_journal(connection, now, [stored]) as journal:
-        account, before = journal.accounts.get(stored.account or ""), stored.billing
-        decided = billing._replace(
-            currency=(account.currency if account else None) or before.currency,
-            price_version=before.price_version,
-            measurements=before.measurements,
-            decision=Decision(before.reason, times.iso(now)),
-        )
-        settlement = post(connection, journal, stored, decided)
-    write_settlements(connection, [settlement], now, write_back=True)
+class Revision(NamedTuple):
+    """A settled task as it was read, and as it should be."""
+
+    old: StoredTask
+    new: StoredTask
+    """With the record and the payer that it is to have."""
+    billing: Billing
+    """With the refunds that stay."""
 
 
-def retry(
-    connection: Connection, task_ids: list[str] | None, version: str | None, now: datetime, queue: str | None = None
-) -> list[int]:
-    """Makes these tasks, or all in review, pending again. With `version` they are pinned to that book."""
-    if task_ids is None:
-        seqs = list(connection.scalars(select(tasks_table.c.seq).where(lookup.IN_REVIEW).with_for_update()))
-    else:
-        seqs = [_in_review(connection, task_id).seq for task_id in dict.fromkeys(task_ids)]
-    pin = {} if version is None else {"pinned_version": version}
-    for start in range(0, len(seqs), batches.TASKS_MAX):
-        batch, members = Batch().id, tasks_table.c.seq.in_(seqs[start : start + batches.TASKS_MAX])
-        connection.execute(
-            tasks_table.update().where(members).values(state="pending", batch=batch, billing=None, **pin)
-        )
-        batches.create(connection, [batch], now, queue=queue)
-    return seqs
+def revise(
+    connection: Connection,
+    wanted: Sequence[Revision],
+    cause: revisions.Cause,
+    reason: str,
+    write_back: bool,
+    now: datetime,
+) -> list[Revision]:
+    """Posts the differences. Gives those that it has left, because their tasks have changed since they were read."""
+    rows = {row.seq: row for row in connection.execute(_LOCK, {"seqs": [each.old.seq for each in wanted]})}
+    fresh: list[Revision] = []
+    stale: list[Revision] = []
+    for each in wanted:
+        row = rows[each.old.seq]
+        same = row.billing == each.old.billing_text and row.seal == short_digest(each.old.record_text)
+        (fresh if same else stale).append(each)
+    sides = [each.old for each in fresh if each.old.state == "billed"]
+    sides += [each.new for each in fresh if each.billing.state == "billed"]
+    with open_journal(connection, now, [side.account for side in sides], [side.key for side in sides]) as journal:
+        settlements = [_post_difference(journal, each, rows[each.old.seq].charged, reason) for each in fresh]
+    revisions.keep(connection, [each.old for each in fresh], cause, reason, now)
+    replaced = [each.new for each in fresh if each.new is not each.old]
+    update_each(connection, tasks, "seq", [{"which": each.seq} | each.columns() for each in replaced])
+    write_settlements(connection, settlements, now, write_back)
+    return stale
 
 
-def _in_review(connection: Connection, task_id: str) -> StoredTask:
-    stored = lookup.get(connection, task_id, lock=True)
-    if stored.state != "review":
-        raise Refused(f"the task {brief(task_id)} is not in review but {stored.state}")
-    return stored
+def _post_difference(journal: Journal, revision: Revision, charged: bool, reason: str) -> Settlement:
+    old, new, billing = revision
+    was, now = old.totalcost or money.ZERO, billing.totalcost or money.ZERO
+    before, after = use_of(old, old.billing, old.key), use_of(new, billing, new.key)
+    short = money.ZERO
+    if billing.state == "billed" and (doubt := journal.strangers.accounts.get(new.account or "")):
+        raise Refused(doubt)
+    if not charged:
+        if billing.state == "billed":
+            short = journal.post(new.account, "charge", -now, after, note=reason)
+    elif old.account == new.account and replace(before, tokens=0) == replace(after, tokens=0):
+        if was != now or after.tokens != before.tokens:
+            difference = replace(after, tokens=after.tokens - before.tokens)
+            short = journal.post(new.account, "correction", was - now, difference, at=journal.now, note=reason)
+        short += old.billing.nonpayment_amount
+    else:  # It moves to another payer, key, model or time, and both sides show that.
+        if old.state == "billed":
+            taken_back = replace(before, tokens=-before.tokens)
+            journal.post(old.account, "correction", was, taken_back, at=journal.now, note=reason)
+        if billing.state == "billed":
+            short = journal.post(new.account, "correction", -now, after, at=journal.now, note=reason)
+    settled = billing._replace(periods=Periods.of(new.at), nonpayment_amount=min(short, now))
+    return Settlement(new, settled, new.account, new.key)

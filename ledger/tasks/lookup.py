@@ -1,6 +1,7 @@
 """Finding stored tasks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
@@ -8,11 +9,10 @@ from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_colum
 
 from ledger.columns import digest, indexable
 from ledger.database import Database
-from ledger.database.bulk import streamed
 from ledger.schema import entries, tasks
 from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 from pricing.billing import SETTLED, Billing
-from pricing.errors import NotFound, brief
+from pricing.errors import BadValue, NotFound, Reason, brief
 from pricing.text import jsontext
 
 # A literal, since neither database would use the partial index for a bound value.
@@ -22,6 +22,38 @@ _RECENT_RUNS = 200
 _LOADED_AT_ONCE = 200
 _BY_SEQ = LIGHT.where(tasks.c.seq.in_(bindparam("seqs")))
 _PENDING_AMONG = select(func.count()).where(tasks.c.seq.in_(bindparam("seqs")), tasks.c.state == "pending")
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """The tasks that meet all that is given."""
+
+    ids: Sequence[str] = ()
+    model: str | None = None
+    account: str | None = None
+    code: str | None = None
+    """A reason for review."""
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def __post_init__(self) -> None:
+        if self.code is not None and self.code not in (codes := [each.code for each in Reason]):
+            raise BadValue(f"{brief(self.code)} is no reason for review; choose from {', '.join(codes)}")
+
+    def clauses(self) -> list[ColumnElement[bool]]:
+        found: list[ColumnElement[bool]] = [tasks.c.id.in_([indexable(each) for each in self.ids])] if self.ids else []
+        equal = {"model": self.model and self.model.strip().casefold(), "account": self.account}
+        found += [tasks.c[column] == value for column, value in equal.items() if value is not None]
+        if self.code:
+            found.append(tasks.c.billing.contains(f'"reasonCode":"{self.code}"', autoescape=True))
+        if self.since:
+            found.append(tasks.c.at >= self.since)
+        if self.until:
+            found.append(tasks.c.at < self.until)
+        return found
+
+
+EVERY = Selection()
 
 
 def find(connection: Connection, task_id: str, *, lock: bool = False) -> StoredTask | None:
@@ -86,9 +118,9 @@ def page_of(
     return page, connection.scalar(select(func.count()).select_from(tasks).where(*where)) or 0
 
 
-def in_review(connection: Connection, after: int = 0, limit: int = 200) -> list[StoredTask]:
+def in_review(connection: Connection, after: int = 0, limit: int = 200, wanted: Selection = EVERY) -> list[StoredTask]:
     """Without their large records. `load_each` gives those."""
-    query = LIGHT.where(IN_REVIEW, tasks.c.seq > after).order_by(tasks.c.seq).limit(limit)
+    query = LIGHT.where(IN_REVIEW, tasks.c.seq > after, *wanted.clauses()).order_by(tasks.c.seq).limit(limit)
     return [StoredTask.of(row) for row in connection.execute(query)]
 
 
@@ -96,13 +128,15 @@ def review_count(connection: Connection) -> int:
     return connection.scalar(select(func.count()).select_from(tasks).where(IN_REVIEW)) or 0
 
 
-def settled(connection: Connection, since: datetime | None, until: datetime | None) -> Iterator[StoredTask]:
-    query = LIGHT.where(tasks.c.state.in_(SETTLED)).order_by(tasks.c.seq)
-    if since:
-        query = query.where(tasks.c.at >= since)
-    if until:
-        query = query.where(tasks.c.at < until)
-    return (StoredTask.of(row).whole(connection) for row in streamed(connection, query))
+def settled(connection: Connection, wanted: Selection, after: int) -> list[StoredTask]:
+    """The next page of them, whole."""
+    query = LIGHT.where(tasks.c.state.in_(SETTLED), tasks.c.seq > after, *wanted.clauses()).order_by(tasks.c.seq)
+    return first_that_fit(connection, map(StoredTask.of, connection.execute(query.limit(_LOADED_AT_ONCE)).all()))
+
+
+def count_by_model(connection: Connection, wanted: Selection, states: Sequence[str]) -> dict[str, int]:
+    query = select(tasks.c.model, func.count()).where(tasks.c.state.in_(states), *wanted.clauses())
+    return {row[0]: row[1] for row in connection.execute(query.group_by(tasks.c.model))}
 
 
 def recent_run_seconds(connection: Connection, model: str) -> list[Decimal]:

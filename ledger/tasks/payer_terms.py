@@ -6,11 +6,12 @@ from sqlalchemy import Connection, select
 
 from ledger.accounts.journal import read_keys
 from ledger.accounts.model import Account, Key, payer_of
+from ledger.accounts.strangers import Strangers
 from ledger.schema import accounts
 from pricing import charge
 from pricing.billing import Billing, Terms
 from pricing.book.prepared import PriceBook
-from pricing.charge import RatingResult
+from pricing.charge import RatingResult, Turns
 from pricing.errors import NeedsReview, Reason, brief
 from pricing.rating import Rated
 from pricing.task import Task
@@ -21,22 +22,34 @@ def billing_for(
 ) -> Billing:
     """Applies the payer's group and discounts. `payer` serves where the task names no account."""
     terms = Terms()
-    if isinstance(result, Rated):
+    if task := task_of(result):
         try:
-            terms = _terms(result.plan.task, book, payer, known, keys)
+            terms = _terms(task, book, payer, known, keys)
         except NeedsReview as problem:
             result = problem
     return charge.billing_of(result, book, terms)
 
 
-def preview(connection: Connection, result: RatingResult, book: PriceBook) -> Billing:
+def task_of(result: RatingResult) -> Task | None:
+    """If it is to be charged."""
+    return result.plan.task if isinstance(result, Rated) else result.task if isinstance(result, Turns) else None
+
+
+def unless_stranger(connection: Connection, result: RatingResult, known_only: bool) -> RatingResult:
+    if task := task_of(result):
+        payer = payer_of(task, read_keys(connection, [task.key]))
+        if doubt := Strangers(connection, [payer], [task.key], known_only).doubt(payer, task.key):
+            return NeedsReview(doubt, Reason.UNKNOWN_PAYER)
+    return result
+
+
+def preview(connection: Connection, result: RatingResult, book: PriceBook, otherwise: str | None = None) -> Billing:
     """The billing that settling would give, with nothing locked or written."""
-    if not isinstance(result, Rated):
+    if (task := task_of(result)) is None:
         return billing_for(result, book, None, {}, {})
-    task = result.plan.task
     keys = read_keys(connection, [task.key])
-    rows = connection.execute(select(accounts).where(accounts.c.name == payer_of(task, keys)))
-    return billing_for(result, book, None, {row.name: Account(**row._mapping) for row in rows}, keys)
+    rows = connection.execute(select(accounts).where(accounts.c.name == payer_of(task, keys, otherwise)))
+    return billing_for(result, book, otherwise, {row.name: Account(**row._mapping) for row in rows}, keys)
 
 
 def _terms(

@@ -1,4 +1,4 @@
-"""Jobs that came by plain RQ and could not be taken. They are kept, since nobody was there to be told."""
+"""Records that conflict with a stored task, and plain-RQ jobs that could not be taken. They are kept for a person."""
 
 from datetime import datetime
 
@@ -39,6 +39,11 @@ def oldest(connection: Connection, limit: int) -> list[Json]:
         select(rejections.c.job, rejections.c.at, rejections.c.problem).order_by(rejections.c.at).limit(limit)
     )
     return [{"job": row.job, "at": times.iso(row.at), "problem": row.problem} for row in rows]
+
+
+def resolve(connection: Connection, body: str) -> None:
+    """Forgets the conflicts that held this very record."""
+    connection.execute(rejections.delete().where(rejections.c.body == body))
 
 
 def remove(connection: Connection, jobs: list[str]) -> None:

@@ -16,15 +16,15 @@ from ledger.accounts.model import payer_of
 from ledger.database.bulk import update_each
 from ledger.schema import entries, tasks
 from ledger.tasks import batches
-from ledger.tasks.payer_terms import billing_for
+from ledger.tasks.payer_terms import billing_for, task_of
+from ledger.tasks.sessions import with_turns
 from ledger.tasks.stored import StoredTask
-from pricing import charge, money
+from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
+from pricing.errors import NeedsReview, Reason
 from pricing.meters import TOKENS
-from pricing.plan import Free
-from pricing.task import Outcome
 from pricing.text import jsontext
 
 _LOCK = (
@@ -55,13 +55,19 @@ class Settlement(NamedTuple):
 
 
 def settle(
-    connection: Connection, rated: Sequence[RatedTask], now: datetime, write_back: bool, queue: str | None = None
+    connection: Connection,
+    rated: Sequence[RatedTask],
+    now: datetime,
+    write_back: bool,
+    queue: str | None = None,
+    known_only: bool = False,
 ) -> list[Settlement]:
     """Gives the tasks that this call settled or sent to review. Its messages are marked with `queue`."""
     ours = _lock_unsettled(connection, rated)
-    with payers_journal(connection, now, [each.stored for each in ours]) as journal:
+    with payers_journal(connection, now, [each.stored for each in ours], known_only) as journal:
         journal.queue = queue
         settlements = [post(connection, journal, each.stored, _billing(each, journal)) for each in ours]
+        release_holds(connection, settlements)
     write_settlements(connection, settlements, now, write_back, queue)
     batches.drop_empty(connection, (each.stored.batch or "" for each in rated))
     return settlements
@@ -80,18 +86,22 @@ def _lock_unsettled(connection: Connection, rated: Sequence[RatedTask]) -> list[
 
 
 def _billing(rated: RatedTask, journal: Journal) -> Billing:
-    stored, result = rated.stored, rated.result
-    if isinstance(result, Free) and stored.turns_taken and stored.task.outcome is Outcome.CANCELLED:
-        return charge.fixed_charge("turns_taken", stored.turns_taken, "the session was cancelled", rated.book)
+    stored, result = rated.stored, with_turns(rated.stored, rated.result)
+    if (task := task_of(result)) and (
+        doubt := journal.strangers.doubt(payer_of(task, journal.keys, stored.account), task.key)
+    ):
+        result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
     return billing_for(result, rated.book, stored.account, journal.accounts, journal.keys)
 
 
 def payers_journal(
-    connection: Connection, now: datetime, locked: Sequence[StoredTask]
+    connection: Connection, now: datetime, locked: Sequence[StoredTask], known_only: bool = False
 ) -> AbstractContextManager[Journal]:
     """Has every account and key that these tasks may debit or credit."""
     names = [name for each in locked for name in (each.account, each.task.account)]
-    return open_journal(connection, now, names, [name for each in locked for name in (each.key, each.task.key)])
+    return open_journal(
+        connection, now, names, [name for each in locked for name in (each.key, each.task.key)], known_only=known_only
+    )
 
 
 def post(connection: Connection, journal: Journal, stored: StoredTask, billing: Billing) -> Settlement:
@@ -101,14 +111,20 @@ def post(connection: Connection, journal: Journal, stored: StoredTask, billing: 
         _reverse_turns(connection, journal, stored)
     if billing.state == "billed":
         account, key = payer_of(stored.task, journal.keys, stored.account), stored.task.key or stored.key
-        if account and journal.accounts[account].currency is None:
-            journal.accounts[account].currency = billing.currency
-        tokens = min(sum(int(each.quantity) for each in billing.measurements if each.meter in TOKENS), _TOKENS_MAX)
-        use = Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, tokens)
-        shortfall = journal.post(account, "charge", -billing.real_amount, use)
+        shortfall = journal.post(account, "charge", -billing.real_amount, use_of(stored, billing, key))
     return Settlement(
         stored, billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
     )
+
+
+def use_of(stored: StoredTask, billing: Billing, key: str | None) -> Use:
+    tokens = min(sum(int(each.quantity) for each in billing.measurements if each.meter in TOKENS), _TOKENS_MAX)
+    return Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, tokens)
+
+
+def release_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:
+    """Before the journal is closed, which takes the lapsed credit that they kept."""
+    holds.release(connection, [each.stored.id for each in settlements if each.billing.is_settled])
 
 
 def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
@@ -126,7 +142,7 @@ def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask)
 def write_settlements(
     connection: Connection, settlements: Sequence[Settlement], now: datetime, write_back: bool, queue: str | None = None
 ) -> None:
-    """Writes each billing to its task. Those that are settled end their holds and get a message.
+    """Writes each billing to its task. Those that are settled get a message.
 
     Without `write_back` they are only marked, which costs less, and a process that has a target makes their messages.
     """
@@ -149,5 +165,4 @@ def write_settlements(
             messages.append((stored.seq, text))
     update_each(connection, tasks, "seq", rows)
     update_each(connection, tasks, "seq", new_payers)
-    holds.release(connection, [each.stored.id for each in settlements if each.billing.is_settled])
     outbox.add(connection, "task", messages, now, queue)

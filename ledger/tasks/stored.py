@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, case, select
 
 from ledger import prices
-from ledger.columns import size_of
+from ledger.columns import digest, short_digest, size_of
 from ledger.schema import tasks
 from pricing.billing import Billing, Periods, State
 from pricing.task import Task, parse_task
@@ -21,7 +21,8 @@ BYTES_MAX = 8 * 1024 * 1024
 """The bound on the records that are held at once. A single record may be larger."""
 
 _SMALL_BYTES_MAX = 16 * 1024
-COLUMNS = [column for column in tasks.c if column.name != "unsent"]
+COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent")]
+_PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
 # Rows come hundreds at a time, so a large record is left out of them and fetched when its turn comes.
 LIGHT = select(
     *COLUMNS[:-1], case((size_of(tasks.c.record) <= _SMALL_BYTES_MAX, tasks.c.record), else_="").label("record")
@@ -70,6 +71,11 @@ class StoredTask:
     def task(self) -> Task:
         return parse_task(self.record)
 
+    @property
+    def to_measure(self) -> Task:
+        """A session's record need not list its turns, if they were taken as they came."""
+        return replace(self.task, turns=[]) if self.turns_taken and not self.task.turns else self.task
+
     @cached_property
     def billing(self) -> Billing:
         if self.billing_text is None:
@@ -83,6 +89,28 @@ class StoredTask:
     def billed_record(self) -> Json:
         billing = self.billing._replace(turns_amount=self.turns_taken) if self.turns_taken else self.billing
         return billing.on_record(self.record)
+
+    def columns(self) -> Json:
+        plain = {name: getattr(self, name) for name in _PLAIN_COLUMNS}
+        return plain | {
+            "billing": self.billing_text,
+            "record": self.record_text,
+            "seal": short_digest(self.record_text),
+        }
+
+    def with_record(self, task: Task, text: str, now: datetime) -> "StoredTask":
+        """The same task, with what its row takes from a record."""
+        return replace(self, **of_record(task, text, self.received_at, now))
+
+
+def of_record(task: Task, text: str, received_at: datetime, now: datetime) -> Json:
+    token = task.record.get("socketaccesstoken")
+    return {
+        "at": task.happened_at if task.happened_at and not task.impossible_time(now) else received_at,
+        "model": task.model,
+        "token_digest": digest(str(token)) if token else None,
+        "record_text": text,
+    }
 
 
 def first_that_fit(connection: Connection, light: Iterable[StoredTask]) -> list[StoredTask]:

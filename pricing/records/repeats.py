@@ -1,12 +1,13 @@
 """Whether a record that comes again is the same task, as far as billing goes."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 from decimal import Decimal
 
 from pricing import fileref
 from pricing.billing import Billing
 from pricing.book import matching
-from pricing.task import Task
+from pricing.task import Outcome, Task
 
 _FIELDS = {
     "model": "model",
@@ -49,6 +50,16 @@ def differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
             name for field, name in compared.items() if _core(getattr(stored, field)) != _core(getattr(newcomer, field))
         )
     )
+
+
+def succeeds(newcomer: Task, stored: Task, billing: Billing) -> bool:
+    """Whether this is the success of a run that had failed, and has cost nothing so far."""
+    unpaid = billing.state in ("free", "pending") and not billing.decision
+    return unpaid and (stored.outcome, newcomer.outcome) == (Outcome.FAILED, Outcome.SUCCEEDED)
+
+
+def same_files(first: Sequence[fileref.FileRef], second: Sequence[fileref.FileRef]) -> bool:
+    return first is second or _core(list(first)) == _core(list(second))
 
 
 def _core(value: object) -> object:

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from pricing.errors import Refused, TaskmeterError
-from taskmeter.cli import accounts, billing, common, keys, operate, prices, reports, review
+from taskmeter.cli import accounts, billing, common, corrections, keys, operate, prices, reports, review
 
 app = typer.Typer(
     help="Measures what finished AI tasks really used, rates it against a price book and charges each task once.",
@@ -24,8 +24,8 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Billing": [billing.bill, billing.enqueue, billing.show, billing.measure, billing.check],
-    "Prices": [prices.quote, prices.simulate, prices.reconcile],
-    "Money": [accounts.refund, reports.usage, reports.invoice, reports.audit],
+    "Prices": [prices.quote, corrections.simulate, prices.reconcile],
+    "Money": [corrections.refund, corrections.rerate, corrections.amend, reports.usage, reports.invoice, reports.audit],
     "Running": [operate.work, operate.serve, operate.status, operate.doctor],
 }
 for _panel, _commands in _COMMANDS.items():

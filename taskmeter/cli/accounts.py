@@ -1,4 +1,4 @@
-"""account …, and refund."""
+"""account …"""
 
 from enum import StrEnum
 from pathlib import Path
@@ -23,13 +23,16 @@ Prepaid = Annotated[
 Group = Annotated[str | None, typer.Option(help="Its billing-rate group; none to clear.")]
 Discount = Annotated[str | None, typer.Option(help="Percent off every charge.")]
 Expiry = Annotated[
-    bool | None, typer.Option("--expiry/--no-expiry", help="Credit lapses 365 days after the latest top-up.")
+    bool | None, typer.Option("--expiry/--no-expiry", help="Credit lapses a year after the latest top-up.")
 ]
 Concurrency = Annotated[
     bool | None,
     typer.Option("--concurrency/--no-concurrency", help="One run at a time for each 10 of balance, up to 250."),
 ]
 AlertBelow = Annotated[str | None, typer.Option(help="Send an alert when the balance falls below this; none to clear.")]
+CreditLimit = Annotated[
+    str | None, typer.Option(help="The most that a postpaid account may owe and hold; none to clear.")
+]
 Ref = Annotated[str | None, typer.Option(help="Books it only once, however often the command is run.")]
 
 _PAGE = 500
@@ -47,6 +50,7 @@ def _options(
     expiry: bool | None,
     concurrency: bool | None,
     alert_below: str | None,
+    credit_limit: str | None,
 ) -> "Options":
     from pricing import money
 
@@ -56,9 +60,17 @@ def _options(
         options["rate_group"] = common.unless_none(group)
     if discount is not None:
         options["discount"] = money.amount(discount.removesuffix("%"))
-    if alert_below is not None:
-        options["alert_below"] = common.unless_none(alert_below) and money.amount(alert_below)
+    for name, amount in {"alert_below": alert_below, "credit_limit": credit_limit}.items():
+        if amount is not None:
+            options[name] = common.unless_none(amount) and money.amount(amount)
     return options  # type: ignore[no-any-return]
+
+
+def warn_of_group(runtime: "Runtime", group: str | None) -> None:
+    from taskmeter import service
+
+    for warning in service.group_warnings(runtime, group):
+        common.complain(f"warning: {warning}")
 
 
 def _show(runtime: "Runtime", name: str, as_json: bool, news: str = "") -> None:
@@ -90,14 +102,19 @@ def create(
     expiry: Expiry = None,
     concurrency: Concurrency = None,
     alert_below: AlertBelow = None,
+    credit_limit: CreditLimit = None,
     as_json: AsJson = False,
 ) -> None:
     """Open an account, postpaid unless you say otherwise."""
     from ledger.accounts import setup
     from pricing import times
 
-    runtime, options = common.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime, options = (
+        common.runtime(),
+        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit),
+    )
     runtime.database.write(setup.create, name, options, times.now())
+    warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, name, as_json)
 
 
@@ -110,14 +127,19 @@ def set_(
     expiry: Expiry = None,
     concurrency: Concurrency = None,
     alert_below: AlertBelow = None,
+    credit_limit: CreditLimit = None,
     as_json: AsJson = False,
 ) -> None:
     """Change an account's terms."""
     from ledger.accounts import setup
     from pricing import times
 
-    runtime, options = common.runtime(), _options(prepaid, group, discount, expiry, concurrency, alert_below)
+    runtime, options = (
+        common.runtime(),
+        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit),
+    )
     runtime.database.write(setup.configure, name, options, times.now())
+    warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, name, as_json)
 
 
@@ -162,6 +184,21 @@ def topup(
     runtime = common.runtime()
     booked = runtime.database.write(funding.top_up, name, money.amount(amount), ref, times.now())
     _show(runtime, name, as_json, "" if booked else f"The payment {ref} was booked before, so nothing has changed.")
+
+
+@app.command()
+def reverse(
+    ref: Annotated[str, typer.Argument(help="The top-up's reference.")],
+    reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")],
+    as_json: AsJson = False,
+) -> None:
+    """Take back a top-up, as for a chargeback. What has been spent of it is then owed."""
+    from ledger.accounts import funding
+    from pricing import times
+
+    runtime = common.runtime()
+    name, booked = runtime.database.write(funding.reverse, ref, reason, times.now())
+    _show(runtime, name, as_json, "" if booked else f"The payment {ref} was taken back before, so nothing has changed.")
 
 
 @app.command(context_settings={"ignore_unknown_options": True})
@@ -270,26 +307,3 @@ def reactivate(name: str, as_json: AsJson = False) -> None:
     runtime = common.runtime()
     runtime.database.write(funding.reactivate, name, times.now())
     _show(runtime, name, as_json)
-
-
-def refund(
-    task_id: Annotated[str, typer.Argument(metavar="ID")],
-    amount: Annotated[str | None, typer.Argument(help="By default, all that is left of the charge.")] = None,
-    reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")] = "no reason given",
-    ref: Ref = None,
-    as_json: AsJson = False,
-) -> None:
-    """Give back a charge, or part of it."""
-    from ledger.tasks import corrections, lookup
-    from pricing import money, times
-    from taskmeter.cli import output
-
-    database, wanted = common.runtime().database, None if amount is None else money.amount(amount)
-    refunded = database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
-    stored = database.read(lookup.get, task_id)
-    if as_json:
-        output.emit(stored.billed_record())
-        return
-    currency = stored.billing.currency
-    news = f"Refunded {output.amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
-    output.say(f"{news}. The totalcost of {task_id} is now {output.amount(stored.totalcost, currency)}.")

@@ -125,7 +125,7 @@ def show(task_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson 
 
     found = service.receipt(common.runtime(), task_id)
     if as_json:
-        output.emit(found.stored.billed_record())
+        output.emit(found.billed_record())
     else:
         receipt.show(found)
 

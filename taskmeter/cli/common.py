@@ -22,6 +22,9 @@ Prices = Annotated[Path | None, typer.Option("--prices", help="Use this price bo
 Workers = Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")]
 Since = Annotated[str | None, typer.Option("--since", "--from", help="From this date or time, in UTC.")]
 Until = Annotated[str | None, typer.Option("--until", "--to", help="Up to this time, or through this day.")]
+Model = Annotated[str | None, typer.Option(help="Only this model's tasks.")]
+Account = Annotated[str | None, typer.Option(help="Only this account's tasks.")]
+TaskIds = Annotated[list[str] | None, typer.Argument(metavar="[ID]...")]
 Month = Annotated[str | None, typer.Option(help="One month, such as 2026-11.")]
 
 _WARNINGS_SHOWN = 10

@@ -1,11 +1,11 @@
 """key create, set, list, revoke and operator."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from taskmeter.cli import common
-from taskmeter.cli.accounts import Group
+from taskmeter.cli.accounts import Group, warn_of_group
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
@@ -17,9 +17,12 @@ app = typer.Typer(help="Give accounts keys, with groups and quotas.", no_args_is
 
 Name = Annotated[str, typer.Argument(help="What tasks give as their key.")]
 Quota = Annotated[str | None, typer.Option(help="The most that the key may spend; none for no limit.")]
+Reset = Annotated[
+    Literal["day", "week", "month", "none"] | None, typer.Option(help="When the quota starts afresh, in UTC.")
+]
 
 
-def _options(group: str | None, quota: str | None) -> "Options":
+def _options(group: str | None, quota: str | None, reset: Reset) -> "Options":
     from pricing import money
 
     options: Options = {}
@@ -27,12 +30,15 @@ def _options(group: str | None, quota: str | None) -> "Options":
         options["rate_group"] = common.unless_none(group)
     if quota is not None:
         options["quota"] = money.amount(quota) if common.unless_none(quota) else None
+    if reset is not None:
+        options["reset"] = None if reset == "none" else reset
     return options
 
 
 def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
     from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.rendering import words
 
     if as_json:
         output.emit_all(found)
@@ -41,7 +47,8 @@ def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
     rows = []
     for key in found:
         spent, quota = (output.amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
-        rows.append([key["name"], key["account"], key["group"], spent, quota or "no limit", key["state"]])
+        limit = f"{quota or 'no limit'} {words.quota_period(key, currencies[key['account']])}".strip()
+        rows.append([key["name"], key["account"], key["group"], spent, limit, key["state"]])
     output.table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
 
 
@@ -51,6 +58,7 @@ def _change(name: str, options: "Options", as_json: bool) -> None:
 
     runtime = common.runtime()
     runtime.database.write(keys.configure, name, options, times.now())
+    warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, [runtime.database.read(keys.describe, name)], as_json)
 
 
@@ -60,6 +68,7 @@ def create(
     account: Annotated[str, typer.Option(help="The account that pays.")],
     group: Group = None,
     quota: Quota = None,
+    reset: Reset = None,
     as_json: AsJson = False,
 ) -> None:
     """Make a key. Its secret, which reads its account over HTTP, is shown once."""
@@ -68,7 +77,8 @@ def create(
     from taskmeter.cli import output
 
     runtime = common.runtime()
-    secret = runtime.database.write(keys.create, name, account, _options(group, quota), times.now())
+    secret = runtime.database.write(keys.create, name, account, _options(group, quota, reset), times.now())
+    warn_of_group(runtime, group and common.unless_none(group))
     _show(runtime, [runtime.database.read(keys.describe, name) | {"secret": secret}], as_json)
     if not as_json:
         output.say()
@@ -76,9 +86,9 @@ def create(
 
 
 @app.command("set")
-def set_(name: Name, group: Group = None, quota: Quota = None, as_json: AsJson = False) -> None:
+def set_(name: Name, group: Group = None, quota: Quota = None, reset: Reset = None, as_json: AsJson = False) -> None:
     """Change a key's group or quota."""
-    _change(name, _options(group, quota), as_json)
+    _change(name, _options(group, quota, reset), as_json)
 
 
 @app.command()

@@ -113,7 +113,7 @@ def status(
                 ("In review", output.counted(report["review"], "task")),
                 (
                     "Refused",
-                    f"{output.counted(report['rejected'], 'job')}; see `taskmeter review rejected`"
+                    f"{output.counted(report['rejected'], 'record')}; see `taskmeter review rejected`"
                     * bool(report["rejected"]),
                 ),
                 ("", f"Redis had lost {report['lostJobs']:,} of them" * bool(report["lostJobs"])),

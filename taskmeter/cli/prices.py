@@ -1,4 +1,4 @@
-"""prices load, check, list, show, diff and schema; quote, simulate and reconcile."""
+"""prices load, check, list, show, diff and schema; quote and reconcile."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +7,7 @@ import typer
 
 from pricing.errors import NotFound, brief
 from taskmeter.cli import common
-from taskmeter.cli.common import AsJson, Encoding, Month, Prices, Since, TaskFiles, Until
+from taskmeter.cli.common import AsJson, Encoding, Prices, TaskFiles
 
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
@@ -25,10 +25,11 @@ _SHOWN_MAX = 100
 def load(
     path: BookFile,
     starts: Annotated[str | None, typer.Option("--from", help="In force from this date; by default from now.")] = None,
+    merge: Annotated[bool, typer.Option("--merge", help="Keep the models that the file does not name.")] = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
-    """Add a price version. Charges that were made under earlier ones never change."""
+    """Add a price version. Charges that were made already change only by `rerate`."""
     from pricing import times
     from taskmeter import service
     from taskmeter.cli import output
@@ -36,14 +37,26 @@ def load(
 
     runtime, book = common.runtime(), common.book(path, encoding)
     assert book
-    result = service.load_prices(runtime, book, path.name, times.moment(starts) if starts else None)
+    result = service.load_prices(runtime, book, path.name, times.moment(starts) if starts else None, merge=merge)
     if as_json:
         output.emit(result)
     elif not result["loaded"]:
-        output.say(f"Version {book.version} is in force already, so nothing was loaded.")
+        output.say(f"Version {result['version']} is in force already, so nothing was loaded.")
     else:
         models = output.counted(result["models"], "model")
-        output.say(f"Loaded version {book.version} with {models}, in force {words.span(result)}.")
+        output.say(f"Loaded version {result['version']} with {models}, in force {words.span(result)}.")
+        for change, style in (("added", ""), ("changed", ""), ("dropped", "yellow")) if result["number"] > 1 else ():
+            if names := result[change]:
+                output.say(f"{change.title()} {output.counted(len(names), 'model')}: {words.listed(names)}.", style)
+        if result["dropped"]:
+            remedy = "load the earlier book again, and then this file with --merge"
+            output.say(f"The tasks of dropped models will go to review. To keep them, {remedy}.", "yellow")
+        if result["affectedTasks"]:
+            tasks = output.counted(result["affectedTasks"], "billed task")
+            output.say(
+                f"It would affect {tasks}. Nothing is corrected yet; `taskmeter rerate` shows what would change.",
+                "yellow",
+            )
 
 
 @app.command()
@@ -210,51 +223,6 @@ def quote(
     )
     if amount is not None:
         output.say(words.budget(answer, billing.currency))
-
-
-def simulate(
-    prices: Annotated[Path, typer.Option(help="The new price book.")],
-    since: Since = None,
-    until: Until = None,
-    month: Month = None,
-    as_json: AsJson = False,
-    encoding: Encoding = None,
-) -> None:
-    """Show what past tasks would have cost under another book. No money moves."""
-    from collections import defaultdict
-    from decimal import Decimal
-
-    from taskmeter import service
-    from taskmeter.cli import output
-    from worker.whatif import simulate as simulation
-
-    book, rows, unrated = common.book(prices, encoding), defaultdict(list), 0
-    assert book
-    currency = book.currency
-    for row in simulation.simulate(common.runtime(), book, *service.period(since, until, month)):
-        unrated += row["type"] == "unrated"
-        if as_json:
-            output.emit(row)
-        elif row["type"] != "unrated":
-            percent = f"{Decimal(row['change']) * 100 / Decimal(row['old']):+.1f} %" if row["old"] != "0" else ""
-            figures = [
-                output.amount(row["old"], currency),
-                output.amount(row["new"], currency),
-                output.signed(row["change"], currency),
-            ]
-            rows[row["type"]].append(
-                [row.get(row["type"], "Total") or "(none)", f"{row['tasks']:,}", *figures, percent]
-            )
-        elif unrated <= _SHOWN_MAX:
-            rows["unrated"].append([row["id"], row["model"], row["reason"]])
-    if not as_json:
-        for kind in ("model", "account"):
-            output.table([kind.title(), "Tasks>", "Was>", "Would be>", "Change>", ">"], rows[kind], rows["total"][0])
-            output.say()
-        if unrated:
-            output.table(["Not rated", "Model", "Why"], rows["unrated"])
-            output.say(f"Left out of both sums: {output.counted(unrated, 'task')}.", "yellow")
-    raise typer.Exit(1 if unrated else 0)
 
 
 def reconcile(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:

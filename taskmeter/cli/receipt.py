@@ -43,14 +43,20 @@ def show(receipt: "Receipt") -> None:
         output.say()
         steps(billing)
         output.say(f"Total: {output.amount(stored.totalcost, currency)}", "bold")
+    for done, was, sums in map(words.revision, receipt.revisions):
+        output.say()
+        output.say(done, "yellow")
+        for line in (was, *sums):
+            output.say(f"  {line}")
     if any(entry["account"] for entry in receipt.entries):
         output.say()
         output.table(
-            ["Entry", "Kind", "Balance>", "Owed>", "Note"],
+            ["Entry", "Kind", "Account", "Balance>", "Owed>", "Note"],
             [
                 [
                     entry["entry"],
                     entry["kind"],
+                    entry["account"],
                     *(output.signed(entry[name], entry["currency"]) for name in ("balanceChange", "unpaidChange")),
                     entry["note"],
                 ]

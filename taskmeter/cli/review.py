@@ -1,48 +1,90 @@
-"""review list, retry, waive, charge and rejected."""
+"""review list, retry, waive, charge, close and rejected."""
 
-from typing import Annotated
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import BadValue
 from taskmeter.cli import common
-from taskmeter.cli.common import AsJson, Encoding, Prices
+from taskmeter.cli.common import Account, AsJson, Encoding, Model, Prices, TaskIds
+
+if TYPE_CHECKING:
+    from ledger.tasks.lookup import Selection
+    from worker.runtime import Runtime
 
 app = typer.Typer(help="Work off the tasks that wait for review.", no_args_is_help=True)
 
 TaskId = Annotated[str, typer.Argument(metavar="ID")]
 Reason = Annotated[str, typer.Option(help="Why; it is kept with the task.")]
+Every = Annotated[bool, typer.Option("--all", help="Every task in review.")]
+Code = Annotated[str | None, typer.Option(help="Only tasks with this reason code, such as no_price.")]
 
 _SHOWN_MAX = 200
+_IDS_SHOWN = 5
+
+
+@dataclass(slots=True)
+class _Cause:
+    reason: str | None
+    remedy: str | None
+    count: int = 0
+    ids: list[str] = field(default_factory=list)
 
 
 @app.command("list")
-def list_(as_json: AsJson = False) -> None:
-    """List the tasks in review, each with its reason."""
+def list_(
+    task_ids: TaskIds = None, code: Code = None, model: Model = None, account: Account = None, as_json: AsJson = False
+) -> None:
+    """List the tasks in review, grouped by cause. --json gives each task."""
     from ledger.tasks import lookup, rejections
     from taskmeter.cli import output
 
-    database = common.runtime().database
-    page = database.read(lookup.in_review, limit=_SHOWN_MAX)
-    if as_json:
-        while page:
+    database, wanted = common.runtime().database, lookup.Selection(task_ids or (), model, account, code)
+    causes: dict[tuple[str, str], _Cause] = {}
+    after = 0
+    while page := database.read(lookup.in_review, after, wanted=wanted):
+        after = page[-1].seq
+        if as_json:
             output.emit_all(each.billed_record() for each in lookup.load_each(database, [each.seq for each in page]))
-            page = database.read(lookup.in_review, page[-1].seq)
+        for each in page:
+            billing = each.billing
+            cause = causes.setdefault((billing.reason_code or "", each.model), _Cause(billing.reason, billing.remedy))
+            cause.count += 1
+            cause.ids += [each.id] * (cause.count <= _IDS_SHOWN)
+    if as_json:
         return
-    if page:
-        rows = [(each.id, each.model, each.billing.reason, each.billing.remedy) for each in page]
-        output.table(["Task", "Model", "Why", "What to do"], rows)
+    for (found_code, found_model), cause in sorted(causes.items(), key=lambda each: -each[1].count):
+        output.say(f"{found_code}: {output.counted(cause.count, 'task')} of {found_model or 'no model'}", "bold")
+        output.say(
+            f"  {', '.join(cause.ids)}" + f" and {cause.count - len(cause.ids):,} more" * (cause.count > _IDS_SHOWN)
+        )
+        output.say(f"  {'The first: ' * (cause.count > 1)}{cause.reason}")
+        output.say(f"  {cause.remedy}", "dim")
         output.say()
-    count = database.read(lookup.review_count)
-    output.say(f"In review: {output.counted(count, 'task')}." + " --json gives them all." * (count > len(page)))
+    output.say(f"In review: {output.counted(sum(each.count for each in causes.values()), 'task')}.")
     if refused := database.read(rejections.count):
-        output.say(f"Refused from plain RQ: {output.counted(refused, 'job')}; see `taskmeter review rejected`.")
+        output.say(f"Rejected and kept: {output.counted(refused, 'record')}; see `taskmeter review rejected`.")
+
+
+def _selection(
+    task_ids: list[str] | None, every: bool, code: str | None, model: str | None, account: str | None
+) -> "Selection":
+    from ledger.tasks.lookup import EVERY, Selection
+
+    wanted = Selection(task_ids or (), model, account, code)
+    if (task_ids and every) or (wanted == EVERY and not every):
+        raise BadValue("give either task ids or --all, or choose tasks by --code, --model or --account")
+    return wanted
 
 
 @app.command()
 def retry(
-    task_ids: Annotated[list[str] | None, typer.Argument(metavar="ID...")] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every task in review.")] = False,
+    task_ids: TaskIds = None,
+    every: Every = False,
+    code: Code = None,
+    model: Model = None,
+    account: Account = None,
     prices: Prices = None,
     current: Annotated[
         bool, typer.Option("--current", help="Use the prices in force now, not those of the task's day.")
@@ -56,51 +98,79 @@ def retry(
     from taskmeter.cli.results import Results, await_tasks, progress_bar
     from worker.supervision.supervisor import Supervisor
 
-    if bool(task_ids) == every or (prices and current):
-        raise BadValue("give either task ids or --all, and at most one of --prices and --current")
+    wanted = _selection(task_ids, every, code, model, account)
+    if prices and current:
+        raise BadValue("give at most one of --prices and --current")
     runtime, results = common.runtime(own_tasks=True), Results(as_json)
     book = runtime.price_books.at(times.now()) if current else common.book(prices, encoding)
     if runtime.settings.redis_url:
         runtime.queue.check()
     with Supervisor(runtime, 1) as supervisor, progress_bar(as_json) as bar:
-        seqs = service.retry(runtime, task_ids or None, book)
+        seqs = service.retry(runtime, wanted, book)
         await_tasks(runtime, supervisor, dict.fromkeys(seqs, False), results, bar)
     raise typer.Exit(results.finish())
 
 
 @app.command()
-def waive(task_id: TaskId, reason: Reason = "no reason given", as_json: AsJson = False) -> None:
-    """Make a task in review free."""
-    _decide(task_id, None, reason, as_json)
+def waive(
+    task_ids: TaskIds = None,
+    every: Every = False,
+    code: Code = None,
+    model: Model = None,
+    account: Account = None,
+    reason: Reason = "no reason given",
+    as_json: AsJson = False,
+) -> None:
+    """Make tasks in review free. So is an unfinished session that is named, and its turns are given back."""
+    from taskmeter import service
+
+    runtime, count = common.runtime(), 0
+    for task_id in service.waive(runtime, _selection(task_ids, every, code, model, account), reason):
+        count += 1
+        _tell(runtime, task_id, as_json)
+    if not count:
+        common.complain("No task in review matches.")
 
 
 @app.command()
 def charge(task_id: TaskId, amount: str, reason: Reason = "no reason given", as_json: AsJson = False) -> None:
-    """Charge a task in review this amount. No group rate or discount applies to it."""
-    _decide(task_id, amount, reason, as_json)
+    """Charge a task in review, or an unfinished session, this amount. No group rate or discount applies to it."""
+    from pricing import money
+    from taskmeter import service
+
+    runtime = common.runtime()
+    service.charge(runtime, task_id, money.amount(amount), reason)
+    _tell(runtime, task_id, as_json)
 
 
-def _decide(task_id: str, amount: str | None, reason: str, as_json: bool) -> None:
-    from ledger.tasks import corrections, lookup
-    from pricing import money, times
+@app.command()
+def close(task_id: TaskId, reason: Reason = "no reason given", as_json: AsJson = False) -> None:
+    """Settle a session that was never finished, for the turns that it has taken."""
+    from taskmeter import service
+
+    runtime = common.runtime()
+    service.close_session(runtime, task_id, reason)
+    _tell(runtime, task_id, as_json)
+
+
+def _tell(runtime: "Runtime", task_id: str, as_json: bool) -> None:
+    from ledger.tasks import lookup
     from taskmeter.cli import output
 
-    database = common.runtime().database
-    database.write(corrections.decide, task_id, None if amount is None else money.amount(amount), reason, times.now())
-    stored = database.read(lookup.get, task_id)
+    stored = runtime.database.read(lookup.get, task_id)
     if as_json:
         output.emit(stored.billed_record())
     else:
         cost = output.amount(stored.totalcost, stored.billing.currency)
-        output.say(f"{task_id} is {'waived, and free' if amount is None else f'charged {cost}'}.")
+        output.say(f"{task_id} is {'waived, and free' if stored.state == 'free' else f'charged {cost}'}.")
 
 
 @app.command()
 def rejected(
-    clear: Annotated[bool, typer.Option("--clear", help="Forget the jobs that are shown.")] = False,
+    clear: Annotated[bool, typer.Option("--clear", help="Forget those that are shown.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the plain-RQ jobs that were refused. --json includes what each held."""
+    """List the conflicting records and the plain-RQ jobs that were refused. --json includes what each held."""
     from ledger.tasks import rejections
     from taskmeter.cli import output
     from taskmeter.rendering import words
@@ -111,10 +181,10 @@ def rejected(
         output.emit_all(each | {"body": database.read(rejections.body, each["job"])} for each in page)
     elif page:
         output.table(
-            ["Job", "Time", "Why"], [(each["job"], words.moment(each["at"]), each["problem"]) for each in page]
+            ["Job or task", "Time", "Why"], [(each["job"], words.moment(each["at"]), each["problem"]) for each in page]
         )
     else:
-        output.say("No job has been refused.")
+        output.say("Nothing has been rejected.")
     if count > len(page):
         common.complain(f"These are the oldest {len(page)} of {count:,}; --clear makes way for the next.")
     if clear:

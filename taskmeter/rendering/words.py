@@ -7,8 +7,10 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from pricing import money, times, units
+from pricing.billing import Billing
 from pricing.errors import BadValue, brief
 from pricing.text.jsontext import Json
+from pricing.wording import explain
 
 if TYPE_CHECKING:
     from ledger.outbox import Delivery
@@ -26,11 +28,13 @@ _METHODS = {
     "total": "as a total alone",
     **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
 }
+_CAUSES = {"rerate": "Rated again", "amend": "Amended", "success": "Replaced"}
 _ITEMS = {
     "manual": "charged by hand",
     "minimum_charge": "minimum charges",
     "turns": "turns of unsettled sessions",
-    "turns_taken": "turns of cancelled sessions",
+    "turns_taken": "turns of sessions",
+    "correction": "corrections",
     "refund": "refunds",
     "adjustment": "adjustments",
 }
@@ -73,11 +77,33 @@ def account_terms(account: Json) -> list[tuple[str, str]]:
         "High-usage models": ", ".join(account["highUsageModels"]),
         "Concurrency": account["concurrency"] and f"{account['running']} of {account['concurrency']} running",
         "Alert below": account["alertBelow"] and shown(account["alertBelow"]),
+        "Credit limit": account["creditLimit"] and shown(account["creditLimit"]),
         "Credit expires": moment(account["expiresAt"]),
         "Subscription": plan and f"{shown(plan['grant'])} a {plan['every']}, next at {moment(plan['renewsAt'])}",
+        "From then on": plan and "nextMonthlyGrant" in plan and f"{shown(plan['nextMonthlyGrant'])} a month",
         "Closed through": account["closedMonth"],
     }
     return [(name, value) for name, value in terms.items() if value]
+
+
+def revision(each: Json) -> tuple[str, str, list[str]]:
+    """What was done and why, how the task stood before, and the sum behind that."""
+    was, billing = each["was"], Billing.from_json(each["was"]["billing"])
+    cost = money.display(was["totalcost"], billing.currency) if billing.state == "billed" else billing.state
+    details = [
+        was["account"] and f" to {was['account']}",
+        billing.price_version and f", at version {billing.price_version}",
+    ]
+    done = f"{_CAUSES[each['cause']]} at {moment(each['revisedAt'])}: {each['reason']}"
+    return done, f"It was {cost}{''.join(filter(None, details))}.", list(map(str, explain.steps(billing)))
+
+
+def quota_period(key: Json, currency: str | None) -> str:
+    return f"a {key['reset']}, of which {money.display(key['quotaUsed'], currency)} is used" if key["reset"] else ""
+
+
+def listed(names: Sequence[str], shown_max: int = 8) -> str:
+    return ", ".join(names[:shown_max]) + f" and {len(names) - shown_max:,} more" * (len(names) > shown_max)
 
 
 def entry_amount(entry: Json) -> str:

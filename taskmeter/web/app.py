@@ -7,7 +7,7 @@ from fastapi import Depends, FastAPI
 from fastapi.security import APIKeyHeader, HTTPBearer
 
 from taskmeter.web import errors
-from taskmeter.web.api import accounts, health, prices, reports, tasks, wiro
+from taskmeter.web.api import accounts, corrections, health, prices, reports, review, tasks, wiro
 from taskmeter.web.api.replies import Error
 from taskmeter.web.console import accounts as account_pages
 from taskmeter.web.console import login, overview, usage
@@ -41,7 +41,15 @@ def create_app(server: Server) -> FastAPI:
     for kind in errors.HANDLED:
         app.add_exception_handler(kind, errors.respond)
     app.include_router(health.public)
-    for router in (tasks.router, reports.router, accounts.router, prices.router, health.router):
+    for router in (
+        tasks.router,
+        review.router,
+        corrections.router,
+        reports.router,
+        accounts.router,
+        prices.router,
+        health.router,
+    ):
         app.include_router(router, dependencies=_KEYED, responses=_ERRORS)
     app.include_router(wiro.router, dependencies=_KEYED)
     for module in (login, overview, usage, task_pages, account_pages, price_pages):

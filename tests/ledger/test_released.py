@@ -84,3 +84,11 @@ def test_its_work_goes_on(old):
     assert old.task("pending").totalcost == Decimal("0.03")
     assert old.spend("new", 1).totalcost == Decimal("0.9")
     assert old.differences() == []
+
+
+def test_its_charges_change_only_when_they_are_measured_again(old):
+    """Two steps of 150,000 tokens each stay below the tier."""
+    assert [each["id"] for each in old.rerate() if each["type"] == "task"] == ["pinned"]
+    old.rerate(remeasure=True, ids=["agent"])
+    assert old.task("agent").totalcost == Decimal(300_000 * 3 + 2000 * 15) / 10**6
+    assert old.spend("misspelt", 1, "ACME").state == "review" and old.differences() == []

@@ -1,7 +1,9 @@
 """The ledger with a clock that the test sets, and no queue in between."""
 
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from unittest.mock import patch
 
 from sqlalchemy import select
 
@@ -11,12 +13,17 @@ from ledger.reports import audit
 from ledger.schema import outbox
 from ledger.tasks import admission, arrivals, batches, lookup, settle
 from measurers.files.restricted import NoFiles
+from pricing import times
 from pricing.limits import Limits
 from pricing.records import taskfile
 from pricing.text import jsontext
+from taskmeter import service
 from tests.support.pricing import exact, price_book
 from tests.support.system import BOOK, task
 from worker.billing import measure_and_rate
+from worker.revising import amend, rerate
+from worker.runtime import Runtime
+from worker.settings import Settings
 
 START = datetime(2026, 1, 31, 12, tzinfo=UTC)
 
@@ -38,11 +45,11 @@ class Ledger:
         return self.do(arrivals.store, checked, arrivals.Origin())
 
     def rated(self, batch, worker="w"):
-        members, _ = self.database.write(batches.claim, batch.id, worker, self.now)
+        members, *_ = self.database.write(batches.claim, batch.id, worker, self.now)
         versions = self.database.read(prices.schedule)
         books = [self.price_books.get(each.price_version(versions)) for each in members]
         return [
-            settle.RatedTask(each, book, measure_and_rate(each.task, book, NoFiles(Limits()), self.now))
+            settle.RatedTask(each, book, measure_and_rate(each.to_measure, book, NoFiles(Limits()), self.now))
             for each, book in zip(members, books, strict=True)
         ]
 
@@ -64,6 +71,34 @@ class Ledger:
         return self.bill(
             {"type": "task_cost", "id": task_id, "cumulativeCost": cumulative, "account": account, **fields}
         )[0]
+
+    def set_rate(self, cps):
+        """Of run time, for all time."""
+        book = BOOK | {"models": BOOK["models"] | {"a/timed": {"cps": str(cps)}}}
+        self.do(prices.load, price_book(book), "test", times.EPOCH)
+
+    @contextmanager
+    def runtime(self):
+        """For what the worker's layer does, at this ledger's time."""
+        runtime = Runtime(Settings())
+        runtime.database, runtime.price_books = self.database, self.price_books
+        with patch("pricing.times.now", lambda: self.now):
+            yield runtime
+
+    def rerate(self, reason="why", remeasure=False, **wanted):
+        """Gives the rows of the tasks that change or cannot be rated."""
+        with self.runtime() as runtime:
+            rows = rerate.rerate(runtime, rerate.Rerating(lookup.Selection(**wanted), None, remeasure, reason))
+            return [row for row in rows if "id" in row]
+
+    def amend(self, record):
+        with self.runtime() as runtime:
+            [answer] = amend.amend(runtime, [taskfile.checked(exact(record), "test", Limits())], None, "why")
+            return answer
+
+    def refund(self, task_id, amount=None):
+        with self.runtime() as runtime:
+            return service.refund(runtime, str(task_id), amount and Decimal(amount), "why", None)
 
     def task(self, task_id):
         return self.database.read(lookup.get, str(task_id))

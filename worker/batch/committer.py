@@ -100,7 +100,9 @@ class Committer:
         if doubted := {each.stored.batch or "" for each in rated if isinstance(each.result, NeedsReview)}:
             lost = doubted - batches.still_claimed(connection, doubted, self._worker)
             rated = [each for each in rated if each.stored.batch not in lost]
-        return settle(connection, rated, times.now(), bool(self._settings.writeback_url), self._queue)
+        return settle(
+            connection, rated, times.now(), bool(self._settings.writeback_url), self._queue, self._settings.known_only
+        )
 
 
 def _log(settlement: Settlement) -> None:

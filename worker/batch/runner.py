@@ -30,6 +30,7 @@ from worker.batch.committer import Attempt, Committer
 from worker.batch.remote_tasks import RemoteTasks
 from worker.batch.waiting import Shutdown
 from worker.billing import measure_and_rate
+from worker.book_choice import first_that_prices
 from worker.runtime import Runtime
 
 _SETTLE_EVERY_SECONDS = 1
@@ -41,6 +42,7 @@ _folder = lru_cache(maxsize=64)(Path)
 class Claim:
     tasks: list[StoredTask]
     tries: int
+    retry: str | None
     versions: list[prices.Version]
 
 
@@ -65,7 +67,7 @@ class BatchRunner:
         no_room: dict[int, float] = {}
         settled_at = time.monotonic()
         for stored in claimed.tasks:
-            book = self.retry_while_unavailable(self.runtime.price_books.get, stored.price_version(claimed.versions))
+            book = self.retry_while_unavailable(self._book, stored, claimed)
             try:
                 rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))
             except FileNeeded as needed:
@@ -82,6 +84,16 @@ class BatchRunner:
         if no_room:
             delay = timedelta(seconds=max(no_room.values()))
             self._committer.put_off(claimed.tasks[0].batch, list(no_room), delay, claimed.tries)
+
+    def _book(self, stored: StoredTask, claimed: Claim) -> PriceBook:
+        if claimed.retry != batches.FIRST_THAT_FITS:
+            return self.runtime.price_books.get(claimed.retry or stored.price_version(claimed.versions))
+        versions = [stored.pinned_version, *prices.since(claimed.versions, stored.at, times.now())]
+        # With no book loaded, the one that it is pinned to has the better reason to give.
+        with self.activity.measuring(stored.seq):
+            return first_that_prices(
+                self.runtime, stored.to_measure, versions if claimed.versions else [stored.price_version([])]
+            )
 
     def bill_unqueued(self) -> bool:
         """For when Redis takes no jobs: the oldest batch that is waiting for one. False if there is none."""
@@ -111,4 +123,6 @@ class BatchRunner:
             self.activity.measuring(stored.seq) as slot,
             self._access.files(folder, on_open=slot.restart_clock) as files,
         ):
-            return RatedTask(stored, book, measure_and_rate(stored.task, book, files if remote else LocalOnly(files)))
+            return RatedTask(
+                stored, book, measure_and_rate(stored.to_measure, book, files if remote else LocalOnly(files))
+            )

@@ -28,7 +28,7 @@ from worker.queue.job_queue import JobQueue
 from worker.runtime import Runtime
 from worker.writeback import targets
 
-_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices")
+_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices", "revisions")
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,7 @@ from pricing import times
 from pricing.billing import Billing, Periods
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
+from pricing.records import repeats
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Outcome, Task
 from pricing.text.jsontext import Json
@@ -42,7 +43,7 @@ class DryRun:
         self._runtime, self._pinned, self._access = runtime, pinned, runtime.access
         self.uses_store = use_store and runtime.has_store
         self._versions = runtime.database.read(prices.schedule) if self.uses_store else []
-        self._seen: set[str] = set()
+        self._seen: dict[str, Outcome] = {}
 
     def submit(self, records: Iterable[Arrival | Rejected], folder: Path | None) -> Iterator[Preview | Rejected]:
         """Gives each finished id once. Turns are passed over, since a session's cost is in its finished record."""
@@ -51,19 +52,22 @@ class DryRun:
             for each in chunk:
                 if isinstance(each, Rejected):
                     yield each
-                elif isinstance(each.item, Task) and each.item.id not in self._seen:
+                elif isinstance(each.item, Task) and self._is_news(each.item):
                     given.append(each.item)
-                    if each.item.outcome is not Outcome.UNFINISHED:
-                        self._seen.add(each.item.id)
+                    self._seen[each.item.id] = each.item.outcome
             stored, loaded = self.settled(given)
             fresh = self.billings([task for task in given if task.id not in stored], folder)
             for task in given:
-                if task.id in stored:
-                    known = next(loaded)
+                known = next(loaded) if task.id in stored else None
+                if known and not repeats.succeeds(task, known.task, known.billing):
                     yield Preview(known.billed_record(), known.billing, task.model, before=True)
                 else:
-                    billing = next(fresh)
+                    billing = self.billing(task, folder) if known else next(fresh)
                     yield Preview(billing.on_record(task.record), billing, task.model, before=False)
+
+    def _is_news(self, task: Task) -> bool:
+        seen = self._seen.get(task.id, Outcome.UNFINISHED)
+        return seen is Outcome.UNFINISHED or (seen, task.outcome) == (Outcome.FAILED, Outcome.SUCCEEDED)
 
     def settled(self, given: Sequence[Task]) -> tuple[Collection[str], Iterator[StoredTask]]:
         """The ids of those that are settled, and each of these as it is stored, in the order given.
@@ -90,7 +94,10 @@ class DryRun:
         if task.outcome is Outcome.UNFINISHED:
             return Billing("waiting", periods=periods)
         book = self.book_for(task)
-        return self.with_terms(self._measure_and_rate(task, book, folder), book)._replace(periods=periods)
+        result, settings = self._measure_and_rate(task, book, folder), self._runtime.settings
+        if self.uses_store:
+            result = self._runtime.database.read(payer_terms.unless_stranger, result, settings.known_only)
+        return self.with_terms(result, book)._replace(periods=periods)
 
     def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
         if self.uses_store:

@@ -4,13 +4,19 @@ from fastapi import APIRouter
 
 from ledger.accounts import funding, keys, setup
 from pricing import times
+from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.web.api import replies, requests
 from taskmeter.web.api.requests import AfterName, Limit, options, paged
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, ServerDep, visible
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, visible
 
 # A name may hold slashes, so the routes that go on after it come before the one that ends with it.
 router = APIRouter(prefix="/v1", tags=["accounts"], route_class=ExactRoute)
+
+
+def _warnings(server: Server, body: requests.AccountTerms | requests.KeyTerms) -> Json:
+    found = service.group_warnings(server.runtime, body.rate_group)
+    return {"warnings": found} if found else {}
 
 
 @router.get("/accounts", response_model=replies.Page[replies.Account])
@@ -23,12 +29,19 @@ def list_accounts(server: ServerDep, caller: CallerDep, after: AfterName = None,
 @router.post("/accounts", status_code=201, response_model=replies.Account, dependencies=OPERATOR)
 def create_account(server: ServerDep, body: requests.NewAccount) -> Exact:
     server.database.write(setup.create, body.name, options(body), times.now())
-    return Exact(service.account(server.runtime, body.name), 201)
+    return Exact(service.account(server.runtime, body.name) | _warnings(server, body), 201)
 
 
 @router.post("/accounts/{name:path}/topups", response_model=replies.Booked, dependencies=OPERATOR)
 def top_up(server: ServerDep, name: str, body: requests.TopUp) -> Exact:
     booked = server.database.write(funding.top_up, name, body.amount, body.ref, times.now())
+    return Exact(service.account(server.runtime, name) | {"booked": booked})
+
+
+@router.post("/reversals", response_model=replies.Booked, dependencies=OPERATOR)
+def reverse(server: ServerDep, body: requests.Reversal) -> Exact:
+    """Takes back a top-up, as for a chargeback."""
+    name, booked = server.database.write(funding.reverse, body.ref, body.reason, times.now())
     return Exact(service.account(server.runtime, name) | {"booked": booked})
 
 
@@ -65,13 +78,13 @@ def list_keys(server: ServerDep, caller: CallerDep, name: str, after: AfterName 
 @router.post("/accounts/{name:path}/keys", status_code=201, response_model=replies.NewKey, dependencies=OPERATOR)
 def create_key(server: ServerDep, name: str, body: requests.KeyRequest) -> Exact:
     secret = server.database.write(keys.create, body.name, name, options(body), times.now())
-    return Exact(server.database.read(keys.describe, body.name) | {"secret": secret}, 201)
+    return Exact(server.database.read(keys.describe, body.name) | {"secret": secret} | _warnings(server, body), 201)
 
 
 @router.patch("/keys/{name:path}", response_model=replies.Key, dependencies=OPERATOR)
 def change_key(server: ServerDep, name: str, body: requests.KeyTerms) -> Exact:
     server.database.write(keys.configure, name, options(body), times.now())
-    return Exact(server.database.read(keys.describe, name))
+    return Exact(server.database.read(keys.describe, name) | _warnings(server, body))
 
 
 @router.get("/accounts/{name:path}", response_model=replies.Account)
@@ -82,4 +95,4 @@ def get_account(server: ServerDep, caller: CallerDep, name: str) -> Exact:
 @router.patch("/accounts/{name:path}", response_model=replies.Account, dependencies=OPERATOR)
 def change_account(server: ServerDep, name: str, body: requests.AccountTerms) -> Exact:
     server.database.write(setup.configure, name, options(body), times.now())
-    return Exact(service.account(server.runtime, name))
+    return Exact(service.account(server.runtime, name) | _warnings(server, body))

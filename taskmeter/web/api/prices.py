@@ -40,10 +40,11 @@ def load_prices(
     server: ServerDep,
     body: RawBody,
     starts: Annotated[str | None, Query(alias="from", description="By default, now")] = None,
+    merge: Annotated[bool, Query(description="Keep the models that the body does not name")] = False,
 ) -> Exact:
     """Adds a version, from a book in any form."""
     book, faults = bookcheck.usable(*formats.parse(io.BytesIO(body), "body"), "body", installed().meters)
-    loaded = service.load_prices(server.runtime, book, "API", times.moment(starts) if starts else None)
+    loaded = service.load_prices(server.runtime, book, "API", times.moment(starts) if starts else None, merge=merge)
     return Exact(loaded | {"faults": [fault.to_json() for fault in faults]})
 
 

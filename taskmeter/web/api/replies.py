@@ -69,6 +69,7 @@ class Billing(Reply):
     refunded_amount: Amount | None = None
     rating_details: list[Line]
     measurements: list[Evidence]
+    revisions: list[dict[str, Any]] = Field([], description="How it stood before each correction")
 
 
 class BilledRecord(Reply):
@@ -94,7 +95,9 @@ class Submitted(Reply):
 
 class Admission(Reply):
     allowed: bool
-    code: int | None = Field(description="97 balance, 96 concurrency, 95 expired, 94 suspended, 93 quota, 92 revoked")
+    code: int | None = Field(
+        description="97 balance, 96 concurrency, 95 expired, 94 suspended, 93 quota, 92 revoked, 91 unknown"
+    )
     reason: str | None
     message: str | None
     task: str | None
@@ -126,6 +129,7 @@ class Subscription(Reply):
     grant: Amount
     every: Literal["month", "year"]
     renews_at: str
+    next_monthly_grant: Amount | None = None
 
 
 class Account(Reply):
@@ -146,6 +150,8 @@ class Account(Reply):
     expires_at: str | None
     subscription: Subscription | None
     closed_month: str | None
+    credit_limit: Amount | None
+    warnings: list[str] = []
 
 
 class Booked(Account):
@@ -159,6 +165,10 @@ class Key(Reply):
     quota: Amount | None
     spent: Amount
     state: Literal["active", "revoked"]
+    reset: Literal["day", "week", "month"] | None
+    resets_at: str | None
+    quota_used: Amount
+    warnings: list[str] = []
 
 
 class NewKey(Key):
@@ -239,6 +249,51 @@ class Faults(Reply):
 
 class Loaded(Version, Faults):
     loaded: bool = Field(description="False if that book was in force already")
+    added: list[str]
+    changed: list[str]
+    dropped: list[str]
+    affected_tasks: int = Field(description="Billed tasks whose prices a back-dated load changes")
+
+
+class Counted(Reply):
+    tasks: int
+
+
+class Difference(Reply):
+    """It also has `model` or `account`, where it sums by that."""
+
+    model_config = ConfigDict(extra="allow")
+    tasks: int
+    changed: int
+    currency: str
+    old: Amount
+    new: Amount
+    change: Amount
+
+
+class Rerated(Reply):
+    applied: bool
+    models: list[Difference]
+    accounts: list[Difference]
+    totals: list[Difference] = Field(description="One for each currency")
+    unrated: list[dict[str, str]] = Field(description="The first 100 that stay as they are, each with its reason")
+    unrated_count: int
+
+
+class Amendment(Reply):
+    id: str | None
+    result: Literal["amended", "unchanged", "rejected"]
+    error: str | None = None
+    account: str | None = None
+    totalcost: Amount | None = None
+    currency: str | None = None
+    was: dict[str, str | None] | None = None
+
+
+class Amended(Reply):
+    accepted: int
+    rejected: int
+    results: list[Amendment]
 
 
 class Change(Reply):

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchem
 from pydantic.alias_generators import to_camel
 
 from ledger.reports.usage import Filter
+from ledger.tasks.lookup import EVERY, Selection
 from pricing import money
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
@@ -111,6 +112,48 @@ class Waiver(Body):
     reason: Note
 
 
+class Chosen(Body):
+    """The tasks that meet all that is given."""
+
+    ids: list[Annotated[str, Field(min_length=1)] | int] = Field([], max_length=1000)
+    model: Name | None = None
+    account: Name | None = None
+
+
+class InReview(Chosen):
+    code: str | None = Field(None, description="A reasonCode")
+    every: bool = Field(False, alias="all", description="Needed if nothing else is given")
+
+    def selection(self) -> Selection:
+        wanted = Selection(tuple(map(str, self.ids)), self.model, self.account, self.code)
+        if wanted == EVERY and not self.every:
+            raise BadValue("ids: give some, or a code, model or account, or all")
+        return wanted
+
+
+class RetryMany(InReview, Retry):
+    pass
+
+
+class WaiveMany(InReview, Waiver):
+    pass
+
+
+class Rerate(Chosen):
+    month: str | None = None
+    since: str | None = None
+    until: str | None = None
+    prices: str | None = Field(None, description="A stored version; by default the one in force for each task's time")
+    remeasure: bool = False
+    apply: bool = Field(False, description="Post the differences")
+    reason: Note | None = None
+
+
+class Reversal(Body):
+    ref: Name = Field(description="That of the top-up")
+    reason: Note
+
+
 class ManualCharge(Waiver):
     amount: Amount
 
@@ -125,6 +168,7 @@ class AccountTerms(Body):
     concurrency_rule: bool = Field(False, alias="concurrency")
     alert_below: Amount | None = None
     expires: bool = Field(False, alias="expiry")
+    credit_limit: Amount | None = None
 
 
 class NewAccount(AccountTerms):
@@ -157,6 +201,7 @@ class KeyTerms(Body):
     rate_group: Name | None = Field(None, alias="group")
     quota: Amount | None = None
     revoked: bool = False
+    reset: Literal["day", "week", "month"] | None = None
 
 
 class KeyRequest(KeyTerms):

@@ -1,12 +1,11 @@
-"""Tasks, turns, admission and review."""
+"""Tasks, turns and admission."""
 
 import io
 from typing import Annotated
 
 from fastapi import APIRouter, Path
-from starlette.responses import Response
 
-from ledger.tasks import admission, corrections, lookup
+from ledger.tasks import admission, lookup
 from ledger.tasks.arrivals import Accepted
 from pricing import money, times
 from pricing.errors import BadRecord, BadValue, Refused
@@ -17,17 +16,12 @@ from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import (
-    AfterNumber,
     AuthorizeRequest,
-    Limit,
-    ManualCharge,
     RawBody,
     Refund,
-    Retry,
-    Waiver,
     described_body,
 )
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
@@ -49,6 +43,7 @@ _RECORD = {
         "usage": {"description": "As the provider gave it"},
     },
 }
+RECORDS = described_body({"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, "application/x-ndjson")
 _TURN = {
     "type": "object",
     "required": ["id", "cumulativeCost"],
@@ -62,7 +57,7 @@ _TURN = {
     response_model=replies.Submitted,
     responses={422: {"model": replies.Submitted | replies.Error, "description": "No record could be taken"}},
     dependencies=OPERATOR,
-    openapi_extra=described_body({"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, "application/x-ndjson"),
+    openapi_extra=RECORDS,
 )
 def submit_tasks(server: ServerDep, body: RawBody) -> Exact:
     """One record, an array or JSON Lines. The reply comes once they are committed to the database."""
@@ -81,20 +76,19 @@ def _outcome(answer: Accepted | Rejected) -> Json:
     return {"id": answer.id, "result": answer.result, "state": answer.state, "error": None}
 
 
-def _record(server: Server, task_id: str, account: str | None = None) -> Exact:
-    stored = server.database.read(lookup.get, task_id, account=account)
-    return Exact(service.as_shown(server.runtime, stored, account).billed_record())
+def billed_record(server: Server, task_id: str, account: str | None = None) -> Exact:
+    return Exact(service.receipt(server.runtime, task_id, account).billed_record())
 
 
 @router.get("/tasks/{id:path}", response_model=replies.BilledRecord)
 def get_task(server: ServerDep, caller: CallerDep, task_id: TaskId) -> Exact:
-    return _record(server, task_id, caller.account)
+    return billed_record(server, task_id, caller.account)
 
 
 @router.post("/tasks/{id:path}/refund", response_model=replies.BilledRecord, dependencies=OPERATOR)
 def refund_task(server: ServerDep, task_id: TaskId, body: Refund) -> Exact:
-    server.database.write(corrections.refund, task_id, body.amount, body.reason, body.ref, times.now())
-    return _record(server, task_id)
+    service.refund(server.runtime, task_id, body.amount, body.reason, body.ref)
+    return billed_record(server, task_id)
 
 
 @router.post("/turns", response_model=replies.TurnReply, dependencies=OPERATOR, openapi_extra=described_body(_TURN))
@@ -126,31 +120,3 @@ def authorize(server: ServerDep, body: AuthorizeRequest) -> Exact:
         amount = money.amount(server.quoter.quote(request, read_files=True)["totalcost"])
     task_id = None if body.task is None else str(body.task)
     return Exact(service.authorize(server.runtime, body.account, body.key, task_id, amount))
-
-
-@router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=OPERATOR)
-def list_review(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> Response:
-    seqs = [each.seq for each in server.database.read(lookup.in_review, after or 0, limit + 1)]
-    records = (each.billed_record() for each in lookup.load_each(server.database, seqs[:limit]))
-    return streamed_list(server, {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}, "items", records)
-
-
-@router.post("/review/{id:path}/retry", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def retry_task(server: ServerDep, task_id: TaskId, body: Retry | None = None) -> Exact:
-    """Makes the task pending again, for a worker to bill."""
-    service.retry(
-        server.runtime, [task_id], server.runtime.price_books.at(times.now()) if body and body.current_prices else None
-    )
-    return _record(server, task_id)
-
-
-@router.post("/review/{id:path}/waive", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def waive_task(server: ServerDep, task_id: TaskId, body: Waiver) -> Exact:
-    server.database.write(corrections.decide, task_id, None, body.reason, times.now())
-    return _record(server, task_id)
-
-
-@router.post("/review/{id:path}/charge", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def charge_task(server: ServerDep, task_id: TaskId, body: ManualCharge) -> Exact:
-    server.database.write(corrections.decide, task_id, body.amount, body.reason, times.now())
-    return _record(server, task_id)

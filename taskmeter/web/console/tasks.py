@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger.tasks import corrections, lookup, rejections
+from ledger.tasks import decisions, lookup, rejections
 from pricing import fileref, money, times
 from pricing.errors import BadValue
 from pricing.task import Task
@@ -74,7 +74,7 @@ def _amount(text: str) -> Decimal:
 def refund(server: ServerDep, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = "") -> RedirectResponse:
     """The page's own `ref` keeps a double click from refunding twice."""
     wanted = _amount(amount) if amount.strip() else None
-    refunded = server.database.write(corrections.refund, task_id, wanted, reason, ref, times.now())
+    refunded = service.refund(server.runtime, task_id, wanted, reason, ref)
     return see("/task", id=task_id, done="refunded" if refunded else "repeated")
 
 
@@ -98,11 +98,13 @@ def decide(
 ) -> RedirectResponse:
     if action.startswith("retry"):
         service.retry(
-            server.runtime, [task_id], server.runtime.price_books.at(times.now()) if action == "retry-current" else None
+            server.runtime,
+            lookup.Selection([task_id]),
+            server.runtime.price_books.at(times.now()) if action == "retry-current" else None,
         )
+    elif action == "charge":
+        service.charge(server.runtime, task_id, _amount(amount), reason)
     else:
-        server.database.write(
-            corrections.decide, task_id, _amount(amount) if action == "charge" else None, reason, times.now()
-        )
+        server.database.write(decisions.decide, task_id, None, reason, times.now())
     done = {"waive": "waived", "charge": "charged"}.get(action, "retried")
     return see("/task", id=task_id, done=done) if back == "task" else see("/review", done=done)

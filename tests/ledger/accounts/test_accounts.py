@@ -87,7 +87,7 @@ def test_a_suspended_account_is_refused_but_still_billed(ledger):
     assert ledger.authorize("a", 1) is None
 
 
-def test_credit_lapses_365_days_after_the_latest_top_up(ledger):
+def test_credit_lapses_a_year_after_the_latest_top_up(ledger):
     ledger.open(credit=10, expires=True)
     ledger.wait(days=300)
     ledger.top_up(1, "renews")
@@ -98,7 +98,7 @@ def test_credit_lapses_365_days_after_the_latest_top_up(ledger):
     ledger.wait(days=7)
     ledger.top_up(2, "in time")
     assert (ledger.figures("balance"), ledger.account()["state"]) == ((2,), "active")
-    ledger.wait(days=372, seconds=1)
+    ledger.wait(days=373, seconds=1)
     with pytest.raises(Refused, match="reactivate"):
         ledger.top_up(3, "late")
     ledger.do(funding.reactivate, "acme")

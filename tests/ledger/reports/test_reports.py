@@ -177,13 +177,17 @@ def unguard(connection):
             "task t: originAmount is 2",
         ),
         ("""UPDATE price_books SET body = replace(body, '0.045', '0.046')""", "price version"),
+        ("UPDATE tasks SET record = replace(record, 'harmless', 'edited')", "task t: its record has been edited"),
+        ("UPDATE tasks SET state = 'waiting', billing = NULL WHERE id = 'r'", "task r: it is waiting"),
+        ("UPDATE tasks SET state = 'review', billing = NULL, totalcost = NULL WHERE id = 'f'", "task f: it is review"),
     ],
 )
 def test_audit_names_what_was_tampered_with(database, statement, named):
     ledger = Ledger(database)
     ledger.open(credit=10)
     ledger.do(keys.create, "k", "acme", {})
-    ledger.spend("t", 2, key="k")
+    ledger.spend("t", 2, key="k", note="harmless")
+    ledger.bill(task("r", "a/unknown"), task("f") | {"pexit": 1})
     ledger.wait(days=1)
     ledger.do(invoices.close, "acme", "2026-01")
     assert ledger.differences() == []
@@ -193,7 +197,8 @@ def test_audit_names_what_was_tampered_with(database, statement, named):
 
 
 @pytest.mark.parametrize(
-    "statement", ["UPDATE entries SET note = 'x'", "DELETE FROM entries", "DELETE FROM price_books"]
+    "statement",
+    ["UPDATE entries SET note = 'x'", "DELETE FROM entries", "DELETE FROM price_books", "DELETE FROM tasks"],
 )
 def test_the_database_itself_keeps_the_journal_append_only(ledger, statement):
     ledger.spend(1, 1)

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from ledger import prices
-from ledger.tasks import batches, corrections, settle
+from ledger.tasks import batches, decisions, settle
 from pricing.records.taskfile import Rejected
 from tests.support.ledger import START
 from tests.support.pricing import price_book
@@ -103,7 +103,7 @@ def test_a_dated_version_follows_an_undated_first_one_even_into_the_past(ledger)
 
 def test_a_task_with_an_impossible_time_is_invoiced_by_its_arrival(ledger):
     assert ledger.spend(1, 5, createtime="0001-01-01T00:00:00Z").billing.reason_code == "bad_time"
-    ledger.do(corrections.decide, "1", Decimal(5), "the time was never set")
+    ledger.do(decisions.decide, "1", Decimal(5), "the time was never set")
     assert ledger.task(1).billing.periods.month == "202601"
 
 
@@ -157,5 +157,5 @@ def test_turns_stay_taken_in_review_until_it_is_waived(ledger):
     ledger.bill(task("s", "a/unknown"))
     assert ledger.figures("spent") == (3,)
     assert isinstance(ledger.turn("s", 4, account="other"), Rejected)
-    ledger.do(corrections.decide, "s", None, "our fault")
+    ledger.do(decisions.decide, "s", None, "our fault")
     assert ledger.figures("spent") == (0,)

@@ -210,3 +210,33 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_document(sy
     assert done.returncode == 0, done.stdout[-6000:] + system.log[-3000:]
     assert "Traceback" not in system.log
     system.audit()
+
+
+def test_corrections(system, url, api):
+    book = {"models": {"a/flat": {"dynamicprice": [{"priceMethod": "cpr", "price": "0.05"}]}}}
+    assert api.post("/v1/prices?merge=true&from=2020-01-01", json=book).json()["affectedTasks"] == 2
+    assert api.post("/v1/rerate", json={"apply": True}).status_code == 422
+    for body, changed in (
+        ({}, 2),
+        ({"apply": True, "reason": "typo", "account": "rival", "remeasure": True}, 1),
+        ({}, 1),
+    ):
+        assert api.post("/v1/rerate", json=body).json()["totals"][0]["changed"] == changed
+    moved = api.post("/v1/amend?reason=wrong+payer", json=task("rival-task", account="acme")).json()
+    assert moved["results"][0]["was"] == {"account": "rival", "totalcost": "0.050000000000"}
+    assert [each["cause"] for each in api.get("/v1/tasks/rival-task").json()["billing"]["revisions"]] == [
+        "rerate",
+        "amend",
+    ]
+    with client(url, system.acme_key) as customer:
+        for path in ("/v1/tasks/rival-task", "/console/task?id=rival-task"):
+            reply = customer.get(path)
+            assert reply.status_code == 200 and "rival" not in reply.text.replace("rival-task", "")
+    reversed_ = api.post("/v1/reversals", json={"ref": "paid-acme", "reason": "chargeback"}).json()
+    assert (reversed_["booked"], reversed_["unpaid"]) == (True, "0.080000000000")
+    api.post("/v1/turns", json={"id": "call", "cumulativeCost": 2, "account": "acme"})
+    assert api.post("/v1/review/call/close", json={"reason": "dropped"}).json()["totalcost"] == "2.000000000000"
+    api.post("/v1/tasks", json=[task(name, "a/unknown") for name in "ab"])
+    system.await_state("b", "review")
+    assert api.post("/v1/review/waive", json={"code": "no_price", "reason": "why"}).json() == {"tasks": 2}
+    system.audit()

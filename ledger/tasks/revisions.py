@@ -1,0 +1,59 @@
+"""How tasks stood before they were corrected."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import Connection, exists, select
+
+from ledger.database.bulk import insert_each
+from ledger.schema import entries, revisions
+from ledger.tasks.stored import StoredTask
+from pricing import money, times
+from pricing.billing import Billing
+from pricing.text import jsontext
+from pricing.text.jsontext import Json
+
+Cause = Literal["rerate", "amend", "success"]
+
+CHARGED_BILLING = (
+    select(revisions.c.billing)
+    .where(revisions.c.task_seq == entries.c.task_seq, revisions.c.state == "billed")
+    .order_by(revisions.c.id)
+    .limit(1)
+    .scalar_subquery()
+)
+"""The billing that a charge's entry was posted for, if that has been corrected since."""
+
+
+def keep(connection: Connection, before: Iterable[StoredTask], cause: Cause, reason: str, now: datetime) -> None:
+    rows = [
+        {
+            "task_seq": each.seq,
+            "at": now,
+            "cause": cause,
+            "reason": reason,
+            "state": each.state,
+            "account": each.account,
+            "billing": each.billing_text or jsontext.dumps(each.billing.to_json()),
+            "record": None if cause == "rerate" else each.record_text,
+        }
+        for each in before
+    ]
+    insert_each(connection, revisions, rows)
+
+
+def followed_a_failure(connection: Connection, seq: int) -> bool:
+    return bool(connection.scalar(select(exists().where(revisions.c.task_seq == seq, revisions.c.cause == "success"))))
+
+
+def of_task(connection: Connection, seq: int) -> list[Json]:
+    """The oldest first, each with the billing that it replaced."""
+    columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing"))
+    found = []
+    for row in connection.execute(select(*columns).where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
+        billing = jsontext.loads(row.billing)
+        cost = Billing.from_json(billing).totalcost
+        was = {"account": row.account, "totalcost": None if cost is None else money.fixed(cost), "billing": billing}
+        found.append({"revisedAt": times.iso(row.at), "cause": row.cause, "reason": row.reason, "was": was})
+    return found

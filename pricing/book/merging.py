@@ -1,0 +1,19 @@
+"""One price book laid over another."""
+
+from pricing.book.prepared import NO_PRICES, PriceBook
+from pricing.book.schema import Book
+from pricing.errors import BadValue
+from pricing.text import jsontext
+
+
+def merged(base: PriceBook, over: PriceBook) -> PriceBook:
+    """Each model and group that `over` names is replaced whole. Its other settings count where it states them."""
+    if base is NO_PRICES:
+        return over
+    old, new = jsontext.loads(base.text), jsontext.loads(over.text)
+    if new.get("currency", base.currency) != base.currency:
+        raise BadValue(f"prices in {over.currency} cannot be merged into a book in {base.currency}")
+    for table in {"models", "groups", "queueGroups"} & old.keys() & new.keys():
+        spelt = {name.casefold(): name for name in new[table]}
+        new[table] = {spelt.get(name.casefold(), name): value for name, value in old[table].items()} | new[table]
+    return PriceBook(Book.model_validate(old | new))

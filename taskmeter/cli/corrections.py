@@ -1,0 +1,182 @@
+"""refund, rerate, simulate and amend."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pricing.errors import BadValue
+from taskmeter.cli import common
+from taskmeter.cli.accounts import Ref
+from taskmeter.cli.common import Account, AsJson, Encoding, Model, Month, Prices, Since, TaskFiles, TaskIds, Until
+
+if TYPE_CHECKING:
+    from pricing.text.jsontext import Json
+    from worker.revising.rerate import Summary
+
+_WHY = "Why; it is kept in the ledger."
+
+
+def refund(
+    task_id: Annotated[str, typer.Argument(metavar="ID")],
+    amount: Annotated[str | None, typer.Argument(help="By default, all that is left of the charge.")] = None,
+    reason: Annotated[str, typer.Option(help=_WHY)] = "no reason given",
+    ref: Ref = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give back a charge, or part of it."""
+    from ledger.tasks import lookup
+    from pricing import money
+    from taskmeter import service
+    from taskmeter.cli import output
+
+    runtime = common.runtime()
+    refunded = service.refund(runtime, task_id, None if amount is None else money.amount(amount), reason, ref)
+    stored = runtime.database.read(lookup.get, task_id)
+    if as_json:
+        output.emit(stored.billed_record())
+        return
+    currency = stored.billing.currency
+    news = f"Refunded {output.amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
+    output.say(f"{news}. The totalcost of {task_id} is now {output.amount(stored.totalcost, currency)}.")
+
+
+def rerate(
+    task_ids: TaskIds = None,
+    month: Month = None,
+    since: Since = None,
+    until: Until = None,
+    model: Model = None,
+    account: Account = None,
+    prices: Prices = None,
+    remeasure: Annotated[bool, typer.Option("--remeasure", help="Read the records and files again.")] = False,
+    apply: Annotated[bool, typer.Option("--apply", help="Post the differences. It needs --reason.")] = False,
+    reason: Annotated[str | None, typer.Option(help=_WHY)] = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Show what settled tasks cost at the prices now in force for their time, and with --apply correct them."""
+    from ledger.tasks import lookup
+    from pricing.billing import SETTLED
+    from taskmeter import service
+    from taskmeter.cli import output
+    from taskmeter.cli.results import progress_bar
+    from worker.revising import rerate as rerating
+
+    if apply and reason is None:
+        raise BadValue("--apply needs --reason TEXT, which is kept with every correction")
+    if month and (since or until):
+        raise BadValue("give either --month, or --since and --until")
+    runtime = common.runtime()
+    wanted = lookup.Selection(task_ids or (), model, account, None, *service.period(since, until, month))
+    job = rerating.Rerating(wanted, common.book(prices, encoding), remeasure, reason if apply else None)
+    with progress_bar(as_json) as bar:
+        total = None if bar.disable else sum(runtime.reports.read(lookup.count_by_model, wanted, SETTLED).values())
+        line = bar.add_task("Correcting" if apply else "Rating", total=total)
+        rows = _gathered(rerating.rerate(runtime, job, lambda count: bar.advance(line, count)), as_json)
+    if not as_json:
+        _print_sums(rows, "Is>" if apply else "Would be>")
+        changed, count = (sum(each[name] for each in rows.sums["total"]) for name in ("changed", "tasks"))
+        if rows.pinned_count and not prices:
+            pinned = output.counted(rows.pinned_count, "task")
+            output.say(f"This includes {pinned} that had been billed by a book of their own, with --prices.", "yellow")
+        if not changed:
+            output.say("Nothing changes." if count + rows.unrated_count else "No settled task matches.")
+        elif apply:
+            output.say(f"Corrected {output.counted(changed, 'task')}.", "bold")
+        else:
+            output.say(
+                f"{output.counted(changed, 'task')} would change. Add --apply --reason TEXT to post that.", "bold"
+            )
+    raise typer.Exit(1 if rows.unrated_count else 0)
+
+
+def simulate(
+    prices: Annotated[Path, typer.Option(help="The new price book.")],
+    since: Since = None,
+    until: Until = None,
+    month: Month = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Show what past tasks would have cost under another book. No money moves."""
+    from ledger.tasks.lookup import Selection
+    from taskmeter import service
+    from worker.revising import rerate as rerating
+
+    book, (start, end) = common.book(prices, encoding), service.period(since, until, month)
+    assert book
+    rows = _gathered(rerating.simulate(common.runtime(), book, Selection(since=start, until=end)), as_json)
+    if not as_json:
+        _print_sums(rows, "Would be>")
+    raise typer.Exit(1 if rows.unrated_count else 0)
+
+
+def _gathered(rows: Iterable["Json"], as_json: bool) -> "Summary":
+    from taskmeter.cli import output
+    from worker.revising.rerate import Summary
+
+    summary = Summary()
+    for row in rows:
+        summary.add(row)
+        if as_json:
+            output.emit(row)
+    return summary
+
+
+def _print_sums(rows: "Summary", new_heading: str) -> None:
+    from decimal import Decimal
+
+    from taskmeter.cli import output
+
+    def cells(row: "Json") -> list[str]:
+        percent = f"{Decimal(row['change']) * 100 / Decimal(row['old']):+.1f} %" if row["old"] != "0" else ""
+        amounts = (output.amount(row[side], row["currency"]) for side in ("old", "new"))
+        name = row.get(row["type"], "Total") or "(none)"
+        return [name, f"{row['tasks']:,}", *amounts, output.signed(row["change"], row["currency"]), percent]
+
+    *totals, last = map(cells, rows.sums["total"])
+    for kind in ("model", "account") if rows.sums["model"] else ():
+        output.table(
+            [kind.title(), "Tasks>", "Was>", new_heading, "Change>", ">"], [*map(cells, rows.sums[kind]), *totals], last
+        )
+        output.say()
+    if rows.unrated_count:
+        output.table(
+            ["Not rated", "Model", "Why"], [(each["id"], each["model"], each["reason"]) for each in rows.unrated]
+        )
+        output.say(f"Left as they are, and out of both sums: {output.counted(rows.unrated_count, 'task')}.", "yellow")
+
+
+def amend(
+    paths: TaskFiles,
+    reason: Annotated[str, typer.Option(help=_WHY)],
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Replace the records of settled tasks with corrected ones, and post the differences."""
+    from collections import Counter
+
+    from pricing.records.taskfile import Rejected
+    from taskmeter.cli import output
+    from worker.revising import amend as amending
+
+    def told(side: "Json", currency: str | None) -> str:
+        return f"{output.amount(side['totalcost'], currency)} to {side['account'] or 'no account'}"
+
+    runtime, counts = common.runtime(), Counter[str]()
+    for records, folder in common.task_files(runtime, paths, encoding):
+        for each in amending.amend(runtime, records, folder, reason):
+            counts["rejected" if isinstance(each, Rejected) else each["result"]] += 1
+            if isinstance(each, Rejected):
+                common.complain(f"rejected: {each}")
+            elif as_json:
+                output.emit(each)
+            elif each["result"] == "amended":
+                output.say(
+                    f"{each['id']} was {told(each['was'], each['currency'])}, and is {told(each, each['currency'])}."
+                )
+    if not as_json:
+        output.say((", ".join(f"{count:,} {result}" for result, count in counts.items()) or "No tasks") + ".")
+    raise typer.Exit(1 if counts["rejected"] else 0)

@@ -1,0 +1,78 @@
+"""Rating settled tasks again, and amending their records."""
+
+import io
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from ledger.tasks import lookup
+from ledger.tasks.lookup import Selection
+from pricing.errors import BadValue
+from pricing.records import taskfile
+from pricing.records.taskfile import Arrival, Rejected
+from pricing.text.jsontext import Json
+from taskmeter import service
+from taskmeter.web.api import replies
+from taskmeter.web.api.requests import RawBody, Rerate
+from taskmeter.web.api.tasks import RECORDS
+from taskmeter.web.context import OPERATOR, Exact, ExactRoute, ServerDep
+from worker.revising import amend, rerate
+from worker.revising.apart import apart
+from worker.runtime import Runtime
+
+router = APIRouter(prefix="/v1", tags=["corrections"], route_class=ExactRoute, dependencies=OPERATOR)
+
+
+@router.post("/rerate", response_model=replies.Rerated)
+def rerate_tasks(server: ServerDep, body: Rerate) -> Exact:
+    """Shows what would change, and with `apply` posts it. It is safe to send again."""
+    if body.apply and body.reason is None:
+        raise BadValue("reason: it is needed with apply")
+    return Exact(apart(server.runtime, _rerated, body) if body.remeasure else _rerated(server.runtime, body))
+
+
+def _rerated(runtime: Runtime, body: Rerate) -> Json:
+    period = service.period(body.since, body.until, body.month)
+    wanted = Selection(tuple(map(str, body.ids)), body.model, body.account, None, *period)
+    book = None if body.prices is None else service.stored_book(runtime, body.prices)
+    summary = rerate.Summary()
+    for row in rerate.rerate(
+        runtime, rerate.Rerating(wanted, book, body.remeasure, body.reason if body.apply else None)
+    ):
+        summary.add(row)
+    sums = {f"{kind}s": rows for kind, rows in summary.sums.items()}
+    return {"applied": body.apply, **sums, "unrated": summary.unrated, "unratedCount": summary.unrated_count}
+
+
+@router.post(
+    "/amend",
+    response_model=replies.Amended,
+    responses={422: {"model": replies.Amended | replies.Error, "description": "No record could be taken"}},
+    openapi_extra=RECORDS,
+)
+def amend_tasks(
+    server: ServerDep, body: RawBody, reason: Annotated[str, Query(min_length=1, max_length=2000)]
+) -> Exact:
+    """Replaces the records of settled tasks with these, and posts the differences."""
+    runtime = server.runtime
+    records = list(taskfile.read(io.BytesIO(body), "body", runtime.settings))
+    if not records:
+        raise BadValue("body: it holds no record")
+    ids = [each.item.id for each in records if not isinstance(each, Rejected)]
+    # A process takes a second to start, which is not spent on records that can only be rejected.
+    known = any(
+        runtime.database.read(lookup.settled_among, ids[start : start + 500]) for start in range(0, len(ids), 500)
+    )
+    results = apart(runtime, _amended, records, reason) if known else _amended(runtime, records, reason)
+    rejected = sum(each["result"] == "rejected" for each in results)
+    reply = {"accepted": len(results) - rejected, "rejected": rejected, "results": results}
+    return Exact(reply, 200 if reply["accepted"] else 422)
+
+
+def _amended(runtime: Runtime, records: list[Arrival | Rejected], reason: str) -> list[Json]:
+    return [
+        {"id": each.id, "result": "rejected", "error": f"{each.place}: {each.problem}"}
+        if isinstance(each, Rejected)
+        else each
+        for each in amend.amend(runtime, records, None, reason)
+    ]

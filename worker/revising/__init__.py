@@ -1,0 +1,1 @@
+"""Billing settled tasks again: to see what would change, or to correct them."""
