@@ -148,8 +148,31 @@ def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
 
 
 def load_prices(
-    runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, *, merge: bool = False
+    runtime: Runtime,
+    book: PriceBook,
+    source: str,
+    starts_at: datetime | None,
+    *,
+    merge: bool = False,
+    onward: bool = False,
 ) -> Json:
+    """With `onward`, the book also takes the place of the versions that have come into force since that date."""
+    now, versions = times.now(), runtime.database.read(prices.schedule)
+    later = dict.fromkeys(each.starts_at for each in versions if starts_at and starts_at < each.starts_at <= now)
+    # The latest first, so that each is merged with the version that it replaces.
+    *others, first = (
+        _load(runtime, book, source, each, merge) for each in [*reversed(later if onward else {}), starts_at]
+    )
+    for each in others:
+        first |= {name: sorted({*first[name], *each[name]}) for name in ("added", "changed", "dropped")}
+        first |= {
+            "affectedTasks": first["affectedTasks"] + each["affectedTasks"],
+            "loaded": first["loaded"] or each["loaded"],
+        }
+    return first | ({"until": others[0]["until"]} if others else {}) | {"overtaken": bool(later) and not onward}
+
+
+def _load(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, merge: bool) -> Json:
     """Says what differs from the book that was in force at that date, and how many billed tasks that touches."""
     old = runtime.price_books.at(starts_at or times.now())
     book = merged(old, book) if merge else book
@@ -159,7 +182,8 @@ def load_prices(
     differing = {each.model for each in bookview.changes(old, book)}
     affected = 0
     if loaded and starts_at:
-        span = (version[end] and times.moment(version[end]) for end in ("from", "until"))
+        dates = [each.starts_at for each in runtime.database.read(prices.schedule)]
+        span = starts_at if starts_at > dates[0] else None, next((each for each in dates if each > starts_at), None)
         counts = runtime.reports.read(lookup.count_by_model, Selection((), None, None, None, *span), ["billed"])
         affected = sum(count for model, count in counts.items() if differing & {model, ""})
     return version | {

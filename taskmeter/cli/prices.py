@@ -26,6 +26,9 @@ def load(
     path: BookFile,
     starts: Annotated[str | None, typer.Option("--from", help="In force from this date; by default from now.")] = None,
     merge: Annotated[bool, typer.Option("--merge", help="Keep the models that the file does not name.")] = False,
+    onward: Annotated[
+        bool, typer.Option("--onward", help="With --from, also replace the versions in force since.")
+    ] = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
@@ -37,7 +40,9 @@ def load(
 
     runtime, book = common.runtime(), common.book(path, encoding)
     assert book
-    result = service.load_prices(runtime, book, path.name, times.moment(starts) if starts else None, merge=merge)
+    result = service.load_prices(
+        runtime, book, path.name, times.moment(starts) if starts else None, merge=merge, onward=onward
+    )
     if as_json:
         output.emit(result)
     elif not result["loaded"]:
@@ -57,6 +62,8 @@ def load(
                 f"It would affect {tasks}. Nothing is corrected yet; `taskmeter rerate` shows what would change.",
                 "yellow",
             )
+    if result["overtaken"] and not as_json:
+        output.say("Versions with a later date stay in force. --onward puts this book in their place too.", "yellow")
 
 
 @app.command()

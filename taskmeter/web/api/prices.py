@@ -41,10 +41,13 @@ def load_prices(
     body: RawBody,
     starts: Annotated[str | None, Query(alias="from", description="By default, now")] = None,
     merge: Annotated[bool, Query(description="Keep the models that the body does not name")] = False,
+    onward: Annotated[bool, Query(description="Also replace the versions in force since `from`")] = False,
 ) -> Exact:
     """Adds a version, from a book in any form."""
     book, faults = bookcheck.usable(*formats.parse(io.BytesIO(body), "body"), "body", installed().meters)
-    loaded = service.load_prices(server.runtime, book, "API", times.moment(starts) if starts else None, merge=merge)
+    loaded = service.load_prices(
+        server.runtime, book, "API", times.moment(starts) if starts else None, merge=merge, onward=onward
+    )
     return Exact(loaded | {"faults": [fault.to_json() for fault in faults]})
 
 

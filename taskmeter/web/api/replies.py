@@ -249,6 +249,7 @@ class Faults(Reply):
 
 class Loaded(Version, Faults):
     loaded: bool = Field(description="False if that book was in force already")
+    overtaken: bool = Field(description="A version with a later date has come into force, and stays")
     added: list[str]
     changed: list[str]
     dropped: list[str]

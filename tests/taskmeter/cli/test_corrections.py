@@ -31,6 +31,16 @@ def test_a_load_says_what_it_changes_and_can_merge(system):
     assert "cannot be merged" in system.run("prices", "load", in_dong, "--merge", status=2).stderr
 
 
+def test_a_back_dated_load_can_replace_a_later_version(system):
+    system.load()
+    system.run("prices", "load", system.write("wrong.json", priced(flat="3", new="1")), "--merge")
+    system.bill([task(1), task(2, "a/new")])
+    right = ("prices", "load", system.write("right.json", priced(flat="0.04")), "--merge", "--from", "2026-01-01")
+    assert "--onward" in system.run(*right).stdout and system.json("rerate")[-1]["changed"] == 0
+    assert system.json(*right, "--onward")[0]["affectedTasks"] == 1
+    assert system.json("rerate")[-1]["new"] == "1.040000000000"
+
+
 def test_review_is_grouped_and_a_retry_finds_the_first_version_that_prices(system):
     system.load()
     old = {"createtime": "2026-01-05", "account": "acme"}
