@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 from typing import Literal
 
 from sqlalchemy import Connection, bindparam, exists, select
@@ -90,7 +91,7 @@ class _Intake:
         self._keys = read_keys(connection, (each.item.key for each in arrivals))
         self._changed: dict[str, None] = {}
         self._failures: dict[str, StoredTask] = {}
-        self._payers: dict[tuple[str | None, str | None], None] = {}
+        self._items = [each.item for each in arrivals]
         self._rises: list[tuple[str, Decimal]] = []
 
     def task(self, task: Task, text: str) -> Result:
@@ -149,18 +150,22 @@ class _Intake:
         charge = exists().where(entries.c.task_seq == old.seq, entries.c.kind == "charge")
         return bool(self._connection.scalar(select(charge)))
 
+    @cached_property
+    def _strangers(self) -> Strangers:
+        """Only turns need this, since they are debited at once."""
+        payers = [
+            *(each.account for each in self.known.values()),
+            *(payer_of(each, self._keys) for each in self._items),
+        ]
+        return Strangers(self._connection, payers, (each.key for each in self._items), self._origin.known_only)
+
     def turn(self, turn: Turn) -> Result:
         task_id, payer = indexable(turn.id), payer_of(turn, self._keys)
         if (key := self._keys.get(turn.key or "")) and key.account != payer:
             raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
         known = self.known.get(task_id)
-        named = (payer or (known.account if known else None), turn.key)
-        if named not in self._payers:
-            # Those that earlier turns are about to open count as known.
-            names = [*(account for account, _ in self._payers), named[0]]
-            if doubt := Strangers(self._connection, names, [turn.key], self._origin.known_only).doubt(*named):
-                raise BadRecord(f"account: {doubt}")
-            self._payers[named] = None
+        if doubt := self._strangers.doubt(payer or (known.account if known else None), turn.key):
+            raise BadRecord(f"account: {doubt}")
         if known is None:
             stub = {"id": turn.id, "status": "task_cost", "model": turn.model, "account": payer, "key": turn.key}
             text = jsontext.dumps({name: value for name, value in stub.items() if value})

@@ -99,7 +99,7 @@ def revision(each: Json) -> tuple[str, str, list[str]]:
 
 
 def quota_period(key: Json, currency: str | None) -> str:
-    return f"a {key['reset']}, of which {money.display(key['quotaUsed'], currency)} is used" if key["reset"] else ""
+    return f"({money.display(key['quotaUsed'], currency)} used this {key['reset']})" if key["reset"] else ""
 
 
 def listed(names: Sequence[str], shown_max: int = 8) -> str:
