@@ -14,7 +14,12 @@ from tests.support.web import KEY, client, serve
 pytestmark = pytest.mark.slow
 
 
-def test_stalled_clients_starve_neither_intake_nor_admission(system, url, api):
+@pytest.fixture
+def on_postgres(system, postgres):
+    system.set(database_url=postgres.new_database())
+
+
+def test_stalled_clients_starve_neither_intake_nor_admission(system, on_postgres, url, api):
     api.post("/v1/tasks", json=[task(f"{number:0200}", account="acme") for number in range(1500)])
     system.await_state(f"{1499:0200}")
     download = f"GET /v1/usage/export HTTP/1.1\r\nhost: here\r\nx-api-key: {system.acme_key}\r\n\r\n"
