@@ -24,14 +24,21 @@ from worker.runtime import Runtime
 
 
 def billed_again(
-    runtime: Runtime, old: StoredTask, new: StoredTask, book: PriceBook, *, remeasure: bool = False
+    runtime: Runtime,
+    old: StoredTask,
+    new: StoredTask,
+    book: PriceBook,
+    *,
+    remeasure: bool = False,
+    open_files: bool = True,
 ) -> Billing:
     """`new` is `old`, or has a corrected record. Refunds stay, and so do the payer's terms if the payer does.
 
     Files are opened only with `remeasure`, or where a corrected record names others than were measured.
+    Without `open_files`, the second raises FileNeeded instead.
     """
     before, amended = old.billing, new.record_text is not old.record_text
-    if remeasure or amended:
+    if remeasure or (amended and open_files):
         with runtime.access.files(Path(new.folder) if new.folder else None) as files:
             result = (
                 measure_and_rate(new.to_measure, book, files)
@@ -72,6 +79,8 @@ def _from_evidence(runtime: Runtime, old: StoredTask, new: StoredTask, book: Pri
             try:
                 found += installed().measure(planned.task, meters, files)
             except FileNeeded:
+                if new.record_text is not old.record_text:
+                    raise
                 raise Unmeasurable(f"{meters[0]} was not measured when the task was billed") from None
         return rate(planned, found)
     except NeedsReview as problem:

@@ -28,19 +28,24 @@ _WRONG_PAYER = {each.code for each in (Reason.UNKNOWN_PAYER, Reason.WRONG_KEY, R
 
 
 def amend(
-    runtime: Runtime, records: Iterable[Arrival | Rejected], folder: Path | None, reason: str
+    runtime: Runtime,
+    records: Iterable[Arrival | Rejected],
+    folder: Path | None,
+    reason: str,
+    *,
+    open_files: bool = True,
 ) -> Iterator[Json | Rejected]:
     """Each is its own transaction. One that cannot be billed is rejected, and its task stays as it is."""
     reason = checked_reason(reason)
     for each in records:
         try:
-            yield each if isinstance(each, Rejected) else _one(runtime, each, folder, reason)
+            yield each if isinstance(each, Rejected) else _one(runtime, each, folder, reason, open_files)
         except (NotFound, Refused) as error:
             assert isinstance(each, Arrival)
             yield Rejected(each.place, str(error), each.item.id)
 
 
-def _one(runtime: Runtime, arrival: Arrival, folder: Path | None, reason: str) -> Json:
+def _one(runtime: Runtime, arrival: Arrival, folder: Path | None, reason: str, open_files: bool) -> Json:
     database, task = runtime.database, arrival.item
     if not isinstance(task, Task):
         raise Refused("a turn cannot be amended; amend its session's finished record")
@@ -52,7 +57,7 @@ def _one(runtime: Runtime, arrival: Arrival, folder: Path | None, reason: str) -
         if old.record == task.record:
             return _outcome("unchanged", old, old)
         new = _with_record(runtime, old, task, arrival.text, folder)
-        if not (billing := _billing(runtime, old, new)).is_settled:
+        if not (billing := _billing(runtime, old, new, open_files)).is_settled:
             raise Refused(f"it stays as it is, since the corrected record cannot be billed: {billing.reason}")
         write_back = bool(runtime.settings.writeback_url)
         if not database.write(
@@ -74,7 +79,7 @@ def _with_record(runtime: Runtime, old: StoredTask, task: Task, text: str, folde
     )
 
 
-def _billing(runtime: Runtime, old: StoredTask, new: StoredTask) -> Billing:
+def _billing(runtime: Runtime, old: StoredTask, new: StoredTask, open_files: bool) -> Billing:
     before = old.billing
     if before.decision and before.price_method != TURNS_TAKEN:  # A person decided the amount, so it only moves.
         book = runtime.price_books.get(before.price_version or "")
@@ -85,7 +90,7 @@ def _billing(runtime: Runtime, old: StoredTask, new: StoredTask) -> Billing:
         return checked if before.state == "billed" and checked.reason_code in _WRONG_PAYER else before
     versions = prices.since(runtime.database.read(prices.schedule), new.at, times.now())
     book = first_that_prices(runtime, new.to_measure, [old.pinned_version, *versions, before.price_version])
-    return billed_again(runtime, old, new, book)
+    return billed_again(runtime, old, new, book, open_files=open_files)
 
 
 def _outcome(result: str, old: StoredTask, new: StoredTask) -> Json:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from ledger.tasks import lookup
 from ledger.tasks.lookup import Selection
+from measurers.files.restricted import FileNeeded
 from pricing.errors import BadValue
 from pricing.records import taskfile
 from pricing.records.taskfile import Arrival, Rejected
@@ -58,21 +58,22 @@ def amend_tasks(
     records = list(taskfile.read(io.BytesIO(body), "body", runtime.settings))
     if not records:
         raise BadValue("body: it holds no record")
-    ids = [each.item.id for each in records if not isinstance(each, Rejected)]
-    # A process takes a second to start, which is not spent on records that can only be rejected.
-    known = any(
-        runtime.database.read(lookup.settled_among, ids[start : start + 500]) for start in range(0, len(ids), 500)
-    )
-    results = apart(runtime, _amended, records, reason) if known else _amended(runtime, records, reason)
+    answers: list[Json | Rejected] = []
+    try:
+        for answer in amend.amend(runtime, records, None, reason, open_files=False):
+            answers.append(answer)
+    except FileNeeded:
+        answers += apart(runtime, _amended, records[len(answers) :], reason)
+    results = [
+        {"id": each.id, "result": "rejected", "error": f"{each.place}: {each.problem}"}
+        if isinstance(each, Rejected)
+        else each
+        for each in answers
+    ]
     rejected = sum(each["result"] == "rejected" for each in results)
     reply = {"accepted": len(results) - rejected, "rejected": rejected, "results": results}
     return Exact(reply, 200 if reply["accepted"] else 422)
 
 
-def _amended(runtime: Runtime, records: list[Arrival | Rejected], reason: str) -> list[Json]:
-    return [
-        {"id": each.id, "result": "rejected", "error": f"{each.place}: {each.problem}"}
-        if isinstance(each, Rejected)
-        else each
-        for each in amend.amend(runtime, records, None, reason)
-    ]
+def _amended(runtime: Runtime, records: list[Arrival | Rejected], reason: str) -> list[Json | Rejected]:
+    return list(amend.amend(runtime, records, None, reason))
