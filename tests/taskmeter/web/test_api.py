@@ -202,7 +202,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_document(sy
         "--max-examples",
         "25",
         "--phases",
-        "fuzzing" if database_url.startswith("sqlite") else "coverage,fuzzing",  # PostgreSQL refuses more values.
+        "coverage,fuzzing",
         "--suppress-health-check",
         "all",
     ]
