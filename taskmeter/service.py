@@ -91,8 +91,10 @@ def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None,
 
 def group_warnings(runtime: Runtime, group: str | None) -> list[str]:
     """It is set all the same, since its prices may be loaded next."""
+    if group is None:
+        return []
     known = runtime.price_books.at(times.now()).groups
-    if group is None or group.casefold() in map(str.casefold, known):
+    if group.casefold() in map(str.casefold, known):
         return []
     nearest = suggestion(group, list(known))
     return [f"the prices in force have no group {brief(group)}{nearest}, so its tasks will go to review"]
@@ -118,21 +120,22 @@ def charge(runtime: Runtime, task_id: str, amount: Decimal, reason: str) -> None
 
 
 def close_session(runtime: Runtime, task_id: str, reason: str) -> None:
-    runtime.database.write(decisions.close_session, task_id, _book_of(runtime, task_id), reason, times.now())
+    book = _book_of(runtime, runtime.database.read(lookup.get, task_id))
+    runtime.database.write(decisions.close_session, task_id, book, reason, times.now())
 
 
-def _book_of(runtime: Runtime, task_id: str) -> PriceBook:
-    read = runtime.database.read
-    return runtime.price_books.get(read(lookup.get, task_id).price_version(read(prices.schedule)))
+def _book_of(runtime: Runtime, stored: StoredTask) -> PriceBook:
+    return runtime.price_books.get(stored.price_version(runtime.database.read(prices.schedule)))
 
 
 def refund(runtime: Runtime, task_id: str, amount: Decimal | None, reason: str, ref: str | None) -> Decimal:
     """A session that was never finished is closed first, in the same transaction."""
-    book = _book_of(runtime, task_id)
+    found = runtime.database.read(lookup.get, task_id)
+    book = _book_of(runtime, found) if found.state == "waiting" else None  # No task goes back to waiting.
 
     def change(connection: Connection, now: datetime) -> Decimal:
         stored = lookup.get(connection, task_id, lock=True)
-        if stored.state == "waiting" and stored.turns_taken:
+        if book and stored.state == "waiting" and stored.turns_taken:
             decisions.close_session(connection, task_id, book, reason, now)
         return corrections.refund(connection, task_id, amount, reason, ref, now)
 

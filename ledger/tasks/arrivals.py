@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, exists, select
+from sqlalchemy import Connection, bindparam, select
 
 from ledger.accounts import holds
 from ledger.accounts.journal import Use, open_journal, read_keys
@@ -15,8 +15,8 @@ from ledger.accounts.model import payer_of
 from ledger.accounts.strangers import Strangers
 from ledger.columns import indexable
 from ledger.database.bulk import insert_each, update_each
-from ledger.schema import entries, tasks
-from ledger.tasks import batches, rejections, revisions
+from ledger.schema import tasks
+from ledger.tasks import batches, lookup, rejections, revisions
 from ledger.tasks.batches import Batch
 from ledger.tasks.stored import BYTES_MAX, LIGHT, StoredTask, of_record
 from pricing.billing import SETTLED
@@ -147,8 +147,7 @@ class _Intake:
 
     def _was_charged(self, old: StoredTask) -> bool:
         """A task that a correction has made free is changed only by another."""
-        charge = exists().where(entries.c.task_seq == old.seq, entries.c.kind == "charge")
-        return bool(self._connection.scalar(select(charge)))
+        return bool(self._connection.scalar(select(tasks.c.seq).where(tasks.c.seq == old.seq, lookup.CHARGED)))
 
     @cached_property
     def _strangers(self) -> Strangers:

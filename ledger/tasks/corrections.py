@@ -6,14 +6,14 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, exists, select
+from sqlalchemy import Connection, bindparam, select
 
 from ledger.accounts.checks import checked_reason
 from ledger.accounts.funding import booked_before
 from ledger.accounts.journal import Journal, Use, open_journal
 from ledger.columns import short_digest
 from ledger.database.bulk import update_each
-from ledger.schema import entries, tasks
+from ledger.schema import tasks
 from ledger.tasks import lookup, revisions
 from ledger.tasks.settle import Settlement, use_of, write_settlements
 from ledger.tasks.stored import StoredTask
@@ -21,9 +21,8 @@ from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.errors import BadValue, Refused, brief
 
-_CHARGED = exists().where(entries.c.task_seq == tasks.c.seq, entries.c.kind == "charge").label("charged")
 _LOCK = (
-    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, _CHARGED)
+    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, lookup.CHARGED.label("charged"))
     .where(tasks.c.seq.in_(bindparam("seqs")))
     .order_by(tasks.c.seq)
     .with_for_update(of=tasks)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, literal_column, select
 
 from ledger.columns import digest, indexable
 from ledger.database import Database
@@ -17,6 +17,7 @@ from pricing.text import jsontext
 
 # A literal, since neither database would use the partial index for a bound value.
 IN_REVIEW = tasks.c.state == literal_column("'review'")
+CHARGED = exists().where(entries.c.task_seq == tasks.c.seq, entries.c.kind == "charge")
 
 _RECENT_RUNS = 200
 _LOADED_AT_ONCE = 200

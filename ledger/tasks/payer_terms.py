@@ -35,12 +35,15 @@ def task_of(result: RatingResult) -> Task | None:
     return result.plan.task if isinstance(result, Rated) else result.task if isinstance(result, Turns) else None
 
 
-def unless_stranger(connection: Connection, result: RatingResult, known_only: bool) -> RatingResult:
+def checked_preview(
+    connection: Connection, result: RatingResult, book: PriceBook, known_only: bool, otherwise: str | None = None
+) -> Billing:
+    """`preview`, but a payer whose name settling would doubt gives a review."""
     if task := task_of(result):
         payer = payer_of(task, read_keys(connection, [task.key]))
         if doubt := Strangers(connection, [payer], [task.key], known_only).doubt(payer, task.key):
-            return NeedsReview(doubt, Reason.UNKNOWN_PAYER)
-    return result
+            result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
+    return preview(connection, result, book, otherwise)
 
 
 def preview(connection: Connection, result: RatingResult, book: PriceBook, otherwise: str | None = None) -> Billing:

@@ -54,8 +54,8 @@ def billed_again(
             result = NeedsReview(problem, Reason.WRONG_CURRENCY)
         billing = charge.billing_of(result, book, before.terms)
     elif payer_terms.task_of(result):
-        result = runtime.database.read(payer_terms.unless_stranger, result, runtime.settings.known_only)
-        billing = runtime.database.read(payer_terms.preview, result, book, new.account)
+        known_only = runtime.settings.known_only
+        billing = runtime.database.read(payer_terms.checked_preview, result, book, known_only, new.account)
     else:
         billing = charge.billing_of(result, book, Terms())
     return billing._replace(refunded_amount=before.refunded_amount)

@@ -83,10 +83,8 @@ def _billing(runtime: Runtime, old: StoredTask, new: StoredTask, open_files: boo
     before = old.billing
     if before.decision and before.price_method != TURNS_TAKEN:  # A person decided the amount, so it only moves.
         book = runtime.price_books.get(before.price_version or "")
-        result = runtime.database.read(
-            payer_terms.unless_stranger, Turns(new.task, ZERO, ""), runtime.settings.known_only
-        )
-        checked = runtime.database.read(payer_terms.preview, result, book, new.account)
+        nothing, known_only = Turns(new.task, ZERO, ""), runtime.settings.known_only
+        checked = runtime.database.read(payer_terms.checked_preview, nothing, book, known_only, new.account)
         return checked if before.state == "billed" and checked.reason_code in _WRONG_PAYER else before
     versions = prices.since(runtime.database.read(prices.schedule), new.at, times.now())
     book = first_that_prices(runtime, new.to_measure, [old.pinned_version, *versions, before.price_version])

@@ -96,8 +96,10 @@ class DryRun:
         book = self.book_for(task)
         result, settings = self._measure_and_rate(task, book, folder), self._runtime.settings
         if self.uses_store:
-            result = self._runtime.database.read(payer_terms.unless_stranger, result, settings.known_only)
-        return self.with_terms(result, book)._replace(periods=periods)
+            billing = self._runtime.database.read(payer_terms.checked_preview, result, book, settings.known_only)
+        else:
+            billing = self.with_terms(result, book)
+        return billing._replace(periods=periods)
 
     def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
         if self.uses_store:
