@@ -9,6 +9,12 @@ x-settings: &settings
   # An empty value leaves a setting at its default.
   TASKMETER_DATABASE_SCHEMA: ${TASKMETER_DATABASE_SCHEMA:-}
   TASKMETER_MEDIA_HOSTS: ${TASKMETER_MEDIA_HOSTS:-}
+  TASKMETER_MEDIA_BUCKETS: ${TASKMETER_MEDIA_BUCKETS:-}
+  TASKMETER_MAPPING: ${TASKMETER_MAPPING:-}
+  TASKMETER_MAPPINGS_FOLDER: ${TASKMETER_MAPPINGS_FOLDER:-}
+  TASKMETER_SOURCE_URL: ${TASKMETER_SOURCE_URL:-}
+  TASKMETER_SOURCE_QUERY: ${TASKMETER_SOURCE_QUERY:-}
+  TASKMETER_SOURCE_POLL_SECONDS: ${TASKMETER_SOURCE_POLL_SECONDS:-}
   TASKMETER_ENGINE: ${TASKMETER_ENGINE:-}
   TASKMETER_FETCH_TIMEOUT_SECONDS: ${TASKMETER_FETCH_TIMEOUT_SECONDS:-}
   TASKMETER_FETCH_TRIES: ${TASKMETER_FETCH_TRIES:-}
@@ -36,6 +42,8 @@ x-settings: &settings
 
 x-taskmeter: &taskmeter
   build: .
+  env_file:
+    - {path: cloud.env, required: false}  # The credentials of buckets, under each cloud's own names.
   init: true
   restart: unless-stopped
   cap_drop: [ALL]

@@ -94,10 +94,13 @@ class Running:
     def await_spent(self, amount: Decimal, pause: float = 0.04) -> None:
         assert until(lambda: (spent := self.spent()) >= amount and spent, 3600, pause) == amount
 
-    def bulk(self, kind: str, count: int, base_url: str | None = None) -> float:
-        path, before, started = self.work.write(kind, count, base_url), self.spent(), time.perf_counter()
+    def bulk(self, kind: str, count: int, base_url: str | None = None, *, mapped: bool = False) -> float:
+        mapping = self.runtime.mapping("replicate" if mapped else None)
+        path, before, started = self.work.write(kind, count, base_url, mapped=mapped), self.spent(), time.perf_counter()
         with path.open("rb") as raw:
-            for _ in self.intake.submit(taskfile.read(raw, "tasks", self.runtime.settings), self.work.folder):
+            for _ in self.intake.submit(
+                taskfile.read(raw, "tasks", self.runtime.settings, None, mapping), self.work.folder
+            ):
                 pass
         self.await_spent(before + cost(kind, count))
         return count / (time.perf_counter() - started)

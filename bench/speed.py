@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -98,6 +99,24 @@ def postgres(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
                 ours=lambda kind=kind: fresh(work, kind, 10_000, database_url=server.new_database()),
             )
             yield (TITLES[kind], f"{got['plain']:.1f}", f"{got['ours']:,.0f}", got.ratio("ours", "plain"))
+
+
+def mapped(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    yield ("Through the mapping `replicate`, tasks a second", "Native", "Mapped", "% of native")
+    for kind in ("video", "token", "flat"):
+        with runs.running(work) as system:
+            system.bulk(kind, 600)
+            got = side_by_side(
+                options.rounds,
+                native=partial(system.bulk, kind, 5000),
+                mapped=partial(system.bulk, kind, 5000, mapped=True),
+            )
+        yield (
+            TITLES[kind],
+            f"{got['native']:,.0f}",
+            f"{got['mapped']:,.0f}",
+            got.ratio("mapped", "native", factor=100),
+        )
 
 
 def singly(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
@@ -270,7 +289,7 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
             )
 
 
-SECTIONS = {each.__name__.replace("_", "-"): each for each in (bulk, postgres, singly, files, start_up, scale)}
+SECTIONS = {each.__name__.replace("_", "-"): each for each in (bulk, postgres, mapped, singly, files, start_up, scale)}
 
 
 def main() -> None:

@@ -80,11 +80,26 @@ class Workloads:
                     task["outputs"] = [{"name": path.name, "url": place}]
             yield task
 
-    def write(self, kind: str, count: int, base_url: str | None = None) -> Path:
+    def write(self, kind: str, count: int, base_url: str | None = None, *, mapped: bool = False) -> Path:
         path = self.folder / "tasks.jsonl"
         with path.open("w") as out:
-            out.writelines(json.dumps(task) + "\n" for task in self.tasks(kind, count, base_url))
+            tasks = self.tasks(kind, count, base_url)
+            out.writelines(json.dumps(as_prediction(task) if mapped else task) + "\n" for task in tasks)
         return path
+
+
+def as_prediction(task: dict) -> dict:
+    """The same task, as Replicate would tell it."""
+    usage = task.get("usage", {})
+    counts = (
+        {"input_token_count": usage["prompt_tokens"], "output_token_count": usage["completion_tokens"]} if usage else {}
+    )
+    return {name: task[name] for name in ("id", "model", "account")} | {
+        "status": "succeeded",
+        "input": task["parameters"],
+        "output": [each["url"] for each in task.get("outputs", ())],
+        "metrics": {"predict_time": 6.0} | counts,
+    }
 
 
 def cost(kind: str, count: int) -> Decimal:

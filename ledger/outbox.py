@@ -134,6 +134,12 @@ def repeat_latest(connection: Connection, late: Sequence[int]) -> None:
     connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), tasks.c.totalcost.is_not(None)).values(unsent=True))
 
 
+def send_again(connection: Connection, seqs: Sequence[int]) -> None:
+    """For settled tasks. One that has a message on its way needs no other."""
+    on_its_way = exists().where(outbox.c.task_seq == tasks.c.seq, outbox.c.due_at.is_not(None))
+    connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), ~on_its_way).values(unsent=True))
+
+
 def conclude(
     connection: Connection, delivered: Sequence[int], again: Sequence[tuple[int, datetime, str | None]], now: datetime
 ) -> None:

@@ -7,12 +7,19 @@ from sqlalchemy import Connection, select
 from ledger.database.bulk import insert_new
 from ledger.schema import pauses
 
+SOURCE = "source"
+"""Stands for the platform's table, while it cannot be read."""
+
 
 def pause(connection: Connection, target: str, until: datetime | None, problem: str) -> None:
     """With no end it is a stop. Neither is cut short by a shorter pause."""
     shorter = pauses.c.until.is_not(None) if until is None else pauses.c.until < until
     connection.execute(pauses.delete().where(pauses.c.target == target, shorter))
     insert_new(connection, pauses, [{"target": target, "until": until, "problem": problem}])
+
+
+def lift(connection: Connection, target: str) -> None:
+    connection.execute(pauses.delete().where(pauses.c.target == target))
 
 
 def lift_stop(connection: Connection, target: str) -> bool:

@@ -5,9 +5,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from pricing import money
+from pricing import mapped, money
 from pricing.meters import Measurement
 from pricing.money import ZERO
+from pricing.task import record_id
 from pricing.text.jsontext import Json
 
 State = Literal["waiting", "pending", "billed", "free", "review"]
@@ -17,12 +18,19 @@ _AMOUNTS = ("originAmount", "billAmount", "discountAmount", "realAmount", "nonpa
 _PERIODS = ("bizHour", "bizDate", "bizWeek", "bizMonth")
 
 
+def task_id_of(billed_record: Json) -> str:
+    """A platform's own record may have it under any name."""
+    return str(billed_record["billing"].get("taskId") or record_id(billed_record))
+
+
 class PriceRow(TypedDict):
     """Where the price came from. A rate for run time has no number and no inputs."""
 
     source: str
     number: NotRequired[int]
     inputs: NotRequired[Json]
+    model: NotRequired[str]
+    """The book's name for the model, where the task gave an alias."""
     served: NotRequired[Json]
     """What the provider says it served, which took the place of the parameters of the same names."""
 
@@ -145,9 +153,11 @@ class Billing(NamedTuple):
         return max(money.add(self.real_amount, self.refunded_amount.copy_negate()), ZERO)
 
     def on_record(self, record: Json) -> Json:
-        """The billed record."""
-        cost = self.totalcost
-        return record | {"totalcost": None if cost is None else money.fixed(cost), "billing": self.to_json()}
+        """The billed record: as it came, with `totalcost` and `billing`."""
+        cost, billing = self.totalcost, self.to_json()
+        if mapping := mapped.by(record):
+            billing |= {"mapping": mapping, "taskId": mapped.note(record, "id")}
+        return mapped.as_sent(record) | {"totalcost": None if cost is None else money.fixed(cost), "billing": billing}
 
     def to_json(self) -> Json:
         amounts = (self.origin_amount, self.bill_amount, self.discount_amount, self.real_amount, self.nonpayment_amount)

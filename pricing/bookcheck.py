@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from pricing import methods
 from pricing.book import matching
+from pricing.book.formats import Parsed
 from pricing.book.matching import Condition
 from pricing.book.prepared import PriceBook
 from pricing.book.schema import Book, Item, Model, Prices, Row, RowOptions, Tier
@@ -47,18 +48,18 @@ class Fault:
         return {"level": "error" if self.fatal else "warning", "place": self.place, "problem": self.problem}
 
 
-def usable(data: Json, lenient: bool, name: str, meters: Collection[str]) -> tuple[PriceBook, list[Fault]]:
+def usable(parsed: Parsed, name: str, meters: Collection[str]) -> tuple[PriceBook, list[Fault]]:
     """Gives the book with its lesser faults, or raises BadFile with its first fatal one."""
-    book, faults = check(data, lenient, meters)
+    book, faults = check(parsed, meters)
     if fatal := [fault for fault in faults if fault.fatal]:
         more = f" (and {len(fatal) - 1} more; `taskmeter prices check` lists them all)" * (len(fatal) > 1)
         raise BadFile(f"{name}: {fatal[0]}{more}")
     return PriceBook(book), faults
 
 
-def check(data: Json, lenient: bool, meters: Collection[str]) -> tuple[Book, list[Fault]]:
+def check(parsed: Parsed, meters: Collection[str]) -> tuple[Book, list[Fault]]:
     """The book that comes back lacks whatever could not be read."""
-    faults: list[Fault] = []
+    data, lenient, faults = parsed.data, parsed.lenient, [Fault(*each) for each in parsed.doubts]
     entries = data.get("models")
     if isinstance(entries, dict):
         data = data | {"models": {}}
@@ -76,7 +77,17 @@ def check(data: Json, lenient: bool, meters: Collection[str]) -> tuple[Book, lis
             faults += _row_faults(model, name, meters)
             for provider, prices in model.providers.items():
                 faults += _row_faults(prices, _place(name, "providers", provider), meters)
-    return book, faults
+    return book, faults + list(alias_faults(book))
+
+
+def alias_faults(book: Book) -> Iterator[Fault]:
+    names, owners = {name.casefold() for name in book.models}, dict[str, str]()
+    for name, model in book.models.items():
+        for alias in model.aliases:
+            if (owner := owners.setdefault(alias.casefold(), name)) != name:
+                yield Fault(name, f"the alias {brief(alias)} is {owner}'s too; remove one", fatal=True)
+            elif alias.casefold() in names and alias.casefold() != name.casefold():
+                yield Fault(name, f"the alias {brief(alias)} is the name of another model, so it never applies")
 
 
 def _validated(model: type[M], data: object, place: str, lenient: bool, faults: list[Fault]) -> M | None:

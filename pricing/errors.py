@@ -30,7 +30,7 @@ class Refused(TaskmeterError):
 class Reason(Enum):
     """Why a task waits in review. The lower-case name is the `reasonCode`; the value says what to do."""
 
-    NO_OUTCOME = "Send the record again with its status and pexit."
+    NO_OUTCOME = "Send the record again with its status and pexit, or through a mapping that knows its status."
     UNREAD_FIELD = "Send the record again with that under the name and in the form that the manual gives."
     BAD_TIME = "Send the record again with the right time, or charge the task by hand or waive it."
     NO_PRICE = "Load a price book that covers this task, then retry."
@@ -43,7 +43,9 @@ class Reason(Enum):
     WRONG_CURRENCY = "Retry with a price book in the account's currency, or send the record with another account."
     UNMEASURABLE = "Send a corrected record, or charge the task by hand or waive it."
     UNREADABLE_FILE = "Restore the file and retry, or charge the task by hand or waive it."
-    FORBIDDEN_FILE = "Allow the place in TASKMETER_MEDIA_ROOTS or TASKMETER_MEDIA_HOSTS, then retry."
+    FORBIDDEN_FILE = (
+        "Allow the place in TASKMETER_MEDIA_ROOTS, TASKMETER_MEDIA_HOSTS or TASKMETER_MEDIA_BUCKETS, then retry."
+    )
     UNREACHABLE_FILE = "Retry once the host answers, or send the record with a fresh URL."
     OVER_LIMIT = "Raise the limit and retry, or charge the task by hand or waive it."
     MEASURER_FAILED = "Mend the measurer and retry, or charge the task by hand or waive it."

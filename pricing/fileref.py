@@ -8,11 +8,12 @@ from urllib.parse import unquote
 from pricing.errors import BadValue
 from pricing.text import jsontext
 
+BUCKET_SCHEMES = ("s3://", "gs://", "az://")
 INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
 
 _LIST_BRACKETS_MAX = 32  # A list in JSON text escapes the limit on a record's nesting, so it has its own.
 _ENDINGS = re.compile(r"(urls?|multiple)+$")
-_BETWEEN_URLS = re.compile(r",\s*(?=https?://|data:)", re.IGNORECASE)
+_BETWEEN_URLS = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
 # A password with a / or # that was not escaped. What stands after the colon shows that it is no port.
 _ODD_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
 _URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
@@ -31,7 +32,7 @@ class FileRef:
 
     @property
     def is_remote(self) -> bool:
-        return self.location[:8].lower().startswith(("http://", "https://"))
+        return self.location[:8].lower().startswith(("http://", "https://", *BUCKET_SCHEMES))
 
     @property
     def is_inline(self) -> bool:

@@ -9,22 +9,26 @@ from pricing.text.jsontext import Json
 TIER_PIXELS = 1024 * 1024
 
 CACHE_LIFETIMES = tuple(f"input_cache_write_{span}" for span in ("5_min", "30_min", "1_h", "12_h"))
+CACHED_MEDIA = ("input_cache_read_audio", "input_cache_read_image")
+
 # The kinds in which tokens are measured. They do not overlap, so they sum to the request's total.
 INPUT_TOKENS = (
     "prompt",
     "input_cache_read",
+    *CACHED_MEDIA,
     *CACHE_LIFETIMES,
     "audio_input",
     "image_input",
 )
 OUTPUT_TOKENS = ("completion", "internal_reasoning", "audio_output", "image_output")
 TOKENS = INPUT_TOKENS + OUTPUT_TOKENS
-FROM_USAGE = (*TOKENS, "citation", "web_search", "tool_call")
+FROM_USAGE = (*TOKENS, "citation", "web_search", "grounded_request", "tool_call")
 """The meters that are read from a provider's usage. One that it leaves out is zero."""
 
 # A kind of token that has no price of its own is billed as its parent.
 TOKEN_PARENTS = {
     **dict.fromkeys(CACHE_LIFETIMES, "input_cache_write"),
+    **dict.fromkeys(CACHED_MEDIA, "input_cache_read"),
     "input_cache_write": "prompt",
     "input_cache_read": "prompt",
     "audio_input": "prompt",

@@ -16,7 +16,7 @@ class Part:
     """The `feeItemCode` of its lines."""
     meters: tuple[str, ...]
     price: Decimal | None
-    """None for tokens that the row has no price for: any at all send the task to review."""
+    """None for what the row has no price for: any at all sends the task to review."""
     per: Decimal = ONE
     each_above: Decimal = ZERO
     """Of each measurement, only what lies above this is counted."""
@@ -110,7 +110,7 @@ def _item(item: Item, token_kinds: tuple[str, ...]) -> Part:
         tier_on_input=item.tier_on == "input_tokens",
         graduated=item.tier_mode == "graduated",
         # A counter that the usage leaves out is zero, and so is the size of no input image.
-        optional=item.optional or is_token or item.meter in (*FROM_USAGE, "input_megapixels"),
+        optional=item.optional or item.price is None or is_token or item.meter in (*FROM_USAGE, "input_megapixels"),
     )
 
 

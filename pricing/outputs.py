@@ -105,6 +105,11 @@ def _stated_type(holder: Json) -> str:
     return next((holder[name].strip().lower() for name in _TYPE_FIELDS if isinstance(holder.get(name), str)), "")
 
 
+def file_in(text: str, place: str, content_type: str) -> FileRef | None:
+    """The file that a text holds in base64."""
+    return _file(text, place, content_type) if len(text) >= 32 and not text.startswith("http") else None
+
+
 def _file(text: str, place: str, content_type: str) -> FileRef | None:
     if text.startswith("data:"):
         stated = text[5:200].partition(",")[0].lower().removesuffix(";base64")

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from pydantic import ValidationError
 
-from pricing import methods
+from pricing import mapped, methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
@@ -63,6 +63,8 @@ def plan(task: Task, book: PriceBook, served: Json | None = None) -> Plan | Free
         task = replace(task, parameters=matching.with_defaults(task.parameters, entry.prices.defaults))
     index = matching.best(entry.conditions, task.parameters)
     planned = _by_run_time(task, entry, book) if index is None else _by_row(task, entry, index, source)
+    if source == "book" and (name := book.aliases.resolve(task.model, task.provider) or "") != task.model:
+        planned.found["model"] = name
     if served:
         planned.found["served"] = served
     return planned
@@ -98,12 +100,17 @@ def _by_row(task: Task, entry: Entry, index: int, source: str) -> Plan:
 def _why_free(task: Task, mode: str) -> str | None:
     outcome = task.outcome
     if outcome in (Outcome.UNKNOWN, Outcome.UNFINISHED):
-        problem = "has no pexit" if task.exit_code is None else f"has the unknown status {brief(task.status)}"
+        ended = task.status in ("", "task_postprocess_end")
+        problem = "has no pexit" if ended else f"has the unknown status {brief(task.status)}"
+        if mapped.by(task.record):
+            problem = "has no status" if ended else f"has the status {brief(task.status)}, which its mapping lacks"
         raise NeedsReview(f"the record {problem}, so it is not known whether the run succeeded", Reason.NO_OUTCOME)
     if mode == "on_submit" and task.started_at:
         return None
     if outcome is Outcome.CANCELLED:
         return "the task was cancelled"
+    if outcome is Outcome.FAILED and (status := mapped.note(task.record, "status")):
+        return f"the run ended as {brief(status)}"
     if outcome is Outcome.FAILED:
         return f"the run failed with exit code {task.exit_code}" if task.exit_code else "the server failed"
     if mode not in ("always", "on_success"):
@@ -139,7 +146,7 @@ def _no_price(task: Task, book: PriceBook) -> NoReturn:
         problem = "no price book is loaded"
     elif not task.model:
         problem = "the record names no model"
-    elif task.model in book.models:
+    elif book.aliases.resolve(task.model, task.provider):
         problem = f"the price book has {task.model} only for other providers than {brief(task.provider or 'none')}"
     else:
         problem = f"the model {brief(task.model)} is not in the price book"

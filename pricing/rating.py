@@ -8,7 +8,7 @@ from decimal import Decimal
 from pricing import money
 from pricing.book.schema import Tier
 from pricing.errors import NeedsReview, Reason, Unmeasurable
-from pricing.meters import INPUT_TOKENS, Measurement
+from pricing.meters import FROM_USAGE, INPUT_TOKENS, TOKEN_ITEMS, Measurement
 from pricing.methods import Part
 from pricing.money import ONE, ZERO
 from pricing.plan import Plan
@@ -63,26 +63,40 @@ def _lines(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line]:
     meters = tuple(dict.fromkeys(each.meter for each in own if each.quantity))
     if part.price is None:
         if meters:
-            raise NeedsReview(f"the row has no price for the task's {noun(meters[0])}", Reason.UNPRICED_TOKENS)
+            raise _unpriced(meters[0])
         return
     quantity, notes = _billable(part, own) if own else (ZERO, [])
     reached = [tier for tier in part.tiers if quantity > tier.above]
     if part.tier_on_input and part.tiers:
         for tier, share in _by_context(part, own, quantity, measurements).items():
             note = ", ".join([*notes, f"input above {money.grouped(tier.above)}"] if tier else notes)
-            yield Line(part.code, share, tier.price if tier else part.price, part.per, meters, note or None)
+            yield Line(
+                part.code, share, _of_tier(part, tier, share) if tier else part.price, part.per, meters, note or None
+            )
             notes = []
     elif not reached:
         yield Line(part.code, quantity, part.price, part.per, meters, ", ".join(notes) or None)
     elif not part.graduated:
         notes.append(f"above {money.grouped(reached[-1].above)}")
-        yield Line(part.code, quantity, reached[-1].price, part.per, meters, ", ".join(notes))
+        yield Line(part.code, quantity, _of_tier(part, reached[-1], quantity), part.per, meters, ", ".join(notes))
     else:
         bounds = [ZERO, *(tier.above for tier in reached), quantity]
-        prices = [part.price, *(tier.price for tier in reached)]
+        prices = [part.price, *(_of_tier(part, tier, quantity) for tier in reached)]
         for low, high, price in zip(bounds, bounds[1:], prices, strict=False):
             step = f"the part above {money.grouped(low)}" if low else f"the first {money.grouped(high)}"
             yield Line(part.code, high - low, price, part.per, meters, ", ".join([*notes, step]))
+
+
+def _of_tier(part: Part, tier: Tier, quantity: Decimal) -> Decimal:
+    if tier.price is None and quantity:
+        raise _unpriced(part.code, f" above {money.grouped(tier.above)}{' of input' * part.tier_on_input}")
+    return tier.price or ZERO
+
+
+def _unpriced(meter: str, where: str = "") -> NeedsReview:
+    what = "a run with these inputs" if meter == "request" else f"the task's {noun(meter)}{where}"
+    reason = Reason.UNPRICED_TOKENS if meter in (*FROM_USAGE, *TOKEN_ITEMS) else Reason.NO_PRICE
+    return NeedsReview(f"the row has no price for {what}", reason)
 
 
 def _by_context(

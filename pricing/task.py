@@ -7,7 +7,7 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, Literal, TypeVar
 
-from pricing import fileref, money, outputs, times
+from pricing import fileref, mapped, money, outputs, times
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.fileref import FileRef
 from pricing.text import jsontext
@@ -122,6 +122,11 @@ class Task:
             standard = fileref.INPUT_PARAMETER.match(name)
             if (standard and kind in (None, standard[1].lower())) or (named and fileref.family(name) in named):
                 found += [FileRef(location, parameter=name) for location in fileref.locations(value)]
+        if named and mapped.by(self.record):  # The mapping may have listed the same files under our names.
+            listed = {each.location for each in found if fileref.INPUT_PARAMETER.match(each.parameter)}
+            return [
+                each for each in found if fileref.INPUT_PARAMETER.match(each.parameter) or each.location not in listed
+            ]
         return found
 
 

@@ -27,6 +27,8 @@ _PHRASES = {
     "prompt": "prompt token(s)",
     "completion": "completion token(s)",
     "input_cache_read": "cache-read token(s)",
+    "input_cache_read_audio": "cache-read audio token(s)",
+    "input_cache_read_image": "cache-read image token(s)",
     "input_cache_write": "cache-write token(s)",
     "input_cache_write_5_min": "5-minute cache-write token(s)",
     "input_cache_write_30_min": "30-minute cache-write token(s)",
@@ -39,6 +41,7 @@ _PHRASES = {
     "image_input": "image input token(s)",
     "image_output": "image output token(s)",
     "web_search": "web search(es)",
+    "grounded_request": "request(s) that searched",
     "tool_call": "tool call(s)",
 }
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ledger.tasks.stored import StoredTask
-from pricing import fileref
+from pricing import fileref, mapped
 from pricing.errors import BadValue
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
@@ -30,7 +30,8 @@ _SECRET_TEXT = re.compile(r"\b(?:Bearer |sk-|hf_|r8_|whsec_|tm_|ghp_|xox[bp]-)[\
 
 def shown(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
     """The task with only the fields that a customer needs, and with their secrets masked."""
-    record = {name: value for name, value in stored.record.items() if name in FIELDS or name in added_fields}
+    record = {name: value for name, value in mapped.as_sent(stored.record).items() if name in added_fields}
+    record |= {name: value for name, value in stored.record.items() if name in FIELDS or name in added_fields}
     if "outputs" in record and "outputs" not in added_fields:
         entries = _unpacked(record["outputs"]) or []
         record["outputs"] = [_output(each) for each in (entries if isinstance(entries, list) else [entries])]

@@ -17,9 +17,9 @@ from ledger.tasks import admission, corrections, decisions, lookup, revisions
 from ledger.tasks.lookup import Selection
 from ledger.tasks.stored import StoredTask
 from pricing import times
-from pricing.book.merging import merged
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.errors import BadValue, NotFound, brief
+from pricing.merging import merged
 from pricing.plan import suggestion
 from pricing.text.jsontext import Json
 from pricing.wording import bookview
@@ -188,7 +188,11 @@ def _load(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | 
         dates = [each.starts_at for each in runtime.database.read(prices.schedule)]
         span = starts_at if starts_at > dates[0] else None, next((each for each in dates if each > starts_at), None)
         counts = runtime.reports.read(lookup.count_by_model, Selection((), None, None, None, *span), ["billed"])
-        affected = sum(count for model, count in counts.items() if differing & {model, ""})
+        affected = sum(
+            count
+            for model, count in counts.items()
+            if differing & {"", *(each.aliases.resolve(model) for each in (old, book))}
+        )
     return version | {
         "loaded": loaded,
         "added": sorted(book.models.keys() - old.models.keys()),

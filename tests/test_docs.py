@@ -5,18 +5,20 @@ import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import yaml
 
 from pricing.errors import Reason
+from tests.support.buckets import s3
 from tests.support.servers import free_port
 from tests.support.system import FIXTURES, ROOT, clean_environment
 from worker.settings import Settings
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(console|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 MARK = "=== next command ==="
 CURL = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 
@@ -26,6 +28,8 @@ def steps(text):
     for language, body in BLOCK.findall(text):
         if language == "python":
             yield f"python -c {shlex.quote(body)}", []
+        elif language == "toml":  # Its first line names the file.
+            yield f"echo {shlex.quote(body)} > {body.split()[1]}", []
         else:
             for part in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
                 command, *expected = part.splitlines()
@@ -33,7 +37,17 @@ def steps(text):
 
 
 @pytest.mark.parametrize(
-    "name", ["README", "tasks", "pricing", "accounts", "corrections", "operations", pytest.param("http", marks=CURL)]
+    "name",
+    [
+        "README",
+        "tasks",
+        "pricing",
+        "accounts",
+        "corrections",
+        "operations",
+        "platforms",
+        pytest.param("http", marks=CURL),
+    ],
 )
 @pytest.mark.slow
 def test_the_commands_run_and_print_what_is_shown(tmp_path, request, name):
@@ -47,6 +61,12 @@ def test_the_commands_run_and_print_what_is_shown(tmp_path, request, name):
         todo = [(each, []) for each in re.findall(r"\$\(BIN\)/(taskmeter .*)", (ROOT / "Makefile").read_text())] + todo
     elif name == "tasks":
         env["TASKMETER_REDIS_URL"] = request.getfixturevalue("valkey").url
+    elif name == "platforms":
+        server, film = request.getfixturevalue("postgres"), (FIXTURES / "demo" / "0.mp4").read_bytes()
+        stack = ExitStack()
+        request.addfinalizer(stack.close)
+        env |= stack.enter_context(s3(renders={"out/41.mp4": film}))[0]
+        env |= {"PLATFORM": server.new_database(), "PATH": f"{server.programs}:{env['PATH']}"}
     elif name == "operations":
         server = request.getfixturevalue("postgres")
         env |= {

@@ -1,6 +1,5 @@
-"""Every case under fixtures/, through the code of `taskmeter check`."""
+"""The plug-in collects every case under fixtures/. Here those with audio and video run on each engine by itself."""
 
-import json
 import shutil
 
 import pytest
@@ -14,17 +13,19 @@ FFPROBE = pytest.mark.skipif(not shutil.which("ffprobe"), reason="needs ffprobe"
 
 
 def cases():
-    for suite in fixtures.suites([FIXTURES]):
-        for line in (suite / fixtures.TASKS).read_text(encoding="utf-8").splitlines():
-            record = json.loads(line)
-            task_id = record.get("id") or record["generationId"]
-            yield pytest.param(suite, task_id, "libav", id=f"{suite.name}-{task_id}")
-            if suite.name in ("media", "uploads"):
-                yield pytest.param(suite, task_id, "ffprobe", id=f"{suite.name}-{task_id}-ffprobe", marks=FFPROBE)
+    for name in ("media", "uploads"):
+        for task_id in fixtures.Suite(Runtime(Settings()), FIXTURES / name).tasks:
+            yield pytest.param(name, task_id, "libav")
+            yield pytest.param(name, task_id, "ffprobe", marks=FFPROBE)
 
 
-@pytest.mark.parametrize(("suite", "task_id", "engine"), list(cases()))
-def test_case(suite, task_id, engine):
-    [case] = fixtures.run(Runtime(Settings(engine=engine)), suite, only=task_id)
+@pytest.mark.parametrize(("name", "task_id", "engine"), list(cases()))
+def test_case(name, task_id, engine):
+    [case] = fixtures.Suite(Runtime(Settings(engine=engine)), FIXTURES / name).cases([task_id])
     assert case.difference is None, (case.expect, case.got, case.billing.reason)
-    assert bool(case.billing.reason) == (case.billing.state in ("free", "review"))
+
+
+def test_whatever_is_not_charged_says_why():
+    for folder in fixtures.suites([FIXTURES]):
+        for case in fixtures.Suite(Runtime(Settings(engine="libav")), folder).cases():
+            assert bool(case.billing.reason) == (case.billing.state in ("free", "review")), case.id

@@ -10,4 +10,4 @@ from pricing.bookcheck import Fault
 
 
 def read(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
-    return bookcheck.usable(*formats.read(path, encoding), str(path), installed().meters)
+    return bookcheck.usable(formats.read(path, encoding), str(path), installed().meters)

@@ -21,9 +21,9 @@ _QUEUE_RETRY_SECONDS = 10
 
 
 class Intake:
-    def __init__(self, runtime: Runtime, pinned: PriceBook | None = None) -> None:
+    def __init__(self, runtime: Runtime, pinned: PriceBook | None = None, *, polled: bool = False) -> None:
         self._runtime, self._pinned = runtime, pinned.version if pinned else None
-        self._queue_down_until = 0.0
+        self._polled, self._queue_down_until = polled, 0.0
         if pinned:
             runtime.database.write(prices.keep, pinned)
 
@@ -31,7 +31,7 @@ class Intake:
         self, records: Iterable[Arrival | Rejected], folder: Path | None = None
     ) -> Iterator[Accepted | Rejected]:
         """Answers each record in order, and only once it is committed."""
-        origin = Origin(str(folder) if folder else None, self._pinned, self._runtime.settings.known_only)
+        origin = Origin(str(folder) if folder else None, self._pinned, self._runtime.settings.known_only, self._polled)
         for chunk in chunked(records):
             answers = iter(self._store([each for each in chunk if isinstance(each, Arrival)], origin))
             yield from (next(answers) if isinstance(each, Arrival) else each for each in chunk)

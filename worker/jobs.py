@@ -12,7 +12,7 @@ from ledger.tasks import arrivals, lookup, rejections
 from ledger.tasks.arrivals import Origin
 from ledger.tasks.batches import Batch
 from pricing import times
-from pricing.errors import BadValue
+from pricing.errors import BadValue, TaskmeterError
 from pricing.records import taskfile
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.text import jsontext
@@ -23,11 +23,18 @@ from worker.logs import log
 from worker.runtime import Runtime
 
 
-def bill(record: object) -> None:
-    """Stores one task record or realtime turn, and bills it. This is the job that a platform enqueues by plain RQ."""
+def bill(record: object, mapping: str | None = None, **given: object) -> None:
+    """Stores one task record or realtime turn, and bills it. This is the job that a platform enqueues by plain RQ.
+
+    Further keywords, such as `account`, give what the record lacks.
+    """
     with _current_job() as job:
         runner = job.runner
-        arrival = taskfile.checked(_exact(record), "plain RQ", runner.runtime.settings)
+        try:
+            chosen = runner.runtime.mapping(mapping and str(mapping), jsontext.loads(jsontext.dumps(given)))
+            arrival = taskfile.checked(_exact(record), "plain RQ", runner.runtime.settings, chosen)
+        except TaskmeterError as error:
+            arrival = Rejected("plain RQ", str(error))
         if isinstance(arrival, Rejected):
             reject(job, str(arrival), jsontext.dumps(record))
             return

@@ -1,6 +1,7 @@
 """What a process needs to do its work, each part opened when it is first used."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pricing.errors import BadValue, TaskmeterError
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     from ledger.database import Database
     from ledger.prices import PriceBookCache
     from measurers.files.access import FileAccess
+    from pricing.records.mappings.mapping import Mapping
+    from pricing.text.jsontext import Json
     from worker.queue.job_queue import JobQueue
 
 
@@ -54,9 +57,19 @@ class Runtime:
                 settings,
                 settings.engine,
                 timeout_s=settings.fetch_timeout_seconds,
+                buckets=settings.media_buckets,
             )
         except BadValue as error:
-            raise TaskmeterError(f"the setting TASKMETER_MEDIA_HOSTS: {error}") from None
+            raise TaskmeterError(f"the setting {error}") from None
+
+    def mapping(self, name: str | None = None, given: "Json | None" = None, *, files: bool = True) -> "Mapping | None":
+        """By default that of the settings, which also answers to its own name. Without `files`, a name is no path."""
+        from pricing.records.mappings import catalog
+
+        usual = self.settings.mapping
+        if not name or (usual and name == Path(usual).stem):
+            name, files = usual, True
+        return catalog.choose(name, given or {}, self.settings.mappings_folder, files=files)
 
     @cached_property
     def queue(self) -> "JobQueue":

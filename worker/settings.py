@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 from pydantic_settings import BaseSettings, InitSettingsSource, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
 from pricing.errors import BadFile, TaskmeterError
@@ -18,6 +18,13 @@ CONFIG_VARIABLE = "TASKMETER_CONFIG"
 CONFIG_DEFAULT = Path("taskmeter.toml")
 # Kubernetes sets these for each service of the namespace, so one named taskmeter-metrics makes a setting of ours.
 _SERVICE_LINK = re.compile(r"\w+_(SERVICE_(HOST|PORT)\w*=.*|PORT_\d+_(TCP|UDP)\w*=.*|PORT=(tcp|udp)://.*)")
+
+
+_FIRST_TABLE = re.compile(r'\bFROM\s+((?:"[^"]+"|\w+)(?:\.(?:"[^"]+"|\w+))?)(?![\w."]*\s*\))', re.IGNORECASE)
+
+
+def _unquoted(name: str) -> str:
+    return name.strip('"') if name.startswith('"') else name.lower()
 
 
 def _split(value: object) -> object:
@@ -50,9 +57,17 @@ class Settings(BaseSettings, Limits):
 
     media_roots: Annotated[list[Place], NoDecode, BeforeValidator(_split)] = []
     media_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    media_buckets: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     engine: Literal["auto", "libav", "ffprobe"] = "auto"
     fetch_timeout_seconds: float = Field(10, gt=0)
     fetch_tries: int = Field(20, ge=1, le=1000)
+
+    mapping: str | None = None
+    mappings_folder: Place | None = None
+
+    source_url: str | None = Field(None, repr=False)
+    source_query: str | None = None
+    source_poll_seconds: float = Field(2, gt=0)
 
     writeback_url: str | None = Field(None, repr=False)
     writeback_secret: str | None = Field(None, repr=False)
@@ -71,6 +86,15 @@ class Settings(BaseSettings, Limits):
     metrics_port: Annotated[int | None, BeforeValidator(_unless_service_link)] = Field(None, ge=1, le=65535)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _write_back_to_the_source(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if not given.get("source_url") or given.get("writeback_url") not in (None, given["source_url"]):
+            return given
+        table = _FIRST_TABLE.search(str(given.get("source_query") or ""))
+        named = {"writeback_table": ".".join(map(_unquoted, table[1].split(".")))} if table else {}
+        return named | given | {"writeback_url": given["source_url"]}
 
     @property
     def known_only(self) -> bool:

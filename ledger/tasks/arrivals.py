@@ -39,6 +39,8 @@ class Origin:
     """Where relative paths start. It is a media root for these tasks."""
     pinned_version: str | None = None
     known_only: bool = False
+    polled: bool = False
+    """The same records come again and again, so a repeat is no wish to have a task tried again."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,8 @@ class _Intake:
     def task(self, task: Task, text: str) -> Result:
         old = self.known.get(indexable(task.id))
         finished = task.outcome is not Outcome.UNFINISHED
+        if old and old.state == "waiting" and text == old.record_text and self._origin.polled:
+            return "waiting"
         if (
             old
             and old.state != "waiting"
@@ -134,6 +138,8 @@ class _Intake:
             if repeats.succeeds(task, old.task, old.billing) and not self._was_charged(old):
                 self._failures[old.id] = old
                 return True
+        if old.state == "review" and self._origin.polled:
+            return text != old.record_text and repeats.is_mended(old.task, task)
         if old.state == "review":
             # The price book or a file may have been mended, so it is tried again, unless that would crash a worker.
             return text != old.record_text or old.billing.reason_code != Reason.MEASURER_CRASHED.code

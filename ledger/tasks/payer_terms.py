@@ -67,4 +67,5 @@ def _terms(
         problem = f"the account {brief(payer)} is kept in {account.currency}, and the price is in {book.currency}"
         raise NeedsReview(problem, Reason.WRONG_CURRENCY)
     group = task.group or (key.rate_group if key else None) or account.rate_group
-    return Terms(group, account.discount, task.model in account.high_usage)
+    chosen = account.high_usage
+    return Terms(group, account.discount, bool(chosen) and book.aliases.resolve(task.model, task.provider) in chosen)

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 from measurers.files import Engine, Files, Source
 from measurers.files.inline import InlineFile
 from measurers.files.local import LocalFile, as_root
+from measurers.files.remote.buckets import Buckets
 from measurers.files.remote.hosts import AllowList, Resolver, system_resolver
-from pricing.fileref import FileRef
+from measurers.files.remote.transport import Address
+from pricing.fileref import BUCKET_SCHEMES, FileRef
 from pricing.limits import Limits
 
 if TYPE_CHECKING:
@@ -33,12 +35,14 @@ class FileAccess:
         *,
         timeout_s: float = 10,
         resolver: Resolver = system_resolver,
+        buckets: Sequence[str] = (),
     ) -> None:
-        """`timeout_s` is the longest silence of a host. Raises BadValue for a host pattern that cannot be read."""
+        """`timeout_s` is the longest silence of a host. Raises BadValue for a host or bucket that cannot be read."""
         self.roots = tuple(map(as_root, roots))
         self.limits = limits
         self.engine = engine
         self._hosts = AllowList(hosts)
+        self._buckets = Buckets(buckets, timeout_s, limits.measure_seconds_max)
         self._timeout_s = timeout_s
         self._resolver = resolver
         self._network: tuple[Client, ThreadPoolExecutor] | None = None
@@ -59,7 +63,7 @@ class FileAccess:
                 self._network = None
 
     def _fetcher(self) -> "Fetcher":
-        from measurers.files.remote.client import Client
+        from measurers.files.remote.client import Client, WebAddress
         from measurers.files.remote.prefetch import Fetcher
 
         with self._lock:
@@ -67,7 +71,13 @@ class FileAccess:
                 Client(self._hosts, self._resolver, self._timeout_s),
                 ThreadPoolExecutor(PREFETCH_THREADS, "prefetch"),
             )
-            return Fetcher(*self._network, self.limits)
+            client, threads = self._network
+
+        def locate(file: FileRef) -> Address:
+            in_bucket = file.location[:5].lower() in BUCKET_SCHEMES
+            return self._buckets.address(file) if in_bucket else WebAddress(file, client)
+
+        return Fetcher(locate, threads, self.limits)
 
 
 class _TaskFiles:

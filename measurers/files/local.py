@@ -62,7 +62,9 @@ def _open_unfollowed(path: str, flags: int) -> int:
 
 def _check_is_path(file: FileRef) -> None:
     if scheme := _SCHEME.match(file.location):
-        message = f"{file.label} has a {scheme[0].lower()}: URL; give an http(s) URL, a path or a data: URI"
+        message = (
+            f"{file.label} has a {scheme[0].lower()}: URL; give an http(s), s3, gs or az URL, a path or a data: URI"
+        )
         raise Unmeasurable(message, Reason.FORBIDDEN_FILE)
     if len(file.location) > _PATH_LENGTH_MAX:
         message = f"{file.label[:40]!a} is too long to be a path; a file's own bytes belong in a data: URI"

@@ -8,12 +8,13 @@ from measurers.usage import unknown
 from measurers.usage.fields import ORIGINAL, Fields, count, flatten, unknown_shape
 from measurers.usage.shapes import INPUTS_AND_OUTPUTS, SHAPES, Shape
 from pricing.errors import BadValue, NeedsReview, Reason, brief
-from pricing.meters import CACHE_LIFETIMES, INPUT_TOKENS, OUTPUT_TOKENS
+from pricing.meters import CACHE_LIFETIMES, CACHED_MEDIA, INPUT_TOKENS, OUTPUT_TOKENS
 from pricing.units import noun
 
 Counts = defaultdict[str, int]
 
 _LIFETIMES = dict(zip(("write_5m", "write_30m", "write_1h", "write_12h"), CACHE_LIFETIMES, strict=True))
+_CACHED_MEDIA = dict(zip(("audio_read", "image_read"), CACHED_MEDIA, strict=True))
 _NOT_COMPARED = ("restated", "seconds")
 _ADDED_UP = ("other_tool",)
 
@@ -63,14 +64,16 @@ def _split(fields: Fields, priced: Collection[str]) -> tuple[str, dict[str, int]
         ):
             raise BadValue(f"{brief(path, 120)} is not a count of the {shape.name} shape, so it cannot be placed")
 
-    # Cached audio and images are in two of the provider's counts. They are billed as cache reads.
+    # Cached audio and images are in two of the provider's counts. They are cache reads, unless priced apart.
     _rest("cached tokens", n["read"], "cached audio and image tokens", n["audio_read"] + n["image_read"])
     audio = _rest("audio tokens", n["audio_in"], "cached audio tokens", n["audio_read"]) + n["audio_tool"]
     image = _rest("image tokens", n["image_in"], "cached image tokens", n["image_read"]) + n["image_tool"]
     reasoning = n["reasoning"] + unstated
+    apart = {kind: n[name] for name, kind in _CACHED_MEDIA.items() if kind in priced}
     kinds = {
         "prompt": _rest("input tokens", whole_input, "cache, audio and image tokens", cache + audio + image),
-        "input_cache_read": n["read"],
+        "input_cache_read": n["read"] - sum(apart.values()),
+        **apart,
         **(_writes(write, lifetimes, priced) if write else {}),
         "audio_input": audio,
         "image_input": image,

@@ -1,7 +1,7 @@
 """The usage that a task states, from the first place in its record that has any."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -14,6 +14,9 @@ from pricing.errors import BadValue, Unmeasurable, brief
 from pricing.meters import Measurement
 from pricing.task import Task
 
+_TIER_NAMES = ("service_tier", "servicetier")
+SERVED = (*_TIER_NAMES, "speed", "inference_geo", "search_context_size")
+"""The parameters of which a provider says what it really did."""
 _OUTPUTS = "outputs[].content"
 _SNAPSHOT = re.compile(r"^.*/|[-@](latest|\d{8}|\d{4}-\d\d-\d\d)$")
 
@@ -80,13 +83,18 @@ def check_one_model(usage: Usage) -> None:
         raise Unmeasurable(f"{usage.source} shows the models {first} and {second}, and the row prices one")
 
 
-def served_tiers(task: Task) -> list[str | None]:
-    """Each service tier at which a request was served. None stands for requests that do not say."""
+def served(task: Task, names: Sequence[str]) -> list[dict[str, str]]:
+    """Each distinct way in which a request was served, as far as it says, under these names of `SERVED`."""
     try:
         usage = usage_of(task)
     except Unmeasurable:  # If the row needs usage, its measurer says what is wrong with it.
         return []
-    return list(dict.fromkeys(each.tier for each in usage.requests)) if usage else []
+    found = (
+        tuple((name, each.tier if name in _TIER_NAMES else each.fields.get(name)) for name in names)
+        for each in (usage.requests if usage else ())
+    )
+    ways = dict.fromkeys(tuple(pair for pair in pairs if pair[1] and isinstance(pair[1], str)) for pairs in found)
+    return [{name: str(value) for name, value in each} for each in ways]
 
 
 def audio_seconds(task: Task) -> Iterator[Measurement]:

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
+from pricing.book.aliases import Aliases
 from pricing.book.matching import Condition
 from pricing.book.schema import Book, Model, Prices, Row, RowOptions
 from pricing.text import jsontext
@@ -48,14 +49,19 @@ class PriceBook:
     def models(self) -> dict[str, Model]:
         return {name.casefold(): model for name, model in self.document.models.items()}
 
+    @cached_property
+    def aliases(self) -> Aliases:
+        return Aliases(self.models)
+
     def entry(self, model_name: str, provider: str | None) -> Entry | None:
         """None if the book lacks the model, or prices it only for other providers."""
-        if (model := self.models.get(model_name)) is None:
+        if (known_as := self.aliases.resolve(model_name, provider)) is None:
             return None
+        model = self.models[known_as]
         own = next((prices for name, prices in model.providers.items() if name.casefold() == provider), None)
         if own is None and model.providers and not (model.dynamicprice or model.cps or model.quegroupcps):
             return None
-        key = (model_name, provider if own else None)
+        key = (known_as, provider if own else None)
         if key not in self._entries:
             self._entries[key] = self.prepare(overlaid(model, own) if own else model)
         return self._entries[key]

@@ -65,12 +65,12 @@ class _Strict(BaseModel):
 
 class Tier(_Strict):
     above: Number = Field(description="The tier starts strictly above this quantity")
-    price: Number
+    price: Number | None = Field(description="Null sends a task that reaches this tier to review")
 
 
 class Item(_Strict):
     meter: str = Field(description="What is counted, such as prompt, completion or output_video_seconds")
-    price: Number
+    price: Number | None = Field(description="Null sends a task that has any of this to review")
     per: Positive = Field(money.ONE, description="The quantity that the price is for")
     round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
     minimum: Number | None = Field(None, description="The least quantity billed")
@@ -131,6 +131,10 @@ class Prices(_Strict):
 
 
 class Model(Prices):
+    aliases: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        (),
+        description="Its other names. * stands for a date, ** for any text, and name@provider holds for one provider",
+    )
     providers: dict[str, Prices] = Field({}, description="What differs when the task names one of these providers")
     id: Annotated[str, BeforeValidator(str)] | None = Field(None, description="The model's id in the catalogue")
     title: str | None = None

@@ -21,7 +21,7 @@ _BOOK = {"currency", "defaultCps"}
 _MODEL = _names(Prices) - {"dynamicprice"}
 _ITEM = _names(Item)
 _ROW = _names(Row)
-_NAMING = {"model", "modelslugowner", "modelslugproject", "provider"}
+_NAMING = {"aliases", "model", "modelslugowner", "modelslugproject", "provider"}
 _COLUMNS = {textfile.squeezed(name): name for name in _BOOK | _MODEL | _ITEM | _ROW | _NAMING} | {
     "method": "priceMethod",
     "owner": "modelslugowner",
@@ -32,9 +32,18 @@ _TEXT = _NAMING | {"priceKey", "meter", "inputs", "defaults", "tiers", "items"}
 _INPUT = "inputs."
 
 
-def parse(text: str) -> Json:
-    def is_header(names: set[str]) -> bool:
-        return bool(names & {"model", "modelslugproject", "project"} and names & {"price", "cps"})
+_BOOKKEEPING = re.compile(
+    r"unit|uom|cost|price|margin|markup|profit|fee|usd|currency|updated|modified|effective|source|link|sku|categor|vendor"
+)
+_USUAL_INPUT = re.compile(r"resolution|size|quality|duration|mode|tier|steps|ratio|audio|fps|width|height|style|^input")
+
+
+def is_header(names: set[str]) -> bool:
+    return bool(names & {"model", "modelslugproject", "project"} and names & {"price", "cps"})
+
+
+def parse(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
+    """The book's data, and the columns that were taken for inputs and look like something else."""
 
     table = textfile.table(io.StringIO(text, newline=""), is_header, len(text))
     if table is None:
@@ -53,7 +62,27 @@ def parse(text: str) -> Json:
             raise BadValue(f"line {line}: {error}") from None
     if not book["models"]:
         raise BadValue("there is no price below the header")
-    return book
+    implied = [header for header, column in zip(table.headers, columns, strict=True) if column == _INPUT + header]
+    remedy = f"a task without it matches no such row; remove it, or name it notes or {_INPUT}"
+    return book, tuple(
+        (f"column {brief(header)}", f"it is taken for an input, and {remedy}{header}")
+        for header in implied
+        if _is_unlikely_input(header, book)
+    )
+
+
+def _is_unlikely_input(header: str, book: Json) -> bool:
+    """By its name, or because no model has rows that it tells apart."""
+    tables = [
+        [row["inputs"] for row in prices.get("dynamicprice", ())]
+        for model in book["models"].values()
+        for prices in (model, *model.get("providers", {}).values())
+    ]
+    if not any(header in inputs for table in tables for inputs in table):
+        return False
+    if _BOOKKEEPING.search(name := textfile.squeezed(header)):
+        return True
+    return not _USUAL_INPUT.search(name) and all(len({row.get(header) for row in table}) < 2 for table in tables)
 
 
 def _columns(headers: list[str]) -> list[str]:
@@ -87,6 +116,7 @@ def _add(book: Json, cells: Json) -> None:
         except BadValue as error:
             raise BadValue(f"{column}: {error}") from None
     prices = book["models"].setdefault(name.casefold(), {})
+    _set(prices, cells, {"aliases"})
     if "provider" in cells:
         prices = prices.setdefault("providers", {}).setdefault(cells["provider"].casefold(), {})
     if "defaults" in cells:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from pricing import fileref, times
+from pricing import fileref, mapped, times
 from pricing.errors import NeedsReview, Reason, brief
 from pricing.task import Task
 from pricing.text.textfile import squeezed
@@ -16,7 +16,7 @@ _WRAPPERS = re.compile(r"result|response|data|predictions?|generations?|resultur
 _PARAMETERS = re.compile(
     r"(model|task|input|request|generation)?(inputs?|params?|parameters?|args|arguments|kwargs|options|settings|config|request|payload|body)"
 )
-_PAYERS = re.compile(
+PAYERS = re.compile(
     r"(user|customer|account|tenant|org|organi[sz]ation|team|owner|client|workspace|enduser)(id|name|uuid)?|apikey(name)?|keyid"
 )
 _TIMES = re.compile(
@@ -39,7 +39,11 @@ def check_outputs(task: Task) -> None:
     """For a task whose amount depends on its outputs."""
     if task.unread_outputs:
         raise NeedsReview(f"the price depends on the outputs, and {task.unread_outputs[0]}", Reason.UNREAD_FIELD)
-    for name, folded, value in () if task.output_files else _others(task):
+    if not task.output_files:
+        _check_kept(task, "outputs")
+    if task.output_files or (task.raw_outputs and mapped.by(task.record)):
+        return
+    for name, folded, value in _others(task):
         holds_files = isinstance(value, dict | list) or (
             isinstance(value, str) and re.search(r"[/{\[]|\.\w{2,4}$", value)
         )
@@ -51,6 +55,8 @@ def check_outputs(task: Task) -> None:
 
 def check_parameters(task: Task, matched: Collection[str], measured: bool) -> None:
     """For a task whose row is `matched` on these parameters, or whose prompt or input files are `measured`."""
+    if not task.parameters and (measured or set(matched) - {"service_tier"}):
+        _check_kept(task, "parameters")
     wanted = {squeezed(name) for name in matched}
     for name, folded, value in () if task.parameters else _others(task):
         is_object = isinstance(value, dict) or str(value)[:20].lstrip().startswith("{")
@@ -62,7 +68,7 @@ def check_parameters(task: Task, matched: Collection[str], measured: bool) -> No
 def warnings(task: Task) -> list[str]:
     lacking = []
     if not (task.account or task.key):
-        lacking.append((_PAYERS, "account or key", "nobody is debited"))
+        lacking.append((PAYERS, "account or key", "nobody is debited"))
     if task.happened_at is None:
         lacking.append((_TIMES, "createtime", "its arrival picks the prices and the month"))
     others = list(_others(task)) if lacking else []
@@ -74,9 +80,15 @@ def warnings(task: Task) -> list[str]:
 
 
 def _others(task: Task) -> Iterator[tuple[str, str, object]]:
-    for name, value in task.record.items():
+    for name, value in mapped.as_sent(task.record).items():
         if name not in _OURS and value not in (None, "", [], {}):
             yield name, squeezed(name), value
+
+
+def _check_kept(task: Task, what: str) -> None:
+    if mapped.note(task.record, "lost"):
+        problem = f"the price depends on the {what}, which the platform has left out of this record"
+        raise NeedsReview(problem, Reason.UNREAD_FIELD)
 
 
 def _misplaced(ours: str, theirs: str) -> NeedsReview:

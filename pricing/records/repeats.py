@@ -1,7 +1,7 @@
 """Whether a record that comes again is the same task, as far as billing goes."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from decimal import Decimal
 
 from pricing import fileref
@@ -50,6 +50,11 @@ def differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
             name for field, name in compared.items() if _core(getattr(stored, field)) != _core(getattr(newcomer, field))
         )
     )
+
+
+def is_mended(stored: Task, newcomer: Task) -> bool:
+    """Whether they differ in anything that could settle a task in review. A fresh signature on a URL could."""
+    return replace(stored, record={}) != replace(newcomer, record={})
 
 
 def succeeds(newcomer: Task, stored: Task, billing: Billing) -> bool:

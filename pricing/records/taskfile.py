@@ -1,18 +1,24 @@
-"""Files of tasks in every form: JSON Lines, an array, one object, a `tasklist` reply, or CSV. All are streamed."""
+"""Files of tasks in every form: JSON Lines, an array, one object, a `tasklist` reply, or a table."""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import BinaryIO, TextIO
+from typing import TYPE_CHECKING, BinaryIO, TextIO
 
+from pricing import mapped
 from pricing.errors import BadFile, BadRecord, BadValue, brief
 from pricing.limits import Limits
+from pricing.records.mappings import catalog
 from pricing.task import Task, Turn, is_turn, parse_task, parse_turn, record_id
 from pricing.text import jsontext, textfile
 from pricing.text.jsonstream import REPLY_HEAD, JsonStream
 from pricing.text.jsontext import Json
+
+if TYPE_CHECKING:
+    from pricing.records.mappings.mapping import Mapping
 
 _HEAD_CHARS = 64 * 1024
 _NUMBERS = ("elapsedseconds", "results", "cps", "totalcost", "turnCost", "cumulativeCost")
@@ -45,38 +51,64 @@ class Rejected:
         return f"{self.place}{task}: {self.problem}"
 
 
-def read(raw: BinaryIO, name: str, limits: Limits, encoding: str | None = None) -> Iterator[Arrival | Rejected]:
+class _Row(dict[str, object]):
+    """A record from a table, whose cells may hold JSON as text."""
+
+
+def read(
+    raw: BinaryIO,
+    name: str,
+    limits: Limits,
+    encoding: str | None = None,
+    mapping: "Mapping | None" = None,
+    unpacked_bytes_max: float = math.inf,
+) -> Iterator[Arrival | Rejected]:
     """Raises BadFile at once for a file that is in none of the forms."""
-    values = _values(textfile.decoded(raw, name, encoding), name, limits)
-    return (checked(record, f"{name}, {place}", limits) for place, record in _records(values))
+    foreign = mapping if mapping and not mapping.is_native else None
+    ids = foreign.id_columns if foreign else {"id", "taskid", "generationid"}
+
+    def is_header(names: set[str]) -> bool:
+        return bool(names & ids)
+
+    text = textfile.decoded(raw, name, encoding, is_header, unpacked_bytes_max)
+    values = _values(text, name, limits, is_header, our_names=foreign is None)
+    return (
+        checked(record, f"{name}, {place}", limits, mapping, tabular=isinstance(record, _Row))
+        for place, record in _records(values, foreign)
+    )
 
 
-def checked(record: object, place: str, limits: Limits) -> Arrival | Rejected:
+def checked(
+    record: object, place: str, limits: Limits, mapping: "Mapping | None" = None, *, tabular: bool = False
+) -> Arrival | Rejected:
     if isinstance(record, BadValue):
         return Rejected(place, str(record))
     if not isinstance(record, dict):
         return Rejected(place, f"a task is a JSON object, not {brief(jsontext.readable(record), 30)}")
     task_id = None
     try:
+        if mapping and mapped.KEY not in record and (mapping.is_native or not is_turn(record)):
+            record = mapping.apply(record, tabular=tabular)
         task_id = record_id(record)
         item = parse_turn(record) if is_turn(record) else parse_task(record)
         return Arrival(place, item, _within_limits(record, item, limits))
     except BadRecord as error:
-        return Rejected(place, str(error), task_id)
+        hint = catalog.hint(record) if mapping is None or mapping.is_native else None
+        return Rejected(place, f"{error}; {hint}" if hint else str(error), task_id)
     except RecursionError:
         return Rejected(place, f"the record is nested deeper than {limits.past('record_depth_max')}", task_id)
 
 
 def _within_limits(record: Json, item: Task | Turn, limits: Limits) -> str:
     text = jsontext.dumps(record)
-    if len(text) > limits.record_bytes_max and _size_bytes(record) > limits.record_bytes_max:
+    if len(text) > limits.record_bytes_max and _size_bytes(mapped.as_sent(record)) > limits.record_bytes_max:
         raise BadRecord(f"the record is larger than {limits.past('record_bytes_max')}")
     unpacked: list[object] = []
     if isinstance(item, Task):  # Fields may have come as JSON text.
         unpacked = [item.parameters, item.usage, item.turns, item.fields, item.dynamicprice, *item.raw_outputs]
     depth_max = limits.record_depth_max
     brackets = text.count("{") + text.count("[")
-    if brackets > depth_max and jsontext.deeper_than([*record.values(), *unpacked], depth_max):
+    if brackets > depth_max and jsontext.deeper_than([*mapped.as_sent(record).values(), *unpacked], depth_max):
         raise RecursionError
     if isinstance(item, Task) and len(item.output_files) + len(item.input_files()) > limits.record_files_max:
         raise BadRecord(f"the record names more files than {limits.past('record_files_max')}")
@@ -87,12 +119,14 @@ def _size_bytes(record: Json) -> int:
     return len(jsontext.readable(record).encode("utf-8", "surrogatepass"))
 
 
-def _records(values: Iterable[tuple[int, object]]) -> Iterator[tuple[str, object]]:
+def _records(values: Iterable[tuple[int, object]], mapping: "Mapping | None") -> Iterator[tuple[str, object]]:
     """Opens lists and replies, and numbers the records that share a line."""
     last_line, count = 0, 0
     for line, value in values:
         if isinstance(value, dict) and "id" not in value:
-            if value.get("result") is False:
+            if mapping:
+                value = mapping.records_in(value)
+            elif value.get("result") is False:
                 value = BadValue(f"the reply is an error, not a list of tasks: {brief(value.get('errors'), 120)}")
             elif isinstance(value.get("tasklist"), list):
                 value = value["tasklist"]
@@ -101,7 +135,9 @@ def _records(values: Iterable[tuple[int, object]]) -> Iterator[tuple[str, object
             yield f"line {line}" if count == 1 else f"line {line}, record {count}", record
 
 
-def _values(text: TextIO, name: str, limits: Limits) -> Iterable[tuple[int, object]]:
+def _values(
+    text: TextIO, name: str, limits: Limits, is_header: textfile.IsHeader, our_names: bool
+) -> Iterable[tuple[int, object]]:
     head = text.read(_HEAD_CHARS)
     start = head.lstrip("\ufeff \t\r\n")
     if not start and len(head) < _HEAD_CHARS:
@@ -113,10 +149,10 @@ def _values(text: TextIO, name: str, limits: Limits) -> Iterable[tuple[int, obje
     lines = _lines(head, text, limits.record_bytes_max)
     if start.startswith("{") or re.search(r'^\{\s*"', start, re.MULTILINE):
         return _json_lines(lines, limits)
-    table = textfile.table(lines, lambda names: bool(names & {"id", "taskid", "generationid"}), limits.record_bytes_max)
+    table = textfile.table(lines, is_header, limits.record_bytes_max)
     if table is None:
         raise BadFile(f"{name} is neither JSON, JSON Lines nor a CSV file with an id column")
-    fields = [_FIELDS.get(textfile.squeezed(header), header) for header in table.headers]
+    fields = [_FIELDS.get(textfile.squeezed(header), header) if our_names else header for header in table.headers]
     if twice := [field for field in fields if field and fields.count(field) > 1]:
         raise BadFile(f"{name} has two columns for {twice[0]}; remove one")
     return ((line, _csv_record(table, fields, cells)) for line, cells in table.rows)
@@ -156,6 +192,6 @@ def _csv_record(table: textfile.Table, fields: list[str], cells: list[str] | Bad
             raise BadValue("this looks like a row of totals, not a task; remove it")
         for field in record.keys() & _NUMBERS:
             table.check_number(field, record[field])
-        return record | {field: jsontext.loads(record[field]) for field in record.keys() & _JSON_CELLS}
+        return _Row(record | {field: jsontext.loads(record[field]) for field in record.keys() & _JSON_CELLS})
     except BadValue as error:
         return error

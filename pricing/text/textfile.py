@@ -2,13 +2,16 @@
 
 import codecs
 import csv
+import gzip
 import io
+import math
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from pricing.errors import BadFile, BadValue, brief
 
@@ -20,9 +23,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save the sheet as .xlsx or CSV",
     b"%PDF": "a PDF, not text",
 }
 _UNDECODED = re.compile("[\udc00-\udcff]")
@@ -46,10 +47,26 @@ def open_binary(path: Path) -> BinaryIO:
         raise BadFile(f"{path}: {error.strerror}; check the path") from None
 
 
-def decoded(raw: BinaryIO, name: str, encoding: str | None = None) -> TextIO:
-    """Follows a byte-order mark, else `encoding`, else UTF-8. What does not decode is left for `check_decoded`."""
+IsHeader = Callable[[set[str]], bool]
+
+
+def decoded(
+    raw: BinaryIO,
+    name: str,
+    encoding: str | None = None,
+    is_header: IsHeader | None = None,
+    unpacked_bytes_max: float = math.inf,
+) -> TextIO:
+    """Follows a byte-order mark, else `encoding`, else UTF-8. What does not decode is left for `check_decoded`.
+
+    Gzip is unpacked. Of a workbook comes the sheet that has such a header, as CSV.
+    """
     buffered = raw if isinstance(raw, io.BufferedReader) else io.BufferedReader(raw)  # type: ignore[type-var]
+    if buffered.peek(2)[:2] == b"\x1f\x8b":
+        buffered = io.BufferedReader(_Gunzipped(buffered, name, unpacked_bytes_max))
     head = buffered.peek(4)[:4]
+    if head == b"PK\x03\x04":
+        return _sheet(buffered, name, is_header, unpacked_bytes_max)
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise BadFile(f"{name} is {what}")
@@ -60,6 +77,44 @@ def decoded(raw: BinaryIO, name: str, encoding: str | None = None) -> TextIO:
         return io.TextIOWrapper(buffered, encoding=codec, errors="taskmeter.keep", newline="")
     except LookupError:
         raise BadFile(f"{brief(codec)} is not an encoding; try cp1252, cp1254, cp1258 or shift_jis") from None
+
+
+class _Gunzipped(io.RawIOBase):
+    def __init__(self, packed: BinaryIO, name: str, bytes_max: float) -> None:
+        self._file, self._name, self._bytes_max = gzip.GzipFile(fileobj=packed), name, bytes_max
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._file.readinto(buffer)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise BadFile(f"{self._name} is gzip that is damaged or cut off; get the whole file again") from None
+        if self._file.tell() > self._bytes_max:
+            raise BadFile(f"{self._name} unpacks to more than {self._bytes_max:,} bytes")
+        return count
+
+
+def _sheet(raw: BinaryIO, name: str, is_header: IsHeader | None, bytes_max: float) -> TextIO:
+    from pricing.text import workbook
+
+    sheets = workbook.sheets(raw, name, bytes_max)
+    tables = [title for title, text in sheets.items() if is_header and table(io.StringIO(text), is_header, len(text))]
+    if len(tables) > 1:
+        raise BadFile(f"{name} has tables on the sheets {brief(tables[0])} and {brief(tables[1])}; keep them on one")
+    return io.StringIO(sheets[tables[0]] if tables else next(iter(sheets.values()), ""), newline="")
+
+
+def whole(text: TextIO) -> str:
+    """All of a small file, which must decode."""
+    content = text.read().lstrip("\ufeff").rstrip("\x1a")
+    for number, line in enumerate(io.StringIO(content, newline=""), 1):
+        try:
+            check_decoded(line)
+        except BadValue as error:
+            raise BadValue(f"line {number}: {error}") from None
+    return content
 
 
 def check_decoded(text: str) -> None:
@@ -90,7 +145,7 @@ class Table:
             raise BadValue(f"{column}: {brief(cell)} is ambiguous in a file with semicolons; {remedy}")
 
 
-def table(lines: Iterable[str], is_header: Callable[[set[str]], bool], cell_length_max: int) -> Table | None:
+def table(lines: Iterable[str], is_header: IsHeader, cell_length_max: int) -> Table | None:
     """Finds the delimiter and the header, below any title. None if no early line is a header."""
     csv.field_size_limit(max(cell_length_max, csv.field_size_limit()))
     rest = iter(lines)

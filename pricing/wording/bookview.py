@@ -71,6 +71,8 @@ def _settings(value: BaseModel, leave_out: set[str]) -> list[Fact]:
 def _shown(value: object) -> str:
     if isinstance(value, Decimal):
         return money.plain(value)
+    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+        return ", ".join(value)
     return value if isinstance(value, str) else jsontext.readable(value)
 
 
@@ -78,6 +80,8 @@ def _row(row: Row, prices: Prices, currency: str) -> str:
     if (method := methods.for_row(row, prices.billing_mode)) is None:
         return f"unknown method {row.price_method}"
     parts = " + ".join(_part(part, currency) for part in method(row) if part.price is not None)
+    if unpriced := [units.noun(item.meter) for item in row.items if item.price is None]:
+        parts = "; ".join(filter(None, [parts, f"review for {', '.join(unpriced)}"]))
     options = ", ".join(f"{name} {value}" for name, value in _settings(row, _SHOWN_BY_PARTS))
     if row.price is not None and parts == units.phrase("reported_price"):
         parts += f", about {money.display(row.price, currency)}"
@@ -94,7 +98,9 @@ def _part(part: Part, currency: str) -> str:
     text = f"{explain.rate(part.price, part.per, currency)}{' per' * (part.per == 1)} {unit}"
     whose = "the part" if part.graduated else "input" if part.tier_on_input else "a quantity"
     notes = [
-        f"{money.display(tier.price, currency)} for {whose} above {money.grouped(tier.above)}" for tier in part.tiers
+        ("review" if tier.price is None else money.display(tier.price, currency))
+        + f" for {whose} above {money.grouped(tier.above)}"
+        for tier in part.tiers
     ]
     notes += [f"in blocks of {money.grouped(part.round_up_to)}"] if part.round_up_to else []
     notes += [f"at least {money.grouped(part.minimum)}"] if part.minimum else []

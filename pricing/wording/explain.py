@@ -82,7 +82,7 @@ def price_row(billing: Billing) -> str | None:
         return None
     if "number" not in found:
         return f"run time at {found['source']}"
-    owner = "the task's own prices" if found["source"] == "task" else "the model's prices"
+    owner = "the task's own prices" if found["source"] == "task" else f"{found.get('model', 'the model')}'s prices"
     served = f", as served at {matching.describe(found['served'])}" if "served" in found else ""
     inputs = matching.describe(found["inputs"])
     return f"row {found['number']} of {owner} ({inputs}){served}, method {billing.price_method}"

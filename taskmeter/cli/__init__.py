@@ -13,7 +13,19 @@ from typing import Annotated
 import typer
 
 from pricing.errors import Refused, TaskmeterError
-from taskmeter.cli import accounts, billing, common, corrections, keys, operate, prices, reports, review
+from taskmeter.cli import (
+    accounts,
+    billing,
+    common,
+    corrections,
+    fixtures,
+    keys,
+    mappings,
+    operate,
+    prices,
+    reports,
+    review,
+)
 
 app = typer.Typer(
     help="Measures what finished AI tasks really used, rates it against a price book and charges each task once.",
@@ -23,7 +35,7 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Billing": [billing.bill, billing.enqueue, billing.show, billing.measure, billing.check],
+    "Billing": [billing.bill, billing.enqueue, billing.show, billing.measure, fixtures.check],
     "Prices": [prices.quote, corrections.simulate, prices.reconcile],
     "Money": [corrections.refund, corrections.rerate, corrections.amend, reports.usage, reports.invoice, reports.audit],
     "Running": [operate.work, operate.serve, operate.status, operate.doctor],
@@ -32,6 +44,7 @@ for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
 app.add_typer(review.app, name="review", rich_help_panel="Billing")
+app.add_typer(mappings.app, name="mappings", rich_help_panel="Billing")
 app.add_typer(prices.app, name="prices", rich_help_panel="Prices")
 app.add_typer(accounts.app, name="account", rich_help_panel="Money")
 app.add_typer(keys.app, name="key", rich_help_panel="Money")

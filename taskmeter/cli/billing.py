@@ -1,4 +1,4 @@
-"""bill, enqueue, show, measure and check."""
+"""bill, enqueue, show and measure."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from taskmeter.cli import common
-from taskmeter.cli.common import AsJson, Encoding, Prices, TaskFiles, Workers
+from taskmeter.cli.common import AsJson, Encoding, MappingName, Prices, TaskFiles, With, Workers
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -31,6 +31,8 @@ def bill(
     prices: Prices = None,
     workers: Workers = 1,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Work out the costs, and store nothing.")] = False,
+    mapping: MappingName = None,
+    given: With = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
@@ -38,7 +40,7 @@ def bill(
     from taskmeter.cli.results import Results
 
     runtime, results = common.runtime(own_tasks=True), Results(as_json)
-    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding)
+    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
     if dry_run:
         _dry_run(runtime, files, book, results)
     else:
@@ -86,7 +88,14 @@ def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", resul
                 results.add(answer.record, answer.billing, answer.model, before=answer.before)
 
 
-def enqueue(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:
+def enqueue(
+    paths: TaskFiles,
+    prices: Prices = None,
+    mapping: MappingName = None,
+    given: With = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
     """Store tasks and queue them for workers. It works while no worker or queue is up."""
     from collections import Counter
 
@@ -95,7 +104,7 @@ def enqueue(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, en
     from worker.intake import Intake
 
     runtime, counts = common.runtime(), Counter[str]()
-    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding)
+    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
     intake = Intake(runtime, book)
     for records, folder in files:
         for answer in intake.submit(records, folder):
@@ -172,43 +181,3 @@ def measure(
     if rows and not as_json:
         output.table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
     raise typer.Exit(int(failed))
-
-
-def check(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders with tasks.jsonl and prices.json.")],
-    update: Annotated[bool, typer.Option("--update", help="Write what the tasks cost now into their expect.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Test prices against fixtures: bill each task, and compare with its expect."""
-    from taskmeter.cli import output, receipt
-    from worker.whatif import fixtures
-
-    runtime = common.runtime()
-    passed = failed = updated = 0
-    for suite in fixtures.suites(folders):
-        differing = []
-        for case in fixtures.run(runtime, suite):
-            if not isinstance(case, fixtures.Case):
-                failed += 1
-                common.complain(f"rejected: {case}")
-                continue
-            if as_json:
-                output.emit(
-                    {
-                        "suite": str(suite),
-                        "id": case.id,
-                        "passed": not case.difference,
-                        "expect": case.expect,
-                        "got": case.got,
-                    }
-                )
-            elif case.difference:
-                receipt.difference(suite, case)
-            passed += not case.difference
-            differing += [case] * bool(case.difference)
-        if update and differing:
-            fixtures.update(suite, differing)
-        updated, failed = updated + len(differing) * update, failed + len(differing) * (not update)
-    if not as_json:
-        output.say(f"{passed} passed, {failed} failed" + f", {updated} updated" * update, "red" if failed else "green")
-    raise typer.Exit(1 if failed else 0)

@@ -12,6 +12,7 @@ from pricing.errors import BadFile
 
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
+    from pricing.records.mappings.mapping import Mapping
     from pricing.records.taskfile import Arrival, Rejected
     from worker.runtime import Runtime
 
@@ -19,6 +20,12 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a li
 Encoding = Annotated[str | None, typer.Option(help="Code page of files that are not Unicode, such as cp1252.")]
 TaskFiles = Annotated[list[Path], typer.Argument(metavar="TASKS...", help="Task files; - is standard input.")]
 Prices = Annotated[Path | None, typer.Option("--prices", help="Use this price book, not the loaded versions.")]
+MappingName = Annotated[
+    str | None, typer.Option("--mapping", metavar="NAME|FILE", help="Read another platform's records through this.")
+]
+With = Annotated[
+    list[str] | None, typer.Option("--with", metavar="NAME=VALUE", help="What the records lack, such as account=acme.")
+]
 Workers = Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")]
 Since = Annotated[str | None, typer.Option("--since", "--from", help="From this date or time, in UTC.")]
 Until = Annotated[str | None, typer.Option("--until", "--to", help="Up to this time, or through this day.")]
@@ -88,20 +95,28 @@ def book(path: Path | None, encoding: str | None) -> "PriceBook | None":
     return loaded
 
 
+def mapping(runtime: "Runtime", name: str | None, given: list[str] | None) -> "Mapping | None":
+    from taskmeter.rendering import words
+
+    return runtime.mapping(name, words.pairs(given))
+
+
 def task_files(
-    runtime: "Runtime", paths: list[Path], encoding: str | None
+    runtime: "Runtime", paths: list[Path], encoding: str | None, mapping_name: str | None, given: list[str] | None
 ) -> list[tuple[Iterator["Arrival | Rejected"], Path | None]]:
     """The records of each file, and its folder. A file that is unusable stops the command before any is read."""
     from pricing.records import taskfile
     from pricing.text import textfile
 
+    chosen = mapping(runtime, mapping_name, given)
+
     def records(path: Path) -> Iterator["Arrival | Rejected"]:
         if str(path) == "-":
-            yield from taskfile.read(sys.stdin.buffer, "standard input", runtime.settings, encoding)
+            yield from taskfile.read(sys.stdin.buffer, "standard input", runtime.settings, encoding, chosen)
             return
         with textfile.open_binary(path) as raw:
             try:
-                yield from taskfile.read(raw, str(path), runtime.settings, encoding)
+                yield from taskfile.read(raw, str(path), runtime.settings, encoding, chosen)
             except OSError as error:
                 raise BadFile(f"{path}: {error.strerror}") from None
 
@@ -111,7 +126,7 @@ def task_files(
     for path in paths:
         if not is_stream(path):
             with textfile.open_binary(path) as raw:
-                taskfile.read(raw, str(path), runtime.settings, encoding)
+                taskfile.read(raw, str(path), runtime.settings, encoding, chosen)
     return [(records(path), None if is_stream(path) else path.parent.resolve()) for path in paths]
 
 

@@ -9,7 +9,20 @@ import typer
 from pricing.errors import BadValue
 from taskmeter.cli import common
 from taskmeter.cli.accounts import Ref
-from taskmeter.cli.common import Account, AsJson, Encoding, Model, Month, Prices, Since, TaskFiles, TaskIds, Until
+from taskmeter.cli.common import (
+    Account,
+    AsJson,
+    Encoding,
+    MappingName,
+    Model,
+    Month,
+    Prices,
+    Since,
+    TaskFiles,
+    TaskIds,
+    Until,
+    With,
+)
 
 if TYPE_CHECKING:
     from pricing.text.jsontext import Json
@@ -152,6 +165,8 @@ def _print_sums(rows: "Summary", new_heading: str) -> None:
 def amend(
     paths: TaskFiles,
     reason: Annotated[str, typer.Option(help=_WHY)],
+    mapping: MappingName = None,
+    given: With = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
@@ -166,7 +181,7 @@ def amend(
         return f"{output.amount(side['totalcost'], currency)} to {side['account'] or 'no account'}"
 
     runtime, counts = common.runtime(), Counter[str]()
-    for records, folder in common.task_files(runtime, paths, encoding):
+    for records, folder in common.task_files(runtime, paths, encoding, mapping, given):
         for each in amending.amend(runtime, records, folder, reason):
             counts["rejected" if isinstance(each, Rejected) else each["result"]] += 1
             if isinstance(each, Rejected):

@@ -40,7 +40,7 @@ def work(
     from worker.supervision.supervisor import Supervisor
 
     runtime = common.runtime(service=True, metrics_port=metrics_port)
-    settings, supervisor = runtime.settings, Supervisor(runtime, workers)
+    settings, supervisor = runtime.settings, Supervisor(runtime, workers, polls=not burst)
     if burst and settings.redis_url:
         runtime.queue.check()
     if burst:
@@ -66,6 +66,8 @@ def work(
             runtime.queue.name,
             runtime.database.name,
         )
+        while burst and supervisor.source and not stop and supervisor.source.poll():
+            pass
         while not stop:
             supervisor.check()
             if burst and supervisor.is_idle():

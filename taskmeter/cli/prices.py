@@ -1,5 +1,6 @@
-"""prices load, check, list, show, diff and schema; quote and reconcile."""
+"""prices load, import, check, list, show, diff and schema; quote and reconcile."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from pricing.errors import NotFound, brief
 from taskmeter.cli import common
-from taskmeter.cli.common import AsJson, Encoding, Prices, TaskFiles
+from taskmeter.cli.common import AsJson, Encoding, MappingName, Prices, TaskFiles, With
 
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Load, check and compare price books.", no_args_is_help=True)
 
-BookFile = Annotated[Path, typer.Argument(metavar="FILE", help="JSON, YAML, TOML, CSV or a Wiro Tool/List reply.")]
+BookFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="JSON, YAML, TOML, CSV, .xlsx or a Wiro Tool/List reply.")
+]
 Parameters = Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The run's inputs.")]
 
 _SHOWN_MAX = 100
@@ -74,7 +77,7 @@ def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) ->
     from pricing.book import formats
     from taskmeter.cli import output
 
-    book, faults = bookcheck.check(*formats.read(path, encoding), installed().meters)
+    book, faults = bookcheck.check(formats.read(path, encoding), installed().meters)
     for fault in faults:
         if as_json:
             output.emit(fault.to_json())
@@ -140,9 +143,10 @@ def show(
     from taskmeter.cli import output
 
     book = _named(common.runtime(), source, encoding)
-    if model and model.casefold() not in book.models:
+    name = model and book.aliases.resolve(model.casefold())
+    if model and not name:
         raise NotFound(f"version {book.version} has no model {brief(model)}")
-    models = {model.casefold(): book.models[model.casefold()]} if model else book.models
+    models = {name: book.models[name]} if name else book.models
     if as_json:
         chosen = book.document.model_copy(update={"models": models}) if model else book.document
         output.emit(chosen.model_dump(by_alias=True, exclude_unset=True))
@@ -184,6 +188,31 @@ def diff(
     else:
         rows = [(each.model or "the book", each.what, each.old or "none", each.new or "none") for each in changes]
         output.table(["Model", "For", f"Old ({old.version})", f"New ({new.version})"], rows)
+
+
+class PriceList(StrEnum):
+    litellm = "litellm"
+    openrouter = "openrouter"
+
+
+@app.command("import")
+def import_(
+    source: PriceList,
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="LiteLLM's price map, or OpenRouter's list of models.")],
+    markup: Annotated[str, typer.Option(metavar="PERCENT", help="Add this to every price.")] = "0",
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Only these models, such as 'gpt-*'.")
+    ] = None,
+) -> None:
+    """Print a price book made from a published list. What it cannot express is listed on standard error."""
+    from pricing import importers, money
+    from pricing.text import jsontext
+
+    book, remarks = importers.convert(source.value, path, money.number(markup.strip().removesuffix("%")), model or [])
+    print(jsontext.readable(book, indent=1))
+    for remark, names in remarks.items():
+        common.complain(f"{remark}: {', '.join(names)}")
+    common.complain(f"Imported {len(book['models']):,} model{'s' * (len(book['models']) != 1)}.")
 
 
 @app.command()
@@ -232,7 +261,14 @@ def quote(
         output.say(words.budget(answer, billing.currency))
 
 
-def reconcile(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, encoding: Encoding = None) -> None:
+def reconcile(
+    paths: TaskFiles,
+    prices: Prices = None,
+    mapping: MappingName = None,
+    given: With = None,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
     """Compare the totalcost that another system wrote with ours, and explain each difference. No money moves."""
     from collections import defaultdict
     from decimal import Decimal
@@ -245,7 +281,7 @@ def reconcile(paths: TaskFiles, prices: Prices = None, as_json: AsJson = False, 
     runtime, book = common.runtime(), common.book(prices, encoding)
     rows, net = [], defaultdict[str, Decimal](Decimal)
     matching = differing = rejected = 0
-    for records, folder in common.task_files(runtime, paths, encoding):
+    for records, folder in common.task_files(runtime, paths, encoding, mapping, given):
         for row in reconciliation.reconcile(runtime, records, folder, book):
             if isinstance(row, Rejected):
                 rejected += 1

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pricing import times
+from pricing import mapped, times
 from pricing.billing import Billing
 from pricing.task import record_id
 from pricing.text import jsontext
@@ -30,6 +30,7 @@ def show(receipt: "Receipt") -> None:
             ("Account", stored.account),
             ("Key", stored.key),
             ("Price", explain.price_row(billing)),
+            ("Mapping", mapped.by(stored.record)),
             ("Version", billing.price_version),
             ("Was in review", billing.decision and billing.decision.reason),
             *(("Warning", output.styled(each, "yellow")) for each in billing.warnings),
@@ -70,9 +71,9 @@ def show(receipt: "Receipt") -> None:
             output.say(f"  {command}", "dim")
 
 
-def steps(billing: Billing, indent: str = "") -> None:
+def steps(billing: Billing) -> None:
     for step in explain.steps(billing):
-        output.say(f"{indent}{step}")
+        output.say(step)
 
 
 def difference(suite: Path, case: "Case") -> None:
@@ -80,9 +81,6 @@ def difference(suite: Path, case: "Case") -> None:
     if case.expect is not None:
         output.say(f"  - expected {jsontext.readable(case.expect)}", "red")
     output.say(f"  + got      {jsontext.readable(case.got)}", "green")
-    if row := explain.price_row(case.billing):
-        output.say(f"    by {row}")
-    steps(case.billing, "    ")
-    for remark in filter(None, [case.billing.reason, *case.billing.warnings]):
-        output.say(f"    {remark}")
+    for line in case.report():
+        output.say(f"    {line}")
     output.say()

@@ -14,17 +14,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from ledger.tasks import batches, lookup
 from pricing import money, times
-from pricing.billing import Billing
-from pricing.task import record_id
+from pricing.billing import Billing, task_id_of
 from pricing.text.jsontext import Json
 from pricing.wording import explain
 from taskmeter.cli import output
 from taskmeter.cli.common import complain
+from taskmeter.rendering import words
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 
 _ROWS_MAX = 200
 _NOTES_MAX = 40
+_MAPPED_MAX = 3
 _FETCHED_AT_ONCE = 200
 _PATIENCE_SECONDS = 20
 
@@ -37,6 +38,7 @@ class Results:
         self._states: Counter[str] = Counter()
         self._rows: list[list[object]] = []
         self._notes: list[str] = []
+        self._mapped: list[Json] = []
         self._reviews: list[tuple[str, Billing]] = []
         self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
         self._counts: Counter[str] = Counter()
@@ -53,7 +55,9 @@ class Results:
         if self._as_json:
             output.emit(record)
             return
-        task_id = record_id(record)
+        task_id = task_id_of(record)
+        if "mapped" in record["billing"] and len(self._mapped) < _MAPPED_MAX:
+            self._mapped.append(record["billing"])
         self._counts[model] += 1
         self._before_count += before
         if state == "billed":
@@ -76,12 +80,13 @@ class Results:
     def finish(self, closing: str = "") -> int:
         """Gives the exit status."""
         if not self._as_json:
+            self._print_mapped()
             self._print_table()
             self._print_notes()
-            words = {"review": "in review"}
+            names = {"review": "in review"}
             order = ("billed", "free", "waiting", "review", "rejected")
             counts = ", ".join(
-                f"{self._states[each]:,} {words.get(each, each)}" for each in order if self._states[each]
+                f"{self._states[each]:,} {names.get(each, each)}" for each in order if self._states[each]
             )
             output.say(f"{counts or 'No tasks'}. {closing}".strip())
             if self._before_count:
@@ -90,6 +95,14 @@ class Results:
                     f"Billed before, and not charged again: {output.counted(self._before_count, 'task')}{earlier}."
                 )
         return 1 if self._states["review"] or self._states["rejected"] else 0
+
+    def _print_mapped(self) -> None:
+        for billing in self._mapped:
+            output.say(f"The mapping {billing['mapping']} reads {billing['taskId']} as:", "bold")
+            output.facts((f"  {name}", words.shortened(value, 300)) for name, value in billing["mapped"].items())
+            output.say()
+        if len(self._mapped) == _MAPPED_MAX < self._counts.total():
+            output.say("--json shows what each was mapped to, as billing.mapped.", "dim")
 
     def _print_table(self) -> None:
         totals: dict[str, Decimal] = defaultdict(Decimal)

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from pricing import money, times, units
+from pricing import fileref, money, times, units
 from pricing.billing import Billing
 from pricing.errors import BadValue, brief
+from pricing.text import jsontext
 from pricing.text.jsontext import Json
 from pricing.wording import explain
 
@@ -28,6 +29,7 @@ _METHODS = {
     "total": "as a total alone",
     **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
 }
+_LINES_MAX = 20
 _CAUSES = {"rerate": "Rated again", "amend": "Amended", "success": "Replaced"}
 _ITEMS = {
     "manual": "charged by hand",
@@ -104,6 +106,16 @@ def quota_period(key: Json, currency: str | None) -> str:
 
 def listed(names: Sequence[str], shown_max: int = 8) -> str:
     return ", ".join(names[:shown_max]) + f" and {len(names) - shown_max:,} more" * (len(names) > shown_max)
+
+
+def shortened(value: object, chars_max: int) -> str:
+    """A value of a record, without inline files and the secrets of URLs."""
+    if isinstance(value, list) and len(value) <= _LINES_MAX and all(isinstance(each, str) for each in value):
+        return "\n".join(shortened(each, chars_max) for each in value)
+    text = value if isinstance(value, str) else jsontext.readable(value)
+    shown = text[:40] if text.startswith("data:") else text[:chars_max]
+    is_url = fileref.FileRef(text).is_remote
+    return (fileref.bare(shown) if is_url else fileref.redacted(shown)) + "…" * (len(shown) < len(text))
 
 
 def entry_amount(entry: Json) -> str:

@@ -176,7 +176,10 @@ class Handler(BaseHTTPRequestHandler):
             return self.reply(404)
         found = path.stat()
         status, start, stop = 200, 0, found.st_size
-        headers = {"ETag": f'"{found.st_mtime_ns:x}-{found.st_size:x}"'}
+        headers = {
+            "ETag": f'"{found.st_mtime_ns:x}-{found.st_size:x}"',
+            "Last-Modified": self.date_time_string(found.st_mtime),
+        }
         if owner.ranges and (asked := re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))):
             status, start, stop = 206, int(asked[1]), min(stop, int(asked[2] or stop) + 1)
             if start >= stop:

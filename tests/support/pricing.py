@@ -6,6 +6,7 @@ from measurers.files.restricted import NoFiles
 from measurers.registry import installed
 from pricing import bookcheck, charge
 from pricing.billing import Terms
+from pricing.book.formats import Parsed
 from pricing.limits import Limits
 from pricing.task import parse_task
 from pricing.text import jsontext
@@ -17,7 +18,7 @@ def exact(data):
 
 
 def price_book(data):
-    return bookcheck.usable(exact(data), False, "book", installed().meters)[0]
+    return bookcheck.usable(Parsed(exact(data)), "book", installed().meters)[0]
 
 
 def billing(model, /, terms=None, book=None, **fields):

@@ -5,10 +5,10 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from pricing.meters import INPUT_TOKENS, OUTPUT_TOKENS, TOKENS
+from pricing.meters import CACHED_MEDIA, INPUT_TOKENS, OUTPUT_TOKENS, TOKENS
 from pricing.text import jsontext
 
-KINDS = [kind for kind in TOKENS if not kind.endswith(("30_min", "12_h"))]
+KINDS = [kind for kind in TOKENS if kind not in CACHED_MEDIA and not kind.endswith(("30_min", "12_h"))]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal
@@ -21,11 +21,13 @@ from ledger.schema import metadata
 from ledger.tasks import heartbeats
 from measurers.registry import installed
 from pricing import times
-from pricing.errors import TaskmeterError
+from pricing.errors import TaskmeterError, brief
+from pricing.records.taskfile import Rejected
 from worker import settings
 from worker.queue.embedded import EmbeddedQueue
 from worker.queue.job_queue import JobQueue
 from worker.runtime import Runtime
+from worker.source.poller import SourcePoller
 from worker.writeback import targets
 
 _APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices", "revisions")
@@ -156,6 +158,26 @@ def _media_hosts(runtime: Runtime) -> str:
     return ", ".join(runtime.settings.media_hosts) or "none, so no URL is fetched"
 
 
+def _buckets(runtime: Runtime) -> str:
+    runtime.access.close()
+    return ", ".join(runtime.settings.media_buckets) or "none, so no bucket is read"
+
+
+def _mapping(runtime: Runtime) -> str:
+    found = runtime.mapping()
+    return f"{found.name} can be read" if found else "none, so records are read as they stand"
+
+
+def _source(runtime: Runtime) -> str:
+    if not runtime.settings.source_url:
+        return "none is set"
+    with closing(SourcePoller(runtime)) as source:
+        first = source.first_row()
+    if isinstance(first, Rejected):
+        raise TaskmeterError(f"its first row is refused: {first.problem}")
+    return f"its first row is the task {brief(first.item.id)}" if first else "the query runs, and gives no row now"
+
+
 def _write_back(runtime: Runtime) -> str:
     urls = targets.urls(runtime.settings)
     found = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
@@ -177,6 +199,9 @@ _CHECKS: dict[str, Callable[[Runtime], str]] = {
     "measurers": _measurers,
     "media roots": _media_roots,
     "media hosts": _media_hosts,
+    "media buckets": _buckets,
+    "mapping": _mapping,
+    "source": _source,
     "temporary folder": _temporary_folder,
     "write-back": _write_back,
 }

@@ -31,7 +31,7 @@ def status(runtime: Runtime, *, here: bool = False) -> Json:
     report, due_since, progressed_at = database.read(_stored, runtime, now)
     queue, queued_since = _queue(runtime)
     report |= queue | {"queue": runtime.queue.name, "database": database.name, "writable": True}
-    problems = []
+    problems = [report["sourceFault"]] if report["sourceFault"] else []
     try:
         database.write(heartbeats.probe, socket.gethostname(), now)
     except Unavailable as error:
@@ -73,7 +73,8 @@ def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Js
     # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
     topics: tuple[outbox.Topic, ...] = ("task", "alert")
     counts = [each for topic in topics if (each := outbox.backlog(connection, topic))[1] or topic in urls]
-    ours = set(map(digest, urls.values()))
+    ours, paused = set(map(digest, urls.values())), pauses.in_force(connection, now)
+    source_fault = paused.pop(pauses.SOURCE, (None, None))[1]
     report = {
         "backlog": backlog,
         "oldestSeconds": max(int((now - oldest).total_seconds()), 0) if oldest else 0,
@@ -85,9 +86,10 @@ def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Js
         "failures": [{"task": each.task, "error": each.error} for each in outbox.failing(connection, 5)],
         "pausedTargets": [
             {"until": until and times.iso(until), "error": problem}
-            for target, (until, problem) in pauses.in_force(connection, now).items()
+            for target, (until, problem) in paused.items()
             if target in ours or (not ours and counts)
         ],
+        "sourceFault": source_fault,
         "workers": len(workers),
         "workersHere": sum(each.host == socket.gethostname() for each in workers),
     }

@@ -19,6 +19,7 @@ from worker.batch.activity import FROZEN_SECONDS
 from worker.logs import FaultLog, log
 from worker.queue.embedded import EmbeddedQueue
 from worker.runtime import Runtime
+from worker.source.poller import SourcePoller
 from worker.supervision.recovery import WorkerExit, recover
 from worker.supervision.sweeper import Sweeper
 from worker.supervision.worker_process import WorkerProcess
@@ -31,10 +32,14 @@ _FALSE_STARTS_MAX = 3
 
 
 class Supervisor:
-    def __init__(self, runtime: Runtime, worker_count: int) -> None:
-        """Raises at once for a setting that would make every worker fail."""
-        self._runtime, self._worker_count = runtime, worker_count
+    def __init__(self, runtime: Runtime, worker_count: int, *, polls: bool = True) -> None:
+        """Raises at once for a setting that would make every worker fail. Without `polls`, the caller does that."""
+        self._runtime, self._worker_count, self._polls = runtime, worker_count, polls
         runtime.access, runtime.queue  # noqa: B018
+        self.source = None
+        if not runtime.private_queue:
+            runtime.mapping()
+            self.source = SourcePoller(runtime) if runtime.settings.source_url else None
         with suppress(Unavailable):  # That may pass. Another program's tables, or a missing right, will not.
             runtime.database.within(PROBE_SECONDS).migrate()
         self._sweeper = Sweeper(runtime)
@@ -62,6 +67,8 @@ class Supervisor:
             self._repeat("the heartbeat", _HEARTBEAT_EVERY_SECONDS, self._beat)
             self._repeat("recovery", 0.1, self._recover_ended)
             self._repeat("the sweeper", 0.2, self._sweep)
+            if self.source and self._polls:
+                self._repeat("the source", 0.1, self.source.poll_when_due)
             for sender in self._senders:
                 self._repeat(sender.name, 0.1, sender.deliver_due)
         except BaseException:

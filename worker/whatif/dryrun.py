@@ -1,7 +1,7 @@
 """What tasks would be billed, worked out in this process with nothing stored."""
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +10,8 @@ from ledger import prices
 from ledger.tasks import payer_terms
 from ledger.tasks.lookup import load_each, settled_among
 from ledger.tasks.stored import StoredTask
-from pricing import times
-from pricing.billing import Billing, Periods
+from pricing import charge, mapped, times
+from pricing.billing import Billing, Periods, Terms
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.records import repeats
@@ -37,9 +37,23 @@ class Preview:
     """Whether the task is settled already, in which case the record is the stored one."""
 
 
+def _with_mapped(billed: Json, task: Task) -> Json:
+    if mapped.by(task.record):
+        billed["billing"]["mapped"] = mapped.fields(task.record)
+    return billed
+
+
 class DryRun:
-    def __init__(self, runtime: Runtime, pinned: PriceBook | None, *, use_store: bool = True) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        pinned: PriceBook | None,
+        *,
+        use_store: bool = True,
+        terms_of: Callable[[Task], Terms] = lambda task: Terms(task.group),
+    ) -> None:
         """With `use_store`, price versions and payers' terms come from the database, if there is one."""
+        self._terms_of = terms_of
         self._runtime, self._pinned, self._access = runtime, pinned, runtime.access
         self.uses_store = use_store and runtime.has_store
         self._versions = runtime.database.read(prices.schedule) if self.uses_store else []
@@ -60,10 +74,12 @@ class DryRun:
             for task in given:
                 known = next(loaded) if task.id in stored else None
                 if known and not repeats.succeeds(task, known.task, known.billing):
-                    yield Preview(known.billed_record(), known.billing, task.model, before=True)
+                    yield Preview(
+                        _with_mapped(known.billed_record(), known.task), known.billing, task.model, before=True
+                    )
                 else:
                     billing = self.billing(task, folder) if known else next(fresh)
-                    yield Preview(billing.on_record(task.record), billing, task.model, before=False)
+                    yield Preview(_with_mapped(billing.on_record(task.record), task), billing, task.model, before=False)
 
     def _is_news(self, task: Task) -> bool:
         seen = self._seen.get(task.id, Outcome.UNFINISHED)
@@ -104,7 +120,8 @@ class DryRun:
     def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
         if self.uses_store:
             return self._runtime.database.read(payer_terms.preview, result, book)
-        return payer_terms.billing_for(result, book, None, {}, {})
+        task = payer_terms.task_of(result)
+        return charge.billing_of(result, book, self._terms_of(task) if task else Terms())
 
     def _measure_and_rate(self, task: Task, book: PriceBook, folder: Path | None) -> RatingResult:
         tries, tries_max = 0, self._runtime.settings.fetch_tries

@@ -4,24 +4,30 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import simplejson
 
-from pricing import money
-from pricing.billing import Billing
-from pricing.errors import BadFile, BadRecord, BadValue
+from pricing import mapped, money
+from pricing.billing import Billing, Terms
+from pricing.errors import BadFile, BadValue
 from pricing.records import taskfile
+from pricing.records.mappings.catalog import SUFFIXES
 from pricing.records.taskfile import Arrival, Rejected
-from pricing.task import Task, record_id
+from pricing.task import Task
 from pricing.text import jsontext, textfile
 from pricing.text.jsontext import Json
+from pricing.wording import explain
 from worker import book_loader
 from worker.runtime import Runtime
 from worker.whatif.dryrun import DryRun
 
+if TYPE_CHECKING:
+    from pricing.records.mappings.mapping import Mapping
+
 TASKS = "tasks.jsonl"
-_BOOKS = [f"prices.{suffix}" for suffix in ("json", "yaml", "yml", "toml", "csv")]
-_EXPECTABLE = ("state", "totalcost", "within", "reasonCode")
+_BOOKS = [f"prices.{suffix}" for suffix in ("json", "yaml", "yml", "toml", "csv", "xlsx")]
+_EXPECTABLE = ("state", "totalcost", "within", "reasonCode", "terms")
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +57,12 @@ class Case:
         except BadValue as error:
             return f"expect: {error}"
 
+    def report(self) -> list[str]:
+        """How the result came about."""
+        row = explain.price_row(self.billing)
+        lines = [row and f"by {row}", *map(str, explain.steps(self.billing)), self.billing.reason]
+        return [*filter(None, lines), *self.billing.warnings]
+
 
 def _close(expect: Json, cost: str | None) -> bool:
     if cost is None or expect["totalcost"] is None:
@@ -70,49 +82,72 @@ def suites(folders: Iterable[Path]) -> list[Path]:
     return found
 
 
-def run(runtime: Runtime, suite: Path, only: str | None = None) -> Iterator[Case | Rejected]:
-    """Uses no database, so the result depends on nothing outside the folder. `only` is one case's id."""
-    book, _ = book_loader.read(next((suite / name for name in _BOOKS if (suite / name).exists()), suite / _BOOKS[0]))
-    with textfile.open_binary(suite / TASKS) as raw:
-        records = list(taskfile.read(raw, str(suite / TASKS), runtime.settings))
-    tasks: dict[str, Task] = {}
-    for record in records:
-        if not isinstance(record, Arrival):
-            yield record
-        elif not isinstance(record.item, Task):
-            yield Rejected(record.place, "a realtime turn has no cost of its own to check", record.item.id)
-        elif tasks.setdefault(record.item.id, record.item) is not record.item:
-            yield Rejected(record.place, "an earlier case has this id", record.item.id)
-    if not records:
-        raise BadFile(f"{suite / TASKS} holds no task, so nothing is checked")
-    if only is not None:
-        tasks = {only: tasks[only]}
-    billings = DryRun(runtime, book, use_store=False).billings(list(tasks.values()), suite.resolve())
-    for task, billing in zip(tasks.values(), billings, strict=True):
-        yield Case(task.id, task.record.get("expect"), billing)
+def book_of(folder: Path) -> Path | None:
+    return next((folder / name for name in _BOOKS if (folder / name).exists()), None)
 
 
-def update(suite: Path, cases: Iterable[Case]) -> None:
-    """Rewrites the `expect` of these cases, and leaves every other line as it is."""
-    wanted, path, lines = {case.id: case for case in cases}, suite / TASKS, []
-    with textfile.open_binary(path) as raw:
-        for line in textfile.decoded(raw, str(path)):
-            try:
-                record = jsontext.loads(line)
-                case = wanted.pop(record_id(record), None) if isinstance(record, dict) else None
-            except (BadValue, BadRecord):
-                case = None
-            if case:
-                tolerance = (
-                    {"within": case.expect["within"]}
-                    if isinstance(case.expect, dict) and "within" in case.expect
-                    else {}
+def mapping_of(folder: Path) -> Path | None:
+    return next((path for suffix in SUFFIXES if (path := folder / f"mapping{suffix}").exists()), None)
+
+
+class Suite:
+    """One folder. It uses no database, and its own mapping goes before the one that is given."""
+
+    def __init__(self, runtime: Runtime, folder: Path, mapping: "Mapping | None" = None) -> None:
+        self.folder, self._runtime = folder, runtime
+        self._book, _ = book_loader.read(book_of(folder) or folder / _BOOKS[0])
+        self._mapping = runtime.mapping(str(own)) if (own := mapping_of(folder)) else mapping
+        with textfile.open_binary(folder / TASKS) as raw:
+            records = list(taskfile.read(raw, str(folder / TASKS), runtime.settings, mapping=self._mapping))
+        if not records:
+            raise BadFile(f"{folder / TASKS} holds no task, so nothing is checked")
+        self.tasks: dict[str, Task] = {}
+        self.rejected: list[Rejected] = []
+        for record in records:
+            if not isinstance(record, Arrival):
+                self.rejected.append(record)
+            elif not isinstance(record.item, Task):
+                self.rejected.append(
+                    Rejected(record.place, "a realtime turn has no cost of its own to check", record.item.id)
                 )
-                text = simplejson.dumps(record | {"expect": case.got | tolerance}, ensure_ascii=line.isascii())
-                line = text + line[len(line.rstrip("\r\n")) :]
-            lines.append(line)
-    if wanted:
-        raise BadFile(f"{path} cannot be updated, since it does not have one task a line")
-    scratch = path.with_suffix(".new")
-    scratch.write_bytes("".join(lines).encode("utf-8", "backslashreplace"))
-    scratch.replace(path)
+            elif self.tasks.setdefault(record.item.id, record.item) is not record.item:
+                self.rejected.append(Rejected(record.place, "an earlier case has this id", record.item.id))
+
+    def cases(self, ids: Iterable[str] | None = None) -> Iterator[Case]:
+        tasks = [self.tasks[each] for each in (self.tasks if ids is None else ids)]
+        dry_run = DryRun(self._runtime, self._book, use_store=False, terms_of=_terms)
+        for task, billing in zip(tasks, dry_run.billings(tasks, self.folder.resolve()), strict=True):
+            yield Case(task.id, mapped.as_sent(task.record).get("expect"), billing)
+
+    def update(self, cases: Iterable[Case]) -> None:
+        """Rewrites the `expect` of these cases, and leaves every other line as it is."""
+        wanted, path, lines = {case.id: case for case in cases}, self.folder / TASKS, []
+        with textfile.open_binary(path) as raw:
+            for line in textfile.decoded(raw, str(path)):
+                try:
+                    found = taskfile.checked(record := jsontext.loads(line), "", self._runtime.settings, self._mapping)
+                    case = wanted.pop(found.item.id, None) if isinstance(found, Arrival) else None
+                except BadValue:
+                    case = None
+                if case:
+                    old = case.expect if isinstance(case.expect, dict) else {}
+                    expect = case.got | {name: old[name] for name in ("within", "terms") if name in old}
+                    text = simplejson.dumps(record | {"expect": expect}, ensure_ascii=line.isascii())
+                    line = text + line[len(line.rstrip("\r\n")) :]
+                lines.append(line)
+        if wanted:
+            raise BadFile(f"{path} cannot be updated, since it does not have one task a line")
+        scratch = path.with_suffix(".new")
+        scratch.write_bytes("".join(lines).encode("utf-8", "backslashreplace"))
+        scratch.replace(path)
+
+
+def _terms(task: Task) -> Terms:
+    """What an account would bring to the charge."""
+    expect = mapped.as_sent(task.record).get("expect")
+    given = expect.get("terms") if isinstance(expect, dict) else None
+    if not isinstance(given, dict):
+        return Terms(task.group)
+    return Terms(
+        given.get("group") or task.group, money.number(given.get("discount", 0)), given.get("highUsage") is True
+    )

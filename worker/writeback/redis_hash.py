@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from redis import RedisError
 
 from ledger.outbox import Message
+from pricing.billing import task_id_of
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
-from pricing.task import record_id
 from worker.queue.job_queue import redis_at
 from worker.settings import Settings
 from worker.writeback.interface import Failure, Results, finished
@@ -32,7 +32,7 @@ class RedisHash:
         try:
             with self._redis.pipeline(transaction=False) as pipeline:
                 for message in messages:
-                    key = self._pattern.replace("{id}", record_id(message.body)).encode("utf-8", "surrogatepass")
+                    key = self._pattern.replace("{id}", task_id_of(message.body)).encode("utf-8", "surrogatepass")
                     pipeline.hset(key, self._field, message.body["totalcost"])
                 replies = pipeline.execute(raise_on_error=False)
         except RedisError as error:

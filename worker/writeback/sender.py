@@ -13,6 +13,7 @@ from ledger.columns import digest
 from ledger.outbox import Message, Scope, Topic
 from ledger.tasks.stored import BYTES_MAX
 from pricing import times
+from pricing.billing import task_id_of
 from pricing.errors import TaskmeterError
 from worker.logs import log
 from worker.runtime import Runtime
@@ -114,7 +115,8 @@ class OutboxSender:
         self._adapt(len(tried) - len(failed), sum(not failure.lasting for _, failure in failed))
         for message, failure in failed:
             if not message.attempts:
-                log.warning("%s failed: %s", self.name, failure.problem, extra={"task": message.body.get("id")})
+                task_id = task_id_of(message.body) if "billing" in message.body else None
+                log.warning("%s failed: %s", self.name, failure.problem, extra={"task": task_id})
         if any(failure.pause_s == math.inf for _, failure in failed):
             log.error(
                 "%s is stopped: its target answered 410 Gone. Messages wait until workers are started again", self.name

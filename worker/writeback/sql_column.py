@@ -14,8 +14,8 @@ from sqlalchemy.types import NullType
 from ledger.database import engines
 from ledger.outbox import Message
 from pricing import money
+from pricing.billing import task_id_of
 from pricing.errors import BadValue, TaskmeterError, brief
-from pricing.task import record_id
 from worker.settings import Settings
 from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results, finished
 
@@ -92,7 +92,7 @@ class SqlColumn:
 
     def _set(self, connection: sql.Connection, message: Message) -> Failure | None:
         """It is read back, since a database rounds to the column's type without a word."""
-        task_id, cost = record_id(message.body), message.body["totalcost"]
+        task_id, cost = task_id_of(message.body), message.body["totalcost"]
         try:
             with connection.begin_nested() as savepoint:
                 values = {"taskmeter_id": task_id, "taskmeter_cost": cost}

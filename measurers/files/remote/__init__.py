@@ -1,1 +1,1 @@
-"""Files on http(s) hosts. Only `client` needs urllib3, and it is imported when the first remote file is."""
+"""Files on http(s) hosts and in buckets. Their libraries are imported when the first such file is opened."""

@@ -22,9 +22,10 @@ from urllib3.exceptions import HTTPError
 
 from measurers.files.limited import LimitedFile
 from measurers.files.remote.hosts import AllowList, Resolver, is_public
+from measurers.files.remote.transport import refusal
 from measurers.files.remote.url import Origin, Url
-from pricing import times
 from pricing.errors import Reason, TryLater, Unmeasurable
+from pricing.fileref import FileRef
 
 REDIRECTS_MAX = 10
 _IDLE_COUNT_MAX = 64
@@ -101,7 +102,7 @@ class Client:
                 return _uncompressed(reply, label)
             if reply.status not in _REDIRECTS or "location" not in reply.headers:
                 reply.close()
-                raise _refusal(reply, label)
+                raise refusal(f"{label}: {url.origin}", reply.status, reply.headers.get("retry-after", ""))
             reply.discard()
             try:
                 url = url.redirected(reply.headers["location"])
@@ -195,6 +196,24 @@ class Client:
         return ssl.create_default_context()
 
 
+class WebAddress:
+    """It follows its file's redirects once, and stays there."""
+
+    def __init__(self, file: FileRef, client: Client) -> None:
+        try:
+            self._url, self._client = Url.parse(file.location), client
+        except ValueError:
+            raise Unmeasurable(f"{file.label!a} has a URL that is not valid", Reason.UNREADABLE_FILE) from None
+
+    def __str__(self) -> str:
+        return str(self._url.origin)
+
+    def get(self, opened: LimitedFile, span: range | None) -> Reply:
+        reply = self._client.get(self._url, opened, span)
+        self._url = reply.url
+        return reply
+
+
 class _TimedResponse(http.client.HTTPResponse):
     """Looks at the clock before every read of the socket, so that dripping headers or bodies cannot outlast it."""
 
@@ -248,13 +267,3 @@ def _uncompressed(reply: Reply, label: str) -> Reply:
         message = f"{label}: {reply.url.origin} sends it compressed ({min(used)}) though asked not to"
         raise Unmeasurable(message, Reason.UNREACHABLE_FILE)
     return reply
-
-
-def _refusal(reply: Reply, label: str) -> Unmeasurable:
-    status = reply.status
-    message = f"{label}: {reply.url.origin} answered {status} {http.client.responses.get(status, '')}".rstrip()
-    not_there = status in (403, 404)  # S3 and CloudFront say 403 to whoever may not list the bucket.
-    if not_there or status in (408, 429) or status >= 500:
-        wait_s = times.retry_after_s(reply.headers.get("retry-after", ""))
-        return TryLater(message, retry_after_s=wait_s, only_if_young=not_there)
-    return Unmeasurable(message, Reason.UNREACHABLE_FILE)

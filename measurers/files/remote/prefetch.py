@@ -1,11 +1,11 @@
 """Opens the remote files of one task, the next few side by side."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import closing, contextmanager
 
-from measurers.files.remote.client import Client
 from measurers.files.remote.ranges import RemoteFile
+from measurers.files.remote.transport import Address
 from pricing.errors import Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import Limits
@@ -14,8 +14,8 @@ AHEAD_FILES_MAX = 8
 
 
 class Fetcher:
-    def __init__(self, client: Client, threads: Executor, limits: Limits) -> None:
-        self._client = client
+    def __init__(self, locate: Callable[[FileRef], Address], threads: Executor, limits: Limits) -> None:
+        self._locate = locate
         self._threads = threads
         self._limits = limits
         self._announced: dict[FileRef, None] = {}
@@ -27,7 +27,7 @@ class Fetcher:
             file = next(iter(self._announced))
             del self._announced[file]
             try:
-                remote = RemoteFile(file, self._limits, self._client)
+                remote = RemoteFile(file, self._limits, self._locate(file))
             except Unmeasurable:
                 continue  # It is raised again if the file is opened.
             self._ahead[file] = remote, self._threads.submit(remote.start)
@@ -35,7 +35,7 @@ class Fetcher:
     @contextmanager
     def open(self, file: FileRef) -> Iterator[RemoteFile]:
         self._announced.pop(file, None)
-        remote, start = self._ahead.pop(file, None) or (RemoteFile(file, self._limits, self._client), None)
+        remote, start = self._ahead.pop(file, None) or (RemoteFile(file, self._limits, self._locate(file)), None)
         self.prefetch(())
         with closing(remote):
             remote.restart_clock()

@@ -8,10 +8,9 @@ from contextlib import closing, contextmanager
 from typing import Any, BinaryIO
 
 from measurers.files.limited import LimitedFile
-from measurers.files.remote.client import Client, Reply
-from measurers.files.remote.url import Url
+from measurers.files.remote.transport import Address, Body
 from measurers.files.spool import Spool
-from pricing.errors import Reason, TryLater, Unmeasurable
+from pricing.errors import TryLater, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import MIB, Limits
 
@@ -25,23 +24,19 @@ _CONTENT_RANGE = re.compile(r"bytes (\d{1,20})-(\d{1,20})/(\d{1,20})", re.ASCII 
 class RemoteFile(LimitedFile):
     """Call `start` before anything else, and `close` whatever happens."""
 
-    def __init__(self, file: FileRef, limits: Limits, client: Client) -> None:
+    def __init__(self, file: FileRef, limits: Limits, address: Address) -> None:
         super().__init__(file, limits)
-        try:
-            self._url = Url.parse(file.location)
-        except ValueError:
-            raise Unmeasurable(f"{file.label!a} has a URL that is not valid", Reason.UNREADABLE_FILE) from None
         self.fault: Unmeasurable | None = None
         """The first fault in transfer. A media library may take one for the end of the file, so it is kept."""
         self.stream: BinaryIO = io.BufferedReader(_Reader(self))
-        self._client = client
+        self._address = address
         self._size_bytes: int | None = None
         self._version: dict[str, str] = {}
         self._requests = 0
         self._spool: Spool | None = None
         self._blocks = bytearray()
         """1 for each block that came as a range."""
-        self._download: Reply | None = None
+        self._download: Body | None = None
         """The open body of the whole file, from a server that gives no ranges. It is read only as far as needed."""
         self._downloaded_bytes = 0
 
@@ -142,18 +137,16 @@ class RemoteFile(LimitedFile):
                     self._spooled().write(offset, content)
                     offset += len(content)
                 if offset <= last or reply.read(1):
-                    raise TryLater(f"{self.file.label}: {self._url.origin} sent another length than it announced")
+                    raise TryLater(f"{self.file.label}: {self._address} sent another length than it announced")
         self._blocks = self._blocks or bytearray(_in_blocks(self.size_bytes))
         self._blocks[start // BLOCK_BYTES : _in_blocks(offset)] = b"\1" * _in_blocks(offset - start)
         return None
 
-    def _get(self, span: range | None) -> Reply:
-        reply = self._client.get(self._url, self, span)
-        self._url = reply.url
+    def _get(self, span: range | None) -> Body:
         self._requests += 1
-        return reply
+        return self._address.get(self, span)
 
-    def _note(self, reply: Reply, size_bytes: int | None) -> None:
+    def _note(self, reply: Body, size_bytes: int | None) -> None:
         """Every reply must describe the same file."""
         name = "etag" if "etag" in reply.headers else "last-modified"
         version = reply.headers.get(name, "").removeprefix("W/")
@@ -164,7 +157,7 @@ class RemoteFile(LimitedFile):
             self.check_size(size_bytes)
             self._size_bytes = size_bytes
 
-    def _open_download(self, reply: Reply) -> None:
+    def _open_download(self, reply: Body) -> None:
         self._download = reply
         self._note(reply, reply.length_bytes)
 
@@ -191,7 +184,7 @@ class RemoteFile(LimitedFile):
             while count <= self._downloaded_bytes and (content := again.read(MIB)):
                 count += len(content)
         if count != self._downloaded_bytes:
-            raise TryLater(f"{self.file.label}: {self._url.origin} broke off the transfer")
+            raise TryLater(f"{self.file.label}: {self._address} broke off the transfer")
 
 
 def _in_blocks(size_bytes: int) -> int:

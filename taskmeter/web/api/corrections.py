@@ -1,6 +1,5 @@
 """Rating settled tasks again, and amending their records."""
 
-import io
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -8,13 +7,12 @@ from fastapi import APIRouter, Query
 from ledger.tasks.lookup import Selection
 from measurers.files.restricted import FileNeeded
 from pricing.errors import BadValue
-from pricing.records import taskfile
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.web.api import replies
-from taskmeter.web.api.requests import RawBody, Rerate
-from taskmeter.web.api.tasks import RECORDS
+from taskmeter.web.api.requests import Rerate
+from taskmeter.web.api.tasks import RECORDS, Records
 from taskmeter.web.context import OPERATOR, Exact, ExactRoute, ServerDep
 from worker.revising import amend, rerate
 from worker.revising.apart import apart
@@ -51,11 +49,11 @@ def _rerated(runtime: Runtime, body: Rerate) -> Json:
     openapi_extra=RECORDS,
 )
 def amend_tasks(
-    server: ServerDep, body: RawBody, reason: Annotated[str, Query(min_length=1, max_length=2000)]
+    server: ServerDep, given: Records, reason: Annotated[str, Query(min_length=1, max_length=2000)]
 ) -> Exact:
     """Replaces the records of settled tasks with these, and posts the differences."""
     runtime = server.runtime
-    records = list(taskfile.read(io.BytesIO(body), "body", runtime.settings))
+    records = list(given())
     if not records:
         raise BadValue("body: it holds no record")
     answers: list[Json | Rejected] = []

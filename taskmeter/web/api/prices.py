@@ -44,7 +44,7 @@ def load_prices(
     onward: Annotated[bool, Query(description="Also replace the versions in force since `from`")] = False,
 ) -> Exact:
     """Adds a version, from a book in any form."""
-    book, faults = bookcheck.usable(*formats.parse(io.BytesIO(body), "body"), "body", installed().meters)
+    book, faults = bookcheck.usable(formats.parse(io.BytesIO(body), "body"), "body", installed().meters)
     loaded = service.load_prices(
         server.runtime, book, "API", times.moment(starts) if starts else None, merge=merge, onward=onward
     )
@@ -53,7 +53,7 @@ def load_prices(
 
 @router.post("/prices/check", response_model=replies.Faults, dependencies=OPERATOR, openapi_extra=_BOOK)
 def check_prices(body: RawBody) -> Exact:
-    _, faults = bookcheck.check(*formats.parse(io.BytesIO(body), "body"), installed().meters)
+    _, faults = bookcheck.check(formats.parse(io.BytesIO(body), "body"), installed().meters)
     return Exact({"faults": [fault.to_json() for fault in faults]})
 
 

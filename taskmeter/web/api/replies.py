@@ -69,6 +69,8 @@ class Billing(Reply):
     refunded_amount: Amount | None = None
     rating_details: list[Line]
     measurements: list[Evidence]
+    mapping: str | None = Field(None, description="The one that the record came through")
+    task_id: str | None = Field(None, description="The id that the mapping found")
     revisions: list[dict[str, Any]] = Field([], description="How it stood before each correction")
 
 

@@ -1,19 +1,23 @@
 """Tasks, turns and admission."""
 
 import io
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
-from fastapi import APIRouter, Path
+from fastapi import APIRouter, Depends, Path, Query
+from fastapi import Request as HttpRequest
 
 from ledger.tasks import admission, lookup
 from ledger.tasks.arrivals import Accepted
 from pricing import money, times
-from pricing.errors import BadRecord, BadValue, Refused
+from pricing.errors import BadRecord, BadValue, NotFound, Refused
 from pricing.records import taskfile
-from pricing.records.taskfile import Rejected
+from pricing.records.mappings.mapping import is_field
+from pricing.records.taskfile import Arrival, Rejected
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 from taskmeter import service
+from taskmeter.rendering import words
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import (
     AuthorizeRequest,
@@ -51,6 +55,31 @@ _TURN = {
 }
 
 
+async def _records(
+    request: HttpRequest,
+    server: ServerDep,
+    mapping: Annotated[
+        str | None, Query(description="A mapping's name. Further parameters give what records lack")
+    ] = None,
+) -> Callable[[], Iterator[Arrival | Rejected]]:
+    """They are read when that is called, on the route's thread."""
+    body, query, settings = await request.body(), request.query_params, server.runtime.settings
+
+    def read() -> Iterator[Arrival | Rejected]:
+        pairs = [f"{name}={value}" for name, value in query.multi_items() if name not in ("mapping", "reason")]
+        given = words.pairs(each for each in pairs if mapping or settings.mapping or is_field(each.partition("=")[0]))
+        try:
+            chosen = server.runtime.mapping(mapping, given, files=False)
+        except NotFound as error:
+            raise BadValue(f"mapping: {error}") from None
+        return taskfile.read(io.BytesIO(body), "body", settings, None, chosen, settings.body_bytes_max)
+
+    return read
+
+
+Records = Annotated[Callable[[], Iterator[Arrival | Rejected]], Depends(_records)]
+
+
 @router.post(
     "/tasks",
     status_code=202,
@@ -59,10 +88,9 @@ _TURN = {
     dependencies=OPERATOR,
     openapi_extra=RECORDS,
 )
-def submit_tasks(server: ServerDep, body: RawBody) -> Exact:
+def submit_tasks(server: ServerDep, records: Records) -> Exact:
     """One record, an array or JSON Lines. The reply comes once they are committed to the database."""
-    records = taskfile.read(io.BytesIO(body), "body", server.runtime.settings)
-    results = [_outcome(answer) for answer in server.intake.submit(records)]
+    results = [_outcome(answer) for answer in server.intake.submit(records())]
     if not results:
         raise BadValue("body: it holds no record")
     rejected = sum(each["result"] == "rejected" for each in results)

@@ -1,6 +1,7 @@
 """Wiro's read API, so that its clients work with only the base URL changed."""
 
 import zlib
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -10,10 +11,13 @@ from starlette.responses import Response
 
 from ledger.tasks import lookup
 from ledger.tasks.stored import StoredTask
-from pricing import methods, money, times
+from pricing import mapped, methods, money, times, units
+from pricing.billing import SETTLED
 from pricing.book.prepared import PriceBook
 from pricing.book.schema import Model, Row
 from pricing.errors import BadValue, NotFound
+from pricing.fileref import FileRef
+from pricing.meters import TOKEN_ITEMS
 from pricing.task import Outcome
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
@@ -127,12 +131,11 @@ def task_list(server: ServerDep, caller: CallerDep, body: TaskListQuery | None =
 
 def _task(stored: StoredTask) -> Json:
     """The billed record, with the fields that Wiro always has, in the types that it gives them."""
-    task, record = stored.task, stored.billed_record()
+    task = stored.task
+    billed = stored.billed_record()
+    record = mapped.fields(stored.record) | {name: billed[name] for name in ("totalcost", "billing")}
     owner, _, project = task.model.partition("/")
     moments = {"createtime": task.created_at, "starttime": task.started_at, "endtime": task.ended_at}
-    status = {Outcome.CANCELLED: "task_cancel", Outcome.UNFINISHED: task.status}.get(
-        task.outcome, "task_postprocess_end"
-    )
     known = {
         "modelslugowner": owner,
         "modelslugproject": project,
@@ -140,15 +143,37 @@ def _task(stored: StoredTask) -> Json:
         "debugerror": task.stderr,
     }
     outputs = record.get("outputs") or []
+    outputs = (jsontext.loads(outputs) if outputs.strip() else []) if isinstance(outputs, str) else outputs
     return (
         known
         | record
         | {name: "" if record.get(name) is None else str(record[name]) for name in _TEXT_FIELDS}
         | {name: str(int(moment.timestamp())) for name, moment in moments.items() if moment}
-        | {"id": task.id, "status": status, "parameters": task.parameters, "chargedcost": record["totalcost"]}
-        | {"pexit": "" if task.exit_code is None else money.plain(task.exit_code)}
-        | {"outputs": (jsontext.loads(outputs) or []) if isinstance(outputs, str) and outputs.strip() else outputs}
+        | {"id": task.id, "parameters": task.parameters, "chargedcost": record["totalcost"]}
+        | dict(zip(("status", "pexit"), _ending(stored), strict=True))
+        | {"outputs": [_output(each) for each in (outputs if isinstance(outputs, list) else [outputs]) if each]}
     )
+
+
+def _ending(stored: StoredTask) -> tuple[str, str]:
+    """The status and pexit. Clients take a finished task's cost for final, and one with no pexit for running."""
+    task = stored.task
+    if stored.state not in SETTLED:
+        return task.status if stored.state == "waiting" else "task_postprocess_start", ""
+    if task.outcome is Outcome.CANCELLED:
+        return "task_cancel", "" if task.exit_code is None else money.plain(task.exit_code)
+    went_well = task.outcome is Outcome.SUCCEEDED or (task.outcome is not Outcome.FAILED and stored.state == "billed")
+    return "task_postprocess_end", money.plain(task.exit_code) if task.exit_code else "0" if went_well else "1"
+
+
+def _output(entry: Any) -> Json:
+    """Clients refuse a whole reply for one `url` that is no URL. A file that has only a path keeps its name."""
+    given = entry if isinstance(entry, dict) else {"url": entry}
+    file = FileRef(str(given.get("url") or "").strip())
+    texts = {name: str(given[name]) for name in ("name", "contenttype", "size") if given.get(name) is not None}
+    rest = {name: value for name, value in given.items() if name != "url" and value is not None}
+    named = {"name": file.label} if file.location else {}
+    return named | rest | texts | ({"url": file.location} if file.is_remote or file.is_inline else {})
 
 
 @router.post("/Tool/List", response_model=ToolReply)
@@ -172,14 +197,15 @@ def tool_list(server: ServerDep, body: ToolListQuery | None = None) -> Exact:
 @router.post("/Tool/Detail", response_model=ToolReply)
 def tool_detail(server: ServerDep, body: ToolQuery) -> Exact:
     book, name = server.runtime.price_books.at(times.now()), f"{body.slugowner}/{body.slugproject}".casefold()
-    if name not in book.models:
+    if (known_as := book.aliases.resolve(name.strip("/"))) is None:
         raise NotFound("tool-not-founded")
-    return _reply("tool", [_tool(server, book, name)], 1)
+    return _reply("tool", [_tool(server, book, known_as)], 1)
 
 
 def _tool(server: Server, book: PriceBook, name: str) -> Json:
     model, (owner, _, project) = book.models[name], name.partition("/")
     cps = model.cps or (money.ZERO if model.dynamicprice else model.quegroupcps or book.default_cps) or money.ZERO
+    rows = book.prepare(model).rows
     past = server.database.read(lookup.recent_run_seconds, name) if cps else []
     with money.exact():
         usual = sum(past, money.ZERO) / len(past) * cps if past else model.approximatelycost or money.ZERO
@@ -195,10 +221,20 @@ def _tool(server: Server, book: PriceBook, name: str) -> Json:
         "parameters": model.parameters,
         "cps": money.fixed(Decimal(cps)),
         "approximatelycost": money.fixed(usual),
-        "dynamicprice": jsontext.dumps([_row(row) for row in book.prepare(model).rows]),
+        "dynamicprice": jsontext.dumps([each for row in rows for each in _rows(row, len(rows) == 1)]),
     }
 
 
-def _row(row: Row) -> Json:
+def _rows(row: Row, alone: bool) -> Iterator[Json]:
+    """Wiro has one price a row, and its clients show a method that they do not know as the unit."""
     fields = row.model_dump(by_alias=True, exclude_unset=True)
-    return {"inputs": {}, "price": 0} | fields | {"priceMethod": methods.wiro_name(row.price_method)}
+    inputs = {name: each if isinstance(each, str) else jsontext.readable(each) for name, each in row.inputs.items()}
+    if not row.items:
+        yield {"price": 0} | fields | {"inputs": inputs, "priceMethod": methods.wiro_name(row.price_method)}
+    for item in row.items:
+        if item.price is not None:
+            per = Decimal(10**6) if item.meter in TOKEN_ITEMS else item.per
+            unit = units.counted(item.meter, per).replace("1,000,000", "million").removeprefix("1 ")
+            with money.exact():
+                price = Decimal(money.plain(money.rounded(item.price * per / item.per)))
+            yield fields | {"inputs": inputs if alone else inputs | {"item": unit}, "price": price, "priceMethod": unit}

@@ -11,8 +11,8 @@ from ledger.tasks import decisions, lookup, rejections
 from pricing import fileref, money, times
 from pricing.errors import BadValue
 from pricing.task import Task
-from pricing.text import jsontext
 from taskmeter import service
+from taskmeter.rendering import words
 from taskmeter.web.api.requests import AfterNumber
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
 from taskmeter.web.context import OPERATOR, CallerDep, ServerDep
@@ -23,7 +23,6 @@ router = APIRouter(prefix="/console")
 TaskId = Annotated[str, Query(alias="id")]
 
 _TEXT_CHARS_MAX = 4000
-_LINES_MAX = 20
 
 
 @router.get("/task")
@@ -38,19 +37,10 @@ def receipt(request: Request, server: ServerDep, caller: CallerDep, task_id: Tas
         task=task,
         at=times.iso(found.stored.at),
         billing=found.stored.billing,
-        parameters={name: _shortened(value) for name, value in task.parameters.items()},
+        parameters={name: words.shortened(value, _TEXT_CHARS_MAX) for name, value in task.parameters.items()},
         streams=_streams(task),
         ref=f"console-{secrets.token_hex(8)}",
     )
-
-
-def _shortened(value: object) -> str:
-    if isinstance(value, list) and len(value) <= _LINES_MAX and all(isinstance(each, str) for each in value):
-        return "\n".join(map(_shortened, value))
-    text = value if isinstance(value, str) else jsontext.readable(value)
-    shown = text[:40] if text.startswith("data:") else text[:_TEXT_CHARS_MAX]
-    is_url = fileref.FileRef(text).is_remote
-    return (fileref.bare(shown) if is_url else fileref.redacted(shown)) + "…" * (len(shown) < len(text))
 
 
 def _streams(task: Task) -> dict[str, str]:

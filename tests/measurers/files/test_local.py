@@ -98,7 +98,7 @@ def test_only_regular_files_are_opened(root):
         ("a" * 300, Reason.UNREADABLE_FILE, "too long"),
         ("a/" * 3000, Reason.UNREADABLE_FILE, "too long"),
         ("file:///a.bin", Reason.FORBIDDEN_FILE, "file: URL"),
-        ("S3://bucket/a.bin?key=hush", Reason.FORBIDDEN_FILE, "a.bin has a s3: URL"),
+        ("S3://bucket/a.bin?key=hush", Reason.FORBIDDEN_FILE, "a.bin is in s3://bucket, but not in an allowed"),
         ("data:image/png;base64", Reason.UNREADABLE_FILE, "no comma"),
         ("data:;base64,aGk*aGk=", Reason.UNREADABLE_FILE, "cannot be decoded"),
         ("data:;base64,aGk=aGk=", Reason.UNREADABLE_FILE, "cannot be decoded"),

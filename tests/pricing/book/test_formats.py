@@ -59,7 +59,7 @@ a/b,"{""ratio"": ""1:1"", ""hd"": ""no""}","$1,234.50",cpr,
 
 
 def loaded(name, data):
-    return bookcheck.usable(*formats.parse(io.BytesIO(data), name), name, installed().meters)[0]
+    return bookcheck.usable(formats.parse(io.BytesIO(data), name), name, installed().meters)[0]
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
@@ -123,7 +123,7 @@ def test_all_faults_are_found_in_one_run():
         "method": [row(method="cp-pixels")],
     }
     data = exact({"groups": {"g": -1}, "models": {name: {"dynamicprice": rows} for name, rows in models.items()}})
-    assert [str(fault) for fault in bookcheck.check(data, False, installed().meters)[1]] == [
+    assert [str(fault) for fault in bookcheck.check(formats.Parsed(data), installed().meters)[1]] == [
         "groups, g: -1 is negative",
         "shadow, row 2: shadowed by row 1, so it never applies",
         "shadow, row 3: a duplicate of row 1, so it never applies",

@@ -1,5 +1,6 @@
 """One price book laid over another."""
 
+from pricing import bookcheck
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.book.schema import Book
 from pricing.errors import BadValue
@@ -16,4 +17,8 @@ def merged(base: PriceBook, over: PriceBook) -> PriceBook:
     for table in {"models", "groups", "queueGroups"} & old.keys() & new.keys():
         spelt = {name.casefold(): name for name in new[table]}
         new[table] = {spelt.get(name.casefold(), name): value for name, value in old[table].items()} | new[table]
-    return PriceBook(Book.model_validate(old | new))
+    document = Book.model_validate(old | new)
+    for fault in bookcheck.alias_faults(document):
+        if fault.fatal:
+            raise BadValue(f"the books cannot be merged: {fault}")
+    return PriceBook(document)

@@ -1,0 +1,54 @@
+"""Makes pytest collect fixture folders, with one test for each case. It imports nothing more until it meets one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from worker.whatif.fixtures import Suite
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
+    if file_path.name == "tasks.jsonl" and any(file_path.parent.glob("prices.*")):
+        return FixtureFolder.from_parent(parent, path=file_path)
+    return None
+
+
+class FixtureFolder(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        from pricing.errors import TaskmeterError
+        from worker import settings
+        from worker.runtime import Runtime
+        from worker.whatif.fixtures import Suite
+
+        try:
+            self.runtime = Runtime(settings.load())
+            suite = Suite(self.runtime, self.path.parent, self.runtime.mapping())
+        except TaskmeterError as error:
+            raise self.CollectError(str(error)) from None
+        if suite.rejected:
+            raise self.CollectError("\n".join(map(str, suite.rejected)))
+        for task_id in suite.tasks:
+            yield FixtureCase.from_parent(self, name=ascii(task_id)[1:-1], suite=suite, task_id=task_id)
+
+    def teardown(self) -> None:
+        self.runtime.close()
+
+
+class FixtureCase(pytest.Item):
+    def __init__(self, *, name: str, parent: FixtureFolder, suite: "Suite", task_id: str) -> None:
+        super().__init__(name, parent)
+        self._suite, self._task_id = suite, task_id
+
+    def runtest(self) -> None:
+        from pricing.text.jsontext import readable
+
+        [case] = self._suite.cases([self._task_id])
+        if case.difference:
+            lines = [case.difference, f"expected {readable(case.expect)}", f"got      {readable(case.got)}"]
+            pytest.fail("\n".join([*lines, *case.report()]), pytrace=False)
+
+    def reportinfo(self) -> tuple[Path, None, str]:
+        return self.path, None, f"{self.path.parent.name}: {self.name}"

@@ -1,0 +1,1 @@
+"""Picking up finished rows from the platform's own table."""
