@@ -113,6 +113,22 @@ def _native_size(element: size_of, compiler: SQLCompiler, **options: Any) -> str
     return f"{name}({compiler.process(element.clauses, **options)})"
 
 
+class starts_with(FunctionElement[bool]):
+    """By letter case too, and by an index where the database can."""
+
+    inherit_cache = True
+
+
+@compiles(starts_with)
+def _starts_with(element: starts_with, compiler: SQLCompiler, **options: Any) -> str:
+    def part(number: int) -> str:
+        return compiler.process(element.clauses.clauses[number], **options)
+
+    if compiler.dialect.name == "sqlite":
+        return f"({part(0)} >= {part(1)} AND {part(0)} < {part(1)} || char(1114111))"
+    return f"({part(0)} ^@ {part(1)})"
+
+
 class SqliteMoneySum:
     def __init__(self) -> None:
         self._total = money.ZERO

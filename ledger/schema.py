@@ -6,7 +6,7 @@ from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Inte
 
 from ledger.columns import AnyText, Moment, Money, Serial
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = MetaData()
 
@@ -40,6 +40,7 @@ tasks = Table(
     _required("record", Text),
     Column("seal", Text),  # Of the record, so that `audit` notices an edit.
     Column("unsent", Boolean),  # It was settled by a process with no write-back target, and has no message yet.
+    Column("client", AnyText),  # The caller's address, for the usage log. Here, unlike on an entry, it can be erased.
     CheckConstraint("(state = 'pending') = (batch IS NOT NULL)", name="tasks_pending_in_a_batch"),
     Index("tasks_id", "id", unique=True),
     _partial("tasks_batch", "batch", where="batch IS NOT NULL"),
@@ -62,6 +63,7 @@ revisions = Table(
     Column("account", AnyText),
     _required("billing", Text),
     Column("record", Text),  # Null where the correction kept it.
+    Column("made_by", AnyText),
     Index("revisions_task", "task_seq", "id"),
 )
 
@@ -158,6 +160,9 @@ accounts = Table(
     _required("lapsed_left", Money),
     Column("period_grant", Money),
     Column("next_grant", Money),
+    Column("details", AnyText),
+    Column("paid_plan", Money),
+    Column("paid_until", Moment),
     Index("accounts_folded", "folded"),
     _partial("accounts_due", "due_at", where="due_at IS NOT NULL"),
 )
@@ -206,6 +211,9 @@ entries = Table(
     Column("note", AnyText),
     Column("granted", Money),  # The part of a debit that granted credit paid,
     Column("lapsed", Money),  # and the part that credit paid which had lapsed but was held.
+    Column("made_by", AnyText),  # The key that made a correction or booked a payment.
+    *(Column(name, BigInteger) for name in ("output_tokens", "cached_tokens", "images", "made_ms")),  # Null for none.
+    *(Column(name, BigInteger) for name in ("latency_ms", "first_token_ms", "streamed")),  # Null for not known.
     _partial("entries_one_charge", "task_seq", where="kind = 'charge'", unique=True),
     _partial("entries_one_ref", "kind", "ref", where="ref IS NOT NULL", unique=True),
     Index("entries_task", "task_seq", "at", "id"),
@@ -236,6 +244,14 @@ invoices = Table(
     Column("month", Text, primary_key=True),
     _required("closed_at", Moment),
     _required("total", Money),
+    # These are null on a month that storage format 0001 closed.
+    Column("number", BigInteger),
+    Column("due_at", Moment),
+    Column("credit_applied", Money),
+    Column("amount_due", Money),
+    Column("issuer", AnyText),
+    Column("customer", AnyText),
+    Index("invoices_number", "number", unique=True),
 )
 
 outbox = Table(
@@ -265,7 +281,7 @@ pauses = Table(
     _required("problem", AnyText),
 )
 
-# Digests of the operator's API key and of console sessions.
+# Digests of the operator's API key, of keys with a role, and of console sessions. `kind` is the role.
 credentials = Table(
     "credentials",
     metadata,
@@ -273,4 +289,56 @@ credentials = Table(
     _required("kind", Text),
     Column("key_digest", Text),
     Column("lapses_at", Moment),
+    Column("name", AnyText),
+    Index("credentials_name", "name", unique=True),
+)
+
+# What the store remembers of the settings, for commands that are run without them.
+remembered = Table("remembered", metadata, Column("name", Text, primary_key=True), _required("value", Text))
+
+stripe_customers = Table(
+    "stripe_customers",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    _required("account", AnyText),
+    _required("linked_at", Moment),
+    Index("stripe_customers_account", "account"),
+)
+
+# A payment's intent, or a subscription's invoice. Its id is the ref of its entry. `paid`, `refunded` and `disputed`
+# are in Stripe's units.
+stripe_payments = Table(
+    "stripe_payments",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    Column("intent", AnyText),
+    _required("account", AnyText),
+    _required("credit", Money),
+    _required("reversed", Money),
+    *(_required(name, BigInteger) for name in ("paid", "refunded", "disputed")),
+    _required("dispute_closed", Boolean),
+    Index("stripe_payments_intent", "intent"),
+)
+
+stripe_subscriptions = Table(
+    "stripe_subscriptions",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    _required("account", AnyText),
+    _required("plan", Money),
+    _required("as_of", Moment),  # Stripe's time of the event that the plan is from.
+    _required("ended", Boolean),
+    _required("periods", Text),  # JSON: what each period has been granted, by the time at which it ends.
+    Index("stripe_subscriptions_account", "account"),
+)
+
+# Events that could not be placed yet.
+stripe_events = Table(
+    "stripe_events",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    _required("type", AnyText),
+    _required("received_at", Moment),
+    _required("problem", AnyText),
+    _required("body", Text),
 )

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from pricing import mapped, money
+from pricing import mapped, money, times
 from pricing.meters import Measurement
 from pricing.money import ZERO
 from pricing.task import record_id
@@ -56,6 +56,7 @@ class Decision(NamedTuple):
 
     reason: str | None
     decided_at: str
+    made_by: str | None = None
 
 
 class Periods(NamedTuple):
@@ -66,6 +67,7 @@ class Periods(NamedTuple):
 
     @classmethod
     def of(cls, at: datetime) -> "Periods":
+        at = times.local(at)
         day = f"{at.year:04}{at.month:02}{at.day:02}"
         year, week, _ = at.isocalendar()
         return cls(f"{day}{at.hour:02}", day, f"{year}{week:02}", day[:6])
@@ -186,6 +188,7 @@ class Billing(NamedTuple):
             result |= {"reasonCode": self.reason_code, "remedy": self.remedy}
         if self.decision:
             result["review"] = {"reason": self.decision.reason, "decidedAt": self.decision.decided_at}
+            result["review"] |= {"madeBy": self.decision.made_by} if self.decision.made_by else {}
         if self.periods:
             result.update(zip(_PERIODS, self.periods, strict=True))
         if self.refunded_amount:
@@ -219,7 +222,7 @@ class Billing(NamedTuple):
             discount=None if percent is None else Discount(Decimal(percent), stored["discountSource"]),
             reason_code=stored.get("reasonCode"),
             remedy=stored.get("remedy"),
-            decision=review and Decision(review["reason"], review["decidedAt"]),
+            decision=review and Decision(review["reason"], review["decidedAt"], review.get("madeBy")),
             periods=Periods(*(stored[name] for name in _PERIODS)) if "bizHour" in stored else None,
             refunded_amount=Decimal(stored.get("refundedAmount", 0)),
             turns_amount=Decimal(stored.get("turnsAmount", 0)),

@@ -48,6 +48,11 @@ class FileRef:
         last = bare(self.location).rstrip("/").rpartition("/")[2]
         return (unquote(last) if self.is_remote else last)[:200]
 
+    @property
+    def place(self) -> str:
+        """Where it was looked for, which is as safe to show."""
+        return self.label if self.is_inline else bare(self.location)[:400]
+
 
 def redacted(text: str) -> str:
     """Takes the password and the query string out of every URL in a text."""

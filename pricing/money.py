@@ -19,6 +19,11 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _CURRENCY_MARK = re.compile(r"US\$|[$€£¥₫₺₹]|USD|EUR|GBP|VND|TRY", re.IGNORECASE)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.'’\s])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_WHOLE_CURRENCIES = {
+    *("BIF", "CLP", "DJF", "GNF", "ISK", "JPY", "KMF", "KRW"),
+    *("PYG", "RWF", "UGX", "VND", "VUV", "XAF", "XOF", "XPF"),
+}
+_THOUSANDTHS = {"BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND"}
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£"}
 
 
@@ -82,6 +87,16 @@ def add(one: Decimal, other: Decimal) -> Decimal:
 def rounded(value: Decimal) -> Decimal:
     """Rounds half to even at 12 places."""
     return _EXACT.quantize(value, _STEP)
+
+
+def minor_places(currency: str | None) -> int:
+    """The places of the smallest coin, by ISO 4217. A label that is no such currency has two."""
+    return 0 if currency in _WHOLE_CURRENCIES else 3 if currency in _THOUSANDTHS else 2
+
+
+def payable(value: Decimal, currency: str | None) -> Decimal:
+    """Rounds half to even, to what can be paid."""
+    return _EXACT.quantize(value, ONE.scaleb(-minor_places(currency)))
 
 
 def fixed(value: Decimal) -> str:

@@ -1,9 +1,12 @@
-"""Moments in time, all in UTC."""
+"""Moments in time, which are kept in UTC, and the calendar of the zone in which days and months begin."""
 
 import re
 import warnings
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from dateutil.relativedelta import relativedelta
 
 from pricing import money
 from pricing.errors import BadValue, brief
@@ -16,16 +19,66 @@ _COUNT = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
 
 
+_zone: tzinfo = UTC
+
+
+def zone_named(name: str) -> tzinfo:
+    try:
+        return UTC if name.strip().upper() == "UTC" else ZoneInfo(name.strip())
+    except (LookupError, ValueError, OSError):
+        raise BadValue(f"{brief(name)} is no time zone; write one like Asia/Ho_Chi_Minh or UTC") from None
+
+
+def use_zone(name: str) -> None:
+    """For the whole process, which serves one store."""
+    global _zone
+    _zone = zone_named(name)
+
+
+def zone() -> tzinfo:
+    return _zone
+
+
+def local(value: datetime) -> datetime:
+    return value if value.tzinfo is _zone else value.astimezone(_zone)
+
+
+def day_start(value: datetime, **shift: int) -> datetime:
+    """When the day of that moment begins, or the one so many days, weeks or months on."""
+    day = local(value).date()
+    if shift:
+        day += relativedelta(**shift)  # type: ignore[arg-type]
+    return datetime(day.year, day.month, day.day, tzinfo=_zone).astimezone(UTC)
+
+
+def offsets(start: datetime, end: datetime) -> list[tuple[datetime, timedelta]]:
+    """Each offset from UTC that the zone has between the two, with the moment until which it holds."""
+
+    def ahead(at: datetime) -> timedelta:
+        return local(at).utcoffset() or timedelta(0)
+
+    found, quarter = [], timedelta(minutes=15)
+    at = start - (start - EPOCH) % quarter
+    while at < end:
+        step = timedelta(days=1) if ahead(at + timedelta(days=1)) == ahead(at) else quarter
+        found += [(at + step, ahead(at))] * (ahead(at + step) != ahead(at))
+        at += step
+    return [*found, (at, ahead(at))]
+
+
 def now() -> datetime:
     return datetime.now(UTC)
 
 
-def moment(value: object, *, any_year: bool = False) -> datetime:
-    """Reads Unix time in seconds or a finer unit, ISO 8601, or any spelling that can mean only one day."""
+def moment(value: object, *, any_year: bool = False, typed: bool = False) -> datetime:
+    """Reads Unix time in seconds or a finer unit, ISO 8601, or any spelling that can mean only one day.
+
+    With no zone of its own it is in UTC, or in ours if a person has `typed` it.
+    """
     if isinstance(value, str):
         value = value.strip()
     if isinstance(value, str) and (not _COUNT.fullmatch(value) or _DOTTED_DATE.fullmatch(value)):
-        result = _spelled(value)
+        result = _spelled(value, _zone if typed else UTC)
     else:
         result = _counted(money.number(_without_nanoseconds(value)))
     if result.year not in _YEARS and not any_year:
@@ -52,9 +105,9 @@ def _counted(count: Decimal) -> datetime:
     return EPOCH + timedelta(microseconds=int(count * 1_000_000))
 
 
-def _spelled(text: str) -> datetime:
+def _spelled(text: str, usual: tzinfo) -> datetime:
     try:
-        return _in_utc(datetime.fromisoformat(text))
+        return _in_utc(datetime.fromisoformat(text), usual)
     except (ValueError, OverflowError):
         pass
     from dateutil import parser
@@ -64,7 +117,7 @@ def _spelled(text: str) -> datetime:
     try:
         with warnings.catch_warnings(action="error"):  # An unknown time zone is only a warning.
             one, other = (
-                _in_utc(parser.parse(text[:80], default=default, dayfirst=day_first))
+                _in_utc(parser.parse(text[:80], default=default.replace(tzinfo=None), dayfirst=day_first), usual)
                 for default, day_first in ((_day(2001, 1, 1), False), (_day(2002, 3, 3), not year_first))
             )
     except (ValueError, ArithmeticError, Warning):
@@ -78,8 +131,8 @@ def _day(year: int, month: int, day: int) -> datetime:
     return datetime(year, month, day, tzinfo=UTC)
 
 
-def _in_utc(value: datetime) -> datetime:
-    return value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
+def _in_utc(value: datetime, usual: tzinfo = UTC) -> datetime:
+    return (value.replace(tzinfo=usual) if value.tzinfo is None else value).astimezone(UTC)
 
 
 def iso(value: datetime) -> str:
@@ -87,17 +140,26 @@ def iso(value: datetime) -> str:
 
 
 def month_of(value: datetime) -> str:
+    value = local(value)
     return f"{value.year:04}-{value.month:02}"
 
 
 def month_start(month: str) -> datetime:
     if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
         raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
-    return _day(int(month[:4]), int(month[5:]), 1)
+    return datetime(int(month[:4]), int(month[5:]), 1, tzinfo=_zone).astimezone(UTC)
 
 
 def month_after(month: str) -> str:
-    return month_of(month_start(month) + timedelta(days=31))
+    return month_of(month_start(month) + timedelta(days=35))
+
+
+def month_before(month: str) -> str:
+    return month_of(month_start(month) - timedelta(days=5))
+
+
+def month_span(month: str) -> tuple[datetime, datetime]:
+    return month_start(month), month_start(month_after(month))
 
 
 def retry_after_s(header: str) -> float | None:

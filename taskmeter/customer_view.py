@@ -40,7 +40,18 @@ def shown(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
     masked = {name: value if name == "id" else _masked(value) for name, value in record.items()}
     if "ext" in stored.record and "generationId" in record:  # It holds the outcome, among the platform's own things.
         masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
-    return replace(stored, record_text=jsontext.dumps(masked))
+    billing = stored.billing_text and jsontext.dumps(_unsigned(jsontext.loads(stored.billing_text)))
+    return replace(stored, record_text=jsontext.dumps(masked), billing_text=billing)
+
+
+def revision(each: Json) -> Json:
+    return each | {"madeBy": None, "was": each["was"] | {"billing": _unsigned(each["was"]["billing"])}}
+
+
+def _unsigned(billing: Json) -> Json:
+    """Without the name of the platform's key that decided it."""
+    billing.get("review", {}).pop("madeBy", None)
+    return billing
 
 
 def _output(entry: Any) -> Any:

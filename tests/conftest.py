@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ledger.database import Database
+from pricing import times
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey
 from tests.support.system import ROOT, SOURCES, System
@@ -97,3 +98,10 @@ def receiver():
 def system(tmp_path):
     with System(tmp_path) as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def in_utc():
+    """Opening a store sets the zone of the whole process."""
+    yield
+    times.use_zone("UTC")

@@ -44,6 +44,7 @@ def steps(text):
         "pricing",
         "accounts",
         "corrections",
+        "month-end",
         "operations",
         "platforms",
         pytest.param("http", marks=CURL),
@@ -116,5 +117,5 @@ def test_compose_passes_on_every_setting_and_has_no_default_secret():
     for name, not_needed in (("worker", ["api_key"]), ("api", ["metrics_host", "metrics_port"])):
         passed = {each.removeprefix("TASKMETER_").lower() for each in services[name]["environment"]}
         assert passed == Settings.model_fields.keys() - {"home", *not_needed}
-    assert set(re.findall(r"\$\{\w*(?:PASSWORD|API_KEY)(..)", text)) == {":?"}
+    assert set(re.findall(r"\$\{(?:\w*PASSWORD|TASKMETER_API_KEY)(..)", text)) == {":?"}
     assert not services["worker"].keys() & {"ports", "container_name"}, "either would keep --scale from working"

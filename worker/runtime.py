@@ -4,6 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pricing import times
 from pricing.errors import BadValue, TaskmeterError
 from worker.settings import Settings
 
@@ -17,15 +18,21 @@ if TYPE_CHECKING:
 
 
 class Runtime:
-    def __init__(self, settings: Settings, private_queue: str | None = None) -> None:
+    def __init__(self, settings: Settings, private_queue: str | None = None, *, makes_store: bool = True) -> None:
         self.settings, self.private_queue = settings, private_queue
         """Set for a command that bills only its own tasks, and for its workers."""
+        self._makes_store = makes_store
+        if settings.time_zone:
+            times.use_zone(settings.time_zone)
 
     @cached_property
     def database(self) -> "Database":
         from ledger.database import Database
 
-        return Database(self.settings.database, self.settings.database_schema)
+        settings = self.settings
+        return Database(
+            settings.database, settings.database_schema, create=self._makes_store, time_zone=settings.time_zone
+        )
 
     @property
     def reports(self) -> "Database":
@@ -36,8 +43,16 @@ class Runtime:
 
     @property
     def has_store(self) -> bool:
-        """False until the first command that stores something has made the SQLite file."""
-        return self.database.file is None or self.database.file.exists()
+        """False until the first command that stores something has made it."""
+        from ledger.database import NoStore
+
+        if self.database.file:
+            return self.database.file.exists()
+        try:
+            self.database.migrate()
+        except NoStore:
+            return False
+        return True
 
     @cached_property
     def price_books(self) -> "PriceBookCache":

@@ -3,12 +3,14 @@
 import os
 import re
 import tomllib
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 from pydantic_settings import BaseSettings, InitSettingsSource, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
+from pricing import money, times
 from pricing.errors import BadFile, TaskmeterError
 from pricing.limits import Limits
 from pricing.plan import suggestion
@@ -33,6 +35,17 @@ def _split(value: object) -> object:
 
 def _unless_service_link(value: object) -> object:
     return None if isinstance(value, str) and value.startswith(("tcp://", "udp://")) else value
+
+
+def _known_zone(name: str | None) -> str | None:
+    return name and str(times.zone_named(name))
+
+
+def _credits(given: object) -> object:
+    pairs: Any = given.items() if isinstance(given, dict) else [each.split("=") for each in _split(given)]  # type: ignore[attr-defined]
+    if not all(len(pair) == 2 and money.number(str(pair[1])) > 0 for pair in pairs):
+        raise ValueError("must be like usd=100,price_123=5000, with amounts above zero")
+    return {name.strip(): money.number(str(amount)) for name, amount in pairs}
 
 
 def _scheme(*schemes: str) -> AfterValidator:
@@ -79,6 +92,16 @@ class Settings(BaseSettings, Limits):
 
     unknown_accounts: Literal["open", "refuse"] = "open"
     hold_seconds: int = Field(3600, gt=0, le=10**8)
+    time_zone: Annotated[str | None, AfterValidator(_known_zone)] = None
+    invoice_issuer: str | None = None
+    invoice_due_days: int = Field(30, ge=0, le=3650)
+
+    stripe_webhook_secret: str | None = Field(None, repr=False)
+    stripe_credits: Annotated[dict[str, Decimal], NoDecode, BeforeValidator(_credits)] = {}
+    stripe_api_key: str | None = Field(None, repr=False)
+    stripe_api_url: Annotated[str | None, _scheme("http", "https")] = None
+
+    public_prices: bool = False
     api_key: str | None = Field(None, repr=False)
     customer_fields: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
     stall_seconds: float = Field(30, gt=0)

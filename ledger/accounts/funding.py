@@ -6,11 +6,12 @@ from decimal import Decimal
 from typing import Literal
 
 from dateutil.relativedelta import relativedelta
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, literal, select
 
 from ledger.accounts.checks import checked_name, checked_reason
 from ledger.accounts.journal import Kind, one_account, open_journal
 from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS
+from ledger.columns import AnyText, money_sum
 from ledger.database import Database
 from ledger.schema import accounts, entries
 from pricing import money
@@ -39,10 +40,20 @@ def reverse(connection: Connection, ref: str, reason: str, now: datetime) -> tup
     if (paid := connection.execute(query).first()) is None:
         raise NotFound(f"no top-up has the ref {brief(ref)}; `taskmeter usage --type system` shows them")
     with one_account(connection, now, paid.account) as (journal, _):
-        if booked_before(connection, "reversal", ref, paid.account, None):
+        left = -paid.house - reversed_so_far(connection, ref)
+        if booked_before(connection, "reversal", ref, paid.account, None) or not left:
             return paid.account, False
-        journal.post(paid.account, "reversal", paid.house, ref=ref, note=reason)
+        journal.post(paid.account, "reversal", -left, ref=ref, note=reason)
         return paid.account, True
+
+
+def reversed_so_far(connection: Connection, ref: str) -> Decimal:
+    """A part that is taken back, or given back again, has the ref of its payment, a # and a mark of its own."""
+    of_payment = (entries.c.ref == ref) | (func.substr(entries.c.ref, 1, len(ref) + 1) == literal(f"{ref}#", AnyText()))
+    query = select(money_sum(entries.c.house)).where(
+        entries.c.kind == "reversal", entries.c.ref.is_not(None), of_payment
+    )
+    return connection.execute(query).scalar_one()
 
 
 def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref: str | None, now: datetime) -> bool:
@@ -84,6 +95,8 @@ def subscribe(
     if grant is not None and grant <= 0:
         raise BadValue("a grant must be above zero")
     with one_account(connection, now, name) as (journal, account):
+        if account.paid_plan:
+            raise Refused(f"{brief(name)} has a subscription at Stripe, so change or end it there")
         earlier = account.grant_amount or account.period_grant
         account.grant_amount, account.next_grant = grant, None
         if grant is None:

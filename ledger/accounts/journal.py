@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, select
 
-from ledger import outbox, prices
+from ledger import actor, outbox, prices
 from ledger.accounts import holds
 from ledger.accounts.credit import paid_with
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
@@ -21,14 +21,27 @@ from ledger.schema import accounts, entries, keys
 from pricing import money, times
 from pricing.errors import NotFound, brief
 from pricing.money import ZERO
+from pricing.records.figures import Counts, Timing
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
 Kind = Literal[
-    "charge", "turn", "refund", "correction", "topup", "reversal", "grant", "forfeit", "expiry", "adjustment"
+    "charge",
+    "turn",
+    "refund",
+    "correction",
+    "topup",
+    "reversal",
+    "grant",
+    "forfeit",
+    "expiry",
+    "adjustment",
+    "rounding",
 ]
 CONSUMING = ("charge", "turn", "refund", "correction")
 
+_BY_TIME = ("turn", "grant", "forfeit", "expiry")
+_NO_COUNTS, _NO_TIMING = Counts(), Timing()
 _CAP = f"the cap of {ROLLOVER_GRANTS} grants"
 _QUOTA_ALERT = Decimal("0.8")
 _LOCK = select(accounts).where(accounts.c.name.in_(bindparam("names"))).order_by(accounts.c.name).with_for_update()
@@ -46,7 +59,8 @@ class Use:
     key: str | None = None
     group: str | None = None
     currency: str | None = None
-    tokens: int = 0
+    counts: Counts = _NO_COUNTS
+    timing: Timing = _NO_TIMING
 
 
 class Journal:
@@ -75,6 +89,7 @@ class Journal:
         at: datetime | None = None,
         ref: str | None = None,
         note: str | None = None,
+        month: str | None = None,
     ) -> Decimal:
         """Credits an account, or debits it by a negative change. Gives what the balance could not cover.
 
@@ -88,12 +103,13 @@ class Journal:
         balance, unpaid = max(position, ZERO), max(-position, ZERO)
         at = at or (use.at if use else self.now)
         granted, lapsed = self._kinds_of_credit(account, kind, change, use)
+        counts, timing = use.counts if use else _NO_COUNTS, use.timing if use and kind == "charge" else _NO_TIMING
         self._entries.append(
             {
                 "kind": kind,
                 "at": at,
                 "posted_at": self.now,
-                "month": account.month_for(use.at if use else at),
+                "month": month or account.month_for(use.at if use else at),
                 "account": name,
                 "currency": (use and use.currency) or self.currency(account),
                 "balance": balance - account.balance,
@@ -103,7 +119,15 @@ class Journal:
                 "key": use and use.key,
                 "rate_group": use and use.group,
                 "model": (use and use.model) or None,
-                "tokens": use.tokens if use else 0,
+                "tokens": counts.tokens,
+                "output_tokens": counts.output_tokens or None,
+                "cached_tokens": counts.cached_tokens or None,
+                "images": counts.images or None,
+                "made_ms": counts.made_ms or None,
+                "latency_ms": timing.latency_ms,
+                "first_token_ms": timing.first_token_ms,
+                "streamed": timing.streamed,
+                "made_by": None if kind in _BY_TIME else actor.name.get(),
                 "ref": ref,
                 "note": note,
                 "granted": -granted if granted < 0 else None,
@@ -130,7 +154,11 @@ class Journal:
         """How much of a change is to granted credit, and how much to lapsed. The rest is bought, or owed."""
         if kind == "grant":
             return change, ZERO
-        if not (account.grant_anchor or account.lapsed_at) or kind in ("reversal", "forfeit", "expiry"):
+        if not (account.grant_anchor or account.paid_until or account.lapsed_at) or kind in (
+            "reversal",
+            "forfeit",
+            "expiry",
+        ):
             return ZERO, ZERO
         if change <= 0:
             lapsed = max(change, -account.lapsed_left) if use else ZERO
@@ -183,7 +211,10 @@ class Journal:
 
     def apply_cap(self, account: Account, at: datetime) -> None:
         """For a plan that has become smaller. It takes granted credit only."""
-        excess = min(account.balance - ROLLOVER_GRANTS * (account.grant_amount or ZERO), account.granted_left)
+        plan = account.grant_amount or account.paid_plan or ZERO
+        # A plan that is paid at Stripe is not cut for credit that was bought beside it.
+        counted = account.balance if account.grant_amount else account.granted_left
+        excess = min(counted - ROLLOVER_GRANTS * plan, account.granted_left)
         if excess > 0:
             account.granted_left -= excess
             self.post(account.name, "forfeit", -excess, at=at, note=f"above the new cap of {ROLLOVER_GRANTS} grants")
@@ -196,7 +227,12 @@ class Journal:
         old = [hold for hold in live if hold.placed_at is None or hold.placed_at < account.lapsed_at]
         if (excess := account.lapsed_left - holds.total(old)) > 0:
             account.lapsed_left -= excess
-            self.post(account.name, "forfeit", -excess, note=f"this credit lapsed on {account.lapsed_at:%Y-%m-%d}")
+            self.post(
+                account.name,
+                "forfeit",
+                -excess,
+                note=f"this credit lapsed on {times.local(account.lapsed_at):%Y-%m-%d}",
+            )
         # One that its task keeps past its time ends when that is settled, which opens a journal.
         return min((hold.lapses_at for hold in old if hold.lapses_at > self.now), default=None)
 

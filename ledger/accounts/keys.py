@@ -12,7 +12,7 @@ from ledger.accounts.checks import checked_name
 from ledger.accounts.journal import one_account, open_journal, read_keys
 from ledger.accounts.model import Key, Reset
 from ledger.columns import digest, money_sum
-from ledger.schema import entries, keys, tasks
+from ledger.schema import credentials, entries, keys, tasks
 from pricing import money, times
 from pricing.errors import BadValue, NotFound, Refused, brief
 from pricing.text.jsontext import Json
@@ -29,11 +29,18 @@ def new_secret() -> str:
     return f"tm_{secrets.token_urlsafe(32)}"
 
 
+def check_name_is_free(connection: Connection, name: str) -> None:
+    with_role = select(credentials.c.name).where(credentials.c.name == checked_name(name, "a key's name"))
+    if read_keys(connection, [name]) or connection.scalar(with_role):
+        raise Refused(
+            f"the key {brief(name)} exists already; change it with `taskmeter key set`, or choose another name"
+        )
+
+
 def create(connection: Connection, name: str, account: str, options: Options, now: datetime) -> str:
     """Gives the secret, which cannot be had again."""
     with one_account(connection, now, account):
-        if read_keys(connection, [checked_name(name, "a key's name")]):
-            raise Refused(f"the key {brief(name)} exists already; change it with `taskmeter key set`")
+        check_name_is_free(connection, name)
         # Tasks may have named the key before it was known here.
         earlier = select(money_sum(entries.c.house)).where(entries.c.key == name, entries.c.account == account)
         secret = new_secret()

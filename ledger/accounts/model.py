@@ -21,7 +21,6 @@ EXPIRY_GRACE = timedelta(days=7)
 ROLLOVER_GRANTS = 4
 
 Reset = Literal["day", "week", "month"]
-_SPANS = {"day": relativedelta(days=1), "week": relativedelta(weeks=1), "month": relativedelta(months=1)}
 
 
 @dataclass(slots=True)
@@ -64,6 +63,11 @@ class Account:
     """The largest plan that the latest period has been granted."""
     next_grant: Decimal | None = None
     """The monthly plan that follows when the paid year ends."""
+    details: str | None = None
+    """The customer's name and address, for invoices."""
+    paid_plan: Decimal | None = None
+    """The credit of a running subscription that is granted when it is paid for, and never by the clock."""
+    paid_until: datetime | None = None
     folded: str = ""
 
     def __post_init__(self) -> None:
@@ -80,7 +84,13 @@ class Account:
     @property
     def expires_at(self) -> datetime | None:
         """A running subscription keeps the credit alive."""
-        if not (self.expires and self.prepaid) or self.funded_at is None or self.expired_at or self.grant_amount:
+        if (
+            not (self.expires and self.prepaid)
+            or self.funded_at is None
+            or self.expired_at
+            or self.grant_amount
+            or self.paid_plan
+        ):
             return None
         return self.funded_at + CREDIT_LIFE
 
@@ -136,13 +146,14 @@ class Key:
 
     @property
     def resets_at(self) -> datetime | None:
-        return self.period_start + _SPANS[self.reset] if self.reset and self.period_start else None
+        return times.day_start(self.period_start, **{f"{self.reset}s": 1}) if self.reset and self.period_start else None
 
     def catch_up(self, now: datetime) -> None:
-        """Periods are in UTC, and weeks begin on Monday."""
+        """Weeks begin on Monday."""
         if self.reset and (self.resets_at or now) <= now:
-            days_in = {"day": 0, "week": now.weekday(), "month": now.day - 1}[self.reset]
-            self.period_start = now.replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days_in)
+            today = times.local(now)
+            days_in = {"day": 0, "week": today.weekday(), "month": today.day - 1}[self.reset]
+            self.period_start = times.day_start(now, days=-days_in)
             self.period_spent = ZERO
 
 

@@ -27,6 +27,7 @@ class Options(TypedDict, total=False):
     alert_below: Decimal | None
     expires: bool
     credit_limit: Decimal | None
+    details: str | None
 
 
 def create(connection: Connection, name: str, options: Options, now: datetime) -> None:

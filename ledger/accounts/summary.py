@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from ledger import prices
 from ledger.accounts import holds
@@ -17,6 +17,16 @@ def describe(connection: Connection, name: str, now: datetime) -> Json:
     if (row := connection.execute(select(accounts).where(accounts.c.name == name)).first()) is None:
         raise no_such_account(name)
     return _described(connection, Account(**row._mapping), prices.currency(connection, now), now)
+
+
+def names(
+    connection: Connection, after: str | None = None, limit: int | None = None, open_in: str | None = None
+) -> list[str]:
+    """With `open_in`, those that have not closed that month."""
+    query = select(accounts.c.name).order_by(accounts.c.name).limit(limit)
+    if open_in:
+        query = query.where(func.coalesce(accounts.c.closed_month, "") < open_in)
+    return list(connection.scalars(query if after is None else query.where(accounts.c.name > after)))
 
 
 def page(connection: Connection, after: str | None, limit: int, now: datetime, search: str = "") -> list[Json]:
@@ -38,6 +48,9 @@ def _described(connection: Connection, account: Account, currency: str | None, n
             "every": "year" if account.grant_months == 12 else "month",
             "renewsAt": times.iso(account.period_ends_at),
         } | ({"nextMonthlyGrant": money.fixed(account.next_grant)} if account.next_grant else {})
+    if account.paid_plan and account.paid_until:
+        renewal = times.iso(account.paid_until)
+        subscription = {"grant": money.fixed(account.paid_plan), "every": "invoice", "renewsAt": renewal}
     return {
         "name": account.name,
         "mode": "prepaid" if account.prepaid else "postpaid",
@@ -56,5 +69,8 @@ def _described(connection: Connection, account: Account, currency: str | None, n
         "creditLimit": None if account.credit_limit is None or account.prepaid else money.fixed(account.credit_limit),
         "expiresAt": account.expires_at and times.iso(account.expires_at),
         "subscription": subscription,
+        "expiry": account.expires,
+        "concurrencyRule": account.concurrency_rule,
+        "details": account.details,
         "closedMonth": account.closed_month,
     }

@@ -15,6 +15,7 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
 from ledger.database.engines import connect, first_line, parse_url, sqlstate
+from ledger.database.zone import Zone
 from ledger.schema import REVISION
 from pricing import money
 from pricing.errors import TaskmeterError
@@ -34,9 +35,19 @@ _LOCK_TIMEOUT, _READ_ONLY = "55P03", "25006"
 _NO_RIGHT = ("42501", "3F000")
 
 
+class NoStore(TaskmeterError):
+    pass
+
+
 class Database:
-    def __init__(self, url: str, schema: str | None = None) -> None:
-        """Nothing is connected until the first transaction, which also brings the tables up to date."""
+    def __init__(
+        self, url: str, schema: str | None = None, *, create: bool = True, time_zone: str | None = None
+    ) -> None:
+        """Nothing is connected until the first transaction, which also brings the tables up to date.
+
+        Without `create`, NoStore is raised where there are none. With no `time_zone`, that of the last writer holds.
+        """
+        self._create, self._zone = create, Zone(time_zone)
         parsed = parse_url(url)
         self.file = Path(parsed.database or "").absolute() if parsed.drivername == "sqlite" else None
         self.name = str(self.file) if self.file else parsed.set(drivername="postgresql", query={}).render_as_string()
@@ -74,7 +85,10 @@ class Database:
             with self._faults_named():
                 try:
                     with self._transaction(writing=True) as connection, money.exact():
-                        return change(connection, *args, **kwargs)
+                        self._zone.remember(connection)
+                        result = change(connection, *args, **kwargs)
+                    self._zone.is_stored = True
+                    return result
                 except DBAPIError as error:
                     tries += 1
                     if sqlstate(error) == _LOCK_TIMEOUT and time.monotonic() < deadline:
@@ -89,8 +103,13 @@ class Database:
         if REVISION in self._revisions:
             return
         with self._faults_named():
-            if self._revision() != REVISION:
+            if (found := self._revision()) is None and not self._create:
+                remedy = "go to its folder, or give --home or TASKMETER_DATABASE_URL"
+                raise NoStore(f"there is no store here, at {self.name}; {remedy}. `taskmeter prices load` begins one")
+            if found != REVISION:
                 self.within(_MIGRATION_SECONDS)._upgrade()
+            with self._transaction(writing=False) as connection:
+                self._zone.recall(connection)
         self._revisions.add(REVISION)
 
     def _revision(self) -> str | None:

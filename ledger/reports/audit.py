@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, fun
 
 from ledger.columns import money_sum, short_digest
 from ledger.database.bulk import streamed
-from ledger.reports.invoices import INVOICED
+from ledger.reports.issuing import INVOICED
 from ledger.schema import accounts, batches, entries, invoices, keys, price_books, revisions, tasks
 from ledger.tasks.stored import LIGHT, StoredTask
 from pricing import charge, money, plan, rating
@@ -36,6 +36,7 @@ def audit(connection: Connection, books: Callable[[str], PriceBook]) -> Iterator
     """Run it in a snapshot, so that workers can go on billing."""
     yield from _entries(connection)
     yield from _running_totals(connection)
+    yield from _invoices(connection)
     yield from _tasks(connection, books)
     for row in connection.execute(select(price_books), execution_options={"yield_per": 1}):
         if version_of(row.body) != row.version:
@@ -76,6 +77,21 @@ def _running_totals(connection: Connection) -> Iterator[Difference]:
                 yield Difference(subject, _unequal(column.name, stored, "its entries sum to", summed))
             if what == "account" and stored < 0:
                 yield Difference(subject, f"{column.name} is negative")
+
+
+def _invoices(connection: Connection) -> Iterator[Difference]:
+    of_month = (entries.c.account == invoices.c.account, entries.c.month == invoices.c.month)
+    query = select(invoices, _sum("house", *of_month, entries.c.kind == "rounding").label("rounding"))
+    last = 0
+    for row in streamed(connection, query.where(invoices.c.number.is_not(None)).order_by(invoices.c.number)):
+        subject = f"invoice {row.account} {row.month}"
+        if row.number != last + 1:
+            yield Difference(subject, f"its number is {row.number}, and the one before it is {last}")
+        expected, last = money.add(money.add(row.total, row.credit_applied.copy_negate()), row.rounding), row.number
+        if row.amount_due != expected:
+            yield Difference(
+                subject, _unequal("amountDue", row.amount_due, "its total, credit and rounding give", expected)
+            )
 
 
 def _unequal(name: str, stored: Decimal | None, other: str, expected: Decimal | None) -> str:

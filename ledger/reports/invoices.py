@@ -1,66 +1,43 @@
 """A month of an account's charges, summed for each model and item."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, case, func, select
+from sqlalchemy import Connection, case, func, select
 
-from ledger.accounts import summary
-from ledger.accounts.journal import CONSUMING, one_account
 from ledger.columns import money_sum
 from ledger.database.bulk import streamed
-from ledger.schema import entries, invoices, tasks
+from ledger.reports.issuing import INVOICED, Debts
+from ledger.schema import entries, tasks
+from ledger.tasks import lookup
 from ledger.tasks.revisions import CHARGED_BILLING
 from pricing import money, times
 from pricing.billing import Billing
-from pricing.errors import Refused
 from pricing.money import ONE, ZERO
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
-INVOICED = entries.c.kind.in_((*CONSUMING, "adjustment"))
 COLUMNS = ("model", "item", "quantity", "listAmount", "amount")
-
-
-def has_ended(month: str, now: datetime) -> bool:
-    return times.month_start(times.month_after(month)) <= now
-
-
-def close(connection: Connection, name: str, month: str, now: datetime) -> None:
-    """Closes this month and those before it. From then on, what comes late goes on the next open month."""
-    if not has_ended(month, now):
-        raise Refused(f"{month} has not ended, so it cannot be closed")
-    with one_account(connection, now, name) as (_, account):
-        if account.closed_month and month <= account.closed_month:
-            return
-        newly_closed = (entries.c.month > (account.closed_month or ""), entries.c.month <= month)
-        account.closed_month = month
-    totals = {month: ZERO} | _monthly(connection, name, *newly_closed)
-    rows = [{"account": name, "month": each, "closed_at": now, "total": total} for each, total in totals.items()]
-    connection.execute(invoices.insert(), rows)
-
-
-def _monthly(connection: Connection, name: str, *where: ColumnElement[bool]) -> dict[str, Decimal]:
-    query = select(entries.c.month, money_sum(entries.c.house)).where(entries.c.account == name, INVOICED, *where)
-    return {row[0]: row[1] for row in connection.execute(query.group_by(entries.c.month))}
 
 
 def months(connection: Connection, name: str, now: datetime) -> list[Json]:
     """The months that have something on them, the latest first."""
-    closed_month = summary.describe(connection, name, now)["closedMonth"] or ""
-    closed = {row.month: row.total for row in connection.execute(select(invoices).where(invoices.c.account == name))}
-    totals = closed | _monthly(connection, name, entries.c.month > closed_month)
-    return [
-        {"month": month, "total": money.fixed(total), "closed": month in closed}
-        for month, total in sorted(totals.items(), reverse=True)
-    ]
+    debts = Debts(connection, name, now)
+    return [debts.head(month) for month in sorted(debts.totals, reverse=True)]
 
 
-def invoice(connection: Connection, name: str, month: str, now: datetime) -> Json:
+def of_month(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[Json]:
+    """The head of each of these accounts' invoices."""
     times.month_start(month)
-    account = summary.describe(connection, name, now)
+    return [Debts(connection, name, now).head(month) for name in names]
+
+
+def invoice(connection: Connection, name: str, month: str, now: datetime, issuer: str | None = None) -> Json:
+    """`issuer` is for a draft. One that is issued keeps its own."""
+    times.month_start(month)
+    head = Debts(connection, name, now).head(month, issuer)
     sums: dict[tuple[str, str], list[Decimal]] = defaultdict(lambda: [ZERO, ZERO, ZERO])
     task_count = 0
     billing = case((entries.c.kind == "charge", func.coalesce(CHARGED_BILLING, tasks.c.billing))).label("billing")
@@ -81,15 +58,42 @@ def invoice(connection: Connection, name: str, month: str, now: datetime) -> Jso
         )
         if item != "turns" or amount
     ]
-    return {
-        "account": name,
-        "month": month,
-        "closed": month <= (account["closedMonth"] or ""),
-        "currency": account["currency"],
+    total, differences = sum((amount for _, _, amount in sums.values()), ZERO), _differences(connection, name, month)
+    return head | {
         "tasks": task_count,
         "lines": lines,
-        "total": money.fixed(sum((amount for _, _, amount in sums.values()), ZERO)),
+        "total": money.fixed(total),
+        "usageTotal": money.fixed(total - sum(amount for _, amount in differences)),
+        "differences": [{"reason": reason, "amount": money.fixed(amount)} for reason, amount in differences],
+        "unsettledTasks": unsettled(connection, name, month),
     }
+
+
+def unsettled(connection: Connection, name: str | None, month: str) -> dict[str, int]:
+    """The month's tasks that are pending or in review."""
+    return lookup.unsettled_counts(connection, lookup.Selection((), None, name, None, *times.month_span(month)))
+
+
+def _differences(connection: Connection, name: str, month: str) -> list[tuple[str, Decimal]]:
+    """What leads from the month's spend in the usage log, which goes by each entry's time, to its invoice."""
+    start, end = times.month_span(month)
+    own, amount, kind = (entries.c.account == name, INVOICED), money_sum(entries.c.house), entries.c.kind
+    found = []
+    for when, dated in (("before", entries.c.at < start), ("after", entries.c.at >= end)):
+        query = select(kind, amount).where(*own, entries.c.month == month, dated, kind != "adjustment")
+        found += [
+            (f"{row[0]}s dated {when} this month", row[1])
+            for row in connection.execute(query.group_by(kind).order_by(kind))
+        ]
+    for other in (entries.c.month < month, entries.c.month > month):
+        moved = select(kind, amount, entries.c.month).where(
+            *own, other, entries.c.at >= start, entries.c.at < end, kind != "adjustment"
+        )
+        rows = connection.execute(moved.group_by(entries.c.month, kind).order_by(entries.c.month, kind))
+        found += [(f"{row[0]}s of this month that are on the invoice for {row[2]}", -row[1]) for row in rows]
+    adjusted = select(amount).where(own[0], entries.c.month == month, kind == "adjustment")
+    found.append(("adjustments, which are no usage", connection.execute(adjusted).scalar_one()))
+    return [each for each in found if each[1]]
 
 
 def _items(kind: str, amount: Decimal, billing_text: str | None) -> Iterator[tuple[str, Decimal, Decimal, Decimal]]:

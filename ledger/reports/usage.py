@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
@@ -30,13 +30,23 @@ from pricing.text.jsontext import Json
 
 Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month"]
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+COUNTS = ("inputTokens", "outputTokens", "cachedTokens", "images", "seconds")
 COLUMNS = (
     *("entry", "time", "type", "kind", "account", "key", "group", "model", "task", "tokens"),
     *("spend", "balanceChange", "unpaidChange", "currency", "invoiceMonth", "ref", "note"),
+    *COUNTS,
+    *("latencyMs", "firstTokenMs", "streamed", "clientAddress", "madeBy"),
 )
+FIGURES = (
+    *("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute"),
+    *(*COUNTS, "latencyMs", "firstTokenMs", "streamedRequests"),
+)
+_COUNTED = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms")
 
 _CONSUMING = entries.c.task_seq.is_not(None)
-_LOG = select(entries, tasks.c.id.label("task")).outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+_LOG = select(entries, tasks.c.id.label("task"), tasks.c.client).outerjoin_from(
+    entries, tasks, tasks.c.seq == entries.c.task_seq
+)
 _QUICK_ENTRIES_MAX = 20_000
 _EXPORT_ROWS = 500
 _SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
@@ -52,6 +62,8 @@ class Filter:
     group: str | None = None
     model: str | None = None
     type: Literal["consume", "system"] | None = None
+    for_customer: bool = False
+    """Leaves out the names of the platform's own keys."""
 
     def clauses(self) -> list[ColumnElement[bool]]:
         model = self.model and self.model.casefold()
@@ -72,7 +84,7 @@ def page(connection: Connection, wanted: Filter, limit: int, before: int | None 
     if before is not None:
         at = select(entries.c.at).where(entries.c.id == before).correlate(None).scalar_subquery()
         query = query.where(pair(entries.c.at, entries.c.id) < pair(at, literal_column(str(int(before)))))
-    return [_described(row) for row in connection.execute(query)]
+    return [_described(row, wanted.for_customer) for row in connection.execute(query)]
 
 
 def export(connection: Connection, wanted: Filter) -> Iterator[Json]:
@@ -98,15 +110,24 @@ def export_in_pages(database: Database, wanted: Filter) -> Iterator[Json]:
 
     rows = database.read(after, None)
     while rows:
-        yield from map(_described, rows)
+        yield from (_described(row, wanted.for_customer) for row in rows)
         rows = database.read(after, rows[-1])
 
 
-def of_task(connection: Connection, seq: int) -> list[Json]:
-    return [_described(row) for row in connection.execute(_LOG.where(entries.c.task_seq == seq).order_by(entries.c.id))]
+def of_task(connection: Connection, seq: int, for_customer: bool = False) -> list[Json]:
+    return [
+        _described(row, for_customer)
+        for row in connection.execute(_LOG.where(entries.c.task_seq == seq).order_by(entries.c.id))
+    ]
 
 
-def _described(row: Row[*tuple[Any, ...]]) -> Json:
+def _counts(row: Row[*tuple[Any, ...]]) -> tuple[int | str, ...]:
+    """Input is what is neither output nor read from a cache, so the three sum to `tokens`."""
+    tokens, output, cached, images, made_ms = (int(getattr(row, name) or 0) for name in _COUNTED)
+    return tokens - output - cached, output, cached, images, money.plain(Decimal(made_ms).scaleb(-3))
+
+
+def _described(row: Row[*tuple[Any, ...]], for_customer: bool = False) -> Json:
     consuming = row.task_seq is not None
     values = (
         *(row.id, times.iso(row.at), "consume" if consuming else "system", row.kind),
@@ -114,6 +135,9 @@ def _described(row: Row[*tuple[Any, ...]]) -> Json:
         money.fixed(row.house) if consuming else "0",
         *(money.fixed(row.balance), money.fixed(row.unpaid) if row.account else "0"),
         *(row.currency, row.month, row.ref, row.note),
+        *_counts(row),
+        *(row.latency_ms, row.first_token_ms, None if row.streamed is None else bool(row.streamed)),
+        *(row.client if row.kind == "charge" else None, None if for_customer else row.made_by),
     )
     return dict(zip(COLUMNS, values, strict=True))
 
@@ -135,14 +159,16 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
 
     The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
     """
-    groups = [_grouping(name).label(f"by_{name}") for name in by]
+    offset = _zone_offset(connection, wanted) if {"hour", "day"}.intersection(by) else None
+    groups = [_grouping(name, offset).label(f"by_{name}") for name in by]
     currency = case((_CONSUMING, entries.c.currency)).label("spend_currency")
     query = select(
         *groups,
         currency,
         money_sum(case((_CONSUMING, entries.c.house))).label("spend"),
         func.count(case((entries.c.kind == "charge", 1))).label("requests"),
-        func.sum(entries.c.tokens).label("tokens"),
+        *(func.sum(entries.c[name]).label(name) for name in (*_COUNTED, "streamed")),
+        *(func.avg(entries.c[name]).label(name) for name in ("latency_ms", "first_token_ms")),
         func.min(entries.c.at).label("first"),
         func.max(entries.c.at).label("last"),
     )
@@ -150,7 +176,7 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
     span_s = min((_SPAN_SECONDS[name] for name in by if name in _SPAN_SECONDS), default=None)
     for row in streamed(connection, query.where(*where).group_by(*groups, currency).order_by(*groups, currency)):
         span = timedelta(seconds=span_s) if span_s else (wanted.until or row.last) - (wanted.since or row.first)
-        values = (times.iso(value) if isinstance(value, datetime) else value for value in row[: len(by)])
+        values = (_label(name, value) for name, value in zip(by, row, strict=False))
         yield dict(zip(by, values, strict=True)) | {
             "currency": row.spend_currency,
             "spend": money.fixed(row.spend),
@@ -158,6 +184,10 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
             "tokens": int(row.tokens),
             "requestsPerMinute": a_minute(row.requests, span),
             "tokensPerMinute": a_minute(int(row.tokens), span),
+            **dict(zip(COUNTS, _counts(row), strict=True)),
+            "latencyMs": None if row.latency_ms is None else round(row.latency_ms),
+            "firstTokenMs": None if row.first_token_ms is None else round(row.first_token_ms),
+            "streamedRequests": int(row.streamed or 0),
         }
 
 
@@ -172,10 +202,34 @@ def a_minute(count: int, span: timedelta) -> str:
     return money.plain(round(rate, max(2 - rate.adjusted(), 0)))
 
 
-def _grouping(name: Dimension) -> ColumnElement[Any]:
+def _label(name: Dimension, value: Any) -> Any:
+    if name == "day":
+        return times.iso(value.replace(tzinfo=times.zone()))
+    return times.iso(times.local(value)) if isinstance(value, datetime) else value
+
+
+def _zone_offset(connection: Connection, wanted: Filter) -> ColumnElement[int] | None:
+    """The zone's microseconds ahead of UTC at each entry, in SQL that both databases have."""
+    if times.zone() is UTC:
+        return None
+    first, last = (connection.scalar(select(each(entries.c.at))) or times.now() for each in (func.min, func.max))
+    *earlier, (_, latest) = times.offsets(max(first, wanted.since or first), min(last, wanted.until or last))
+    microsecond, at = timedelta(microseconds=1), type_coerce(entries.c.at, BigInteger)
+
+    def number(span: timedelta) -> ColumnElement[int]:
+        return literal_column(str(span // microsecond), BigInteger)
+
+    steps = [(at < number(until - times.EPOCH), number(ahead)) for until, ahead in earlier]
+    return case(*steps, else_=number(latest)) if steps else number(latest)
+
+
+def _grouping(name: Dimension, offset: ColumnElement[int] | None) -> ColumnElement[Any]:
     if name in _SPAN_SECONDS:
         at = type_coerce(entries.c.at, BigInteger)
-        return type_coerce(at - at % literal_column(str(_SPAN_SECONDS[name] * 10**6)), Moment)
+        on_the_clock = at if offset is None else at + offset
+        # A day goes by the clock on the wall, since the offset may change in the middle of it.
+        start = on_the_clock if name == "day" else at
+        return type_coerce(start - on_the_clock % literal_column(str(_SPAN_SECONDS[name] * 10**6)), Moment)
     if name == "type":
         return case((_CONSUMING, literal_column("'consume'")), else_=literal_column("'system'"))
     return entries.c["rate_group" if name == "group" else name]

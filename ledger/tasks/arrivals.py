@@ -126,6 +126,7 @@ class _Intake:
             billing_text=None,
             **of_record(task, text, received_at, self._now),
         )
+        new.task = task  # It has just been parsed.
         self.known[new.id], self._changed[new.id] = new, None
         return "queued" if finished else "waiting"
 

@@ -20,6 +20,7 @@ from ledger.tasks.stored import StoredTask
 from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.errors import BadValue, Refused, brief
+from pricing.records.figures import Counts
 
 _LOCK = (
     select(tasks.c.seq, tasks.c.billing, tasks.c.seal, lookup.CHARGED.label("charged"))
@@ -99,14 +100,14 @@ def _post_difference(journal: Journal, revision: Revision, charged: bool, reason
     if not charged:
         if billing.state == "billed":
             short = journal.post(new.account, "charge", -now, after, note=reason)
-    elif old.account == new.account and replace(before, tokens=0) == replace(after, tokens=0):
-        if was != now or after.tokens != before.tokens:
-            difference = replace(after, tokens=after.tokens - before.tokens)
+    elif old.account == new.account and replace(before, counts=after.counts, timing=after.timing) == after:
+        if was != now or after.counts != before.counts:
+            difference = replace(after, counts=after.counts.less(before.counts))
             short = journal.post(new.account, "correction", was - now, difference, at=journal.now, note=reason)
         short += old.billing.nonpayment_amount
     else:  # It moves to another payer, key, model or time, and both sides show that.
         if old.state == "billed":
-            taken_back = replace(before, tokens=-before.tokens)
+            taken_back = replace(before, counts=Counts().less(before.counts))
             journal.post(old.account, "correction", was, taken_back, at=journal.now, note=reason)
         if billing.state == "billed":
             short = journal.post(new.account, "correction", -now, after, at=journal.now, note=reason)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, select
 
-from ledger import prices
+from ledger import actor, prices
 from ledger.accounts.checks import checked_reason
 from ledger.accounts.model import payer_of
 from ledger.schema import tasks
@@ -60,7 +60,7 @@ def _settle(connection: Connection, stored: StoredTask, billing: Billing, now: d
         account = journal.accounts.get(payer)
         decided = billing._replace(
             currency=(account.currency if account else None) or billing.currency,
-            decision=Decision(stored.billing.reason or "the run was never finished", times.iso(now)),
+            decision=Decision(stored.billing.reason or "the run was never finished", times.iso(now), actor.name.get()),
         )
         settlement = post(connection, journal, stored, decided)
         release_holds(connection, [settlement])

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, literal, literal_column, or_, select
 
-from ledger.columns import digest, indexable
+from ledger.accounts.model import folded
+from ledger.columns import AnyText, digest, indexable, starts_with
 from ledger.database import Database
-from ledger.schema import entries, tasks
+from ledger.schema import accounts, entries, tasks
 from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 from pricing.billing import SETTLED, Billing
 from pricing.errors import BadValue, NotFound, Reason, brief
@@ -17,6 +18,7 @@ from pricing.text import jsontext
 
 # A literal, since neither database would use the partial index for a bound value.
 IN_REVIEW = tasks.c.state == literal_column("'review'")
+_STATES: dict[str, ColumnElement[bool]] = {"pending": tasks.c.batch.is_not(None), "review": IN_REVIEW}
 CHARGED = exists().where(entries.c.task_seq == tasks.c.seq, entries.c.kind == "charge")
 
 _RECENT_RUNS = 200
@@ -36,6 +38,12 @@ class Selection:
     """A reason for review."""
     since: datetime | None = None
     until: datetime | None = None
+    state: str | None = None
+    key: str | None = None
+    seq_max: int | None = None
+    """Leaves out what has arrived since a person looked."""
+    search: str | None = None
+    """A task's token, an account, or the start of an id."""
 
     def __post_init__(self) -> None:
         if self.code is not None and self.code not in (codes := [each.code for each in Reason]):
@@ -43,8 +51,14 @@ class Selection:
 
     def clauses(self) -> list[ColumnElement[bool]]:
         found: list[ColumnElement[bool]] = [tasks.c.id.in_([indexable(each) for each in self.ids])] if self.ids else []
-        equal = {"model": self.model and self.model.strip().casefold(), "account": self.account}
+        equal = {"model": self.model and self.model.strip().casefold(), "account": self.account, "key": self.key}
         found += [tasks.c[column] == value for column, value in equal.items() if value is not None]
+        if self.state:
+            found.append(_STATES.get(self.state, tasks.c.state == self.state))
+        if self.seq_max is not None:
+            found.append(tasks.c.seq <= self.seq_max)
+        if self.search:
+            found.append(_matching(self.search))
         if self.code:
             found.append(tasks.c.billing.contains(f'"reasonCode":"{self.code}"', autoescape=True))
         if self.since:
@@ -55,6 +69,29 @@ class Selection:
 
 
 EVERY = Selection()
+
+
+def _matching(search: str) -> ColumnElement[bool]:
+    spellings = {search.strip(), "".join(search.split())}
+    return or_(
+        tasks.c.token_digest.in_([digest(each) for each in spellings]),
+        tasks.c.account.in_(select(accounts.c.name).where(accounts.c.folded == folded(search))),
+        *(starts_with(tasks.c.id, literal(indexable(each), AnyText())) for each in spellings),
+    )
+
+
+def newest(connection: Connection, wanted: Selection, before: int | None, limit: int) -> list[StoredTask]:
+    """By arrival, and without their large records."""
+    earlier = [] if before is None else [tasks.c.seq < before]
+    query = LIGHT.where(*wanted.clauses(), *earlier).order_by(tasks.c.seq.desc()).limit(limit)
+    return [StoredTask.of(row) for row in connection.execute(query)]
+
+
+def unsettled_counts(connection: Connection, wanted: Selection) -> dict[str, int]:
+    return {
+        state: connection.scalar(select(func.count()).select_from(tasks).where(clause, *wanted.clauses())) or 0
+        for state, clause in _STATES.items()
+    }
 
 
 def find(connection: Connection, task_id: str, *, lock: bool = False) -> StoredTask | None:

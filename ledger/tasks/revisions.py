@@ -6,6 +6,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, exists, select
 
+from ledger import actor
 from ledger.database.bulk import insert_each
 from ledger.schema import entries, revisions
 from ledger.tasks.stored import StoredTask
@@ -33,6 +34,7 @@ def keep(connection: Connection, before: Iterable[StoredTask], cause: Cause, rea
             "at": now,
             "cause": cause,
             "reason": reason,
+            "made_by": None if cause == "success" else actor.name.get(),
             "state": each.state,
             "account": each.account,
             "billing": each.billing_text or jsontext.dumps(each.billing.to_json()),
@@ -49,11 +51,19 @@ def followed_a_failure(connection: Connection, seq: int) -> bool:
 
 def of_task(connection: Connection, seq: int) -> list[Json]:
     """The oldest first, each with the billing that it replaced."""
-    columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing"))
+    columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing", "made_by"))
     found = []
     for row in connection.execute(select(*columns).where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
         billing = jsontext.loads(row.billing)
         cost = Billing.from_json(billing).totalcost
         was = {"account": row.account, "totalcost": None if cost is None else money.fixed(cost), "billing": billing}
-        found.append({"revisedAt": times.iso(row.at), "cause": row.cause, "reason": row.reason, "was": was})
+        found.append(
+            {
+                "revisedAt": times.iso(row.at),
+                "cause": row.cause,
+                "reason": row.reason,
+                "madeBy": row.made_by,
+                "was": was,
+            }
+        )
     return found

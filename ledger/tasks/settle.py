@@ -24,7 +24,7 @@ from pricing.billing import Billing, Periods
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
-from pricing.meters import TOKENS
+from pricing.records import figures
 from pricing.text import jsontext
 
 _LOCK = (
@@ -33,7 +33,6 @@ _LOCK = (
     .order_by(tasks.c.seq)
     .with_for_update()
 )
-_TOKENS_MAX = 10**12
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,8 +117,8 @@ def post(connection: Connection, journal: Journal, stored: StoredTask, billing: 
 
 
 def use_of(stored: StoredTask, billing: Billing, key: str | None) -> Use:
-    tokens = min(sum(int(each.quantity) for each in billing.measurements if each.meter in TOKENS), _TOKENS_MAX)
-    return Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, tokens)
+    counts, timing = figures.counts(stored.task, billing.measurements), figures.timing(stored.task)
+    return Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, counts, timing)
 
 
 def release_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:

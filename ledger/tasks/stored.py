@@ -13,6 +13,7 @@ from ledger import prices
 from ledger.columns import digest, short_digest, size_of
 from ledger.schema import tasks
 from pricing.billing import Billing, Periods, State
+from pricing.records import figures
 from pricing.task import Task, parse_task
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
@@ -21,7 +22,7 @@ BYTES_MAX = 8 * 1024 * 1024
 """The bound on the records that are held at once. A single record may be larger."""
 
 _SMALL_BYTES_MAX = 16 * 1024
-COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent")]
+COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client")]
 _PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
 # Rows come hundreds at a time, so a large record is left out of them and fetched when its turn comes.
 LIGHT = select(
@@ -95,6 +96,7 @@ class StoredTask:
         return plain | {
             "billing": self.billing_text,
             "record": self.record_text,
+            "client": figures.client(self.task),
             "seal": short_digest(self.record_text),
         }
 

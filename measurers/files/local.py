@@ -43,7 +43,7 @@ class LocalFile(LimitedFile):
             self.check_size(self.size_bytes)
             self.stream = open(self._path, "rb", io.DEFAULT_BUFFER_SIZE, opener=_open_unfollowed)  # noqa: SIM115
         except OSError as error:
-            raise Unmeasurable(f"{file.label} cannot be read: {error.strerror}", Reason.UNREADABLE_FILE) from None
+            raise Unmeasurable(f"{file.place} cannot be read: {error.strerror}", Reason.UNREADABLE_FILE) from None
         if not os.path.samestat(found, os.fstat(self.stream.fileno())):
             self.close()
             raise Unmeasurable(f"{file.label} was replaced as it was being opened", Reason.UNREADABLE_FILE)
@@ -91,9 +91,9 @@ def _find(file: FileRef, roots: tuple[str, ...]) -> tuple[str, os.stat_result]:
         fault = None
         break
     if isinstance(fault, FileNotFoundError | NotADirectoryError):
-        raise Unmeasurable(f"{file.label} does not exist", Reason.UNREADABLE_FILE)
+        raise Unmeasurable(f"{file.place} does not exist", Reason.UNREADABLE_FILE)
     raise fault or Unmeasurable(
-        f"{file.label} is not under a media root (TASKMETER_MEDIA_ROOTS)", Reason.FORBIDDEN_FILE
+        f"{file.place} is not under a media root (TASKMETER_MEDIA_ROOTS)", Reason.FORBIDDEN_FILE
     )
 
 

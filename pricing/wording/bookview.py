@@ -44,7 +44,7 @@ def model_facts(model: Model, book: PriceBook) -> list[Fact]:
 
 def _facts(prices: Prices, book: PriceBook) -> list[Fact]:
     rows = [
-        (matching.describe(dict(sorted(row.inputs.items()))), _row(row, prices, book.currency))
+        (matching.describe(dict(sorted(row.inputs.items()))), row_in_words(row, prices, book.currency))
         for row in book.prepare(prices).rows
     ]
     return rows + [(name, _in_words(name, value, book.currency)) for name, value in _settings(prices, _NOT_PRICES)]
@@ -76,7 +76,7 @@ def _shown(value: object) -> str:
     return value if isinstance(value, str) else jsontext.readable(value)
 
 
-def _row(row: Row, prices: Prices, currency: str) -> str:
+def row_in_words(row: Row, prices: Prices, currency: str) -> str:
     if (method := methods.for_row(row, prices.billing_mode)) is None:
         return f"unknown method {row.price_method}"
     parts = " + ".join(_part(part, currency) for part in method(row) if part.price is not None)

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -19,12 +20,15 @@ from taskmeter.cli import (
     common,
     corrections,
     fixtures,
+    invoices,
     keys,
     mappings,
     operate,
     prices,
     reports,
     review,
+    stripe,
+    tasks,
 )
 
 app = typer.Typer(
@@ -35,9 +39,16 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Billing": [billing.bill, billing.enqueue, billing.show, billing.measure, fixtures.check],
+    "Billing": [billing.bill, billing.enqueue, billing.show, tasks.tasks, billing.measure, fixtures.check],
     "Prices": [prices.quote, corrections.simulate, prices.reconcile],
-    "Money": [corrections.refund, corrections.rerate, corrections.amend, reports.usage, reports.invoice, reports.audit],
+    "Money": [
+        corrections.refund,
+        corrections.rerate,
+        corrections.amend,
+        reports.usage,
+        invoices.invoice,
+        reports.audit,
+    ],
     "Running": [operate.work, operate.serve, operate.status, operate.doctor],
 }
 for _panel, _commands in _COMMANDS.items():
@@ -48,6 +59,7 @@ app.add_typer(mappings.app, name="mappings", rich_help_panel="Billing")
 app.add_typer(prices.app, name="prices", rich_help_panel="Prices")
 app.add_typer(accounts.app, name="account", rich_help_panel="Money")
 app.add_typer(keys.app, name="key", rich_help_panel="Money")
+app.add_typer(stripe.app, name="stripe", rich_help_panel="Money")
 
 
 def _version(wanted: bool) -> None:
@@ -73,6 +85,20 @@ def _settings(
     common.configure(flags | ({"home": home} if home else {}), config)
 
 
+def _settings_first(arguments: list[str]) -> list[str]:
+    """So that they may also stand after the command."""
+    first, others, rest = list[str](), list[str](), iter(arguments)
+    for each in rest:
+        if each == "--":
+            others += [each, *rest]
+        elif each.partition("=")[0] in ("--home", "--config", "--set"):
+            value = [] if "=" in each else list(islice(rest, 1))
+            (first if value or "=" in each else others).extend([each, *value])
+        else:
+            others.append(each)
+    return first + others
+
+
 def main() -> None:
     # Most of a short command's time goes to importing libraries. Collecting among those objects, as they are made and
     # again at exit, frees nothing.
@@ -83,7 +109,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(prog_name="taskmeter")
+            app(_settings_first(sys.argv[1:]), prog_name="taskmeter")
         finally:
             common.close()
             sys.stdout.flush()

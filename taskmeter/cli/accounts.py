@@ -1,15 +1,12 @@
 """account …"""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pricing.errors import BadValue
-from taskmeter.cli import common
+from taskmeter.cli import admission, common
 from taskmeter.cli.common import AsJson
-from taskmeter.cli.prices import Parameters
 
 if TYPE_CHECKING:
     from ledger.accounts.setup import Options
@@ -33,9 +30,15 @@ AlertBelow = Annotated[str | None, typer.Option(help="Send an alert when the bal
 CreditLimit = Annotated[
     str | None, typer.Option(help="The most that a postpaid account may owe and hold; none to clear.")
 ]
+Details = Annotated[
+    list[str] | None,
+    typer.Option(help="A line of the customer's name and address, for invoices. Give it for each line."),
+]
 Ref = Annotated[str | None, typer.Option(help="Books it only once, however often the command is run.")]
 
 _PAGE = 500
+
+app.command()(admission.authorize)
 
 
 class Period(StrEnum):
@@ -51,6 +54,7 @@ def _options(
     concurrency: bool | None,
     alert_below: str | None,
     credit_limit: str | None,
+    details: list[str] | None,
 ) -> "Options":
     from pricing import money
 
@@ -58,6 +62,8 @@ def _options(
     options: Any = {name: value for name, value in given.items() if value is not None}
     if group is not None:
         options["rate_group"] = common.unless_none(group)
+    if details:
+        options["details"] = common.unless_none("\n".join(details))
     if discount is not None:
         options["discount"] = money.amount(discount.removesuffix("%"))
     for name, amount in {"alert_below": alert_below, "credit_limit": credit_limit}.items():
@@ -103,6 +109,7 @@ def create(
     concurrency: Concurrency = None,
     alert_below: AlertBelow = None,
     credit_limit: CreditLimit = None,
+    details: Details = None,
     as_json: AsJson = False,
 ) -> None:
     """Open an account, postpaid unless you say otherwise."""
@@ -110,8 +117,8 @@ def create(
     from pricing import times
 
     runtime, options = (
-        common.runtime(),
-        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit),
+        common.runtime(stores=True),
+        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
     )
     runtime.database.write(setup.create, name, options, times.now())
     warn_of_group(runtime, options.get("rate_group"))
@@ -128,6 +135,7 @@ def set_(
     concurrency: Concurrency = None,
     alert_below: AlertBelow = None,
     credit_limit: CreditLimit = None,
+    details: Details = None,
     as_json: AsJson = False,
 ) -> None:
     """Change an account's terms."""
@@ -136,7 +144,7 @@ def set_(
 
     runtime, options = (
         common.runtime(),
-        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit),
+        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
     )
     runtime.database.write(setup.configure, name, options, times.now())
     warn_of_group(runtime, options.get("rate_group"))
@@ -216,47 +224,6 @@ def adjust(
     runtime = common.runtime()
     booked = runtime.database.write(funding.adjust, name, money.amount(amount), reason, ref, times.now())
     _show(runtime, name, as_json, "" if booked else f"The adjustment {ref} was booked before, so nothing has changed.")
-
-
-@app.command()
-def authorize(
-    name: str,
-    parameters: Parameters = None,
-    model: Annotated[str | None, typer.Option(help="Hold the quote for this model and these inputs.")] = None,
-    amount: Annotated[str | None, typer.Option(help="Hold this amount instead of a quote.")] = None,
-    task: Annotated[
-        str | None, typer.Option(help="The id that the task will have; its settling ends the hold.")
-    ] = None,
-    key: Annotated[str | None, typer.Option(help="The key whose quota applies.")] = None,
-    provider: Annotated[str | None, typer.Option(help="Who runs the model.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Ask whether a run may start, and hold its cost. Exit status 1 is a refusal."""
-    from pricing import money
-    from taskmeter import service
-    from taskmeter.cli import output
-    from taskmeter.rendering import words
-
-    if (model is None) == (amount is None):
-        raise BadValue("give either --model with the run's inputs, or --amount")
-    runtime = common.runtime(any_file=True)
-    if model is not None:
-        from worker.whatif.quote import Request, quote
-
-        amount = quote(runtime, Request(model, words.pairs(parameters), provider, name, key), folder=Path.cwd())[
-            "totalcost"
-        ]
-    answer = service.authorize(runtime, name, key, task, money.amount(amount))
-    if as_json:
-        output.emit(answer)
-    elif answer["allowed"]:
-        held = output.amount(answer["held"], service.account(runtime, name)["currency"])
-        output.say(
-            f"Allowed. {held} is held for {answer['task']} until it settles, or {words.moment(answer['lapsesAt'])}."
-        )
-    else:
-        output.say(f"Refused with code {answer['code']}: {answer['message']}.", "red")
-    raise typer.Exit(0 if answer["allowed"] else 1)
 
 
 @app.command()

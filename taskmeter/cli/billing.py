@@ -39,7 +39,7 @@ def bill(
     """Bill tasks now: queue them, run workers until they are done, and print them."""
     from taskmeter.cli.results import Results
 
-    runtime, results = common.runtime(own_tasks=True), Results(as_json)
+    runtime, results = common.runtime(own_tasks=True, stores=not dry_run), Results(as_json)
     book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
     if dry_run:
         _dry_run(runtime, files, book, results)
@@ -53,7 +53,7 @@ def _through_workers(
 ) -> None:
     from ledger.tasks.arrivals import Accepted
     from pricing.billing import SETTLED
-    from taskmeter.cli.results import await_tasks, progress_bar
+    from taskmeter.cli.results import await_tasks, progress_bar, told_if_interrupted
     from worker.intake import Intake
     from worker.supervision.supervisor import Supervisor
 
@@ -61,7 +61,7 @@ def _through_workers(
         runtime.queue.check()
     runtime.database.migrate()
     seqs: dict[int, bool] = {}
-    with Supervisor(runtime, workers) as supervisor, progress_bar(as_json) as bar:
+    with told_if_interrupted(runtime, seqs), Supervisor(runtime, workers) as supervisor, progress_bar(as_json) as bar:
         intake, reading = Intake(runtime, book), bar.add_task("Storing", total=None)
         for records, folder in files:
             for answer in intake.submit(records, folder):
@@ -103,7 +103,7 @@ def enqueue(
     from pricing.text import jsontext
     from worker.intake import Intake
 
-    runtime, counts = common.runtime(), Counter[str]()
+    runtime, counts = common.runtime(stores=True), Counter[str]()
     book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
     intake = Intake(runtime, book)
     for records, folder in files:

@@ -27,7 +27,7 @@ With = Annotated[
     list[str] | None, typer.Option("--with", metavar="NAME=VALUE", help="What the records lack, such as account=acme.")
 ]
 Workers = Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")]
-Since = Annotated[str | None, typer.Option("--since", "--from", help="From this date or time, in UTC.")]
+Since = Annotated[str | None, typer.Option("--since", "--from", help="From this date or time.")]
 Until = Annotated[str | None, typer.Option("--until", "--to", help="Up to this time, or through this day.")]
 Model = Annotated[str | None, typer.Option(help="Only this model's tasks.")]
 Account = Annotated[str | None, typer.Option(help="Only this account's tasks.")]
@@ -45,11 +45,14 @@ def configure(flags: dict[str, Any], config: Path | None) -> None:
     _flags, _config = flags, config
 
 
-def runtime(*, service: bool = False, any_file: bool = False, own_tasks: bool = False, **overrides: Any) -> "Runtime":
+def runtime(
+    *, service: bool = False, any_file: bool = False, own_tasks: bool = False, stores: bool = False, **overrides: Any
+) -> "Runtime":
     """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
 
     `any_file` is for files that are named on the command line: whoever does that may read them anyway.
     `own_tasks` gives it a private queue, so that its workers bill nothing else with this shell's settings.
+    Only a service, and a command that `stores` something new, makes a store where there is none.
     """
     from worker import logs, settings
     from worker.runtime import Runtime
@@ -61,7 +64,9 @@ def runtime(*, service: bool = False, any_file: bool = False, own_tasks: bool = 
         quiet = {"log_level": "error", "log_format": "text"}
         loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})
     logs.set_up(loaded)
-    _opened.append(Runtime(loaded, f"billing-{secrets.token_hex(8)}" if own_tasks else None))
+    _opened.append(
+        Runtime(loaded, f"billing-{secrets.token_hex(8)}" if own_tasks else None, makes_store=service or stores)
+    )
     return _opened[-1]
 
 

@@ -82,7 +82,7 @@ def rerate(
     if month and (since or until):
         raise BadValue("give either --month, or --since and --until")
     runtime = common.runtime()
-    wanted = lookup.Selection(task_ids or (), model, account, None, *service.period(since, until, month))
+    wanted = lookup.Selection(task_ids or (), model, account, None, *service.period(runtime, since, until, month))
     job = rerating.Rerating(wanted, common.book(prices, encoding), remeasure, reason if apply else None)
     with progress_bar(as_json) as bar:
         total = None if bar.disable else sum(runtime.reports.read(lookup.count_by_model, wanted, SETTLED).values())
@@ -118,9 +118,10 @@ def simulate(
     from taskmeter import service
     from worker.revising import rerate as rerating
 
-    book, (start, end) = common.book(prices, encoding), service.period(since, until, month)
+    runtime = common.runtime()
+    book, (start, end) = common.book(prices, encoding), service.period(runtime, since, until, month)
     assert book
-    rows = _gathered(rerating.simulate(common.runtime(), book, Selection(since=start, until=end)), as_json)
+    rows = _gathered(rerating.simulate(runtime, book, Selection(since=start, until=end)), as_json)
     if not as_json:
         _print_sums(rows, "Would be>")
     raise typer.Exit(1 if rows.unrated_count else 0)

@@ -1,9 +1,11 @@
 """key create, set, list, revoke and operator."""
 
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from pricing.errors import BadValue
 from taskmeter.cli import common
 from taskmeter.cli.accounts import Group, warn_of_group
 from taskmeter.cli.common import AsJson
@@ -13,13 +15,19 @@ if TYPE_CHECKING:
     from pricing.text.jsontext import Json
     from worker.runtime import Runtime
 
-app = typer.Typer(help="Give accounts keys, with groups and quotas.", no_args_is_help=True)
+app = typer.Typer(
+    help="Give accounts keys with groups and quotas, and the platform keys with roles.", no_args_is_help=True
+)
 
 Name = Annotated[str, typer.Argument(help="What tasks give as their key.")]
 Quota = Annotated[str | None, typer.Option(help="The most that the key may spend; none for no limit.")]
-Reset = Annotated[
-    Literal["day", "week", "month", "none"] | None, typer.Option(help="When the quota starts afresh, in UTC.")
-]
+Reset = Annotated[Literal["day", "week", "month", "none"] | None, typer.Option(help="When the quota starts afresh.")]
+
+
+class Role(StrEnum):
+    ingest = "ingest"
+    support = "support"
+    finance = "finance"
 
 
 def _options(group: str | None, quota: str | None, reset: Reset) -> "Options":
@@ -43,9 +51,14 @@ def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
     if as_json:
         output.emit_all(found)
         return
-    currencies = {name: service.account(runtime, name)["currency"] for name in {key["account"] for key in found}}
+    currencies = {
+        name: service.account(runtime, name)["currency"] for name in {key["account"] for key in found} if name
+    }
     rows = []
     for key in found:
+        if key["account"] is None:
+            rows.append([key["name"], f"(the role {key['role']})", "", "", "", key["state"]])
+            continue
         spent, quota = (output.amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
         limit = f"{quota or 'no limit'} {words.quota_period(key, currencies[key['account']])}".strip()
         rows.append([key["name"], key["account"], key["group"], spent, limit, key["state"]])
@@ -65,21 +78,32 @@ def _change(name: str, options: "Options", as_json: bool) -> None:
 @app.command()
 def create(
     name: Name,
-    account: Annotated[str, typer.Option(help="The account that pays.")],
+    account: Annotated[str | None, typer.Option(help="The account that pays.")] = None,
+    role: Annotated[
+        Role | None, typer.Option(help="Make a key for the platform itself, which may do only this.")
+    ] = None,
     group: Group = None,
     quota: Quota = None,
     reset: Reset = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a key. Its secret, which reads its account over HTTP, is shown once."""
-    from ledger.accounts import keys
+    """Make a key for an account, or one with a role. Its secret is shown once."""
+    from ledger.accounts import credentials, keys
     from pricing import times
     from taskmeter.cli import output
 
-    runtime = common.runtime()
-    secret = runtime.database.write(keys.create, name, account, _options(group, quota, reset), times.now())
-    warn_of_group(runtime, group and common.unless_none(group))
-    _show(runtime, [runtime.database.read(keys.describe, name) | {"secret": secret}], as_json)
+    options = _options(group, quota, reset)
+    if (account is None) == (role is None) or (role and options):
+        raise BadValue("give either --account, with any group or quota, or --role alone")
+    runtime = common.runtime(stores=role is not None)
+    if account is None:
+        secret = runtime.database.write(credentials.create_role_key, name, str(role))
+        [made] = runtime.database.read(credentials.role_keys, name)
+    else:
+        secret = runtime.database.write(keys.create, name, account, options, times.now())
+        made = runtime.database.read(keys.describe, name)
+    warn_of_group(runtime, options.get("rate_group"))
+    _show(runtime, [made | {"secret": secret}], as_json)
     if not as_json:
         output.say()
         output.say(f"Its secret, which is not shown again: {secret}")
@@ -94,7 +118,14 @@ def set_(name: Name, group: Group = None, quota: Quota = None, reset: Reset = No
 @app.command()
 def revoke(name: Name, as_json: AsJson = False) -> None:
     """Admit no more runs for a key, and refuse its secret."""
-    _change(name, {"revoked": True}, as_json)
+    from ledger.accounts import credentials
+    from pricing import times
+
+    runtime = common.runtime()
+    if runtime.database.write(credentials.revoke_role_key, name, times.now()):
+        _show(runtime, runtime.database.read(credentials.role_keys, name), as_json)
+    else:
+        _change(name, {"revoked": True}, as_json)
 
 
 @app.command("list")
@@ -102,10 +133,11 @@ def list_(
     account: Annotated[str | None, typer.Option(help="Only this account's.")] = None, as_json: AsJson = False
 ) -> None:
     """List the keys, with what each has spent."""
-    from ledger.accounts import keys
+    from ledger.accounts import credentials, keys
 
     runtime = common.runtime()
-    _show(runtime, runtime.database.read(keys.page, account), as_json)
+    with_roles = [] if account else runtime.database.read(credentials.role_keys)
+    _show(runtime, runtime.database.read(keys.page, account) + with_roles, as_json)
 
 
 @app.command()
@@ -114,7 +146,7 @@ def operator() -> None:
     from ledger.accounts import credentials
     from pricing.errors import Refused
 
-    runtime = common.runtime()
+    runtime = common.runtime(stores=True)
     if runtime.settings.api_key:
         raise Refused("TASKMETER_API_KEY is set, and that is the operator's key; change the setting instead")
     print(runtime.database.write(credentials.make_operator_key, replace=True))

@@ -120,6 +120,11 @@ def status(
                 ),
                 ("", f"Redis had lost {report['lostJobs']:,} of them" * bool(report["lostJobs"])),
                 (
+                    "Stripe",
+                    f"{report['unplacedPayments']:,} not placed; see `taskmeter stripe list`"
+                    * bool(report["unplacedPayments"]),
+                ),
+                (
                     "Outbox",
                     f"{report['outbox']:,} undelivered"
                     + f", {report['outboxFailing']:,} failing" * bool(report["outboxFailing"]),
@@ -146,7 +151,7 @@ def doctor(as_json: AsJson = False) -> None:
     from taskmeter.cli import output
     from worker.health.doctor import examine
 
-    findings = list(examine(common.runtime()))
+    findings = list(examine(common.runtime(stores=True)))
     if as_json:
         output.emit_all(map(asdict, findings))
     else:

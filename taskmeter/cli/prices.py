@@ -36,15 +36,15 @@ def load(
     encoding: Encoding = None,
 ) -> None:
     """Add a price version. Charges that were made already change only by `rerate`."""
-    from pricing import times
     from taskmeter import service
     from taskmeter.cli import output
     from taskmeter.rendering import words
+    from taskmeter.service import price_changes
 
-    runtime, book = common.runtime(), common.book(path, encoding)
+    runtime, book = common.runtime(stores=True), common.book(path, encoding)
     assert book
-    result = service.load_prices(
-        runtime, book, path.name, times.moment(starts) if starts else None, merge=merge, onward=onward
+    result = price_changes.load_prices(
+        runtime, book, path.name, service.typed_time(runtime, starts), merge=merge, onward=onward
     )
     if as_json:
         output.emit(result)
@@ -96,11 +96,11 @@ def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) ->
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the price versions."""
-    from taskmeter import service
     from taskmeter.cli import output
     from taskmeter.rendering import words
+    from taskmeter.service import price_changes
 
-    versions = service.price_versions(common.runtime())
+    versions = price_changes.price_versions(common.runtime())
     if as_json:
         output.emit_all(versions)
     elif not versions:
@@ -125,10 +125,10 @@ def list_(as_json: AsJson = False) -> None:
 
 def _named(runtime: "Runtime", name: str | None, encoding: str | None) -> "PriceBook":
     """A file, a version or its number; else the version in force."""
-    from taskmeter import service
+    from taskmeter.service import price_changes
 
     path = Path(name) if name and (Path(name).is_file() or not name.isalnum()) else None
-    return common.book(path, encoding) or service.stored_book(runtime, name or "current")
+    return common.book(path, encoding) or price_changes.stored_book(runtime, name or "current")
 
 
 @app.command()

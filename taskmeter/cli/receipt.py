@@ -32,7 +32,7 @@ def show(receipt: "Receipt") -> None:
             ("Price", explain.price_row(billing)),
             ("Mapping", mapped.by(stored.record)),
             ("Version", billing.price_version),
-            ("Was in review", billing.decision and billing.decision.reason),
+            ("Was in review", words.decision(billing)),
             *(("Warning", output.styled(each, "yellow")) for each in billing.warnings),
             ("Write-back", words.delivery(receipt.deliveries)),
         ]
@@ -59,7 +59,7 @@ def show(receipt: "Receipt") -> None:
                     entry["kind"],
                     entry["account"],
                     *(output.signed(entry[name], entry["currency"]) for name in ("balanceChange", "unpaidChange")),
-                    entry["note"],
+                    words.note(entry),
                 ]
                 for entry in receipt.entries
             ],

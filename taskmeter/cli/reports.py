@@ -1,4 +1,4 @@
-"""usage, invoice and audit."""
+"""usage and audit."""
 
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +12,21 @@ if TYPE_CHECKING:
     from ledger.reports.usage import Dimension, Filter
     from worker.runtime import Runtime
 
-_FIGURES = ("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute")
+_SUMS = {
+    "requests": "Requests",
+    "tokens": "Tokens",
+    "requestsPerMinute": "Requests/min",
+    "tokensPerMinute": "Tokens/min",
+}
+_SUMS_IF_ANY = {
+    "inputTokens": "Input",
+    "outputTokens": "Output",
+    "cachedTokens": "Cached",
+    "images": "Images",
+    "seconds": "Seconds",
+    "latencyMs": "Latency ms",
+    "firstTokenMs": "First token ms",
+}
 
 
 class EntryType(StrEnum):
@@ -24,13 +38,6 @@ class UsageFormat(StrEnum):
     table = "table"
     csv = "csv"
     jsonl = "jsonl"
-
-
-class InvoiceFormat(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
-    html = "html"
 
 
 def usage(
@@ -59,11 +66,13 @@ def usage(
     from taskmeter.rendering import export
 
     runtime, dimensions = common.runtime(), log.dimensions(by or [])
-    wanted = log.Filter(*service.period(since, until, month), account, key, group, model, kind.value if kind else None)
+    wanted = log.Filter(
+        *service.period(runtime, since, until, month), account, key, group, model, kind.value if kind else None
+    )
     if as_json or form is not UsageFormat.table:
         with runtime.reports.snapshot() as connection:
             rows = log.totals(connection, wanted, dimensions) if dimensions else log.export(connection, wanted)
-            columns = (*dimensions, *_FIGURES) if dimensions else log.COLUMNS
+            columns = (*dimensions, *log.FIGURES) if dimensions else log.COLUMNS
             output.write(export.csv_text(columns, rows) if form is UsageFormat.csv else export.json_lines(rows))
     elif dimensions:
         _totals(runtime, wanted, dimensions)
@@ -77,19 +86,24 @@ def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]")
     from taskmeter.cli import output
 
     with runtime.reports.snapshot() as connection:
-        rows = [
-            [
-                *(row[name] or "(none)" for name in dimensions),
-                output.amount(row["spend"], row["currency"]),
-                *(money.grouped(row[name]) for name in _FIGURES[2:]),
-            ]
-            for row in log.totals(connection, wanted, dimensions)
+        found = list(log.totals(connection, wanted, dimensions))
+    sums = _SUMS | {
+        name: title for name, title in _SUMS_IF_ANY.items() if any(row[name] not in (None, 0, "0") for row in found)
+    }
+    rows = [
+        [
+            *(row[name] or "(none)" for name in dimensions),
+            output.amount(row["spend"], row["currency"]),
+            *("" if row[name] is None else money.grouped(row[name]) for name in sums),
         ]
-    output.table([*map(str.title, dimensions), "Spend>", "Requests>", "Tokens>", "Requests/min>", "Tokens/min>"], rows)
+        for row in found
+    ]
+    output.table([*map(str.title, dimensions), "Spend>", *(f"{title}>" for title in sums.values())], rows)
 
 
 def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) -> None:
     from ledger.reports import usage as log
+    from pricing import times
     from taskmeter.cli import output
     from taskmeter.rendering import words
 
@@ -98,10 +112,10 @@ def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) 
         output.say("No entry matches.")
         return
     output.table(
-        ["Time (UTC)", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
+        [f"Time ({times.zone()})", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
         [
             [
-                words.moment(each["time"]).removesuffix(" UTC"),
+                words.clock(each["time"]),
                 *(each[name] for name in ("kind", "account", "key", "model")),
                 each["task"] or each["ref"] or each["note"],
                 f"{each['tokens']:,}" if each["tokens"] else "",
@@ -118,49 +132,6 @@ def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) 
         output.say("For the sums of so many entries, add --by model, or any other --by.", "dim")
     for row in totals or ():
         output.say(words.usage_total(row))
-
-
-def invoice(
-    name: str,
-    month: Annotated[str, typer.Option(help="Such as 2026-11.")],
-    form: Annotated[InvoiceFormat, typer.Option("--format", help="html is for printing.")] = InvoiceFormat.table,
-    draft: Annotated[bool, typer.Option("--draft", help="Only look; leave the month open.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Sum an account's month. Issuing the invoice of a month that has ended closes that month for good."""
-    from ledger.reports.invoices import COLUMNS
-    from pricing import money
-    from taskmeter import service
-    from taskmeter.cli import output
-    from taskmeter.rendering import export, words
-
-    found = service.invoice(common.runtime(), name, month, close=not draft)
-    if as_json or form is InvoiceFormat.json:
-        output.emit(found)
-    elif form is InvoiceFormat.csv:
-        output.write(export.csv_text(COLUMNS, found["lines"]))
-    elif form is InvoiceFormat.html:
-        from taskmeter.rendering import pages
-
-        output.write([pages.render("invoice.html", invoice=found)])
-    else:
-        currency, state = found["currency"], "closed" if found["closed"] else "a draft, since the month is open"
-        output.say(f"Invoice of {name} for {month} ({state}): {output.counted(found['tasks'], 'task')}", "bold")
-        output.say()
-        rows = [
-            [
-                each["model"],
-                words.item(each["item"]),
-                money.grouped(each["quantity"]),
-                *(output.amount(each[key], currency) for key in ("listAmount", "amount")),
-            ]
-            for each in found["lines"]
-        ]
-        output.table(
-            ["Model", "Item", "Quantity>", "List price>", "Amount>"],
-            rows,
-            ["Total", "", "", "", output.amount(found["total"], currency)],
-        )
 
 
 def audit(as_json: AsJson = False) -> None:

@@ -1,10 +1,11 @@
 """Waiting for tasks to be billed, and printing how they came out."""
 
 import math
+import signal
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import islice
@@ -141,6 +142,22 @@ def progress_bar(as_json: bool) -> Iterator[Progress]:
     hidden = not sys.stderr.isatty() or (as_json and sys.stdout.isatty())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
         yield bar
+
+
+@contextmanager
+def told_if_interrupted(runtime: Runtime, seqs: Collection[int]) -> Iterator[None]:
+    """`seqs` holds the tasks that have been stored so far."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        remaining, pending = iter(seqs), 0
+        while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
+            pending += runtime.database.read(lookup.pending_among, chunk)
+        complain(
+            f"Interrupted. Of {output.counted(len(seqs), 'stored task')}, {pending:,} stay queued for `taskmeter work`."
+        )
+        complain("Run the same command again to finish. It takes the rest of the files, and charges no task twice.")
+        raise SystemExit(128 + signal.SIGINT) from None
 
 
 def _pending_among(runtime: Runtime, seqs: list[int]) -> int:

@@ -1,6 +1,5 @@
 """review list, retry, waive, charge, close and rejected."""
 
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,15 +20,6 @@ Every = Annotated[bool, typer.Option("--all", help="Every task in review.")]
 Code = Annotated[str | None, typer.Option(help="Only tasks with this reason code, such as no_price.")]
 
 _SHOWN_MAX = 200
-_IDS_SHOWN = 5
-
-
-@dataclass(slots=True)
-class _Cause:
-    reason: str | None
-    remedy: str | None
-    count: int = 0
-    ids: list[str] = field(default_factory=list)
 
 
 @app.command("list")
@@ -37,32 +27,27 @@ def list_(
     task_ids: TaskIds = None, code: Code = None, model: Model = None, account: Account = None, as_json: AsJson = False
 ) -> None:
     """List the tasks in review, grouped by cause. --json gives each task."""
+    from ledger.reports import causes
     from ledger.tasks import lookup, rejections
     from taskmeter.cli import output
 
-    database, wanted = common.runtime().database, lookup.Selection(task_ids or (), model, account, code)
-    causes: dict[tuple[str, str], _Cause] = {}
-    after = 0
-    while page := database.read(lookup.in_review, after, wanted=wanted):
-        after = page[-1].seq
-        if as_json:
-            output.emit_all(each.billed_record() for each in lookup.load_each(database, [each.seq for each in page]))
-        for each in page:
-            billing = each.billing
-            cause = causes.setdefault((billing.reason_code or "", each.model), _Cause(billing.reason, billing.remedy))
-            cause.count += 1
-            cause.ids += [each.id] * (cause.count <= _IDS_SHOWN)
+    database, wanted = common.runtime().reports, lookup.Selection(task_ids or (), model, account, code)
     if as_json:
+        after = 0
+        while page := database.read(lookup.in_review, after, wanted=wanted):
+            after = page[-1].seq
+            output.emit_all(each.billed_record() for each in lookup.load_each(database, [each.seq for each in page]))
         return
-    for (found_code, found_model), cause in sorted(causes.items(), key=lambda each: -each[1].count):
-        output.say(f"{found_code}: {output.counted(cause.count, 'task')} of {found_model or 'no model'}", "bold")
+    for cause in (found := database.read(causes.grouped, wanted)):
+        more = cause.count - len(cause.ids)
         output.say(
-            f"  {', '.join(cause.ids)}" + f" and {cause.count - len(cause.ids):,} more" * (cause.count > _IDS_SHOWN)
+            f"{cause.first.reason_code}: {output.counted(cause.count, 'task')} of {cause.model or 'no model'}", "bold"
         )
-        output.say(f"  {'The first: ' * (cause.count > 1)}{cause.reason}")
-        output.say(f"  {cause.remedy}", "dim")
+        output.say(f"  {', '.join(cause.ids)}" + f" and {more:,} more" * bool(more))
+        output.say(f"  {'The first: ' * (cause.count > 1)}{cause.first.reason}")
+        output.say(f"  {cause.first.remedy}", "dim")
         output.say()
-    output.say(f"In review: {output.counted(sum(each.count for each in causes.values()), 'task')}.")
+    output.say(f"In review: {output.counted(sum(each.count for each in found), 'task')}.")
     if refused := database.read(rejections.count):
         output.say(f"Rejected and kept: {output.counted(refused, 'record')}; see `taskmeter review rejected`.")
 

@@ -9,7 +9,17 @@ from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_FIGURES = {"spend", "balanceChange", "unpaidChange", "quantity", "listAmount", "amount"}
+_FIGURES = {
+    "spend",
+    "balanceChange",
+    "unpaidChange",
+    "quantity",
+    "listAmount",
+    "amount",
+    "seconds",
+    "total",
+    "creditApplied",
+}
 _BLOCK_CHARS = 64 * 1024
 
 

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from pricing import money, units
+from pricing import money, times, units
 from pricing.wording import explain
 from taskmeter.rendering import words
 
@@ -31,8 +31,22 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {"style": Markup(_STYLE), "link": link, "words": words, "explain": explain, "units": units}
-_templates.filters |= {"money": money.display, "grouped": money.grouped, "moment": words.moment}
+_templates.globals |= {
+    "style": Markup(_STYLE),
+    "link": link,
+    "words": words,
+    "explain": explain,
+    "units": units,
+    "zone": times.zone,
+    "iso": times.iso,
+}
+_templates.filters |= {
+    "money": money.display,
+    "grouped": money.grouped,
+    "moment": words.moment,
+    "clock": words.clock,
+    "day": words.day,
+}
 
 
 def render(template: str, **values: Any) -> bytes:

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,7 @@ _METHODS = {
     **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
 }
 _LINES_MAX = 20
+_EVERY = {"month": "a month", "year": "a year", "invoice": "for each invoice paid at Stripe"}
 _CAUSES = {"rerate": "Rated again", "amend": "Amended", "success": "Replaced"}
 _ITEMS = {
     "manual": "charged by hand",
@@ -42,8 +44,68 @@ _ITEMS = {
 }
 
 
+def _local(iso: str | None, form: str) -> str:
+    return times.local(datetime.fromisoformat(iso)).strftime(form) if iso else ""
+
+
 def moment(iso: str | None) -> str:
-    return iso.replace("T", " ").replace("Z", " UTC") if iso else ""
+    return _local(iso, "%Y-%m-%d %H:%M:%S %Z")
+
+
+def clock(iso: str | None) -> str:
+    """For a column whose heading names the zone."""
+    return _local(iso, "%Y-%m-%d %H:%M:%S")
+
+
+def day(iso: str | None) -> str:
+    return _local(iso, "%Y-%m-%d")
+
+
+def _by(key: str | None) -> str:
+    return f" by {key}" if key else ""
+
+
+def note(entry: Json) -> str:
+    return f"{entry['note'] or ''}{';' * bool(entry['note'] and entry['madeBy'])}{_by(entry['madeBy'])}".strip()
+
+
+def decision(billing: Billing) -> str | None:
+    made = billing.decision
+    return made and f"{made.reason}; decided{_by(made.made_by)} at {moment(made.decided_at)}"
+
+
+def unsettled(counts: dict[str, int], month: str) -> str:
+    if not any(counts.values()):
+        return f"No task of {month} is pending or in review."
+    told = f"{counted(counts['pending'], 'task')} pending and {counts['review']:,} in review"
+    return f"{month} has {told}. What is charged for them later goes on the next open invoice."
+
+
+def amount_due(invoice: Json) -> list[tuple[str, str]]:
+    """From an invoice's total to what is to be paid."""
+    if invoice["amountDue"] is None:
+        return []
+    currency, applied = invoice["currency"], Decimal(invoice["creditApplied"])
+    steps = [
+        ("Credit applied" if applied > 0 else "Kept as credit", -applied),
+        ("Rounding", Decimal(invoice["rounding"])),
+    ]
+    after = [("Earlier months, unpaid", invoice["earlierUnpaid"])] * (invoice["earlierUnpaid"] != "0")
+    if invoice["amountRemaining"] != invoice["amountDue"]:
+        after.insert(0, ("Still to pay", invoice["amountRemaining"]))
+    return [
+        *((text, signed(amount, currency)) for text, amount in steps if amount),
+        ("Amount due", money.display(invoice["amountDue"], currency)),
+        *((text, money.display(money.payable(Decimal(amount), currency), currency)) for text, amount in after),
+    ]
+
+
+def usage_bridge(invoice: Json) -> list[tuple[str, str]]:
+    """From the usage log's figure for the month to the invoice's, where they differ."""
+    currency = invoice["currency"]
+    steps = [(each["reason"].capitalize(), signed(each["amount"], currency)) for each in invoice["differences"]]
+    usage = (f"The usage log of {invoice['month']}", money.display(invoice["usageTotal"], currency))
+    return [usage, *steps, ("This invoice's total", money.display(invoice["total"], currency))] if steps else []
 
 
 def measurement(each: "Measurement", currency: str | None) -> list[str]:
@@ -81,8 +143,9 @@ def account_terms(account: Json) -> list[tuple[str, str]]:
         "Alert below": account["alertBelow"] and shown(account["alertBelow"]),
         "Credit limit": account["creditLimit"] and shown(account["creditLimit"]),
         "Credit expires": moment(account["expiresAt"]),
-        "Subscription": plan and f"{shown(plan['grant'])} a {plan['every']}, next at {moment(plan['renewsAt'])}",
+        "Subscription": plan and f"{shown(plan['grant'])} {_EVERY[plan['every']]}, next at {moment(plan['renewsAt'])}",
         "From then on": plan and "nextMonthlyGrant" in plan and f"{shown(plan['nextMonthlyGrant'])} a month",
+        "Details": ", ".join((account["details"] or "").splitlines()),
         "Closed through": account["closedMonth"],
     }
     return [(name, value) for name, value in terms.items() if value]
@@ -96,7 +159,7 @@ def revision(each: Json) -> tuple[str, str, list[str]]:
         was["account"] and f" to {was['account']}",
         billing.price_version and f", at version {billing.price_version}",
     ]
-    done = f"{_CAUSES[each['cause']]} at {moment(each['revisedAt'])}: {each['reason']}"
+    done = f"{_CAUSES[each['cause']]}{_by(each['madeBy'])} at {moment(each['revisedAt'])}: {each['reason']}"
     return done, f"It was {cost}{''.join(filter(None, details))}.", list(map(str, explain.steps(billing)))
 
 
@@ -140,7 +203,15 @@ def pairs(arguments: Iterable[str] | None) -> Json:
 def usage_total(row: Json) -> str:
     counts = f"{counted(row['requests'], 'request')} and {counted(row['tokens'], 'token')}"
     rates = f"{money.grouped(row['requestsPerMinute'])} requests and {money.grouped(row['tokensPerMinute'])} tokens"
-    return f"{money.display(row['spend'], row['currency'])} spent on {counts}; {rates} a minute."
+    parts = [f"{row[f'{name}Tokens']:,} {name}" for name in ("input", "cached", "output")]
+    made = [counted(row["images"], "image")] * bool(row["images"]) + [f"{money.grouped(row['seconds'])} s"] * (
+        row["seconds"] != "0"
+    )
+    return (
+        f"{money.display(row['spend'], row['currency'])} spent on {counts}; {rates} a minute."
+        + f" Tokens: {', '.join(parts)}." * bool(row["tokens"])
+        + f" Made: {' and '.join(made)}." * bool(made)
+    )
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

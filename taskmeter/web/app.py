@@ -7,11 +7,13 @@ from fastapi import Depends, FastAPI
 from fastapi.security import APIKeyHeader, HTTPBearer
 
 from taskmeter.web import errors
-from taskmeter.web.api import accounts, corrections, health, prices, reports, review, tasks, wiro
+from taskmeter.web.api import accounts, corrections, health, prices, reports, review, stripe, tasks, wiro
 from taskmeter.web.api.replies import Error
 from taskmeter.web.console import accounts as account_pages
-from taskmeter.web.console import login, overview, usage
+from taskmeter.web.console import changes, login, month_end, overview, public, usage
+from taskmeter.web.console import keys as key_pages
 from taskmeter.web.console import prices as price_pages
+from taskmeter.web.console import review as review_pages
 from taskmeter.web.console import tasks as task_pages
 from taskmeter.web.context import Exact, Server
 from taskmeter.web.guard import Guard
@@ -19,7 +21,7 @@ from taskmeter.web.guard import Guard
 # These only describe the two ways to give a key. Guard enforces them.
 _KEYED = [Depends(APIKeyHeader(name="x-api-key", auto_error=False)), Depends(HTTPBearer(auto_error=False))]
 _ERRORS: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Error, "description": "401 no valid key, 403 not the operator's key, 404, 409 refused, 413"},
+    "4XX": {"model": Error, "description": "401 no valid key, 403 not for this key, 404, 409 refused, 413"},
     422: {"model": Error, "description": "A field cannot be used"},
     503: {"model": Error, "description": "The database is unavailable"},
 }
@@ -41,17 +43,31 @@ def create_app(server: Server) -> FastAPI:
     for kind in errors.HANDLED:
         app.add_exception_handler(kind, errors.respond)
     app.include_router(health.public)
+    app.include_router(stripe.public)
     for router in (
         tasks.router,
         review.router,
         corrections.router,
         reports.router,
+        stripe.router,
         accounts.router,
         prices.router,
         health.router,
     ):
         app.include_router(router, dependencies=_KEYED, responses=_ERRORS)
     app.include_router(wiro.router, dependencies=_KEYED)
-    for module in (login, overview, usage, task_pages, account_pages, price_pages):
+    for module in (
+        login,
+        overview,
+        usage,
+        task_pages,
+        review_pages,
+        account_pages,
+        key_pages,
+        month_end,
+        price_pages,
+        changes,
+        public,
+    ):
         app.include_router(module.router, include_in_schema=False)
     return app

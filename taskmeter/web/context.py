@@ -9,12 +9,13 @@ from fastapi.routing import APIRoute
 from starlette.responses import JSONResponse, StreamingResponse
 
 from ledger.accounts import keys
-from ledger.accounts.credentials import Caller
+from ledger.accounts.credentials import Caller, Role
 from ledger.accounts.journal import no_such_account
 from pricing.errors import BadValue
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 from taskmeter.web.lanes import Lanes
+from taskmeter.web.sign_ins import FailedSignIns
 from worker.health.status import StatusProbe
 from worker.intake import Intake
 from worker.runtime import Runtime
@@ -29,7 +30,7 @@ class Server:
     def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
         self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
         self.intake, self.quoter = Intake(runtime), Quoter(runtime)
-        self.lanes, self.status = Lanes(), StatusProbe(runtime)
+        self.lanes, self.status, self.sign_ins = Lanes(), StatusProbe(runtime), FailedSignIns()
 
 
 async def _server(request: Request) -> Server:
@@ -46,12 +47,38 @@ ServerDep = Annotated[Server, Depends(_server)]
 CallerDep = Annotated[Caller, Depends(_caller)]
 
 
-async def _operator_only(caller: CallerDep) -> None:
-    if caller.account is not None:
-        raise HTTPException(403, "an account's key may only read that account")
+def require(caller: Caller, *roles: Role) -> None:
+    if caller.role not in roles:
+        raise HTTPException(403, _MAY_ONLY[caller.role])
 
 
-OPERATOR = [Depends(_operator_only)]
+async def _staff(caller: CallerDep) -> None:
+    require(caller, "operator", "finance", "support", "ingest")
+
+
+async def _operator(request: Request, caller: CallerDep) -> None:
+    if request.method == "GET":
+        await _staff(caller)
+    else:
+        require(caller, "operator", "finance", "ingest")
+
+
+async def _keys(caller: CallerDep) -> None:
+    require(caller, "operator")
+
+
+_MAY_ONLY = {
+    "customer": "an account's key may only read that account",
+    "ingest": "a key with the role ingest may only send tasks and turns, quote and authorize",
+    "support": "a key with the role support may only read",
+    "finance": "only the operator's key may make or change keys",
+}
+# A key with the role ingest gets past the guard only on its own four routes.
+STAFF = [Depends(_staff)]
+"""For what changes nothing, and is not for customers."""
+OPERATOR = [Depends(_operator)]
+"""The same for a GET. Any other method also leaves out support."""
+KEYS = [Depends(_keys)]
 
 
 def visible(caller: Caller, account: str) -> str:

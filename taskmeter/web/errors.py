@@ -7,6 +7,7 @@ from starlette.responses import HTMLResponse, Response
 
 from ledger.database import Unavailable
 from pricing.errors import NotFound, Refused, TaskmeterError
+from taskmeter.payments import StripeFailed
 from taskmeter.rendering import pages
 from taskmeter.web.context import Exact
 from worker.logs import log
@@ -14,7 +15,7 @@ from worker.whatif.quote import NoQuote
 
 HANDLED = (TaskmeterError, HTTPException, RequestValidationError)
 
-_STATUSES = ((NoQuote, 422), (NotFound, 404), (Refused, 409), (TaskmeterError, 422))
+_STATUSES = ((StripeFailed, 502), (NoQuote, 422), (NotFound, 404), (Refused, 409), (TaskmeterError, 422))
 _WIRO_NOT_FOUND, _WIRO_OTHER = 1, 0
 
 

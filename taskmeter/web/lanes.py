@@ -16,7 +16,17 @@ from ledger.accounts.credentials import Caller
 
 T = TypeVar("T")
 
-_PLACES = {"intake": 16, "admission": 16, "quotes": 4, "health": 4, "operator": 6, "customers": 4, "sign-in": 2}
+_PLACES = {
+    "intake": 16,
+    "admission": 16,
+    "quotes": 4,
+    "health": 4,
+    "operator": 6,
+    "customers": 4,
+    "sign-in": 2,
+    "stripe": 2,
+    "public": 2,
+}
 _OPERATORS = {
     "POST /v1/tasks": "intake",
     "POST /v1/turns": "admission",
@@ -25,6 +35,7 @@ _OPERATORS = {
     "GET /readyz": "health",
     "GET /metrics": "health",
 }
+_KEYLESS = {"POST /v1/stripe/webhook": "stripe", "GET /prices": "public"}
 _PLACES_FOR_ONE_ACCOUNT = 2
 _WAIT_SECONDS_MAX = 30
 _SENT_AT_ONCE = 256 * 1024
@@ -41,7 +52,7 @@ class Lanes:
     async def enter(self, stack: AsyncExitStack, caller: Caller | None, route: str) -> None:
         anyio.to_thread.current_default_thread_limiter().total_tokens = sum(_PLACES.values())
         if caller is None:
-            wanted = [self._lanes["sign-in"]]
+            wanted = [self._lanes[_KEYLESS.get(route, "sign-in")]]
         elif caller.account is None:
             wanted = [self._lanes[_OPERATORS.get(route, "operator")]]
         else:

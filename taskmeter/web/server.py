@@ -10,6 +10,7 @@ import uvicorn
 
 from ledger.accounts import credentials
 from pricing.errors import TaskmeterError
+from taskmeter import payments
 from taskmeter.web.app import create_app
 from taskmeter.web.context import Server
 from worker.logs import log
@@ -23,6 +24,9 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -
         listener = stack.enter_context(_listen(host, port))
         supervisor = Supervisor(runtime, workers) if workers else None
         runtime.database.migrate()
+        runtime.mapping()
+        if runtime.settings.stripe_webhook_secret or runtime.settings.stripe_api_key:
+            payments.library()
         if not runtime.settings.api_key and (key := runtime.database.write(credentials.make_operator_key)):
             print(f"Your API key, which is not shown again: {key}", file=sys.stderr, flush=True)
         server = Server(runtime, supervisor)

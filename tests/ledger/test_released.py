@@ -12,7 +12,7 @@ import pytest
 from ledger import outbox
 from ledger.accounts import keys, summary
 from ledger.database import Database
-from ledger.reports import invoices, usage
+from ledger.reports import invoices, issuing, usage
 from ledger.tasks import batches
 from pricing import times
 from tests.support.ledger import Ledger
@@ -92,3 +92,17 @@ def test_its_charges_change_only_when_they_are_measured_again(old):
     old.rerate(remeasure=True, ids=["agent"])
     assert old.task("agent").totalcost == Decimal(300_000 * 3 + 2000 * 15) / 10**6
     assert old.spend("misspelt", 1, "ACME").state == "review" and old.differences() == []
+
+
+def test_its_closed_month_stays_and_the_next_can_be_issued(old):
+    closed = old.database.read(invoices.invoice, "acme", "2026-01", old.now)
+    assert (closed["status"], closed["number"], closed["amountDue"]) == ("closed", None, None)
+    old.wait(days=40)
+    old.database.write(issuing.close, "acme", "2026-02", old.now)
+    assert old.database.read(invoices.invoice, "acme", "2026-02", old.now)["number"] == 1
+    assert old.database.read(invoices.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
+
+
+def test_its_entries_get_their_counts(old):
+    [entry] = old.database.read(usage.of_task, old.task("agent").seq)
+    assert (entry["inputTokens"], entry["outputTokens"], entry["cachedTokens"]) == (300_000, 2000, 0)

@@ -30,10 +30,10 @@ def test_a_missing_right_is_named_with_its_remedy(system, platform):
     user = f"user_of_{platform.info.dbname}"
     platform.execute(f"CREATE ROLE {user} LOGIN")
     system.set(database_url=system.database_url.replace("//postgres@", f"//{user}@"))
-    assert "CREATE SCHEMA taskmeter AUTHORIZATION" in system.run("status", status=2).stderr
+    assert "CREATE SCHEMA taskmeter AUTHORIZATION" in system.run("account", "create", "a", status=2).stderr
     platform.execute(f"CREATE SCHEMA taskmeter AUTHORIZATION {user}")
     system.set(database_schema="taskmeter")
-    system.run("status")
+    system.run("account", "create", "a")
     platform.execute(f"REVOKE UPDATE ON taskmeter.accounts FROM {user}")
     assert "UPDATE on accounts" in system.run("doctor", status=1).stdout
 

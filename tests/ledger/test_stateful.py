@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from ledger.accounts import funding, holds, keys
-from ledger.reports import invoices, usage
+from ledger.reports import invoices, issuing, usage
 from ledger.tasks import decisions
 from ledger.tasks.admission import Refusal
 from pricing.errors import Refused
@@ -263,7 +263,7 @@ class History(RuleBasedStateMachine):
     @rule(kind=who)
     def close_last_month(self, kind):
         month = f"{self.ledger.now.replace(day=1) - timedelta(days=1):%Y-%m}"
-        self.ledger.do(invoices.close, self.names[kind], month)
+        self.ledger.do(issuing.close, self.names[kind], month)
         self.closed.setdefault((kind, month), self.invoice(kind, month))
 
     def invoice(self, kind, month):

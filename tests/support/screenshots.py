@@ -8,16 +8,22 @@ import random
 import sqlite3
 import sys
 import tempfile
+import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from tests.support import stripe
+from tests.support.month import MONTH as LAST
 from tests.support.servers import until
 from tests.support.system import FIXTURES, System, task
-from tests.support.web import KEY, browser, serve, sign_in
+from tests.support.web import KEY, browser, client, serve, sign_in
 
 NOW = datetime.now(UTC)
+NEW_PRICE = "model,priceMethod,price\nacme/upscale,per-run,0.04\n"
 PAGES = {
     "overview": "",
+    "overview-month": f"?month={LAST}",
+    "tasks": "/tasks",
     "usage": "/usage",
     "receipt": "/task?id=48213",
     "receipt-tokens": "/task?id=48215",
@@ -25,7 +31,9 @@ PAGES = {
     "review": "/review",
     "accounts": "/accounts",
     "account": "/account?name=studio",
-    "invoice": f"/invoice?name=studio&month={NOW:%Y-%m}",
+    "invoices": f"/invoices?month={LAST}",
+    "invoice": f"/invoice?name=lab&month={LAST}",
+    "rerate": f"/rerate?month={LAST}&show=1",
     "prices": "/prices?model=acme/video&inputs=duration%3D5&budget=20",
     "error": "/task?id=nothing",
 }
@@ -56,6 +64,8 @@ def month_of_tasks():
 
 def fill(system):
     system.set(api_key=KEY, media_roots=FIXTURES, writeback_url=f"sqlite:///{system.folder}/platform.db")
+    system.set(invoice_issuer="The Platform GmbH\n2 Harbour Road", public_prices=True)
+    system.set(stripe_webhook_secret=stripe.SECRET, stripe_api_key="unused", stripe_api_url="http://127.0.0.1:1")
     book = json.loads((FIXTURES / "demo" / "prices.json").read_text())
     more = json.loads((FIXTURES / "methods" / "prices.json").read_text())["models"]
     listen = {"dynamicprice": [{"priceMethod": "per-input-audio-second", "price": "0.02"}]}
@@ -82,12 +92,39 @@ def fill(system):
             parameters={"prompt": "Sum up this report in three sentences."},
         ),
         task(48220, "acme/video", account="studio", outputs=[{"url": "renders/48220.mp4"}]),
-        task(48221, "acme/video-2", account="lab"),
+        *(task(48221 + number, "acme/video-2", account="lab") for number in range(200)),
     ]
     with sqlite3.connect(system.folder / "platform.db") as platform:
         platform.execute("CREATE TABLE tasks (id INTEGER PRIMARY KEY, totalcost TEXT)")
         platform.executemany("INSERT INTO tasks VALUES (?, NULL)", [(each["id"],) for each in records[2:]])
     system.bill(records, status=1)
+    late = next(each for each in records if each.get("account") == "lab" and each["createtime"].startswith(LAST))
+    system.run("refund", late["id"], "--reason", "a blurred corner")
+    system.run("account", "set", "lab", "--details", "The Lab Ltd\n1 High Street")
+    system.run("invoice", "lab", "--month", LAST)
+    system.run("key", "create", "books", "--role", "finance")
+    system.run("prices", "load", system.write("new.csv", NEW_PRICE), "--merge", "--from", f"{LAST}-20")
+
+
+def visits(page, url):
+    """Gives each page's name while the browser is on it."""
+    for name, path in (("login", ""), ("public-prices", "/prices")):
+        page.goto(url + path)
+        yield name
+    sign_in(page, url)
+    for name, path in PAGES.items():
+        page.goto(f"{url}/console{path}")
+        yield name
+    page.goto(f"{url}/console/prices/change")
+    page.get_by_label("Paste").fill(NEW_PRICE.replace("0.04", "0.05") + "acme/video-2,per-run,0.25")
+    page.get_by_role("button", name="Check").click()
+    yield "price-change"
+    page.goto(f"{url}/console{PAGES['account']}")
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    yield "account-forms"
+    page.get_by_label("Key name").fill(f"key-{time.monotonic_ns()}")
+    page.get_by_role("button", name="Make it").click()
+    yield "secret"
 
 
 def main(folder):
@@ -96,13 +133,12 @@ def main(folder):
         fill(system)
         url = serve(system)
         until(lambda: system.json("status")[0]["workers"])
-        for device, width, scheme in (("laptop", 1200, "light"), ("laptop", 1200, "dark"), ("phone", 390, "dark")):
+        with client(url) as sender:
+            stripe.send(sender, stripe.checkout(500, client_reference_id="studio"))
+            stripe.send(sender, stripe.checkout(2500, "pi_2", client_reference_id="stuido"))
+        for device, width, scheme in (("laptop", 1280, "light"), ("laptop", 1280, "dark"), ("phone", 390, "dark")):
             page = opened.new_page(viewport={"width": width, "height": 700}, color_scheme=scheme)
-            page.goto(url)
-            page.screenshot(path=folder / f"login-{device}-{scheme}.png")
-            sign_in(page, url)
-            for name, path in PAGES.items():
-                page.goto(f"{url}/console{path}")
+            for name in visits(page, url):
                 page.screenshot(path=folder / f"{name}-{device}-{scheme}.png", full_page=True)
 
 

@@ -43,7 +43,7 @@ def test_foreign_jobs_are_refused_unrun_and_kept(system, queue, valkey):
 
     Queue("billing", connection=valkey.client).enqueue("worker.jobs.bill", RunsWhenUnpickled())
     queue.enqueue("os.mkdir", ran)
-    queue.enqueue("worker.jobs.bill", 1, 2)
+    queue.enqueue("worker.jobs.bill", 1, 2, 3)
     queue.enqueue("worker.jobs.bill", {"model": "no id"})
     queue.enqueue("worker.jobs.bill_batch", {}, [])
     valkey.client.hset(queue.enqueue("worker.jobs.bill", task(0)).key, "created_at", "spoilt")

@@ -16,6 +16,7 @@ _GAUGES = {
     "jobs": ("taskmeter_queue_jobs", "Jobs in Redis"),
     "review": ("taskmeter_review_tasks", "Tasks that wait for review"),
     "rejected": ("taskmeter_rejected_jobs", "Conflicting records and plain-RQ jobs that were refused"),
+    "unplacedPayments": ("taskmeter_unplaced_payments", "Events of Stripe that could not be placed"),
     "lostJobs": ("taskmeter_lost_jobs", "Those of them that Redis had evicted or let expire"),
     "stalledSeconds": ("taskmeter_stalled_seconds", "How long tasks have waited with none being settled"),
     "writable": ("taskmeter_database_writable", "1 if the database takes writes"),

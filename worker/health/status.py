@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from ledger import outbox, pauses
 from ledger.columns import digest
 from ledger.database import PROBE_SECONDS, Unavailable
+from ledger.stripe import events
 from ledger.tasks import batches, heartbeats, lookup, rejections
 from pricing import times
 from pricing.text.jsontext import Json
@@ -80,6 +81,7 @@ def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Js
         "oldestSeconds": max(int((now - oldest).total_seconds()), 0) if oldest else 0,
         "review": lookup.review_count(connection),
         "rejected": rejections.count(connection),
+        "unplacedPayments": events.count(connection),
         "lostJobs": rejections.lost_count(connection),
         "outbox": sum(waiting for waiting, _ in counts) + (outbox.unsent_count(connection) if "task" in urls else 0),
         "outboxFailing": sum(failing for _, failing in counts),

@@ -136,7 +136,7 @@ def _explained(opened: LimitedFile, place: _Object) -> Iterator[None]:
         yield
     except (BaseError, OSError, ValueError) as error:
         opened.check_time()
-        start = f"{opened.file.label}: {place}"
+        start = f"{opened.file.place}: {place}"
         if (status := _status(error)) is None:
             raise TryLater(f"{start} cannot be reached; check its endpoint and credentials") from None
         raise refusal(start, int(status)) from None

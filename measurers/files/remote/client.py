@@ -102,7 +102,7 @@ class Client:
                 return _uncompressed(reply, label)
             if reply.status not in _REDIRECTS or "location" not in reply.headers:
                 reply.close()
-                raise refusal(f"{label}: {url.origin}", reply.status, reply.headers.get("retry-after", ""))
+                raise refusal(f"{opened.file.place}: {url.origin}", reply.status, reply.headers.get("retry-after", ""))
             reply.discard()
             try:
                 url = url.redirected(reply.headers["location"])

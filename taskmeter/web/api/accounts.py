@@ -2,13 +2,14 @@
 
 from fastapi import APIRouter
 
-from ledger.accounts import funding, keys, setup
+from ledger.accounts import credentials, funding, keys, setup
 from pricing import times
+from pricing.errors import NotFound, brief
 from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.web.api import replies, requests
 from taskmeter.web.api.requests import AfterName, Limit, options, paged
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, visible
+from taskmeter.web.context import KEYS, OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, visible
 
 # A name may hold slashes, so the routes that go on after it come before the one that ends with it.
 router = APIRouter(prefix="/v1", tags=["accounts"], route_class=ExactRoute)
@@ -75,16 +76,34 @@ def list_keys(server: ServerDep, caller: CallerDep, name: str, after: AfterName 
     return paged(server.database.read(keys.page, name, after, limit + 1), limit, lambda each: each["name"])
 
 
-@router.post("/accounts/{name:path}/keys", status_code=201, response_model=replies.NewKey, dependencies=OPERATOR)
+@router.post("/accounts/{name:path}/keys", status_code=201, response_model=replies.NewKey, dependencies=KEYS)
 def create_key(server: ServerDep, name: str, body: requests.KeyRequest) -> Exact:
     secret = server.database.write(keys.create, body.name, name, options(body), times.now())
     return Exact(server.database.read(keys.describe, body.name) | {"secret": secret} | _warnings(server, body), 201)
 
 
-@router.patch("/keys/{name:path}", response_model=replies.Key, dependencies=OPERATOR)
+@router.patch("/keys/{name:path}", response_model=replies.Key, dependencies=KEYS)
 def change_key(server: ServerDep, name: str, body: requests.KeyTerms) -> Exact:
     server.database.write(keys.configure, name, options(body), times.now())
     return Exact(server.database.read(keys.describe, name) | _warnings(server, body))
+
+
+@router.get("/role-keys", response_model=replies.Page[replies.RoleKey], dependencies=OPERATOR)
+def list_role_keys(server: ServerDep) -> Exact:
+    return Exact({"items": server.database.read(credentials.role_keys), "next": None})
+
+
+@router.post("/role-keys", status_code=201, response_model=replies.NewRoleKey, dependencies=KEYS)
+def create_role_key(server: ServerDep, body: requests.RoleKey) -> Exact:
+    secret = server.database.write(credentials.create_role_key, body.name, body.role)
+    return Exact(server.database.read(credentials.role_keys, body.name)[0] | {"secret": secret}, 201)
+
+
+@router.delete("/role-keys/{name:path}", response_model=replies.RoleKey, dependencies=KEYS)
+def revoke_role_key(server: ServerDep, name: str) -> Exact:
+    if not server.database.write(credentials.revoke_role_key, name, times.now()):
+        raise NotFound(f"no key with a role is named {brief(name)}")
+    return Exact(server.database.read(credentials.role_keys, name)[0])
 
 
 @router.get("/accounts/{name:path}", response_model=replies.Account)

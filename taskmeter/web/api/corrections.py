@@ -10,29 +10,36 @@ from pricing.errors import BadValue
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.text.jsontext import Json
 from taskmeter import service
+from taskmeter.service import price_changes
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import Rerate
 from taskmeter.web.api.tasks import RECORDS, Records
-from taskmeter.web.context import OPERATOR, Exact, ExactRoute, ServerDep
+from taskmeter.web.context import OPERATOR, STAFF, CallerDep, Exact, ExactRoute, ServerDep, require
 from worker.revising import amend, rerate
 from worker.revising.apart import apart
 from worker.runtime import Runtime
 
-router = APIRouter(prefix="/v1", tags=["corrections"], route_class=ExactRoute, dependencies=OPERATOR)
+router = APIRouter(prefix="/v1", tags=["corrections"], route_class=ExactRoute, dependencies=STAFF)
 
 
 @router.post("/rerate", response_model=replies.Rerated)
-def rerate_tasks(server: ServerDep, body: Rerate) -> Exact:
+def rerate_tasks(server: ServerDep, caller: CallerDep, body: Rerate) -> Exact:
     """Shows what would change, and with `apply` posts it. It is safe to send again."""
+    if body.apply:
+        require(caller, "operator", "finance")
     if body.apply and body.reason is None:
         raise BadValue("reason: it is needed with apply")
-    return Exact(apart(server.runtime, _rerated, body) if body.remeasure else _rerated(server.runtime, body))
+    return Exact(rerated(server.runtime, body))
+
+
+def rerated(runtime: Runtime, body: Rerate) -> Json:
+    return apart(runtime, _rerated, body) if body.remeasure else _rerated(runtime, body)
 
 
 def _rerated(runtime: Runtime, body: Rerate) -> Json:
-    period = service.period(body.since, body.until, body.month)
+    period = service.period(runtime, body.since, body.until, body.month)
     wanted = Selection(tuple(map(str, body.ids)), body.model, body.account, None, *period)
-    book = None if body.prices is None else service.stored_book(runtime, body.prices)
+    book = None if body.prices is None else price_changes.stored_book(runtime, body.prices)
     summary = rerate.Summary()
     for row in rerate.rerate(
         runtime, rerate.Rerating(wanted, book, body.remeasure, body.reason if body.apply else None)
@@ -46,6 +53,7 @@ def _rerated(runtime: Runtime, body: Rerate) -> Json:
     "/amend",
     response_model=replies.Amended,
     responses={422: {"model": replies.Amended | replies.Error, "description": "No record could be taken"}},
+    dependencies=OPERATOR,
     openapi_extra=RECORDS,
 )
 def amend_tasks(

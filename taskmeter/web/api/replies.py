@@ -129,7 +129,7 @@ class Quote(Reply):
 
 class Subscription(Reply):
     grant: Amount
-    every: Literal["month", "year"]
+    every: Literal["month", "year", "invoice"] = Field(description="`invoice` where it is paid at Stripe")
     renews_at: str
     next_monthly_grant: Amount | None = None
 
@@ -153,6 +153,9 @@ class Account(Reply):
     subscription: Subscription | None
     closed_month: str | None
     credit_limit: Amount | None
+    expiry: bool
+    concurrency_rule: bool
+    details: str | None
     warnings: list[str] = []
 
 
@@ -177,7 +180,27 @@ class NewKey(Key):
     secret: str
 
 
-class Entry(Reply):
+class RoleKey(Reply):
+    name: str
+    role: Literal["ingest", "support", "finance"]
+    state: Literal["active", "revoked"]
+
+
+class NewRoleKey(RoleKey):
+    secret: str
+
+
+class Figures(Reply):
+    input_tokens: int = Field(description="Without those read from a cache")
+    output_tokens: int
+    cached_tokens: int
+    images: int
+    seconds: Amount = Field(description="Of video or audio made, where that was measured")
+    latency_ms: int | None = Field(description="In a sum, the average of those that are known")
+    first_token_ms: int | None
+
+
+class Entry(Figures):
     entry: int
     time: str
     type: Literal["consume", "system"]
@@ -195,9 +218,12 @@ class Entry(Reply):
     invoice_month: str
     ref: str | None
     note: str | None
+    streamed: bool | None
+    client_address: str | None
+    made_by: str | None = Field(description="The key that made it")
 
 
-class Total(Reply):
+class Total(Figures):
     """It also has a field for each name in `by`."""
 
     model_config = ConfigDict(extra="allow")
@@ -207,6 +233,7 @@ class Total(Reply):
     tokens: int
     requests_per_minute: Amount
     tokens_per_minute: Amount
+    streamed_requests: int
 
 
 class InvoiceLine(Reply):
@@ -217,14 +244,66 @@ class InvoiceLine(Reply):
     amount: Amount
 
 
-class Invoice(Reply):
+class InvoiceHead(Reply):
     account: str
     month: str
     closed: bool
     currency: str | None
+    total: Amount
+    status: Literal["draft", "open", "overdue", "paid", "closed"] = Field(description="`closed` has no number")
+    number: int | None
+    issuer: str | None
+    customer: str | None
+    issued_at: str | None
+    due_at: str | None
+    credit_applied: Amount | None
+    rounding: Amount | None
+    amount_due: Amount | None = Field(description="total − creditApplied + rounding, to the currency's smallest coin")
+    amount_remaining: Amount | None
+    earlier_unpaid: Amount | None
+
+
+class Unsettled(Reply):
+    pending: int
+    review: int
+
+
+class UsageDifference(Reply):
+    reason: str
+    amount: Amount
+
+
+class Invoice(InvoiceHead):
     tasks: int
     lines: list[InvoiceLine]
-    total: Amount
+    usage_total: Amount = Field(description="The month's spend in the usage log. With `differences` it makes `total`")
+    differences: list[UsageDifference]
+    unsettled_tasks: Unsettled
+
+
+class Issued(Reply):
+    invoices: int
+    unsettled_tasks: Unsettled
+
+
+class Placed(Reply):
+    id: str
+    result: Literal["placed", "ignored", "kept"]
+    problem: str | None
+
+
+class KeptEvent(Reply):
+    id: str
+    type: str
+    received_at: str
+    problem: str
+    amount: Amount | None
+    currency: str | None
+    customer: str | None
+
+
+class Link(Reply):
+    url: str
 
 
 class Version(Reply):

@@ -7,12 +7,14 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 
+from ledger.accounts import summary
 from ledger.reports import invoices, usage
 from pricing import times
-from taskmeter import service
 from taskmeter.rendering import export, pages
+from taskmeter.service import month_end
 from taskmeter.web.api import replies
-from taskmeter.web.api.requests import AfterNumber, Limit, UsageFilter, paged
+from taskmeter.web.api.filters import UsageFilter
+from taskmeter.web.api.requests import AfterName, AfterNumber, Limit, paged
 from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, ServerDep, visible
 
 router = APIRouter(prefix="/v1", tags=["reports"], route_class=ExactRoute)
@@ -73,18 +75,34 @@ def get_invoice(
     form: Annotated[Literal["json", "csv", "html"], Query(alias="format")] = "json",
 ) -> Response:
     """Only reads: the invoice of an open month is a draft."""
-    found = service.invoice(server.runtime, visible(caller, name), month, close=False)
+    found = month_end.invoice(server.runtime, visible(caller, name), month)
     if form == "csv":
         body = b"".join(export.csv_text(invoices.COLUMNS, found["lines"]))
         return Response(body, 200, _attachment(f"invoice-{month}.csv"), _TYPES[form])
-    return Exact(found) if form == "json" else HTMLResponse(pages.render("invoice.html", invoice=found))
+    return Exact(found) if form == "json" else HTMLResponse(pages.render("invoice.html", invoices=[found], month=month))
 
 
 @router.post("/accounts/{name:path}/invoices/{month}/close", response_model=replies.Invoice, dependencies=OPERATOR)
 def close_month(server: ServerDep, name: str, month: str) -> Exact:
-    """Closes this month and those before it, for good."""
-    server.runtime.reports.write(invoices.close, name, month, times.now())
-    return Exact(service.invoice(server.runtime, name, month, close=False))
+    """Issues the invoices of this month and those before it, which closes them for good."""
+    month_end.issue(server.runtime, name, month)
+    return Exact(month_end.invoice(server.runtime, name, month))
+
+
+@router.get("/invoices/{month}", response_model=replies.Page[replies.InvoiceHead], dependencies=OPERATOR)
+def list_invoices(server: ServerDep, month: str, after: AfterName = None, limit: Limit = 100) -> Exact:
+    """Every account's, without their lines."""
+    names = server.database.read(summary.names, after, limit + 1)
+    return paged(
+        server.runtime.reports.read(invoices.of_month, names, month, times.now()), limit, lambda each: each["account"]
+    )
+
+
+@router.post("/invoices/{month}/close", response_model=replies.Issued, dependencies=OPERATOR)
+def close_all(server: ServerDep, month: str) -> Exact:
+    """Issues them for every account. It is safe to send again."""
+    count = sum(1 for _ in month_end.issue_all(server.runtime, month))
+    return Exact({"invoices": count, "unsettledTasks": server.runtime.reports.read(invoices.unsettled, None, month)})
 
 
 def _attachment(name: str) -> dict[str, str]:

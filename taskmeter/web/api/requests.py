@@ -8,14 +8,12 @@ from fastapi import Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
-from ledger.reports.usage import Filter
 from ledger.tasks.lookup import EVERY, Selection
 from pricing import money
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
 from pricing.text.jsontext import Json
-from taskmeter import service
-from taskmeter.web.context import CallerDep, Exact, scoped
+from taskmeter.web.context import Exact
 
 T = TypeVar("T")
 
@@ -50,26 +48,6 @@ def described_body(schema: Json, *text_types: str) -> Json:
     """For routes that read their body themselves, since it may come in several forms."""
     content = {"application/json": {"schema": schema}} | {each: {"schema": {"type": "string"}} for each in text_types}
     return {"requestBody": {"required": True, "content": content}}
-
-
-def _filter(
-    caller: CallerDep,
-    since: Annotated[str | None, Query(description="A date or time, in UTC")] = None,
-    until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
-    account: str | None = None,
-    key: str | None = None,
-    group: str | None = None,
-    model: str | None = None,
-    kind: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
-) -> Filter:
-    try:
-        period = service.period(since, until)
-    except BadValue as error:
-        raise BadValue(f"since or until: {error}") from None
-    return Filter(*period, scoped(caller, account), key or None, group or None, model or None, kind or None)
-
-
-UsageFilter = Annotated[Filter, Depends(_filter)]
 
 
 class Body(BaseModel):
@@ -169,6 +147,7 @@ class AccountTerms(Body):
     alert_below: Amount | None = None
     expires: bool = Field(False, alias="expiry")
     credit_limit: Amount | None = None
+    details: Note | None = Field(None, description="The customer's name and address, for invoices")
 
 
 class NewAccount(AccountTerms):
@@ -206,6 +185,24 @@ class KeyTerms(Body):
 
 class KeyRequest(KeyTerms):
     name: Name
+
+
+class RoleKey(Body):
+    name: Name
+    role: Literal["ingest", "support", "finance"]
+
+
+class StripeLink(Body):
+    return_url: str = Field(pattern=r"^https?://\S+$", max_length=2000, description="Where the customer comes back to")
+
+
+class CheckoutLink(StripeLink):
+    amount: Amount | None = Field(None, description="To pay. Without it, the customer chooses")
+
+
+class Placement(Body):
+    ids: list[Name] = Field([], max_length=1000, description="By default, all")
+    account: Name | None = None
 
 
 def options(body: AccountTerms | KeyTerms) -> Any:

@@ -1,6 +1,6 @@
 """Tasks in review, and sessions that were never finished."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Depends
 from starlette.responses import Response
 
 from ledger.tasks import decisions, lookup
@@ -9,6 +9,7 @@ from pricing import times
 from pricing.book.prepared import PriceBook
 from taskmeter import service
 from taskmeter.web.api import replies
+from taskmeter.web.api.filters import known_parameters
 from taskmeter.web.api.requests import AfterNumber, Limit, ManualCharge, Retry, RetryMany, WaiveMany, Waiver
 from taskmeter.web.api.tasks import TaskId, billed_record
 from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Server, ServerDep, streamed_list
@@ -16,7 +17,7 @@ from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Server, ServerDep
 router = APIRouter(prefix="/v1", tags=["review"], route_class=ExactRoute, dependencies=OPERATOR)
 
 
-@router.get("/review", response_model=replies.Page[replies.BilledRecord])
+@router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=[Depends(known_parameters)])
 def list_review(
     server: ServerDep,
     after: AfterNumber = None,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
 from fastapi import Request as HttpRequest
+from starlette.responses import Response
 
 from ledger.tasks import admission, lookup
 from ledger.tasks.arrivals import Accepted
@@ -19,13 +20,16 @@ from pricing.text.jsontext import Json
 from taskmeter import service
 from taskmeter.rendering import words
 from taskmeter.web.api import replies
+from taskmeter.web.api.filters import TaskFilter
 from taskmeter.web.api.requests import (
+    AfterNumber,
     AuthorizeRequest,
+    Limit,
     RawBody,
     Refund,
     described_body,
 )
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
@@ -106,6 +110,20 @@ def _outcome(answer: Accepted | Rejected) -> Json:
 
 def billed_record(server: Server, task_id: str, account: str | None = None) -> Exact:
     return Exact(service.receipt(server.runtime, task_id, account).billed_record())
+
+
+@router.get("/tasks", response_model=replies.Page[replies.BilledRecord])
+def list_tasks(
+    server: ServerDep, caller: CallerDep, wanted: TaskFilter, after: AfterNumber = None, limit: Limit = 100
+) -> Response:
+    """In every state, the latest to arrive first."""
+    seqs = [each.seq for each in server.runtime.reports.read(lookup.newest, wanted, after, limit + 1)]
+    found = (
+        service.as_shown(server.runtime, each, caller.account)
+        for each in lookup.load_each(server.database, seqs[:limit])
+    )
+    following = {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}
+    return streamed_list(server, following, "items", (each.billed_record() for each in found))
 
 
 @router.get("/tasks/{id:path}", response_model=replies.BilledRecord)

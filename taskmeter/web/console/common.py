@@ -1,11 +1,14 @@
 """What the console's pages share."""
 
 import hmac
+from decimal import Decimal
 from typing import Annotated, Any
 
 from fastapi import Depends, Form, HTTPException, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
+from pricing import money
+from pricing.errors import BadValue
 from taskmeter.rendering import pages
 from taskmeter.web.context import OPERATOR
 
@@ -21,7 +24,15 @@ _NEWS = {
     "refunded": "The refund is booked.",
     "topped-up": "The top-up is booked.",
     "repeated": "That was booked before, so nothing has changed.",
-    "closed": "The month is closed.",
+    "closed": "The month is closed, and its invoices are issued.",
+    "group-retried": "The tasks are queued to be billed again. Those that still cannot be will come back here.",
+    "group-waived": "The tasks are waived, and free.",
+    "adjusted": "The adjustment is booked.",
+    "changed": "The account is changed.",
+    "revoked": "The key is revoked.",
+    "loaded": "The prices are loaded.",
+    "placed": "The event is placed.",
+    "dismissed": "The event is dismissed.",
     "saved": "The key is changed.",
     "opened": "The account is open.",
 }
@@ -32,6 +43,17 @@ def page(request: Request, template: str, status_code: int = 200, /, **values: A
     return HTMLResponse(
         pages.render(template, news=_NEWS.get(request.query_params.get("done", "")), **shared, **values), status_code
     )
+
+
+def amount(text: str, what: str = "the amount") -> Decimal:
+    try:
+        return money.amount(text.strip())
+    except BadValue as error:
+        raise BadValue(f"{what}: {error}" if text.strip() else f"give {what}") from None
+
+
+def amount_or_none(text: str, what: str = "the amount") -> Decimal | None:
+    return amount(text, what) if text.strip() else None
 
 
 def see(path: str, **query: object) -> RedirectResponse:

@@ -1,9 +1,10 @@
-"""The first page: spend over time and by model, and whatever needs a person."""
+"""The first page: spend over time, by model and by account, and whatever needs a person."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from itertools import pairwise
 from typing import Literal
 
 from fastapi import APIRouter, Request
@@ -18,13 +19,8 @@ from taskmeter.web.context import CallerDep, ServerDep
 
 router = APIRouter()
 
-RANGES: dict[str, tuple[str, usage.Dimension, timedelta, int]] = {
-    "24h": ("24 hours", "hour", timedelta(hours=1), 24),
-    "7d": ("7 days", "day", timedelta(days=1), 7),
-    "30d": ("30 days", "day", timedelta(days=1), 30),
-    "90d": ("90 days", "day", timedelta(days=1), 90),
-}
-_MODELS_SHOWN = 8
+RANGES = {"24h": "24 hours", "7d": "7 days", "30d": "30 days", "90d": "90 days"}
+_RANKED_MAX = 8
 _LABELS_MAX = 5
 
 
@@ -47,65 +43,86 @@ class Spend:
     total: Decimal
     scale: Decimal
     over_time: list[Bar]
-    by_model: list[Bar]
-    other_models: int
+    rankings: dict[str, tuple[list[Bar], int]]
+    """By model and by account: the largest, and how many more there are."""
 
 
 @router.get("/console")
 def overview(
-    request: Request, server: ServerDep, caller: CallerDep, span: Literal["24h", "7d", "30d", "90d"] = "30d"
+    request: Request,
+    server: ServerDep,
+    caller: CallerDep,
+    span: Literal["24h", "7d", "30d", "90d"] = "30d",
+    month: str = "",
 ) -> HTMLResponse:
-    _, unit, step, count = RANGES[span]
     now = times.now()
-    starts = [now - (now - times.EPOCH) % step - step * back for back in reversed(range(count))]
-    wanted = usage.Filter(starts[0], starts[-1] + step, caller.account, type="consume")
+    unit: usage.Dimension = "hour" if span == "24h" and not month else "day"
+    edges, ranked = (
+        _edges(span, month, now),
+        list[usage.Dimension](["model"] if caller.account else ["model", "account"]),
+    )
+    wanted = usage.Filter(edges[0], edges[-1], caller.account, type="consume")
     with server.runtime.reports.snapshot() as connection:
-        rows = list(usage.totals(connection, wanted, [unit, "model"]))
+        rows = list(usage.totals(connection, wanted, [unit, *ranked]))
         ever = bool(rows) or usage.more_than(connection, usage.Filter(account=caller.account, type="consume"), 0)
-    requests, tokens = (sum(row[name] for row in rows) for name in ("requests", "tokens"))
+    counts = {name.title(): sum(row[name] for row in rows) for name in ("requests", "tokens")}
     with money.exact():
         spends = [
-            _spend(currency, rows, unit, starts, step) for currency in dict.fromkeys(row["currency"] for row in rows)
+            _spend(currency, [row for row in rows if row["currency"] == currency], unit, ranked, edges)
+            for currency in dict.fromkeys(row["currency"] for row in rows)
         ]
+    this_month = times.month_of(now)
     return page(
         request,
         "overview.html",
         ranges=RANGES,
-        span=span,
-        since=times.iso(starts[0]),
+        span=None if month else span,
+        month=month,
+        months=[times.month_before(this_month), this_month],
+        label=month or RANGES[span],
+        unit=unit,
+        period={"month": month} if month else {"since": times.iso(edges[0])},
         spends=spends,
         ever=ever,
-        counts={"Requests": requests, "Tokens": tokens},
-        rates={
-            "Requests": usage.a_minute(requests, now - starts[0]),
-            "Tokens": usage.a_minute(tokens, now - starts[0]),
-        },
+        counts=counts,
+        rates={name: usage.a_minute(count, min(now, edges[-1]) - edges[0]) for name, count in counts.items()},
         status=server.status.ask() if caller.account is None else None,
     )
 
 
-def _spend(currency: str | None, rows: list[Json], unit: str, starts: list[datetime], step: timedelta) -> Spend:
-    by_time: dict[str, Decimal] = defaultdict(Decimal)
-    by_model: dict[str, Decimal] = defaultdict(Decimal)
+def _edges(span: str, month: str, now: datetime) -> list[datetime]:
+    """The start of each bar, and the end of the last."""
+    if month:
+        start, end = times.month_span(month)
+        return [each for days in range(32) if (each := times.day_start(start, days=days)) <= end]
+    if span == "24h":
+        hour = times.local(now).replace(minute=0, second=0, microsecond=0).astimezone(UTC)
+        return [hour + timedelta(hours=hours) for hours in range(-23, 2)]
+    return [times.day_start(now, days=days) for days in range(1 - int(span[:-1]), 2)]
+
+
+def _sums(rows: list[Json], name: str) -> dict[str, Decimal]:
+    sums: dict[str, Decimal] = defaultdict(Decimal)
     for row in rows:
-        if row["currency"] == currency:
-            by_time[row[unit]] += Decimal(row["spend"])
-            by_model[row["model"] or ""] += Decimal(row["spend"])
-    scale, every = _round_scale(max(by_time.values())), -(-len(starts) // _LABELS_MAX)
-    over_time = [
-        Bar(
-            f"{start:%H:%M}" if unit == "hour" else f"{start.day} {start:%b}",
-            by_time[times.iso(start)],
-            _percent(by_time[times.iso(start)], scale),
-            times.iso(start),
-            times.iso(start + step),
-            labelled=index % every == every // 2,
+        sums[row[name] or ""] += Decimal(row["spend"])
+    return sums
+
+
+def _spend(
+    currency: str | None, rows: list[Json], unit: str, ranked: list[usage.Dimension], edges: list[datetime]
+) -> Spend:
+    by_time, every = _sums(rows, unit), -(-(len(edges) - 1) // _LABELS_MAX)
+    scale, over_time, rankings = _round_scale(max(by_time.values())), [], {}
+    for index, (start, end) in enumerate(pairwise(map(times.local, edges))):
+        spend, label = by_time[times.iso(start)], f"{start:%H:%M}" if unit == "hour" else f"{start.day} {start:%b}"
+        over_time.append(
+            Bar(label, spend, _percent(spend, scale), times.iso(start), times.iso(end), index % every == every // 2)
         )
-        for index, start in enumerate(starts)
-    ]
-    ranked = sorted(by_model.items(), key=lambda each: each[1], reverse=True)
-    models = [Bar(name, spend, _percent(spend, ranked[0][1])) for name, spend in ranked[:_MODELS_SHOWN]]
-    return Spend(currency, sum(by_model.values(), ZERO), scale, over_time, models, len(ranked) - len(models))
+    for name in ranked:
+        sums = sorted(_sums(rows, name).items(), key=lambda each: each[1], reverse=True)
+        bars = [Bar(label, spend, _percent(spend, sums[0][1])) for label, spend in sums[:_RANKED_MAX]]
+        rankings[str(name)] = bars, len(sums) - len(bars)
+    return Spend(currency, sum(by_time.values(), ZERO), scale, over_time, rankings)
 
 
 def _round_scale(highest: Decimal) -> Decimal:

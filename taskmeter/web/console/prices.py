@@ -10,8 +10,8 @@ from pricing.billing import Billing
 from pricing.errors import BadValue, Refused
 from pricing.text.jsontext import Json
 from pricing.wording import bookview
-from taskmeter import service
 from taskmeter.rendering import words
+from taskmeter.service import price_changes
 from taskmeter.web.console.common import PAGE_ROWS, page
 from taskmeter.web.context import CallerDep, ServerDep, quote_for
 from worker.whatif import quote
@@ -33,7 +33,7 @@ def prices(
     account: str = "",
 ) -> HTMLResponse:
     operator, current = caller.account is None, server.runtime.price_books.at(times.now())
-    book = service.stored_book(server.runtime, version) if version and operator else current
+    book = price_changes.stored_book(server.runtime, version) if version and operator else current
     names = sorted(name for name in book.models if search.strip().casefold() in name)
     answer: Json | None = None
     problem = None
@@ -54,7 +54,7 @@ def prices(
         models={name: bookview.model_facts(book.models[name], book) for name in names[start : start + PAGE_ROWS]},
         following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
         settings=bookview.book_facts(book) if operator else [],
-        versions=service.price_versions(server.runtime)[::-1] if operator else [],
+        versions=price_changes.price_versions(server.runtime)[::-1] if operator else [],
         form={
             "version": version,
             "search": search,

@@ -1,28 +1,54 @@
-"""A task's receipt, and the tasks in review."""
+"""A task's receipt, and the list of tasks."""
 
 import secrets
-from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated
 
-from fastapi import APIRouter, Form, Query, Request
+from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger.tasks import decisions, lookup, rejections
-from pricing import fileref, money, times
-from pricing.errors import BadValue
+from ledger.accounts.model import folded
+from ledger.tasks import lookup
+from pricing import fileref, times
 from pricing.task import Task
 from taskmeter import service
 from taskmeter.rendering import words
+from taskmeter.web.api.filters import TaskFilter
 from taskmeter.web.api.requests import AfterNumber
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
-from taskmeter.web.context import OPERATOR, CallerDep, ServerDep
+from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, amount_or_none, page, see
+from taskmeter.web.context import CallerDep, ServerDep
 
 router = APIRouter(prefix="/console")
 
 # A form's fields have their line breaks changed on the way, so an id travels in the address.
 TaskId = Annotated[str, Query(alias="id")]
 
+_FILTERS = ("search", "state", "account", "key", "model", "code", "month", "since", "until")
 _TEXT_CHARS_MAX = 4000
+
+
+@router.get("/find")
+def find(server: ServerDep, caller: CallerDep, search: str = "") -> RedirectResponse:
+    """Straight to a task where the text can mean only one."""
+    for spelling in (search, search.strip()):
+        if (stored := server.database.read(lookup.find, spelling)) and caller.account in (None, stored.account):
+            return see("/task", id=stored.id)
+    wanted = lookup.Selection(account=caller.account, search=search.strip() or None)
+    found = server.runtime.reports.read(lookup.newest, wanted, None, 2)
+    is_one = len(found) == 1 and folded(found[0].account or "") != folded(search)
+    return see("/task", id=found[0].id) if is_one else see("/tasks", search=search.strip())
+
+
+@router.get("/tasks")
+def listing(request: Request, server: ServerDep, wanted: TaskFilter, after: AfterNumber = None) -> HTMLResponse:
+    found = server.runtime.reports.read(lookup.newest, wanted, after, PAGE_ROWS + 1)
+    return page(
+        request,
+        "tasks.html",
+        tasks=found[:PAGE_ROWS],
+        older=found[PAGE_ROWS - 1].seq if len(found) > PAGE_ROWS else None,
+        paged=after is not None,
+        filters={name: request.query_params.get(name, "") for name in _FILTERS},
+    )
 
 
 @router.get("/task")
@@ -53,48 +79,8 @@ def _streams(task: Task) -> dict[str, str]:
     }
 
 
-def _amount(text: str) -> Decimal:
-    try:
-        return money.amount(text)
-    except BadValue as error:
-        raise BadValue(f"the amount: {error}" if text.strip() else "give the amount to charge") from None
-
-
 @router.post("/task/refund", dependencies=OPERATOR_FORM)
 def refund(server: ServerDep, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = "") -> RedirectResponse:
     """The page's own `ref` keeps a double click from refunding twice."""
-    wanted = _amount(amount) if amount.strip() else None
-    refunded = service.refund(server.runtime, task_id, wanted, reason, ref)
+    refunded = service.refund(server.runtime, task_id, amount_or_none(amount), reason, ref)
     return see("/task", id=task_id, done="refunded" if refunded else "repeated")
-
-
-@router.get("/review", dependencies=OPERATOR)
-def review(request: Request, server: ServerDep, after: AfterNumber = None) -> HTMLResponse:
-    with server.database.snapshot() as connection:
-        found, count = lookup.in_review(connection, after or 0, PAGE_ROWS + 1), lookup.review_count(connection)
-        refused = rejections.count(connection)
-    following = found[PAGE_ROWS - 1].seq if len(found) > PAGE_ROWS else None
-    return page(request, "review.html", tasks=found[:PAGE_ROWS], count=count, following=following, refused=refused)
-
-
-@router.post("/review", dependencies=OPERATOR_FORM)
-def decide(
-    server: ServerDep,
-    task_id: TaskId,
-    action: Annotated[Literal["retry", "retry-current", "waive", "charge"], Form()],
-    reason: Field = "",
-    amount: Field = "",
-    back: Field = "",
-) -> RedirectResponse:
-    if action.startswith("retry"):
-        service.retry(
-            server.runtime,
-            lookup.Selection([task_id]),
-            server.runtime.price_books.at(times.now()) if action == "retry-current" else None,
-        )
-    elif action == "charge":
-        service.charge(server.runtime, task_id, _amount(amount), reason)
-    else:
-        server.database.write(decisions.decide, task_id, None, reason, times.now())
-    done = {"waive": "waived", "charge": "charged"}.get(action, "retried")
-    return see("/task", id=task_id, done=done) if back == "task" else see("/review", done=done)

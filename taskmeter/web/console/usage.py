@@ -6,8 +6,9 @@ from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
 from ledger.reports import usage
+from taskmeter.web.api.filters import UsageFilter
 from taskmeter.web.api.reports import export_usage
-from taskmeter.web.api.requests import AfterNumber, UsageFilter
+from taskmeter.web.api.requests import AfterNumber
 from taskmeter.web.console.common import PAGE_ROWS, page
 from taskmeter.web.context import ServerDep
 
@@ -15,7 +16,7 @@ router = APIRouter(prefix="/console")
 router.get("/usage/export")(export_usage)
 
 COLUMNS = {
-    "time": "Time (UTC)",
+    "time": "Time",
     "kind": "Kind",
     "account": "Account",
     "key": "Key",
@@ -25,10 +26,20 @@ COLUMNS = {
     "note": "Note",
     "invoiceMonth": "Invoice",
     "tokens": "Tokens",
+    "inputTokens": "Input",
+    "cachedTokens": "Cached",
+    "outputTokens": "Output",
+    "images": "Images",
+    "seconds": "Seconds",
+    "latencyMs": "Latency ms",
+    "firstTokenMs": "First token ms",
+    "streamed": "Streamed",
+    "clientAddress": "Client",
+    "madeBy": "Made by",
     "amount": "Amount",
 }
 USUAL_COLUMNS = ["time", "kind", "account", "model", "task", "tokens", "amount"]
-_FILTERS = ("since", "until", "account", "key", "group", "model", "type")
+_FILTERS = ("month", "since", "until", "account", "key", "group", "model", "type")
 
 
 @router.get("/usage")

@@ -9,7 +9,7 @@ from sqlalchemy.exc import DBAPIError
 from ledger.accounts import funding, keys
 from ledger.accounts.journal import Use, open_journal
 from ledger.database import Unavailable
-from ledger.reports import invoices, usage
+from ledger.reports import invoices, issuing, usage
 from ledger.tasks import corrections
 from pricing.errors import Refused
 from taskmeter.rendering import export
@@ -31,9 +31,9 @@ def test_a_closed_month_never_changes(ledger):
     ledger.spend(1, 4, group="half")
     ledger.bill(task(2, account="acme"), task(3, account="acme"))
     with pytest.raises(Refused):
-        ledger.do(invoices.close, "acme", "2026-01")
+        ledger.do(issuing.close, "acme", "2026-01")
     ledger.wait(days=2)
-    ledger.do(invoices.close, "acme", "2026-01")
+    ledger.do(issuing.close, "acme", "2026-01")
     january = invoice(ledger, "2026-01")
     assert [[D(line[name]) for name in ("quantity", "listAmount", "amount")] for line in january["lines"]] == [
         [2, D("0.06"), D("0.06")],
@@ -45,7 +45,8 @@ def test_a_closed_month_never_changes(ledger):
     ledger.do(corrections.refund, "1", D(1), "why", None)
     ledger.do(funding.adjust, "acme", D("0.5"), "goodwill", None)
     ledger.top_up(100, "a payment is no line of an invoice")
-    assert invoice(ledger, "2026-01") == january
+    changed = {name for name, value in invoice(ledger, "2026-01").items() if value != january[name]}
+    assert changed == {"status", "amountRemaining", "usageTotal", "differences"}
     assert [(line["item"], D(line["amount"])) for line in invoice(ledger, "2026-02")["lines"]] == [
         ("refund", -1),
         ("run_seconds", 7),
@@ -94,6 +95,8 @@ def test_usage_is_filtered_paged_and_summed(ledger):
             "tokens": 500,
             "requestsPerMinute": "0.5",
             "tokensPerMinute": "50",
+            "inputTokens": 450, "outputTokens": 50, "cachedTokens": 0, "images": 0, "seconds": "0",
+            "latencyMs": None, "firstTokenMs": None, "streamedRequests": 0,
         }
     ]
     assert {row["key"]: row["requests"] for row in totals(ledger, "key", "day", account="acme")} == {"k0": 3, "k1": 2}
@@ -189,7 +192,7 @@ def test_audit_names_what_was_tampered_with(database, statement, named):
     ledger.spend("t", 2, key="k", note="harmless")
     ledger.bill(task("r", "a/unknown"), task("f") | {"pexit": 1})
     ledger.wait(days=1)
-    ledger.do(invoices.close, "acme", "2026-01")
+    ledger.do(issuing.close, "acme", "2026-01")
     assert ledger.differences() == []
     database.write(unguard)
     database.write(lambda connection: connection.exec_driver_sql(statement))

@@ -6,7 +6,7 @@ import pytest
 
 from ledger import outbox
 from ledger.accounts import keys
-from ledger.reports import invoices
+from ledger.reports import invoices, issuing
 from ledger.tasks import corrections, decisions, rejections, revisions
 from pricing.errors import Refused
 from pricing.records.taskfile import Rejected
@@ -28,7 +28,7 @@ def test_rerating_posts_the_difference_on_the_next_open_invoice(ledger):
     ledger.bill(task("by hand", "a/unknown", account="acme"))
     ledger.do(decisions.decide, "by hand", D(1), "agreed")
     ledger.wait(days=1)
-    ledger.do(invoices.close, "acme", "2026-01")
+    ledger.do(issuing.close, "acme", "2026-01")
     closed = invoice(ledger, "2026-01")
     for rate, costs in ((2, [18, 14, 1]), ("0.1", [D("0.9"), 0, 1]), (1, [9, 5, 1])):
         ledger.set_rate(rate)

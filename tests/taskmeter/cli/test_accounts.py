@@ -2,6 +2,9 @@
 
 import csv
 import io
+import os
+import pty
+import subprocess
 
 from tests.support.system import FLAT, task
 
@@ -49,3 +52,19 @@ def test_invoices_and_usage_in_every_form(system):
     assert [row["requests"] for row in system.json("usage", "--by", "day,model")] == [1, 2]
     assert "$0.09 spent on 3 requests" in system.run("usage").stdout
     assert "$0.09" in system.run("usage", "--by", "account").stdout
+
+
+def test_issuing_asks_first_on_a_terminal(system):
+    system.load()
+    records = [
+        task(number, model, account="acme", createtime="2025-11-03") for number, model in enumerate(("a/flat", "x"))
+    ]
+    system.bill(records, status=1)
+    for answer, status in ((b"n", 1), (b"y", 0)):
+        keyboard, terminal = pty.openpty()
+        os.write(keyboard, answer + b"\n")
+        command = [system.command, "invoice", "--all", "--month", "2025-11"]
+        done = subprocess.run(command, env=system.env, stdin=terminal, capture_output=True, text=True, timeout=60)
+        os.close(keyboard), os.close(terminal)
+        assert done.returncode == status and "1 in review" in done.stderr and "close 2025-11 for good?" in done.stderr
+        assert system.json("invoice", "acme", "--month", "2025-11", "--draft")[0]["closed"] == (answer == b"y")

@@ -117,6 +117,41 @@ def test_nothing_is_left_running(system, number):
     assert alive(started) == [] and "Traceback" not in system.log
 
 
+def test_ctrl_c_says_what_stays_queued(system):
+    system.load()
+    process = system.spawn("bill", system.write("t.jsonl", [task(each) for each in range(20_000)]), "--workers", 1)
+    system.await_state(0)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    left = system.json("status", status=None)[0]["backlog"]
+    assert left and f", {left:,} stay queued" in system.log
+
+
+def test_a_command_that_only_reads_makes_no_store(system):
+    for command in (
+        "audit",
+        "usage",
+        "tasks",
+        "status",
+        "show 1",
+        "review list",
+        "account list",
+        "key list",
+        "prices list",
+    ):
+        assert "no store" in system.run(*command.split(), status=2).stderr
+    assert list(system.folder.iterdir()) == []
+    system.run("account", "create", "acme", "--home", "other")
+    assert system.json("account", "list", "--home=other")[0]["name"] == "acme"
+    assert [each.name for each in system.folder.iterdir()] == ["other"]
+
+
+def test_a_missing_file_is_named_by_its_path(system):
+    system.load()
+    billed = system.bill([task(1, "a/film", outputs=[{"name": "Holiday", "url": "renders/1.mp4"}])], status=1)
+    assert "renders/1.mp4" in billed["1"]["billing"]["reason"]
+
+
 def test_the_embedded_server_outlives_the_command_that_started_it(system):
     system.load()
     first = system.spawn("work")

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.system import FIXTURES, task
-from tests.support.web import KEY, client, serve
+from tests.support.web import KEY, browser, client, serve
 
 
 @pytest.fixture
@@ -26,3 +26,15 @@ def url(system):
 def api(url):
     with client(url) as operator:
         yield operator
+
+
+@pytest.fixture
+def page():
+    """It fails its test on a dialog, a breach of the content security policy or a request to another host."""
+    with browser() as opened:
+        tab, problems = opened.new_page(), []
+        tab.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+        tab.on("console", lambda message: "Content Security Policy" in message.text and problems.append(message.text))
+        tab.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or problems.append(request.url))
+        yield tab
+        assert problems == []

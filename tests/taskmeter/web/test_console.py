@@ -6,24 +6,12 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.system import task
-from tests.support.web import CHROMIUM, KEY, browser, serve, sign_in
+from tests.support.web import CHROMIUM, KEY, serve, sign_in
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 
 HTML = "<img src=x onerror=alert(1)><script>alert(2)</script>"
-PAGES = ("", "/usage", "/review", "/accounts", "/prices")
-
-
-@pytest.fixture
-def page():
-    """It fails its test on a dialog, a breach of the content security policy or a request to another host."""
-    with browser() as opened:
-        tab, problems = opened.new_page(), []
-        tab.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-        tab.on("console", lambda message: "Content Security Policy" in message.text and problems.append(message.text))
-        tab.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or problems.append(request.url))
-        yield tab
-        assert problems == []
+PAGES = ("", "/usage", "/tasks", "/review", "/accounts", "/invoices", "/prices")
 
 
 def test_a_day_in_support(system, url, api, page):
@@ -81,7 +69,7 @@ def test_a_day_in_support(system, url, api, page):
 
     page.get_by_role("link", name="Accounts").click()
     page.get_by_role("link", name="acme").click()
-    page.get_by_label("Amount").fill("25")
+    page.get_by_label("Amount in").fill("25")
     page.get_by_label("Payment reference").fill("bank-1")
     page.get_by_role("button", name="Top up").click()
     expect(page.locator(".figure").first).to_have_text("$33.27")  # 10 − 0.03 − 0.20 − 1.50 + 25

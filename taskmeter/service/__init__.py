@@ -5,24 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from itertools import zip_longest
 
 from sqlalchemy import Connection
 
 from ledger import outbox, prices
 from ledger.accounts import funding, setup, summary
 from ledger.accounts.checks import checked_name
-from ledger.reports import invoices, usage
+from ledger.reports import usage
 from ledger.tasks import admission, corrections, decisions, lookup, revisions
 from ledger.tasks.lookup import Selection
 from ledger.tasks.stored import StoredTask
 from pricing import times
-from pricing.book.prepared import NO_PRICES, PriceBook
-from pricing.errors import BadValue, NotFound, brief
-from pricing.merging import merged
+from pricing.book.prepared import PriceBook
+from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
 from pricing.text.jsontext import Json
-from pricing.wording import bookview
 from taskmeter import customer_view
 from worker.runtime import Runtime
 
@@ -48,9 +45,15 @@ def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Recei
     def read(connection: Connection) -> Receipt:
         stored = as_shown(runtime, lookup.get(connection, task_id, account=account), account)
         # A task may have been moved from another account, which is none of this one's business.
-        entries = [each for each in usage.of_task(connection, stored.seq) if account in (None, each["account"])]
+        entries = [
+            each
+            for each in usage.of_task(connection, stored.seq, account is not None)
+            if account in (None, each["account"])
+        ]
         revised = [
-            each for each in revisions.of_task(connection, stored.seq) if account in (None, each["was"]["account"])
+            each if account is None else customer_view.revision(each)
+            for each in revisions.of_task(connection, stored.seq)
+            if account in (None, each["was"]["account"])
         ]
         return Receipt(stored, entries, outbox.of_task(connection, stored.seq), revised)
 
@@ -142,98 +145,19 @@ def refund(runtime: Runtime, task_id: str, amount: Decimal | None, reason: str, 
     return runtime.database.write(change, times.now())
 
 
-def invoice(runtime: Runtime, name: str, month: str, *, close: bool) -> Json:
-    """With `close`, a month that has ended is closed first."""
-    now = times.now()
-    if close and invoices.has_ended(month, now):
-        runtime.reports.write(invoices.close, name, month, now)
-    return runtime.reports.read(invoices.invoice, name, month, now)
-
-
-def load_prices(
-    runtime: Runtime,
-    book: PriceBook,
-    source: str,
-    starts_at: datetime | None,
-    *,
-    merge: bool = False,
-    onward: bool = False,
-) -> Json:
-    """With `onward`, the book also takes the place of the versions that have come into force since that date."""
-    now, versions = times.now(), runtime.database.read(prices.schedule)
-    later = dict.fromkeys(each.starts_at for each in versions if starts_at and starts_at < each.starts_at <= now)
-    # The latest first, so that each is merged with the version that it replaces.
-    *others, first = (
-        _load(runtime, book, source, each, merge) for each in [*reversed(later if onward else {}), starts_at]
-    )
-    for each in others:
-        first |= {name: sorted({*first[name], *each[name]}) for name in ("added", "changed", "dropped")}
-        first |= {
-            "affectedTasks": first["affectedTasks"] + each["affectedTasks"],
-            "loaded": first["loaded"] or each["loaded"],
-        }
-    return first | ({"until": others[0]["until"]} if others else {}) | {"overtaken": bool(later) and not onward}
-
-
-def _load(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, merge: bool) -> Json:
-    """Says what differs from the book that was in force at that date, and how many billed tasks that touches."""
-    old = runtime.price_books.at(starts_at or times.now())
-    book = merged(old, book) if merge else book
-    loaded = runtime.database.write(prices.load, book, source, starts_at, times.now())
-    own = [each for each in price_versions(runtime) if each["version"] == book.version]
-    version = max(own, key=lambda each: int(each["number"]))
-    differing = {each.model for each in bookview.changes(old, book)}
-    affected = 0
-    if loaded and starts_at:
-        dates = [each.starts_at for each in runtime.database.read(prices.schedule)]
-        span = starts_at if starts_at > dates[0] else None, next((each for each in dates if each > starts_at), None)
-        counts = runtime.reports.read(lookup.count_by_model, Selection((), None, None, None, *span), ["billed"])
-        affected = sum(
-            count
-            for model, count in counts.items()
-            if differing & {"", *(each.aliases.resolve(model) for each in (old, book))}
-        )
-    return version | {
-        "loaded": loaded,
-        "added": sorted(book.models.keys() - old.models.keys()),
-        "changed": sorted(differing & book.models.keys() & old.models.keys()),
-        "dropped": sorted(old.models.keys() - book.models.keys()),
-        "affectedTasks": affected,
-    }
-
-
-def stored_book(runtime: Runtime, name: str) -> PriceBook:
-    """By its version, its number, or `current`."""
-    book = runtime.price_books.at(times.now()) if name == "current" else runtime.price_books.named(name)
-    if book is NO_PRICES:
-        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
-    return book
-
-
-def price_versions(runtime: Runtime) -> list[Json]:
-    versions = runtime.database.read(prices.schedule)
-    current = prices.scheduled_at(versions, times.now())
-    return [
-        {
-            "number": each.number,
-            "version": each.version,
-            "from": None if each is versions[0] else times.iso(each.starts_at),
-            "until": following and times.iso(following.starts_at),
-            "loadedAt": times.iso(each.loaded_at),
-            "source": each.source,
-            "currency": each.currency,
-            "models": each.model_count,
-            "inForce": each is current,
-        }
-        for each, following in zip_longest(versions, versions[1:])
-    ]
-
-
-def period(since: str | None, until: str | None, month: str | None = None) -> tuple[datetime | None, datetime | None]:
+def period(
+    runtime: Runtime, since: str | None, until: str | None, month: str | None = None
+) -> tuple[datetime | None, datetime | None]:
     """`until` is left out, except that a bare day is taken in whole, as people mean it."""
+    start, end = (typed_time(runtime, each) for each in (since, until))
+    if end and until and ":" not in until and not until.isdecimal() and end == times.day_start(end):
+        end = times.day_start(end, days=1)
     if month:
-        return times.month_start(month), times.month_start(times.month_after(month))
-    end = times.moment(until) if until else None
-    if end and until and ":" not in until and not until.isdecimal() and not (end.hour or end.minute or end.second):
-        end += timedelta(days=1)
-    return times.moment(since) if since else None, end
+        first, last = times.month_span(month)
+        return max(first, start or first), min(last, end or last)
+    return start, end
+
+
+def typed_time(runtime: Runtime, text: str | None) -> datetime | None:
+    runtime.database.migrate()  # The store may know the time zone.
+    return times.moment(text, typed=True) if text else None

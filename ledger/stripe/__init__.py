@@ -1,0 +1,1 @@
+"""What Stripe's events do to accounts. Start at `events`."""

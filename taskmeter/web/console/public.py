@@ -1,0 +1,40 @@
+"""The price page that a setting makes public."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from starlette.responses import HTMLResponse
+
+from pricing import budgets, money, times
+from pricing.errors import BadValue, NotFound
+from pricing.wording import bookview
+from taskmeter.web.console.common import PAGE_ROWS, amount, page
+from taskmeter.web.context import ServerDep
+from taskmeter.web.guard import PRICE_PAGE
+
+router = APIRouter()
+
+
+@router.get(PRICE_PAGE)
+def public_prices(
+    request: Request, server: ServerDep, budget: str = "10", search: str = "", start: Annotated[int, Query(ge=0)] = 0
+) -> HTMLResponse:
+    if not server.runtime.settings.public_prices:
+        raise NotFound("there is no such page")
+    book, problem = server.runtime.price_books.at(times.now()), None
+    try:
+        given = max(amount(budget, "a budget"), money.ZERO)
+    except BadValue as error:
+        given, problem = money.ZERO, str(error)
+    names = sorted(name for name in book.models if search.strip().casefold() in name)
+    return page(
+        request,
+        "public_prices.html",
+        currency=book.currency,
+        models={name: list(budgets.typical_runs(book.models[name], book)) for name in names[start : start + PAGE_ROWS]},
+        in_words=bookview.row_in_words,
+        budget=given,
+        problem=problem,
+        form={"budget": budget, "search": search},
+        following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
+    )
