@@ -9,11 +9,11 @@ from itertools import islice
 
 from measurers.media import tracks
 from measurers.media.engines import Demuxer, Frame, Packet, Track
-from measurers.media.parsers import codecs
+from measurers.media.parsers import codecs, opus_runs
 from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _FRAME_SECONDS_MAX = Fraction(1, 20)
-_OPENING_PACKETS = 12
+_OPENING_PACKETS = opus_runs.OPENING_PACKETS
 _DRIFT_MAX = Fraction(1, 100)
 _CLAIM_MARGIN = Fraction(1, 4)  # Honest headers count padding and a codec's delay.
 _CHECK_EVERY = 4096
@@ -83,8 +83,11 @@ def decoded_length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
 
 def _claims_more(demuxer: Demuxer, seconds: Fraction) -> bool:
     """The claim is for the whole file, so it speaks of a track only if there is no other."""
-    alone = sum(not track.is_cover for track in demuxer.tracks) == 1
-    return alone and demuxer.claimed is not None and demuxer.claimed > seconds + _CLAIM_MARGIN
+    return _has_one_track(demuxer) and demuxer.claimed is not None and demuxer.claimed > seconds + _CLAIM_MARGIN
+
+
+def _has_one_track(demuxer: Demuxer) -> bool:
+    return sum(not track.is_cover for track in demuxer.tracks) == 1
 
 
 def _holds_no_more(demuxer: Demuxer, track: Track, packet: Packet, seconds: Fraction) -> bool:
@@ -107,7 +110,7 @@ def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | N
 
     None where the packets, their timestamps and the decoder do not tell the same story.
     """
-    tally = _tally(file, demuxer, track)
+    tally = _scanned_tally(demuxer, track) or _tally(file, demuxer, track)
     first, last = tally.opening[0] if tally.opening else None, tally.last
     if first is None or last is None or tally.spliced:
         return None
@@ -161,6 +164,30 @@ def _keeps_its_frames(demuxer: Demuxer, track: Track, tally: _Tally, frame: Frac
         if demuxer.format not in parsed or track.codec == "alac":
             return False
     return demuxer.format == "mov" or (tally.longest_ticks - 1) * track.time_base <= frame
+
+
+def _scanned_tally(demuxer: Demuxer, track: Track) -> _Tally | None:
+    """What `_tally` would find in plain Opus, with only the opening taken from the engine. The same checks follow."""
+    shows_content = demuxer.name == "libav"
+    if track.codec != "opus" or not shows_content or not _has_one_track(demuxer):
+        return None
+    run = opus_runs.scan(demuxer.part, demuxer.format)
+    if run is None or run.packets <= _OPENING_PACKETS:
+        return None
+    with closing(demuxer.packets(track)) as packets:
+        opening = list(islice(packets, _OPENING_PACKETS))
+    seen = [(bytes(packet.content), packet.duration, packet.is_hidden) for packet in opening]
+    if seen != [(content, run.packet_ticks, False) for content in run.opening] or opening[0].pts is None:
+        return None
+    last_pts = opening[0].pts + run.until_last_ticks
+    return _Tally(
+        opening,
+        count=run.packets,
+        ticks=(run.packets - 1) * run.packet_ticks,
+        longest_ticks=run.packet_ticks,
+        largest=Packet(None, None, run.packet_ticks, len(run.largest), None, True, False, 0, run.largest),
+        last=Packet(last_pts, None, run.last_ticks, 0, None, True, False, run.padding_samples),
+    )
 
 
 def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
+from measurers.media.reading import Part
+
 # Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
 FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dv,eac3,flac,flv,iff,ivf,loas,matroska,mov,mp3,mpc,mpc8,"
@@ -54,6 +56,9 @@ class Demuxer(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def part(self) -> Part: ...
 
     @property
     def format(self) -> str:

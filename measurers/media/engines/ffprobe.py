@@ -32,7 +32,7 @@ class Ffprobe:
     name = "ffprobe"
 
     def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
-        self._file, self._stack = part.file, stack
+        self.part, self._file, self._stack = part, part.file, stack
         self._path = part.file.source.local_path() if part.is_whole_file else _copy(part, stack)
         self._options = {"fflags": "+nofillin"} if signature == "matroska" else {}
         self._guards = _GUARDS | ({"f": signature} if signature in FORCED else {})

@@ -25,7 +25,7 @@ class Libav:
     name = "libav"
 
     def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
-        self._part, self._stack = part, stack
+        self.part, self._stack = part, stack
         self._forced = signature if signature in FORCED else None
         self._options = _GUARDS | (_NO_PROBING if signature in _SELF_DESCRIBING else {})
         if signature == "matroska":
@@ -70,7 +70,7 @@ class Libav:
         return self.frames(track)
 
     def _open(self) -> InputContainer:
-        cursor: Any = self._stack.enter_context(Cursor(self._part))
+        cursor: Any = self._stack.enter_context(Cursor(self.part))
         with _faults():
             container: InputContainer = av.open(
                 cursor, "r", self._forced, container_options=self._options, metadata_errors="replace"
