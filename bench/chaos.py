@@ -1,6 +1,7 @@
 """The long chaos run. With --without, it shows that the run fails once a safeguard is gone."""
 
 import argparse
+import gc
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ def main() -> int:
     parser.add_argument("--without", choices=["guard", "sweeper"])
     options = parser.parse_args()
     started = time.monotonic()
+    gc.disable()  # The receiver keeps every message, and a collection over those would make it seem to hang.
     with tempfile.TemporaryDirectory() as folder:
         result = chaos.run(folder, options.tasks, options.rounds, options.seed, options.without, patience_s=60)
     print(f"{options.tasks:,} tasks, seed {options.seed}, {time.monotonic() - started:.0f} s")

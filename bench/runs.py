@@ -32,7 +32,7 @@ from worker.settings import Settings
 
 System.forks = False  # What is timed is the installed program, as users start it.
 
-_SPENT = select(accounts.c.spent)
+_SPENT = select(accounts.c.spent).where(accounts.c.name == "one")
 
 
 def plain_recipe(work: Workloads, kind: str, count: int, *, simple: bool = False) -> float:

@@ -17,7 +17,8 @@ from statistics import median, quantiles
 
 from PIL import Image
 
-from bench import chart, runs
+from bench import audio, chart, platform_load, runs
+from bench.rounds import Row, seconds, side_by_side
 from bench.workloads import BOOK, Workloads, ffmpeg
 from measurers.files.access import FileAccess
 from measurers.media.survey import survey
@@ -29,28 +30,8 @@ from tests.support.servers import Postgres
 from tests.support.system import COMMAND, System, task
 from worker import book_loader
 
-Row = tuple[str, ...]
-
 TITLES = {"video": "5 s 720p MP4", "audio": "30 s MP3", "image": "1 MP image", "token": "Tokens", "flat": "Flat price"}
 MEDIA = ("video", "audio")
-
-
-class Medians(dict):
-    """Each contender's median result."""
-
-    def __init__(self, rounds: list[dict[str, float]]) -> None:
-        super().__init__({name: median(each[name] for each in rounds) for name in rounds[0]})
-        self._rounds = rounds
-
-    def ratio(self, one: str, other: str, form: str = ".0f", factor: int = 1) -> str:
-        """The median of the rounds' own ratios, with the lowest and the highest."""
-        ratios = sorted(factor * each[one] / each[other] for each in self._rounds)
-        return f"{median(ratios):{form}} ({ratios[0]:{form}}–{ratios[-1]:{form}})"
-
-
-def side_by_side(rounds: int, **contenders: Callable[[], float]) -> Medians:
-    """Takes turns, so that a slow spell of the machine falls on all of them."""
-    return Medians([{name: run() for name, run in contenders.items()} for _ in range(rounds)])
 
 
 def fresh(work: Workloads, kind: str, count: int, workers: int = 1, **settings: object) -> float:
@@ -147,20 +128,6 @@ def files(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         with access.files(None) as opened:
             survey(FileRef(location), opened)
 
-    with FileServer(folder, delay_s=0.05) as server, runs.running(work, media_hosts=server.host) as system:
-
-        def one_by_one() -> float:
-            names, started = [work.file("image", number).name for number in range(40)], time.perf_counter()
-            for name in names:
-                look(server.url(name))
-            return len(names) / (time.perf_counter() - started)
-
-        got = side_by_side(options.rounds, serial=one_by_one, ours=lambda: system.bulk("image", 1500, server.url("")))
-    yield (
-        "Remote images, 50 ms a request",
-        f"{got['ours']:.0f} a second, {got.ratio('ours', 'serial', '.1f')} × one by one",
-    )
-
     Image.frombytes("RGB", (2600, 2600), os.urandom(3 * 2600**2)).save(folder / "large.png", compress_level=0)
     noise = [
         "-f",
@@ -201,7 +168,7 @@ def files(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
         folder / "minute.mp3",
     )
     (hour := folder / "hour.mp3").write_bytes((folder / "minute.mp3").read_bytes() * 60)
-    cpu_s = median(_seconds(lambda: look(str(hour)), time.process_time) for _ in range(options.rounds))
+    cpu_s = median(seconds(lambda: look(str(hour)), time.process_time) for _ in range(options.rounds))
     tracemalloc.start()
     look(str(hour))
     peak_mb = tracemalloc.get_traced_memory()[1] / 10**6
@@ -213,17 +180,16 @@ def files(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     access.close()
 
 
-def _seconds(action: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
-    started = clock()
-    action()
-    return clock() - started
+def formats(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    yield ("60 s of audio", "ms of CPU")
+    yield from ((name, f"{taken:.1f}") for name, taken in audio.milliseconds().items())
 
 
 def start_up(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     yield ("Starting", "Result")
 
     def timed(*command: object) -> Callable[[], float]:
-        return lambda: _seconds(lambda: subprocess.run(command, capture_output=True, check=True))
+        return lambda: seconds(lambda: subprocess.run(command, capture_output=True, check=True))
 
     got = side_by_side(11, typer=timed(sys.executable, "-c", "import typer"), ours=timed(COMMAND, "--help"))
     yield ("`taskmeter --help`", f"{got['ours']:.2f} s, {got.ratio('ours', 'typer', '.1f')} × Python with typer")
@@ -231,7 +197,7 @@ def start_up(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     def whole_command(count: int) -> float:
         with tempfile.TemporaryDirectory() as folder, System(folder, media_roots=work.folder) as system:
             arguments = ("bill", work.write("video", count), "--prices", system.write("prices.json", BOOK))
-            return _seconds(lambda: system.run(*arguments))
+            return seconds(lambda: system.run(*arguments))
 
     got = side_by_side(options.rounds, one=lambda: whole_command(1), many=lambda: whole_command(4000))
     yield (
@@ -248,8 +214,8 @@ def start_up(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     text = book_loader.read(path)[0].text
     got = side_by_side(
         options.rounds,
-        file=lambda: _seconds(lambda: book_loader.read(path)),
-        stored=lambda: _seconds(lambda: PriceBook.stored(text, "v")),
+        file=lambda: seconds(lambda: book_loader.read(path)),
+        stored=lambda: seconds(lambda: PriceBook.stored(text, "v")),
     )
     yield (
         "A book of 5,000 models with 20,000 rows",
@@ -279,7 +245,7 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
             each.system.await_state("known")
         for command in ("show known", "account show one", "usage"):
             timers = {
-                name: lambda each=each, command=command: _seconds(lambda: each.system.run(*command.split()))
+                name: lambda each=each, command=command: seconds(lambda: each.system.run(*command.split()))
                 for name, each in (("full", full), ("empty", empty))
             }
             got = side_by_side(9, **timers)
@@ -289,7 +255,10 @@ def scale(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
             )
 
 
-SECTIONS = {each.__name__.replace("_", "-"): each for each in (bulk, postgres, mapped, singly, files, start_up, scale)}
+SECTIONS = {
+    each.__name__.replace("_", "-"): each
+    for each in (bulk, postgres, mapped, singly, *platform_load.SECTIONS, files, formats, start_up, scale)
+}
 
 
 def main() -> None:

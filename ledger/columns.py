@@ -33,10 +33,22 @@ class Money(TypeDecorator[Decimal]):
         return dialect.type_descriptor(Text() if dialect.name == "sqlite" else Numeric(38, money.PLACES))
 
     def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> Any:
-        return value if value is None or dialect.name != "sqlite" else money.fixed(value)
+        return value if value is None or dialect.name != "sqlite" else money.plain(money.rounded(value))
 
     def process_result_value(self, value: Any, dialect: Dialect) -> Decimal | None:
         return None if value is None else Decimal(value)
+
+
+class Exact(Money):
+    """The same, with as many digits as it takes."""
+
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
+        return dialect.type_descriptor(Text() if dialect.name == "sqlite" else Numeric())
+
+    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> Any:
+        return value if value is None or dialect.name != "sqlite" else str(value)
 
 
 class Moment(TypeDecorator[datetime]):
@@ -127,6 +139,10 @@ def _starts_with(element: starts_with, compiler: SQLCompiler, **options: Any) ->
     if compiler.dialect.name == "sqlite":
         return f"({part(0)} >= {part(1)} AND {part(0)} < {part(1)} || char(1114111))"
     return f"({part(0)} ^@ {part(1)})"
+
+
+def sqlite_money_add(first: str, second: str) -> str:
+    return str(money.add(Decimal(first), Decimal(second)))
 
 
 class SqliteMoneySum:

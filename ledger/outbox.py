@@ -10,8 +10,8 @@ from sqlalchemy import ColumnElement, Connection, exists, func, select
 
 from ledger.columns import size_of
 from ledger.database.bulk import insert_each, update_each
+from ledger.packing import unpack
 from ledger.schema import outbox, tasks
-from pricing.billing import Billing
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
@@ -122,8 +122,7 @@ def take(
 
 
 def _body(record: str | None, payload: str) -> Json:
-    loaded: Json = jsontext.loads(payload)
-    return loaded if record is None else Billing.from_json(loaded).on_record(jsontext.loads(record))
+    return dict(jsontext.loads(payload)) if record is None else unpack(payload).on_record(jsontext.loads(record))
 
 
 def repeat_latest(connection: Connection, late: Sequence[int]) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Integer, MetaData, Table, Text, text
 
-from ledger.columns import AnyText, Moment, Money, Serial
+from ledger.columns import AnyText, Exact, Moment, Money, Serial
 
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = MetaData()
 
@@ -17,6 +17,11 @@ def _partial(name: str, *columns: str, where: str, unique: bool = False) -> Inde
 
 def _required(name: str, kind: Any) -> Column[Any]:
     return Column(name, kind, nullable=False)
+
+
+def _folded(how: str, kind: Any, *names: str) -> list[Column[Any]]:
+    """Columns that `bulk.add_each` adds to."""
+    return [Column(name, kind, nullable=False, info={"fold": how}) for name in names]
 
 
 tasks = Table(
@@ -41,6 +46,7 @@ tasks = Table(
     Column("seal", Text),  # Of the record, so that `audit` notices an edit.
     Column("unsent", Boolean),  # It was settled by a process with no write-back target, and has no message yet.
     Column("client", AnyText),  # The caller's address, for the usage log. Here, unlike on an entry, it can be erased.
+    Column("forgotten", Boolean),  # Its content has been removed.
     CheckConstraint("(state = 'pending') = (batch IS NOT NULL)", name="tasks_pending_in_a_batch"),
     Index("tasks_id", "id", unique=True),
     _partial("tasks_batch", "batch", where="batch IS NOT NULL"),
@@ -50,7 +56,7 @@ tasks = Table(
     _partial("tasks_token", "token_digest", where="token_digest IS NOT NULL"),
 )
 
-# How a task stood before each correction. Append-only.
+# How a task stood before each correction. Append-only, but for the removal of content from `record`.
 revisions = Table(
     "revisions",
     metadata,
@@ -80,6 +86,8 @@ batches = Table(
     _required("losses", Integer),  # How often a worker died while it had claimed it.
     Column("queue", Text),  # The private queue of the command that is waiting for it. Null for the shared one.
     Column("retry", Text),  # For tasks from review: the price version to try, or "first" for the first that fits.
+    _required("account", AnyText),  # That of all its tasks, or empty. Accounts take turns by this.
+    _partial("batches_turn", "account", "due_at", where="worker IS NULL"),
     Index("batches_due", "due_at"),
     _partial("batches_worker", "worker", where="worker IS NOT NULL"),
 )
@@ -216,13 +224,46 @@ entries = Table(
     *(Column(name, BigInteger) for name in ("latency_ms", "first_token_ms", "streamed")),  # Null for not known.
     _partial("entries_one_charge", "task_seq", where="kind = 'charge'", unique=True),
     _partial("entries_one_ref", "kind", "ref", where="ref IS NOT NULL", unique=True),
-    Index("entries_task", "task_seq", "at", "id"),
+    Index("entries_task", "task_seq"),
+    _partial("entries_system", "at", "id", where="task_seq IS NULL"),
     Index("entries_at", "at", "id"),
     _partial("entries_account", "account", "at", "id", where="account IS NOT NULL"),
-    _partial("entries_month", "account", "month", where="account IS NOT NULL"),
     _partial("entries_model", "model", "at", "id", where="model IS NOT NULL"),
     _partial("entries_key", "key", "at", "id", where='"key" IS NOT NULL'),
     _partial("entries_group", "rate_group", "at", "id", where="rate_group IS NOT NULL"),
+)
+
+# The entries of each day, summed as they are posted. A row has one account, so that account's lock covers it.
+day_sums = Table(
+    "day_sums",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("zone", Text),
+    _required("day", Moment),  # Its start in that zone.
+    _required("kind", Text),
+    _required("month", Text),
+    *(Column(name, AnyText) for name in ("account", "key", "rate_group", "model", "currency")),
+    *_folded("exact", Exact, "house"),
+    *_folded("sum", BigInteger, "count", "tokens", "output_tokens", "cached_tokens", "images", "made_ms", "streamed"),
+    *_folded("sum", BigInteger, "latency_ms", "first_token_ms", "latency_ms_count", "first_token_ms_count"),
+    *_folded("min", Moment, "at"),
+    *_folded("max", Moment, "last_at"),
+    Index("day_sums_day", "zone", "day"),
+    Index("day_sums_account", "account", "day"),
+    Index("day_sums_month", "account", "month"),
+)
+
+# The lines of charges, summed in the same way for invoices.
+line_sums = Table(
+    "line_sums",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("account", AnyText),
+    _required("month", Text),
+    _required("model", AnyText),
+    _required("item", AnyText),
+    *_folded("exact", Exact, "quantity", "list_amount", "amount"),
+    Index("line_sums_month", "account", "month"),
 )
 
 holds = Table(
@@ -234,7 +275,19 @@ holds = Table(
     _required("amount", Money),
     _required("lapses_at", Moment),
     Column("placed_at", Moment),
-    Index("holds_account", "account"),
+    Index("holds_account", "account", "lapses_at"),
+)
+
+# The rows of `holds`, lapsed or not, summed for each account and key.
+hold_sums = Table(
+    "hold_sums",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("account", AnyText),
+    Column("key", AnyText),
+    *_folded("exact", Exact, "amount"),
+    *_folded("sum", BigInteger, "count"),
+    Index("hold_sums_account", "account"),
 )
 
 invoices = Table(

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from pydantic import ValidationError
 
-from pricing import mapped, methods
+from pricing import forgotten, mapped, methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
@@ -46,10 +46,11 @@ class Plan:
         return list(dict.fromkeys(needed))
 
 
-def plan(task: Task, book: PriceBook, served: Json | None = None) -> Plan | Free:
+def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: PriceRow | None = None) -> Plan | Free:
     """Raises NeedsReview if the task has no outcome or no usable price.
 
-    `served` is what the provider says it did, which takes the place of the parameters of the same names.
+    `served` is what the provider says it did, which takes the place of the parameters of the same names. `made_by` is
+    the row that made its charge, which counts only where the task's content has been removed.
     """
     entry, source = book.entry(task.model, task.provider), "book"
     if free := _why_free(task, entry.prices.billing_mode if entry else "always"):
@@ -61,7 +62,7 @@ def plan(task: Task, book: PriceBook, served: Json | None = None) -> Plan | Free
         task = replace(task, parameters=asked | served)
     if entry.prices.defaults:
         task = replace(task, parameters=matching.with_defaults(task.parameters, entry.prices.defaults))
-    index = matching.best(entry.conditions, task.parameters)
+    index = _row_index(task, entry, made_by)
     planned = _by_run_time(task, entry, book) if index is None else _by_row(task, entry, index, source)
     if source == "book" and (name := book.aliases.resolve(task.model, task.provider) or "") != task.model:
         planned.found["model"] = name
@@ -72,7 +73,17 @@ def plan(task: Task, book: PriceBook, served: Json | None = None) -> Plan | Free
 
 def replanned(task: Task, book: PriceBook, billing: Billing) -> Plan | Free:
     """The plan by which a stored charge was made."""
-    return plan(task, book, billing.price_row.get("served") if billing.price_row else None)
+    return plan(task, book, billing.price_row.get("served") if billing.price_row else None, billing.price_row)
+
+
+def _row_index(task: Task, entry: Entry, made_by: PriceRow | None) -> int | None:
+    if forgotten.is_forgotten(task.record):
+        if made_by:
+            return made_by["number"] - 1 if "number" in made_by else None
+        for name, value in task.parameters.items():
+            if name.casefold() in entry.matched and forgotten.REMOVED in str(value):
+                raise forgotten.needed(f"its parameter {brief(name)}")
+    return matching.best(entry.conditions, task.parameters)
 
 
 def matched_parameters(task: Task, book: PriceBook) -> Collection[str]:
@@ -85,16 +96,21 @@ def matched_parameters(task: Task, book: PriceBook) -> Collection[str]:
 
 def _by_row(task: Task, entry: Entry, index: int, source: str) -> Plan:
     row = entry.rows[index]
-    parts = _parts(row, entry.prices)
+    parts, options = entry.planned.get(index) or entry.planned.setdefault(index, _parts_and_options(row, entry.prices))
+    if options:
+        task = replace(task, options=options)
+    found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}
+    return Plan(task, entry.prices, row, parts, found, [])
+
+
+def _parts_and_options(row: Row, prices: Prices) -> tuple[list[Part], MeasureOptions | None]:
+    parts = _parts(row, prices)
     reads_usage = any(part.tier_on_input or (part.meters and part.meters[0] in FROM_USAGE) for part in parts)
     priced = frozenset(part.code for part in parts if reads_usage)
     options = MeasureOptions(
         row.input_parameters, row.outputs, row.count, row.price_key, row.stream, row.raw_audio, priced
     )
-    if options != _NO_OPTIONS:
-        task = replace(task, options=options)
-    found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}
-    return Plan(task, entry.prices, row, parts, found, [])
+    return parts, None if options == _NO_OPTIONS else options
 
 
 def _why_free(task: Task, mode: str) -> str | None:

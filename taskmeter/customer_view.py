@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ledger.tasks.stored import StoredTask
-from pricing import fileref, mapped
+from pricing import fileref, forgotten, mapped
 from pricing.errors import BadValue
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
@@ -15,6 +15,7 @@ FIELDS = (
     *("id", "model", "modelslugowner", "modelslugproject", "provider", "status", "pexit", "elapsedseconds"),
     *("createtime", "starttime", "endtime", "parameters", "outputs", "results", "account", "key", "group"),
     *("generationId", "modelSlug", "providerSlug", "createdAt", "cancelled", "uuid", "accountId", "apiKeyId"),
+    forgotten.KEY,
 )
 MASK = "***"
 
@@ -40,7 +41,7 @@ def shown(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
     masked = {name: value if name == "id" else _masked(value) for name, value in record.items()}
     if "ext" in stored.record and "generationId" in record:  # It holds the outcome, among the platform's own things.
         masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
-    billing = stored.billing_text and jsontext.dumps(_unsigned(jsontext.loads(stored.billing_text)))
+    billing = stored.billing_text and jsontext.dumps(_unsigned(stored.billing.to_json()))
     return replace(stored, record_text=jsontext.dumps(masked), billing_text=billing)
 
 

@@ -45,6 +45,7 @@ def steps(text):
         "accounts",
         "corrections",
         "month-end",
+        "retention",
         "operations",
         "platforms",
         pytest.param("http", marks=CURL),

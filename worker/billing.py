@@ -1,10 +1,11 @@
 """The billing of one task, up to the point where money moves. Workers, dry runs and fixture checks all use this."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from measurers import Files
 from measurers.registry import installed
-from pricing import times
+from pricing import forgotten, times
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
@@ -14,18 +15,26 @@ from pricing.task import Task
 from worker.logs import log
 from worker.planning import checked_plan
 
+_FROM_KEPT_FIELDS = ("run", "run_seconds")
+
 
 def measure_and_rate(task: Task, book: PriceBook, files: Files, now: datetime | None = None) -> RatingResult:
     try:
         planned = checked_plan(task, book, now or times.now())
         if isinstance(planned, Free):
             return planned
+        check_measurable(task, planned.meters)
         measurements = installed().measure(planned.task, planned.meters, files)
         return rate(planned, measurements)
     except NeedsReview as problem:
         return problem.with_traceback(None)
     except Exception as error:
         return internal_error(task.id, error)
+
+
+def check_measurable(task: Task, meters: Sequence[str]) -> None:
+    if forgotten.is_forgotten(task.record) and (lost := [each for each in meters if each not in _FROM_KEPT_FIELDS]):
+        raise forgotten.needed(f"a new measurement of {lost[0]}")
 
 
 def internal_error(task_id: str, error: Exception) -> NeedsReview:

@@ -91,6 +91,7 @@ class Settings(BaseSettings, Limits):
     alert_url: Annotated[str | None, _scheme("http", "https")] = Field(None, repr=False)
 
     unknown_accounts: Literal["open", "refuse"] = "open"
+    keep_content_days: float | None = Field(None, ge=0, le=36_500)
     hold_seconds: int = Field(3600, gt=0, le=10**8)
     time_zone: Annotated[str | None, AfterValidator(_known_zone)] = None
     invoice_issuer: str | None = None

@@ -1,22 +1,27 @@
 """Amounts set aside for runs that were admitted and are not settled yet."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, exists, func, literal_column, select, union_all
 
-from ledger.schema import holds, tasks
+from ledger.columns import money_sum
+from ledger.database.bulk import add_each, insert_each
+from ledger.schema import hold_sums, holds, tasks
+from pricing import money
 from pricing.billing import SETTLED
 from pricing.money import ZERO
+from pricing.text.jsontext import Json
 
 _ANY = select(exists().select_from(holds))
-_RELEASE = holds.delete().where(holds.c.task.in_(bindparam("ids")))
+_RELEASE = holds.delete().where(holds.c.task.in_(bindparam("ids"))).returning(holds)
+_UNSETTLED = exists().where(tasks.c.id == holds.c.task, tasks.c.state.not_in(SETTLED))
 
 
-@dataclass(frozen=True, slots=True)
-class Hold:
+class Hold(NamedTuple):
     task: str
     account: str
     key: str | None
@@ -27,38 +32,94 @@ class Hold:
 
 def _is_live(now: datetime) -> ColumnElement[bool]:
     """A hold does not lapse while its task is stored and unsettled."""
-    return (holds.c.lapses_at > now) | exists().where(tasks.c.id == holds.c.task, tasks.c.state.not_in(SETTLED))
+    return (holds.c.lapses_at > now) | _UNSETTLED
 
 
 def live(connection: Connection, account: str, now: datetime) -> list[Hold]:
     return [Hold(*row) for row in connection.execute(select(holds).where(holds.c.account == account, _is_live(now)))]
 
 
-def find(connection: Connection, task_id: str, now: datetime) -> Hold | None:
-    row = connection.execute(select(holds).where(holds.c.task == task_id, _is_live(now))).first()
-    return None if row is None else Hold(*row)
-
-
 def total(some: Sequence[Hold]) -> Decimal:
     return sum((hold.amount for hold in some), ZERO)
 
 
-def place(connection: Connection, hold: Hold) -> None:
-    release(connection, [hold.task])
-    connection.execute(holds.insert().values(asdict(hold)))
+class Held:
+    """What an account's holds come to."""
+
+    def __init__(self) -> None:
+        self.amount, self.count = ZERO, 0
+        self.by_key: dict[str | None, Decimal] = defaultdict(Decimal)
+
+    def add(self, key: str | None, amount: Decimal, count: int, sign: int = 1) -> None:
+        amount, count = amount.copy_negate() if sign < 0 else amount, sign * count
+        self.amount, self.count = money.add(self.amount, amount), self.count + count
+        self.by_key[key] = money.add(self.by_key[key], amount)
+
+
+_OWN = holds.c.account.in_(bindparam("names"))
+_LAPSED: Select[*tuple[Any, ...]] = (
+    select(holds.c.account, holds.c.key, money_sum(holds.c.amount), func.count(), literal_column("-1"))
+    .where(_OWN, holds.c.lapses_at <= bindparam("now"), ~_UNSETTLED)
+    .group_by(holds.c.account, holds.c.key)
+)
+_SUMS: Select[*tuple[Any, ...]] = select(
+    hold_sums.c.account, hold_sums.c.key, hold_sums.c.amount, hold_sums.c["count"], literal_column("1")
+)
+# One statement, so that the two are of one moment.
+_HELD = union_all(_SUMS.where(hold_sums.c.account.in_(bindparam("names"))), _LAPSED)
+_LOCK = (
+    select(holds, (holds.c.lapses_at > bindparam("now")) | _UNSETTLED)
+    .where(holds.c.task.in_(bindparam("ids")))
+    .order_by(holds.c.task)
+    .with_for_update(of=holds)
+)
+
+
+def held(connection: Connection, accounts: Iterable[str], now: datetime) -> dict[str, Held]:
+    """Of the live holds. It reads only those that are past their time."""
+    found = {name: Held() for name in accounts}
+    for account, *figures in connection.execute(_HELD, {"names": list(found), "now": now}):
+        found[account].add(*figures)
+    return found
+
+
+def lock(connection: Connection, task_ids: Sequence[str], now: datetime) -> dict[str, Hold | None]:
+    """The holds of these tasks, with None for one that has lapsed."""
+    rows = connection.execute(_LOCK, {"ids": list(task_ids), "now": now})
+    return {row.task: Hold(*row[:-1]) if row[-1] else None for row in rows}
+
+
+def place(connection: Connection, new: Collection[Hold]) -> None:
+    insert_each(connection, holds, [each._asdict() for each in new])
+    _add_to_sums(connection, new, 1)
 
 
 def draw(connection: Connection, task_id: str, amount: Decimal) -> None:
     """What a realtime turn has paid need no longer be held."""
-    held = connection.scalar(select(holds.c.amount).where(holds.c.task == task_id))
-    if held:
-        connection.execute(holds.update().where(holds.c.task == task_id).values(amount=max(held - amount, ZERO)))
+    place(
+        connection, [each._replace(amount=max(each.amount - amount, ZERO)) for each in release(connection, [task_id])]
+    )
 
 
-def release(connection: Connection, task_ids: Sequence[str]) -> None:
-    if task_ids and connection.scalar(_ANY):
-        connection.execute(_RELEASE, {"ids": list(task_ids)})
+def release(connection: Connection, task_ids: Sequence[str]) -> list[Hold]:
+    if not task_ids or not connection.scalar(_ANY):
+        return []
+    return _removed(connection, connection.execute(_RELEASE, {"ids": list(task_ids)}))
 
 
 def drop_lapsed(connection: Connection, now: datetime) -> None:
-    connection.execute(holds.delete().where(~_is_live(now)))
+    _removed(connection, connection.execute(holds.delete().where(~_is_live(now)).returning(holds)))
+
+
+def _removed(connection: Connection, rows: Iterable[Sequence[Any]]) -> list[Hold]:
+    gone = [Hold(*row) for row in rows]
+    _add_to_sums(connection, gone, -1)
+    return gone
+
+
+def _add_to_sums(connection: Connection, some: Iterable[Hold], sign: int) -> None:
+    rows: dict[tuple[Any, ...], Json] = {}
+    for _, account, key, amount, *_ in some:
+        row = rows.setdefault((account, key), {"account": account, "key": key, "amount": ZERO, "count": 0})
+        row["amount"], row["count"] = row["amount"] + sign * money.rounded(amount), row["count"] + sign
+    add_each(connection, hold_sums, rows)

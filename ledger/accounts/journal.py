@@ -1,9 +1,9 @@
 """The one way in which money moves: lock the accounts, post entries, write both back."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -12,13 +12,14 @@ from typing import Any, Literal
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import actor, outbox, prices
-from ledger.accounts import holds
+from ledger.accounts import holds, sums
 from ledger.accounts.credit import paid_with
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
 from ledger.accounts.strangers import Strangers
 from ledger.database.bulk import insert_each, insert_new, update_each
 from ledger.schema import accounts, entries, keys
 from pricing import money, times
+from pricing.billing import ChargeLine
 from pricing.errors import NotFound, brief
 from pricing.money import ZERO
 from pricing.records.figures import Counts, Timing
@@ -61,6 +62,7 @@ class Use:
     currency: str | None = None
     counts: Counts = _NO_COUNTS
     timing: Timing = _NO_TIMING
+    lines: Sequence[ChargeLine] = field(default=(), compare=False)
 
 
 class Journal:
@@ -77,6 +79,7 @@ class Journal:
         self._before: dict[str, Account] = {}
         self._keys_before: dict[str, Key] = {}
         self._entries: list[Json] = []
+        self._lines = sums.LineSums()
         self._alerts: list[Json] = []
 
     def post(
@@ -104,12 +107,15 @@ class Journal:
         at = at or (use.at if use else self.now)
         granted, lapsed = self._kinds_of_credit(account, kind, change, use)
         counts, timing = use.counts if use else _NO_COUNTS, use.timing if use and kind == "charge" else _NO_TIMING
+        month = month or account.month_for(use.at if use else at)
+        if use and kind == "charge" and name is not None:
+            self._lines.add_charge(name, month, use.model, use.lines)
         self._entries.append(
             {
                 "kind": kind,
                 "at": at,
                 "posted_at": self.now,
-                "month": month or account.month_for(use.at if use else at),
+                "month": month,
                 "account": name,
                 "currency": (use and use.currency) or self.currency(account),
                 "balance": balance - account.balance,
@@ -257,6 +263,8 @@ class Journal:
                 details = {"key": name, "spent": money.fixed(key.quota_used), "quota": money.fixed(key.quota or ZERO)}
                 self._alert("key.quota", self.accounts[key.account], **details)
         insert_each(self._connection, entries, self._entries)
+        sums.add_entries(self._connection, self._entries)
+        self._lines.write(self._connection)
         update_each(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
         update_each(self._connection, keys, "name", _changed(self.keys.values(), self._keys_before.values()))
         outbox.add(

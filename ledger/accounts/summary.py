@@ -40,7 +40,7 @@ def page(connection: Connection, after: str | None, limit: int, now: datetime, s
 
 
 def _described(connection: Connection, account: Account, currency: str | None, now: datetime) -> Json:
-    running = holds.live(connection, account.name, now)
+    running = holds.held(connection, [account.name], now)[account.name]
     subscription = None
     if account.grant_amount and account.period_ends_at:
         subscription = {
@@ -58,9 +58,9 @@ def _described(connection: Connection, account: Account, currency: str | None, n
         "currency": account.currency or currency,
         "balance": money.fixed(account.balance),
         "unpaid": money.fixed(account.unpaid),
-        "held": money.fixed(holds.total(running)),
+        "held": money.fixed(running.amount),
         "spent": money.fixed(account.spent),
-        "running": len(running),
+        "running": running.count,
         "concurrency": account.concurrency_max,
         "group": account.rate_group,
         "discount": money.plain(account.discount),

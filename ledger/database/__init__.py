@@ -99,6 +99,12 @@ class Database:
                         raise
             time.sleep(random.uniform(0, 0.002 * 2 ** min(tries, 7)))
 
+    def checkpoint(self) -> None:
+        """Empties SQLite's log, which still has what was overwritten."""
+        if self.file:
+            with self._faults_named():
+                sqlite.checkpoint(self.file, self._seconds)
+
     def migrate(self) -> None:
         if REVISION in self._revisions:
             return
@@ -122,6 +128,9 @@ class Database:
         if self.file:
             self.file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             with sqlite.writers_turn(self.file, self._seconds), self._engine.connect() as connection:
+                connection.exec_driver_sql(
+                    "PRAGMA page_size = 8192"
+                )  # Rows leave less of it unused. Only a new file heeds it.
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         try:
             with self._transaction(writing=True, lock_wait=True) as connection:

@@ -4,7 +4,10 @@ On PostgreSQL each call is one statement over arrays. psycopg's `executemany` wo
 pipeline, where `idle_in_transaction_session_timeout` does not count, and is slow without prepared statements.
 """
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sql
@@ -13,13 +16,13 @@ from sqlalchemy import Connection, Executable, Row, Table
 from pricing.text.jsontext import Json
 
 
-def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, skip_known: bool = False) -> None:
+def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, on_conflict: str = "") -> None:
     if not rows:
         return
     columns = [table.c[name] for name in rows[0]]
     values = [_bound(connection, column, rows, column.name) for column in columns]
     start = f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
-    end = " ON CONFLICT DO NOTHING" * skip_known
+    end = on_conflict and f" ON CONFLICT {on_conflict}"
     if connection.dialect.name == "sqlite":
         marks = ", ".join("?" * len(columns))
         connection.exec_driver_sql(f"{start} VALUES ({marks}){end}", list(zip(*values, strict=True)))
@@ -29,7 +32,29 @@ def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, s
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
     """Inserts the rows whose key is not there yet."""
-    insert_each(connection, table, rows, skip_known=True)
+    insert_each(connection, table, rows, on_conflict="DO NOTHING")
+
+
+def add_each(connection: Connection, table: Table, rows: Mapping[tuple[Any, ...], Json]) -> None:
+    """For a table of running sums. Each row is added to the one that the same tuple names, or begins it."""
+    named = [
+        {"id": hashlib.blake2b(ascii(name).encode(), digest_size=16).hexdigest(), **row} for name, row in rows.items()
+    ]
+    if named:
+        in_lock_order = sorted(named, key=itemgetter("id"))
+        insert_each(connection, table, in_lock_order, on_conflict=_folding(table, connection.dialect.name == "sqlite"))
+
+
+@cache
+def _folding(table: Table, sqlite: bool) -> str:
+    forms = {"sum": "{} + {}", "exact": "{} + {}", "min": "least({}, {})", "max": "greatest({}, {})"}
+    forms |= {"exact": "money_add({}, {})", "min": "min({}, {})", "max": "max({}, {})"} if sqlite else {}
+    changes = (
+        f"{_quoted(each)} = " + forms[how].format(f'"{table.name}".{_quoted(each)}', f"excluded.{_quoted(each)}")
+        for each in table.c
+        if (how := each.info.get("fold"))
+    )
+    return f"(id) DO UPDATE SET {', '.join(changes)}"
 
 
 def update_each(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:

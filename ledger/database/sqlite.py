@@ -2,22 +2,25 @@
 
 import fcntl
 import os
+import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ledger.columns import SqliteMoneySum
+from ledger.columns import SqliteMoneySum, sqlite_money_add
 from ledger.database.engines import Unavailable
 
 
 def prepare(connection: Any, _record: object) -> None:
     connection.isolation_level = None  # Transactions begin where `Database` says so, and nowhere else.
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA secure_delete = ON")  # Content that is removed must not stay in free pages.
     connection.execute("PRAGMA cache_size = -32768")
     connection.execute("PRAGMA wal_autocheckpoint = 8000")
     connection.create_aggregate("money_sum", 1, SqliteMoneySum)
+    connection.create_function("money_add", 2, sqlite_money_add)
 
 
 @contextmanager
@@ -39,6 +42,12 @@ def writers_turn(file: Path, seconds: float) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def checkpoint(file: Path, seconds: float) -> None:
+    """A long reader may prevent it. The log is then overwritten in the course of later writes."""
+    with writers_turn(file, seconds), closing(sqlite3.connect(file, timeout=1)) as connection, suppress(sqlite3.Error):
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
 def _lock(descriptor: int) -> None:

@@ -9,8 +9,9 @@ from sqlalchemy import ColumnElement, Connection, Row, ScalarSelect, exists, fun
 
 from ledger.columns import money_sum, short_digest
 from ledger.database.bulk import streamed
+from ledger.reports import audit_sums
 from ledger.reports.issuing import INVOICED
-from ledger.schema import accounts, batches, entries, invoices, keys, price_books, revisions, tasks
+from ledger.schema import accounts, batches, day_sums, entries, invoices, keys, price_books, revisions, tasks
 from ledger.tasks.stored import LIGHT, StoredTask
 from pricing import charge, money, plan, rating
 from pricing.billing import Billing, ChargeLine
@@ -38,6 +39,7 @@ def audit(connection: Connection, books: Callable[[str], PriceBook]) -> Iterator
     yield from _running_totals(connection)
     yield from _invoices(connection)
     yield from _tasks(connection, books)
+    yield from (Difference(*each) for each in audit_sums.differences(connection))
     for row in connection.execute(select(price_books), execution_options={"yield_per": 1}):
         if version_of(row.body) != row.version:
             yield Difference(f"price version {row.version}", "its content has changed")
@@ -58,17 +60,22 @@ def _sum(column: str, *where: ColumnElement[bool]) -> ScalarSelect[Decimal]:
     return select(money_sum(entries.c[column])).where(*where).scalar_subquery()
 
 
+def _of_invoice(kinds: ColumnElement[bool]) -> ScalarSelect[Decimal]:
+    """By the sums, which are checked against the entries in their turn."""
+    own = (day_sums.c.account == invoices.c.account, day_sums.c.month == invoices.c.month)
+    return select(money_sum(day_sums.c.house)).where(*own, kinds).scalar_subquery()
+
+
 def _running_totals(connection: Connection) -> Iterator[Difference]:
     own = entries.c.account == accounts.c.name
     # Unlike "=", this leaves SQLite no choice but the index of the key. By the account's, each key would read them all.
     of_key = (entries.c.key == keys.c.name, entries.c.account.is_not_distinct_from(keys.c.account))
-    on_invoice = (entries.c.account == invoices.c.account, entries.c.month == invoices.c.month, INVOICED)
     checks: list[tuple[str, Any, Any, Any]] = [
         ("account", [accounts.c.name], accounts.c.balance, _sum("balance", own)),
         ("account", [accounts.c.name], accounts.c.unpaid, _sum("unpaid", own)),
         ("account", [accounts.c.name], accounts.c.spent, _sum("house", own, entries.c.task_seq.is_not(None))),
         ("key", [keys.c.name], keys.c.spent, _sum("house", *of_key)),
-        ("invoice", [invoices.c.account, invoices.c.month], invoices.c.total, _sum("house", *on_invoice)),
+        ("invoice", [invoices.c.account, invoices.c.month], invoices.c.total, _of_invoice(INVOICED)),
     ]
     for what, names, column, recomputed in checks:
         for stored, summed, *name in streamed(connection, select(column, recomputed, *names)):
@@ -80,8 +87,7 @@ def _running_totals(connection: Connection) -> Iterator[Difference]:
 
 
 def _invoices(connection: Connection) -> Iterator[Difference]:
-    of_month = (entries.c.account == invoices.c.account, entries.c.month == invoices.c.month)
-    query = select(invoices, _sum("house", *of_month, entries.c.kind == "rounding").label("rounding"))
+    query = select(invoices, _of_invoice(day_sums.c.kind == "rounding").label("rounding"))
     last = 0
     for row in streamed(connection, query.where(invoices.c.number.is_not(None)).order_by(invoices.c.number)):
         subject = f"invoice {row.account} {row.month}"

@@ -6,10 +6,10 @@ from datetime import datetime
 from sqlalchemy import Connection, select
 
 from ledger.database.bulk import streamed
+from ledger.packing import unpack
 from ledger.schema import tasks
 from ledger.tasks.lookup import IN_REVIEW, Selection
 from pricing.billing import Billing
-from pricing.text import jsontext
 
 IDS_KEPT = 5
 
@@ -30,7 +30,7 @@ def grouped(connection: Connection, wanted: Selection) -> list[Cause]:
     causes: dict[tuple[str | None, str], Cause] = {}
     query = select(tasks.c.seq, tasks.c.id, tasks.c.model, tasks.c.at, tasks.c.billing)
     for row in streamed(connection, query.where(IN_REVIEW, *wanted.clauses()).order_by(tasks.c.seq)):
-        billing = Billing.from_json(jsontext.loads(row.billing))
+        billing = unpack(row.billing)
         cause = causes.setdefault((billing.reason_code, row.model), Cause(row.model, billing, row.at))
         cause.count, cause.seq_max, cause.oldest = cause.count + 1, row.seq, min(cause.oldest, row.at)
         cause.ids += [row.id] * (cause.count <= IDS_KEPT)

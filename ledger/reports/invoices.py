@@ -1,22 +1,21 @@
 """A month of an account's charges, summed for each model and item."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import ColumnElement, Connection, FromClause, func, select
 
+from ledger.accounts.journal import CONSUMING
+from ledger.accounts.sums import LineSums
 from ledger.columns import money_sum
-from ledger.database.bulk import streamed
+from ledger.reports import summed
 from ledger.reports.issuing import INVOICED, Debts
-from ledger.schema import entries, tasks
+from ledger.schema import day_sums, line_sums
 from ledger.tasks import lookup
-from ledger.tasks.revisions import CHARGED_BILLING
 from pricing import money, times
-from pricing.billing import Billing
-from pricing.money import ONE, ZERO
-from pricing.text import jsontext
+from pricing.money import ZERO
 from pricing.text.jsontext import Json
 
 COLUMNS = ("model", "item", "quantity", "listAmount", "amount")
@@ -38,19 +37,20 @@ def invoice(connection: Connection, name: str, month: str, now: datetime, issuer
     """`issuer` is for a draft. One that is issued keeps its own."""
     times.month_start(month)
     head = Debts(connection, name, now).head(month, issuer)
-    sums: dict[tuple[str, str], list[Decimal]] = defaultdict(lambda: [ZERO, ZERO, ZERO])
-    task_count = 0
-    billing = case((entries.c.kind == "charge", func.coalesce(CHARGED_BILLING, tasks.c.billing))).label("billing")
-    query = (
-        select(entries.c.kind, entries.c.model, entries.c.house, billing)
-        .outerjoin_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
-        .where(entries.c.account == name, entries.c.month == month, INVOICED)
-    )
-    for entry in streamed(connection, query):
-        task_count += entry.kind == "charge"
-        for item, *figures in _items(entry.kind, entry.house, entry.billing):
-            key = (entry.model or "", item)
-            sums[key] = [money.add(total, figure) for total, figure in zip(sums[key], figures, strict=True)]
+    sums, by_kind, task_count = LineSums(), defaultdict[str, Decimal](Decimal), 0
+    for row in connection.execute(select(line_sums).where(line_sums.c.account == name, line_sums.c.month == month)):
+        sums.add((row.model, row.item), (row.quantity, row.list_amount, row.amount))
+    groups = (day_sums.c.kind, day_sums.c.model)
+    query = select(*groups, func.sum(day_sums.c["count"]), money_sum(day_sums.c.house)).group_by(*groups)
+    own = (day_sums.c.account == name, day_sums.c.month == month, INVOICED)
+    for kind, model, count, amount in connection.execute(query.where(*own)):
+        by_kind[kind] += amount
+        if kind == "charge":
+            task_count += int(count)
+        elif kind == "turn":
+            sums.add((model or "", "turns"), (ZERO, amount, amount))
+        else:
+            sums.add((model or "", kind), (Decimal(count), amount, amount))
     lines = [
         dict(zip(COLUMNS, (model, item, money.plain(quantity), money.fixed(listed), money.fixed(amount)), strict=True))
         for (model, item), (quantity, listed, amount) in sorted(
@@ -58,7 +58,10 @@ def invoice(connection: Connection, name: str, month: str, now: datetime, issuer
         )
         if item != "turns" or amount
     ]
-    total, differences = sum((amount for _, _, amount in sums.values()), ZERO), _differences(connection, name, month)
+    total, differences = (
+        sum((amount for _, _, amount in sums.values()), ZERO),
+        _differences(connection, name, month, by_kind),
+    )
     return head | {
         "tasks": task_count,
         "lines": lines,
@@ -74,33 +77,33 @@ def unsettled(connection: Connection, name: str | None, month: str) -> dict[str,
     return lookup.unsettled_counts(connection, lookup.Selection((), None, name, None, *times.month_span(month)))
 
 
-def _differences(connection: Connection, name: str, month: str) -> list[tuple[str, Decimal]]:
+def _differences(
+    connection: Connection, name: str, month: str, by_kind: dict[str, Decimal]
+) -> list[tuple[str, Decimal]]:
     """What leads from the month's spend in the usage log, which goes by each entry's time, to its invoice."""
+
+    def dated(span: summed.Span, only_this: bool) -> dict[tuple[str, str], Decimal]:
+        def where(table: FromClause) -> list[ColumnElement[bool]]:
+            return [table.c.account == name, table.c.kind.in_(CONSUMING), *[table.c.month == month] * only_this]
+
+        rows = summed.rows(connection, span, where)
+        query = select(rows.c.month, rows.c.kind, money_sum(rows.c.house)).group_by(rows.c.month, rows.c.kind)
+        return {(row[0], row[1]): row[2] for row in connection.execute(query)}
+
     start, end = times.month_span(month)
-    own, amount, kind = (entries.c.account == name, INVOICED), money_sum(entries.c.house), entries.c.kind
-    found = []
-    for when, dated in (("before", entries.c.at < start), ("after", entries.c.at >= end)):
-        query = select(kind, amount).where(*own, entries.c.month == month, dated, kind != "adjustment")
-        found += [
-            (f"{row[0]}s dated {when} this month", row[1])
-            for row in connection.execute(query.group_by(kind).order_by(kind))
-        ]
-    for other in (entries.c.month < month, entries.c.month > month):
-        moved = select(kind, amount, entries.c.month).where(
-            *own, other, entries.c.at >= start, entries.c.at < end, kind != "adjustment"
+    inside, after, kinds = dated((start, end), False), dated((end, None), True), sorted(CONSUMING)
+    found = [
+        (
+            f"{kind}s dated before this month",
+            by_kind.get(kind, ZERO) - inside.get((month, kind), ZERO) - after.get((month, kind), ZERO),
         )
-        rows = connection.execute(moved.group_by(entries.c.month, kind).order_by(entries.c.month, kind))
-        found += [(f"{row[0]}s of this month that are on the invoice for {row[2]}", -row[1]) for row in rows]
-    adjusted = select(amount).where(own[0], entries.c.month == month, kind == "adjustment")
-    found.append(("adjustments, which are no usage", connection.execute(adjusted).scalar_one()))
+        for kind in kinds
+    ]
+    found += [(f"{kind}s dated after this month", after.get((month, kind), ZERO)) for kind in kinds]
+    found += [
+        (f"{kind}s of this month that are on the invoice for {other}", -amount)
+        for (other, kind), amount in sorted(inside.items())
+        if other != month
+    ]
+    found.append(("adjustments, which are no usage", by_kind.get("adjustment", ZERO)))
     return [each for each in found if each[1]]
-
-
-def _items(kind: str, amount: Decimal, billing_text: str | None) -> Iterator[tuple[str, Decimal, Decimal, Decimal]]:
-    """Item, quantity, list amount and amount."""
-    if billing_text is None:
-        yield ("turns", ZERO, amount, amount) if kind == "turn" else (kind, ONE, amount, amount)
-        return
-    for line in Billing.from_json(jsontext.loads(billing_text)).lines:
-        real = line.bill_amount - line.discount_amount
-        yield line.code, line.quantity, line.origin_amount, real

@@ -13,13 +13,13 @@ from sqlalchemy import Connection, func, select
 from ledger.accounts import summary
 from ledger.accounts.journal import CONSUMING, one_account
 from ledger.columns import money_sum
-from ledger.schema import entries, invoices
+from ledger.schema import day_sums, invoices
 from pricing import money, times
 from pricing.errors import Refused
 from pricing.money import ZERO
 from pricing.text.jsontext import Json
 
-INVOICED = entries.c.kind.in_((*CONSUMING, "adjustment"))
+INVOICED = day_sums.c.kind.in_((*CONSUMING, "adjustment"))
 
 
 class Issuer(NamedTuple):
@@ -39,8 +39,8 @@ class Debts:
         self._issued = {
             row.month: row for row in connection.execute(select(invoices).where(invoices.c.account == name))
         }
-        still_open = (entries.c.account == name, entries.c.month > (self.account["closedMonth"] or ""), INVOICED)
-        query = select(entries.c.month, money_sum(entries.c.house)).where(*still_open).group_by(entries.c.month)
+        still_open = (day_sums.c.account == name, day_sums.c.month > (self.account["closedMonth"] or ""), INVOICED)
+        query = select(day_sums.c.month, money_sum(day_sums.c.house)).where(*still_open).group_by(day_sums.c.month)
         self.totals: dict[str, Decimal] = {month: row.total for month, row in self._issued.items()}
         self.totals |= {row[0]: row[1] for row in connection.execute(query)}
 

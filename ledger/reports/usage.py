@@ -1,28 +1,30 @@
 """The usage log: the journal's entries, filtered, paged, summed and exported."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
 from sqlalchemy import (
-    BigInteger,
     ColumnElement,
     Connection,
+    FromClause,
     Row,
     case,
     func,
     literal,
     literal_column,
     select,
-    type_coerce,
 )
 from sqlalchemy import tuple_ as pair
 
+from ledger.accounts.journal import CONSUMING
 from ledger.columns import Moment, money_sum
 from ledger.database import Database
 from ledger.database.bulk import streamed
+from ledger.reports import summed
+from ledger.reports.summed import SPAN_SECONDS
 from ledger.schema import entries, tasks
 from pricing import money, times
 from pricing.errors import BadValue, brief
@@ -43,13 +45,11 @@ FIGURES = (
 )
 _COUNTED = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms")
 
-_CONSUMING = entries.c.task_seq.is_not(None)
 _LOG = select(entries, tasks.c.id.label("task"), tasks.c.client).outerjoin_from(
     entries, tasks, tasks.c.seq == entries.c.task_seq
 )
 _QUICK_ENTRIES_MAX = 20_000
 _EXPORT_ROWS = 500
-_SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,17 +65,27 @@ class Filter:
     for_customer: bool = False
     """Leaves out the names of the platform's own keys."""
 
+    @property
+    def span(self) -> summed.Span:
+        return self.since, self.until
+
     def clauses(self) -> list[ColumnElement[bool]]:
+        return self.of(entries) + summed.within(entries.c.at, *self.span)
+
+    def of(self, table: FromClause) -> list[ColumnElement[bool]]:
+        """All but the time."""
         model = self.model and self.model.casefold()
         equal = {"account": self.account, "key": self.key, "rate_group": self.group, "model": model}
-        found = [entries.c[column] == value for column, value in equal.items() if value is not None]
-        if self.since:
-            found.append(entries.c.at >= self.since)
-        if self.until:
-            found.append(entries.c.at < self.until)
+        found = [table.c[column] == value for column, value in equal.items() if value is not None]
         if self.type:
-            found.append(_CONSUMING if self.type == "consume" else entries.c.task_seq.is_(None))
+            found.append(_consuming(table) if self.type == "consume" else ~_consuming(table))
         return found
+
+
+def _consuming(table: FromClause) -> ColumnElement[bool]:
+    if table is entries:
+        return entries.c.task_seq.is_not(None)
+    return table.c.kind.in_([literal_column(f"'{kind}'") for kind in CONSUMING])
 
 
 def page(connection: Connection, wanted: Filter, limit: int, before: int | None = None) -> list[Json]:
@@ -159,41 +169,50 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
 
     The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
     """
-    offset = _zone_offset(connection, wanted) if {"hour", "day"}.intersection(by) else None
-    groups = [_grouping(name, offset).label(f"by_{name}") for name in by]
-    currency = case((_CONSUMING, entries.c.currency)).label("spend_currency")
+    finest = next((name for name in SPAN_SECONDS if name in by), None)
+    wanted = replace(wanted, type="consume") if wanted.type is None and "type" not in by else wanted
+    rows = summed.rows(connection, wanted.span, wanted.of, finest)
+    groups = [_grouping(connection, rows, name, wanted).label(f"by_{name}") for name in by]
+    currency = case((_consuming(rows), rows.c.currency)).label("spend_currency")
     query = select(
         *groups,
         currency,
-        money_sum(case((_CONSUMING, entries.c.house))).label("spend"),
-        func.count(case((entries.c.kind == "charge", 1))).label("requests"),
-        *(func.sum(entries.c[name]).label(name) for name in (*_COUNTED, "streamed")),
-        *(func.avg(entries.c[name]).label(name) for name in ("latency_ms", "first_token_ms")),
-        func.min(entries.c.at).label("first"),
-        func.max(entries.c.at).label("last"),
+        money_sum(case((_consuming(rows), rows.c.house))).label("spend"),
+        func.sum(case((rows.c.kind == "charge", rows.c["count"]), else_=0)).label("requests"),
+        *(func.sum(rows.c[name]).label(name) for name in summed.FIGURES[1:]),
+        func.min(rows.c.at).label("first"),
+        func.max(rows.c.last_at).label("last"),
     )
-    where = wanted.clauses() + [_CONSUMING] * (wanted.type is None and "type" not in by)
-    span_s = min((_SPAN_SECONDS[name] for name in by if name in _SPAN_SECONDS), default=None)
-    for row in streamed(connection, query.where(*where).group_by(*groups, currency).order_by(*groups, currency)):
-        span = timedelta(seconds=span_s) if span_s else (wanted.until or row.last) - (wanted.since or row.first)
+    for row in streamed(connection, query.group_by(*groups, currency).order_by(*groups, currency)):
+        span = (
+            timedelta(seconds=SPAN_SECONDS[finest])
+            if finest
+            else (wanted.until or row.last) - (wanted.since or row.first)
+        )
         values = (_label(name, value) for name, value in zip(by, row, strict=False))
         yield dict(zip(by, values, strict=True)) | {
             "currency": row.spend_currency,
             "spend": money.fixed(row.spend),
-            "requests": row.requests,
+            "requests": int(row.requests),
             "tokens": int(row.tokens),
-            "requestsPerMinute": a_minute(row.requests, span),
+            "requestsPerMinute": a_minute(int(row.requests), span),
             "tokensPerMinute": a_minute(int(row.tokens), span),
             **dict(zip(COUNTS, _counts(row), strict=True)),
-            "latencyMs": None if row.latency_ms is None else round(row.latency_ms),
-            "firstTokenMs": None if row.first_token_ms is None else round(row.first_token_ms),
+            "latencyMs": _mean(row.latency_ms, row.latency_ms_count),
+            "firstTokenMs": _mean(row.first_token_ms, row.first_token_ms_count),
             "streamedRequests": int(row.streamed or 0),
         }
 
 
+def _mean(total: int | None, count: int) -> int | None:
+    return round(Decimal(total or 0) / count) if count else None
+
+
 def quick_totals(connection: Connection, wanted: Filter) -> list[Json] | None:
-    """The sums to show beside a page. None where there are so many entries that they would make the page slow."""
-    return None if more_than(connection, wanted, _QUICK_ENTRIES_MAX) else list(totals(connection, wanted))
+    """The sums to show beside a page. None where so many entries lie outside whole days that it would be slow."""
+    rest = summed.whole_days(connection, wanted.span)[1] if any(wanted.span) else []
+    slow = any(more_than(connection, replace(wanted, since=a, until=b), _QUICK_ENTRIES_MAX) for a, b in rest)
+    return None if slow else list(totals(connection, wanted))
 
 
 def a_minute(count: int, span: timedelta) -> str:
@@ -208,28 +227,9 @@ def _label(name: Dimension, value: Any) -> Any:
     return times.iso(times.local(value)) if isinstance(value, datetime) else value
 
 
-def _zone_offset(connection: Connection, wanted: Filter) -> ColumnElement[int] | None:
-    """The zone's microseconds ahead of UTC at each entry, in SQL that both databases have."""
-    if times.zone() is UTC:
-        return None
-    first, last = (connection.scalar(select(each(entries.c.at))) or times.now() for each in (func.min, func.max))
-    *earlier, (_, latest) = times.offsets(max(first, wanted.since or first), min(last, wanted.until or last))
-    microsecond, at = timedelta(microseconds=1), type_coerce(entries.c.at, BigInteger)
-
-    def number(span: timedelta) -> ColumnElement[int]:
-        return literal_column(str(span // microsecond), BigInteger)
-
-    steps = [(at < number(until - times.EPOCH), number(ahead)) for until, ahead in earlier]
-    return case(*steps, else_=number(latest)) if steps else number(latest)
-
-
-def _grouping(name: Dimension, offset: ColumnElement[int] | None) -> ColumnElement[Any]:
-    if name in _SPAN_SECONDS:
-        at = type_coerce(entries.c.at, BigInteger)
-        on_the_clock = at if offset is None else at + offset
-        # A day goes by the clock on the wall, since the offset may change in the middle of it.
-        start = on_the_clock if name == "day" else at
-        return type_coerce(start - on_the_clock % literal_column(str(_SPAN_SECONDS[name] * 10**6)), Moment)
+def _grouping(connection: Connection, rows: FromClause, name: Dimension, wanted: Filter) -> ColumnElement[Any]:
+    if name in SPAN_SECONDS:
+        return summed.start_of(connection, rows.c.at, name, wanted.span)
     if name == "type":
-        return case((_CONSUMING, literal_column("'consume'")), else_=literal_column("'system'"))
-    return entries.c["rate_group" if name == "group" else name]
+        return case((_consuming(rows), literal_column("'consume'")), else_=literal_column("'system'"))
+    return rows.c["rate_group" if name == "group" else name]

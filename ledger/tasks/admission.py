@@ -1,24 +1,29 @@
 """The answer before a run: may this account start it?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import IntEnum
+from typing import NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam
 
 from ledger.accounts import holds
-from ledger.accounts.holds import Hold
+from ledger.accounts.holds import Held, Hold
 from ledger.accounts.journal import Journal, open_journal
 from ledger.accounts.model import Account, Key
 from ledger.columns import indexable
+from ledger.schema import tasks
 from ledger.tasks import lookup
+from ledger.tasks.stored import LIGHT, StoredTask
 from pricing import money, times
-from pricing.billing import SETTLED
 from pricing.errors import BadValue, Refused, brief
 from pricing.money import ZERO
 from pricing.task import Outcome
 from pricing.text.jsontext import Json
+
+_LOCK = LIGHT.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 
 
 class Refusal(IntEnum):
@@ -49,36 +54,53 @@ class Answer:
         }
 
 
+class Run(NamedTuple):
+    account: str
+    key: str | None
+    task: str
+    amount: Decimal
+
+
 def authorize(
-    connection: Connection,
-    name: str,
-    key_name: str | None,
-    task_id: str,
-    amount: Decimal,
-    life: timedelta,
-    now: datetime,
-    known_only: bool = False,
-) -> Answer:
-    """Holds the amount until the task of that id settles. Asking again for the same task replaces its hold."""
-    if amount < 0:
+    connection: Connection, runs: Sequence[Run], life: timedelta, now: datetime, known_only: bool = False
+) -> list[Answer]:
+    """In order, holds each amount until the task of that id settles. Asking again for a task replaces its hold."""
+    if any(each.amount < 0 for each in runs):
         raise BadValue("the amount to hold cannot be negative")
-    task_id = indexable(task_id)
-    stored = lookup.find(connection, task_id, lock=True)
-    if stored and stored.state in SETTLED and (stored.state, stored.task.outcome) != ("free", Outcome.FAILED):
-        raise Refused(f"the task {brief(task_id)} is already {stored.state}; a new run needs a new id")
-    with open_journal(connection, now, [name], [key_name], known_only=known_only) as journal:
-        if doubt := journal.strangers.doubt(name, key_name):
-            return Answer(Refusal.UNKNOWN_PAYER, doubt)
-        account, key = journal.accounts[name], journal.keys.get(key_name or "")
-        if key and key.account != name:
-            raise Refused(f"the key {brief(key.name)} does not belong to the account {brief(name)}")
-        if (earlier := holds.find(connection, task_id, now)) and earlier.account != name:
-            raise Refused(f"another account holds an amount for the task {brief(task_id)}")
-        others = [hold for hold in holds.live(connection, name, now) if hold.task != task_id]
-        if refused := _funds(journal, account, key, others, amount) or _concurrency(account, others):
-            return refused
-        holds.place(connection, hold := Hold(task_id, name, key_name, amount, now + life, now))
-        return Answer(hold=hold)
+    ids = [indexable(each.task) for each in runs]
+    for stored in map(StoredTask.of, connection.execute(_LOCK, {"ids": ids}).all()):
+        if stored.state == "billed" or (
+            stored.state == "free" and stored.whole(connection).task.outcome is not Outcome.FAILED
+        ):
+            raise Refused(f"the task {brief(stored.id)} is already {stored.state}; a new run needs a new id")
+    names, key_names = [each.account for each in runs], [each.key for each in runs]
+    with open_journal(connection, now, names, key_names, known_only=known_only) as journal:
+        earlier, placed = holds.lock(connection, ids, now), dict[str, Hold]()
+        held, answers = holds.held(connection, journal.accounts, now), []
+        for task_id, run in zip(ids, runs, strict=True):
+            hold = Hold(task_id, run.account, run.key, run.amount, now + life, now)
+            answers.append(_answer(journal, held, hold, placed.get(task_id) or earlier.get(task_id)))
+            placed |= {task_id: hold} if answers[-1].hold else {}
+        holds.release(connection, [each for each in placed if each in earlier])
+        holds.place(connection, placed.values())
+    return answers
+
+
+def _answer(journal: Journal, held: dict[str, Held], wanted: Hold, earlier: Hold | None) -> Answer:
+    """Brings `held` up to date."""
+    if doubt := journal.strangers.doubt(wanted.account, wanted.key):
+        return Answer(Refusal.UNKNOWN_PAYER, doubt)
+    account, key, others = journal.accounts[wanted.account], journal.keys.get(wanted.key or ""), held[wanted.account]
+    if key and key.account != account.name:
+        raise Refused(f"the key {brief(key.name)} does not belong to the account {brief(account.name)}")
+    if earlier and earlier.account != account.name:
+        raise Refused(f"another account holds an amount for the task {brief(wanted.task)}")
+    if earlier:
+        others.add(earlier.key, earlier.amount, 1, -1)
+    refused = _funds(journal, account, key, others, wanted.amount) or _concurrency(account, others)
+    if standing := earlier if refused else wanted:
+        others.add(standing.key, standing.amount, 1)
+    return refused or Answer(hold=wanted)
 
 
 def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
@@ -89,14 +111,17 @@ def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
         if doubt := journal.strangers.accounts.get(stored.account):
             return Answer(Refusal.UNKNOWN_PAYER, doubt)
-        others = [hold for hold in holds.live(connection, stored.account, now) if hold.task != stored.id]
+        own = holds.lock(connection, [stored.id], now).get(stored.id)
+        others = holds.held(connection, [stored.account], now)[stored.account]
+        if own and own.account == stored.account:
+            others.add(own.key, own.amount, 1, -1)
         return (
             _funds(journal, journal.accounts[stored.account], journal.keys.get(stored.key or ""), others, ZERO)
             or Answer()
         )
 
 
-def _funds(journal: Journal, account: Account, key: Key | None, others: list[Hold], amount: Decimal) -> Answer | None:
+def _funds(journal: Journal, account: Account, key: Key | None, others: Held, amount: Decimal) -> Answer | None:
     def short(left: Decimal) -> str | None:
         if left > 0 and left >= amount:
             return None
@@ -109,20 +134,18 @@ def _funds(journal: Journal, account: Account, key: Key | None, others: list[Hol
         return Answer(Refusal.EXPIRED, f"the account's credit expired at {times.iso(account.expired_at)}")
     if key and key.revoked:
         return Answer(Refusal.KEY_REVOKED, "the key is revoked")
-    if account.prepaid and (problem := short(account.balance - holds.total(others))):
+    if account.prepaid and (problem := short(account.balance - others.amount)):
         return Answer(Refusal.BALANCE, f"the account {problem}")
     if not account.prepaid and account.credit_limit is not None:
-        left = account.credit_limit + account.balance - account.unpaid - holds.total(others)
+        left = account.credit_limit + account.balance - account.unpaid - others.amount
         if problem := short(left):
             return Answer(Refusal.BALANCE, f"the account's credit limit {problem}")
-    if key and key.quota is not None:
-        held = holds.total([hold for hold in others if hold.key == key.name])
-        if problem := short(key.quota - key.quota_used - held):
-            return Answer(Refusal.KEY_QUOTA, f"the key's quota {problem}")
+    if key and key.quota is not None and (problem := short(key.quota - key.quota_used - others.by_key[key.name])):
+        return Answer(Refusal.KEY_QUOTA, f"the key's quota {problem}")
     return None
 
 
-def _concurrency(account: Account, others: list[Hold]) -> Answer | None:
-    if account.concurrency_max is not None and len(others) >= account.concurrency_max:
+def _concurrency(account: Account, others: Held) -> Answer | None:
+    if account.concurrency_max is not None and others.count >= account.concurrency_max:
         return Answer(Refusal.CONCURRENCY, f"the account's balance allows {account.concurrency_max} at a time")
     return None

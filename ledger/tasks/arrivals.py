@@ -1,5 +1,6 @@
 """Storing what arrives: new tasks, repeats, corrections and realtime turns."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -72,7 +73,7 @@ def store(
             rejections.add(connection, each.item.id, str(error), each.text, now)
             results.append(Rejected(each.place, str(error), each.item.id))
     new_batches = intake.write()
-    batches.create(connection, [batch.id for batch in new_batches], now, queued=queued, worker=worker, queue=queue)
+    batches.create(connection, new_batches, now, queued=queued, worker=worker, queue=queue)
     answers: list[Accepted | Rejected] = []
     for each, result in zip(arrivals, results, strict=True):
         if isinstance(result, Rejected):
@@ -216,13 +217,18 @@ class _Intake:
 
 
 def _batched(pending: list[StoredTask]) -> list[Batch]:
+    """An account that sends many gets batches of its own, so that the others can pass them."""
+    counts = Counter(each.account for each in pending)
     result: list[Batch] = []
-    size_bytes = 0
+    last: dict[str | None, tuple[Batch, int]] = {}
     for stored in pending:
+        line = stored.account if counts[stored.account] >= batches.TASKS_MAX // 2 else None
+        batch, size_bytes = last.get(line, (None, 0))
         size_bytes += len(stored.record_text)
-        if not result or len(result[-1].task_ids) == batches.TASKS_MAX or size_bytes > BYTES_MAX:
-            result.append(Batch())
-            size_bytes = len(stored.record_text)
-        result[-1].task_ids.append(stored.id)
-        stored.batch = result[-1].id
+        if batch is None or len(batch.task_ids) == batches.TASKS_MAX or size_bytes > BYTES_MAX:
+            batch, size_bytes = Batch(account=stored.account or ""), len(stored.record_text)
+            result.append(batch)
+        batch.task_ids.append(stored.id)
+        batch.account = batch.account if batch.account == stored.account else ""
+        stored.batch, last[line] = batch.id, (batch, size_bytes)
     return result

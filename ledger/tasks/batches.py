@@ -31,6 +31,8 @@ _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists
 class Batch:
     id: str = field(default_factory=lambda: f"batch-{secrets.token_hex(12)}")
     task_ids: list[str] = field(default_factory=list)
+    account: str = ""
+    """That of all its tasks, or empty."""
 
     @staticmethod
     def is_id(text: str) -> bool:
@@ -39,7 +41,7 @@ class Batch:
 
 def create(
     connection: Connection,
-    ids: Collection[str],
+    new: Collection[Batch],
     now: datetime,
     *,
     queued: bool = False,
@@ -54,11 +56,17 @@ def create(
 
     `queue` keeps them for the workers of one command, for as long as that lives.
     """
-    values = {"created_at": now, "due_at": now + delay, "queued_at": now if queued else None, "worker": worker}
+    values: dict[str, Any] = {
+        "created_at": now,
+        "due_at": now + delay,
+        "queued_at": now if queued else None,
+        "worker": worker,
+    }
+    values |= {"queue": queue, "tries": tries, "losses": losses, "retry": retry}
     insert_each(
         connection,
         batches,
-        [{"id": each, "queue": queue, "tries": tries, "losses": losses, "retry": retry, **values} for each in ids],
+        [{"id": each.id, "account": each.account, **values} for each in new],
     )
 
 
@@ -95,12 +103,15 @@ def split_off(
 ) -> None:
     """Moves some of a batch's tasks into a new one for the sweeper to queue, like the old but for `changes`."""
     old = connection.execute(
-        select(batches.c.queue, batches.c.tries, batches.c.losses, batches.c.retry).where(batches.c.id == batch)
+        select(*(batches.c[name] for name in ("queue", "tries", "losses", "retry", "account"))).where(
+            batches.c.id == batch
+        )
     ).first()
     members, new = select(tasks.c.seq).where(tasks.c.seq.in_(seqs), tasks.c.batch == batch), Batch().id
     if old and (locked := connection.scalars(members.order_by(tasks.c.seq).with_for_update()).all()):
         connection.execute(tasks.update().where(tasks.c.seq.in_(locked)).values(batch=new))
-        create(connection, [new], now, delay=delay, **(old._asdict() | changes))
+        like_old = old._asdict() | changes
+        create(connection, [Batch(new, account=like_old.pop("account"))], now, delay=delay, **like_old)
     drop_empty(connection, [batch])
 
 
@@ -147,6 +158,19 @@ def unclaimed(connection: Connection, now: datetime, limit: int, queue: str | No
         batches.c.worker.is_(None), batches.c.due_at <= now, marked, batches.c.queue == queue
     )
     return list(connection.scalars(query.order_by(batches.c.due_at).limit(limit)))
+
+
+def next_in_turn(connection: Connection, after: str | None, other_than: str | None, due_by: datetime) -> Batch | None:
+    """In the shared queue, the oldest waiting batch of the account that follows by name, or else of the first."""
+    waiting = (batches.c.worker.is_(None), batches.c.queue.is_(None), batches.c.due_at <= due_by)
+    query = select(batches.c.id, batches.c.account).where(*waiting).order_by(batches.c.account, batches.c.due_at)
+    for start in dict.fromkeys((after, None)):
+        row = connection.execute((query if start is None else query.where(batches.c.account > start)).limit(1)).first()
+        if row and row.account == other_than:
+            row = connection.execute(query.where(batches.c.account > other_than).limit(1)).first()
+        if row:
+            return Batch(row.id, account=row.account)
+    return None
 
 
 def mark_queued(connection: Connection, ids: Sequence[str], now: datetime) -> list[Batch]:

@@ -83,7 +83,7 @@ def retry(
     for start in range(0, len(seqs), batches.TASKS_MAX):
         batch, members = Batch().id, tasks.c.seq.in_(seqs[start : start + batches.TASKS_MAX])
         connection.execute(tasks.update().where(members).values(state="pending", batch=batch, billing=None))
-        batches.create(connection, [batch], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
+        batches.create(connection, [batches.Batch(batch)], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
     return seqs
 
 

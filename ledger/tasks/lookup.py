@@ -10,11 +10,11 @@ from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, liter
 from ledger.accounts.model import folded
 from ledger.columns import AnyText, digest, indexable, starts_with
 from ledger.database import Database
+from ledger.packing import unpack
 from ledger.schema import accounts, entries, tasks
 from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
-from pricing.billing import SETTLED, Billing
+from pricing.billing import SETTLED
 from pricing.errors import BadValue, NotFound, Reason, brief
-from pricing.text import jsontext
 
 # A literal, since neither database would use the partial index for a bound value.
 IN_REVIEW = tasks.c.state == literal_column("'review'")
@@ -186,7 +186,5 @@ def recent_run_seconds(connection: Connection, model: str) -> list[Decimal]:
         .order_by(entries.c.at.desc())
         .limit(_RECENT_RUNS)
     )
-    measurements = (
-        each for text in connection.scalars(query) for each in Billing.from_json(jsontext.loads(text)).measurements
-    )
+    measurements = (each for text in connection.scalars(query) for each in unpack(text).measurements)
     return [Decimal(each.quantity) for each in measurements if each.meter == "run_seconds"]

@@ -8,11 +8,10 @@ from sqlalchemy import Connection, exists, select
 
 from ledger import actor
 from ledger.database.bulk import insert_each
+from ledger.packing import pack, unpack
 from ledger.schema import entries, revisions
 from ledger.tasks.stored import StoredTask
 from pricing import money, times
-from pricing.billing import Billing
-from pricing.text import jsontext
 from pricing.text.jsontext import Json
 
 Cause = Literal["rerate", "amend", "success"]
@@ -37,7 +36,7 @@ def keep(connection: Connection, before: Iterable[StoredTask], cause: Cause, rea
             "made_by": None if cause == "success" else actor.name.get(),
             "state": each.state,
             "account": each.account,
-            "billing": each.billing_text or jsontext.dumps(each.billing.to_json()),
+            "billing": each.billing_text or pack(each.billing),
             "record": None if cause == "rerate" else each.record_text,
         }
         for each in before
@@ -54,9 +53,13 @@ def of_task(connection: Connection, seq: int) -> list[Json]:
     columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing", "made_by"))
     found = []
     for row in connection.execute(select(*columns).where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
-        billing = jsontext.loads(row.billing)
-        cost = Billing.from_json(billing).totalcost
-        was = {"account": row.account, "totalcost": None if cost is None else money.fixed(cost), "billing": billing}
+        billing = unpack(row.billing)
+        cost = billing.totalcost
+        was = {
+            "account": row.account,
+            "totalcost": None if cost is None else money.fixed(cost),
+            "billing": billing.to_json(),
+        }
         found.append(
             {
                 "revisedAt": times.iso(row.at),

@@ -14,6 +14,7 @@ from ledger.accounts import holds
 from ledger.accounts.journal import Journal, Use, open_journal
 from ledger.accounts.model import payer_of
 from ledger.database.bulk import update_each
+from ledger.packing import pack
 from ledger.schema import entries, tasks
 from ledger.tasks import batches
 from ledger.tasks.payer_terms import billing_for, task_of
@@ -25,7 +26,6 @@ from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
 from pricing.records import figures
-from pricing.text import jsontext
 
 _LOCK = (
     select(tasks.c.seq, tasks.c.batch, tasks.c.turns_taken, tasks.c.account, tasks.c.key)
@@ -118,7 +118,9 @@ def post(connection: Connection, journal: Journal, stored: StoredTask, billing: 
 
 def use_of(stored: StoredTask, billing: Billing, key: str | None) -> Use:
     counts, timing = figures.counts(stored.task, billing.measurements), figures.timing(stored.task)
-    return Use(stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, counts, timing)
+    return Use(
+        stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, counts, timing, billing.lines
+    )
 
 
 def release_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:
@@ -147,7 +149,7 @@ def write_settlements(
     """
     rows, new_payers, messages = [], [], []
     for stored, billing, account, key in settlements:
-        text = jsontext.dumps(billing.to_json())
+        text = pack(billing)
         rows.append(
             {
                 "which": stored.seq,

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Row, case, select
 
 from ledger import prices
 from ledger.columns import digest, short_digest, size_of
+from ledger.packing import unpack
 from ledger.schema import tasks
 from pricing.billing import Billing, Periods, State
 from pricing.records import figures
@@ -22,7 +23,7 @@ BYTES_MAX = 8 * 1024 * 1024
 """The bound on the records that are held at once. A single record may be larger."""
 
 _SMALL_BYTES_MAX = 16 * 1024
-COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client")]
+COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client", "forgotten")]
 _PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
 # Rows come hundreds at a time, so a large record is left out of them and fetched when its turn comes.
 LIGHT = select(
@@ -81,7 +82,7 @@ class StoredTask:
     def billing(self) -> Billing:
         if self.billing_text is None:
             return Billing(self.state, periods=Periods.of(self.at))
-        return Billing.from_json(jsontext.loads(self.billing_text))
+        return unpack(self.billing_text)
 
     def price_version(self, versions: Sequence[prices.Version]) -> str:
         """The one that it is pinned to, else the one in force at its own time."""
@@ -98,6 +99,7 @@ class StoredTask:
             "record": self.record_text,
             "client": figures.client(self.task),
             "seal": short_digest(self.record_text),
+            "forgotten": None,
         }
 
     def with_record(self, task: Task, text: str, now: datetime) -> "StoredTask":

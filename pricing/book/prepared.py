@@ -1,8 +1,9 @@
 """A price book ready for use: named by its content, with each model's rows prepared when first asked for."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from pricing.book.aliases import Aliases
 from pricing.book.matching import Condition
@@ -17,6 +18,8 @@ class Entry:
     prices: Prices
     rows: list[Row]
     conditions: list[Condition]
+    planned: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What `plan` has worked out for a row, by its index."""
 
     @cached_property
     def matched(self) -> frozenset[str]:

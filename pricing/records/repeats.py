@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import astuple, replace
 from decimal import Decimal
 
-from pricing import fileref
+from pricing import fileref, forgotten
 from pricing.billing import Billing
 from pricing.book import matching
-from pricing.task import Outcome, Task
+from pricing.errors import BadRecord
+from pricing.task import Outcome, Task, parse_task
 
 _FIELDS = {
     "model": "model",
@@ -39,6 +40,8 @@ _IF_MEASURED = {
 
 def differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
     """The fields that the task is billed by and in which the two differ."""
+    if forgotten.is_forgotten(stored.record):
+        newcomer = without_content(newcomer)
     if stored.record == newcomer.record:
         return []
     sources = tuple(each.source for each in billing.measurements)
@@ -50,6 +53,14 @@ def differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
             name for field, name in compared.items() if _core(getattr(stored, field)) != _core(getattr(newcomer, field))
         )
     )
+
+
+def without_content(task: Task) -> Task:
+    record = forgotten.without_content(task.record, task.id)
+    try:
+        return parse_task(record)
+    except BadRecord:  # A field that must have a form has lost it.
+        return parse_task({name: value for name, value in record.items() if name not in ("turns", "fields", "outputs")})
 
 
 def is_mended(stored: Task, newcomer: Task) -> bool:

@@ -1,10 +1,12 @@
 """account …"""
 
+import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pricing.errors import Refused
 from taskmeter.cli import admission, common
 from taskmeter.cli.common import AsJson
 
@@ -263,6 +265,37 @@ def suspend(name: str, as_json: AsJson = False) -> None:
     runtime = common.runtime()
     runtime.database.write(setup.configure, name, {"suspended": True}, times.now())
     _show(runtime, name, as_json)
+
+
+@app.command()
+def forget(
+    name: str,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Remove the prompts, logs and inline files of its settled tasks, for good. Charges and evidence stay."""
+    from ledger.accounts import summary
+    from ledger.tasks import forgetting
+    from pricing import times
+    from taskmeter.cli import output
+    from worker import retention
+
+    runtime = common.runtime()
+    runtime.database.read(summary.describe, name, times.now())
+    if (
+        sys.stdin.isatty()
+        and not yes
+        and not typer.confirm(f"Remove the content of {name}'s tasks for good?", err=True)
+    ):
+        raise Refused("nothing was removed")
+    done = sum(retention.forget(runtime.reports, forgetting.Which(name)))
+    left = runtime.reports.read(forgetting.unsettled_count, name)
+    if as_json:
+        output.emit({"account": name, "forgotten": done, "unsettled": left})
+        return
+    output.say(f"Removed the content of {output.counted(done, 'task')}.")
+    if left:
+        output.say(f"Not settled, and so left whole: {output.counted(left, 'task')}. Run this again once they are.")
 
 
 @app.command()

@@ -72,6 +72,9 @@ def work(
             supervisor.check()
             if burst and supervisor.is_idle():
                 supervisor.finish_deliveries()
+                for _ in supervisor.retention.whole_pass() if supervisor.retention else ():
+                    if stop:
+                        break
                 break
             time.sleep(0.05)
     _exit_now()
@@ -81,12 +84,13 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
     workers: Annotated[int, typer.Option(min=0, max=256, help="Billing workers to run too; 0 for none.")] = 1,
+    processes: Annotated[int, typer.Option(min=1, max=256, help="Processes that answer requests.")] = 1,
 ) -> None:
     """Serve the HTTP API and the console, and run workers."""
     stop = _note_stop_signals()
     from taskmeter.web import server
 
-    server.run(common.runtime(service=True), host, port, workers, stop)
+    server.run(common.runtime(service=True), host, port, workers, stop, processes)
     _exit_now()
 
 

@@ -1,7 +1,7 @@
 """The operations of more than one step, shared by the command line, the API and the console."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -85,11 +85,16 @@ def choose_high_usage(runtime: Runtime, name: str, models: list[str]) -> None:
 
 
 def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
-    life, task_id = timedelta(seconds=runtime.settings.hold_seconds), task_id or f"hold-{secrets.token_hex(8)}"
-    checked_name(name, "an account's name")
-    return runtime.database.write(
-        admission.authorize, name, key, task_id, amount, life, times.now(), runtime.settings.known_only
-    ).to_json()
+    return authorize_each(runtime, [admission.Run(name, key, task_id or "", amount)])[0]
+
+
+def authorize_each(runtime: Runtime, runs: Sequence[admission.Run]) -> list[Json]:
+    """In one commit. A run with no task's id gets one."""
+    for each in runs:
+        checked_name(each.account, "an account's name")
+    runs = [each._replace(task=each.task or f"hold-{secrets.token_hex(8)}") for each in runs]
+    life, known_only = timedelta(seconds=runtime.settings.hold_seconds), runtime.settings.known_only
+    return [each.to_json() for each in runtime.database.write(admission.authorize, runs, life, times.now(), known_only)]
 
 
 def group_warnings(runtime: Runtime, group: str | None) -> list[str]:

@@ -3,8 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import Depends, FastAPI
-from fastapi.security import APIKeyHeader, HTTPBearer
+from fastapi import FastAPI
 
 from taskmeter.web import errors
 from taskmeter.web.api import accounts, corrections, health, prices, reports, review, stripe, tasks, wiro
@@ -16,10 +15,12 @@ from taskmeter.web.console import prices as price_pages
 from taskmeter.web.console import review as review_pages
 from taskmeter.web.console import tasks as task_pages
 from taskmeter.web.context import Exact, Server
-from taskmeter.web.guard import Guard
+from taskmeter.web.guard import PUBLIC, Guard
 
-# These only describe the two ways to give a key. Guard enforces them.
-_KEYED = [Depends(APIKeyHeader(name="x-api-key", auto_error=False)), Depends(HTTPBearer(auto_error=False))]
+_WAYS_TO_GIVE_A_KEY = {
+    "APIKeyHeader": {"type": "apiKey", "in": "header", "name": "x-api-key"},
+    "HTTPBearer": {"type": "http", "scheme": "bearer"},
+}
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Error, "description": "401 no valid key, 403 not for this key, 404, 409 refused, 413"},
     422: {"model": Error, "description": "A field cannot be used"},
@@ -27,8 +28,19 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 }
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Guard checks the keys, so the routes do not know of them."""
+        described = super().openapi()
+        described["components"]["securitySchemes"] = _WAYS_TO_GIVE_A_KEY
+        for path, operations in described["paths"].items():
+            for operation in operations.values() if path not in PUBLIC else ():
+                operation["security"] = [{name: []} for name in _WAYS_TO_GIVE_A_KEY]
+        return described
+
+
 def create_app(server: Server) -> FastAPI:
-    app = FastAPI(
+    app = _App(
         title="taskmeter",
         version=version("taskmeter"),
         description="Amounts in replies are strings. Numbers in requests are read exactly, never as floats.",
@@ -54,8 +66,8 @@ def create_app(server: Server) -> FastAPI:
         prices.router,
         health.router,
     ):
-        app.include_router(router, dependencies=_KEYED, responses=_ERRORS)
-    app.include_router(wiro.router, dependencies=_KEYED)
+        app.include_router(router, responses=_ERRORS)
+    app.include_router(wiro.router)
     for module in (
         login,
         overview,

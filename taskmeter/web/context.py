@@ -1,27 +1,36 @@
 """What routes are given: the server, the caller, and JSON that holds no float."""
 
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from starlette.responses import JSONResponse, StreamingResponse
 
-from ledger.accounts import keys
+from ledger.accounts import credentials, keys
 from ledger.accounts.credentials import Caller, Role
 from ledger.accounts.journal import no_such_account
+from ledger.database import PROBE_SECONDS
+from ledger.tasks.arrivals import Accepted
 from pricing.errors import BadValue
+from pricing.records.taskfile import Arrival, Rejected
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
+from taskmeter import service
 from taskmeter.web.lanes import Lanes
 from taskmeter.web.sign_ins import FailedSignIns
+from taskmeter.web.together import Together
 from worker.health.status import StatusProbe
 from worker.intake import Intake
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 from worker.whatif import quote
 from worker.whatif.quoter import Quoter
+
+Records = Callable[[], Iterator[Arrival | Rejected]]
 
 _BLOCK_CHARS = 64 * 1024
 
@@ -31,6 +40,19 @@ class Server:
         self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
         self.intake, self.quoter = Intake(runtime), Quoter(runtime)
         self.lanes, self.status, self.sign_ins = Lanes(), StatusProbe(runtime), FailedSignIns()
+        self.admissions = Together(partial(service.authorize_each, runtime))
+        self.submissions = Together(self._submit_each)
+        self.callers = Together(self._callers_of, self.lanes.key_threads)
+
+    def _submit_each(self, bodies: Sequence[Records]) -> list[list[Accepted | Rejected]]:
+        each_body = [list(read()) for read in bodies]
+        answers = self.intake.submit(chain.from_iterable(each_body))
+        return [list(islice(answers, len(records))) for records in each_body]
+
+    def _callers_of(self, secrets: Sequence[str]) -> list[Caller | None]:
+        with self.database.within(PROBE_SECONDS).snapshot() as connection:
+            found = {each: credentials.by_key(connection, each, self.runtime.settings.api_key) for each in set(secrets)}
+        return [found[each] for each in secrets]
 
 
 async def _server(request: Request) -> Server:

@@ -6,7 +6,6 @@ import hmac
 import re
 from collections import deque
 from contextlib import AsyncExitStack, suppress
-from functools import partial
 from urllib.parse import unquote_plus, urlencode
 
 import anyio
@@ -89,8 +88,13 @@ class Guard:
         in_url = _taken_from_url(request)
         if credentials.is_configured_key(key, self._server.runtime.settings.api_key):
             request.state.caller = Caller(None)  # Without the database, so that health checks need not wait for it.
-        else:
-            request.state.caller = await self._server.lanes.check_key(partial(self._identify, request, key or in_url))
+        elif secret := key or in_url:
+            request.state.caller = await self._server.callers.ask(secret)
+        elif errors.is_console(request) and (session := request.cookies.get(COOKIE)):
+            # The cookie opens the console alone, so no other site can make a browser call the API.
+            request.state.csrf = csrf_token(session)
+            threads = self._server.lanes.key_threads
+            request.state.caller = await anyio.to_thread.run_sync(self._by_session, session, limiter=threads)
         if caller := request.state.caller:
             if in_url and not key and caller.role != "ingest":
                 request.state.caller = None
@@ -106,15 +110,9 @@ class Guard:
         problem = "give a valid key, as x-api-key or as a bearer token"
         return errors.respond(request, HTTPException(401, problem, {"www-authenticate": "Bearer"}))
 
-    def _identify(self, request: Request, key: str | None) -> Caller | None:
-        """The cookie opens the console alone, so no other site can make a browser call the API."""
+    def _by_session(self, session: str) -> Caller | None:
         database, operator_key = self._server.database.within(PROBE_SECONDS), self._server.runtime.settings.api_key
-        if key:
-            return database.read(credentials.by_key, key, operator_key)
-        if errors.is_console(request) and (session := request.cookies.get(COOKIE)):
-            request.state.csrf = csrf_token(session)
-            return database.read(credentials.by_session, session, operator_key, times.now())
-        return None
+        return database.read(credentials.by_session, session, operator_key, times.now())
 
     async def _with_body_read(self, request: Request, receive: Receive) -> Receive:
         settings, caller = self._server.runtime.settings, request.state.caller

@@ -4,17 +4,14 @@ A request takes its place only once its body has arrived, and gives it up as its
 or reads slowly holds nothing but its socket.
 """
 
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack
-from typing import TypeVar
 from weakref import WeakValueDictionary
 
 import anyio
 from fastapi import HTTPException
 
 from ledger.accounts.credentials import Caller
-
-T = TypeVar("T")
 
 _PLACES = {
     "intake": 16,
@@ -47,7 +44,7 @@ class Lanes:
     def __init__(self) -> None:
         self._lanes = {name: anyio.Semaphore(places) for name, places in _PLACES.items()}
         self._accounts: WeakValueDictionary[str, anyio.Semaphore] = WeakValueDictionary()
-        self._keys, self._streams = anyio.CapacityLimiter(8), anyio.CapacityLimiter(2)
+        self.key_threads, self._streams = anyio.CapacityLimiter(8), anyio.CapacityLimiter(2)
 
     async def enter(self, stack: AsyncExitStack, caller: Caller | None, route: str) -> None:
         anyio.to_thread.current_default_thread_limiter().total_tokens = sum(_PLACES.values())
@@ -59,16 +56,17 @@ class Lanes:
             own = self._accounts.setdefault(caller.account, anyio.Semaphore(_PLACES_FOR_ONE_ACCOUNT))
             wanted = [own, self._lanes["customers"]]
         try:
-            with anyio.fail_after(_WAIT_SECONDS_MAX):
-                for lane in wanted:
-                    await stack.enter_async_context(lane)
+            for lane in wanted:
+                if lane.value:
+                    lane.acquire_nowait()
+                else:
+                    with anyio.fail_after(_WAIT_SECONDS_MAX):
+                        await lane.acquire()
+                stack.callback(lane.release)
         except TimeoutError:
             raise HTTPException(
                 503, "too many requests of this kind are under way; send it again later", {"retry-after": "5"}
             ) from None
-
-    async def check_key(self, check: Callable[[], T]) -> T:
-        return await anyio.to_thread.run_sync(check, limiter=self._keys)
 
     async def streamed(self, blocks: Iterator[bytes]) -> AsyncIterator[bytes]:
         """A long answer, which has a thread only while its next block is being made."""

@@ -1,10 +1,12 @@
 """`taskmeter serve`: the web application, with workers beside it."""
 
+import gc
 import socket
+import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import uvicorn
 
@@ -13,12 +15,15 @@ from pricing.errors import TaskmeterError
 from taskmeter import payments
 from taskmeter.web.app import create_app
 from taskmeter.web.context import Server
+from worker import logs
 from worker.logs import log
+from worker.queue.server_parent import die_with_parent
 from worker.runtime import Runtime
+from worker.settings import Settings
 from worker.supervision.supervisor import Supervisor
 
 
-def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -> None:
+def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int], processes: int = 1) -> None:
     """Returns once something is put in `stop`."""
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
@@ -29,31 +34,85 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int]) -
             payments.library()
         if not runtime.settings.api_key and (key := runtime.database.write(credentials.make_operator_key)):
             print(f"Your API key, which is not shown again: {key}", file=sys.stderr, flush=True)
-        server = Server(runtime, supervisor)
-        stack.callback(server.quoter.close)
-        config = uvicorn.Config(
-            create_app(server),
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            lifespan="off",
-            timeout_graceful_shutdown=5,
-        )
-        http = uvicorn.Server(config)
-        serving = threading.Thread(target=http.run, args=([listener],), name="http", daemon=True)
-        serving.start()
-        stack.callback(serving.join, 1)
-        stack.callback(setattr, http, "should_exit", True)
+        serving = _Here(runtime, supervisor, listener) if processes == 1 else _Apart(runtime, listener, processes)
+        stack.callback(serving.close)
         if supervisor:
             stack.enter_context(supervisor)
         log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, listener.getsockname()[1])
-        while not stop and serving.is_alive():
+        while not stop:
+            serving.check()
             if supervisor:
                 supervisor.check()
             time.sleep(0.1)
-        if not stop:
+        serving.stop()  # Requests end while the workers do.
+
+
+def _http(server: Server) -> uvicorn.Server:
+    app = create_app(server)
+    gc.freeze()
+    return uvicorn.Server(
+        uvicorn.Config(
+            app, log_config=None, access_log=False, server_header=False, lifespan="off", timeout_graceful_shutdown=5
+        )
+    )
+
+
+class _Here:
+    """On a thread of this process."""
+
+    def __init__(self, runtime: Runtime, supervisor: Supervisor | None, listener: socket.socket) -> None:
+        self._server = Server(runtime, supervisor)
+        self._http = _http(self._server)
+        self._thread = threading.Thread(target=self._http.run, args=([listener],), name="http", daemon=True)
+        self._thread.start()
+
+    def check(self) -> None:
+        if not self._thread.is_alive():
             raise TaskmeterError("the HTTP server has ended; see its errors above")
-        http.should_exit = True  # Requests end while the workers do.
+
+    def stop(self) -> None:
+        self._http.should_exit = True
+
+    def close(self) -> None:
+        self.stop()
+        self._thread.join(1)
+        self._server.quoter.close()
+
+
+class _Apart:
+    """In processes that share the socket. One that is killed is replaced."""
+
+    def __init__(self, runtime: Runtime, listener: socket.socket, count: int) -> None:
+        self._settings, self._listener = runtime.settings, listener
+        self._processes = [self._start() for _ in range(count)]
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        descriptor = self._listener.fileno()
+        command = [sys.executable, "-P", "-m", __name__, str(descriptor)]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[descriptor], start_new_session=True)
+        assert process.stdin
+        with suppress(BrokenPipeError), process.stdin:
+            process.stdin.write(self._settings.model_dump_json().encode())
+        return process
+
+    def check(self) -> None:
+        for place, process in enumerate(self._processes):
+            if (status := process.poll()) is not None:
+                if status > 0:
+                    raise TaskmeterError("an HTTP process has ended; see its errors above")
+                log.warning("an HTTP process ended and is replaced")
+                self._processes[place] = self._start()
+
+    def stop(self) -> None:
+        for process in self._processes:
+            process.terminate()
+
+    def close(self) -> None:
+        deadline = time.monotonic() + 1
+        for process in self._processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(deadline - time.monotonic(), 0))
+            process.kill()
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -68,3 +127,9 @@ def _listen(host: str, port: int) -> socket.socket:
     # Connections inherit this. Without it a reply's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+if __name__ == "__main__":
+    die_with_parent()
+    logs.set_up(given := Settings.model_validate_json(sys.stdin.read()))
+    _http(Server(Runtime(given))).run([socket.socket(fileno=int(sys.argv[1]))])

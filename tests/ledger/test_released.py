@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from ledger.accounts import keys, summary
 from ledger.database import Database
 from ledger.reports import invoices, issuing, usage
 from ledger.tasks import batches
+from ledger.tasks.forgetting import Which
 from pricing import times
 from tests.support.ledger import Ledger
+from worker import retention
 
 DUMPS = sorted(Path(__file__).with_name("released").glob("*.sql"))
 
@@ -101,6 +104,12 @@ def test_its_closed_month_stays_and_the_next_can_be_issued(old):
     old.database.write(issuing.close, "acme", "2026-02", old.now)
     assert old.database.read(invoices.invoice, "acme", "2026-02", old.now)["number"] == 1
     assert old.database.read(invoices.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
+
+
+def test_its_content_can_be_removed(old):
+    before = [old.task(each["id"]).billing for each in old.said["tasks"]]
+    assert sum(retention.forget(old.database, Which(before=old.now + timedelta(days=1)))) > 3
+    assert [old.task(each["id"]).billing for each in old.said["tasks"]] == before and old.differences() == []
 
 
 def test_its_entries_get_their_counts(old):

@@ -20,10 +20,11 @@ from ledger.database import Unavailable
 from ledger.tasks import batches, heartbeats
 from tests.support.receiver import Receiver
 from tests.support.servers import PgBouncer, Postgres, Valkey, until
-from tests.support.system import FAULTS, System, descendants, send, task, workers_of
+from tests.support.system import BOOK, FAULTS, System, descendants, send, task, workers_of
 
 GROUPS = 3
 ACCOUNTS = 7
+RERATED_EVERY = 20
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Result:
     undelivered: int
     wrong_accounts: int
     audit_differences: int
+    corrections: int
 
     @property
     def clean(self):
@@ -44,6 +46,7 @@ class Chaos:
     def __init__(self, system, postgres, valkey, receiver, seed):
         self.system, self.postgres, self.valkey, self.receiver = system, postgres, valkey, receiver
         self.random, self.sent, self.thaws = random.Random(seed), [], []
+        self.rerating = None
         self.groups = [self._group() for _ in range(GROUPS)]
 
     def _group(self):
@@ -108,6 +111,21 @@ class Chaos:
                     "worker.jobs.bill", record
                 )
 
+    def rerate(self, cps):
+        """Back-dates a new price for one model. A re-rating that is still under way is killed first."""
+        if self.rerating:
+            self.rerating.kill()
+        book = self.system.write("new.json", {"models": {"a/rerated": {"cps": cps}}})
+        until(
+            lambda: (
+                not self.system.run(
+                    "prices", "load", book, "--merge", "--from", "2020-01-01", "--onward", status=None
+                ).returncode
+            ),
+            120,
+        )
+        self.rerating = self.system.spawn("rerate", "--model", "a/rerated", "--apply", "--reason", "chaos")
+
     def flap_the_webhook(self):
         back_at = time.monotonic() + self.random.uniform(1, 4)
         self.receiver.answer = lambda body: 204 if time.monotonic() > back_at else 503
@@ -127,7 +145,10 @@ class Chaos:
 
 
 def run(folder, count, rounds, seed, without=None, patience_s=120):
-    """Each round sends its share of the tasks and then does two kinds of harm. Task n costs n + 1 millionths."""
+    """Each round sends its share of the tasks and then does two kinds of harm.
+
+    Task n runs for n + 1 millionths of a second, at 1 a second. For some that rate is corrected again and again, to 2.
+    """
     with (
         Postgres() as postgres,
         PgBouncer(postgres) as pooler,
@@ -136,7 +157,7 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
         System(folder) as system,
     ):
         system.set(database_url=pooler.url(), redis_url=valkey.url, log_level="warning", **receiver.settings)
-        system.load()
+        system.load(BOOK | {"models": BOOK["models"] | {"a/rerated": {"cps": 1}}})
         if without:
             system.env |= {"PYTHONPATH": FAULTS, "WITHOUT": without}
         if without == "guard":
@@ -145,11 +166,18 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
         chaos, mishaps, coming = Chaos(system, postgres, valkey, receiver, seed), Counter(), []
         for turn in range(rounds):
             records = [
-                task(each, "a/timed", elapsedseconds=f"{costs[str(each)]:f}", account=f"a{each % ACCOUNTS}")
+                task(
+                    each,
+                    "a/timed" if each % RERATED_EVERY else "a/rerated",
+                    elapsedseconds=f"{costs[str(each)]:f}",
+                    account=f"a{each % ACCOUNTS}",
+                )
                 for each in range(turn, count, rounds)
             ]
             chaos.enqueue(records)
             chaos.sent += records
+            if turn % 4 == 1:
+                chaos.rerate(3 + turn)
             for _ in range(2):
                 coming = coming or chaos.random.sample(Chaos.MISHAPS, len(Chaos.MISHAPS))
                 mishaps[coming[-1].__name__] += 1
@@ -159,6 +187,10 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
             thaw.join()
         mishaps["freeze_inside_a_transaction"] = len(list(system.folder.glob("frozen-*")))
         _await_quiet(system, patience_s)
+        chaos.rerate(2)
+        assert chaos.rerating.wait() == 0, system.log[-2000:]
+        _await_quiet(system, patience_s)
+        costs |= {str(each): 2 * costs[str(each)] for each in range(0, count, RERATED_EVERY)}
         return _result(system, receiver, costs, mishaps)
 
 
@@ -179,13 +211,15 @@ def _result(system, receiver, costs, mishaps):
     """Counted in plain SQL and from the receiver, against the arithmetic above."""
 
     def rows(query):
-        return system.database.read(lambda connection: connection.exec_driver_sql(query).all())
+        return system.database.within(600).read(lambda connection: connection.exec_driver_sql(query).all())
 
-    charges = dict(rows("SELECT t.id, count(*) FROM entries e JOIN tasks t ON t.seq = e.task_seq GROUP BY t.id"))
+    charges = dict(
+        rows("SELECT t.id, count(*) FROM entries JOIN tasks t ON seq = task_seq WHERE kind = 'charge' GROUP BY t.id")
+    )
     owed, delivered, expected = dict(rows("SELECT name, unpaid FROM accounts")), receiver.costs(), Counter()
     for number, cost in costs.items():
         expected[f"a{int(number) % ACCOUNTS}"] += cost
-    audit = system.run("audit", "--json", status=None).stdout
+    audit = system.run("audit", "--json", status=None, seconds=3600).stdout
     return Result(
         mishaps,
         lost=sum(each not in charges for each in costs),
@@ -193,4 +227,5 @@ def _result(system, receiver, costs, mishaps):
         undelivered=sum(Decimal(delivered.get(each, -1)) != cost for each, cost in costs.items()),
         wrong_accounts=sum(owed.get(name) != total for name, total in expected.items()),
         audit_differences=json.loads(audit.splitlines()[-1])["differences"],
+        corrections=rows("SELECT count(*) FROM entries WHERE kind = 'correction'")[0][0],
     )

@@ -112,7 +112,9 @@ class Ledger:
         return self.do(funding.top_up, name, Decimal(amount), ref)
 
     def authorize(self, task_id, amount, name="acme", key=None):
-        return self.do(admission.authorize, name, key, task_id, Decimal(amount), timedelta(hours=1)).refusal
+        return self.do(admission.authorize, [admission.Run(name, key, task_id, Decimal(amount))], timedelta(hours=1))[
+            0
+        ].refusal
 
     def account(self, name="acme"):
         funding.catch_up(self.database, self.now)

@@ -81,13 +81,13 @@ class System:
         (self.folder / name).write_text(content if isinstance(content, str) else json.dumps(content))
         return name
 
-    def run(self, *arguments, status=0, stdin=None, env=None):
+    def run(self, *arguments, status=0, stdin=None, env=None, seconds=200):
         with tempfile.TemporaryDirectory() as scratch:
             streams = [Path(scratch, name) for name in ("stdin", "stdout", "stderr")]
             streams[0].write_text(stdin or "")
             process = self._start(arguments, env, streams)
             try:
-                done = subprocess.CompletedProcess(arguments, process.wait(200), *map(Path.read_text, streams[1:]))
+                done = subprocess.CompletedProcess(arguments, process.wait(seconds), *map(Path.read_text, streams[1:]))
             finally:
                 process.kill()
         assert status in (None, done.returncode), f"exit status {done.returncode}\n{done.stdout}\n{done.stderr}"

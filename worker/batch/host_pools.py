@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-THREADS_PER_HOST = 16
+THREADS_PER_HOST = 64
 HOSTS_MAX = 12
 _WEIGHT_MAX = 1000
 """A pool holds this many tasks, where a large record counts as several."""

@@ -17,7 +17,7 @@ from worker.batch.host_pools import HostPools
 from worker.billing import internal_error
 from worker.logs import log
 
-_GATHER_SECONDS = 0.02
+_GATHER_SECONDS = 0.1
 
 
 class RemoteTasks:

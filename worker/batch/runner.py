@@ -50,12 +50,19 @@ def claim(connection: Connection, batch: str, worker: str) -> Claim:
     return Claim(*batches.claim(connection, batch, worker, times.now()), prices.schedule(connection))
 
 
+def _has_a_file_on(stored: StoredTask, host: str) -> bool:
+    files = (*stored.task.output_files, *stored.task.input_files())
+    return {FileNeeded(each).host for each in files if each.is_remote} == {host}
+
+
 class BatchRunner:
     def __init__(self, runtime: Runtime, name: str, activity: Activity) -> None:
         self.runtime, self.name, self.shutdown = runtime, name, Shutdown()
         self.retry_while_unavailable = self.shutdown.retry_while_unavailable
         self.activity, self._access = activity, runtime.access
         self._committer = Committer(runtime, name, self.shutdown, activity)
+        self.last_account: str | None = None
+        """Whose batch it has billed last, as batches name it."""
         self._remote = RemoteTasks(partial(self._measure_and_rate, remote=True), self._committer, activity)
 
     def claim(self, batch: str) -> Claim:
@@ -65,14 +72,22 @@ class BatchRunner:
         """Returns when the local tasks are settled. Those with remote files go on in the background."""
         rated: list[Attempt] = []
         no_room: dict[int, float] = {}
-        settled_at = time.monotonic()
+        needed_by: dict[str, str] = {}  # The host that each model has needed, which saves its next tasks the try.
+        settled_at, payers = time.monotonic(), {each.account or "" for each in claimed.tasks}
+        self.last_account = payers.pop() if len(payers) == 1 else "" if payers else None
         for stored in claimed.tasks:
             book = self.retry_while_unavailable(self._book, stored, claimed)
-            try:
-                rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))
-            except FileNeeded as needed:
-                if (wait_seconds := self._remote.submit(needed.host, stored, book, claimed.tries)) is not None:
-                    no_room[stored.seq] = wait_seconds
+            if not (host := needed_by.get(stored.model)) or not _has_a_file_on(stored, host):
+                try:
+                    host = None
+                    rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))
+                except FileNeeded as needed:
+                    host = needed_by[stored.model] = needed.host
+            if (
+                host is not None
+                and (wait_seconds := self._remote.submit(host, stored, book, claimed.tries)) is not None
+            ):
+                no_room[stored.seq] = wait_seconds
             if self.shutdown.overdue:
                 break
             if (

@@ -30,7 +30,7 @@ from worker.runtime import Runtime
 from worker.source.poller import SourcePoller
 from worker.writeback import targets
 
-_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices", "revisions")
+_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +66,7 @@ def _database(runtime: Runtime) -> str:
         with runtime.database.snapshot() as connection:
             for table, right in product(metadata.tables, ("SELECT", "INSERT", "UPDATE", "DELETE")):
                 needed = table not in _APPEND_ONLY or right in ("SELECT", "INSERT")
+                needed &= (table, right) != ("revisions", "DELETE")
                 if needed and not connection.scalar(select(func.has_table_privilege(table, right))):
                     raise TaskmeterError(f"taskmeter's user lacks the right to {right} on {table}; grant it")
             for name in ("fsync", "synchronous_commit"):

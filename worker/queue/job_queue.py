@@ -182,6 +182,10 @@ class JobQueue:
         """For a job whose worker died between popping and acknowledging it."""
         self._run(scripts.PUT_BACK, job_id)
 
+    def withdraw(self, batch_id: str) -> None:
+        """For a batch that was claimed out of turn."""
+        self._run(scripts.WITHDRAW, batch_id)
+
     def drop(self) -> None:
         """Removes a private queue. The jobs in it are made again by whoever takes over their batches."""
         self.redis.delete(*self._keys)

@@ -19,6 +19,10 @@ PUT_BACK = """
 if redis.call("LREM", popped, 1, ARGV[2]) == 1 then redis.call("LPUSH", queue, ARGV[2]) end
 """
 
+WITHDRAW = """
+if redis.call("LREM", queue, -1, ARGV[2]) == 1 then redis.call("DEL", prefix .. ARGV[2]) end
+"""
+
 # A job gets no expiry, which the next one of its id would inherit. APPLY_TIME removes it instead.
 ACKNOWLEDGE = """
 local id, seen, status, now = unpack(ARGV, 2)

@@ -18,7 +18,7 @@ from pricing.meters import FROM_USAGE
 from pricing.plan import Free, Plan, replanned
 from pricing.rating import rate
 from pricing.records.repeats import same_files
-from worker.billing import measure_and_rate
+from worker.billing import check_measurable, measure_and_rate
 from worker.planning import checked_plan
 from worker.runtime import Runtime
 
@@ -73,6 +73,7 @@ def _from_evidence(runtime: Runtime, old: StoredTask, new: StoredTask, book: Pri
                 known = _still_measured(before, planned, new.record_text is old.record_text)
         found = [each for each in old.billing.measurements if each.meter in known]
         missing = [meter for meter in planned.meters if meter not in known]
+        check_measurable(new.task, missing)
         from_usage = [meter for meter in missing if meter in FROM_USAGE]
         # What is in the stored record can still be counted. Files may be long gone.
         for meters in filter(None, (from_usage, *([meter] for meter in missing if meter not in from_usage))):

@@ -28,6 +28,7 @@ from pricing.errors import brief
 from worker import jobs, logs
 from worker.batch.activity import Activity
 from worker.batch.runner import BatchRunner
+from worker.batch.turns import Turns
 from worker.queue.job_queue import ExactJson, PoppedJob, is_full, redis_at
 from worker.queue.server_parent import die_with_parent
 from worker.runtime import Runtime
@@ -44,7 +45,7 @@ class BillingWorker(SimpleWorker):
 
     def __init__(self, runner: BatchRunner) -> None:
         self._runner, self._queue = runner, runner.runtime.queue
-        self._beaten_at, self._suspended = 0.0, False
+        self._beaten_at, self._suspended, self._turns = 0.0, False, Turns(runner)
         # RQ lengthens the time-out of the connection that it is given.
         super().__init__(
             [self._queue.rq.name],
@@ -89,7 +90,7 @@ class BillingWorker(SimpleWorker):
                 raise
             job, full = self._queue.pop_while_full(), True
         if job:
-            self._run(job, full)
+            self._turns.after(partial(self._run, job, full))
         return bool(job) or not full or self._runner.bill_unqueued()
 
     def _run(self, job: PoppedJob, full: bool) -> None:

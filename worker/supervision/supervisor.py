@@ -18,6 +18,7 @@ from pricing.errors import TaskmeterError
 from worker.batch.activity import FROZEN_SECONDS
 from worker.logs import FaultLog, log
 from worker.queue.embedded import EmbeddedQueue
+from worker.retention import Retention
 from worker.runtime import Runtime
 from worker.source.poller import SourcePoller
 from worker.supervision.recovery import WorkerExit, recover
@@ -36,10 +37,12 @@ class Supervisor:
         """Raises at once for a setting that would make every worker fail. Without `polls`, the caller does that."""
         self._runtime, self._worker_count, self._polls = runtime, worker_count, polls
         runtime.access, runtime.queue  # noqa: B018
-        self.source = None
+        self.source = self.retention = None
         if not runtime.private_queue:
             runtime.mapping()
             self.source = SourcePoller(runtime) if runtime.settings.source_url else None
+            if (days := runtime.settings.keep_content_days) is not None:
+                self.retention = Retention(runtime.reports, days)
         with suppress(Unavailable):  # That may pass. Another program's tables, or a missing right, will not.
             runtime.database.within(PROBE_SECONDS).migrate()
         self._sweeper = Sweeper(runtime)
@@ -69,6 +72,8 @@ class Supervisor:
             self._repeat("the sweeper", 0.2, self._sweep)
             if self.source and self._polls:
                 self._repeat("the source", 0.1, self.source.poll_when_due)
+            if self.retention:
+                self._repeat("the removal of content", 1, self.retention.step)
             for sender in self._senders:
                 self._repeat(sender.name, 0.1, sender.deliver_due)
         except BaseException:

@@ -3,8 +3,8 @@
 import math
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -20,6 +20,7 @@ from worker.runtime import Runtime
 from worker.writeback import targets
 from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
 from worker.writeback.sql_column import OwnTable, SqlColumn
+from worker.writeback.window import SIZE_MIN, Window
 
 # No message is begun after the first span, and a try takes at most a few time-outs. So unless this process freezes, a
 # message is never still on its way when its lease ends and another sender may take it, or the one after it.
@@ -29,18 +30,22 @@ _BACK_OFF_SECONDS_MAX = 15
 _BACK_OFF_LASTING_SECONDS_MAX = 600
 _PATIENCE_SECONDS = 6
 
-# How many calls may be under way. It grows by one with each delivery, and is halved when the target fails.
-_WINDOW_MIN, _WINDOW_MAX = 8, 128
-# A call that takes longer stops counting, so that messages that hang do not use up the window.
-_SLOW_SECONDS = 0.5
+_CALLS_MAX = 384
 _FAILURES_WHEN_DOWN = 16
 _DOWN_PAUSE_SECONDS = 1
 _GATHER_SECONDS = 0.02
 
 
-class _Call(NamedTuple):
+@dataclass(slots=True)
+class _Call:
     messages: list[Message]
     leased_at: float
+    began_at: float
+    ended_at: float | None = None
+    slow: bool = False
+
+    def end(self, _: object) -> None:
+        self.ended_at = time.monotonic()
 
 
 class OutboxSender:
@@ -51,14 +56,14 @@ class OutboxSender:
         self._database, self._scope = runtime.database, Scope(topic, runtime.private_queue)
         self.target, self._target_id = targets.target_at(url, runtime.settings), digest(url)
         self._calls: dict[Future[Results], _Call] = {}
-        self._window, self._failures, self._started = _WINDOW_MIN, 0, False
+        self._window, self._failures, self._started = Window(), 0, False
         self._resting_until = self._delivered_at = 0.0
 
     def deliver_due(self) -> bool:
         """Begins what there is room for, and records what has ended. True if there may be more to do."""
         if not self._started:
             # A target that said it was gone is asked again, with one message, whenever a sender starts.
-            self._window = 1 if self._database.write(pauses.lift_stop, self._target_id) else _WINDOW_MIN
+            self._window.size = 1 if self._database.write(pauses.lift_stop, self._target_id) else SIZE_MIN
             self._started = True
         if ended := {each for each in self._calls if each.done()}:  # First, in case one of them asks for a pause.
             self._conclude(ended)
@@ -69,16 +74,21 @@ class OutboxSender:
 
     def _begin(self) -> bool:
         leased_at, calls = time.monotonic(), self._calls.values()
-        quick = sum(leased_at - each.leased_at < _SLOW_SECONDS for each in calls)
-        room = min(self._window - quick, 2 * _WINDOW_MAX - len(calls)) if self._window > 1 else 1 - len(calls)
+        window, slow_before = self._window, leased_at - self._window.slow_seconds
+        for call in calls:
+            if not call.slow and call.began_at < slow_before and window.size > 1:
+                call.slow = True
+                window.note(leased_at, slow=1)
+        room = min(window.size - sum(not each.slow for each in calls), _CALLS_MAX - len(calls))
         bytes_left = 2 * BYTES_MAX - sum(message.size_bytes for each in calls for message in each.messages)
         if room <= 0 or bytes_left <= 0 or leased_at < self._resting_until or not self._database.read(self._has_work):
             return False
         size = self.target.per_call
         messages = self._database.write(self._take, room if size == 1 else size, bytes_left)
         for start in range(0, len(messages), size):
-            call = _Call(messages[start : start + size], leased_at)
-            self._calls[self.target.deliver(call.messages, leased_at + _BEGIN_SECONDS_MAX)] = call
+            call = _Call(messages[start : start + size], leased_at, time.monotonic())
+            self._calls[future := self.target.deliver(call.messages, leased_at + _BEGIN_SECONDS_MAX)] = call
+            future.add_done_callback(call.end)
         return bool(messages)
 
     def _has_work(self, connection: Connection) -> bool:
@@ -97,6 +107,7 @@ class OutboxSender:
         tried: list[tuple[Message, Failure | None]] = []
         untried: list[int] = []
         late: list[int] = []
+        delivered_s: list[float] = []
         for future in ended:
             call = self._calls[future]
             results = (
@@ -106,13 +117,15 @@ class OutboxSender:
             )
             tried += [(each, results[each.id]) for each in call.messages if each.id in results]
             untried += [each.id for each in call.messages if each.id not in results]
+            if None in results.values():
+                delivered_s.append((call.ended_at or time.monotonic()) - call.began_at)
             if time.monotonic() - call.leased_at > _LEASE.total_seconds():
                 late += results
         failed = [(message, failure) for message, failure in tried if failure]
         self._database.write(self._record, [each.id for each, failure in tried if not failure], failed, untried, late)
         for future in ended:
             del self._calls[future]
-        self._adapt(len(tried) - len(failed), sum(not failure.lasting for _, failure in failed))
+        self._adapt(delivered_s, sum(not failure.lasting for _, failure in failed))
         for message, failure in failed:
             if not message.attempts:
                 task_id = task_id_of(message.body) if "billing" in message.body else None
@@ -141,9 +154,9 @@ class OutboxSender:
             until = None if longest.pause_s == math.inf else now + timedelta(seconds=longest.pause_s)
             pauses.pause(connection, self._target_id, until, longest.problem)
 
-    def _adapt(self, delivered: int, failed: int) -> None:
-        self._window = min(max(self._window // 2 if failed else self._window + delivered, _WINDOW_MIN), _WINDOW_MAX)
-        if delivered:
+    def _adapt(self, delivered_s: list[float], failed: int) -> None:
+        self._window.note(time.monotonic(), delivered_s, failed)
+        if delivered_s:
             self._failures, self._delivered_at = 0, time.monotonic()
         elif failed:
             self._failures += failed if self.target.per_call == 1 else _FAILURES_WHEN_DOWN // 2

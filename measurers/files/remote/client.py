@@ -28,7 +28,7 @@ from pricing.errors import Reason, TryLater, Unmeasurable
 from pricing.fileref import FileRef
 
 REDIRECTS_MAX = 10
-_IDLE_COUNT_MAX = 64
+_IDLE_COUNT_MAX = 128
 _IDLE_SECONDS_MAX = 30
 _DRAIN_BYTES_MAX = 16 * 1024
 _REDIRECTS = {301, 302, 303, 307, 308}

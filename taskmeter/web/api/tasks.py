@@ -1,11 +1,12 @@
 """Tasks, turns and admission."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
 from fastapi import Request as HttpRequest
+from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
 from ledger.tasks import admission, lookup
@@ -29,13 +30,14 @@ from taskmeter.web.api.requests import (
     Refund,
     described_body,
 )
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
+from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, require, streamed_list
 from worker.whatif.quote import Request
 
 router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
 
 TaskId = Annotated[str, Path(alias="id")]
 
+_SHARING_BYTES_MAX = 32 * 1024
 _ID = {"anyOf": [{"type": "string"}, {"type": "integer"}]}
 _NUMBER = {"anyOf": [{"type": "string"}, {"type": "number"}]}
 _TEXT = {"type": "string"}
@@ -59,12 +61,18 @@ _TURN = {
 }
 
 
+MappingName = Annotated[str | None, Query(description="A mapping's name. Further parameters give what records lack")]
+
+
+async def _sender(request: HttpRequest) -> Server:
+    """For the two routes that are called for every task. Each of FastAPI's dependencies would add a tenth to them."""
+    require(request.state.caller, "operator", "finance", "ingest")
+    server: Server = request.app.state.server
+    return server
+
+
 async def _records(
-    request: HttpRequest,
-    server: ServerDep,
-    mapping: Annotated[
-        str | None, Query(description="A mapping's name. Further parameters give what records lack")
-    ] = None,
+    request: HttpRequest, server: ServerDep, mapping: MappingName = None
 ) -> Callable[[], Iterator[Arrival | Rejected]]:
     """They are read when that is called, on the route's thread."""
     body, query, settings = await request.body(), request.query_params, server.runtime.settings
@@ -89,12 +97,19 @@ Records = Annotated[Callable[[], Iterator[Arrival | Rejected]], Depends(_records
     status_code=202,
     response_model=replies.Submitted,
     responses={422: {"model": replies.Submitted | replies.Error, "description": "No record could be taken"}},
-    dependencies=OPERATOR,
     openapi_extra=RECORDS,
 )
-def submit_tasks(server: ServerDep, records: Records) -> Exact:
+async def submit_tasks(request: HttpRequest, mapping: MappingName = None) -> Exact:
     """One record, an array or JSON Lines. The reply comes once they are committed to the database."""
-    results = [_outcome(answer) for answer in server.intake.submit(records())]
+    server = await _sender(request)
+    records, body = await _records(request, server, mapping), await request.body()
+    if len(body) <= _SHARING_BYTES_MAX and body.lstrip().startswith((b"{", b"[")):  # A packed one could be large.
+        return _submitted(await server.submissions.ask(records))
+    return await run_in_threadpool(lambda: _submitted(server.intake.submit(records())))
+
+
+def _submitted(answers: Iterable[Accepted | Rejected]) -> Exact:
+    results = [_outcome(answer) for answer in answers]
     if not results:
         raise BadValue("body: it holds no record")
     rejected = sum(each["result"] == "rejected" for each in results)
@@ -155,14 +170,15 @@ def submit_turn(server: ServerDep, body: RawBody) -> Exact:
     )
 
 
-@router.post("/authorize", response_model=replies.Admission, dependencies=OPERATOR)
-def authorize(server: ServerDep, body: AuthorizeRequest) -> Exact:
+@router.post("/authorize", response_model=replies.Admission, dependencies=[Depends(_sender)])
+async def authorize(request: HttpRequest, body: AuthorizeRequest) -> Exact:
     """Whether a run may start. A refusal is a 200 too, with `allowed` false."""
+    server: Server = request.app.state.server
     if (body.model is None) == (body.amount is None):
         raise BadValue("model, amount: give one of the two")
     amount = body.amount
     if amount is None:
-        request = Request(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
-        amount = money.amount(server.quoter.quote(request, read_files=True)["totalcost"])
-    task_id = None if body.task is None else str(body.task)
-    return Exact(service.authorize(server.runtime, body.account, body.key, task_id, amount))
+        wanted = Request(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
+        amount = money.amount((await run_in_threadpool(server.quoter.quote, wanted, read_files=True))["totalcost"])
+    task_id = "" if body.task is None else str(body.task)
+    return Exact(await server.admissions.ask(admission.Run(body.account, body.key, task_id, amount)))

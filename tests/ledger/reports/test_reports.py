@@ -95,8 +95,14 @@ def test_usage_is_filtered_paged_and_summed(ledger):
             "tokens": 500,
             "requestsPerMinute": "0.5",
             "tokensPerMinute": "50",
-            "inputTokens": 450, "outputTokens": 50, "cachedTokens": 0, "images": 0, "seconds": "0",
-            "latencyMs": None, "firstTokenMs": None, "streamedRequests": 0,
+            "inputTokens": 450,
+            "outputTokens": 50,
+            "cachedTokens": 0,
+            "images": 0,
+            "seconds": "0",
+            "latencyMs": None,
+            "firstTokenMs": None,
+            "streamedRequests": 0,
         }
     ]
     assert {row["key"]: row["requests"] for row in totals(ledger, "key", "day", account="acme")} == {"k0": 3, "k1": 2}
@@ -172,11 +178,17 @@ def unguard(connection):
             "UPDATE accounts SET balance = '8.000000000001'",
             "account acme: balance is 8.000000000001, but its entries sum to 8",
         ),
+        ("UPDATE day_sums SET house = '3' WHERE kind = 'charge'", "sums of acme 2026-01-31: those of its charges"),
+        ("UPDATE day_sums SET tokens = 1", "sums of acme 2026-01-31"),
+        ("UPDATE day_sums SET day = 0", "sums of acme 2026-01-31: they stand under another day"),
+        ("DELETE FROM day_sums WHERE kind = 'topup'", "sums of acme 2026-01-31: those of its topups"),
+        ("UPDATE line_sums SET quantity = '1'", "invoice acme 2026-01: its line for a/timed"),
+        ("DELETE FROM holds", "account acme: its held total"),
         ("UPDATE keys SET spent = '0'", "key k: spent is 0"),
         ("UPDATE invoices SET total = '3'", "invoice acme 2026-01: total is 3"),
         ("UPDATE tasks SET totalcost = '1'", "task t: totalcost is 1"),
         (
-            """UPDATE tasks SET billing = replace(billing, '"quantity":"2"', '"quantity":"3"')""",
+            """UPDATE tasks SET billing = replace(billing, '"2","elapsedseconds"', '"3","elapsedseconds"')""",
             "task t: originAmount is 2",
         ),
         ("""UPDATE price_books SET body = replace(body, '0.045', '0.046')""", "price version"),
@@ -191,6 +203,7 @@ def test_audit_names_what_was_tampered_with(database, statement, named):
     ledger.do(keys.create, "k", "acme", {})
     ledger.spend("t", 2, key="k", note="harmless")
     ledger.bill(task("r", "a/unknown"), task("f") | {"pexit": 1})
+    ledger.authorize("r", 1)
     ledger.wait(days=1)
     ledger.do(issuing.close, "acme", "2026-01")
     assert ledger.differences() == []

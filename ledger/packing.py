@@ -1,0 +1,111 @@
+"""A billing as it is stored: where it is settled, without its names and without what can be derived.
+
+That is a JSON array of the state, currency, price version, method, hour, lines, measurements and price row. Whatever
+else it has follows as an object, under its usual names. Any other billing is stored as its usual JSON.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from pricing import money
+from pricing.billing import Billing, ChargeLine, Periods, PriceRow
+from pricing.meters import Measurement
+from pricing.money import ZERO
+from pricing.text import jsontext
+
+
+def pack(billing: Billing) -> str:
+    if not billing.is_settled or billing.periods is None:
+        return jsontext.dumps(billing.to_json())
+    head = (billing.state, billing.currency, billing.price_version, billing.price_method, billing.periods.hour)
+    row = billing.price_row
+    number = row and row.get("number")
+    parts: list[Any] = [
+        *head,
+        [_line(each, billing.measurements) for each in billing.lines],
+        [_measurement(each) for each in billing.measurements],
+        number if number and row == _plain_row(number) else row,
+    ]
+    usual = _derived(head, billing.lines, billing.measurements, row)
+    if usual != billing._replace(warnings=tuple(billing.warnings)):
+        whole, derived = (each._replace(lines=(), measurements=()).to_json() for each in (billing, usual))
+        parts.append({name: value for name, value in whole.items() if derived.get(name) != value})
+    return jsontext.dumps(parts)
+
+
+def unpack(text: str) -> Billing:
+    stored = jsontext.loads(text)
+    if isinstance(stored, dict):
+        return Billing.from_json(stored)
+    lines, measured, row, *rest = stored[5:]
+    measurements = [_read_measurement(*each) for each in measured]
+    billing = _derived(
+        stored[:5],
+        [_read_line(measurements, *each) for each in lines],
+        measurements,
+        _plain_row(row) if isinstance(row, int) else row,
+    )
+    return Billing.from_json(billing.to_json() | rest[0]) if rest else billing
+
+
+def _plain_row(number: int) -> PriceRow:
+    return {"source": "book", "number": number, "inputs": {}}
+
+
+def _derived(head: Any, lines: Any, measurements: Any, row: PriceRow | None) -> Billing:
+    state, currency, version, method, hour = head
+    origin = bill = discount = ZERO
+    for line in lines:
+        origin, bill = money.add(origin, line.origin_amount), money.add(bill, line.bill_amount)
+        discount = money.add(discount, line.discount_amount)
+    amounts = (origin, bill, discount, money.add(bill, discount.copy_negate()), ZERO)
+    return Billing(
+        state, None, currency, version, method, (), *amounts, lines, measurements, row, periods=_periods(hour)
+    )
+
+
+@lru_cache(maxsize=1024)
+def _periods(hour: str) -> Periods:
+    year, week, _ = date.fromisoformat(hour[:8]).isocalendar()
+    return Periods(hour, hour[:8], f"{year}{week:02}", hour[:6])
+
+
+def _trimmed(values: list[Any]) -> list[Any]:
+    while values[-1] is None:
+        values.pop()
+    return values
+
+
+def _line(line: ChargeLine, measurements: Sequence[Measurement]) -> list[Any]:
+    """What it counts is the place of a measurement, where it is just that."""
+    same = (at for at, each in enumerate(measurements) if each.meter == line.code and each.quantity == line.quantity)
+    counted = next(same, [line.code, money.plain(line.quantity)])
+    per = None if line.per == 1 else money.plain(line.per)
+    bill = None if line.bill_amount == line.origin_amount else money.plain(line.bill_amount)
+    discount = money.plain(line.discount_amount) if line.discount_amount else None
+    figures = (money.plain(line.rate), money.plain(line.origin_amount), per, bill, discount)
+    return _trimmed([counted, *figures, list(line.meters) or None, line.note or None])
+
+
+def _read_line(measurements: Sequence[Measurement], counted: Any, rate: str, origin: str, *rest: Any) -> ChargeLine:
+    code, quantity = (
+        (measurements[counted].meter, measurements[counted].quantity) if isinstance(counted, int) else counted
+    )
+    per, bill, discount, meters, note = (*rest, *[None] * 5)[:5]
+    figures = (Decimal(quantity), Decimal(rate), Decimal(per or 1), Decimal(origin), Decimal(bill or origin))
+    return ChargeLine(code, *figures, Decimal(discount or 0), tuple(meters or ()), note)
+
+
+def _measurement(each: Measurement) -> list[Any]:
+    quantity, claimed = money.plain(Decimal(each.quantity)), None if each.claimed is None else money.plain(each.claimed)
+    method = None if each.method == "record" else each.method
+    return _trimmed([each.meter, quantity, each.source, method, claimed, each.detail, each.request])
+
+
+def _read_measurement(meter: str, quantity: str, source: str, *rest: Any) -> Measurement:
+    method, claimed, detail, request = (*rest, *[None] * 4)[:4]
+    method = "record" if method is None else method
+    return Measurement(meter, Decimal(quantity), source, method, claimed and Decimal(claimed), detail, request)
