@@ -15,7 +15,7 @@ from pricing.task import Task
 from worker.logs import log
 from worker.planning import checked_plan
 
-_FROM_KEPT_FIELDS = ("run", "run_seconds")
+_FROM_KEPT_FIELDS = ("request", "run_seconds")
 
 
 def measure_and_rate(task: Task, book: PriceBook, files: Files, now: datetime | None = None) -> RatingResult:

@@ -53,8 +53,10 @@ def forget(connection: Connection, which: Which, seqs: list[int]) -> list[int]:
     earlier = select(revisions.c.id, revisions.c.task_seq).where(revisions.c.task_seq.in_(ids))
     for number, seq in connection.execute(earlier.where(revisions.c.record.is_not(None))).all():
         _forget_revision(connection, number, ids[seq])
-    for (job,) in connection.execute(select(rejections.c.job)).all() if ids else ():
-        if job in ids.values() or job.rpartition(" #")[0] in ids.values():
+    names = set(ids.values())
+    conflicts = rejections.c.job.in_(names) | rejections.c.job.like("% #________")
+    for job in connection.scalars(select(rejections.c.job).where(conflicts)).all():
+        if names & {job, job.rpartition(" #")[0]}:
             _forget_rejection(connection, job)
     delivered = (outbox.c.task_seq.in_(ids), outbox.c.delivered_at.is_not(None))
     connection.execute(outbox.delete().where(*delivered))

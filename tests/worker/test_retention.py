@@ -73,6 +73,9 @@ def test_an_account_is_forgotten_and_its_charges_stand(system, database_url):
     assert "conflict" in system.enqueue([sent[0] | {"account": "rival"}], status=1).stderr
     assert system.json("account", "forget", "acme")[0]["forgotten"] == 0
 
+    [moved] = [each | {"account": "rival"} for each in after if each["id"] == "sized"]
+    assert "$2.00 to rival" in system.run("amend", system.write("moved.jsonl", [moved]), "--reason", "x").stdout
+
     dearer = {"a/speak": {"dynamicprice": [{"priceMethod": "per-input-character", "price": "0.02"}]}}
     dearer |= {"a/sized": MODELS["a/speak"], "a/styled": {"dynamicprice": MODELS["a/styled"]["dynamicprice"] + SIZES}}
     system.run(

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 THREADS_PER_HOST = 64
 HOSTS_MAX = 12
+# Large files share the line and the cores, and each has its time limit. So only quick tasks earn a pool more places.
+PLACES_MIN, _QUICK_SECONDS = 16, 2
 _WEIGHT_MAX = 1000
 """A pool holds this many tasks, where a large record counts as several."""
 _BYTES_PER_WEIGHT = 16 * 1024
@@ -16,10 +18,13 @@ _PUT_BACK_SECONDS_MAX = 60
 
 @dataclass
 class _Pool:
+    has_place: threading.Condition
     threads: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(THREADS_PER_HOST, "pool"))
     weight: int = 0
     task_seconds: float = 0.1
     booked_until: float = 0
+    places: int = PLACES_MIN
+    running: int = 0
 
 
 class HostPools:
@@ -33,10 +38,10 @@ class HostPools:
         with self._lock:
             if host not in self._pools and len(self._pools) == HOSTS_MAX:
                 return 1
-            pool = self._pools.get(host) or self._pools.setdefault(host, _Pool())
+            pool = self._pools.get(host) or self._pools.setdefault(host, _Pool(threading.Condition(self._lock)))
             if pool.weight >= _WEIGHT_MAX:
                 now = time.monotonic()
-                pool.booked_until = max(pool.booked_until, now) + pool.task_seconds / THREADS_PER_HOST
+                pool.booked_until = max(pool.booked_until, now) + pool.task_seconds / pool.places
                 pool.booked_until = min(pool.booked_until, now + _PUT_BACK_SECONDS_MAX)
                 return pool.booked_until - now
             pool.weight += weight
@@ -44,12 +49,18 @@ class HostPools:
         return None
 
     def _run(self, host: str, pool: _Pool, weight: int, work: Callable[[], None]) -> None:
+        with self._lock:
+            pool.has_place.wait_for(lambda: pool.running < pool.places)
+            pool.running += 1
         started = time.monotonic()
         try:
             work()
         finally:
             with self._lock:
-                pool.task_seconds += (time.monotonic() - started - pool.task_seconds) / 20
-                pool.weight -= weight
+                seconds = time.monotonic() - started
+                pool.task_seconds += (seconds - pool.task_seconds) / 20
+                pool.places = min(pool.places + 1, THREADS_PER_HOST) if seconds < _QUICK_SECONDS else PLACES_MIN
+                pool.weight, pool.running = pool.weight - weight, pool.running - 1
+                pool.has_place.notify(max(pool.places - pool.running, 0))
                 if not pool.weight:
                     self._pools.pop(host).threads.shutdown(wait=False)

@@ -20,7 +20,7 @@ from pricing.book.prepared import PriceBook
 from pricing.errors import Refused, brief
 from pricing.money import ZERO
 from pricing.text.jsontext import Json
-from worker.batch.host_pools import THREADS_PER_HOST
+from worker.batch.host_pools import PLACES_MIN
 from worker.book_choice import LACKS_A_PRICE, first_that_prices
 from worker.revising.again import billed_again
 from worker.runtime import Runtime
@@ -125,7 +125,7 @@ def _page(runtime: Runtime, job: Rerating, page: Sequence[StoredTask]) -> list[R
     """One for each task. That of a task that does not change has the task's own billing."""
     versions = runtime.database.read(prices.schedule)
     if job.remeasure:
-        with ThreadPoolExecutor(THREADS_PER_HOST) as threads:
+        with ThreadPoolExecutor(PLACES_MIN) as threads:
             found = list(threads.map(lambda each: _one(runtime, job, versions, each), page))
     else:
         found = [_one(runtime, job, versions, each) for each in page]

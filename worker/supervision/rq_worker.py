@@ -4,6 +4,7 @@ import base64
 import gc
 import inspect
 import os
+import resource
 import select
 import signal
 import socket
@@ -163,6 +164,9 @@ def main(name: str, activity_descriptor: int, private_queue: str | None) -> int:
     activity.report_crashes()
     runner = BatchRunner(Runtime(settings, private_queue), name, activity)
     installed()
+    with suppress(ValueError, OSError):  # Each remote file takes two descriptors, and the usual limit is 1,024.
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
     gc.freeze()  # A batch makes many objects and few cycles, so the collector need not keep going over the libraries.
     gc.enable()
     gc.set_threshold(20_000)

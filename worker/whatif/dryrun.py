@@ -18,7 +18,7 @@ from pricing.records import repeats
 from pricing.records.taskfile import Arrival, Rejected
 from pricing.task import Outcome, Task
 from pricing.text.jsontext import Json
-from worker.batch.host_pools import THREADS_PER_HOST
+from worker.batch.host_pools import PLACES_MIN
 from worker.batch.retries import retry_delay
 from worker.billing import measure_and_rate
 from worker.intake import chunked
@@ -102,7 +102,7 @@ class DryRun:
 
     def billings(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Billing]:
         remote = any(file.is_remote for task in tasks for file in (*task.output_files, *task.input_files()))
-        with ThreadPoolExecutor(THREADS_PER_HOST if remote else 1) as threads:
+        with ThreadPoolExecutor(PLACES_MIN if remote else 1) as threads:
             yield from threads.map(lambda task: self.billing(task, folder), tasks)
 
     def billing(self, task: Task, folder: Path | None) -> Billing:
