@@ -1,20 +1,23 @@
 """A billing as it is stored: where it is settled, without its names and without what can be derived.
 
-That is a JSON array of the state, currency, price version, method, hour, lines, measurements and price row. Whatever
-else it has follows as an object, under its usual names. Any other billing is stored as its usual JSON.
+That is a JSON array of the state (0 for billed, 1 for free), currency, price version, method, hour, lines,
+measurements and price row. Whatever else it has follows as an object, under its usual names. Any other billing is
+stored as its usual JSON.
 """
 
 from collections.abc import Sequence
 from datetime import date
-from decimal import Decimal
+from decimal import ROUND_DOWN, Context, Decimal
 from functools import lru_cache
 from typing import Any
 
 from pricing import money
-from pricing.billing import Billing, ChargeLine, Periods, PriceRow
+from pricing.billing import SETTLED, Billing, ChargeLine, Periods, PriceRow
 from pricing.meters import Measurement
 from pricing.money import ZERO
 from pricing.text import jsontext
+
+_ARITHMETIC = Context(prec=40, rounding=ROUND_DOWN, traps=[])
 
 
 def pack(billing: Billing) -> str:
@@ -24,7 +27,8 @@ def pack(billing: Billing) -> str:
     row = billing.price_row
     number = row and row.get("number")
     parts: list[Any] = [
-        *head,
+        SETTLED.index(billing.state),
+        *head[1:],
         [_line(each, billing.measurements) for each in billing.lines],
         [_measurement(each) for each in billing.measurements],
         number if number and row == _plain_row(number) else row,
@@ -43,7 +47,7 @@ def unpack(text: str) -> Billing:
     lines, measured, row, *rest = stored[5:]
     measurements = [_read_measurement(*each) for each in measured]
     billing = _derived(
-        stored[:5],
+        (SETTLED[stored[0]], *stored[1:5]),
         [_read_line(measurements, *each) for each in lines],
         measurements,
         _plain_row(row) if isinstance(row, int) else row,
@@ -86,17 +90,28 @@ def _line(line: ChargeLine, measurements: Sequence[Measurement]) -> list[Any]:
     per = None if line.per == 1 else money.plain(line.per)
     bill = None if line.bill_amount == line.origin_amount else money.plain(line.bill_amount)
     discount = money.plain(line.discount_amount) if line.discount_amount else None
-    figures = (money.plain(line.rate), money.plain(line.origin_amount), per, bill, discount)
+    origin = (
+        None if line.origin_amount == _product(line.quantity, line.rate, line.per) else money.plain(line.origin_amount)
+    )
+    figures = (money.plain(line.rate), per, origin, bill, discount)
     return _trimmed([counted, *figures, list(line.meters) or None, line.note or None])
 
 
-def _read_line(measurements: Sequence[Measurement], counted: Any, rate: str, origin: str, *rest: Any) -> ChargeLine:
+def _read_line(measurements: Sequence[Measurement], counted: Any, rate: str, *rest: Any) -> ChargeLine:
     code, quantity = (
         (measurements[counted].meter, measurements[counted].quantity) if isinstance(counted, int) else counted
     )
-    per, bill, discount, meters, note = (*rest, *[None] * 5)[:5]
-    figures = (Decimal(quantity), Decimal(rate), Decimal(per or 1), Decimal(origin), Decimal(bill or origin))
-    return ChargeLine(code, *figures, Decimal(discount or 0), tuple(meters or ()), note)
+    per, origin, bill, discount, meters, note = (*rest, *[None] * 6)[:6]
+    factors = (Decimal(quantity), Decimal(rate), Decimal(per or 1))
+    listed = Decimal(origin) if origin else _product(*factors)
+    return ChargeLine(
+        code, *factors, listed, Decimal(bill or listed), Decimal(discount or 0), tuple(meters or ()), note
+    )
+
+
+def _product(quantity: Decimal, rate: Decimal, per: Decimal) -> Decimal:
+    """Part of the stored form, so it must never change, whatever becomes of the rules of rating."""
+    return _ARITHMETIC.divide(_ARITHMETIC.multiply(quantity, rate), per or 1)
 
 
 def _measurement(each: Measurement) -> list[Any]:

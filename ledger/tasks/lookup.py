@@ -1,7 +1,7 @@
 """Finding stored tasks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -88,8 +88,11 @@ def newest(connection: Connection, wanted: Selection, before: int | None, limit:
 
 
 def unsettled_counts(connection: Connection, wanted: Selection) -> dict[str, int]:
+    # Unlike "=", this keeps the planner from going through all of the account's tasks by their index.
+    own = [] if wanted.account is None else [tasks.c.account.concat("") == wanted.account]
+    where = [*own, *replace(wanted, account=None).clauses()]
     return {
-        state: connection.scalar(select(func.count()).select_from(tasks).where(clause, *wanted.clauses())) or 0
+        state: connection.scalar(select(func.count()).select_from(tasks).where(clause, *where)) or 0
         for state, clause in _STATES.items()
     }
 

@@ -14,10 +14,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PATIENCE_SECONDS = 0.25
+_GAP_SECONDS = 0.001
 
 
 class Together(Generic[T, R]):
-    """Used only on the event loop. Nothing waits for company: a group is what came while the last was under way."""
+    """Used only on the event loop. One group is under way at a time, unless it is stuck."""
 
     def __init__(
         self, work: Callable[[Sequence[T]], Sequence[R]], threads: anyio.CapacityLimiter | None = None
@@ -27,7 +28,7 @@ class Together(Generic[T, R]):
         self._waiting: list[tuple[T, asyncio.Future[R]]] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._stuck: set[asyncio.Task[None]] = set()
-        self._draining = False
+        self._draining, self._last_size = False, 0
 
     async def ask(self, item: T) -> R:
         answer: asyncio.Future[R] = asyncio.get_running_loop().create_future()
@@ -46,6 +47,7 @@ class Together(Generic[T, R]):
     async def _drain(self) -> None:
         try:
             while self._waiting:
+                await self._gather()
                 group, self._waiting = self._waiting, []
                 if self._stuck:  # One account's lock may be the cause, and must not stop the others.
                     self._each_alone(group)
@@ -53,6 +55,14 @@ class Together(Generic[T, R]):
                     self._stuck |= (await asyncio.wait([self._start(self._run(group))], timeout=_PATIENCE_SECONDS))[1]
         finally:
             self._draining = False
+
+    async def _gather(self) -> None:
+        """Those who were answered last are likely on their way back, and a transaction costs as much as several."""
+        count, expected = 0, len(self._waiting) + self._last_size * (self._last_size > 1)
+        while count < len(self._waiting) < expected:
+            count = len(self._waiting)
+            await asyncio.sleep(_GAP_SECONDS)
+        self._last_size = len(self._waiting)
 
     def _each_alone(self, group: list[tuple[T, asyncio.Future[R]]]) -> None:
         for member in group:

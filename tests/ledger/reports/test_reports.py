@@ -189,8 +189,9 @@ def unguard(connection):
         ("UPDATE tasks SET totalcost = '1'", "task t: totalcost is 1"),
         (
             """UPDATE tasks SET billing = replace(billing, '"2","elapsedseconds"', '"3","elapsedseconds"')""",
-            "task t: originAmount is 2",
+            "task t: totalcost is 2, but its evidence says 3",
         ),
+        ("""UPDATE tasks SET billing = replace(billing, '[0,"1"]', '[0,"3",null,"2"]')""", "task t: its lines differ"),
         ("""UPDATE price_books SET body = replace(body, '0.045', '0.046')""", "price version"),
         ("UPDATE tasks SET record = replace(record, 'harmless', 'edited')", "task t: its record has been edited"),
         ("UPDATE tasks SET state = 'waiting', billing = NULL WHERE id = 'r'", "task r: it is waiting"),
