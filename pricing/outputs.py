@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pricing.errors import BadValue, brief
+from pricing.errors import brief
 from pricing.fileref import FileRef
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
@@ -56,7 +56,7 @@ def read(entries: Any) -> Outputs:
         location, name = str(entry.get("url") or "").strip(), str(entry.get("name") or "")
         if content_type == "raw" or (not location and "content" in entry):
             raw.append(entry.get("content"))
-            inside += _inside(_unpacked(raw[-1]), f"{place}.content", content_type)
+            inside += _inside(jsontext.unpacked(raw[-1]), f"{place}.content", content_type)
         elif location or name:
             files.append((FileRef(location or name, name, content_type), entry.get("size")))
         elif found := list(_inside(entry, place)):
@@ -72,15 +72,6 @@ def read(entries: Any) -> Outputs:
         elif not copied:
             listed.append(file)
     return Outputs(tuple(listed), tuple(raw), tuple(unread))
-
-
-def _unpacked(content: Any) -> Any:
-    if isinstance(content, str) and content.lstrip()[:1] in ("{", "["):
-        try:
-            return jsontext.loads(content)
-        except BadValue:
-            pass
-    return content
 
 
 def _inside(value: Any, place: str, content_type: str = "", depth: int = 0) -> Iterator[FileRef]:

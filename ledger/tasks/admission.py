@@ -7,23 +7,20 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam
+from sqlalchemy import Connection
 
 from ledger.accounts import holds
 from ledger.accounts.holds import Held, Hold
 from ledger.accounts.journal import Journal, open_journal
 from ledger.accounts.model import Account, Key
 from ledger.columns import indexable
-from ledger.schema import tasks
 from ledger.tasks import lookup
-from ledger.tasks.stored import LIGHT, StoredTask
+from ledger.tasks.stored import LOCK_BY_ID, StoredTask
 from pricing import money, times
 from pricing.errors import BadValue, Refused, brief
 from pricing.money import ZERO
 from pricing.task import Outcome
 from pricing.text.jsontext import Json
-
-_LOCK = LIGHT.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 
 
 class Refusal(IntEnum):
@@ -68,7 +65,7 @@ def authorize(
     if any(each.amount < 0 for each in runs):
         raise BadValue("the amount to hold cannot be negative")
     ids = [indexable(each.task) for each in runs]
-    for stored in map(StoredTask.of, connection.execute(_LOCK, {"ids": ids}).all()):
+    for stored in map(StoredTask.of, connection.execute(LOCK_BY_ID, {"ids": ids}).all()):
         if stored.state == "billed" or (
             stored.state == "free" and stored.whole(connection).task.outcome is not Outcome.FAILED
         ):

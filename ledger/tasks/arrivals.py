@@ -19,7 +19,7 @@ from ledger.database.bulk import insert_each, update_each
 from ledger.schema import tasks
 from ledger.tasks import batches, lookup, rejections, revisions
 from ledger.tasks.batches import Batch
-from ledger.tasks.stored import BYTES_MAX, LIGHT, StoredTask, of_record
+from ledger.tasks.stored import BYTES_MAX, LOCK_BY_ID, StoredTask, of_record
 from pricing.billing import SETTLED
 from pricing.errors import BadRecord, Reason, brief
 from pricing.money import ZERO
@@ -30,7 +30,6 @@ from pricing.text import jsontext
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
 
-_LOCK = LIGHT.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 _SEQS = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(bindparam("ids")))
 
 
@@ -89,7 +88,7 @@ class _Intake:
 
     def __init__(self, connection: Connection, arrivals: Sequence[Arrival], origin: Origin, now: datetime) -> None:
         self._connection, self._origin, self._now = connection, origin, now
-        rows = connection.execute(_LOCK, {"ids": [indexable(each.item.id) for each in arrivals]})
+        rows = connection.execute(LOCK_BY_ID, {"ids": [indexable(each.item.id) for each in arrivals]})
         self.known = {row.id: StoredTask.of(row) for row in rows}
         self._keys = read_keys(connection, (each.item.key for each in arrivals))
         self._changed: dict[str, None] = {}

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, Row, case, select
+from sqlalchemy import Connection, Row, bindparam, case, select
 
 from ledger import prices
 from ledger.columns import digest, short_digest, size_of
@@ -29,6 +29,8 @@ _PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq"
 LIGHT = select(
     *COLUMNS[:-1], case((size_of(tasks.c.record) <= _SMALL_BYTES_MAX, tasks.c.record), else_="").label("record")
 )
+
+LOCK_BY_ID = LIGHT.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 
 
 @dataclass

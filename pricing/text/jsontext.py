@@ -52,3 +52,13 @@ def deeper_than(value: object, depth_max: int) -> bool:
         if not level:
             return False
     return True
+
+
+def unpacked(value: Any) -> Any:
+    """The object or array that a text holds. Anything else stays as it is."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
+        try:
+            return loads(value)
+        except BadValue:
+            pass
+    return value

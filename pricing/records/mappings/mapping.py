@@ -109,7 +109,7 @@ class Mapping:
 
     def apply(self, record: Json, *, tabular: bool = False) -> Json:
         """The record as it is stored. In a `tabular` one, cells that hold JSON text are read as JSON."""
-        view = {name: _unpacked(cell) for name, cell in record.items()} if tabular else record
+        view = {name: jsontext.unpacked(cell) for name, cell in record.items()} if tabular else record
         ours = dict(record) if self.is_native else self._found(view)
         notes: Json = {"mapping": self.name}
         if "lost" in self._fields and ours.pop("lost", None):
@@ -165,7 +165,7 @@ class Mapping:
             if not is_false(value := self._evaluated(f"parameters.{name}", expression, view)):
                 added[name] = value
         given = {name.removeprefix("parameters."): value for name, value in self._given.items() if name not in _PLAIN}
-        if (added or given) and isinstance(own := _unpacked(ours.get("parameters")) or {}, dict):
+        if (added or given) and isinstance(own := jsontext.unpacked(ours.get("parameters")) or {}, dict):
             ours["parameters"] = given | {name: value for name, value in own.items() if value is not None} | added
 
     def _set_outcome(self, ours: Json) -> str:
@@ -233,12 +233,3 @@ def _given(values: Json) -> Json:
 def _nearest(name: str) -> str:
     found = [] if name == "mode" else get_close_matches(name, (*_PLAIN, "mapping"), n=1, cutoff=0.8)
     return f" (did you mean {found[0]}?)" if found else ""
-
-
-def _unpacked(cell: Any) -> Any:
-    if isinstance(cell, str) and cell.lstrip()[:1] in ("{", "["):
-        try:
-            return jsontext.loads(cell)
-        except BadValue:
-            pass
-    return cell
