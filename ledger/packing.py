@@ -34,7 +34,7 @@ def pack(billing: Billing) -> str:
         number if number and row == _plain_row(number) else row,
     ]
     usual = _derived(head, billing.lines, billing.measurements, row)
-    if usual != billing._replace(warnings=tuple(billing.warnings)):
+    if usual != billing and usual != billing._replace(warnings=tuple(billing.warnings)):
         whole, derived = (each._replace(lines=(), measurements=()).to_json() for each in (billing, usual))
         parts.append({name: value for name, value in whole.items() if derived.get(name) != value})
     return jsontext.dumps(parts)
@@ -85,8 +85,8 @@ def _trimmed(values: list[Any]) -> list[Any]:
 
 def _line(line: ChargeLine, measurements: Sequence[Measurement]) -> list[Any]:
     """What it counts is the place of a measurement, where it is just that."""
-    same = (at for at, each in enumerate(measurements) if each.meter == line.code and each.quantity == line.quantity)
-    counted = next(same, [line.code, money.plain(line.quantity)])
+    same = [at for at, each in enumerate(measurements) if each.meter == line.code and each.quantity == line.quantity]
+    counted = same[0] if same else [line.code, money.plain(line.quantity)]
     per = None if line.per == 1 else money.plain(line.per)
     bill = None if line.bill_amount == line.origin_amount else money.plain(line.bill_amount)
     discount = money.plain(line.discount_amount) if line.discount_amount else None

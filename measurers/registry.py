@@ -31,6 +31,7 @@ class Registry:
         """Plug-ins that did not load, and meters that two measurers claim."""
         self._by_meter: dict[str, Measurer] = {}
         self._contested: set[str] = set()
+        self._needed: dict[tuple[str, ...], dict[int, Measurer]] = {}
         for entry in entry_points(group=GROUP):
             try:
                 loaded = entry.load()
@@ -50,7 +51,8 @@ class Registry:
 
     def measure(self, task: Task, meters: Collection[str], files: Files) -> list[Measurement]:
         """Runs each needed measurer once. Whatever goes wrong in one becomes this task's reason for review."""
-        needed = {id(measurer): measurer for measurer in map(self._serving, meters)}
+        if (needed := self._needed.get(wanted := tuple(meters))) is None:
+            needed = self._needed[wanted] = {id(measurer): measurer for measurer in map(self._serving, meters)}
         found: list[Measurement] = []
         for measurer in needed.values():
             try:

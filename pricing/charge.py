@@ -105,7 +105,7 @@ def _billed(rated: Rated, book: PriceBook, terms: Terms) -> Billing:
         currency=book.currency,
         price_version=book.version,
         price_method=plan.row.price_method,
-        warnings=plan.warnings,
+        warnings=plan.warnings or (),
         origin_amount=origin,
         bill_amount=bill,
         discount_amount=taken_off,

@@ -16,6 +16,7 @@ _ENDINGS = re.compile(r"(urls?|multiple)+$")
 _BETWEEN_URLS = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
 # A password with a / or # that was not escaped. What stands after the colon shows that it is no port.
 _ODD_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
+_MAY_HOLD_SECRETS = re.compile("[@?#]")
 _URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 
 
@@ -72,6 +73,8 @@ def server_name(url: str) -> str:
 
 def bare(location: str) -> str:
     """The same for one location, which unlike a URL in a text may hold spaces."""
+    if not _MAY_HOLD_SECRETS.search(location):
+        return location
     if not _URL.match(location):
         return redacted(location)
     return redacted(re.split("[?#]", _ODD_PASSWORD.sub("://", location, count=1), maxsplit=1)[0])

@@ -13,7 +13,8 @@ AMOUNT_MAX = Decimal(10**15)
 
 _STEP = Decimal(f"1e-{PLACES}")
 _EXACT = Context(prec=200, rounding=ROUND_HALF_EVEN)
-_NUMBER_MAX = Decimal(10**18)
+_WHOLE_MAX = 10**18
+_NUMBER_MAX = Decimal(_WHOLE_MAX)
 _NUMBER_PLACES_MAX = 60
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _CURRENCY_MARK = re.compile(r"US\$|[$€£¥₫₺₹]|USD|EUR|GBP|VND|TRY", re.IGNORECASE)
@@ -34,6 +35,8 @@ def exact() -> AbstractContextManager[Context]:
 
 def number(value: object) -> Decimal:
     """Reads a price, rate or quantity: `0.03`, `"3e-2"`, `"$0.03"`, `"0,03"`, `"1,234.50"`, but not `"1,234"`."""
+    if type(value) is int and abs(value) < _WHOLE_MAX:
+        return Decimal(value)
     if isinstance(value, str):
         result = _from_text(value)
     elif isinstance(value, Decimal | int) and not isinstance(value, bool):
@@ -50,9 +53,9 @@ def number(value: object) -> Decimal:
 
 
 def _from_text(original: str) -> Decimal:
-    text = original
-    if not _PLAIN.fullmatch(text):
-        text = _CURRENCY_MARK.sub("", text, count=1).replace("−", "-").strip()
+    if _PLAIN.fullmatch(original):
+        return Decimal(original)
+    text = _CURRENCY_MARK.sub("", original, count=1).replace("−", "-").strip()
     if not _PLAIN.fullmatch(text):
         if _AMBIGUOUS.fullmatch(text):
             whole, fraction = text.split(",")
@@ -79,9 +82,8 @@ def amount(value: object) -> Decimal:
     return result
 
 
-def add(one: Decimal, other: Decimal) -> Decimal:
-    """Exact in any context."""
-    return _EXACT.add(one, other)
+add = _EXACT.add
+"""Exact in any context."""
 
 
 def rounded(value: Decimal) -> Decimal:

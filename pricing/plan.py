@@ -98,7 +98,7 @@ def _by_row(task: Task, entry: Entry, index: int, source: str) -> Plan:
     row = entry.rows[index]
     parts, options = entry.planned.get(index) or entry.planned.setdefault(index, _parts_and_options(row, entry.prices))
     if options:
-        task = replace(task, options=options)
+        task = task._with_options(options)
     found: PriceRow = {"source": source, "number": index + 1, "inputs": row.inputs}
     return Plan(task, entry.prices, row, parts, found, [])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import Enum
+from operator import attrgetter
 from typing import Any, Literal, TypeVar
 
 from pricing import fileref, mapped, money, outputs, times
@@ -80,6 +81,10 @@ class Task:
     unread_outputs: tuple[str, ...] = ()
     """What stands in `outputs` and is neither file nor text, in words."""
 
+    def _with_options(self, options: MeasureOptions) -> "Task":
+        """Half the cost of `dataclasses.replace`."""
+        return Task(*_before_options(self), options, self.unread_outputs)  # type: ignore[call-arg]
+
     @property
     def outcome(self) -> Outcome:
         if self.status in _CANCELLED:
@@ -128,6 +133,9 @@ class Task:
                 each for each in found if fileref.INPUT_PARAMETER.match(each.parameter) or each.location not in listed
             ]
         return found
+
+
+_before_options = attrgetter(*Task.__match_args__[: Task.__match_args__.index("options")])
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,8 +23,8 @@ def measure_and_rate(task: Task, book: PriceBook, files: Files, now: datetime | 
         planned = checked_plan(task, book, now or times.now())
         if isinstance(planned, Free):
             return planned
-        check_measurable(task, planned.meters)
-        measurements = installed().measure(planned.task, planned.meters, files)
+        check_measurable(task, meters := planned.meters)
+        measurements = installed().measure(planned.task, meters, files)
         return rate(planned, measurements)
     except NeedsReview as problem:
         return problem.with_traceback(None)

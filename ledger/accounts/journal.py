@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -50,8 +50,7 @@ _OF_TASK = select(entries).where(entries.c.task_seq == bindparam("seq")).order_b
 _KEYS = select(keys).where(keys.c.name.in_(bindparam("names")))
 
 
-@dataclass(frozen=True, slots=True)
-class Use:
+class Use(NamedTuple):
     """The task that an entry is for."""
 
     task_seq: int
@@ -62,7 +61,7 @@ class Use:
     currency: str | None = None
     counts: Counts = _NO_COUNTS
     timing: Timing = _NO_TIMING
-    lines: Sequence[ChargeLine] = field(default=(), compare=False)
+    lines: Sequence[ChargeLine] = ()
 
 
 class Journal:

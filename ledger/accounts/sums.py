@@ -36,7 +36,7 @@ def add_entries(connection: Connection, posted: Sequence[Json]) -> None:
         moments = [each["at"] for each in members]
         row = dict(zip(NAMES, names, strict=True)) | {"zone": zone, "day": times.day_start(moments[0])}
         row |= {"count": len(members), "house": reduce(money.add, (each["house"] for each in members))}
-        row |= {name: sum(filter(None, (each[name] for each in members))) for name in COUNTS}
+        row |= {name: sum(filter(None, map(itemgetter(name), members))) for name in COUNTS}
         row |= {f"{name}_count": sum(each[name] is not None for each in members) for name in TIMINGS}
         slot = os.getpid() % _ROWS_FOR_NOBODY if row["account"] is None else 0
         rows[*names, zone, day.toordinal(), slot] = row | {"at": min(moments), "last_at": max(moments)}

@@ -5,7 +5,7 @@ pipeline, where `idle_in_transaction_session_timeout` does not count, and is slo
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from operator import itemgetter
 from typing import Any
@@ -19,15 +19,20 @@ from pricing.text.jsontext import Json
 def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, on_conflict: str = "") -> None:
     if not rows:
         return
-    columns = [table.c[name] for name in rows[0]]
-    values = [_bound(connection, column, rows, column.name) for column in columns]
-    start = f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
+    columns, start = _insertion(table, tuple(rows[0]))
+    values = _bound(connection, columns, rows, rows[0])
     end = on_conflict and f" ON CONFLICT {on_conflict}"
     if connection.dialect.name == "sqlite":
         marks = ", ".join("?" * len(columns))
         connection.exec_driver_sql(f"{start} VALUES ({marks}){end}", list(zip(*values, strict=True)))
     else:
         connection.exec_driver_sql(f"{start} SELECT * FROM {_arrays(connection, columns)}{end}", tuple(values))
+
+
+@cache
+def _insertion(table: Table, names: tuple[str, ...]) -> tuple[list[sql.Column[Any]], str]:
+    columns = [table.c[name] for name in names]
+    return columns, f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
@@ -62,8 +67,7 @@ def update_each(connection: Connection, table: Table, key: str, rows: Sequence[J
     if not rows:
         return
     columns = [table.c[name] for name in rows[0] if name != "which"]
-    values = [_bound(connection, column, rows, column.name) for column in columns]
-    values.append(_bound(connection, table.c[key], rows, "which"))
+    values = _bound(connection, [*columns, table.c[key]], rows, [*(each.name for each in columns), "which"])
     names = list(map(_quoted, columns))
     if connection.dialect.name == "sqlite":
         changes = ", ".join(f"{name} = ?" for name in names)
@@ -93,17 +97,22 @@ def _array(connection: Connection, column: sql.Column[Any]) -> str:
     return f"%b::{column.type.compile(connection.dialect)}[]"
 
 
-def _bound(connection: Connection, column: sql.Column[Any], rows: Sequence[Json], field: str) -> list[Any]:
-    """A column's values as the driver takes them.
+def _bound(
+    connection: Connection, columns: Sequence[sql.Column[Any]], rows: Sequence[Json], fields: Iterable[str]
+) -> list[list[Any]]:
+    """Each column's values as the driver takes them.
 
     SQLAlchemy's own way, row by row, costs as much as the database's work, and all of it while locks are held. Here
     each distinct value of a column is converted once, and most repeat throughout a batch.
     """
-    values = [row[field] for row in rows]
-    if not isinstance(column.type, sql.TypeDecorator):
-        return values
-    converted = {value: column.type.process_bind_param(value, connection.dialect) for value in set(values)}
-    return [converted[value] for value in values]
+    bound, dialect = [], connection.dialect
+    for column, field in zip(columns, fields, strict=True):
+        values = list(map(itemgetter(field), rows))
+        if isinstance(kind := column.type, sql.TypeDecorator):
+            converted = {value: kind.process_bind_param(value, dialect) for value in set(values)}
+            values = list(map(converted.__getitem__, values))
+        bound.append(values)
+    return bound
 
 
 def streamed(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:

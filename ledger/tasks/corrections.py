@@ -1,7 +1,6 @@
 """Changes to settled tasks: refunds and revisions. Each is new entries with a reason."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -100,16 +99,20 @@ def _post_difference(journal: Journal, revision: Revision, charged: bool, reason
     if not charged:
         if billing.state == "billed":
             short = journal.post(new.account, "charge", -now, after, note=reason)
-    elif old.account == new.account and replace(before, counts=after.counts, timing=after.timing) == after:
+    elif old.account == new.account and _is_booked_alike(before, after):
         if was != now or after.counts != before.counts:
-            difference = replace(after, counts=after.counts.less(before.counts))
+            difference = after._replace(counts=after.counts.less(before.counts))
             short = journal.post(new.account, "correction", was - now, difference, at=journal.now, note=reason)
         short += old.billing.nonpayment_amount
     else:  # It moves to another payer, key, model or time, and both sides show that.
         if old.state == "billed":
-            taken_back = replace(before, counts=Counts().less(before.counts))
+            taken_back = before._replace(counts=Counts().less(before.counts))
             journal.post(old.account, "correction", was, taken_back, at=journal.now, note=reason)
         if billing.state == "billed":
             short = journal.post(new.account, "correction", -now, after, at=journal.now, note=reason)
     settled = billing._replace(periods=Periods.of(new.at), nonpayment_amount=min(short, now))
     return Settlement(new, settled, new.account, new.key)
+
+
+def _is_booked_alike(before: Use, after: Use) -> bool:
+    return before._replace(counts=after.counts, timing=after.timing, lines=after.lines) == after

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -35,8 +34,7 @@ _LOCK = (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class RatedTask:
+class RatedTask(NamedTuple):
     """A claimed task that is ready to be settled, or to go to review."""
 
     stored: StoredTask
@@ -77,8 +75,8 @@ def _lock_unsettled(connection: Connection, rated: Sequence[RatedTask]) -> list[
 
     Under its lock, a task is in the batch that it was read from only if nobody has settled or replaced it since.
     """
-    rows = {row.seq: row for row in connection.execute(_LOCK, {"seqs": [each.stored.seq for each in rated]})}
-    ours = [each for each in rated if rows[each.stored.seq].batch == each.stored.batch]
+    rows = {row[0]: row for row in connection.execute(_LOCK, {"seqs": [each.stored.seq for each in rated]}).all()}
+    ours = [each for each in rated if rows[each.stored.seq][1] == each.stored.batch]
     for each in ours:  # A realtime turn may have come while the task was being measured.
         _, _, each.stored.turns_taken, each.stored.account, each.stored.key = rows[each.stored.seq]
     return ours

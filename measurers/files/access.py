@@ -1,9 +1,11 @@
 """Opens the files of tasks: local, inline or remote, within the allowed places and the limits."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -80,6 +82,12 @@ class FileAccess:
         return Fetcher(locate, threads, self.limits)
 
 
+@lru_cache(maxsize=64)
+def _recent_root(folder: Path, _second: int) -> str:
+    """Resolved once a second, and not once for all, since a link to the folder may be pointed elsewhere."""
+    return as_root(folder)
+
+
 class _TaskFiles:
     def __init__(self, access: FileAccess, folder: Path | None, on_open: Callable[[FileRef], None] | None) -> None:
         self.limits = access.limits
@@ -98,7 +106,8 @@ class _TaskFiles:
         if file.is_inline:
             return closing(InlineFile(file, self.limits))
         if self._roots is None:
-            self._roots = (as_root(self._folder), *self._access.roots) if self._folder else self._access.roots
+            own = (_recent_root(self._folder, int(time.monotonic())),) if self._folder else ()
+            self._roots = (*own, *self._access.roots)
         return closing(LocalFile(file, self.limits, self._roots))
 
     def prefetch(self, files: Iterable[FileRef]) -> None:

@@ -62,6 +62,8 @@ def _file_count(parameters: Json, family: str) -> int:
 
 def best(conditions: Sequence[Condition], parameters: Json) -> int | None:
     """The index of the winning row: the highest total QUANTITY, and the first among equals."""
+    if len(conditions) == 1 and not (conditions[0].values or conditions[0].file_counts):
+        return 0
     folded = {name.casefold(): value for name, value in parameters.items()}
     matches = (index for index, condition in enumerate(conditions) if condition.holds(folded))
     return max(matches, key=lambda index: conditions[index].rank, default=None)
