@@ -1,7 +1,7 @@
 """The size of an image from its header. No pixel is decoded, and no canvas is allocated."""
 
-import io
 import struct
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -10,7 +10,7 @@ from measurers.media.parsers import camera_raw, mp4_boxes, png
 from measurers.media.reading import Cursor, MediaFile, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
-_PLUGINS = {"png": "Png", "jpeg": "Jpeg", "gif": "Gif", "tiff": "Tiff", "bmp": "Bmp"}
+_PLUGINS = {"jpeg": "Jpeg", "gif": "Gif", "tiff": "Tiff", "bmp": "Bmp"}
 _HEIF_HEADER_BYTES = (32 * 1024, 1024 * 1024)
 _HEIF_BYTES_MAX = 256 * 1024 * 1024
 _GIF_CANVAS_PIXELS_MAX = 64_000_000
@@ -26,7 +26,7 @@ def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
     elif signature.format == "heif":
         width, height = _heif_size(file)
     elif signature.format == "png":
-        width, height = _pillow_size(io.BytesIO(png.essentials(file)), signature)
+        width, height = png.size(file)
     elif signature.format == "gif" and (screen := _huge_gif_size(file)):
         width, height = screen
     elif signature.format in _PLUGINS:
@@ -44,15 +44,19 @@ def size(file: MediaFile, signature: Signature) -> tuple[int, int]:
 
 def _pillow_size(stream: Any, signature: Signature) -> tuple[int, int]:
     """Goes to the format's class, since `Image.open` refuses large images by a setting of the whole process."""
-    from PIL.Image import DecompressionBombError
-
-    name = _PLUGINS[signature.format]
-    reader = getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")
+    reader, too_large = _pillow(_PLUGINS[signature.format])
     try:
         width, height = reader(stream).size
-    except (SyntaxError, OSError, ValueError, OverflowError, DecompressionBombError) as error:
+    except (SyntaxError, OSError, ValueError, OverflowError, too_large) as error:
         raise Unreadable(f"it starts as {signature.description}, but its header is damaged ({error})") from None
     return width, height
+
+
+@cache
+def _pillow(name: str) -> tuple[Any, type[Exception]]:
+    from PIL.Image import DecompressionBombError
+
+    return getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile"), DecompressionBombError
 
 
 def _huge_gif_size(file: MediaFile) -> tuple[int, int] | None:

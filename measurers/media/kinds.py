@@ -1,8 +1,8 @@
 """What a file is by its first bytes, and what it claims to be by its name and content type."""
 
 import re
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from measurers.media.parsers import mpeg_frames
 from measurers.media.reading import MediaFile
@@ -20,8 +20,7 @@ ARCHIVE = frozenset({"archive"})
 NOTHING: frozenset[str] = frozenset()
 
 
-@dataclass(frozen=True, slots=True)
-class Signature:
+class Signature(NamedTuple):
     format: str
     holds: frozenset[str]
     """The kinds that a file of this format can be. Empty where the bytes say nothing."""

@@ -1,8 +1,8 @@
 """What a file is, as one kind or as all of them."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from measurers.files import Files
 from measurers.media import headerless, images, kinds, length
@@ -16,8 +16,7 @@ from pricing.task import Kind
 _KINDS: tuple[Kind, ...] = ("video", "audio", "image")
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(NamedTuple):
     kind: Kind
     quantity: Decimal
     """Seconds, or an image's tiers."""
@@ -63,7 +62,7 @@ def examine(named: FileRef, file: MediaFile, signature: Signature, kind: Kind, r
         width, height = images.size(file, signature)
         tiers = megapixel_tiers(width, height)
         return Finding(
-            kind, tiers, "header", None, width, height, "builtin" if signature.format == "webp" else "pillow"
+            kind, tiers, "header", None, width, height, "builtin" if signature.format in ("png", "webp") else "pillow"
         )
     return of_length(kind, length.length(file, signature, kind))
 

@@ -1,7 +1,7 @@
 """The engine that runs in the process, through PyAV."""
 
 import errno
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain, islice, pairwise
@@ -18,6 +18,7 @@ _GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": 
 # Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.
 _SELF_DESCRIBING = ("mp4", "heif", "matroska", "chunks")
 _NO_PROBING = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
+_KEPT_PACKETS = 12
 _COVER = Disposition.attached_pic | Disposition.timed_thumbnails
 
 
@@ -32,6 +33,8 @@ class Libav:
             self._options["fflags"] += "+nofillin"
         container = self._latest = self._open()
         self._unread: InputContainer | None = container
+        self._opening: tuple[Stream, list[av.Packet[Any]]] | None = None
+        """The first packets of audio that was demuxed and not decoded. They save opening the file again."""
         self.format = container.format.name.partition(",")[0]
         self.claimed = Fraction(container.duration, av.time_base) if container.duration else None
         self.tracks = [_track(stream) for stream in container.streams]
@@ -39,7 +42,10 @@ class Libav:
     def packets(self, track: Track) -> Generator[Packet, None, None]:
         """Asking a packet for its padding is slow, and outside Ogg only that of the last is of use."""
         is_audio, is_ogg = track.kind == "audio", self.format == "ogg"
-        for each, following in pairwise(chain(_demux(self._stream(track)), [None])):
+        rest = _demux(stream := self._stream(track))
+        opening = list(islice(rest, _KEPT_PACKETS if is_audio else 0))
+        self._opening = stream, opening
+        for each, following in pairwise(chain(opening, rest, [None])):
             assert each is not None
             padding = 0
             if is_audio and (is_ogg or following is None or following.is_discard) and each.has_sidedata("skip_samples"):
@@ -48,12 +54,12 @@ class Libav:
             yield tuple.__new__(Packet, (*row, padding, each))  # Half the cost of `Packet(...)`, for each of thousands.
 
     def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
-        stream = self._stream(track)
+        stream, packets = self._first(track, packets_max)
         decoder: Any = stream.codec_context
         if decoder is None:
             raise Unreadable(f"there is no decoder for its {track.kind}")
         decoder.thread_count = 1
-        for count, packet in enumerate(islice(_demux(stream), packets_max)):
+        for count, packet in enumerate(packets):
             if count == 0 and (self.format, track.codec) == ("matroska", "opus"):
                 # The demuxer counts the padding at the wrong rate unless that is 48 kHz. The decoder has it right.
                 packet = av.Packet(bytes(packet))
@@ -64,10 +70,19 @@ class Libav:
     def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
         decoder: Any = self._latest.streams[track.index].codec_context
         decoder.flush_buffers()
+        self._opening = None
         return _decode(decoder, av.Packet(bytes(packet.content)))
 
     def sound(self, track: Track) -> Iterator[Frame]:
         return self.frames(track)
+
+    def _first(self, track: Track, count: int | None) -> tuple[Stream, Iterable["av.Packet[Any]"]]:
+        """Packets, with a stream whose decoder is still unused."""
+        kept, self._opening = self._opening, None
+        if kept and kept[0].index == track.index and count is not None and count <= len(kept[1]):
+            return kept[0], kept[1][:count]
+        stream = self._stream(track)
+        return stream, islice(_demux(stream), count)
 
     def _open(self) -> InputContainer:
         cursor: Any = self._stack.enter_context(Cursor(self.part))

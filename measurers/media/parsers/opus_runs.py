@@ -6,6 +6,7 @@ passes over damage: at the first surprise it gives None, and the engine reads ev
 
 import re
 import zlib
+from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
 from measurers.media.parsers.codecs import opus_samples
@@ -19,6 +20,7 @@ _FRAME_BYTES_MAX = 1275
 _PACKETS_MAX = 200_000  # Bounds the memory, and the time between two looks at the clock.
 
 _CONTINUES, _BEGINS, _ENDS = 1, 2, 4
+_ENDS_A_PACKET = b"\1" * 255 + b"\0"  # By the size of a segment.
 _BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 _EBML, _SEGMENT, _SEEK_HEAD, _INFO = 0x1A45DFA3, 0x18538067, 0x114D9B74, 0x1549A966
@@ -68,13 +70,11 @@ def _ogg(data: bytes) -> Run | None:
             return None
         if not sizes or end > len(data) or data[at + 14 : at + 18] != data[14:18] or not _is_intact(data[at:end]):
             return None
-        start = body
-        for size_bytes in sizes:
-            body += size_bytes
-            if size_bytes < 255:
-                packets.append(rest + data[start:body])
-                start, rest = body, b""
-        rest += data[start:body]
+        bounds = list(compress(accumulate(sizes, initial=body), b"\1" + sizes.translate(_ENDS_A_PACKET)))
+        packets += [data[start:stop] for start, stop in pairwise(bounds)]
+        if len(packets) > done:
+            packets[done], rest = rest + packets[done], b""
+        rest += data[bounds[-1] : end]
         if len(packets) > done:
             positions.append((len(packets) - 2, int.from_bytes(data[at + 6 : at + 14], "little")))
         elif done > 1 or len(rest) > _TAGS_BYTES_MAX:  # Only tags are so long as to fill a page.

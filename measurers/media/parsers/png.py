@@ -1,10 +1,15 @@
 """The chunks of a PNG file."""
 
+import struct
+import zlib
 from collections.abc import Iterator
 
 from measurers.media.reading import MediaFile, Unreadable
 
 _HEADER_BYTES = 33
+_OPENING = b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR"
+_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
+"""The bits of a sample that each colour type allows."""
 
 
 def chunks(file: MediaFile) -> Iterator[tuple[bytes, int, int]]:
@@ -16,9 +21,13 @@ def chunks(file: MediaFile) -> Iterator[tuple[bytes, int, int]]:
         offset = end
 
 
-def essentials(file: MediaFile) -> bytes:
-    """Leaves out the chunks between size and pixels. Generators put megabytes of workflow and provenance there."""
-    for name, offset, _ in chunks(file):
-        if name == b"IDAT":
-            return file.read(0, _HEADER_BYTES) + file.read(offset, 8)
-    raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
+def size(file: MediaFile) -> tuple[int, int]:
+    """The chunks between size and pixels are passed over. Generators put megabytes of workflow and provenance there."""
+    if not any(name == b"IDAT" for name, _, _ in chunks(file)):
+        raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
+    header = file.read(0, _HEADER_BYTES)
+    width, height, depth, colour, filtering, checksum = struct.unpack_from(">IIBBxBxI", header, len(_OPENING))
+    is_intact = header.startswith(_OPENING) and checksum == zlib.crc32(header[12:29])
+    if not is_intact or depth not in _DEPTHS.get(colour, ()) or filtering:
+        raise Unreadable("it starts as a PNG image, but its header is damaged")
+    return width, height
