@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 STATES = ("billed", "free", "review")
-SLOTS = 1024
+SLOTS = 2048
 FROZEN_SECONDS = 3
 
 _HEARTBEAT = struct.Struct("d")

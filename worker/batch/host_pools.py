@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-THREADS_PER_HOST = 64
+THREADS_PER_HOST = 128
 HOSTS_MAX = 12
 # Large files share the line and the cores, and each has its time limit. So only quick tasks earn a pool more places.
 PLACES_MIN, _QUICK_SECONDS = 16, 2

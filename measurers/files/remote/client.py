@@ -28,7 +28,7 @@ from pricing.errors import Reason, TryLater, Unmeasurable
 from pricing.fileref import FileRef
 
 REDIRECTS_MAX = 10
-_IDLE_COUNT_MAX = 128
+_IDLE_COUNT_MAX = 256
 _IDLE_SECONDS_MAX = 30
 _DRAIN_BYTES_MAX = 16 * 1024
 _REDIRECTS = {301, 302, 303, 307, 308}
@@ -127,16 +127,19 @@ class Client:
                 self._idle.pop()[1].close()
 
     def _take_idle(self, origin: Origin) -> HTTPConnection | None:
+        """The socket is asked outside the lock, since other threads would queue behind that call."""
+        while (connection := self._pop_idle(origin)) and not connection.is_connected:
+            connection.close()
+        return connection
+
+    def _pop_idle(self, origin: Origin) -> HTTPConnection | None:
         with self._lock:
             # A firewall may forget an old connection without a word, which would cost a whole time-out.
             while self._idle and time.monotonic() - self._idle[0][2] > _IDLE_SECONDS_MAX:
                 self._idle.pop(0)[1].close()
             for index in reversed(range(len(self._idle))):
                 if self._idle[index][0] == origin:
-                    connection = self._idle.pop(index)[1]
-                    if connection.is_connected:
-                        return connection
-                    connection.close()
+                    return self._idle.pop(index)[1]
         return None
 
     def _request(self, url: Url, opened: LimitedFile, span: range | None) -> Reply:
@@ -232,7 +235,8 @@ class _TimedReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int | None:
-        self._sock.settimeout(self._wait_s())
+        if (wait_s := self._wait_s()) != self._sock.gettimeout():  # Setting it is a system call.
+            self._sock.settimeout(wait_s)
         return self._raw.readinto(buffer)
 
     def close(self) -> None:

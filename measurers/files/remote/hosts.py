@@ -3,6 +3,7 @@
 import re
 import socket
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from pricing.errors import BadValue, brief
@@ -22,6 +23,7 @@ def system_resolver(host: str, port: int) -> list[str]:
     return [str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
 
 
+@lru_cache(maxsize=256)
 def canonical(host: str) -> str:
     """One spelling for each host: lower case, ASCII, no closing dot or brackets. Raises ValueError for a non-host."""
     if ":" in host:
