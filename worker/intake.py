@@ -15,7 +15,7 @@ from pricing.book.prepared import PriceBook
 from pricing.records.taskfile import Arrival, Rejected
 from worker.runtime import Runtime
 
-_CHUNK_TASKS_MAX = 5 * batches.TASKS_MAX
+_USUAL_CHUNKS = 5
 _CHUNK_BYTES_MAX = 2 * BYTES_MAX
 _QUEUE_RETRY_SECONDS = 10
 
@@ -52,14 +52,15 @@ class Intake:
 
 
 def chunked(records: Iterable[Arrival | Rejected]) -> Iterator[list[Arrival | Rejected]]:
-    """The first chunk is one batch, so that a worker has something to do at once."""
+    """A chunk is about one batch. On SQLite it is then stored while a worker measures, and keeps none waiting."""
     chunk: list[Arrival | Rejected] = []
-    size_bytes, count_max = 0, batches.TASKS_MAX
+    size_bytes = given = 0
     for record in records:
         chunk.append(record)
         size_bytes += len(record.text) if isinstance(record, Arrival) else 0
+        count_max = batches.TASKS_USUAL if given < _USUAL_CHUNKS else batches.TASKS_MAX
         if len(chunk) >= count_max or size_bytes >= _CHUNK_BYTES_MAX:
             yield chunk
-            chunk, size_bytes, count_max = [], 0, _CHUNK_TASKS_MAX
+            chunk, size_bytes, given = [], 0, given + 1
     if chunk:
         yield chunk

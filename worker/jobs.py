@@ -6,19 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import Connection
-
-from ledger.tasks import arrivals, lookup, rejections
-from ledger.tasks.arrivals import Origin
+from ledger.tasks import lookup, rejections
 from ledger.tasks.batches import Batch
 from pricing import times
 from pricing.errors import BadValue, TaskmeterError
 from pricing.records import taskfile
-from pricing.records.taskfile import Arrival, Rejected
+from pricing.records.taskfile import Rejected
 from pricing.text import jsontext
 from worker import settings
 from worker.batch.activity import Activity
-from worker.batch.runner import BatchRunner, Claim, claim
+from worker.batch.plain_jobs import PlainJobs
+from worker.batch.runner import BatchRunner
 from worker.logs import log
 from worker.runtime import Runtime
 
@@ -37,15 +35,8 @@ def bill(record: object, mapping: str | None = None, **given: object) -> None:
             arrival = Rejected("plain RQ", str(error))
         if isinstance(arrival, Rejected):
             reject(job, str(arrival), jsontext.dumps(record))
-            return
-        taken = runner.retry_while_unavailable(runner.runtime.database.write, _store_and_claim, arrival, runner)
-        if isinstance(taken, Rejected):  # The ledger has kept it.
-            log.error("job refused: %s", taken, extra={"job": job.job_id})
-            job.acknowledge("failed")
-            return
-        job.acknowledge("finished")
-        if taken:
-            runner.bill(taken)
+        else:
+            job.plain_jobs.add(job.job_id, arrival, job.acknowledge)
 
 
 def bill_batch(batch_id: str, task_ids: list[str]) -> None:
@@ -65,6 +56,8 @@ class CurrentJob:
     job_id: str
     acknowledge: Callable[[str | None], None]
     """Lets Redis forget the job. It is called once the database has everything that the job held."""
+    plain_jobs: PlainJobs
+    """Whoever runs the job has these billed afterwards."""
 
 
 current: CurrentJob | None = None
@@ -97,7 +90,8 @@ def _current_job() -> Iterator[CurrentJob]:
     runtime, activity = Runtime(settings.load()), Activity()
     runner = BatchRunner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", activity)
     try:
-        yield CurrentJob(runner, runner.name, lambda status: None)
+        yield (job := CurrentJob(runner, runner.name, lambda status: None, PlainJobs(runner)))
+        job.plain_jobs.bill()
         runner.finish()
     finally:
         runtime.close()
@@ -112,11 +106,3 @@ def _exact(record: object) -> object:
         return record if current else jsontext.loads(jsontext.dumps(record))
     except BadValue as error:
         return error
-
-
-def _store_and_claim(connection: Connection, arrival: Arrival, runner: BatchRunner) -> Claim | Rejected | None:
-    origin, worker = Origin(known_only=runner.runtime.settings.known_only), runner.name
-    [answer], new = arrivals.store(connection, [arrival], origin, times.now(), worker=worker)
-    if isinstance(answer, Rejected):
-        return answer
-    return claim(connection, new[0].id, worker) if new else None

@@ -221,7 +221,7 @@ def _batched(pending: list[StoredTask]) -> list[Batch]:
     result: list[Batch] = []
     last: dict[str | None, tuple[Batch, int]] = {}
     for stored in pending:
-        line = stored.account if counts[stored.account] >= batches.TASKS_MAX // 2 else None
+        line = stored.account if counts[stored.account] >= batches.TASKS_USUAL // 2 else None
         batch, size_bytes = last.get(line, (None, 0))
         size_bytes += len(stored.record_text)
         if batch is None or len(batch.task_ids) == batches.TASKS_MAX or size_bytes > BYTES_MAX:

@@ -14,14 +14,15 @@ from ledger.database.bulk import insert_each
 from ledger.schema import batches, tasks, workers
 from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
 
-TASKS_MAX = 200
+TASKS_USUAL, TASKS_MAX = 200, 500
+"""Larger batches cost less a task. Only a long input gets them, once it has given several workers one each."""
 FIRST_THAT_FITS = "first"
 
 _CLAIM = (
     batches.update()
     .where(batches.c.id == bindparam("batch"), func.coalesce(batches.c.worker, bindparam("by")) == bindparam("by"))
     .values(worker=bindparam("by"))
-    .returning(batches.c.tries, batches.c.retry)
+    .returning(batches.c.tries, batches.c.retry, batches.c.account)
 )
 _MEMBERS = LIGHT.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
 _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists().where(tasks.c.batch == batches.c.id))
@@ -70,16 +71,19 @@ def create(
     )
 
 
-def claim(connection: Connection, batch: str, worker: str, now: datetime) -> tuple[list[StoredTask], int, str | None]:
-    """Gives the batch's tasks, `tries` and `retry`. It has no tasks if it is done, or claimed by another worker."""
-    tries, retry = connection.execute(_CLAIM, {"batch": batch, "by": worker}).first() or (None, None)
-    members = [] if tries is None else [StoredTask.of(row) for row in connection.execute(_MEMBERS, {"batch": batch})]
+def claim(
+    connection: Connection, batch: str, worker: str, now: datetime
+) -> tuple[list[StoredTask], int, str | None, str | None]:
+    """Gives the batch's tasks, `tries`, `retry` and `account`. It has no tasks if it is done, or another's."""
+    tries, retry, account = connection.execute(_CLAIM, {"batch": batch, "by": worker}).first() or (None, None, None)
+    rows = [] if tries is None else connection.execute(_MEMBERS, {"batch": batch}).all()
+    members = [StoredTask.of(row) for row in rows]
     fitting = first_that_fit(connection, members)
     if rest := members[len(fitting) :]:  # A batch of retries is made without a look at its records.
         split_off(connection, batch, [each.seq for each in rest], now)
     elif not members:
         drop_empty(connection, [batch])
-    return fitting, tries or 0, retry
+    return fitting, tries or 0, retry, account
 
 
 def drop_empty(connection: Connection, ids: Iterable[str]) -> None:

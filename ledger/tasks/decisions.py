@@ -80,8 +80,8 @@ def retry(
 ) -> list[int]:
     """Makes tasks in review pending again. `version` holds for this try alone."""
     seqs = list(selected(connection, wanted))
-    for start in range(0, len(seqs), batches.TASKS_MAX):
-        batch, members = Batch().id, tasks.c.seq.in_(seqs[start : start + batches.TASKS_MAX])
+    for start in range(0, len(seqs), batches.TASKS_USUAL):
+        batch, members = Batch().id, tasks.c.seq.in_(seqs[start : start + batches.TASKS_USUAL])
         connection.execute(tasks.update().where(members).values(state="pending", batch=batch, billing=None))
         batches.create(connection, [batches.Batch(batch)], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
     return seqs

@@ -10,6 +10,7 @@ A task belongs to one of these at a time. The main thread and the collector writ
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache, partial
@@ -43,6 +44,7 @@ class Claim:
     tasks: list[StoredTask]
     tries: int
     retry: str | None
+    account: str | None
     versions: list[prices.Version]
 
 
@@ -63,6 +65,8 @@ class BatchRunner:
         self._committer = Committer(runtime, name, self.shutdown, activity)
         self.last_account: str | None = None
         """Whose batch it has billed last, as batches name it."""
+        self.others_wait: Callable[[], bool] = lambda: False
+        """Whether a batch that takes long should give back the rest of its tasks."""
         self._remote = RemoteTasks(partial(self._measure_and_rate, remote=True), self._committer, activity)
 
     def claim(self, batch: str) -> Claim:
@@ -73,9 +77,8 @@ class BatchRunner:
         rated: list[Attempt] = []
         no_room: dict[int, float] = {}
         needed_by: dict[str, str] = {}  # The host that each model has needed, which saves its next tasks the try.
-        settled_at, payers = time.monotonic(), {each.account or "" for each in claimed.tasks}
-        self.last_account = payers.pop() if len(payers) == 1 else "" if payers else None
-        for stored in claimed.tasks:
+        settled_at, self.last_account = time.monotonic(), claimed.account
+        for done, stored in enumerate(claimed.tasks, 1):
             book = self.retry_while_unavailable(self._book, stored, claimed)
             if not (host := needed_by.get(stored.model)) or not _has_a_file_on(stored, host):
                 try:
@@ -90,11 +93,13 @@ class BatchRunner:
                 no_room[stored.seq] = wait_seconds
             if self.shutdown.overdue:
                 break
-            if (
-                time.monotonic() - settled_at > _SETTLE_EVERY_SECONDS
-            ):  # Slow files do not hold up the tasks before them.
+            # Slow files hold up neither the tasks before them nor other accounts.
+            if time.monotonic() - settled_at > _SETTLE_EVERY_SECONDS:
                 self._committer.commit(rated)
                 rated, settled_at = [], time.monotonic()
+                if (rest := [each.seq for each in claimed.tasks[done:]]) and self.others_wait():
+                    self._committer.put_off(stored.batch, rest, timedelta(0), claimed.tries)
+                    break
         self._committer.commit(rated)
         if no_room:
             delay = timedelta(seconds=max(no_room.values()))

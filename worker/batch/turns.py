@@ -1,5 +1,5 @@
 """The queue is first in, first out. So that one account's backlog holds up no other, a worker gives half of its
-time to batches from further back: the oldest of each account in turn.
+time to batches from further back: the oldest of each account in turn. A batch of slow tasks gives way each second.
 """
 
 import time
@@ -23,6 +23,8 @@ class Turns:
         self._runner, self._runtime = runner, runner.runtime
         self._earned_seconds = 0.0
         self._last: str | None = None
+        if not self._runtime.private_queue:
+            runner.others_wait = lambda: self._next(runner.last_account) is not None
 
     def after(self, job: Callable[[], None]) -> None:
         """Runs a job from the front of the queue, and then others' batches for as long as that took."""
@@ -34,10 +36,7 @@ class Turns:
             return
         served = runner.last_account
         while self._earned_seconds > 0 and not runner.shutdown.requested:
-            started, read = time.monotonic(), self._runtime.database.read
-            batch = runner.retry_while_unavailable(
-                read, batches.next_in_turn, self._last, served, times.now() - _WAITED
-            )
+            started, batch = time.monotonic(), self._next(served)
             if batch is None:
                 self._earned_seconds = 0
                 return
@@ -46,3 +45,7 @@ class Turns:
                 self._runtime.queue.withdraw(batch.id)
             runner.bill(claimed)
             self._earned_seconds -= time.monotonic() - started
+
+    def _next(self, other_than: str | None) -> batches.Batch | None:
+        read, due_by = self._runtime.database.read, times.now() - _WAITED
+        return self._runner.retry_while_unavailable(read, batches.next_in_turn, self._last, other_than, due_by)

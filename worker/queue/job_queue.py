@@ -9,6 +9,7 @@ import hashlib
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, NamedTuple, cast
 from urllib.parse import quote
 
@@ -31,6 +32,7 @@ QUEUE = "billing"
 STATUS_KEPT_SECONDS = 30
 
 _JOB = Job.key_for("")
+_POPPED_BYTES_MAX = 1024 * 1024
 _PRIVATE_KEPT_SECONDS = 24 * 3600
 
 
@@ -78,6 +80,7 @@ class JobQueue:
         self.name, self.private = server_name(self.url), private
         self.redis = redis_at(self.url)
         self.rq = Queue(private or QUEUE, connection=self.redis, serializer=ExactJson)
+        self._script = cache(self.redis.register_script)
         # A job is moved to this list as it is popped, and stays there until the database has its tasks.
         self._popped, self._scheduled = self.rq.intermediate_queue_key, self.rq.scheduled_job_registry.key
         self._keys = [
@@ -102,7 +105,7 @@ class JobQueue:
         self.redis.set(f"{self.rq.key}:probe", "", xx=True)
 
     def _run(self, script: str, *arguments: bytes | str | float) -> Any:
-        return self.redis.register_script(scripts.NAMES + script)(self._keys, [_JOB, *arguments])
+        return self._script(scripts.NAMES + script)(self._keys, [_JOB, *arguments])
 
     def push(self, batches: Sequence[Batch], *, at_front: bool = False) -> None:
         self.rq.enqueue_many(
@@ -127,6 +130,11 @@ class JobQueue:
 
     def pop_while_full(self) -> PoppedJob | None:
         return self._read(self._run(scripts.POP))
+
+    def pop_plain(self, count_max: int) -> list[PoppedJob]:
+        """The jobs that stand at the front, up to the first batch."""
+        found = self._run(scripts.POP_PLAIN, count_max, _POPPED_BYTES_MAX) if count_max else []
+        return [PoppedJob(job_id, data or None) for job_id, data in found]
 
     def _read(self, job_id: Any) -> PoppedJob | None:
         return (

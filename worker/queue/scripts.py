@@ -15,6 +15,19 @@ if id then redis.call("RPUSH", popped, id) end
 return id
 """
 
+POP_PLAIN = """
+local count_max, bytes_left, found = tonumber(ARGV[2]), tonumber(ARGV[3]), {}
+while #found < count_max do
+    local id = redis.call("LINDEX", queue, 0)
+    if not id or string.match(id, "^batch%-%x+$") then break end
+    bytes_left = bytes_left - redis.call("HSTRLEN", prefix .. id, "data")
+    if bytes_left < 0 then break end
+    redis.call("RPUSH", popped, redis.call("LPOP", queue))
+    found[#found + 1] = {id, redis.call("HGET", prefix .. id, "data")}
+end
+return found
+"""
+
 PUT_BACK = """
 if redis.call("LREM", popped, 1, ARGV[2]) == 1 then redis.call("LPUSH", queue, ARGV[2]) end
 """

@@ -14,7 +14,7 @@ import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 from redis import RedisError, ResponseError
 from rq import SimpleWorker, worker_registration
@@ -28,6 +28,7 @@ from pricing import times
 from pricing.errors import brief
 from worker import jobs, logs
 from worker.batch.activity import Activity
+from worker.batch.plain_jobs import PlainJobs, group_size
 from worker.batch.runner import BatchRunner
 from worker.batch.turns import Turns
 from worker.queue.job_queue import ExactJson, PoppedJob, is_full, redis_at
@@ -36,6 +37,7 @@ from worker.runtime import Runtime
 from worker.settings import Settings
 
 _JOBS: dict[str, Callable[..., None]] = {"worker.jobs.bill": jobs.bill, "worker.jobs.bill_batch": jobs.bill_batch}
+_signature = cache(inspect.signature)
 _HEARTBEAT_SECONDS = 2
 _POP_SECONDS = 0.1
 _PAUSE_SECONDS = 0.3
@@ -47,6 +49,7 @@ class BillingWorker(SimpleWorker):
     def __init__(self, runner: BatchRunner) -> None:
         self._runner, self._queue = runner, runner.runtime.queue
         self._beaten_at, self._suspended, self._turns = 0.0, False, Turns(runner)
+        self._plain_jobs, self._group_size = PlainJobs(runner), 1
         # RQ lengthens the time-out of the connection that it is given.
         super().__init__(
             [self._queue.rq.name],
@@ -91,15 +94,27 @@ class BillingWorker(SimpleWorker):
                 raise
             job, full = self._queue.pop_while_full(), True
         if job:
-            self._turns.after(partial(self._run, job, full))
+            self._turns.after(partial(self._run_from, job, full))
         return bool(job) or not full or self._runner.bill_unqueued()
+
+    def _run_from(self, first: PoppedJob, full: bool) -> None:
+        """A plain job takes along those that wait behind it."""
+        group, started, is_plain = [first], time.monotonic(), not Batch.is_id(first.name)
+        if is_plain:
+            with suppress(RedisError):  # Whatever it has popped by then, the sweeper puts back.
+                group += self._queue.pop_plain(self._group_size - 1)
+        for job in group:
+            self._run(job, full)
+        self._plain_jobs.bill()
+        if is_plain:
+            self._group_size = group_size(len(group), time.monotonic() - started)
 
     def _run(self, job: PoppedJob, full: bool) -> None:
         def acknowledge(status: str | None) -> None:
             with suppress(RedisError):  # The job may then come again, which is harmless.
                 self._queue.acknowledge(job, None if full else status)
 
-        jobs.current = current = jobs.CurrentJob(self._runner, job.name, acknowledge)
+        jobs.current = current = jobs.CurrentJob(self._runner, job.name, acknowledge, self._plain_jobs)
         if job.data is None:
             jobs.report_lost(current)
             return
@@ -131,7 +146,7 @@ def _call(data: bytes) -> Callable[[], None] | str:
     if not isinstance(name, str) or name not in _JOBS or instance is not None:
         return f"the job names {brief(name)}, so it was not run; enqueue worker.jobs.bill"
     try:
-        bound = inspect.signature(_JOBS[name]).bind(*args, **kwargs)
+        bound = _signature(_JOBS[name]).bind(*args, **kwargs)
     except TypeError as error:
         return f"the job's arguments do not fit {name}: {error}"
     batch_id = bound.arguments.get("batch_id", "")

@@ -1,6 +1,7 @@
 """Breaks the product from outside, in processes that have this folder on PYTHONPATH.
 
-DIE_AT names a step at which the first process to reach it is killed. WITHOUT takes a safeguard away.
+DIE_AT names a step at which the first process to reach it is killed, once it has passed it DIE_AFTER times.
+WITHOUT takes a safeguard away.
 With FREEZE, the worker that finds a file `freeze` stops with its supervisor inside the transaction that settles.
 """
 
@@ -9,6 +10,7 @@ import pkgutil
 import signal
 import sys
 import time
+from itertools import count
 
 STEPS = {
     "after-storing": ("worker.queue.job_queue:JobQueue", "push", "before"),
@@ -35,9 +37,11 @@ def die_once():
 
 
 def die_at(owner, name, when):
-    original = getattr(owner, name)
+    original, passes = getattr(owner, name), count()
 
     def dying(*args, **kwargs):
+        if next(passes) < int(os.environ.get("DIE_AFTER", 0)):
+            return original(*args, **kwargs)
         if when == "before":
             die_once()
         result = original(*args, **kwargs)
