@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -17,6 +18,7 @@ from ledger.reports import invoices, issuing, usage
 from ledger.tasks import batches
 from ledger.tasks.forgetting import Which
 from pricing import times
+from taskmeter import service
 from tests.support.ledger import Ledger
 from worker import retention
 
@@ -59,9 +61,10 @@ def test_the_dump_has_every_kind_of_row(old):
 
 def test_it_says_what_the_release_said_and_passes_audit(old):
     assert old.differences() == []
+    runtime = SimpleNamespace(database=old.database, reports=old.database)
     said = {
         "now": old.said["now"],
-        "tasks": [old.task(each["id"]).billed_record() for each in old.said["tasks"]],
+        "tasks": [service.receipt(runtime, each["id"]).billed_record() for each in old.said["tasks"]],
         "accounts": old.database.read(summary.page, None, 100, old.now),
         "keys": old.database.read(keys.page, None),
         "usage": old.database.read(lambda connection: list(usage.export(connection, usage.Filter()))),
@@ -99,10 +102,12 @@ def test_its_charges_change_only_when_they_are_measured_again(old):
 
 def test_its_closed_month_stays_and_the_next_can_be_issued(old):
     closed = old.database.read(invoices.invoice, "acme", "2026-01", old.now)
-    assert (closed["status"], closed["number"], closed["amountDue"]) == ("closed", None, None)
+    unnumbered = "('0001')" in old.dump
+    expected = ("closed", None, None) if unnumbered else ("paid", 1, "0.00")
+    assert (closed["status"], closed["number"], closed["amountDue"]) == expected
     old.wait(days=40)
     old.database.write(issuing.close, "acme", "2026-02", old.now)
-    assert old.database.read(invoices.invoice, "acme", "2026-02", old.now)["number"] == 1
+    assert old.database.read(invoices.invoice, "acme", "2026-02", old.now)["number"] == (1 if unnumbered else 3)
     assert old.database.read(invoices.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
 
 

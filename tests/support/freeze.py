@@ -19,10 +19,11 @@ from rq.serializers import JSONSerializer
 
 from ledger.database.engines import connect, parse_url
 from pricing import times
+from tests.support import stripe
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey, until
 from tests.support.system import BOOK, FIXTURES, ROOT, System, task
-from tests.support.web import client, serve
+from tests.support.web import KEY, client, serve
 
 RELEASED = ROOT / "tests" / "ledger" / "released"
 
@@ -107,6 +108,38 @@ def _tasks(system, receiver):
     system.run("review", "charge", "by hand", "0.25", "--reason", "agreed")
 
 
+def _since_0001(system):
+    """What only later releases store."""
+    system.set(time_zone="UTC")
+    prompted = {"account": "private", "parameters": {"prompt": "a secret wish"}, "clientip": "192.0.2.1"}
+    _send(
+        system,
+        task("amended", "a/timed", account="corrected", elapsedseconds=1, createtime="2026-02-02T00:00:00Z"),
+        task("forgotten", **prompted),
+        task("second try", account="corrected") | {"pexit": 1},
+    )
+    _send(system, task("second try", account="corrected"))
+    prediction = {"id": "mapped", "model": "a/flat", "status": "succeeded", "input": {}}
+    _send(system, prediction, options=["--mapping", "replicate", "--with", "account=corrected"])
+    system.run("invoice", "corrected", "--month", "2026-02")
+    amended = task("amended", "a/timed", account="corrected", elapsedseconds=3, createtime="2026-02-02T00:00:00Z")
+    _send(system, amended, command="amend", options=["--reason", "a wrong clock"])
+    system.run("account", "forget", "private", "--yes")
+    system.run("account", "create", "payer", "--prepaid")
+    system.set(stripe_webhook_secret=stripe.SECRET, stripe_credits="price_basic=10", api_key=KEY)
+    with client(serve(system, "--workers", 0)) as session:
+        for event in (
+            stripe.checkout(2000, client_reference_id="payer"),
+            stripe.refund(500),
+            stripe.invoice(1, 0, ("price_basic", 1000, 30)),
+            stripe.checkout(100, "pi_2", client_reference_id="nobody", customer="cus_2"),
+        ):
+            stripe.send(session, event).raise_for_status()
+    system.processes[-1].terminate()
+    system.processes[-1].wait(30)
+    system.run("doctor", status=None)
+
+
 def _left_unfinished(system, valkey, sql):
     Queue("billing", connection=valkey.client, serializer=JSONSerializer).enqueue("worker.jobs.bill", {"no": "id"})
     with socket.create_server(("127.0.0.1", 0)) as silent:
@@ -122,7 +155,7 @@ def _left_unfinished(system, valkey, sql):
     system.run("refund", "billed", "0.8", "--reason", "slow", "--ref", "once")
 
 
-def _history(system, url):
+def _history(system, url, revision):
     engine = connect(parse_url(url))
 
     def sql(statement):
@@ -138,6 +171,8 @@ def _history(system, url):
         )
         _accounts(system, sql)
         _tasks(system, receiver)
+        if revision > "0001":
+            _since_0001(system)
         _left_unfinished(system, valkey, sql)
     ids = [each for (each,) in sql("SELECT id FROM tasks ORDER BY seq") if each.isprintable()]
     engine.dispose()
@@ -157,7 +192,7 @@ def freeze(revision, command):
         with tempfile.TemporaryDirectory() as folder, Postgres() as server, System(folder) as system:
             system.command, system.forks = command, False
             url = f"sqlite:///{folder}/old.db" if backend == "sqlite" else server.url()
-            said = _history(system, url)
+            said = _history(system, url, revision)
             if backend == "sqlite":
                 with closing(sqlite3.connect(f"{folder}/old.db")) as store:
                     dump = "\n".join(store.iterdump())

@@ -15,8 +15,10 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shuti
 
 def serve(system, *arguments):
     """Gives the server's address."""
+    announced = re.compile(r"serving on (http://[\d.:]+)")
+    earlier = len(system.log) if system.processes else 0
     process = system.spawn("serve", "--port", 0, *arguments)
-    return until(lambda: process.poll() is None and re.search(r"serving on (http://[\d.:]+)", system.log))[1]
+    return until(lambda: process.poll() is None and announced.search(system.log, earlier))[1]
 
 
 def client(url, key=KEY):
