@@ -13,6 +13,7 @@ from pricing import times
 from pricing.errors import BadValue, NotFound, Refused, TaskmeterError, brief
 from pricing.text import jsontext
 from pricing.text.jsontext import Json
+from pricing.text.textfile import separated
 from worker.logs import log
 from worker.runtime import Runtime
 from worker.settings import Settings
@@ -37,7 +38,7 @@ def library() -> Any:
 
 def verified(settings: Settings, body: bytes, signature: str) -> Json:
     stripe = library()
-    for secret in re.split(r"[,\s]+", (settings.stripe_webhook_secret or "").strip(", ")):
+    for secret in separated(settings.stripe_webhook_secret):
         try:
             if secret and stripe.WebhookSignature.verify_header(body.decode(), signature, secret, _TOLERANCE_SECONDS):
                 break

@@ -6,7 +6,18 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, exists, func, literal_column, select, union_all
+from sqlalchemy import (
+    BindParameter,
+    ColumnElement,
+    Connection,
+    Select,
+    bindparam,
+    exists,
+    func,
+    literal_column,
+    select,
+    union_all,
+)
 
 from ledger.columns import money_sum
 from ledger.database.bulk import add_each, insert_each
@@ -30,7 +41,7 @@ class Hold(NamedTuple):
     placed_at: datetime | None = None
 
 
-def _is_live(now: datetime) -> ColumnElement[bool]:
+def _is_live(now: datetime | BindParameter[datetime]) -> ColumnElement[bool]:
     """A hold does not lapse while its task is stored and unsettled."""
     return (holds.c.lapses_at > now) | _UNSETTLED
 
@@ -68,7 +79,7 @@ _SUMS: Select[*tuple[Any, ...]] = select(
 # One statement, so that the two are of one moment.
 _HELD = union_all(_SUMS.where(hold_sums.c.account.in_(bindparam("names"))), _LAPSED)
 _LOCK = (
-    select(holds, (holds.c.lapses_at > bindparam("now")) | _UNSETTLED)
+    select(holds, _is_live(bindparam("now")))
     .where(holds.c.task.in_(bindparam("ids")))
     .order_by(holds.c.task)
     .with_for_update(of=holds)

@@ -126,6 +126,11 @@ def check_decoded(text: str) -> None:
         )
 
 
+def separated(text: str | None) -> list[str]:
+    """The words between commas or spaces. A blank text gives one that is empty."""
+    return re.split(r"[,\s]+", (text or "").strip(", "))
+
+
 def squeezed(header: str) -> str:
     """ "Price Method", "price_method" and "priceMethod" are one column."""
     return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()

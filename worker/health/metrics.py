@@ -17,7 +17,7 @@ _GAUGES = {
     "review": ("taskmeter_review_tasks", "Tasks that wait for review"),
     "rejected": ("taskmeter_rejected_jobs", "Conflicting records and plain-RQ jobs that were refused"),
     "unplacedPayments": ("taskmeter_unplaced_payments", "Events of Stripe that could not be placed"),
-    "lostJobs": ("taskmeter_lost_jobs", "Those of them that Redis had evicted or let expire"),
+    "lostJobs": ("taskmeter_lost_jobs", "Plain-RQ jobs that Redis had evicted or let expire"),
     "stalledSeconds": ("taskmeter_stalled_seconds", "How long tasks have waited with none being settled"),
     "writable": ("taskmeter_database_writable", "1 if the database takes writes"),
     "queueFull": ("taskmeter_queue_full", "1 if Redis is out of memory"),

@@ -4,7 +4,6 @@ import asyncio
 import io
 import math
 import os
-import re
 import socket
 import threading
 import time
@@ -21,6 +20,7 @@ from pricing import times
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
 from pricing.text import jsontext
+from pricing.text.textfile import separated
 from worker.settings import Settings
 from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
 
@@ -35,9 +35,7 @@ class Webhook:
     def __init__(self, url: str, settings: Settings) -> None:
         self._name = server_name(url)
         try:
-            self._signers = [
-                Signer(secret) for secret in re.split(r"[,\s]+", (settings.writeback_secret or "").strip(", "))
-            ]
+            self._signers = [Signer(secret) for secret in separated(settings.writeback_secret)]
         except Exception:
             remedy = "whsec_ and base64, as from: echo whsec_$(openssl rand -base64 32)"
             raise TaskmeterError(f"a webhook needs TASKMETER_WRITEBACK_SECRET to be {remedy}") from None
