@@ -19,7 +19,7 @@ from ledger.tasks import batches
 from pricing.records import taskfile
 from tests.support.receiver import SECRET
 from tests.support.servers import Postgres, until
-from tests.support.system import System, task
+from tests.support.system import System
 from tests.support.web import KEY, client, serve
 
 
@@ -126,29 +126,34 @@ def reports(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
             yield (title, *(f"{1000 * got[name]:.0f} ms" for name in sessions), got.ratio("large", "small", ".1f"))
 
 
+def _behind(system: runs.Running, kind: str, size: int, url: str | None = None) -> str:
+    """Sends another account's task, 10 times, once the worker has begun on a backlog of this kind."""
+    system.queue.connection.set("rq:suspended", 1)
+    time.sleep(2.5)
+    [sample] = system.work.tasks(kind, 1, url)
+    records = system.work.tasks(kind, size) if url is None else (sample | {"id": number} for number in range(size))
+    list(system.intake.submit(taskfile.checked(each, "", system.runtime.settings) for each in records))
+    system.queue.connection.delete("rq:suspended")
+    until(system.spent)
+
+    def passes(name: str) -> None:
+        system.send(sample | {"id": name, "account": "other"}, "intake")
+        system.system.await_state(name)
+
+    waits = [seconds(partial(passes, f"urgent-{number}")) for number in range(10)]
+    return f"billed after at most {max(waits):.2f} s, with {system.database.read(batches.backlog)[0]:,} still waiting"
+
+
 def backlog(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
-    yield ("A backlog of 100,000 flat tasks, on SQLite", "Result")
+    yield ("A backlog of 100,000 tasks, on SQLite", "Result")
+    with (
+        calls.slow_host(0.1, (work.folder / "sample.png").read_bytes()) as host,
+        runs.running(work, media_hosts=f"127.0.0.1:{host.port}") as system,
+    ):
+        found = _behind(system, "image", 100_000, f"http://127.0.0.1:{host.port}/")
+    yield ("Another account's task, all with images on one host", found)
     with runs.running(work) as system:
-        system.queue.connection.set("rq:suspended", 1)
-        time.sleep(2.5)
-        list(
-            system.intake.submit(
-                taskfile.checked(each, "", system.runtime.settings) for each in work.tasks("flat", 100_000)
-            )
-        )
-        system.queue.connection.delete("rq:suspended")
-        until(system.spent)
-
-        def passes(name: str) -> None:
-            system.send(task(name, "bench/flat", account="other"), "intake")
-            system.system.await_state(name)
-
-        waits = [seconds(partial(passes, f"urgent-{number}")) for number in range(10)]
-        left = system.database.read(batches.backlog)[0]
-        yield (
-            "Another account's task, 10 times",
-            f"billed after at most {max(waits):.2f} s, with {left:,} still waiting",
-        )
+        yield ("Another account's task, all flat", _behind(system, "flat", 100_000))
         system.await_spent(cost("flat", 100_000))
         with closing(sqlite3.connect(system.database.file)) as store:
             pages, page_bytes = (store.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))

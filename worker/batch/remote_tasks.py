@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 
 from ledger.database import Unavailable
 from ledger.tasks import batches
@@ -26,7 +26,8 @@ class RemoteTasks:
     ) -> None:
         self._rate, self._committer, self._activity = rate, committer, activity
         self._pools = HostPools()
-        self._rated: SimpleQueue[Attempt] = SimpleQueue()
+        # Bounded, so that fetching cannot starve the collector and leave a long line before it.
+        self._rated: Queue[Attempt] = Queue(batches.TASKS_USUAL)
         # The main thread adds a task before it is submitted, and the collector takes it out once it is committed.
         self._open: set[tuple[int, str | None]] = set()
         threading.Thread(target=self._collect, name="collector", daemon=True).start()
@@ -46,7 +47,7 @@ class RemoteTasks:
             self._rated.put(Attempt(rated, earlier_tries))
 
         self._open.add((stored.seq, stored.batch))
-        if (wait_seconds := self._pools.submit(host, len(stored.record_text), work)) is not None:
+        if (wait_seconds := self._pools.submit(host, len(stored.record_text), work, stored.account)) is not None:
             self._open.discard((stored.seq, stored.batch))
         return wait_seconds
 
@@ -65,7 +66,7 @@ class RemoteTasks:
         """Waits for one result, and a moment for more, so that they share a commit."""
         attempts = [self._rated.get()]
         until = time.monotonic() + _GATHER_SECONDS
-        while len(attempts) < min(batches.TASKS_MAX, len(self._open)):
+        while len(attempts) < min(batches.TASKS_USUAL, len(self._open)):
             try:
                 attempts.append(self._rated.get(timeout=max(until - time.monotonic(), 0)))
             except Empty:

@@ -34,7 +34,7 @@ from worker.billing import measure_and_rate
 from worker.book_choice import first_that_prices
 from worker.runtime import Runtime
 
-_SETTLE_EVERY_SECONDS = 1
+_SETTLE_EVERY_SECONDS = 0.5
 
 _folder = lru_cache(maxsize=64)(Path)
 
@@ -52,7 +52,10 @@ def claim(connection: Connection, batch: str, worker: str) -> Claim:
     return Claim(*batches.claim(connection, batch, worker, times.now()), prices.schedule(connection))
 
 
-def _has_a_file_on(stored: StoredTask, host: str) -> bool:
+def _has_a_file_on(stored: StoredTask, host: str, *, at_a_glance: bool) -> bool:
+    """A glance spares parsing a backlog each time that it is put off. At worst a task waits in the wrong line."""
+    if at_a_glance and f"//{host}/" in stored.record_text:
+        return True
     files = (*stored.task.output_files, *stored.task.input_files())
     return {FileNeeded(each).host for each in files if each.is_remote} == {host}
 
@@ -80,7 +83,7 @@ class BatchRunner:
         settled_at, self.last_account = time.monotonic(), claimed.account
         for done, stored in enumerate(claimed.tasks, 1):
             book = self.retry_while_unavailable(self._book, stored, claimed)
-            if not (host := needed_by.get(stored.model)) or not _has_a_file_on(stored, host):
+            if not (host := needed_by.get(stored.model)) or not _has_a_file_on(stored, host, at_a_glance=bool(no_room)):
                 try:
                     host = None
                     rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))

@@ -1,5 +1,5 @@
 """The queue is first in, first out. So that one account's backlog holds up no other, a worker gives half of its
-time to batches from further back: the oldest of each account in turn. A batch of slow tasks gives way each second.
+time to batches from further back: the oldest of each account in turn. A batch of slow tasks gives way twice a second.
 """
 
 import time

@@ -30,3 +30,21 @@ def test_only_quick_tasks_earn_a_host_more_places(monkeypatch):
     finally:
         for end in ends:
             end.set()
+
+
+def test_a_full_pool_takes_another_accounts_task_and_runs_it_next():
+    pools, begun, gate = HostPools(), [], threading.Semaphore(0)
+
+    def submit(account):
+        return pools.submit("host", 1, lambda: (begun.append(account), gate.acquire()), account)
+
+    try:
+        assert [submit("bulk") for _ in range(1001)].count(None) == 1000
+        until(lambda: len(begun) == PLACES_MIN)
+        assert [submit("small") for _ in range(PLACES_MIN + 1)].count(None) == PLACES_MIN
+        gate.release()  # One place comes free, and the pool earns another.
+        until(lambda: len(begun) == PLACES_MIN + 2)
+        assert sorted(begun[PLACES_MIN:]) == ["bulk", "small"]
+    finally:
+        gate.release(2000)
+    until(lambda: len(begun) == 1000 + PLACES_MIN)
