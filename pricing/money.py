@@ -82,8 +82,9 @@ def amount(value: object) -> Decimal:
     return result
 
 
-add = _EXACT.add
-"""Exact in any context."""
+def add(one: Decimal, other: Decimal) -> Decimal:
+    """Exact in any context."""
+    return _EXACT.add(one, other)
 
 
 def rounded(value: Decimal) -> Decimal:

@@ -20,7 +20,7 @@ def test_serve_alone_makes_a_key_once_and_bills(system):
         assert system.await_state(1).totalcost == 1
     system.processes[0].terminate()
     assert system.processes[0].wait(20) == 0
-    (system.folder / "log").unlink()
+    (system.folder / "log").write_text("")
     with client(serve(system, "--workers", 0), key) as operator:
         assert operator.get("/readyz").status_code == 200 and "tm_" not in system.log
         assert operator.post("/v1/tasks", json=task(2)).status_code == 202
