@@ -8,7 +8,7 @@ import ffmpeg
 
 from measurers import FileRef, Unmeasurable
 from measurers.files.access import FileAccess
-from measurers.media.survey import survey
+from measurers.media.probe import probe_file
 from pricing.limits import Limits
 from pricing.task import parse_task
 
@@ -36,7 +36,7 @@ def claim(file: FileRef) -> Decimal | None:
 
 def measured(file: FileRef, kind: str, access: FileAccess) -> tuple[Decimal, str]:
     with access.files(None) as files:
-        for finding in survey(file, files):
+        for finding in probe_file(file, files):
             if finding.kind == kind:
                 return finding.quantity, finding.method
     raise Unmeasurable(f"{file.label} has no {kind}")

@@ -5,13 +5,13 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
-from measurers.files.restricted import NoFiles
+from measurers.files.guards import NoFiles
 from pricing import charge, importers
 from pricing.billing import Terms
 from pricing.limits import Limits
 from pricing.task import parse_task
 from tests.support.pricing import price_book
-from worker.billing import measure_and_rate
+from worker.pipeline.sources import measure_and_rate
 
 
 def main(path: Path) -> None:
@@ -22,7 +22,7 @@ def main(path: Path) -> None:
             wanted += each.get("input_cost_per_request", 0)
             usage = {"prompt_tokens": 1000, "completion_tokens": 500}
             task = parse_task({"id": 1, "model": name, "pexit": 0, "usage": usage})
-            cost = charge.billing_of(measure_and_rate(task, book, NoFiles(Limits())), book, Terms()).totalcost
+            cost = charge.compute_billing(measure_and_rate(task, book, NoFiles(Limits())), book, Terms()).totalcost
             if cost is not None and abs(cost - wanted) <= Decimal("1e-12"):
                 right += 1
             else:

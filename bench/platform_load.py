@@ -16,11 +16,11 @@ from bench import calls, runs
 from bench.rounds import Row, seconds, side_by_side
 from bench.workloads import BOOK, Workloads, cost
 from ledger.tasks import batches
-from pricing.records import taskfile
 from tests.support.receiver import SECRET
 from tests.support.servers import Postgres, until
 from tests.support.system import System
 from tests.support.web import KEY, client, serve
+from worker.records import task_files
 
 
 def requests(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
@@ -114,7 +114,9 @@ def reports(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
                 each | {"account": f"a{n % 14}", "createtime": (start + timedelta(days=27) * n / size).isoformat()}
                 for n, each in enumerate(work.tasks("token", size))
             )
-            list(system.intake.submit(taskfile.checked(each, "", system.runtime.settings) for each in records))
+            list(
+                system.intake.submit(task_files.validate_record(each, "", system.runtime.settings) for each in records)
+            )
             until(lambda system=system: not system.database.read(batches.any_open), 600)
             sessions[name] = client(serve(system.system, "--workers", 0))
         for title, path in paths.items():
@@ -132,7 +134,7 @@ def _behind(system: runs.Running, kind: str, size: int, url: str | None = None) 
     time.sleep(2.5)
     [sample] = system.work.tasks(kind, 1, url)
     records = system.work.tasks(kind, size) if url is None else (sample | {"id": number} for number in range(size))
-    list(system.intake.submit(taskfile.checked(each, "", system.runtime.settings) for each in records))
+    list(system.intake.submit(task_files.validate_record(each, "", system.runtime.settings) for each in records))
     system.queue.connection.delete("rq:suspended")
     until(system.spent)
 
@@ -141,7 +143,9 @@ def _behind(system: runs.Running, kind: str, size: int, url: str | None = None) 
         system.system.await_state(name)
 
     waits = [seconds(partial(passes, f"urgent-{number}")) for number in range(10)]
-    return f"billed after at most {max(waits):.2f} s, with {system.database.read(batches.backlog)[0]:,} still waiting"
+    return (
+        f"billed after at most {max(waits):.2f} s, with {system.database.read(batches.read_backlog)[0]:,} still waiting"
+    )
 
 
 def backlog(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:

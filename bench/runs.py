@@ -17,16 +17,16 @@ from sqlalchemy import select
 from bench.workloads import BOOK, COSTS, Workloads, cost
 from ledger.schema import accounts
 from ledger.tasks import heartbeats
-from pricing import charge, times
+from pricing import charge
 from pricing.billing import Terms
-from pricing.records import taskfile
+from pricing.common import exact_json, timestamps
 from pricing.task import parse_task
-from pricing.text import jsontext
 from tests.support.pricing import price_book
 from tests.support.servers import Valkey, until
 from tests.support.system import ROOT, System, workers_of
-from worker.billing import measure_and_rate
-from worker.intake import Intake
+from worker.intake.submit import Intake
+from worker.pipeline.sources import measure_and_rate
+from worker.records import task_files
 from worker.runtime import Runtime
 from worker.settings import Settings
 
@@ -62,10 +62,10 @@ def floor(work: Workloads, kind: str, count: int) -> float:
     total, started = Decimal(0), time.perf_counter()
     with path.open("rb") as raw:
         for line in raw:
-            task = parse_task(jsontext.loads(line))
+            task = parse_task(exact_json.loads(line))
             with runtime.access.files(work.folder) as files:
                 total += Decimal(
-                    charge.billing_of(measure_and_rate(task, book, files), book, Terms()).to_json()["realAmount"]
+                    charge.compute_billing(measure_and_rate(task, book, files), book, Terms()).to_json()["realAmount"]
                 )
     seconds = time.perf_counter() - started
     assert total == cost(kind, count)
@@ -85,7 +85,7 @@ class Running:
         }
         self.runtime = Runtime(Settings(**settings))
         self.database, self.intake = self.runtime.database, Intake(self.runtime)
-        until(lambda: len(self.database.read(heartbeats.live_workers, times.now())) == workers)
+        until(lambda: len(self.database.read(heartbeats.list_live_workers, timestamps.now())) == workers)
         self.queue = Queue("billing", connection=self.runtime.queue.redis, serializer=JSONSerializer)
 
     def spent(self) -> Decimal:
@@ -99,7 +99,7 @@ class Running:
         path, before, started = self.work.write(kind, count, base_url, mapped=mapped), self.spent(), time.perf_counter()
         with path.open("rb") as raw:
             for _ in self.intake.submit(
-                taskfile.read(raw, "tasks", self.runtime.settings, None, mapping), self.work.folder
+                task_files.read_records(raw, "tasks", self.runtime.settings, None, mapping), self.work.folder
             ):
                 pass
         self.await_spent(before + cost(kind, count))
@@ -109,7 +109,7 @@ class Running:
         if way == "rq":
             self.queue.enqueue("worker.jobs.bill", task)
         else:
-            list(self.intake.submit([taskfile.checked(task, "task", self.runtime.settings)]))
+            list(self.intake.submit([task_files.validate_record(task, "task", self.runtime.settings)]))
 
     def one_at_a_time(self, kind: str, count: int, way: str) -> float:
         tasks, before, started = list(self.work.tasks(kind, count)), self.spent(), time.perf_counter()

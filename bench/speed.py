@@ -21,7 +21,7 @@ from bench import audio, chart, platform_load, runs
 from bench.rounds import Row, seconds, side_by_side
 from bench.workloads import BOOK, Workloads, ffmpeg
 from measurers.files.access import FileAccess
-from measurers.media.survey import survey
+from measurers.media.probe import probe_file
 from pricing.book.prepared import PriceBook
 from pricing.fileref import FileRef
 from pricing.limits import Limits
@@ -126,7 +126,7 @@ def files(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
 
     def look(location: str) -> None:
         with access.files(None) as opened:
-            survey(FileRef(location), opened)
+            probe_file(FileRef(location), opened)
 
     Image.frombytes("RGB", (2600, 2600), os.urandom(3 * 2600**2)).save(folder / "large.png", compress_level=0)
     noise = [

@@ -13,7 +13,7 @@ from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import TypeEngine
 
 from pricing import money
-from pricing.times import EPOCH
+from pricing.common.timestamps import EPOCH
 
 Serial = BigInteger().with_variant(Integer(), "sqlite")
 
@@ -90,7 +90,7 @@ def short_digest(text: str) -> str:
     return hashlib.md5(text.encode("utf-8", "surrogatepass"), usedforsecurity=False).hexdigest()[:16]
 
 
-def indexable(name: str) -> str:
+def shorten_for_index(name: str) -> str:
     """An id may be any text, but an index of PostgreSQL takes only so much. A long one ends in its digest."""
     return name if len(name) <= _INDEXABLE_LENGTH else f"{name[:200]}…{digest(name)}"
 

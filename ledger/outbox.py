@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, exists, func, select
 
+from ledger.billing_codec import decode_billing
 from ledger.columns import size_of
-from ledger.database.bulk import insert_each, update_each
-from ledger.packing import unpack
+from ledger.database.bulk import insert_rows, update_rows
 from ledger.schema import outbox, tasks
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
+from pricing.common import exact_json
+from pricing.common.exact_json import Json
 
 Topic = Literal["task", "alert"]
 
@@ -49,7 +49,7 @@ class Delivery:
     error: str | None
 
 
-def add(
+def add_messages(
     connection: Connection,
     topic: Topic,
     messages: Sequence[tuple[int | None, str]],
@@ -62,7 +62,7 @@ def add(
         {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": text, **shared}
         for seq, text in messages
     ]
-    insert_each(connection, outbox, rows)
+    insert_rows(connection, outbox, rows)
 
 
 def any_unsent(connection: Connection) -> bool:
@@ -74,7 +74,7 @@ def add_unsent(connection: Connection, now: datetime) -> None:
     query = select(tasks.c.seq, tasks.c.billing).where(_UNSENT).order_by(tasks.c.seq).limit(_UNSENT_AT_ONCE)
     rows = connection.execute(query.with_for_update(skip_locked=True)).all()
     connection.execute(tasks.update().where(tasks.c.seq.in_([row.seq for row in rows])).values(unsent=None))
-    add(connection, "task", [(row.seq, row.billing) for row in rows], now)
+    add_messages(connection, "task", [(row.seq, row.billing) for row in rows], now)
 
 
 def _of(scope: Scope) -> list[ColumnElement[bool]]:
@@ -90,7 +90,7 @@ def any_untried(connection: Connection, scope: Scope) -> bool:
     return bool(connection.scalar(select(untried))) or (scope == Scope("task") and any_unsent(connection))
 
 
-def take(
+def lease_messages(
     connection: Connection, scope: Scope, count: int, bytes_max: int, now: datetime, lease: timedelta
 ) -> list[Message]:
     """Leases due messages until they reach `bytes_max`. One waits while an earlier one of its task is open."""
@@ -122,7 +122,11 @@ def take(
 
 
 def _body(record: str | None, payload: str) -> Json:
-    return dict(jsontext.loads(payload)) if record is None else unpack(payload).on_record(jsontext.loads(record))
+    return (
+        dict(exact_json.loads(payload))
+        if record is None
+        else decode_billing(payload).on_record(exact_json.loads(record))
+    )
 
 
 def repeat_latest(connection: Connection, late: Sequence[int]) -> None:
@@ -139,7 +143,7 @@ def send_again(connection: Connection, seqs: Sequence[int]) -> None:
     connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), ~on_its_way).values(unsent=True))
 
 
-def conclude(
+def record_delivery_results(
     connection: Connection, delivered: Sequence[int], again: Sequence[tuple[int, datetime, str | None]], now: datetime
 ) -> None:
     """`again` holds each message that is not through, when to try next, and its error if it was tried at all."""
@@ -156,10 +160,10 @@ def conclude(
         for which, due_at, error in again
         if (row := rows.get(which))
     ]
-    update_each(connection, outbox, "id", changes)
+    update_rows(connection, outbox, "id", changes)
 
 
-def backlog(connection: Connection, topic: Topic, queue: str | None = None) -> tuple[int, int]:
+def count_backlog(connection: Connection, topic: Topic, queue: str | None = None) -> tuple[int, int]:
     """How many messages are undelivered, and how many of those have failed."""
     query = select(func.count(), func.count(outbox.c.error)).where(
         *_of(Scope(topic, queue)), outbox.c.due_at.is_not(None)
@@ -168,7 +172,7 @@ def backlog(connection: Connection, topic: Topic, queue: str | None = None) -> t
     return waiting, failing
 
 
-def unsent_count(connection: Connection) -> int:
+def count_unsent(connection: Connection) -> int:
     return connection.scalar(select(func.count()).where(_UNSENT)) or 0
 
 
@@ -177,11 +181,11 @@ _DELIVERIES = select(
 ).outerjoin_from(outbox, tasks, tasks.c.seq == outbox.c.task_seq)
 
 
-def failing(connection: Connection, count: int) -> list[Delivery]:
+def list_failing(connection: Connection, count: int) -> list[Delivery]:
     query = _DELIVERIES.where(outbox.c.due_at.is_not(None), outbox.c.error.is_not(None)).limit(count)
     return [Delivery(*row) for row in connection.execute(query)]
 
 
-def of_task(connection: Connection, seq: int) -> list[Delivery]:
+def list_task_deliveries(connection: Connection, seq: int) -> list[Delivery]:
     query = _DELIVERIES.where(outbox.c.task_seq == seq).order_by(outbox.c.id)
     return [Delivery(*row) for row in connection.execute(query)]

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import chain
 
 from measurers import FileRef, Files, Measurement, Task
-from measurers.media.selection import each_of_kind
-from measurers.media.streaming import recordings
-from measurers.media.survey import examine
-from measurers.usage import stated
+from measurers.media.hls_outputs import find_recordings
+from measurers.media.probe import probe_as_kind
+from measurers.media.selection import measure_files_of_kind
+from measurers.usage import extract
 from pricing.task import Kind
 
 # A header that is this close differs only by padding or rounding, which is not worth a line of evidence.
@@ -17,8 +17,8 @@ _AGREEMENT_SECONDS = Decimal("0.05")
 
 
 def _lengths(meter: str, kind: Kind, named: Sequence[FileRef], task: Task, files: Files) -> Iterable[Measurement]:
-    streamed, named = recordings(named, files, kind) if meter.startswith("output") else ([], named)
-    single = each_of_kind(named, files, kind, partial(examine, raw_audio=task.options.raw_audio))
+    streamed, named = find_recordings(named, files, kind) if meter.startswith("output") else ([], named)
+    single = measure_files_of_kind(named, files, kind, partial(probe_as_kind, raw_audio=task.options.raw_audio))
     for file, found in chain(streamed, single):
         differs = found.claimed is not None and abs(found.claimed - found.quantity) > _AGREEMENT_SECONDS
         yield Measurement(meter, found.quantity, file.label, found.method, found.claimed if differs else None)
@@ -32,7 +32,7 @@ class InputAudio:
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
         if named := task.input_files("audio"):
             return _lengths("input_audio_seconds", "audio", named, task, files)
-        return stated.audio_seconds(task)
+        return extract.read_audio_seconds(task)
 
 
 class InputVideo:

@@ -4,22 +4,22 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from measurers import FileRef, Files, Measurement, Task
-from measurers.media.kinds import Signature
-from measurers.media.reading import MediaFile
-from measurers.media.selection import each_of_kind
-from measurers.media.survey import examine
+from measurers.media.media_file import MediaFile
+from measurers.media.probe import probe_as_kind
+from measurers.media.selection import measure_files_of_kind
+from measurers.media.sniffing import Signature
 from pricing.task import Kind
 
 
 def _tiers(meter: str, named: Sequence[FileRef], files: Files) -> Iterable[Measurement]:
-    for file, found in each_of_kind(named, files, "image", examine):
+    for file, found in measure_files_of_kind(named, files, "image", probe_as_kind):
         yield Measurement(meter, found.quantity, file.label, found.method, detail=f"{found.width}×{found.height}")
 
 
 def _describe(named: FileRef, file: MediaFile, signature: Signature, kind: Kind) -> str:
     if signature.format == "svg":
         return "SVG"
-    found = examine(named, file, signature, kind)
+    found = probe_as_kind(named, file, signature, kind)
     return f"{found.width}×{found.height}"
 
 
@@ -48,5 +48,5 @@ class OutputImages:
     meters = ("image",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        for file, detail in each_of_kind(task.output_files, files, "image", _describe):
+        for file, detail in measure_files_of_kind(task.output_files, files, "image", _describe):
             yield Measurement("image", 1, file.label, "header", detail=detail)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from measurers.files import Files
 from pricing.errors import NeedsReview, Reason, Unmeasurable
-from pricing.fileref import redacted
+from pricing.fileref import strip_url_secrets
 from pricing.meters import Measurement
 from pricing.task import Task
 
@@ -60,7 +60,9 @@ class Registry:
             except NeedsReview:
                 raise
             except (Exception, SystemExit) as error:
-                message = redacted(f"the measurer {type(measurer).__name__} failed: {type(error).__name__}: {error}")
+                message = strip_url_secrets(
+                    f"the measurer {type(measurer).__name__} failed: {type(error).__name__}: {error}"
+                )
                 log.error(message[:500], extra={"task": task.id})
                 raise Unmeasurable(message[:500], Reason.MEASURER_FAILED) from error
         return [each for each in found if each.meter in meters]
@@ -73,5 +75,5 @@ class Registry:
 
 
 @cache
-def installed() -> Registry:
+def get_registry() -> Registry:
     return Registry()

@@ -1,10 +1,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from measurers import Files, Measurement, Task, Unmeasurable, logscan
+from measurers import Files, Measurement, Task, Unmeasurable, log_json
 from pricing import money
+from pricing.common import exact_json
 from pricing.errors import BadValue
-from pricing.text import jsontext
 
 KEYS = ("price", "totalcost", "total_cost", "cost", "usage.cost")
 
@@ -32,8 +32,8 @@ class ReportedPrice:
 def _last_price(log: str, stream: str, keys: Sequence[str]) -> Measurement | None:
     paths = {key: key.split(".") for key in keys}
     names = {next((name for name in reversed(path) if not name.isdecimal()), path[0]) for path in paths.values()}
-    words = {spell(name) for name in names for spell in (jsontext.dumps, jsontext.readable)}
-    for value in logscan.values_from_end(log, words, stream):
+    words = {spell(name) for name in names for spell in (exact_json.dumps, exact_json.dumps_readable)}
+    for value in log_json.iter_json_from_end(log, words, stream):
         for report in reversed(value) if isinstance(value, list) else (value,):
             stated = [(key, price) for key, path in paths.items() if (price := _at(report, path)) is not _ABSENT]
             if stated:

@@ -1,10 +1,10 @@
 from collections.abc import Iterable
 
 from measurers import Files, Measurement, Task, Unmeasurable
-from measurers.usage import stated
+from measurers.usage import extract
 from measurers.usage.fields import unknown_shape
-from measurers.usage.shapes import INPUTS_AND_OUTPUTS, TOTALS
-from measurers.usage.splitting import split
+from measurers.usage.provider_formats import INPUTS_AND_OUTPUTS, TOTALS
+from measurers.usage.token_kinds import split
 from pricing.meters import CACHED_MEDIA, FROM_USAGE
 
 _WHOLES = INPUTS_AND_OUTPUTS | TOTALS
@@ -18,13 +18,13 @@ class Tokens:
     meters = FROM_USAGE
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        if (usage := stated.usage_of(task)) is None:
+        if (usage := extract.extract_usage(task)) is None:
             raise Unmeasurable("the task has no token usage: not in usage, an output's content or stdout")
-        stated.check_one_model(usage)
+        extract.check_one_model(usage)
         priced = task.options.priced or _ANY_ROW
         if grounded := "grounded_request" in priced:
             priced |= {"web_search"}
-        with stated.explained(usage.source):
+        with extract.explained(usage.source):
             if all(_WHOLES.isdisjoint(each.fields) for each in usage.requests):
                 raise unknown_shape(usage.requests[0].fields)
             splits = [split(each.fields, priced) for each in usage.requests]

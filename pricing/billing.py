@@ -1,65 +1,77 @@
-"""The `billing` object of a task record. Its JSON is written and read here, and nowhere else."""
+"""The `billing` object of a task record: its state, amounts, lines and evidence.
+
+Its JSON form is written and read here, and nowhere else.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Annotated, Any, Literal, NamedTuple, NotRequired
 
-from pricing import mapped, money, times
-from pricing.meters import Measurement
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
+from typing_extensions import TypedDict
+
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
+from pricing.common.results import DecimalText
+from pricing.meters import Measurement, MeasurementJson
 from pricing.money import ZERO
+from pricing.record import envelope
 from pricing.task import record_id
-from pricing.text.jsontext import Json
 
 State = Literal["waiting", "pending", "billed", "free", "review"]
 SETTLED = ("billed", "free")
 
-_AMOUNTS = ("originAmount", "billAmount", "discountAmount", "realAmount", "nonpaymentAmount")
-_PERIODS = ("bizHour", "bizDate", "bizWeek", "bizMonth")
-
 
 def task_id_of(billed_record: Json) -> str:
-    """A platform's own record may have it under any name."""
+    """Return the task id of a billed record, which for another platform's record is under `billing.taskId`."""
     return str(billed_record["billing"].get("taskId") or record_id(billed_record))
 
 
 class PriceRow(TypedDict):
-    """Where the price came from. A rate for run time has no number and no inputs."""
+    """Says which price made a charge. When run time was billed for lack of a row, only `source` is present."""
 
     source: str
     number: NotRequired[int]
+    """The position of the row among the model's rows, from 1."""
     inputs: NotRequired[Json]
     model: NotRequired[str]
-    """The book's name for the model, where the task gave an alias."""
+    """The book's name for the model, if the task used an alias."""
     served: NotRequired[Json]
-    """What the provider says it served, which took the place of the parameters of the same names."""
+    """The values that the provider says it served. They replaced the request's parameters of the same names."""
 
 
 class Terms(NamedTuple):
-    """What the payer brings to a charge."""
+    """The payer's group and discounts, which turn a list price into the amount charged."""
 
     group: str | None = None
     discount: Decimal = ZERO
+    """The account's own discount, in percent."""
     high_usage: bool = False
     """Whether the account has opted in to this model's high-usage discount."""
 
 
 class Discount(NamedTuple):
-    """The one that won."""
+    """The discount that was applied: the largest of the model's, the account's and the high-usage one."""
 
     percent: Decimal
     source: str
 
 
 class Decision(NamedTuple):
-    """That a person settled the task, and why it had been in review."""
+    """Records that a person settled the task by hand."""
 
     reason: str | None
+    """Why the task had been in review."""
     decided_at: str
     made_by: str | None = None
 
 
 class Periods(NamedTuple):
+    """The hour, day, ISO week and month of a task in the store's time zone, each as digits such as `202611`."""
+
     hour: str
     date: str
     week: str
@@ -67,28 +79,45 @@ class Periods(NamedTuple):
 
     @classmethod
     def of(cls, at: datetime) -> "Periods":
-        at = times.local(at)
-        day = f"{at.year:04}{at.month:02}{at.day:02}"
-        year, week, _ = at.isocalendar()
-        return cls(f"{day}{at.hour:02}", day, f"{year}{week:02}", day[:6])
+        """Return the periods that contain a point in time."""
+        local = timestamps.to_local(at)
+        day = f"{local.year:04}{local.month:02}{local.day:02}"
+        year, week, _ = local.isocalendar()
+        return cls(hour=f"{day}{local.hour:02}", date=day, week=f"{year}{week:02}", month=day[:6])
+
+
+class ChargeLineJson(TypedDict):
+    """One line of a charge."""
+
+    feeItemCode: str
+    quantity: DecimalText
+    rate: DecimalText
+    per: DecimalText
+    originAmount: DecimalText
+    billAmount: DecimalText
+    discountAmount: DecimalText
+    meters: NotRequired[list[str]]
+    note: NotRequired[str]
 
 
 class ChargeLine(NamedTuple):
-    """One of `ratingDetails`."""
+    """One line of a charge, which is one entry of `ratingDetails` in JSON."""
 
     code: str
     quantity: Decimal
     rate: Decimal
     per: Decimal
     origin_amount: Decimal
+    """The list price of the line."""
     bill_amount: Decimal
+    """The list price times the group's billing rate."""
     discount_amount: Decimal
     meters: tuple[str, ...]
-    """Those that were summed. Empty where that is just the one that `code` names."""
+    """The meters that were summed. It is empty when the only one is the meter that `code` names."""
     note: str | None
 
-    def to_json(self) -> Json:
-        result: Json = {
+    def to_json(self) -> ChargeLineJson:
+        result: ChargeLineJson = {
             "feeItemCode": self.code,
             "quantity": money.plain(self.quantity),
             "rate": money.plain(self.rate),
@@ -104,16 +133,68 @@ class ChargeLine(NamedTuple):
         return result
 
     @classmethod
-    def from_json(cls, stored: Json) -> "ChargeLine":
-        quantity, rate, per, origin, bill, discount = (
-            Decimal(stored[name]) for name in ("quantity", "rate", "per", *_AMOUNTS[:3])
+    def from_json(cls, stored: ChargeLineJson) -> "ChargeLine":
+        return cls(
+            code=stored["feeItemCode"],
+            quantity=Decimal(stored["quantity"]),
+            rate=Decimal(stored["rate"]),
+            per=Decimal(stored["per"]),
+            origin_amount=Decimal(stored["originAmount"]),
+            bill_amount=Decimal(stored["billAmount"]),
+            discount_amount=Decimal(stored["discountAmount"]),
+            meters=tuple(stored.get("meters", ())),
+            note=stored.get("note"),
         )
-        meters = tuple(stored.get("meters", ()))
-        return cls(stored["feeItemCode"], quantity, rate, per, origin, bill, discount, meters, stored.get("note"))
+
+
+class DecisionJson(TypedDict):
+    """Who settled a task by hand, when, and why it had been in review."""
+
+    reason: str | None
+    decidedAt: str
+    madeBy: NotRequired[str]
+
+
+class BillingJson(TypedDict):
+    """How a task was billed. The amounts are null until it is settled."""
+
+    state: State
+    reason: str | None
+    warnings: list[str]
+    currency: str | None
+    priceVersion: str | None
+    priceMethod: str | None
+    originAmount: DecimalText | None
+    billAmount: DecimalText | None
+    discountAmount: DecimalText | None
+    realAmount: DecimalText | None
+    nonpaymentAmount: DecimalText | None
+    ratingDetails: list[ChargeLineJson]
+    measurements: list[MeasurementJson]
+    priceRow: NotRequired[PriceRow]
+    group: NotRequired[str | None]
+    billingRate: NotRequired[DecimalText]
+    accountDiscount: NotRequired[DecimalText]
+    highUsage: NotRequired[bool]
+    discountPercent: NotRequired[DecimalText]
+    discountSource: NotRequired[str]
+    reasonCode: NotRequired[str]
+    remedy: NotRequired[str | None]
+    review: NotRequired[DecisionJson]
+    bizHour: NotRequired[str]
+    bizDate: NotRequired[str]
+    bizWeek: NotRequired[str]
+    bizMonth: NotRequired[str]
+    refundedAmount: NotRequired[DecimalText]
+    turnsAmount: NotRequired[DecimalText]
+    # These three are added when the billing is put on its record.
+    mapping: NotRequired[str]
+    taskId: NotRequired[str]
+    revisions: NotRequired[list[Json]]
 
 
 class Billing(NamedTuple):
-    """The amounts mean something only once it is settled. Until then they are null in JSON, as is `totalcost`."""
+    """How a task was billed, or why it was not. The amounts have a meaning only once the task is settled."""
 
     state: State
     reason: str | None = None
@@ -122,17 +203,21 @@ class Billing(NamedTuple):
     price_method: str | None = None
     warnings: Sequence[str] = ()
     origin_amount: Decimal = ZERO
+    """The list price."""
     bill_amount: Decimal = ZERO
+    """The list price times the group's billing rate."""
     discount_amount: Decimal = ZERO
     real_amount: Decimal = ZERO
+    """The amount charged: `bill_amount` less `discount_amount`."""
     nonpayment_amount: Decimal = ZERO
+    """The part of the charge that a prepaid balance did not cover."""
     lines: Sequence[ChargeLine] = ()
     measurements: Sequence[Measurement] = ()
     price_row: PriceRow | None = None
-    """None where no row made the amount."""
+    """The row that made the amount. It is None for a charge by hand, or for the turns of a session."""
     terms: Terms = Terms()
     billing_rate: Decimal | None = None
-    """That of the group in `terms`."""
+    """The billing rate of the group in `terms`."""
     discount: Discount | None = None
     reason_code: str | None = None
     remedy: str | None = None
@@ -140,6 +225,7 @@ class Billing(NamedTuple):
     periods: Periods | None = None
     refunded_amount: Decimal = ZERO
     turns_amount: Decimal = ZERO
+    """What the turns of a realtime session have been debited so far."""
 
     @property
     def is_settled(self) -> bool:
@@ -147,7 +233,10 @@ class Billing(NamedTuple):
 
     @property
     def totalcost(self) -> Decimal | None:
-        """What stands charged: the real amount, less refunds. A correction may have taken it below those."""
+        """The amount charged less refunds, or None while the task is unsettled.
+
+        It is never negative, although a correction can lower the charge to less than was refunded.
+        """
         if not self.is_settled:
             return None
         if not self.refunded_amount:
@@ -155,53 +244,73 @@ class Billing(NamedTuple):
         return max(money.add(self.real_amount, self.refunded_amount.copy_negate()), ZERO)
 
     def on_record(self, record: Json) -> Json:
-        """The billed record: as it came, with `totalcost` and `billing`."""
-        cost, billing = self.totalcost, self.to_json()
-        if mapping := mapped.by(record):
-            billing |= {"mapping": mapping, "taskId": mapped.note(record, "id")}
-        return mapped.as_sent(record) | {"totalcost": None if cost is None else money.fixed(cost), "billing": billing}
+        """Return the record as it was sent, with `totalcost` and `billing` added."""
+        billing = self.to_json()
+        if mapping_name := envelope.get_mapping_name(record):
+            billing["mapping"] = mapping_name
+            billing["taskId"] = envelope.get_note(record, "id")
+        cost = self.totalcost
+        totalcost = None if cost is None else money.fixed(cost)
+        return envelope.get_original_record(record) | {"totalcost": totalcost, "billing": billing}
 
-    def to_json(self) -> Json:
-        amounts = (self.origin_amount, self.bill_amount, self.discount_amount, self.real_amount, self.nonpayment_amount)
-        result: Json = {
+    def to_json(self) -> BillingJson:
+        result: BillingJson = {
             "state": self.state,
             "reason": self.reason,
             "warnings": list(self.warnings),
             "currency": self.currency,
             "priceVersion": self.price_version,
             "priceMethod": self.price_method,
+            "originAmount": self._format_amount(self.origin_amount),
+            "billAmount": self._format_amount(self.bill_amount),
+            "discountAmount": self._format_amount(self.discount_amount),
+            "realAmount": self._format_amount(self.real_amount),
+            "nonpaymentAmount": self._format_amount(self.nonpayment_amount),
+            "ratingDetails": [line.to_json() for line in self.lines],
+            "measurements": [measurement.to_json() for measurement in self.measurements],
         }
-        result.update(zip(_AMOUNTS, map(money.fixed, amounts) if self.is_settled else [None] * 5, strict=True))
-        result["ratingDetails"] = [line.to_json() for line in self.lines]
-        result["measurements"] = [each.to_json() for each in self.measurements]
         if self.price_row is not None:
             result["priceRow"] = self.price_row
-        if self.billing_rate is not None:
-            result |= {"group": self.terms.group, "billingRate": money.plain(self.billing_rate)}
-        if self.terms.discount:
-            result["accountDiscount"] = money.plain(self.terms.discount)
-        if self.terms.high_usage:
-            result["highUsage"] = True
-        if self.discount:
-            result |= {"discountPercent": money.plain(self.discount.percent), "discountSource": self.discount.source}
-        if self.reason_code:
-            result |= {"reasonCode": self.reason_code, "remedy": self.remedy}
-        if self.decision:
-            result["review"] = {"reason": self.decision.reason, "decidedAt": self.decision.decided_at}
-            result["review"] |= {"madeBy": self.decision.made_by} if self.decision.made_by else {}
+        self._add_terms(result)
+        self._add_review(result)
         if self.periods:
-            result.update(zip(_PERIODS, self.periods, strict=True))
+            result["bizHour"] = self.periods.hour
+            result["bizDate"] = self.periods.date
+            result["bizWeek"] = self.periods.week
+            result["bizMonth"] = self.periods.month
         if self.refunded_amount:
             result["refundedAmount"] = money.fixed(self.refunded_amount)
         if self.turns_amount:
             result["turnsAmount"] = money.fixed(self.turns_amount)
         return result
 
+    def _format_amount(self, amount: Decimal) -> str | None:
+        return money.fixed(amount) if self.is_settled else None
+
+    def _add_terms(self, result: BillingJson) -> None:
+        if self.billing_rate is not None:
+            result["group"] = self.terms.group
+            result["billingRate"] = money.plain(self.billing_rate)
+        if self.terms.discount:
+            result["accountDiscount"] = money.plain(self.terms.discount)
+        if self.terms.high_usage:
+            result["highUsage"] = True
+        if self.discount:
+            result["discountPercent"] = money.plain(self.discount.percent)
+            result["discountSource"] = self.discount.source
+
+    def _add_review(self, result: BillingJson) -> None:
+        if self.reason_code:
+            result["reasonCode"] = self.reason_code
+            result["remedy"] = self.remedy
+        if self.decision:
+            result["review"] = {"reason": self.decision.reason, "decidedAt": self.decision.decided_at}
+            if self.decision.made_by:
+                result["review"]["madeBy"] = self.decision.made_by
+
     @classmethod
-    def from_json(cls, stored: Json) -> "Billing":
-        settled, review = stored["state"] in SETTLED, stored.get("review")
-        origin, bill, discount, real, nonpayment = (Decimal(stored[name]) if settled else ZERO for name in _AMOUNTS)
-        percent = stored.get("discountPercent")
+    def from_json(cls, stored: Any) -> "Billing":
+        """Read a billing from the parsed JSON that `to_json` wrote."""
         return cls(
             state=stored["state"],
             reason=stored["reason"],
@@ -209,21 +318,57 @@ class Billing(NamedTuple):
             price_version=stored["priceVersion"],
             price_method=stored["priceMethod"],
             warnings=stored["warnings"],
-            origin_amount=origin,
-            bill_amount=bill,
-            discount_amount=discount,
-            real_amount=real,
-            nonpayment_amount=nonpayment,
-            lines=[ChargeLine.from_json(each) for each in stored["ratingDetails"]],
-            measurements=[Measurement.from_json(each) for each in stored["measurements"]],
+            origin_amount=_read_amount(stored, "originAmount"),
+            bill_amount=_read_amount(stored, "billAmount"),
+            discount_amount=_read_amount(stored, "discountAmount"),
+            real_amount=_read_amount(stored, "realAmount"),
+            nonpayment_amount=_read_amount(stored, "nonpaymentAmount"),
+            lines=[ChargeLine.from_json(line) for line in stored["ratingDetails"]],
+            measurements=[Measurement.from_json(measurement) for measurement in stored["measurements"]],
             price_row=stored.get("priceRow"),
             terms=Terms(stored.get("group"), Decimal(stored.get("accountDiscount", 0)), stored.get("highUsage", False)),
             billing_rate=Decimal(stored["billingRate"]) if "billingRate" in stored else None,
-            discount=None if percent is None else Discount(Decimal(percent), stored["discountSource"]),
+            discount=_read_discount(stored),
             reason_code=stored.get("reasonCode"),
             remedy=stored.get("remedy"),
-            decision=review and Decision(review["reason"], review["decidedAt"], review.get("madeBy")),
-            periods=Periods(*(stored[name] for name in _PERIODS)) if "bizHour" in stored else None,
+            decision=_read_decision(stored),
+            periods=_read_periods(stored),
             refunded_amount=Decimal(stored.get("refundedAmount", 0)),
             turns_amount=Decimal(stored.get("turnsAmount", 0)),
         )
+
+
+def _read_amount(stored: Json, name: str) -> Decimal:
+    return Decimal(stored[name]) if stored["state"] in SETTLED else ZERO
+
+
+def _read_discount(stored: BillingJson) -> Discount | None:
+    if "discountPercent" not in stored:
+        return None
+    return Discount(Decimal(stored["discountPercent"]), stored["discountSource"])
+
+
+def _read_decision(stored: BillingJson) -> Decision | None:
+    review = stored.get("review")
+    if not review:
+        return None
+    return Decision(review["reason"], review["decidedAt"], review.get("madeBy"))
+
+
+def _read_periods(stored: BillingJson) -> Periods | None:
+    if "bizHour" not in stored:
+        return None
+    return Periods(stored["bizHour"], stored["bizDate"], stored["bizWeek"], stored["bizMonth"])
+
+
+BillingField = Annotated[
+    Billing,
+    GetPydanticSchema(
+        lambda _, handler: core_schema.json_or_python_schema(
+            json_schema=handler.generate_schema(BillingJson),
+            python_schema=core_schema.is_instance_schema(Billing),
+            serialization=core_schema.plain_serializer_function_ser_schema(Billing.to_json),
+        )
+    ),
+]
+"""A `Billing` as the field of a `Result`. It is written by `Billing.to_json`, and documented as `BillingJson`."""

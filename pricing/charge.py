@@ -19,7 +19,7 @@ TURNS_TAKEN = "turns_taken"
 
 
 @dataclass(frozen=True, slots=True)
-class Turns:
+class TurnsCharge:
     """A session that costs what its turns have taken, as a list price."""
 
     task: Task
@@ -27,11 +27,11 @@ class Turns:
     note: str
 
 
-RatingResult = Rated | Turns | Free | NeedsReview
+RatingResult = Rated | TurnsCharge | Free | NeedsReview
 """Where planning, measuring and rating can end."""
 
 
-def billing_of(result: RatingResult, book: PriceBook, terms: Terms) -> Billing:
+def compute_billing(result: RatingResult, book: PriceBook, terms: Terms) -> Billing:
     if isinstance(result, Free):
         return Billing("free", result.reason, book.currency, book.version)
     if isinstance(result, NeedsReview):
@@ -43,17 +43,17 @@ def billing_of(result: RatingResult, book: PriceBook, terms: Terms) -> Billing:
         return _review(problem, book, result.measurements if isinstance(result, Rated) else ())
 
 
-def _of_turns(turns: Turns, book: PriceBook, terms: Terms) -> Billing:
+def _of_turns(turns: TurnsCharge, book: PriceBook, terms: Terms) -> Billing:
     entry = book.entry(turns.task.model, turns.task.provider)
     billing_rate = None if terms.group is None else _group_rate(terms.group, book)
     discount = _largest_discount(entry.prices if entry else Prices(), terms)
-    charged = fixed_charge(
+    charged = bill_fixed_amount(
         TURNS_TAKEN, turns.amount, turns.note, book, billing_rate, discount if discount.percent else None
     )
     return charged._replace(terms=terms)
 
 
-def fixed_charge(
+def bill_fixed_amount(
     code: str,
     amount: Decimal,
     note: str,

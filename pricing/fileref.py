@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from pricing.common import exact_json
 from pricing.errors import BadValue
-from pricing.text import jsontext
 
 BUCKET_SCHEMES = ("s3://", "gs://", "az://")
 INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
@@ -43,19 +43,19 @@ class FileRef:
     def label(self) -> str:
         """A short name that is safe in logs, errors and evidence."""
         if self.name:
-            return bare(self.name)[:200]
+            return strip_location_secrets(self.name)[:200]
         if self.is_inline:
             return f"{self.parameter or 'output'} (data URI)"
-        last = bare(self.location).rstrip("/").rpartition("/")[2]
+        last = strip_location_secrets(self.location).rstrip("/").rpartition("/")[2]
         return (unquote(last) if self.is_remote else last)[:200]
 
     @property
     def place(self) -> str:
         """Where it was looked for, which is as safe to show."""
-        return self.label if self.is_inline else bare(self.location)[:400]
+        return self.label if self.is_inline else strip_location_secrets(self.location)[:400]
 
 
-def redacted(text: str) -> str:
+def strip_url_secrets(text: str) -> str:
     """Takes the password and the query string out of every URL in a text."""
     return _URL.sub(r"\1\2", _ODD_PASSWORD.sub("://", text)) if "://" in text else text
 
@@ -71,32 +71,32 @@ def server_name(url: str) -> str:
     )
 
 
-def bare(location: str) -> str:
+def strip_location_secrets(location: str) -> str:
     """The same for one location, which unlike a URL in a text may hold spaces."""
     if not _MAY_HOLD_SECRETS.search(location):
         return location
     if not _URL.match(location):
-        return redacted(location)
-    return redacted(re.split("[?#]", _ODD_PASSWORD.sub("://", location, count=1), maxsplit=1)[0])
+        return strip_url_secrets(location)
+    return strip_url_secrets(re.split("[?#]", _ODD_PASSWORD.sub("://", location, count=1), maxsplit=1)[0])
 
 
-def family(parameter: str) -> str:
+def parameter_family(parameter: str) -> str:
     """`inputImage`, `inputImageUrl` and `inputImageUrlMultiple` are one parameter."""
     return _ENDINGS.sub("", parameter.casefold())
 
 
-def locations(value: object) -> Iterator[str]:
+def iter_locations(value: object) -> Iterator[str]:
     """The files in a parameter's value. Empty values are no files."""
     if isinstance(value, list):
         for member in value:
-            yield from locations(member)
+            yield from iter_locations(member)
     elif isinstance(value, dict):
-        yield from locations(value.get("url"))
+        yield from iter_locations(value.get("url"))
     elif isinstance(value, str):
         text = value.strip()
         if text.startswith("[") and text.endswith("]") and text.count("[") < _LIST_BRACKETS_MAX:
             try:
-                yield from locations(jsontext.loads(text))
+                yield from iter_locations(exact_json.loads(text))
                 return
             except BadValue:
                 pass  # A file may be named "[draft]".

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NotRequired
+
+from typing_extensions import TypedDict
 
 from pricing import money
-from pricing.text.jsontext import Json
+from pricing.common.results import DecimalText
 
 TIER_PIXELS = 1024 * 1024
 
@@ -44,6 +47,18 @@ def megapixel_tiers(width: int, height: int) -> Decimal:
     return Decimal(-(-width * height // TIER_PIXELS))
 
 
+class MeasurementJson(TypedDict):
+    """One measured quantity, with where it came from."""
+
+    meter: str
+    quantity: DecimalText
+    source: str
+    method: str
+    claimed: NotRequired[DecimalText]
+    detail: NotRequired[str]
+    request: NotRequired[int]
+
+
 @dataclass(frozen=True, slots=True)
 class Measurement:
     """One quantity, with where it came from. A measurer gives one for each file."""
@@ -64,9 +79,14 @@ class Measurement:
     def __post_init__(self) -> None:
         object.__setattr__(self, "quantity", money.number(self.quantity))
 
-    def to_json(self) -> Json:
+    def to_json(self) -> MeasurementJson:
         quantity = money.plain(Decimal(self.quantity))
-        result: Json = {"meter": self.meter, "quantity": quantity, "source": self.source, "method": self.method}
+        result: MeasurementJson = {
+            "meter": self.meter,
+            "quantity": quantity,
+            "source": self.source,
+            "method": self.method,
+        }
         if self.claimed is not None:
             result["claimed"] = money.plain(self.claimed)
         if self.detail is not None:
@@ -76,7 +96,7 @@ class Measurement:
         return result
 
     @classmethod
-    def from_json(cls, stored: Json) -> "Measurement":
+    def from_json(cls, stored: MeasurementJson) -> "Measurement":
         claimed = Decimal(stored["claimed"]) if "claimed" in stored else None
         quantity = Decimal(stored["quantity"])
         return cls(

@@ -134,7 +134,7 @@ NAMES = [name for names, _ in _TABLE for name in names]
 _BY_NAME = {name.casefold(): method for names, method in _TABLE for name in names}
 
 
-def for_row(row: Row, billing_mode: str) -> Method | None:
+def find_method(row: Row, billing_mode: str) -> Method | None:
     """None for an unknown method. Two billing modes say themselves what the row's `price` is for."""
     method = _BY_NAME.get(row.price_method.casefold())
     if method is None or method is _itemized:

@@ -8,16 +8,17 @@ from typing import NoReturn
 
 from pydantic import ValidationError
 
-from pricing import forgotten, mapped, methods
+from pricing import methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
 from pricing.book.schema import Prices, Row
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, NeedsReview, Reason, brief
 from pricing.meters import FROM_USAGE, INPUT_TOKENS
 from pricing.methods import Part
+from pricing.record import envelope, redaction
 from pricing.task import MeasureOptions, Outcome, Task
-from pricing.text.jsontext import Json
 
 _NO_OPTIONS = MeasureOptions()
 
@@ -61,7 +62,7 @@ def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: Price
         asked = {name: value for name, value in task.parameters.items() if name.casefold() not in served}
         task = replace(task, parameters=asked | served)
     if entry.prices.defaults:
-        task = replace(task, parameters=matching.with_defaults(task.parameters, entry.prices.defaults))
+        task = replace(task, parameters=matching.apply_defaults(task.parameters, entry.prices.defaults))
     index = _row_index(task, entry, made_by)
     planned = _by_run_time(task, entry, book) if index is None else _by_row(task, entry, index, source)
     if source == "book" and (name := book.aliases.resolve(task.model, task.provider) or "") != task.model:
@@ -77,13 +78,13 @@ def replanned(task: Task, book: PriceBook, billing: Billing) -> Plan | Free:
 
 
 def _row_index(task: Task, entry: Entry, made_by: PriceRow | None) -> int | None:
-    if forgotten.is_forgotten(task.record):
+    if redaction.is_redacted(task.record):
         if made_by:
             return made_by["number"] - 1 if "number" in made_by else None
         for name, value in task.parameters.items():
-            if name.casefold() in entry.matched and forgotten.REMOVED in str(value):
-                raise forgotten.needed(f"its parameter {brief(name)}")
-    return matching.best(entry.conditions, task.parameters)
+            if name.casefold() in entry.matched and redaction.REMOVED in str(value):
+                raise redaction.content_removed_error(f"its parameter {brief(name)}")
+    return matching.find_best_row(entry.conditions, task.parameters)
 
 
 def matched_parameters(task: Task, book: PriceBook) -> Collection[str]:
@@ -118,14 +119,14 @@ def _why_free(task: Task, mode: str) -> str | None:
     if outcome in (Outcome.UNKNOWN, Outcome.UNFINISHED):
         ended = task.status in ("", "task_postprocess_end")
         problem = "has no pexit" if ended else f"has the unknown status {brief(task.status)}"
-        if mapped.by(task.record):
+        if envelope.get_mapping_name(task.record):
             problem = "has no status" if ended else f"has the status {brief(task.status)}, which its mapping lacks"
         raise NeedsReview(f"the record {problem}, so it is not known whether the run succeeded", Reason.NO_OUTCOME)
     if mode == "on_submit" and task.started_at:
         return None
     if outcome is Outcome.CANCELLED:
         return "the task was cancelled"
-    if outcome is Outcome.FAILED and (status := mapped.note(task.record, "status")):
+    if outcome is Outcome.FAILED and (status := envelope.get_note(task.record, "status")):
         return f"the run ended as {brief(status)}"
     if outcome is Outcome.FAILED:
         return f"the run failed with exit code {task.exit_code}" if task.exit_code else "the server failed"
@@ -143,7 +144,7 @@ def _why_free(task: Task, mode: str) -> str | None:
 
 def _field_outcomes(fields: object) -> set[str]:
     entries = fields.values() if isinstance(fields, dict) else fields if isinstance(fields, list) else ()
-    return {matching.loose(entry.get("status") if isinstance(entry, dict) else entry) for entry in entries}
+    return {matching.normalize_value(entry.get("status") if isinstance(entry, dict) else entry) for entry in entries}
 
 
 def _own_prices(task: Task, book: PriceBook) -> Entry:
@@ -195,7 +196,7 @@ def _by_run_time(task: Task, entry: Entry, book: PriceBook) -> Plan:
 
 
 def _parts(row: Row, prices: Prices) -> list[Part]:
-    method = methods.for_row(row, prices.billing_mode)
+    method = methods.find_method(row, prices.billing_mode)
     if method is None:
         raise NeedsReview(unknown_method(row), Reason.BAD_PRICE)
     try:

@@ -12,7 +12,7 @@ from pricing.meters import FROM_USAGE, INPUT_TOKENS, TOKEN_ITEMS, Measurement
 from pricing.methods import Part
 from pricing.money import ONE, ZERO
 from pricing.plan import Plan
-from pricing.units import noun
+from pricing.unit_labels import get_noun
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +59,7 @@ def rate(plan: Plan, measurements: Sequence[Measurement]) -> Rated:
 def _lines(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line]:
     own = [each for each in measurements if each.meter in part.meters]
     if not own and not part.optional:
-        raise Unmeasurable(f"the price is for {noun(part.code)}, and the task has none")
+        raise Unmeasurable(f"the price is for {get_noun(part.code)}, and the task has none")
     meters = tuple(dict.fromkeys(each.meter for each in own if each.quantity))
     if part.price is None:
         if meters:
@@ -94,7 +94,7 @@ def _of_tier(part: Part, tier: Tier, quantity: Decimal) -> Decimal:
 
 
 def _unpriced(meter: str, where: str = "") -> NeedsReview:
-    what = "a run with these inputs" if meter == "request" else f"the task's {noun(meter)}{where}"
+    what = "a run with these inputs" if meter == "request" else f"the task's {get_noun(meter)}{where}"
     reason = Reason.UNPRICED_TOKENS if meter in (*FROM_USAGE, *TOKEN_ITEMS) else Reason.NO_PRICE
     return NeedsReview(f"the row has no price for {what}", reason)
 

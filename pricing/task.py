@@ -8,11 +8,12 @@ from enum import Enum
 from operator import attrgetter
 from typing import Any, Literal, TypeVar
 
-from pricing import fileref, mapped, money, outputs, times
+from pricing import fileref, money
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.fileref import FileRef
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
+from pricing.record import envelope, outputs
 
 T = TypeVar("T")
 Kind = Literal["image", "audio", "video"]
@@ -117,17 +118,21 @@ class Task:
     def prompt(self) -> str | None:
         """A structured prompt is given as compact JSON."""
         value = self.parameters.get("prompt")
-        return value if value is None or isinstance(value, str) else jsontext.readable(value)
+        return value if value is None or isinstance(value, str) else exact_json.dumps_readable(value)
 
     def input_files(self, kind: Kind | None = None) -> list[FileRef]:
         """The files of the `input<Kind>…` parameters, and of those that the row's `inputParameters` names."""
-        named = {fileref.family(name) for name in self.options.input_parameters}
+        named = {fileref.parameter_family(name) for name in self.options.input_parameters}
         found = []
         for name, value in self.parameters.items():
             standard = fileref.INPUT_PARAMETER.match(name)
-            if (standard and kind in (None, standard[1].lower())) or (named and fileref.family(name) in named):
-                found += [FileRef(location, parameter=name) for location in fileref.locations(value)]
-        if named and mapped.by(self.record):  # The mapping may have listed the same files under our names.
+            if (standard and kind in (None, standard[1].lower())) or (
+                named and fileref.parameter_family(name) in named
+            ):
+                found += [FileRef(location, parameter=name) for location in fileref.iter_locations(value)]
+        if named and envelope.get_mapping_name(
+            self.record
+        ):  # The mapping may have listed the same files under our names.
             listed = {each.location for each in found if fileref.INPUT_PARAMETER.match(each.parameter)}
             return [
                 each for each in found if fileref.INPUT_PARAMETER.match(each.parameter) or each.location not in listed
@@ -263,11 +268,11 @@ def _truth(value: object) -> bool:
 
 
 def _moment(value: object) -> datetime | None:
-    return None if value in (0, "0") else times.moment(value, any_year=True)
+    return None if value in (0, "0") else timestamps.parse_timestamp(value, any_year=True)
 
 
 def _structure(value: object) -> Any:
-    return jsontext.loads(value) if isinstance(value, str) else value
+    return exact_json.loads(value) if isinstance(value, str) else value
 
 
 def _structure_or_text(value: object) -> Any:
@@ -294,8 +299,8 @@ def _results(value: object) -> Decimal:
 def _stream(value: object) -> str:
     if isinstance(value, list):
         return "\n".join(map(_stream, value))
-    return value if isinstance(value, str) else jsontext.readable(value)
+    return value if isinstance(value, str) else exact_json.dumps_readable(value)
 
 
 def _outputs(value: object) -> outputs.Outputs:
-    return outputs.read(_structure(value))
+    return outputs.parse_outputs(_structure(value))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from worker.whatif.fixtures import Suite
+    from taskmeter.services.preview.fixtures import Suite
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
@@ -19,9 +19,9 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 class FixtureFolder(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
         from pricing.errors import TaskmeterError
+        from taskmeter.services.preview.fixtures import Suite
         from worker import settings
         from worker.runtime import Runtime
-        from worker.whatif.fixtures import Suite
 
         try:
             self.runtime = Runtime(settings.load())
@@ -43,11 +43,11 @@ class FixtureCase(pytest.Item):
         self._suite, self._task_id = suite, task_id
 
     def runtest(self) -> None:
-        from pricing.text.jsontext import readable
+        from pricing.common.exact_json import dumps_readable
 
         [case] = self._suite.cases([self._task_id])
         if case.difference:
-            lines = [case.difference, f"expected {readable(case.expect)}", f"got      {readable(case.got)}"]
+            lines = [case.difference, f"expected {dumps_readable(case.expect)}", f"got      {dumps_readable(case.got)}"]
             pytest.fail("\n".join([*lines, *case.report()]), pytrace=False)
 
     def reportinfo(self) -> tuple[Path, None, str]:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ledger.database import Database
-from pricing import times
+from pricing.common import timestamps
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey
 from tests.support.system import ROOT, SOURCES, System
@@ -104,4 +104,4 @@ def system(tmp_path):
 def in_utc():
     """Opening a store sets the zone of the whole process."""
     yield
-    times.use_zone("UTC")
+    timestamps.set_zone("UTC")

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
+from taskmeter.services.preview import fixtures
 from tests.support.system import FIXTURES
 from worker.runtime import Runtime
 from worker.settings import Settings
-from worker.whatif import fixtures
 
 FFPROBE = pytest.mark.skipif(not shutil.which("ffprobe"), reason="needs ffprobe")
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from measurers.registry import installed
-from pricing import bookcheck
+from measurers.registry import get_registry
+from pricing import book_validation
 from pricing.book import formats
 from pricing.book.prepared import PriceBook
-from pricing.bookcheck import Fault
+from pricing.book_validation import Fault
 
 
 def read(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
-    return bookcheck.usable(formats.read(path, encoding), str(path), installed().meters)
+    return book_validation.require_usable_book(formats.read(path, encoding), str(path), get_registry().meters)

@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from ledger.tasks import lookup, rejections
+from ledger.tasks import queries as task_queries
+from ledger.tasks import rejections
 from ledger.tasks.batches import Batch
-from pricing import times
+from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue, TaskmeterError
-from pricing.records import taskfile
-from pricing.records.taskfile import Rejected
-from pricing.text import jsontext
+from pricing.record.arrival import Rejected
 from worker import settings
-from worker.batch.activity import Activity
-from worker.batch.plain_jobs import PlainJobs
 from worker.batch.runner import BatchRunner
+from worker.batch.single_task_jobs import SingleTaskJobs
+from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
+from worker.records import task_files
 from worker.runtime import Runtime
 
 
@@ -29,12 +29,12 @@ def bill(record: object, mapping: str | None = None, **given: object) -> None:
     with _current_job() as job:
         runner = job.runner
         try:
-            chosen = runner.runtime.mapping(mapping and str(mapping), jsontext.loads(jsontext.dumps(given)))
-            arrival = taskfile.checked(_exact(record), "plain RQ", runner.runtime.settings, chosen)
+            chosen = runner.runtime.mapping(mapping and str(mapping), exact_json.loads(exact_json.dumps(given)))
+            arrival = task_files.validate_record(_exact(record), "plain RQ", runner.runtime.settings, chosen)
         except TaskmeterError as error:
             arrival = Rejected("plain RQ", str(error))
         if isinstance(arrival, Rejected):
-            reject(job, str(arrival), jsontext.dumps(record))
+            reject(job, str(arrival), exact_json.dumps(record))
         else:
             job.plain_jobs.add(job.job_id, arrival, job.acknowledge)
 
@@ -56,7 +56,7 @@ class CurrentJob:
     job_id: str
     acknowledge: Callable[[str | None], None]
     """Lets Redis forget the job. It is called once the database has everything that the job held."""
-    plain_jobs: PlainJobs
+    plain_jobs: SingleTaskJobs
     """Whoever runs the job has these billed afterwards."""
 
 
@@ -66,7 +66,7 @@ current: CurrentJob | None = None
 def reject(job: CurrentJob, problem: str, body: str) -> None:
     log.error("job refused: %s", problem, extra={"job": job.job_id})
     job.runner.retry_while_unavailable(
-        job.runner.runtime.database.write, rejections.add, job.job_id, problem, body, times.now()
+        job.runner.runtime.database.write, rejections.record_rejection, job.job_id, problem, body, timestamps.now()
     )
     job.acknowledge("failed")
 
@@ -74,7 +74,7 @@ def reject(job: CurrentJob, problem: str, body: str) -> None:
 def report_lost(job: CurrentJob) -> None:
     """A batch is queued again by the sweeper, and a task that is stored as finished has lost nothing."""
     runner = job.runner
-    stored = runner.retry_while_unavailable(runner.runtime.database.read, lookup.find, job.job_id)
+    stored = runner.retry_while_unavailable(runner.runtime.database.read, task_queries.find_task, job.job_id)
     if Batch.is_id(job.job_id) or (stored and stored.state != "waiting"):
         job.acknowledge(None)
     else:
@@ -87,10 +87,10 @@ def _current_job() -> Iterator[CurrentJob]:
     if current is not None:
         yield current
         return
-    runtime, activity = Runtime(settings.load()), Activity()
+    runtime, activity = Runtime(settings.load()), WatchdogState()
     runner = BatchRunner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", activity)
     try:
-        yield (job := CurrentJob(runner, runner.name, lambda status: None, PlainJobs(runner)))
+        yield (job := CurrentJob(runner, runner.name, lambda status: None, SingleTaskJobs(runner)))
         job.plain_jobs.bill()
         runner.finish()
     finally:
@@ -102,7 +102,7 @@ def _exact(record: object) -> object:
     """A record may come as JSON text. RQ's own serializer makes floats, whose shortest form is what was sent."""
     try:
         if isinstance(record, str):
-            return jsontext.loads(record)
-        return record if current else jsontext.loads(jsontext.dumps(record))
+            return exact_json.loads(record)
+        return record if current else exact_json.loads(exact_json.dumps(record))
     except BadValue as error:
         return error

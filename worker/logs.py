@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from pricing.fileref import redacted
+from pricing.fileref import strip_url_secrets
 from worker.settings import Settings
 
 log = logging.getLogger("taskmeter")
@@ -20,9 +20,9 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
-        level, message = record.levelname.lower(), redacted(record.getMessage())
+        level, message = record.levelname.lower(), strip_url_secrets(record.getMessage())
         fields = {name: value for name in _FIELDS if (value := getattr(record, name, None)) is not None}
-        trace = redacted(self.formatException(record.exc_info)) if record.exc_info else None
+        trace = strip_url_secrets(self.formatException(record.exc_info)) if record.exc_info else None
         if self._as_json:
             return json.dumps(
                 {"time": time, "level": level, "message": message, **fields, **({"trace": trace} if trace else {})}
@@ -32,7 +32,7 @@ class _Formatter(logging.Formatter):
         return f"{line}\n{trace}" if trace else line
 
 
-def set_up(settings: Settings) -> None:
+def configure_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
     as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
     handler.setFormatter(_Formatter(as_json))

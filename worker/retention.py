@@ -5,25 +5,25 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from ledger.database import Database
-from ledger.tasks import forgetting
-from ledger.tasks.forgetting import Which
-from pricing import times
+from ledger.tasks import redaction as task_redaction
+from ledger.tasks.redaction import RedactionScope
+from pricing.common import timestamps
 
 _PAUSE_SECONDS_MIN, _PAUSE_SECONDS_MAX = 10, 24 * 3600
 _PAUSE_PER_SECOND_OF_WORK = 100
 
 
-def forget(database: Database, which: Which) -> Iterator[int]:
+def run_redaction_pass(database: Database, which: RedactionScope) -> Iterator[int]:
     """One pass, in short transactions. Gives how many tasks each step has done."""
     after: int | None = 0
     total = 0
     while after is not None:
-        seqs, after = database.read(forgetting.next_due, which, after)
-        while seqs and (done := database.write(forgetting.forget, which, seqs)):
+        seqs, after = database.read(task_redaction.find_next_due, which, after)
+        while seqs and (done := database.write(task_redaction.redact_tasks, which, seqs)):
             seqs, total = [each for each in seqs if each > done[-1]], total + len(done)
             yield len(done)
         yield 0
-    database.write(forgetting.forget_the_rest, which)
+    database.write(task_redaction.redact_leftovers, which)
     if total:
         database.checkpoint()
 
@@ -49,4 +49,4 @@ class Retention:
         return True
 
     def whole_pass(self) -> Iterator[int]:
-        return forget(self._database, Which(before=times.now() - self._age))
+        return run_redaction_pass(self._database, RedactionScope(before=timestamps.now() - self._age))

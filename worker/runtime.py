@@ -4,17 +4,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pricing import times
+from pricing.common import timestamps
 from pricing.errors import BadValue, TaskmeterError
 from worker.settings import Settings
 
 if TYPE_CHECKING:
     from ledger.database import Database
-    from ledger.prices import PriceBookCache
+    from ledger.price_versions import PriceBookCache
     from measurers.files.access import FileAccess
-    from pricing.records.mappings.mapping import Mapping
-    from pricing.text.jsontext import Json
+    from pricing.common.exact_json import Json
     from worker.queue.job_queue import JobQueue
+    from worker.records.mappings.mapping import Mapping
 
 
 class Runtime:
@@ -23,7 +23,7 @@ class Runtime:
         """Set for a command that bills only its own tasks, and for its workers."""
         self._makes_store = makes_store
         if settings.time_zone:
-            times.use_zone(settings.time_zone)
+            timestamps.set_zone(settings.time_zone)
 
     @cached_property
     def database(self) -> "Database":
@@ -56,7 +56,7 @@ class Runtime:
 
     @cached_property
     def price_books(self) -> "PriceBookCache":
-        from ledger.prices import PriceBookCache
+        from ledger.price_versions import PriceBookCache
 
         return PriceBookCache(self.database)
 
@@ -79,12 +79,12 @@ class Runtime:
 
     def mapping(self, name: str | None = None, given: "Json | None" = None, *, files: bool = True) -> "Mapping | None":
         """By default that of the settings, which also answers to its own name. Without `files`, a name is no path."""
-        from pricing.records.mappings import catalog
+        from worker.records.mappings import catalog
 
         usual = self.settings.mapping
         if not name or (usual and name == Path(usual).stem):
             name, files = usual, True
-        return catalog.choose(name, given or {}, self.settings.mappings_folder, files=files)
+        return catalog.choose_mapping(name, given or {}, self.settings.mappings_folder, files=files)
 
     @cached_property
     def queue(self) -> "JobQueue":

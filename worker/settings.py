@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 from pydantic_settings import BaseSettings, InitSettingsSource, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
-from pricing import money, times
+from pricing import money
+from pricing.common import text_files, timestamps
 from pricing.errors import BadFile, TaskmeterError
 from pricing.limits import Limits
 from pricing.plan import suggestion
-from pricing.text import textfile
 
 CONFIG_VARIABLE = "TASKMETER_CONFIG"
 CONFIG_DEFAULT = Path("taskmeter.toml")
@@ -38,7 +38,7 @@ def _unless_service_link(value: object) -> object:
 
 
 def _known_zone(name: str | None) -> str | None:
-    return name and str(times.zone_named(name))
+    return name and str(timestamps.parse_zone(name))
 
 
 def _credits(given: object) -> object:
@@ -154,9 +154,9 @@ def load(flags: dict[str, Any] | None = None, config: Path | None = None) -> Set
 
 
 def _read(config: Path) -> dict[str, Any]:
-    with textfile.open_binary(config) as raw:
+    with text_files.open_binary(config) as raw:
         try:
-            values = tomllib.loads(textfile.decoded(raw, str(config)).read())
+            values = tomllib.loads(text_files.open_text(raw, str(config)).read())
         except tomllib.TOMLDecodeError as error:
             raise BadFile(f"{config}: not valid TOML: {error}") from None
     for name in values.keys() - Settings.model_fields.keys():

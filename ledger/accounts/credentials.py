@@ -11,8 +11,8 @@ from sqlalchemy import Connection, select
 from ledger.accounts.keys import check_name_is_free, new_secret
 from ledger.columns import digest
 from ledger.schema import credentials, keys
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, Refused, brief
-from pricing.text.jsontext import Json
 
 Role = Literal["operator", "finance", "support", "ingest", "customer"]
 ROLES = ("ingest", "support", "finance")
@@ -37,7 +37,7 @@ class Caller:
         return self.role in ("operator", "finance")
 
 
-def make_operator_key(connection: Connection, *, replace: bool = False) -> str | None:
+def create_operator_key(connection: Connection, *, replace: bool = False) -> str | None:
     """Gives the new key, or None if there is one and it is to stay."""
     if replace:
         connection.execute(credentials.delete().where(credentials.c.kind == "operator"))
@@ -52,7 +52,7 @@ def is_configured_key(secret: str | None, operator_key: str | None) -> bool:
     return bool(secret and operator_key and hmac.compare_digest(digest(secret), digest(operator_key)))
 
 
-def by_key(connection: Connection, secret: str, operator_key: str | None) -> Caller | None:
+def authenticate_key(connection: Connection, secret: str, operator_key: str | None) -> Caller | None:
     """A configured `operator_key` takes the place of one that was made here."""
     return _by_digest(connection, digest(secret), operator_key)
 
@@ -87,7 +87,7 @@ def revoke_role_key(connection: Connection, name: str, now: datetime) -> bool:
     )
 
 
-def role_keys(connection: Connection, name: str | None = None) -> list[Json]:
+def list_role_keys(connection: Connection, name: str | None = None) -> list[Json]:
     query = _WITH_ROLES if name is None else _WITH_ROLES.where(credentials.c.name == name)
     return [
         {"name": row.name, "role": row.kind, "account": None, "state": "revoked" if row.lapses_at else "active"}
@@ -103,7 +103,7 @@ def open_session(connection: Connection, secret: str, now: datetime) -> str:
     return token
 
 
-def by_session(connection: Connection, token: str, operator_key: str | None, now: datetime) -> Caller | None:
+def authenticate_session(connection: Connection, token: str, operator_key: str | None, now: datetime) -> Caller | None:
     """A session is only as good as its key is now."""
     query = select(credentials.c.key_digest).where(credentials.c.digest == digest(token), credentials.c.lapses_at > now)
     key_digest = connection.scalar(query)

@@ -8,9 +8,9 @@ from typing import Literal
 from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection, func, literal, select
 
-from ledger.accounts.checks import checked_name, checked_reason
-from ledger.accounts.journal import Kind, one_account, open_journal
+from ledger.accounts.journal import EntryKind, open_account_journal, open_journal
 from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS
+from ledger.accounts.validation import validate_name, validate_reason
 from ledger.columns import AnyText, money_sum
 from ledger.database import Database
 from ledger.schema import accounts, entries
@@ -24,8 +24,8 @@ def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: da
     """False if that payment has been booked before."""
     if amount <= 0:
         raise BadValue("a top-up must be above zero; use `taskmeter account adjust` to take credit away")
-    with one_account(connection, now, name) as (journal, account):
-        if booked_before(connection, "topup", ref, name, amount):
+    with open_account_journal(connection, now, name) as (journal, account):
+        if is_already_booked(connection, "topup", ref, name, amount):
             return False
         if account.expired_at and now > account.expired_at + EXPIRY_GRACE:
             raise Refused(f"{brief(name)} expired more than 7 days ago; run `taskmeter account reactivate` first")
@@ -34,20 +34,20 @@ def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: da
         return True
 
 
-def reverse(connection: Connection, ref: str, reason: str, now: datetime) -> tuple[str, bool]:
+def reverse_top_up(connection: Connection, ref: str, reason: str, now: datetime) -> tuple[str, bool]:
     """Takes a top-up back. Gives its account, and False if it has been taken back before."""
-    reason, query = checked_reason(reason), select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)
+    reason, query = validate_reason(reason), select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)
     if (paid := connection.execute(query).first()) is None:
         raise NotFound(f"no top-up has the ref {brief(ref)}; `taskmeter usage --type system` shows them")
-    with one_account(connection, now, paid.account) as (journal, _):
-        left = -paid.house - reversed_so_far(connection, ref)
-        if booked_before(connection, "reversal", ref, paid.account, None) or not left:
+    with open_account_journal(connection, now, paid.account) as (journal, _):
+        left = -paid.house - sum_reversals(connection, ref)
+        if is_already_booked(connection, "reversal", ref, paid.account, None) or not left:
             return paid.account, False
         journal.post(paid.account, "reversal", -left, ref=ref, note=reason)
         return paid.account, True
 
 
-def reversed_so_far(connection: Connection, ref: str) -> Decimal:
+def sum_reversals(connection: Connection, ref: str) -> Decimal:
     """A part that is taken back, or given back again, has the ref of its payment, a # and a mark of its own."""
     of_payment = (entries.c.ref == ref) | (func.substr(entries.c.ref, 1, len(ref) + 1) == literal(f"{ref}#", AnyText()))
     query = select(money_sum(entries.c.house)).where(
@@ -60,18 +60,23 @@ def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref:
     """Credits the account, or debits it by a negative amount. False if that ref has been booked before."""
     if not amount:
         raise BadValue("an adjustment cannot be zero")
-    with one_account(connection, now, name) as (journal, _):
-        if ref is not None and booked_before(connection, "adjustment", ref, name, amount):
+    with open_account_journal(connection, now, name) as (journal, _):
+        if ref is not None and is_already_booked(connection, "adjustment", ref, name, amount):
             return False
-        journal.post(name, "adjustment", amount, ref=ref, note=checked_reason(reason))
+        journal.post(name, "adjustment", amount, ref=ref, note=validate_reason(reason))
         return True
 
 
-def booked_before(
-    connection: Connection, kind: Kind, ref: str, name: str | None, amount: Decimal | None, task_seq: int | None = None
+def is_already_booked(
+    connection: Connection,
+    kind: EntryKind,
+    ref: str,
+    name: str | None,
+    amount: Decimal | None,
+    task_seq: int | None = None,
 ) -> bool:
     """A ref stands for one movement. The same ref for anything else is refused."""
-    query = select(entries).where(entries.c.kind == kind, entries.c.ref == checked_name(ref, "a ref"))
+    query = select(entries).where(entries.c.kind == kind, entries.c.ref == validate_name(ref, "a ref"))
     if (entry := connection.execute(query).first()) is None:
         return False
     if (entry.account, entry.task_seq) != (name, task_seq) or amount not in (None, -entry.house):
@@ -82,7 +87,7 @@ def booked_before(
 
 def reactivate(connection: Connection, name: str, now: datetime) -> None:
     """Ends a suspension or an expiry. Credit that has lapsed does not come back."""
-    with one_account(connection, now, name) as (_, account):
+    with open_account_journal(connection, now, name) as (_, account):
         account.suspended = False
         if account.expired_at:
             account.fund(now)
@@ -94,7 +99,7 @@ def subscribe(
     """Starts, changes or, with no grant, ends a subscription. A period is granted no more than its largest plan."""
     if grant is not None and grant <= 0:
         raise BadValue("a grant must be above zero")
-    with one_account(connection, now, name) as (journal, account):
+    with open_account_journal(connection, now, name) as (journal, account):
         if account.paid_plan:
             raise Refused(f"{brief(name)} has a subscription at Stripe, so change or end it there")
         earlier = account.grant_amount or account.period_grant
@@ -120,7 +125,7 @@ def subscribe(
         journal.catch_up(account)
 
 
-def catch_up(database: Database, now: datetime, name: str | None = None) -> None:
+def apply_due_grants_and_expiries(database: Database, now: datetime, name: str | None = None) -> None:
     """Makes the grants and expiries that have fallen due, on all accounts or on one."""
     while due := database.read(_due, now, name):
         database.write(_touch, due, now)

@@ -20,12 +20,12 @@ from sqlalchemy import (
 )
 
 from ledger.columns import money_sum
-from ledger.database.bulk import add_each, insert_each
+from ledger.database.bulk import add_to_rollups, insert_rows
 from ledger.schema import hold_sums, holds, tasks
 from pricing import money
 from pricing.billing import SETTLED
+from pricing.common.exact_json import Json
 from pricing.money import ZERO
-from pricing.text.jsontext import Json
 
 _ANY = select(exists().select_from(holds))
 _RELEASE = holds.delete().where(holds.c.task.in_(bindparam("ids"))).returning(holds)
@@ -46,15 +46,15 @@ def _is_live(now: datetime | BindParameter[datetime]) -> ColumnElement[bool]:
     return (holds.c.lapses_at > now) | _UNSETTLED
 
 
-def live(connection: Connection, account: str, now: datetime) -> list[Hold]:
+def list_live_holds(connection: Connection, account: str, now: datetime) -> list[Hold]:
     return [Hold(*row) for row in connection.execute(select(holds).where(holds.c.account == account, _is_live(now)))]
 
 
-def total(some: Sequence[Hold]) -> Decimal:
+def sum_holds(some: Sequence[Hold]) -> Decimal:
     return sum((hold.amount for hold in some), ZERO)
 
 
-class Held:
+class HoldTotals:
     """What an account's holds come to."""
 
     def __init__(self) -> None:
@@ -86,39 +86,40 @@ _LOCK = (
 )
 
 
-def held(connection: Connection, accounts: Iterable[str], now: datetime) -> dict[str, Held]:
+def read_hold_totals(connection: Connection, accounts: Iterable[str], now: datetime) -> dict[str, HoldTotals]:
     """Of the live holds. It reads only those that are past their time."""
-    found = {name: Held() for name in accounts}
+    found = {name: HoldTotals() for name in accounts}
     for account, *figures in connection.execute(_HELD, {"names": list(found), "now": now}):
         found[account].add(*figures)
     return found
 
 
-def lock(connection: Connection, task_ids: Sequence[str], now: datetime) -> dict[str, Hold | None]:
+def lock_holds(connection: Connection, task_ids: Sequence[str], now: datetime) -> dict[str, Hold | None]:
     """The holds of these tasks, with None for one that has lapsed."""
     rows = connection.execute(_LOCK, {"ids": list(task_ids), "now": now})
     return {row.task: Hold(*row[:-1]) if row[-1] else None for row in rows}
 
 
-def place(connection: Connection, new: Collection[Hold]) -> None:
-    insert_each(connection, holds, [each._asdict() for each in new])
+def place_holds(connection: Connection, new: Collection[Hold]) -> None:
+    insert_rows(connection, holds, [each._asdict() for each in new])
     _add_to_sums(connection, new, 1)
 
 
-def draw(connection: Connection, task_id: str, amount: Decimal) -> None:
+def reduce_hold(connection: Connection, task_id: str, amount: Decimal) -> None:
     """What a realtime turn has paid need no longer be held."""
-    place(
-        connection, [each._replace(amount=max(each.amount - amount, ZERO)) for each in release(connection, [task_id])]
+    place_holds(
+        connection,
+        [each._replace(amount=max(each.amount - amount, ZERO)) for each in release_holds(connection, [task_id])],
     )
 
 
-def release(connection: Connection, task_ids: Sequence[str]) -> list[Hold]:
+def release_holds(connection: Connection, task_ids: Sequence[str]) -> list[Hold]:
     if not task_ids or not connection.scalar(_ANY):
         return []
     return _removed(connection, connection.execute(_RELEASE, {"ids": list(task_ids)}))
 
 
-def drop_lapsed(connection: Connection, now: datetime) -> None:
+def delete_lapsed_holds(connection: Connection, now: datetime) -> None:
     _removed(connection, connection.execute(holds.delete().where(~_is_live(now)).returning(holds)))
 
 
@@ -133,4 +134,4 @@ def _add_to_sums(connection: Connection, some: Iterable[Hold], sign: int) -> Non
     for _, account, key, amount, *_ in some:
         row = rows.setdefault((account, key), {"account": account, "key": key, "amount": ZERO, "count": 0})
         row["amount"], row["count"] = row["amount"] + sign * money.rounded(amount), row["count"] + sign
-    add_each(connection, hold_sums, rows)
+    add_to_rollups(connection, hold_sums, rows)

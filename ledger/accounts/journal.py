@@ -11,22 +11,22 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from ledger import actor, outbox, prices
-from ledger.accounts import holds, sums
-from ledger.accounts.credit import paid_with
+from ledger import actor, outbox, price_versions
+from ledger.accounts import holds, rollups
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
-from ledger.accounts.strangers import Strangers
-from ledger.database.bulk import insert_each, insert_new, update_each
+from ledger.accounts.refund_allocation import allocate_refund
+from ledger.accounts.unknown_payers import UnknownPayers
+from ledger.accounts.usage_stats import Timing, UsageCounts
+from ledger.database.bulk import insert_missing_rows, insert_rows, update_rows
 from ledger.schema import accounts, entries, keys
-from pricing import money, times
+from pricing import money
 from pricing.billing import ChargeLine
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import NotFound, brief
 from pricing.money import ZERO
-from pricing.records.figures import Counts, Timing
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
 
-Kind = Literal[
+EntryKind = Literal[
     "charge",
     "turn",
     "refund",
@@ -39,10 +39,10 @@ Kind = Literal[
     "adjustment",
     "rounding",
 ]
-CONSUMING = ("charge", "turn", "refund", "correction")
+USAGE_KINDS = ("charge", "turn", "refund", "correction")
 
 _BY_TIME = ("turn", "grant", "forfeit", "expiry")
-_NO_COUNTS, _NO_TIMING = Counts(), Timing()
+_NO_COUNTS, _NO_TIMING = UsageCounts(), Timing()
 _CAP = f"the cap of {ROLLOVER_GRANTS} grants"
 _QUOTA_ALERT = Decimal("0.8")
 _LOCK = select(accounts).where(accounts.c.name.in_(bindparam("names"))).order_by(accounts.c.name).with_for_update()
@@ -50,7 +50,7 @@ _OF_TASK = select(entries).where(entries.c.task_seq == bindparam("seq")).order_b
 _KEYS = select(keys).where(keys.c.name.in_(bindparam("names")))
 
 
-class Use(NamedTuple):
+class TaskUsage(NamedTuple):
     """The task that an entry is for."""
 
     task_seq: int
@@ -59,13 +59,13 @@ class Use(NamedTuple):
     key: str | None = None
     group: str | None = None
     currency: str | None = None
-    counts: Counts = _NO_COUNTS
+    counts: UsageCounts = _NO_COUNTS
     timing: Timing = _NO_TIMING
     lines: Sequence[ChargeLine] = ()
 
 
 class Journal:
-    strangers: Strangers
+    unknown_payers: UnknownPayers
     """The names that it was asked for and has not opened."""
 
     def __init__(self, connection: Connection, now: datetime) -> None:
@@ -78,15 +78,15 @@ class Journal:
         self._before: dict[str, Account] = {}
         self._keys_before: dict[str, Key] = {}
         self._entries: list[Json] = []
-        self._lines = sums.LineSums()
+        self._lines = rollups.LineSums()
         self._alerts: list[Json] = []
 
     def post(
         self,
         name: str | None,
-        kind: Kind,
+        kind: EntryKind,
         change: Decimal,
-        use: Use | None = None,
+        use: TaskUsage | None = None,
         *,
         at: datetime | None = None,
         ref: str | None = None,
@@ -154,7 +154,7 @@ class Journal:
         return shortfall if account.prepaid else ZERO
 
     def _kinds_of_credit(
-        self, account: Account, kind: Kind, change: Decimal, use: Use | None
+        self, account: Account, kind: EntryKind, change: Decimal, use: TaskUsage | None
     ) -> tuple[Decimal, Decimal]:
         """How much of a change is to granted credit, and how much to lapsed. The rest is bought, or owed."""
         if kind == "grant":
@@ -172,7 +172,7 @@ class Journal:
             return ZERO, ZERO
         written = self._connection.execute(_OF_TASK, {"seq": use.task_seq}).mappings().all()
         of_task: list[Any] = [*written, *(each for each in self._entries if each["task_seq"] == use.task_seq)]
-        return paid_with(account, (each for each in of_task if each["account"] == account.name), change)
+        return allocate_refund(account, (each for each in of_task if each["account"] == account.name), change)
 
     def currency(self, account: Account) -> str | None:
         """That of the prices in force, until the account has had its first charge."""
@@ -180,7 +180,7 @@ class Journal:
 
     @cached_property
     def _usual_currency(self) -> str | None:
-        return prices.currency(self._connection, self.now)
+        return price_versions.current_currency(self._connection, self.now)
 
     def catch_up(self, account: Account) -> None:
         """Applies the grants and the expiry that have fallen due, each at its own date."""
@@ -195,13 +195,13 @@ class Journal:
                 self.grant(account, at)
             elif what == "expiry":
                 account.expired_at = account.lapsed_at = at
-                kept = min(holds.total(holds.live(self._connection, account.name, at)), account.balance)
+                kept = min(holds.sum_holds(holds.list_live_holds(self._connection, account.name, at)), account.balance)
                 self.post(account.name, "expiry", kept - account.balance, at=at, note="a year after the latest top-up")
                 account.lapsed_left, account.granted_left = kept, ZERO
             else:
                 account.expiry_warned = True
                 if account.balance and account.expires_at and account.expires_at > self.now:
-                    self._alert("account.expiring", account, expiresAt=times.iso(account.expires_at))
+                    self._alert("account.expiring", account, expiresAt=timestamps.format_iso(account.expires_at))
         self._drop_lapsed_credit(account)
 
     def grant(self, account: Account, at: datetime) -> None:
@@ -228,22 +228,22 @@ class Journal:
         """Takes the lapsed credit that no hold from before the expiry needs. Gives when to look again."""
         if not (account.lapsed_left and account.lapsed_at):
             return None
-        live = holds.live(self._connection, account.name, self.now)
+        live = holds.list_live_holds(self._connection, account.name, self.now)
         old = [hold for hold in live if hold.placed_at is None or hold.placed_at < account.lapsed_at]
-        if (excess := account.lapsed_left - holds.total(old)) > 0:
+        if (excess := account.lapsed_left - holds.sum_holds(old)) > 0:
             account.lapsed_left -= excess
             self.post(
                 account.name,
                 "forfeit",
                 -excess,
-                note=f"this credit lapsed on {times.local(account.lapsed_at):%Y-%m-%d}",
+                note=f"this credit lapsed on {timestamps.to_local(account.lapsed_at):%Y-%m-%d}",
             )
         # One that its task keeps past its time ends when that is settled, which opens a journal.
         return min((hold.lapses_at for hold in old if hold.lapses_at > self.now), default=None)
 
     def _alert(self, kind: str, account: Account, **details: str) -> None:
         data = {"account": account.name, "balance": money.fixed(account.balance), **details}
-        self._alerts.append({"type": kind, "timestamp": times.iso(self.now), "data": data})
+        self._alerts.append({"type": kind, "timestamp": timestamps.format_iso(self.now), "data": data})
 
     def _lock(self, names: Collection[str]) -> None:
         for row in self._connection.execute(_LOCK, {"names": list(names)}) if names else ():
@@ -261,13 +261,13 @@ class Journal:
             if _near_quota(key) and not _near_quota(before):
                 details = {"key": name, "spent": money.fixed(key.quota_used), "quota": money.fixed(key.quota or ZERO)}
                 self._alert("key.quota", self.accounts[key.account], **details)
-        insert_each(self._connection, entries, self._entries)
-        sums.add_entries(self._connection, self._entries)
+        insert_rows(self._connection, entries, self._entries)
+        rollups.add_entries(self._connection, self._entries)
         self._lines.write(self._connection)
-        update_each(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
-        update_each(self._connection, keys, "name", _changed(self.keys.values(), self._keys_before.values()))
-        outbox.add(
-            self._connection, "alert", [(None, jsontext.dumps(alert)) for alert in self._alerts], self.now, self.queue
+        update_rows(self._connection, accounts, "name", _changed(self.accounts.values(), self._before.values()))
+        update_rows(self._connection, keys, "name", _changed(self.keys.values(), self._keys_before.values()))
+        outbox.add_messages(
+            self._connection, "alert", [(None, exact_json.dumps(alert)) for alert in self._alerts], self.now, self.queue
         )
 
 
@@ -307,11 +307,11 @@ def open_journal(
     wanted = dict.fromkeys([*filter(None, names), *(key.account for key in known_keys.values())])
     journal._lock(wanted)
     unknown = [name for name in wanted if name not in journal.accounts]
-    journal.strangers = Strangers(
+    journal.unknown_payers = UnknownPayers(
         connection, unknown, (each for each in key_names if each not in known_keys), known_only
     )
-    if new := sorted(name for name in unknown if name not in journal.strangers.accounts):
-        insert_new(connection, accounts, [asdict(Account(name, now)) for name in new])
+    if new := sorted(name for name in unknown if name not in journal.unknown_payers.accounts):
+        insert_missing_rows(connection, accounts, [asdict(Account(name, now)) for name in new])
         journal._lock(new)
     # An account's lock guards its keys too, so they are read again now that it is held.
     journal.keys = {
@@ -327,12 +327,12 @@ def open_journal(
 
 
 @contextmanager
-def one_account(connection: Connection, now: datetime, name: str) -> Iterator[tuple[Journal, Account]]:
+def open_account_journal(connection: Connection, now: datetime, name: str) -> Iterator[tuple[Journal, Account]]:
     with open_journal(connection, now, [name], known_only=True) as journal:
         if name not in journal.accounts:
-            raise no_such_account(name)
+            raise account_not_found(name)
         yield journal, journal.accounts[name]
 
 
-def no_such_account(name: str) -> NotFound:
+def account_not_found(name: str) -> NotFound:
     return NotFound(f"there is no account {brief(name)}; `taskmeter account list` shows them")

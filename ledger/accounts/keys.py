@@ -8,17 +8,18 @@ from typing import TypedDict
 
 from sqlalchemy import Connection, Select, case, select
 
-from ledger.accounts.checks import checked_name
-from ledger.accounts.journal import one_account, open_journal, read_keys
+from ledger.accounts.journal import open_account_journal, open_journal, read_keys
 from ledger.accounts.model import Key, Reset
+from ledger.accounts.validation import validate_name
 from ledger.columns import digest, money_sum
 from ledger.schema import credentials, entries, keys, tasks
-from pricing import money, times
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, NotFound, Refused, brief
-from pricing.text.jsontext import Json
 
 
-class Options(TypedDict, total=False):
+class KeyOptions(TypedDict, total=False):
     rate_group: str | None
     quota: Decimal | None
     revoked: bool
@@ -30,27 +31,27 @@ def new_secret() -> str:
 
 
 def check_name_is_free(connection: Connection, name: str) -> None:
-    with_role = select(credentials.c.name).where(credentials.c.name == checked_name(name, "a key's name"))
+    with_role = select(credentials.c.name).where(credentials.c.name == validate_name(name, "a key's name"))
     if read_keys(connection, [name]) or connection.scalar(with_role):
         raise Refused(
             f"the key {brief(name)} exists already; change it with `taskmeter key set`, or choose another name"
         )
 
 
-def create(connection: Connection, name: str, account: str, options: Options, now: datetime) -> str:
+def create_key(connection: Connection, name: str, account: str, options: KeyOptions, now: datetime) -> str:
     """Gives the secret, which cannot be had again."""
-    with one_account(connection, now, account):
+    with open_account_journal(connection, now, account):
         check_name_is_free(connection, name)
         # Tasks may have named the key before it was known here.
         earlier = select(money_sum(entries.c.house)).where(entries.c.key == name, entries.c.account == account)
         secret = new_secret()
         key = Key(name, account, now, digest(secret), spent=connection.execute(earlier).scalar_one())
         connection.execute(keys.insert().values(asdict(key)))
-    configure(connection, name, options, now)
+    update_key(connection, name, options, now)
     return secret
 
 
-def configure(connection: Connection, name: str, options: Options, now: datetime) -> None:
+def update_key(connection: Connection, name: str, options: KeyOptions, now: datetime) -> None:
     if (options.get("quota") or 0) < 0:
         raise BadValue("a quota cannot be negative")
     with open_journal(connection, now, [], [name]) as journal:
@@ -89,7 +90,7 @@ def page(connection: Connection, account: str | None, after: str | None = None, 
 
 
 def _described(key: Key) -> Json:
-    key.catch_up(times.now())
+    key.catch_up(timestamps.now())
     return {
         "name": key.name,
         "account": key.account,
@@ -97,7 +98,7 @@ def _described(key: Key) -> Json:
         "quota": None if key.quota is None else money.fixed(key.quota),
         "spent": money.fixed(key.spent),
         "reset": key.reset,
-        "resetsAt": key.resets_at and times.iso(key.resets_at),
+        "resetsAt": key.resets_at and timestamps.format_iso(key.resets_at),
         "quotaUsed": money.fixed(key.quota_used),
         "state": "revoked" if key.revoked else "active",
     }

@@ -10,10 +10,9 @@ from typing import Literal
 from dateutil.relativedelta import relativedelta
 
 from ledger.columns import short_digest
-from pricing import times
+from pricing.common import exact_json, timestamps
 from pricing.money import ZERO
 from pricing.task import Task, Turn
-from pricing.text import jsontext
 
 CREDIT_LIFE = relativedelta(years=1)
 EXPIRY_WARNING = timedelta(days=30)
@@ -71,7 +70,7 @@ class Account:
     folded: str = ""
 
     def __post_init__(self) -> None:
-        self.folded = self.folded or folded(self.name)
+        self.folded = self.folded or digest_normalized_name(self.name)
 
     @property
     def state(self) -> str:
@@ -79,7 +78,7 @@ class Account:
 
     @property
     def high_usage(self) -> list[str]:
-        return [] if self.high_usage_models == "[]" else list(jsontext.loads(self.high_usage_models))
+        return [] if self.high_usage_models == "[]" else list(exact_json.loads(self.high_usage_models))
 
     @property
     def expires_at(self) -> datetime | None:
@@ -114,8 +113,8 @@ class Account:
 
     def month_for(self, at: datetime) -> str:
         """What happened in a closed month goes on the next open one."""
-        month = times.month_of(at)
-        return times.month_after(self.closed_month) if self.closed_month and month <= self.closed_month else month
+        month = timestamps.month_of(at)
+        return timestamps.next_month(self.closed_month) if self.closed_month and month <= self.closed_month else month
 
     def fund(self, at: datetime) -> None:
         self.funded_at, self.expired_at, self.expiry_warned = at, None, False
@@ -138,7 +137,7 @@ class Key:
     folded: str = ""
 
     def __post_init__(self) -> None:
-        self.folded = self.folded or folded(self.name)
+        self.folded = self.folded or digest_normalized_name(self.name)
 
     @property
     def quota_used(self) -> Decimal:
@@ -146,23 +145,27 @@ class Key:
 
     @property
     def resets_at(self) -> datetime | None:
-        return times.day_start(self.period_start, **{f"{self.reset}s": 1}) if self.reset and self.period_start else None
+        return (
+            timestamps.start_of_day(self.period_start, **{f"{self.reset}s": 1})
+            if self.reset and self.period_start
+            else None
+        )
 
     def catch_up(self, now: datetime) -> None:
         """Weeks begin on Monday."""
         if self.reset and (self.resets_at or now) <= now:
-            today = times.local(now)
+            today = timestamps.to_local(now)
             days_in = {"day": 0, "week": today.weekday(), "month": today.day - 1}[self.reset]
-            self.period_start = times.day_start(now, days=-days_in)
+            self.period_start = timestamps.start_of_day(now, days=-days_in)
             self.period_spent = ZERO
 
 
-def folded(name: str) -> str:
+def digest_normalized_name(name: str) -> str:
     """The same for names that differ only by case or spacing."""
     return short_digest("".join(unicodedata.normalize("NFKC", name).casefold().split()))
 
 
-def payer_of(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:
+def resolve_payer(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:
     """The account that the record names, else that of its key."""
     key = keys.get(item.key or "")
     return item.account or (key.account if key else otherwise)

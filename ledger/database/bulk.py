@@ -13,10 +13,10 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import Connection, Executable, Row, Table
 
-from pricing.text.jsontext import Json
+from pricing.common.exact_json import Json
 
 
-def insert_each(connection: Connection, table: Table, rows: Sequence[Json], *, on_conflict: str = "") -> None:
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Json], *, on_conflict: str = "") -> None:
     if not rows:
         return
     columns, start = _insertion(table, tuple(rows[0]))
@@ -35,19 +35,19 @@ def _insertion(table: Table, names: tuple[str, ...]) -> tuple[list[sql.Column[An
     return columns, f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
 
 
-def insert_new(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
+def insert_missing_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
     """Inserts the rows whose key is not there yet."""
-    insert_each(connection, table, rows, on_conflict="DO NOTHING")
+    insert_rows(connection, table, rows, on_conflict="DO NOTHING")
 
 
-def add_each(connection: Connection, table: Table, rows: Mapping[tuple[Any, ...], Json]) -> None:
+def add_to_rollups(connection: Connection, table: Table, rows: Mapping[tuple[Any, ...], Json]) -> None:
     """For a table of running sums. Each row is added to the one that the same tuple names, or begins it."""
     named = [
         {"id": hashlib.blake2b(ascii(name).encode(), digest_size=16).hexdigest(), **row} for name, row in rows.items()
     ]
     if named:
         in_lock_order = sorted(named, key=itemgetter("id"))
-        insert_each(connection, table, in_lock_order, on_conflict=_folding(table, connection.dialect.name == "sqlite"))
+        insert_rows(connection, table, in_lock_order, on_conflict=_folding(table, connection.dialect.name == "sqlite"))
 
 
 @cache
@@ -62,7 +62,7 @@ def _folding(table: Table, sqlite: bool) -> str:
     return f"(id) DO UPDATE SET {', '.join(changes)}"
 
 
-def update_each(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:
+def update_rows(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:
     """Each row holds its key under the name `which`, and the new values. No two have the same key."""
     if not rows:
         return
@@ -115,7 +115,7 @@ def _bound(
     return bound
 
 
-def streamed(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:
+def stream_rows(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:
     """Rows in flat memory, however many there are."""
     with connection.execute(query, execution_options={"yield_per": 200}) as rows:
         yield from rows

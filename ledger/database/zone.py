@@ -2,9 +2,9 @@
 
 from sqlalchemy import Connection, select
 
-from ledger.database.bulk import insert_new
+from ledger.database.bulk import insert_missing_rows
 from ledger.schema import remembered
-from pricing import times
+from pricing.common import timestamps
 
 _NAME = "time_zone"
 
@@ -17,9 +17,9 @@ class Zone:
         stored = connection.scalar(select(remembered.c.value).where(remembered.c.name == _NAME))
         self.is_stored = self._given in (None, stored)
         if name := self._given or stored:
-            times.use_zone(name)
+            timestamps.set_zone(name)
 
     def remember(self, connection: Connection) -> None:
         if not self.is_stored:
-            insert_new(connection, remembered, [{"name": _NAME, "value": self._given}])
+            insert_missing_rows(connection, remembered, [{"name": _NAME, "value": self._given}])
             connection.execute(remembered.update().where(remembered.c.name == _NAME).values(value=self._given))

@@ -19,16 +19,17 @@ from sqlalchemy import (
 )
 from sqlalchemy import tuple_ as pair
 
-from ledger.accounts.journal import CONSUMING
+from ledger.accounts.journal import USAGE_KINDS
 from ledger.columns import Moment, money_sum
 from ledger.database import Database
-from ledger.database.bulk import streamed
-from ledger.reports import summed
-from ledger.reports.summed import SPAN_SECONDS
+from ledger.database.bulk import stream_rows
+from ledger.reports import rollup_queries
+from ledger.reports.rollup_queries import SPAN_SECONDS
 from ledger.schema import entries, tasks
-from pricing import money, times
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
-from pricing.text.jsontext import Json
 
 Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month"]
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
@@ -53,7 +54,7 @@ _EXPORT_ROWS = 500
 
 
 @dataclass(frozen=True, slots=True)
-class Filter:
+class UsageFilter:
     since: datetime | None = None
     until: datetime | None = None
     """The first moment that is left out."""
@@ -66,11 +67,11 @@ class Filter:
     """Leaves out the names of the platform's own keys."""
 
     @property
-    def span(self) -> summed.Span:
+    def span(self) -> rollup_queries.Span:
         return self.since, self.until
 
     def clauses(self) -> list[ColumnElement[bool]]:
-        return self.of(entries) + summed.within(entries.c.at, *self.span)
+        return self.of(entries) + rollup_queries.within(entries.c.at, *self.span)
 
     def of(self, table: FromClause) -> list[ColumnElement[bool]]:
         """All but the time."""
@@ -85,10 +86,10 @@ class Filter:
 def _consuming(table: FromClause) -> ColumnElement[bool]:
     if table is entries:
         return entries.c.task_seq.is_not(None)
-    return table.c.kind.in_([literal_column(f"'{kind}'") for kind in CONSUMING])
+    return table.c.kind.in_([literal_column(f"'{kind}'") for kind in USAGE_KINDS])
 
 
-def page(connection: Connection, wanted: Filter, limit: int, before: int | None = None) -> list[Json]:
+def page(connection: Connection, wanted: UsageFilter, limit: int, before: int | None = None) -> list[Json]:
     """The newest entries first. `before` is the `entry` number that ended the previous page."""
     query = _LOG.where(*wanted.clauses()).order_by(entries.c.at.desc(), entries.c.id.desc()).limit(limit)
     if before is not None:
@@ -97,12 +98,12 @@ def page(connection: Connection, wanted: Filter, limit: int, before: int | None 
     return [_described(row, wanted.for_customer) for row in connection.execute(query)]
 
 
-def export(connection: Connection, wanted: Filter) -> Iterator[Json]:
+def export(connection: Connection, wanted: UsageFilter) -> Iterator[Json]:
     """Every entry, the oldest first, in flat memory."""
-    return map(_described, streamed(connection, _LOG.where(*wanted.clauses()).order_by(entries.c.at, entries.c.id)))
+    return map(_described, stream_rows(connection, _LOG.where(*wanted.clauses()).order_by(entries.c.at, entries.c.id)))
 
 
-def export_in_pages(database: Database, wanted: Filter) -> Iterator[Json]:
+def export_in_pages(database: Database, wanted: UsageFilter) -> Iterator[Json]:
     """The same, with no transaction open while the reader takes its time. Entries posted meanwhile are left out."""
     newest = database.read(lambda connection: connection.scalar(select(func.max(entries.c.id)))) or 0
     query = (
@@ -140,7 +141,7 @@ def _counts(row: Row[*tuple[Any, ...]]) -> tuple[int | str, ...]:
 def _described(row: Row[*tuple[Any, ...]], for_customer: bool = False) -> Json:
     consuming = row.task_seq is not None
     values = (
-        *(row.id, times.iso(row.at), "consume" if consuming else "system", row.kind),
+        *(row.id, timestamps.format_iso(row.at), "consume" if consuming else "system", row.kind),
         *(row.account, row.key, row.rate_group, row.model, row.task, row.tokens),
         money.fixed(row.house) if consuming else "0",
         *(money.fixed(row.balance), money.fixed(row.unpaid) if row.account else "0"),
@@ -152,7 +153,7 @@ def _described(row: Row[*tuple[Any, ...]], for_customer: bool = False) -> Json:
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def more_than(connection: Connection, wanted: Filter, count: int) -> bool:
+def more_than(connection: Connection, wanted: UsageFilter, count: int) -> bool:
     return connection.scalar(select(entries.c.id).where(*wanted.clauses()).offset(count).limit(1)) is not None
 
 
@@ -164,14 +165,14 @@ def dimensions(names: Sequence[str]) -> list[Dimension]:
     return [each for name in dict.fromkeys(wanted) for each in DIMENSIONS if each == name]
 
 
-def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ()) -> Generator[Json]:
+def totals(connection: Connection, wanted: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[Json]:
     """Spend, requests and tokens for each value of `by`. Currencies are never added together.
 
     The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
     """
     finest = next((name for name in SPAN_SECONDS if name in by), None)
     wanted = replace(wanted, type="consume") if wanted.type is None and "type" not in by else wanted
-    rows = summed.rows(connection, wanted.span, wanted.of, finest)
+    rows = rollup_queries.rows(connection, wanted.span, wanted.of, finest)
     groups = [_grouping(connection, rows, name, wanted).label(f"by_{name}") for name in by]
     currency = case((_consuming(rows), rows.c.currency)).label("spend_currency")
     query = select(
@@ -179,11 +180,11 @@ def totals(connection: Connection, wanted: Filter, by: Sequence[Dimension] = ())
         currency,
         money_sum(case((_consuming(rows), rows.c.house))).label("spend"),
         func.sum(case((rows.c.kind == "charge", rows.c["count"]), else_=0)).label("requests"),
-        *(func.sum(rows.c[name]).label(name) for name in summed.FIGURES[1:]),
+        *(func.sum(rows.c[name]).label(name) for name in rollup_queries.FIGURES[1:]),
         func.min(rows.c.at).label("first"),
         func.max(rows.c.last_at).label("last"),
     )
-    for row in streamed(connection, query.group_by(*groups, currency).order_by(*groups, currency)):
+    for row in stream_rows(connection, query.group_by(*groups, currency).order_by(*groups, currency)):
         span = (
             timedelta(seconds=SPAN_SECONDS[finest])
             if finest
@@ -208,9 +209,9 @@ def _mean(total: int | None, count: int) -> int | None:
     return round(Decimal(total or 0) / count) if count else None
 
 
-def quick_totals(connection: Connection, wanted: Filter) -> list[Json] | None:
+def quick_totals(connection: Connection, wanted: UsageFilter) -> list[Json] | None:
     """The sums to show beside a page. None where so many entries lie outside whole days that it would be slow."""
-    rest = summed.whole_days(connection, wanted.span)[1] if any(wanted.span) else []
+    rest = rollup_queries.whole_days(connection, wanted.span)[1] if any(wanted.span) else []
     slow = any(more_than(connection, replace(wanted, since=a, until=b), _QUICK_ENTRIES_MAX) for a, b in rest)
     return None if slow else list(totals(connection, wanted))
 
@@ -223,13 +224,13 @@ def a_minute(count: int, span: timedelta) -> str:
 
 def _label(name: Dimension, value: Any) -> Any:
     if name == "day":
-        return times.iso(value.replace(tzinfo=times.zone()))
-    return times.iso(times.local(value)) if isinstance(value, datetime) else value
+        return timestamps.format_iso(value.replace(tzinfo=timestamps.current_zone()))
+    return timestamps.format_iso(timestamps.to_local(value)) if isinstance(value, datetime) else value
 
 
-def _grouping(connection: Connection, rows: FromClause, name: Dimension, wanted: Filter) -> ColumnElement[Any]:
+def _grouping(connection: Connection, rows: FromClause, name: Dimension, wanted: UsageFilter) -> ColumnElement[Any]:
     if name in SPAN_SECONDS:
-        return summed.start_of(connection, rows.c.at, name, wanted.span)
+        return rollup_queries.start_of(connection, rows.c.at, name, wanted.span)
     if name == "type":
         return case((_consuming(rows), literal_column("'consume'")), else_=literal_column("'system'"))
     return rows.c["rate_group" if name == "group" else name]

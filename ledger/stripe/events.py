@@ -10,16 +10,15 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, false, func, or_, select
 
-from ledger.accounts import summary
-from ledger.columns import indexable
-from ledger.database.bulk import insert_new
+from ledger.accounts import queries as account_queries
+from ledger.columns import shorten_for_index
+from ledger.database.bulk import insert_missing_rows
 from ledger.schema import stripe_customers, stripe_events
 from ledger.stripe import payments, subscriptions
 from ledger.stripe.objects import Credits, at, id_at, places
-from pricing import times
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, NotFound, Refused, brief
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
 
 _LOCK = 0x73747270
 _CHECKOUTS = ("checkout.session.completed", "checkout.session.async_payment_succeeded")
@@ -41,21 +40,27 @@ def receive(connection: Connection, event: Json, credits: Credits, now: datetime
         ids = filter(
             None, (id_at(subject, name) for name in ("id", "payment_intent", "customer", "payment.payment_intent"))
         )
-        about = [stripe_events.c.body.contains(jsontext.dumps(each), autoescape=True) for each in ids]
+        about = [stripe_events.c.body.contains(exact_json.dumps(each), autoescape=True) for each in ids]
         waiting = connection.scalars(select(stripe_events.c.body).where(or_(false(), *about))).all()
-        for other in sorted(map(jsontext.loads, waiting), key=_sent_at):
+        for other in sorted(map(exact_json.loads, waiting), key=_sent_at):
             placed += [other] * (_attempt(connection, other, credits, now)["result"] == "placed")
     return answer
 
 
 def _attempt(connection: Connection, event: Json, credits: Credits, now: datetime, account: str | None = None) -> Json:
-    event_id = indexable(str(event["id"]))
+    event_id = shorten_for_index(str(event["id"]))
     try:
         with connection.begin_nested():
             result = "placed" if _place(connection, event, credits, now, account) else "ignored"
     except (BadValue, NotFound, Refused) as error:
-        row = {"id": event_id, "type": event["type"], "received_at": now, "problem": "", "body": jsontext.dumps(event)}
-        insert_new(connection, stripe_events, [row])
+        row = {
+            "id": event_id,
+            "type": event["type"],
+            "received_at": now,
+            "problem": "",
+            "body": exact_json.dumps(event),
+        }
+        insert_missing_rows(connection, stripe_events, [row])
         connection.execute(stripe_events.update().where(stripe_events.c.id == event_id).values(problem=str(error)))
         return {"id": event_id, "result": "kept", "problem": str(error)}
     dismiss(connection, [event_id])
@@ -65,7 +70,7 @@ def _attempt(connection: Connection, event: Json, credits: Credits, now: datetim
 def _sent_at(event: Json) -> datetime:
     created = event.get("created")
     return datetime.fromtimestamp(
-        created if isinstance(created, int) and 0 < created < 2**35 else 0, times.EPOCH.tzinfo
+        created if isinstance(created, int) and 0 < created < 2**35 else 0, timestamps.EPOCH.tzinfo
     )
 
 
@@ -105,9 +110,11 @@ def _account(connection: Connection, subject: Json, chosen: str | None, subscrip
         raise Refused(
             "it names no account" + f", and the customer {brief(customer)} is linked to none" * bool(customer)
         )
-    summary.describe(connection, name, now)
+    account_queries.describe(connection, name, now)
     if customer:
-        insert_new(connection, stripe_customers, [{"id": indexable(customer), "account": name, "linked_at": now}])
+        insert_missing_rows(
+            connection, stripe_customers, [{"id": shorten_for_index(customer), "account": name, "linked_at": now}]
+        )
     return name
 
 
@@ -120,25 +127,30 @@ def customer_of(connection: Connection, account: str) -> str | None:
 def kept(connection: Connection, limit: int | None = None) -> list[Json]:
     found = []
     for row in connection.execute(select(stripe_events).order_by(stripe_events.c.received_at).limit(limit)):
-        subject = jsontext.loads(row.body)["data"]["object"]
+        subject = exact_json.loads(row.body)["data"]["object"]
         units = at(subject, "amount_total", "amount_paid", "amount_refunded", "amount")
         currency = str(subject.get("currency") or "").upper() or None
         amount = Decimal(units).scaleb(-places(currency)) if isinstance(units, int) and currency else None
         found.append(
-            {"id": row.id, "type": row.type, "receivedAt": times.iso(row.received_at), "problem": row.problem}
+            {
+                "id": row.id,
+                "type": row.type,
+                "receivedAt": timestamps.format_iso(row.received_at),
+                "problem": row.problem,
+            }
             | {"amount": None if amount is None else f"{amount:f}", "currency": currency}
             | {"customer": id_at(subject, "customer")}
         )
     return found
 
 
-def count(connection: Connection) -> int:
+def count_unplaced(connection: Connection) -> int:
     return connection.scalar(select(func.count()).select_from(stripe_events)) or 0
 
 
 def body(connection: Connection, event_id: str) -> Json | None:
     text = connection.scalar(select(stripe_events.c.body).where(stripe_events.c.id == event_id))
-    return None if text is None else dict(jsontext.loads(text))
+    return None if text is None else dict(exact_json.loads(text))
 
 
 def dismiss(connection: Connection, ids: Sequence[str]) -> int:

@@ -7,14 +7,15 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from ledger.accounts import funding, summary
-from ledger.accounts.journal import one_account
+from ledger.accounts import funding
+from ledger.accounts import queries as account_queries
+from ledger.accounts.journal import open_account_journal
 from ledger.schema import stripe_payments
 from ledger.stripe.objects import Credits, at, id_at, whole
 from pricing import money
+from pricing.common.exact_json import Json
 from pricing.errors import Refused, brief
 from pricing.money import ZERO
-from pricing.text.jsontext import Json
 
 _NO_MONEY_TAKEN = ("won", "prevented", "warning_closed", "warning_needs_response", "warning_under_review")
 _CLOSED = ("won", "lost", "prevented")
@@ -36,7 +37,7 @@ def top_up(connection: Connection, session: Json, account: str, credits: Credits
     payment = id_at(session, "payment_intent", "id") or ""
     if is_known(connection, payment):
         return
-    paid, kept_in = whole(session, "amount_total"), summary.describe(connection, account, now)["currency"]
+    paid, kept_in = whole(session, "amount_total"), account_queries.describe(connection, account, now)["currency"]
     extras = sum(at(session, f"total_details.amount_{name}") or 0 for name in ("tax", "shipping"))
     # An event has no line items, so whoever makes the Checkout names its price in the metadata.
     listed = credits.of_price({"price": at(session, "metadata.price")})
@@ -85,9 +86,9 @@ def _take_back(connection: Connection, known: Row[*tuple[Any, ...]], changes: Js
     """As much of the credit as has been taken back of the money."""
     taken = min(sum(changes.get(name, getattr(known, name)) for name in ("refunded", "disputed")), known.paid)
     wanted = money.rounded(known.credit * taken / known.paid) if known.paid else ZERO
-    with one_account(connection, now, known.account) as (journal, account):
+    with open_account_journal(connection, now, known.account) as (journal, account):
         # A person may have taken it back already.
-        if amount := min(wanted - known.reversed, known.credit - funding.reversed_so_far(connection, known.id)):
+        if amount := min(wanted - known.reversed, known.credit - funding.sum_reversals(connection, known.id)):
             if known.id != known.intent and amount > 0:
                 account.granted_left = max(account.granted_left - amount, ZERO)
             ref = f"{known.id}#{secrets.token_hex(4)}"

@@ -7,16 +7,16 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, select
 
-from ledger.accounts.journal import Journal, one_account
+from ledger.accounts.journal import Journal, open_account_journal
 from ledger.accounts.model import ROLLOVER_GRANTS, Account
 from ledger.schema import stripe_subscriptions
 from ledger.stripe import payments
 from ledger.stripe.objects import Credits, at, id_at, whole
-from pricing import money, times
+from pricing import money
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import Refused
 from pricing.money import ZERO
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
 
 _ENDED = ("canceled", "incomplete_expired")
 
@@ -26,7 +26,7 @@ class _Subscription:
     id: str
     account: str
     plan: Decimal = ZERO
-    as_of: datetime = times.EPOCH
+    as_of: datetime = timestamps.EPOCH
     ended: bool = False
     periods: str = "{}"
 
@@ -42,12 +42,12 @@ def grant(connection: Connection, invoice: Json, name: str, credits: Credits, se
     if at(invoice, "lines.has_more"):
         raise Refused("the event lacks some of the invoice's lines; adjust the account by hand")
     known, paid = _read(connection, of_invoice(invoice) or "", name), whole(invoice, "amount_paid")
-    periods = defaultdict(Decimal, {int(end): Decimal(each) for end, each in jsontext.loads(known.periods).items()})
+    periods = defaultdict(Decimal, {int(end): Decimal(each) for end, each in exact_json.loads(known.periods).items()})
     before, lines = sum(periods.values()), at(invoice, "lines.data") or []
     # A line below zero gives back the rest of an earlier plan, and one of zero is a trial.
     charged = [line for line in lines if at(line, "amount") is None or whole(line, "amount") > 0]
     plans: dict[int, Decimal] = defaultdict(Decimal)
-    with one_account(connection, now, name) as (journal, account):
+    with open_account_journal(connection, now, name) as (journal, account):
         if any(credits.of_price(line) is not None for line in charged):
             for line in charged:
                 if (credit := credits.of_price(line)) is None:
@@ -67,12 +67,12 @@ def grant(connection: Connection, invoice: Json, name: str, credits: Credits, se
                 min(due, ROLLOVER_GRANTS * max(plans[max(plans)], periods[max(plans)]) - account.granted_left), ZERO
             )
             account.grant_amount = account.next_grant = None  # The clock grants no more.
-            account.paid_until = max(times.moment(max(plans)), account.paid_until or times.EPOCH)
+            account.paid_until = max(timestamps.parse_timestamp(max(plans)), account.paid_until or timestamps.EPOCH)
             if due:
                 note = "paid at Stripe" + f", cut by the cap of {ROLLOVER_GRANTS} grants" * (amount < due)
                 journal.post(name, "grant", amount, ref=invoice_id, note=note)
                 account.fund(now)
-            known.periods = jsontext.dumps({str(end): money.plain(each) for end, each in periods.items()})
+            known.periods = exact_json.dumps({str(end): money.plain(each) for end, each in periods.items()})
             if sent_at >= known.as_of and max(plans) == max(periods):
                 known.plan, known.as_of = plans[max(plans)], sent_at
             _write(connection, journal, account, known)
@@ -87,7 +87,7 @@ def _period_end(line: Json, invoice: Json, sent_at: datetime) -> int:
 def change(connection: Connection, given: Json, name: str, credits: Credits, sent_at: datetime, now: datetime) -> None:
     """A new plan or an end. Neither grants anything, and an end is final."""
     known = _read(connection, id_at(given, "id") or "", name)
-    with one_account(connection, now, name) as (journal, account):
+    with open_account_journal(connection, now, name) as (journal, account):
         known.ended |= given.get("status") in _ENDED
         if sent_at >= known.as_of and not known.ended and (items := at(given, "items.data")):
             plans = [_plan(item, credits, journal.currency(account)) for item in items]

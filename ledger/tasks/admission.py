@@ -10,17 +10,18 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from ledger.accounts import holds
-from ledger.accounts.holds import Held, Hold
+from ledger.accounts.holds import Hold, HoldTotals
 from ledger.accounts.journal import Journal, open_journal
 from ledger.accounts.model import Account, Key
-from ledger.columns import indexable
-from ledger.tasks import lookup
-from ledger.tasks.stored import LOCK_BY_ID, StoredTask
-from pricing import money, times
+from ledger.columns import shorten_for_index
+from ledger.tasks import queries as task_queries
+from ledger.tasks.model import LOCK_BY_ID, StoredTask
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, Refused, brief
 from pricing.money import ZERO
 from pricing.task import Outcome
-from pricing.text.jsontext import Json
 
 
 class Refusal(IntEnum):
@@ -47,7 +48,7 @@ class Answer:
             "message": self.message,
             "task": self.hold and self.hold.task,
             "held": money.fixed(self.hold.amount if self.hold else ZERO),
-            "lapsesAt": self.hold and times.iso(self.hold.lapses_at),
+            "lapsesAt": self.hold and timestamps.format_iso(self.hold.lapses_at),
         }
 
 
@@ -64,7 +65,7 @@ def authorize(
     """In order, holds each amount until the task of that id settles. Asking again for a task replaces its hold."""
     if any(each.amount < 0 for each in runs):
         raise BadValue("the amount to hold cannot be negative")
-    ids = [indexable(each.task) for each in runs]
+    ids = [shorten_for_index(each.task) for each in runs]
     for stored in map(StoredTask.of, connection.execute(LOCK_BY_ID, {"ids": ids}).all()):
         if stored.state == "billed" or (
             stored.state == "free" and stored.whole(connection).task.outcome is not Outcome.FAILED
@@ -72,20 +73,20 @@ def authorize(
             raise Refused(f"the task {brief(stored.id)} is already {stored.state}; a new run needs a new id")
     names, key_names = [each.account for each in runs], [each.key for each in runs]
     with open_journal(connection, now, names, key_names, known_only=known_only) as journal:
-        earlier, placed = holds.lock(connection, ids, now), dict[str, Hold]()
-        held, answers = holds.held(connection, journal.accounts, now), []
+        earlier, placed = holds.lock_holds(connection, ids, now), dict[str, Hold]()
+        held, answers = holds.read_hold_totals(connection, journal.accounts, now), []
         for task_id, run in zip(ids, runs, strict=True):
             hold = Hold(task_id, run.account, run.key, run.amount, now + life, now)
             answers.append(_answer(journal, held, hold, placed.get(task_id) or earlier.get(task_id)))
             placed |= {task_id: hold} if answers[-1].hold else {}
-        holds.release(connection, [each for each in placed if each in earlier])
-        holds.place(connection, placed.values())
+        holds.release_holds(connection, [each for each in placed if each in earlier])
+        holds.place_holds(connection, placed.values())
     return answers
 
 
-def _answer(journal: Journal, held: dict[str, Held], wanted: Hold, earlier: Hold | None) -> Answer:
+def _answer(journal: Journal, held: dict[str, HoldTotals], wanted: Hold, earlier: Hold | None) -> Answer:
     """Brings `held` up to date."""
-    if doubt := journal.strangers.doubt(wanted.account, wanted.key):
+    if doubt := journal.unknown_payers.rejection_reason(wanted.account, wanted.key):
         return Answer(Refusal.UNKNOWN_PAYER, doubt)
     account, key, others = journal.accounts[wanted.account], journal.keys.get(wanted.key or ""), held[wanted.account]
     if key and key.account != account.name:
@@ -100,16 +101,16 @@ def _answer(journal: Journal, held: dict[str, Held], wanted: Hold, earlier: Hold
     return refused or Answer(hold=wanted)
 
 
-def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
+def authorize_next_turn(connection: Connection, task_id: str, now: datetime) -> Answer:
     """Whether a realtime session can pay for more."""
-    stored = lookup.get(connection, task_id)
+    stored = task_queries.get_task(connection, task_id)
     if stored.account is None:
         return Answer()
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
-        if doubt := journal.strangers.accounts.get(stored.account):
+        if doubt := journal.unknown_payers.accounts.get(stored.account):
             return Answer(Refusal.UNKNOWN_PAYER, doubt)
-        own = holds.lock(connection, [stored.id], now).get(stored.id)
-        others = holds.held(connection, [stored.account], now)[stored.account]
+        own = holds.lock_holds(connection, [stored.id], now).get(stored.id)
+        others = holds.read_hold_totals(connection, [stored.account], now)[stored.account]
         if own and own.account == stored.account:
             others.add(own.key, own.amount, 1, -1)
         return (
@@ -118,7 +119,7 @@ def may_go_on(connection: Connection, task_id: str, now: datetime) -> Answer:
         )
 
 
-def _funds(journal: Journal, account: Account, key: Key | None, others: Held, amount: Decimal) -> Answer | None:
+def _funds(journal: Journal, account: Account, key: Key | None, others: HoldTotals, amount: Decimal) -> Answer | None:
     def short(left: Decimal) -> str | None:
         if left > 0 and left >= amount:
             return None
@@ -128,7 +129,7 @@ def _funds(journal: Journal, account: Account, key: Key | None, others: Held, am
     if account.suspended:
         return Answer(Refusal.SUSPENDED, "the account is suspended")
     if account.expired_at:
-        return Answer(Refusal.EXPIRED, f"the account's credit expired at {times.iso(account.expired_at)}")
+        return Answer(Refusal.EXPIRED, f"the account's credit expired at {timestamps.format_iso(account.expired_at)}")
     if key and key.revoked:
         return Answer(Refusal.KEY_REVOKED, "the key is revoked")
     if account.prepaid and (problem := short(account.balance - others.amount)):
@@ -142,7 +143,7 @@ def _funds(journal: Journal, account: Account, key: Key | None, others: Held, am
     return None
 
 
-def _concurrency(account: Account, others: Held) -> Answer | None:
+def _concurrency(account: Account, others: HoldTotals) -> Answer | None:
     if account.concurrency_max is not None and others.count >= account.concurrency_max:
         return Answer(Refusal.CONCURRENCY, f"the account's balance allows {account.concurrency_max} at a time")
     return None

@@ -10,9 +10,9 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, exists, func, select
 
-from ledger.database.bulk import insert_each
+from ledger.database.bulk import insert_rows
 from ledger.schema import batches, tasks, workers
-from ledger.tasks.stored import LIGHT, StoredTask, first_that_fit
+from ledger.tasks.model import SELECT_WITHOUT_LARGE_RECORDS, StoredTask, load_records_within_limit
 
 TASKS_USUAL, TASKS_MAX = 200, 500
 """Larger batches cost less a task. Only a long input gets them, once it has given several workers one each."""
@@ -24,7 +24,7 @@ _CLAIM = (
     .values(worker=bindparam("by"))
     .returning(batches.c.tries, batches.c.retry, batches.c.account)
 )
-_MEMBERS = LIGHT.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
+_MEMBERS = SELECT_WITHOUT_LARGE_RECORDS.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
 _DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists().where(tasks.c.batch == batches.c.id))
 
 
@@ -64,7 +64,7 @@ def create(
         "worker": worker,
     }
     values |= {"queue": queue, "tries": tries, "losses": losses, "retry": retry}
-    insert_each(
+    insert_rows(
         connection,
         batches,
         [{"id": each.id, "account": each.account, **values} for each in new],
@@ -78,7 +78,7 @@ def claim(
     tries, retry, account = connection.execute(_CLAIM, {"batch": batch, "by": worker}).first() or (None, None, None)
     rows = [] if tries is None else connection.execute(_MEMBERS, {"batch": batch}).all()
     members = [StoredTask.of(row) for row in rows]
-    fitting = first_that_fit(connection, members)
+    fitting = load_records_within_limit(connection, members)
     if rest := members[len(fitting) :]:  # A batch of retries is made without a look at its records.
         split_off(connection, batch, [each.seq for each in rest], now)
     elif not members:
@@ -210,7 +210,7 @@ def due_since(connection: Connection, now: datetime) -> datetime | None:
     return since
 
 
-def backlog(connection: Connection) -> tuple[int, datetime | None]:
+def read_backlog(connection: Connection) -> tuple[int, datetime | None]:
     """How many tasks are pending, and since when the oldest batch has been."""
     count = connection.scalar(select(func.count()).where(tasks.c.batch.is_not(None))) or 0
     return count, connection.scalar(select(func.min(batches.c.created_at))) if count else None

@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from ledger.accounts.checks import checked_reason
-from ledger.accounts.funding import booked_before
-from ledger.accounts.journal import Journal, Use, open_journal
+from ledger.accounts.funding import is_already_booked
+from ledger.accounts.journal import Journal, TaskUsage, open_journal
+from ledger.accounts.usage_stats import UsageCounts
+from ledger.accounts.validation import validate_reason
 from ledger.columns import short_digest
-from ledger.database.bulk import update_each
+from ledger.database.bulk import update_rows
 from ledger.schema import tasks
-from ledger.tasks import lookup, revisions
-from ledger.tasks.settle import Settlement, use_of, write_settlements
-from ledger.tasks.stored import StoredTask
+from ledger.tasks import queries as task_queries
+from ledger.tasks import revisions
+from ledger.tasks.model import StoredTask
+from ledger.tasks.settle import Settlement, build_task_usage, write_settlements
 from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.errors import BadValue, Refused, brief
-from pricing.records.figures import Counts
 
 _LOCK = (
-    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, lookup.CHARGED.label("charged"))
+    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, task_queries.CHARGED.label("charged"))
     .where(tasks.c.seq.in_(bindparam("seqs")))
     .order_by(tasks.c.seq)
     .with_for_update(of=tasks)
@@ -33,20 +34,20 @@ def refund(
     connection: Connection, task_id: str, amount: Decimal | None, reason: str, ref: str | None, now: datetime
 ) -> Decimal:
     """Gives back part of a charge, or all that is left of it. The answer is 0 if that ref has been booked before."""
-    stored = lookup.get(connection, task_id, lock=True)
+    stored = task_queries.get_task(connection, task_id, lock=True)
     billing, left = stored.billing, stored.totalcost or money.ZERO
     if stored.state != "billed":
         raise Refused(f"the task {brief(task_id)} is not billed but {stored.state}, so there is nothing to refund")
     if amount is not None and amount <= 0:
         raise BadValue("a refund must be above zero")
-    if ref is not None and booked_before(connection, "refund", ref, stored.account, amount, stored.seq):
+    if ref is not None and is_already_booked(connection, "refund", ref, stored.account, amount, stored.seq):
         return money.ZERO
     amount = left if amount is None else amount
     if not 0 < amount <= left:
         raise Refused(f"only {money.display(left, billing.currency)} of the task {brief(task_id)} is left to refund")
-    use = Use(stored.seq, stored.at, stored.model, stored.key, billing.terms.group, billing.currency)
+    use = TaskUsage(stored.seq, stored.at, stored.model, stored.key, billing.terms.group, billing.currency)
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
-        journal.post(stored.account, "refund", amount, use, at=now, ref=ref, note=checked_reason(reason))
+        journal.post(stored.account, "refund", amount, use, at=now, ref=ref, note=validate_reason(reason))
     refunded = billing._replace(refunded_amount=billing.refunded_amount + amount)
     write_settlements(connection, [Settlement(stored, refunded, stored.account, stored.key)], now, write_back=True)
     return amount
@@ -82,9 +83,9 @@ def revise(
     sides += [each.new for each in fresh if each.billing.state == "billed"]
     with open_journal(connection, now, [side.account for side in sides], [side.key for side in sides]) as journal:
         settlements = [_post_difference(journal, each, rows[each.old.seq].charged, reason) for each in fresh]
-    revisions.keep(connection, [each.old for each in fresh], cause, reason, now)
+    revisions.record_revisions(connection, [each.old for each in fresh], cause, reason, now)
     replaced = [each.new for each in fresh if each.new is not each.old]
-    update_each(connection, tasks, "seq", [{"which": each.seq} | each.columns() for each in replaced])
+    update_rows(connection, tasks, "seq", [{"which": each.seq} | each.columns() for each in replaced])
     write_settlements(connection, settlements, now, write_back)
     return stale
 
@@ -92,9 +93,9 @@ def revise(
 def _post_difference(journal: Journal, revision: Revision, charged: bool, reason: str) -> Settlement:
     old, new, billing = revision
     was, now = old.totalcost or money.ZERO, billing.totalcost or money.ZERO
-    before, after = use_of(old, old.billing, old.key), use_of(new, billing, new.key)
+    before, after = build_task_usage(old, old.billing, old.key), build_task_usage(new, billing, new.key)
     short = money.ZERO
-    if billing.state == "billed" and (doubt := journal.strangers.accounts.get(new.account or "")):
+    if billing.state == "billed" and (doubt := journal.unknown_payers.accounts.get(new.account or "")):
         raise Refused(doubt)
     if not charged:
         if billing.state == "billed":
@@ -106,7 +107,7 @@ def _post_difference(journal: Journal, revision: Revision, charged: bool, reason
         short += old.billing.nonpayment_amount
     else:  # It moves to another payer, key, model or time, and both sides show that.
         if old.state == "billed":
-            taken_back = before._replace(counts=Counts().less(before.counts))
+            taken_back = before._replace(counts=UsageCounts().less(before.counts))
             journal.post(old.account, "correction", was, taken_back, at=journal.now, note=reason)
         if billing.state == "billed":
             short = journal.post(new.account, "correction", -now, after, at=journal.now, note=reason)
@@ -114,5 +115,5 @@ def _post_difference(journal: Journal, revision: Revision, charged: bool, reason
     return Settlement(new, settled, new.account, new.key)
 
 
-def _is_booked_alike(before: Use, after: Use) -> bool:
+def _is_booked_alike(before: TaskUsage, after: TaskUsage) -> bool:
     return before._replace(counts=after.counts, timing=after.timing, lines=after.lines) == after

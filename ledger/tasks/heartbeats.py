@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from ledger.database.bulk import insert_new
+from ledger.database.bulk import insert_missing_rows
 from ledger.schema import batches, probes, workers
 
 SILENCE_MAX = timedelta(seconds=12)
@@ -23,11 +23,13 @@ def beat(
 ) -> None:
     if names:
         times = {"seen_at": now, "progressed_at": progressed_at}
-        insert_new(connection, workers, [{"name": name, "host": host, "queue": queue, **times} for name in names])
+        insert_missing_rows(
+            connection, workers, [{"name": name, "host": host, "queue": queue, **times} for name in names]
+        )
         connection.execute(workers.update().where(workers.c.name.in_(names)).values(times))
 
 
-def live_workers(connection: Connection, now: datetime) -> list[LiveWorker]:
+def list_live_workers(connection: Connection, now: datetime) -> list[LiveWorker]:
     """Those of the shared queue."""
     query = select(workers.c.host, workers.c.progressed_at).where(
         workers.c.seen_at > now - SILENCE_MAX, workers.c.queue.is_(None)
@@ -42,7 +44,7 @@ def silent(connection: Connection, now: datetime) -> set[str]:
     return set(connection.scalars(select(workers.c.name).union(*owners))) - set(connection.scalars(live))
 
 
-def probe(connection: Connection, host: str, now: datetime) -> None:
+def write_probe(connection: Connection, host: str, now: datetime) -> None:
     """A real write, which shows that the database takes them."""
     connection.execute(probes.delete().where((probes.c.host == host) | (probes.c.at < now - timedelta(days=1))))
-    insert_new(connection, probes, [{"host": host, "at": now}])
+    insert_missing_rows(connection, probes, [{"host": host, "at": now}])

@@ -5,60 +5,62 @@ from collections.abc import Mapping
 from sqlalchemy import Connection, select
 
 from ledger.accounts.journal import read_keys
-from ledger.accounts.model import Account, Key, payer_of
-from ledger.accounts.strangers import Strangers
+from ledger.accounts.model import Account, Key, resolve_payer
+from ledger.accounts.unknown_payers import UnknownPayers
 from ledger.schema import accounts
 from pricing import charge
 from pricing.billing import Billing, Terms
 from pricing.book.prepared import PriceBook
-from pricing.charge import RatingResult, Turns
+from pricing.charge import RatingResult, TurnsCharge
 from pricing.errors import NeedsReview, Reason, brief
 from pricing.rating import Rated
 from pricing.task import Task
 
 
-def billing_for(
+def apply_payer_terms(
     result: RatingResult, book: PriceBook, payer: str | None, known: Mapping[str, Account], keys: Mapping[str, Key]
 ) -> Billing:
     """Applies the payer's group and discounts. `payer` serves where the task names no account."""
     terms = Terms()
-    if task := task_of(result):
+    if task := get_chargeable_task(result):
         try:
             terms = _terms(task, book, payer, known, keys)
         except NeedsReview as problem:
             result = problem
-    return charge.billing_of(result, book, terms)
+    return charge.compute_billing(result, book, terms)
 
 
-def task_of(result: RatingResult) -> Task | None:
+def get_chargeable_task(result: RatingResult) -> Task | None:
     """If it is to be charged."""
-    return result.plan.task if isinstance(result, Rated) else result.task if isinstance(result, Turns) else None
+    return result.plan.task if isinstance(result, Rated) else result.task if isinstance(result, TurnsCharge) else None
 
 
-def checked_preview(
+def preview_with_payer_check(
     connection: Connection, result: RatingResult, book: PriceBook, known_only: bool, otherwise: str | None = None
 ) -> Billing:
     """`preview`, but a payer whose name settling would doubt gives a review."""
-    if task := task_of(result):
-        payer = payer_of(task, read_keys(connection, [task.key]))
-        if doubt := Strangers(connection, [payer], [task.key], known_only).doubt(payer, task.key):
+    if task := get_chargeable_task(result):
+        payer = resolve_payer(task, read_keys(connection, [task.key]))
+        if doubt := UnknownPayers(connection, [payer], [task.key], known_only).rejection_reason(payer, task.key):
             result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
-    return preview(connection, result, book, otherwise)
+    return preview_billing(connection, result, book, otherwise)
 
 
-def preview(connection: Connection, result: RatingResult, book: PriceBook, otherwise: str | None = None) -> Billing:
+def preview_billing(
+    connection: Connection, result: RatingResult, book: PriceBook, otherwise: str | None = None
+) -> Billing:
     """The billing that settling would give, with nothing locked or written."""
-    if (task := task_of(result)) is None:
-        return billing_for(result, book, None, {}, {})
+    if (task := get_chargeable_task(result)) is None:
+        return apply_payer_terms(result, book, None, {}, {})
     keys = read_keys(connection, [task.key])
-    rows = connection.execute(select(accounts).where(accounts.c.name == payer_of(task, keys, otherwise)))
-    return billing_for(result, book, otherwise, {row.name: Account(**row._mapping) for row in rows}, keys)
+    rows = connection.execute(select(accounts).where(accounts.c.name == resolve_payer(task, keys, otherwise)))
+    return apply_payer_terms(result, book, otherwise, {row.name: Account(**row._mapping) for row in rows}, keys)
 
 
 def _terms(
     task: Task, book: PriceBook, otherwise: str | None, known: Mapping[str, Account], keys: Mapping[str, Key]
 ) -> Terms:
-    payer, key = payer_of(task, keys, otherwise), keys.get(task.key or "")
+    payer, key = resolve_payer(task, keys, otherwise), keys.get(task.key or "")
     if key and key.account != payer:
         raise NeedsReview(f"the key {brief(key.name)} does not belong to the account {brief(payer)}", Reason.WRONG_KEY)
     if (account := known.get(payer or "")) is None:

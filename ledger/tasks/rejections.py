@@ -4,27 +4,29 @@ from datetime import datetime
 
 from sqlalchemy import Connection, func, select
 
-from ledger.columns import digest, indexable
-from ledger.database.bulk import insert_new
+from ledger.columns import digest, shorten_for_index
+from ledger.database.bulk import insert_missing_rows
 from ledger.schema import rejections
-from pricing import times
-from pricing.text.jsontext import Json
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 
 LOST = "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
 
 
-def add(connection: Connection, job: str, problem: str, body: str, now: datetime) -> None:
+def record_rejection(connection: Connection, job: str, problem: str, body: str, now: datetime) -> None:
     """A platform may use one id for several jobs. Each of them is kept, and each once."""
-    same = select(rejections.c.body == body).where(rejections.c.job == indexable(job))
+    same = select(rejections.c.body == body).where(rejections.c.job == shorten_for_index(job))
     name = job if connection.scalar(same) in (None, True) else f"{job} #{digest(body)[:8]}"
-    insert_new(connection, rejections, [{"job": indexable(name), "at": now, "problem": problem, "body": body}])
+    insert_missing_rows(
+        connection, rejections, [{"job": shorten_for_index(name), "at": now, "problem": problem, "body": body}]
+    )
 
 
-def count(connection: Connection) -> int:
+def count_rejections(connection: Connection) -> int:
     return connection.scalar(select(func.count()).select_from(rejections)) or 0
 
 
-def lost_count(connection: Connection) -> int:
+def count_lost_jobs(connection: Connection) -> int:
     return connection.scalar(select(func.count()).where(rejections.c.problem == LOST)) or 0
 
 
@@ -38,7 +40,7 @@ def oldest(connection: Connection, limit: int) -> list[Json]:
     rows = connection.execute(
         select(rejections.c.job, rejections.c.at, rejections.c.problem).order_by(rejections.c.at).limit(limit)
     )
-    return [{"job": row.job, "at": times.iso(row.at), "problem": row.problem} for row in rows]
+    return [{"job": row.job, "at": timestamps.format_iso(row.at), "problem": row.problem} for row in rows]
 
 
 def resolve(connection: Connection, body: str) -> None:

@@ -7,12 +7,13 @@ from typing import Literal
 from sqlalchemy import Connection, exists, select
 
 from ledger import actor
-from ledger.database.bulk import insert_each
-from ledger.packing import pack, unpack
+from ledger.billing_codec import decode_billing, encode_billing
+from ledger.database.bulk import insert_rows
 from ledger.schema import entries, revisions
-from ledger.tasks.stored import StoredTask
-from pricing import money, times
-from pricing.text.jsontext import Json
+from ledger.tasks.model import StoredTask
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 
 Cause = Literal["rerate", "amend", "success"]
 
@@ -26,7 +27,9 @@ CHARGED_BILLING = (
 """The billing that a charge's entry was posted for, if that has been corrected since."""
 
 
-def keep(connection: Connection, before: Iterable[StoredTask], cause: Cause, reason: str, now: datetime) -> None:
+def record_revisions(
+    connection: Connection, before: Iterable[StoredTask], cause: Cause, reason: str, now: datetime
+) -> None:
     rows = [
         {
             "task_seq": each.seq,
@@ -36,12 +39,12 @@ def keep(connection: Connection, before: Iterable[StoredTask], cause: Cause, rea
             "made_by": None if cause == "success" else actor.name.get(),
             "state": each.state,
             "account": each.account,
-            "billing": each.billing_text or pack(each.billing),
+            "billing": each.billing_text or encode_billing(each.billing),
             "record": None if cause == "rerate" else each.record_text,
         }
         for each in before
     ]
-    insert_each(connection, revisions, rows)
+    insert_rows(connection, revisions, rows)
 
 
 def followed_a_failure(connection: Connection, seq: int) -> bool:
@@ -53,7 +56,7 @@ def of_task(connection: Connection, seq: int) -> list[Json]:
     columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing", "made_by"))
     found = []
     for row in connection.execute(select(*columns).where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
-        billing = unpack(row.billing)
+        billing = decode_billing(row.billing)
         cost = billing.totalcost
         was = {
             "account": row.account,
@@ -62,7 +65,7 @@ def of_task(connection: Connection, seq: int) -> list[Json]:
         }
         found.append(
             {
-                "revisedAt": times.iso(row.at),
+                "revisedAt": timestamps.format_iso(row.at),
                 "cause": row.cause,
                 "reason": row.reason,
                 "madeBy": row.made_by,

@@ -1,7 +1,7 @@
 """What the turns that a realtime session has paid mean for its charge."""
 
-from ledger.tasks.stored import StoredTask
-from pricing.charge import RatingResult, Turns
+from ledger.tasks.model import StoredTask
+from pricing.charge import RatingResult, TurnsCharge
 from pricing.errors import NeedsReview
 from pricing.meters import Measurement
 from pricing.plan import Free
@@ -9,12 +9,12 @@ from pricing.rating import Rated, rate
 from pricing.task import Outcome
 
 
-def with_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
+def apply_paid_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
     """Call it under the task's lock, since a turn may come while the task is being measured."""
     if not stored.turns_taken:
         return result
     if isinstance(result, Free) and stored.task.outcome is Outcome.CANCELLED:
-        return Turns(stored.task, stored.turns_taken, "the session was cancelled")
+        return TurnsCharge(stored.task, stored.turns_taken, "the session was cancelled")
     if not isinstance(result, Rated) or stored.task.turns:
         return result
     if "turn_cost" in result.plan.meters:
@@ -24,5 +24,5 @@ def with_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
         except NeedsReview as problem:
             return problem
     if "turn" in result.plan.meters:
-        return Turns(stored.task, stored.turns_taken, "the finished record lists no turns")
+        return TurnsCharge(stored.task, stored.turns_taken, "the finished record lists no turns")
     return result

@@ -9,22 +9,21 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import outbox
-from ledger.accounts import holds
-from ledger.accounts.journal import Journal, Use, open_journal
-from ledger.accounts.model import payer_of
-from ledger.database.bulk import update_each
-from ledger.packing import pack
+from ledger.accounts import holds, usage_stats
+from ledger.accounts.journal import Journal, TaskUsage, open_journal
+from ledger.accounts.model import resolve_payer
+from ledger.billing_codec import encode_billing
+from ledger.database.bulk import update_rows
 from ledger.schema import entries, tasks
 from ledger.tasks import batches
-from ledger.tasks.payer_terms import billing_for, task_of
-from ledger.tasks.sessions import with_turns
-from ledger.tasks.stored import StoredTask
+from ledger.tasks.model import StoredTask
+from ledger.tasks.payer_terms import apply_payer_terms, get_chargeable_task
+from ledger.tasks.sessions import apply_paid_turns
 from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
-from pricing.records import figures
 
 _LOCK = (
     select(tasks.c.seq, tasks.c.batch, tasks.c.turns_taken, tasks.c.account, tasks.c.key)
@@ -61,10 +60,10 @@ def settle(
 ) -> list[Settlement]:
     """Gives the tasks that this call settled or sent to review. Its messages are marked with `queue`."""
     ours = _lock_unsettled(connection, rated)
-    with payers_journal(connection, now, [each.stored for each in ours], known_only) as journal:
+    with open_payers_journal(connection, now, [each.stored for each in ours], known_only) as journal:
         journal.queue = queue
-        settlements = [post(connection, journal, each.stored, _billing(each, journal)) for each in ours]
-        release_holds(connection, settlements)
+        settlements = [post_charge(connection, journal, each.stored, _billing(each, journal)) for each in ours]
+        release_settled_holds(connection, settlements)
     write_settlements(connection, settlements, now, write_back, queue)
     batches.drop_empty(connection, (each.stored.batch or "" for each in rated))
     return settlements
@@ -83,15 +82,15 @@ def _lock_unsettled(connection: Connection, rated: Sequence[RatedTask]) -> list[
 
 
 def _billing(rated: RatedTask, journal: Journal) -> Billing:
-    stored, result = rated.stored, with_turns(rated.stored, rated.result)
-    if (task := task_of(result)) and (
-        doubt := journal.strangers.doubt(payer_of(task, journal.keys, stored.account), task.key)
+    stored, result = rated.stored, apply_paid_turns(rated.stored, rated.result)
+    if (task := get_chargeable_task(result)) and (
+        doubt := journal.unknown_payers.rejection_reason(resolve_payer(task, journal.keys, stored.account), task.key)
     ):
         result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
-    return billing_for(result, rated.book, stored.account, journal.accounts, journal.keys)
+    return apply_payer_terms(result, rated.book, stored.account, journal.accounts, journal.keys)
 
 
-def payers_journal(
+def open_payers_journal(
     connection: Connection, now: datetime, locked: Sequence[StoredTask], known_only: bool = False
 ) -> AbstractContextManager[Journal]:
     """Has every account and key that these tasks may debit or credit."""
@@ -101,29 +100,29 @@ def payers_journal(
     )
 
 
-def post(connection: Connection, journal: Journal, stored: StoredTask, billing: Billing) -> Settlement:
+def post_charge(connection: Connection, journal: Journal, stored: StoredTask, billing: Billing) -> Settlement:
     """Moves the money that goes with giving a locked task this billing."""
     account, key, shortfall = stored.account, stored.key, money.ZERO
     if billing.is_settled and stored.turns_taken:
         _reverse_turns(connection, journal, stored)
     if billing.state == "billed":
-        account, key = payer_of(stored.task, journal.keys, stored.account), stored.task.key or stored.key
-        shortfall = journal.post(account, "charge", -billing.real_amount, use_of(stored, billing, key))
+        account, key = resolve_payer(stored.task, journal.keys, stored.account), stored.task.key or stored.key
+        shortfall = journal.post(account, "charge", -billing.real_amount, build_task_usage(stored, billing, key))
     return Settlement(
         stored, billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
     )
 
 
-def use_of(stored: StoredTask, billing: Billing, key: str | None) -> Use:
-    counts, timing = figures.counts(stored.task, billing.measurements), figures.timing(stored.task)
-    return Use(
+def build_task_usage(stored: StoredTask, billing: Billing, key: str | None) -> TaskUsage:
+    counts, timing = usage_stats.count_usage(stored.task, billing.measurements), usage_stats.read_timing(stored.task)
+    return TaskUsage(
         stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, counts, timing, billing.lines
     )
 
 
-def release_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:
+def release_settled_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:
     """Before the journal is closed, which takes the lapsed credit that they kept."""
-    holds.release(connection, [each.stored.id for each in settlements if each.billing.is_settled])
+    holds.release_holds(connection, [each.stored.id for each in settlements if each.billing.is_settled])
 
 
 def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
@@ -134,7 +133,7 @@ def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask)
         key = (entry.model or "", entry.currency, entry.month)
         parts[key] = (parts.get(key, (money.ZERO,))[0] + entry.house, entry.at)
     for (model, currency, _), (amount, at) in parts.items():
-        use = Use(stored.seq, at, model, stored.key, None, currency)
+        use = TaskUsage(stored.seq, at, model, stored.key, None, currency)
         journal.post(stored.account, "turn", amount, use, note="given back as the session was settled")
 
 
@@ -147,7 +146,7 @@ def write_settlements(
     """
     rows, new_payers, messages = [], [], []
     for stored, billing, account, key in settlements:
-        text = pack(billing)
+        text = encode_billing(billing)
         rows.append(
             {
                 "which": stored.seq,
@@ -162,6 +161,6 @@ def write_settlements(
             new_payers.append({"which": stored.seq, "account": account, "key": key})
         if billing.is_settled and write_back:
             messages.append((stored.seq, text))
-    update_each(connection, tasks, "seq", rows)
-    update_each(connection, tasks, "seq", new_payers)
-    outbox.add(connection, "task", messages, now, queue)
+    update_rows(connection, tasks, "seq", rows)
+    update_rows(connection, tasks, "seq", new_payers)
+    outbox.add_messages(connection, "task", messages, now, queue)

@@ -5,7 +5,7 @@ import io
 from typing import BinaryIO
 from urllib.parse import unquote_to_bytes
 
-from measurers.files.limited import LimitedFile
+from measurers.files.base import LimitedFile
 from measurers.files.spool import Spool
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef

@@ -7,7 +7,7 @@ import stat
 import sys
 from typing import BinaryIO
 
-from measurers.files.limited import LimitedFile
+from measurers.files.base import LimitedFile
 from measurers.files.spool import HAS_PROC
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef

@@ -9,8 +9,8 @@ from itertools import islice
 
 from measurers.media import tracks
 from measurers.media.engines import Demuxer, Frame, Packet, Track
+from measurers.media.media_file import MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import codecs, opus_runs
-from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _FRAME_SECONDS_MAX = Fraction(1, 20)
 _OPENING_PACKETS = opus_runs.OPENING_PACKETS

@@ -5,9 +5,9 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from measurers.media.kinds import Signature
+from measurers.media.media_file import Cursor, MediaFile, Part, Unreadable
 from measurers.media.parsers import camera_raw, mp4_boxes, png
-from measurers.media.reading import Cursor, MediaFile, Part, Unreadable
+from measurers.media.sniffing import Signature
 from pricing.errors import Reason, Unmeasurable
 
 _PLUGINS = {"jpeg": "Jpeg", "gif": "Gif", "tiff": "Tiff", "bmp": "Bmp"}

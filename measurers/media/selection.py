@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from measurers.files import Files
-from measurers.media import kinds
-from measurers.media.kinds import Signature
-from measurers.media.reading import MediaFile, OtherKind, Unreadable
+from measurers.media import sniffing
+from measurers.media.media_file import MediaFile, OtherKind, Unreadable
+from measurers.media.sniffing import Signature
 from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import INPUT_PARAMETER, FileRef
 from pricing.task import Kind
@@ -16,7 +16,7 @@ T = TypeVar("T")
 Examiner = Callable[[FileRef, MediaFile, Signature, Kind], T]
 
 
-def each_of_kind(
+def measure_files_of_kind(
     named: Sequence[FileRef], files: Files, kind: Kind, examine: Examiner[T]
 ) -> Iterator[tuple[FileRef, T]]:
     """Opens a file only when the one before it has been taken, so a caller may stop early."""
@@ -33,7 +33,7 @@ def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T
     with ExitStack() as stack:
         try:
             media = MediaFile(file.label, stack.enter_context(files.open(file)), files.limits, files.engine)
-            signature = kinds.signature(media)
+            signature = sniffing.signature(media)
         except Unmeasurable:
             if not required and _claims_another_kind(file, kind):
                 return None
@@ -56,17 +56,17 @@ def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T
 
 
 def _claims_another_kind(file: FileRef, kind: Kind) -> bool:
-    claimed = kinds.claimed_kinds(file)
+    claimed = sniffing.claimed_kinds(file)
     return bool(claimed) and kind not in claimed and (bool(file.parameter) or "archive" not in claimed)
 
 
 def _is_an_archive(file: FileRef, signature: Signature) -> bool:
     """By its bytes, or by its name or type where the bytes say nothing."""
-    return "archive" in (signature.holds or kinds.claimed_kinds(file))
+    return "archive" in (signature.holds or sniffing.claimed_kinds(file))
 
 
 def _is_something_else(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:
     """Whether a file that could not be read as the kind gave no sign of being it."""
     if signature.format == "text" and media.size_bytes:
-        return kind not in kinds.claimed_kinds(file)
+        return kind not in sniffing.claimed_kinds(file)
     return kind not in signature.holds and _claims_another_kind(file, kind)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from measurers.media.engines import Demuxer, Track
-from measurers.media.reading import Unreadable
+from measurers.media.media_file import Unreadable
 
 _MARGIN_SECONDS = Fraction(3, 20)
 

@@ -8,8 +8,8 @@ from itertools import chain, islice, pairwise
 
 from measurers.media import tracks
 from measurers.media.engines import Demuxer, Packet, Track
+from measurers.media.media_file import MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mp4_boxes
-from measurers.media.reading import MediaFile, OtherKind, Unreadable
 
 _PICTURE_CODECS = ("mjpeg", "png", "apng", "gif", "bmp", "tiff", "webp")
 _IN_DECODING_ORDER = ("avi", "asf", "mpeg", "mpegvideo")  # These do not give every frame a time to be shown at.

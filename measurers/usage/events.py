@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from measurers.usage.fields import Fields, flatten
+from measurers.usage.provider_formats import COUNTS
 from measurers.usage.responses import either
-from measurers.usage.shapes import COUNTS
-from pricing.text.jsontext import Json
+from pricing.common.exact_json import Json
 
 METRICS = "amazon-bedrock-invocationMetrics"
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from measurers.usage.shapes import BREAKDOWNS
+from measurers.usage.provider_formats import BREAKDOWNS
 from pricing import money
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
-from pricing.text.jsontext import Json
 
 Fields = dict[str, Any]
 """Dotted paths for keys, and no nulls."""

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
-from measurers import logscan
+from measurers import log_json
 from measurers.usage import events, responses
 from measurers.usage.fields import PARTS, Fields, count, flatten, unknown_shape
-from measurers.usage.shapes import COUNTS, INPUTS, INPUTS_AND_OUTPUTS, OUTPUTS, TOTALS
+from measurers.usage.provider_formats import COUNTS, INPUTS, INPUTS_AND_OUTPUTS, OUTPUTS, TOTALS
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
-from pricing.text.jsontext import Json
 
 _WORDS = ('okens"', 'okenCount"', 'oken_count"', 'eval_count"', '"seconds"')
 _WHOLE_TASK = ("web_search", "tool_call", "other_tool")
@@ -47,7 +47,7 @@ def find(payload: Any, name: str) -> list[Request]:
 
 def _found(payload: Any, name: str, in_log: bool = False) -> list[Request]:
     if isinstance(payload, str):
-        values = reversed(list(logscan.values_from_end(payload, _WORDS, name, responses.WORDS)))
+        values = reversed(list(log_json.iter_json_from_end(payload, _WORDS, name, responses.WORDS)))
         return _of_stream([_event(each, name, in_log=True) for each in values], in_log=True)
     if not isinstance(payload, list):
         return _event(payload, name, in_log).requests

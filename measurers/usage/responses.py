@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pricing.text.jsontext import Json
+from pricing.common.exact_json import Json
 
 _OPENERS = ("message_start", "message-start", "response.created", "interaction.start")
 _SEQUELS = ("message_delta", "message_stop")

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from pricing.book import spreadsheet
+from pricing.common import config_formats, text_files
+from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue, brief
-from pricing.text import documents, textfile
-from pricing.text.jsontext import Json
 
 _TABLE = object()
 _UNPACKED_BYTES_MAX = 256 * 1024 * 1024
@@ -15,7 +15,7 @@ _TOOL_FIELDS = ("dynamicprice", "cps", "quegroupcps", "approximatelycost")
 _CATALOGUE_FIELDS: Json = {"id": str | int, "title": str, "description": str, "categories": list, "parameters": list}
 
 
-class Parsed(NamedTuple):
+class ParsedBook(NamedTuple):
     data: Json
     """Not yet checked."""
     lenient: bool = False
@@ -24,46 +24,48 @@ class Parsed(NamedTuple):
     """What only its form shows to be odd: a place and a problem."""
 
 
-def read(path: Path, encoding: str | None = None) -> Parsed:
-    with textfile.open_binary(path) as raw:
+def read(path: Path, encoding: str | None = None) -> ParsedBook:
+    with text_files.open_binary(path) as raw:
         return parse(raw, str(path), encoding)
 
 
-def parse(raw: BinaryIO, name: str, encoding: str | None = None) -> Parsed:
-    decoded = textfile.decoded(raw, name, encoding, spreadsheet.is_header, _UNPACKED_BYTES_MAX)
+def parse(raw: BinaryIO, name: str, encoding: str | None = None) -> ParsedBook:
+    decoded = text_files.open_text(raw, name, encoding, spreadsheet.is_header, _UNPACKED_BYTES_MAX)
     try:
-        text = textfile.whole(decoded)
+        text = text_files.read_all(decoded)
         if (data := _document(text, Path(name.removesuffix(".gz")).suffix.lower())) is _TABLE:
             book, doubts = spreadsheet.parse(text)
-            return Parsed(book, doubts=doubts)
+            return ParsedBook(book, doubts=doubts)
         if not isinstance(data, dict):
             raise BadValue('this is no price book; one holds "models", or "tool" if it is a reply from Wiro')
         if "models" not in data and ("tool" in data or "result" in data):
-            return Parsed(_from_tools(data), lenient=True)
+            return ParsedBook(_from_tools(data), lenient=True)
     except BadValue as error:
         raise BadFile(f"{name}: {error}") from None
     except RecursionError:
         raise BadFile(f"{name}: nested too deeply for a price book") from None
-    return Parsed(data)
+    return ParsedBook(data)
 
 
 def _document(text: str, suffix: str) -> object:
     if not text.strip():
         raise BadValue("the file is empty")
     if suffix in (".yaml", ".yml"):
-        return documents.from_yaml(text)
+        return config_formats.parse_yaml(text)
     if suffix == ".json" or text.lstrip().startswith("{"):
-        return documents.from_json(text)
+        return config_formats.parse_json(text)
     if suffix == ".toml" or re.search(r"^\[+models\b", text, re.MULTILINE):
-        return documents.from_toml(text)
-    return documents.from_yaml(text) if re.search(r"^models:", text, re.MULTILINE) else _TABLE
+        return config_formats.parse_toml(text)
+    return config_formats.parse_yaml(text) if re.search(r"^models:", text, re.MULTILINE) else _TABLE
 
 
 def _from_tools(reply: Json) -> Json:
     tools = reply.get("tool")
     if reply.get("result") is False or not isinstance(tools, list):
         raise BadValue(f"the reply holds no list of tools: {brief(reply.get('errors'), 120)}")
-    return {"models": documents.without_repeats([_from_tool(tool, number) for number, tool in enumerate(tools, 1)])}
+    return {
+        "models": config_formats.build_unique_dict([_from_tool(tool, number) for number, tool in enumerate(tools, 1)])
+    }
 
 
 def _from_tool(tool: object, number: int) -> tuple[str, Json]:

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from pricing.book.aliases import Aliases
-from pricing.book.matching import Condition
+from pricing.book.matching import InputMatcher
 from pricing.book.schema import Book, Model, Prices, Row, RowOptions
-from pricing.text import jsontext
+from pricing.common import exact_json
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Entry:
 
     prices: Prices
     rows: list[Row]
-    conditions: list[Condition]
+    conditions: list[InputMatcher]
     planned: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
     """What `plan` has worked out for a row, by its index."""
 
@@ -37,16 +37,16 @@ class PriceBook:
 
     @classmethod
     def stored(cls, text: str, version: str) -> "PriceBook":
-        return cls(Book.model_validate(jsontext.loads(text)), version)
+        return cls(Book.model_validate(exact_json.loads(text)), version)
 
     @cached_property
     def text(self) -> str:
         """The native JSON, whatever form the book came in."""
-        return jsontext.dumps(self.document.model_dump(by_alias=True, exclude_unset=True))
+        return exact_json.dumps(self.document.model_dump(by_alias=True, exclude_unset=True))
 
     @cached_property
     def version(self) -> str:
-        return self._version or version_of(self.text)
+        return self._version or compute_version(self.text)
 
     @cached_property
     def models(self) -> dict[str, Model]:
@@ -66,20 +66,20 @@ class PriceBook:
             return None
         key = (known_as, provider if own else None)
         if key not in self._entries:
-            self._entries[key] = self.prepare(overlaid(model, own) if own else model)
+            self._entries[key] = self.prepare(apply_provider_prices(model, own) if own else model)
         return self._entries[key]
 
     def prepare(self, prices: Prices) -> Entry:
         defaults = self.document.row_defaults
         rows = [_with_options(row, defaults) for row in prices.dynamicprice]
-        return Entry(prices, rows, [Condition.of(row.inputs) for row in rows])
+        return Entry(prices, rows, [InputMatcher.of(row.inputs) for row in rows])
 
 
-def version_of(text: str) -> str:
+def compute_version(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def overlaid(model: Model, provider: Prices) -> Model:
+def apply_provider_prices(model: Model, provider: Prices) -> Model:
     return model.model_copy(update={name: getattr(provider, name) for name in provider.model_fields_set})
 
 

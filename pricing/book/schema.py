@@ -16,9 +16,10 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from pricing import money, rawaudio
+from pricing import money
+from pricing.common import exact_json
 from pricing.errors import BadValue
-from pricing.text import jsontext
+from pricing.record import raw_audio as rawaudio
 
 
 def _above_zero(value: Decimal) -> Decimal:
@@ -35,7 +36,7 @@ def _percent(value: object) -> Decimal:
 
 
 def _unpacked(value: object) -> object:
-    return jsontext.loads(value) if isinstance(value, str) and value.strip() else value
+    return exact_json.loads(value) if isinstance(value, str) and value.strip() else value
 
 
 def _currency(label: str) -> str:
@@ -101,7 +102,7 @@ class RowOptions(_Strict):
     input_parameters: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         (), description="Further parameters that hold input files"
     )
-    raw_audio: Annotated[str, AfterValidator(rawaudio.checked)] | None = Field(
+    raw_audio: Annotated[str, AfterValidator(rawaudio.validate_content_type)] | None = Field(
         None, description="The format of audio that has no header, as a content type: audio/L16;rate=24000"
     )
 

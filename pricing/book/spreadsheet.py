@@ -8,9 +8,9 @@ from pydantic import BaseModel
 
 from pricing import money
 from pricing.book.schema import Item, Prices, Row
+from pricing.common import exact_json, text_files
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
-from pricing.text import jsontext, textfile
-from pricing.text.jsontext import Json
 
 
 def _names(model: type[BaseModel]) -> set[str]:
@@ -22,7 +22,7 @@ _MODEL = _names(Prices) - {"dynamicprice"}
 _ITEM = _names(Item)
 _ROW = _names(Row)
 _NAMING = {"aliases", "model", "modelslugowner", "modelslugproject", "provider"}
-_COLUMNS = {textfile.squeezed(name): name for name in _BOOK | _MODEL | _ITEM | _ROW | _NAMING} | {
+_COLUMNS = {text_files.normalize_name(name): name for name in _BOOK | _MODEL | _ITEM | _ROW | _NAMING} | {
     "method": "priceMethod",
     "owner": "modelslugowner",
     "project": "modelslugproject",
@@ -45,7 +45,7 @@ def is_header(names: set[str]) -> bool:
 def parse(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
     """The book's data, and the columns that were taken for inputs and look like something else."""
 
-    table = textfile.table(io.StringIO(text, newline=""), is_header, len(text))
+    table = text_files.read_table(io.StringIO(text, newline=""), is_header, len(text))
     if table is None:
         raise BadValue("this is neither JSON, YAML, TOML nor a CSV file with the columns model and price")
     columns = _columns(table.headers)
@@ -80,7 +80,7 @@ def _is_unlikely_input(header: str, book: Json) -> bool:
     ]
     if not any(header in inputs for table in tables for inputs in table):
         return False
-    if _BOOKKEEPING.search(name := textfile.squeezed(header)):
+    if _BOOKKEEPING.search(name := text_files.normalize_name(header)):
         return True
     return not _USUAL_INPUT.search(name) and all(len({row.get(header) for row in table}) < 2 for table in tables)
 
@@ -90,7 +90,7 @@ def _columns(headers: list[str]) -> list[str]:
     explicit = any(header.casefold().startswith("inputs") for header in headers)
     columns = []
     for header in headers:
-        name = textfile.squeezed(header)
+        name = text_files.normalize_name(header)
         nearest = get_close_matches(name, _COLUMNS, n=1, cutoff=0.86)
         if name in _COLUMNS:
             columns.append(_COLUMNS[name])
@@ -153,7 +153,7 @@ def _set(target: Json, cells: Json, names: set[str]) -> None:
 def _pairs(cell: str) -> Json:
     """Reads `{"size": "big"}` or `size=big; steps=4`."""
     if cell.startswith("{"):
-        return dict(jsontext.loads(cell))
+        return dict(exact_json.loads(cell))
     pairs = [part.partition("=") for part in re.split("[;,&]", cell) if part.strip()]
     if not all(sign for _, sign, _ in pairs):
         raise BadValue(f"{brief(cell)} is neither a JSON object nor name=value pairs")

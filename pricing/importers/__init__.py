@@ -7,10 +7,10 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pricing import money
+from pricing.common import exact_json, text_files
+from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue
 from pricing.importers import litellm, openrouter
-from pricing.text import jsontext, textfile
-from pricing.text.jsontext import Json
 
 _IMPORTERS = {"litellm": litellm.models, "openrouter": openrouter.models}
 
@@ -20,8 +20,10 @@ def convert(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -
     if markup <= -100:
         raise BadValue("a markup must be above -100 %")
     try:
-        with textfile.open_binary(path) as raw, money.exact():
-            listed = list(_IMPORTERS[source](jsontext.loads(textfile.whole(textfile.decoded(raw, str(path))))))
+        with text_files.open_binary(path) as raw, money.exact():
+            listed = list(
+                _IMPORTERS[source](exact_json.loads(text_files.read_all(text_files.open_text(raw, str(path)))))
+            )
     except BadValue as error:
         raise BadFile(f"{path}: {error}") from None
     taken = {each.name.casefold() for each in listed}

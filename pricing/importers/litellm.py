@@ -6,10 +6,10 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue
-from pricing.importers.listed import Inexpressible, Listed, ListedRow, Steps, price_of, review_row
+from pricing.importers.draft import DraftModel, DraftRow, Inexpressible, Steps, price_of, review_row
 from pricing.meters import TIER_PIXELS, TOKEN_PARENTS
-from pricing.text.jsontext import Json
 
 _TOKENS = {
     "input_cost_per_token": "prompt",
@@ -91,14 +91,14 @@ _RESTATED = {
 }
 
 
-def models(data: object) -> Iterator[Listed]:
+def models(data: object) -> Iterator[DraftModel]:
     entries = {name: each for name, each in data.items() if isinstance(each, dict)} if isinstance(data, dict) else {}
     if not any("litellm_provider" in each or "input_cost_per_token" in each for each in entries.values()):
         raise BadValue("this is not LiteLLM's map, which has each model's prices under its name")
-    found: dict[str, Listed] = {}
+    found: dict[str, DraftModel] = {}
     for name, entry in entries.items():
         if name != "sample_spec" and not entry.keys() & {"alias_of", "rules"}:
-            provider, model = str(entry.get("litellm_provider") or ""), Listed(name)
+            provider, model = str(entry.get("litellm_provider") or ""), DraftModel(name)
             provider = "vertex_ai" if provider.startswith("vertex_ai") else provider.removesuffix("_converse")
             if provider and "*" not in name:  # Its logs name a model with or without the provider in front.
                 short = name.removeprefix(f"{provider}/")
@@ -112,21 +112,21 @@ def models(data: object) -> Iterator[Listed]:
     yield from found.values()
 
 
-def _fold_variants(found: dict[str, Listed]) -> None:
+def _fold_variants(found: dict[str, DraftModel]) -> None:
     """`hd/1024-x-1024/dall-e-3` is the price of dall-e-3 at that quality and size."""
     for name, variant in list(found.items()):
         if (parts := _VARIANT.fullmatch(name)) and variant.rows:
             provider, quality, width, height, steps, rest = parts.groups()
             inputs = {"size": f"{width}x{height}", "quality": quality, "steps": steps}
             base = "/".join(filter(None, [provider, rest]))
-            model = found.setdefault(base, Listed(base))
+            model = found.setdefault(base, DraftModel(base))
             if "image_output" not in (model.rows[-1].prices if model.rows else ()):
-                model.rows.append(ListedRow(variant.rows[-1].prices, {k: v for k, v in inputs.items() if v}))
+                model.rows.append(DraftRow(variant.rows[-1].prices, {k: v for k, v in inputs.items() if v}))
                 model.rows.sort(key=lambda row: -len(row.inputs))
                 model.remarks = [each for each in model.remarks if not each.endswith("it has no price")]
 
 
-def _rows(model: Listed, entry: Json) -> list[ListedRow]:
+def _rows(model: DraftModel, entry: Json) -> list[DraftRow]:
     fields, mode = _price_fields(entry), entry.get("mode")
     by_tier = _token_prices(fields, mode)
     tokens = by_tier.pop("", {})
@@ -153,13 +153,13 @@ def _rows(model: Listed, entry: Json) -> list[ListedRow]:
         return []
     tokens = _without_repeats(tokens, by_tier)
     tiers = [
-        ListedRow(shared | _at_tier(model, tokens, own), {"service_tier": name})
+        DraftRow(shared | _at_tier(model, tokens, own), {"service_tier": name})
         for tier, own in by_tier.items()
         for name in _TIER_NAMES.get(tier, (tier,))
     ]
-    variants = [ListedRow(tokens | shared | row.prices, row.inputs) for row in variants]
+    variants = [DraftRow(tokens | shared | row.prices, row.inputs) for row in variants]
     usual = tokens | shared if tokens or any(steps != {0: None} for steps in shared.values()) else {}
-    return [*reviews, *tiers, *variants, ListedRow(usual)]
+    return [*reviews, *tiers, *variants, DraftRow(usual)]
 
 
 def _price_fields(entry: Json) -> Json:
@@ -196,7 +196,7 @@ def _token_prices(fields: Json, mode: str | None) -> dict[str, dict[str, Steps]]
     return found
 
 
-def _at_tier(model: Listed, usual: dict[str, Steps], own: dict[str, Steps]) -> dict[str, Steps]:
+def _at_tier(model: DraftModel, usual: dict[str, Steps], own: dict[str, Steps]) -> dict[str, Steps]:
     """What has no price at the tier, be it a kind of token or a long context, goes to review."""
     prices = own | {meter: dict.fromkeys(steps) | own.get(meter, {}) for meter, steps in usual.items()}
     if any(None in steps.values() for steps in prices.values()):
@@ -215,7 +215,7 @@ def _without_repeats(tokens: dict[str, Steps], by_tier: dict[str, dict[str, Step
     }
 
 
-def _counts(model: Listed, fields: Json, mode: str | None, tokens: dict[str, Steps]) -> dict[str, Steps]:
+def _counts(model: DraftModel, fields: Json, mode: str | None, tokens: dict[str, Steps]) -> dict[str, Steps]:
     if (
         mode in ("image_generation", "image_edit")
         and not fields.get("output_cost_per_image")
@@ -245,18 +245,18 @@ def _counts(model: Listed, fields: Json, mode: str | None, tokens: dict[str, Ste
     return {meter: steps for meter, steps in found.items() if steps[0] or len(found) == 1}
 
 
-def _by_resolution(fields: Json, mode: str | None, tokens: dict[str, Steps]) -> list[ListedRow]:
+def _by_resolution(fields: Json, mode: str | None, tokens: dict[str, Steps]) -> list[DraftRow]:
     rows = []
     for match in filter(None, map(_BY_RESOLUTION.fullmatch, list(fields))):
         if (meter := _COUNTS.get(mode, {}).get(match[1])) and _RESTATED.get(match[1]) not in tokens:
             prices: dict[str, Steps] = {meter: {0: price_of(match[0], fields.pop(match[0]))}}
             names = ("resolution", "image_size") if meter == "image" else ("resolution",)
-            rows += [ListedRow(prices, {name: match[2]}) for name in names]
+            rows += [DraftRow(prices, {name: match[2]}) for name in names]
     clips: Any = fields.pop("output_cost_per_video_clip", {})
     if not isinstance(clips, dict) or not all(isinstance(each, dict) for each in clips.values()):
         raise Inexpressible("output_cost_per_video_clip")
     return rows + [
-        ListedRow(
+        DraftRow(
             {"request": {0: price_of("output_cost_per_video_clip", price)}}, {"duration": each, "resolution": size}
         )
         for length, sizes in clips.items()
@@ -265,7 +265,9 @@ def _by_resolution(fields: Json, mode: str | None, tokens: dict[str, Steps]) -> 
     ]
 
 
-def _searches(model: Listed, fields: Json, entry: Json, shared: dict[str, Steps], has_tiers: bool) -> list[ListedRow]:
+def _searches(
+    model: DraftModel, fields: Json, entry: Json, shared: dict[str, Steps], has_tiers: bool
+) -> list[DraftRow]:
     name = "search_context_cost_per_query"
     if not (given := fields.pop(name, None)):
         return []
@@ -282,7 +284,7 @@ def _searches(model: Listed, fields: Json, entry: Json, shared: dict[str, Steps]
     model.remarks.append(f"{name} goes by search_context_size, so searches {where}without one go to review")
     if entry.get("litellm_provider") == "perplexity":  # Its fee is for the request, however often that searches.
         return [
-            ListedRow({"request": {0: price}, meter: {0: Decimal(0)}}, {"search_context_size": size})
+            DraftRow({"request": {0: price}, meter: {0: Decimal(0)}}, {"search_context_size": size})
             for size, price in prices.items()
         ]
-    return [ListedRow({meter: {0: price}}, {"search_context_size": size}) for size, price in prices.items()]
+    return [DraftRow({meter: {0: price}}, {"search_context_size": size}) for size, price in prices.items()]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue
-from pricing.importers.listed import Inexpressible, Listed, ListedRow, Steps, price_of
-from pricing.text.jsontext import Json
+from pricing.importers.draft import DraftModel, DraftRow, Inexpressible, Steps, price_of
 
 _METERS = {
     **{name: name for name in ("prompt", "completion", "request", "web_search", "internal_reasoning")},
@@ -21,18 +21,18 @@ _METERS = {
 _A_PICTURE = Decimal("0.0005")
 
 
-def models(data: object) -> Iterator[Listed]:
+def models(data: object) -> Iterator[DraftModel]:
     entries = data.get("data") if isinstance(data, dict) else data
     if not isinstance(entries, list) or not all(isinstance(each, dict) and "id" in each for each in entries):
         raise BadValue('this is not OpenRouter\'s list of models, which has them under "data"')
     for entry in entries:
         name, slug = str(entry["id"]), entry.get("canonical_slug")
         # A variant such as :free has the slug of the model that it is a variant of.
-        model = Listed(name, [slug] if isinstance(slug, str) and slug and ":" not in name else [])
+        model = DraftModel(name, [slug] if isinstance(slug, str) and slug and ":" not in name else [])
         yield model.read(partial(_rows, model, entry.get("pricing")))
 
 
-def _rows(model: Listed, pricing: object) -> list[ListedRow]:
+def _rows(model: DraftModel, pricing: object) -> list[DraftRow]:
     if not isinstance(pricing, dict):
         return []
     prices: dict[str, Steps] = {}
@@ -41,10 +41,10 @@ def _rows(model: Listed, pricing: object) -> list[ListedRow]:
         if not isinstance(override, dict) or not isinstance(above := override.get("min_prompt_tokens"), int):
             raise Inexpressible("overrides by anything but the prompt's length")
         _add(model, prices, above, {name: value for name, value in override.items() if name != "min_prompt_tokens"})
-    return [ListedRow(prices)]
+    return [DraftRow(prices)]
 
 
-def _add(model: Listed, prices: dict[str, Steps], above: int, given: Json) -> None:
+def _add(model: DraftModel, prices: dict[str, Steps], above: int, given: Json) -> None:
     for name, value in given.items():
         # Anywhere else, 0 stands for "nothing apart": such tokens cost what the others do.
         if value is None or not ((price := price_of(name, value)) or name in ("prompt", "completion")):

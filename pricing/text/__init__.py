@@ -1,1 +1,1 @@
-"""Reading text: encodings, tables, and JSON that holds no float."""
+"""Keeps `pricing.text.jsontext` importable for programs that were written against earlier releases."""

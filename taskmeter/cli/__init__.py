@@ -79,9 +79,9 @@ def _settings(
     ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
 
-    flags = {name.replace("-", "_"): value for name, value in words.pairs(setting).items()}
+    flags = {name.replace("-", "_"): value for name, value in formatting.parse_pairs(setting).items()}
     common.configure(flags | ({"home": home} if home else {}), config)
 
 
@@ -114,11 +114,11 @@ def main() -> None:
             common.close()
             sys.stdout.flush()
     except TaskmeterError as error:
-        common.complain(f"taskmeter: {error}")
+        common.print_error(f"taskmeter: {error}")
         sys.exit(1 if isinstance(error, Refused) else 2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
     except OSError as error:
-        common.complain(": ".join(map(str, filter(None, ["taskmeter", error.filename, error.strerror or error]))))
+        common.print_error(": ".join(map(str, filter(None, ["taskmeter", error.filename, error.strerror or error]))))
         sys.exit(2)

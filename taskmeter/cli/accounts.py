@@ -11,7 +11,7 @@ from taskmeter.cli import admission, common
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from ledger.accounts.setup import Options
+    from ledger.accounts.terms import AccountOptions
     from worker.runtime import Runtime
 
 app = typer.Typer(help="Open, fund and look at accounts.", no_args_is_help=True)
@@ -57,47 +57,51 @@ def _options(
     alert_below: str | None,
     credit_limit: str | None,
     details: list[str] | None,
-) -> "Options":
+) -> "AccountOptions":
     from pricing import money
 
     given = {"prepaid": prepaid, "expires": expiry, "concurrency_rule": concurrency}
     options: Any = {name: value for name, value in given.items() if value is not None}
     if group is not None:
-        options["rate_group"] = common.unless_none(group)
+        options["rate_group"] = common.parse_clearable(group)
     if details:
-        options["details"] = common.unless_none("\n".join(details))
+        options["details"] = common.parse_clearable("\n".join(details))
     if discount is not None:
         options["discount"] = money.amount(discount.removesuffix("%"))
     for name, amount in {"alert_below": alert_below, "credit_limit": credit_limit}.items():
         if amount is not None:
-            options[name] = common.unless_none(amount) and money.amount(amount)
+            options[name] = common.parse_clearable(amount) and money.amount(amount)
     return options  # type: ignore[no-any-return]
 
 
 def warn_of_group(runtime: "Runtime", group: str | None) -> None:
-    from taskmeter import service
+    from taskmeter.services import accounts as account_service
 
-    for warning in service.group_warnings(runtime, group):
-        common.complain(f"warning: {warning}")
+    for warning in account_service.group_warnings(runtime, group):
+        common.print_error(f"warning: {warning}")
 
 
 def _show(runtime: "Runtime", name: str, as_json: bool, news: str = "") -> None:
-    from taskmeter import service
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
+    from taskmeter.services import accounts as account_service
 
-    account = service.account(runtime, name)
+    account = account_service.account(runtime, name)
     if as_json:
-        output.emit(account)
+        output.print_json(account)
         return
     if news:
-        output.say(news)
+        output.print_line(news)
     amounts = [
-        (each.title(), output.amount(account[each], account["currency"]))
+        (each.title(), output.format_amount(account[each], account["currency"]))
         for each in ("balance", "unpaid", "held", "spent")
     ]
-    output.facts(
-        [("Account", f"{name} ({account['mode']}, {account['state']})"), *amounts, *words.account_terms(account)]
+    output.print_fields(
+        [
+            ("Account", f"{name} ({account['mode']}, {account['state']})"),
+            *amounts,
+            *formatting.describe_account_terms(account),
+        ]
     )
 
 
@@ -115,14 +119,14 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Open an account, postpaid unless you say otherwise."""
-    from ledger.accounts import setup
-    from pricing import times
+    from ledger.accounts import terms as account_terms
+    from pricing.common import timestamps
 
     runtime, options = (
-        common.runtime(stores=True),
+        common.open_runtime(stores=True),
         _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
     )
-    runtime.database.write(setup.create, name, options, times.now())
+    runtime.database.write(account_terms.create_account, name, options, timestamps.now())
     warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, name, as_json)
 
@@ -141,14 +145,14 @@ def set_(
     as_json: AsJson = False,
 ) -> None:
     """Change an account's terms."""
-    from ledger.accounts import setup
-    from pricing import times
+    from ledger.accounts import terms as account_terms
+    from pricing.common import timestamps
 
     runtime, options = (
-        common.runtime(),
+        common.open_runtime(),
         _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
     )
-    runtime.database.write(setup.configure, name, options, times.now())
+    runtime.database.write(account_terms.update_account, name, options, timestamps.now())
     warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, name, as_json)
 
@@ -156,28 +160,30 @@ def set_(
 @app.command()
 def show(name: str, as_json: AsJson = False) -> None:
     """Show an account's balance, what it owes, holds and has spent."""
-    _show(common.runtime(), name, as_json)
+    _show(common.open_runtime(), name, as_json)
 
 
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the accounts."""
-    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.services import accounts as account_service
 
-    runtime, rows, after = common.runtime(), [], None
-    while page := service.account_page(runtime, None, after, _PAGE):
+    runtime, rows, after = common.open_runtime(), [], None
+    while page := account_service.account_page(runtime, None, after, _PAGE):
         after = page[-1]["name"]
         if as_json:
-            output.emit_all(page)
+            output.print_json_lines(page)
             continue
         for each in page:
-            amounts = [output.amount(each[name], each["currency"]) for name in ("balance", "unpaid", "held", "spent")]
+            amounts = [
+                output.format_amount(each[name], each["currency"]) for name in ("balance", "unpaid", "held", "spent")
+            ]
             rows.append([each["name"], each["mode"], each["state"], *amounts])
     if rows:
-        output.table(["Account", "Mode", "State", "Balance>", "Unpaid>", "Held>", "Spent>"], rows)
+        output.print_table(["Account", "Mode", "State", "Balance>", "Unpaid>", "Held>", "Spent>"], rows)
     elif not as_json:
-        output.say("There are no accounts. One is opened by its first task, or by `taskmeter account create`.")
+        output.print_line("There are no accounts. One is opened by its first task, or by `taskmeter account create`.")
 
 
 @app.command()
@@ -189,10 +195,11 @@ def topup(
 ) -> None:
     """Book a payment. It first pays what the account owes."""
     from ledger.accounts import funding
-    from pricing import money, times
+    from pricing import money
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    booked = runtime.database.write(funding.top_up, name, money.amount(amount), ref, times.now())
+    runtime = common.open_runtime()
+    booked = runtime.database.write(funding.top_up, name, money.amount(amount), ref, timestamps.now())
     _show(runtime, name, as_json, "" if booked else f"The payment {ref} was booked before, so nothing has changed.")
 
 
@@ -204,10 +211,10 @@ def reverse(
 ) -> None:
     """Take back a top-up, as for a chargeback. What has been spent of it is then owed."""
     from ledger.accounts import funding
-    from pricing import times
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    name, booked = runtime.database.write(funding.reverse, ref, reason, times.now())
+    runtime = common.open_runtime()
+    name, booked = runtime.database.write(funding.reverse_top_up, ref, reason, timestamps.now())
     _show(runtime, name, as_json, "" if booked else f"The payment {ref} was taken back before, so nothing has changed.")
 
 
@@ -221,10 +228,11 @@ def adjust(
 ) -> None:
     """Correct an account by a new entry."""
     from ledger.accounts import funding
-    from pricing import money, times
+    from pricing import money
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    booked = runtime.database.write(funding.adjust, name, money.amount(amount), reason, ref, times.now())
+    runtime = common.open_runtime()
+    booked = runtime.database.write(funding.adjust, name, money.amount(amount), reason, ref, timestamps.now())
     _show(runtime, name, as_json, "" if booked else f"The adjustment {ref} was booked before, so nothing has changed.")
 
 
@@ -237,10 +245,11 @@ def subscribe(
 ) -> None:
     """Start, change or end a subscription."""
     from ledger.accounts import funding
-    from pricing import money, times
+    from pricing import money
+    from pricing.common import timestamps
 
-    runtime, amount = common.runtime(), money.amount(grant) if common.unless_none(grant) else None
-    runtime.database.write(funding.subscribe, name, amount, every.value, times.now())
+    runtime, amount = common.open_runtime(), money.amount(grant) if common.parse_clearable(grant) else None
+    runtime.database.write(funding.subscribe, name, amount, every.value, timestamps.now())
     _show(runtime, name, as_json)
 
 
@@ -249,21 +258,21 @@ def high_usage(
     name: str, models: Annotated[list[str] | None, typer.Argument(metavar="MODEL...")] = None, as_json: AsJson = False
 ) -> None:
     """Opt in to these models' high-usage discounts. The choice can change once in 30 days."""
-    from taskmeter import service
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.runtime()
-    service.choose_high_usage(runtime, name, models or [])
+    runtime = common.open_runtime()
+    account_service.choose_high_usage(runtime, name, models or [])
     _show(runtime, name, as_json)
 
 
 @app.command()
 def suspend(name: str, as_json: AsJson = False) -> None:
     """Admit no more runs. Work that is already done is still billed."""
-    from ledger.accounts import setup
-    from pricing import times
+    from ledger.accounts import terms as account_terms
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    runtime.database.write(setup.configure, name, {"suspended": True}, times.now())
+    runtime = common.open_runtime()
+    runtime.database.write(account_terms.update_account, name, {"suspended": True}, timestamps.now())
     _show(runtime, name, as_json)
 
 
@@ -274,36 +283,38 @@ def forget(
     as_json: AsJson = False,
 ) -> None:
     """Remove the prompts, logs and inline files of its settled tasks, for good. Charges and evidence stay."""
-    from ledger.accounts import summary
-    from ledger.tasks import forgetting
-    from pricing import times
+    from ledger.accounts import queries as account_queries
+    from ledger.tasks import redaction as task_redaction
+    from pricing.common import timestamps
     from taskmeter.cli import output
     from worker import retention
 
-    runtime = common.runtime()
-    runtime.database.read(summary.describe, name, times.now())
+    runtime = common.open_runtime()
+    runtime.database.read(account_queries.describe, name, timestamps.now())
     if (
         sys.stdin.isatty()
         and not yes
         and not typer.confirm(f"Remove the content of {name}'s tasks for good?", err=True)
     ):
         raise Refused("nothing was removed")
-    done = sum(retention.forget(runtime.reports, forgetting.Which(name)))
-    left = runtime.reports.read(forgetting.unsettled_count, name)
+    done = sum(retention.run_redaction_pass(runtime.reports, task_redaction.RedactionScope(name)))
+    left = runtime.reports.read(task_redaction.count_unsettled, name)
     if as_json:
-        output.emit({"account": name, "forgotten": done, "unsettled": left})
+        output.print_json({"account": name, "forgotten": done, "unsettled": left})
         return
-    output.say(f"Removed the content of {output.counted(done, 'task')}.")
+    output.print_line(f"Removed the content of {output.format_count(done, 'task')}.")
     if left:
-        output.say(f"Not settled, and so left whole: {output.counted(left, 'task')}. Run this again once they are.")
+        output.print_line(
+            f"Not settled, and so left whole: {output.format_count(left, 'task')}. Run this again once they are."
+        )
 
 
 @app.command()
 def reactivate(name: str, as_json: AsJson = False) -> None:
     """End a suspension or an expiry. Credit that has lapsed does not come back."""
     from ledger.accounts import funding
-    from pricing import times
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    runtime.database.write(funding.reactivate, name, times.now())
+    runtime = common.open_runtime()
+    runtime.database.write(funding.reactivate, name, timestamps.now())
     _show(runtime, name, as_json)

@@ -25,27 +25,28 @@ def authorize(
 ) -> None:
     """Ask whether a run may start, and hold its cost. Exit status 1 is a refusal."""
     from pricing import money
-    from taskmeter import service
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
+    from taskmeter.services import accounts as account_service
+    from taskmeter.services import admission as admission_service
 
     if (model is None) == (amount is None):
         raise BadValue("give either --model with the run's inputs, or --amount")
-    runtime = common.runtime(any_file=True, stores=True)
+    runtime = common.open_runtime(any_file=True, stores=True)
     if model is not None:
-        from worker.whatif.quote import Request, quote
+        from taskmeter.services.preview.quote import QuoteRequest, quote
 
-        amount = quote(runtime, Request(model, words.pairs(parameters), provider, name, key), folder=Path.cwd())[
-            "totalcost"
-        ]
-    answer = service.authorize(runtime, name, key, task, money.amount(amount))
+        amount = quote(
+            runtime, QuoteRequest(model, formatting.parse_pairs(parameters), provider, name, key), folder=Path.cwd()
+        )["totalcost"]
+    answer = admission_service.authorize(runtime, name, key, task, money.amount(amount))
     if as_json:
-        output.emit(answer)
+        output.print_json(answer)
     elif answer["allowed"]:
-        held = output.amount(answer["held"], service.account(runtime, name)["currency"])
-        output.say(
-            f"Allowed. {held} is held for {answer['task']} until it settles, or {words.moment(answer['lapsesAt'])}."
+        held = output.format_amount(answer["held"], account_service.account(runtime, name)["currency"])
+        output.print_line(
+            f"Allowed. {held} is held for {answer['task']} until it settles, or {formatting.format_time(answer['lapsesAt'])}."
         )
     else:
-        output.say(f"Refused with code {answer['code']}: {answer['message']}.", "red")
+        output.print_line(f"Refused with code {answer['code']}: {answer['message']}.", "red")
     raise typer.Exit(0 if answer["allowed"] else 1)

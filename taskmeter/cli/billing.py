@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from pricing.book.prepared import PriceBook
-    from pricing.records.taskfile import Arrival, Rejected
+    from pricing.record.arrival import Arrival, Rejected
     from taskmeter.cli.results import Results
     from worker.runtime import Runtime
 
@@ -39,8 +39,11 @@ def bill(
     """Bill tasks now: queue them, run workers until they are done, and print them."""
     from taskmeter.cli.results import Results
 
-    runtime, results = common.runtime(own_tasks=True, stores=not dry_run), Results(as_json)
-    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
+    runtime, results = common.open_runtime(own_tasks=True, stores=not dry_run), Results(as_json)
+    book, files = (
+        common.read_book_option(prices, encoding),
+        common.open_task_files(runtime, paths, encoding, mapping, given),
+    )
     if dry_run:
         _dry_run(runtime, files, book, results)
     else:
@@ -51,10 +54,10 @@ def bill(
 def _through_workers(
     runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results", workers: int, as_json: bool
 ) -> None:
-    from ledger.tasks.arrivals import Accepted
+    from ledger.tasks.ingest import Accepted
     from pricing.billing import SETTLED
     from taskmeter.cli.results import await_tasks, progress_bar, told_if_interrupted
-    from worker.intake import Intake
+    from worker.intake.submit import Intake
     from worker.supervision.supervisor import Supervisor
 
     if runtime.settings.redis_url:
@@ -76,8 +79,8 @@ def _through_workers(
 
 
 def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results") -> None:
-    from pricing.records.taskfile import Rejected
-    from worker.whatif.dryrun import DryRun
+    from pricing.record.arrival import Rejected
+    from taskmeter.services.preview.dry_run import DryRun
 
     dry_run = DryRun(runtime, book)
     for records, folder in files:
@@ -99,20 +102,23 @@ def enqueue(
     """Store tasks and queue them for workers. It works while no worker or queue is up."""
     from collections import Counter
 
-    from pricing.records.taskfile import Rejected
-    from pricing.text import jsontext
-    from worker.intake import Intake
+    from pricing.common import exact_json
+    from pricing.record.arrival import Rejected
+    from worker.intake.submit import Intake
 
-    runtime, counts = common.runtime(stores=True), Counter[str]()
-    book, files = common.book(prices, encoding), common.task_files(runtime, paths, encoding, mapping, given)
+    runtime, counts = common.open_runtime(stores=True), Counter[str]()
+    book, files = (
+        common.read_book_option(prices, encoding),
+        common.open_task_files(runtime, paths, encoding, mapping, given),
+    )
     intake = Intake(runtime, book)
     for records, folder in files:
         for answer in intake.submit(records, folder):
             counts["rejected" if isinstance(answer, Rejected) else answer.result] += 1
             if isinstance(answer, Rejected):
-                common.complain(f"rejected: {answer}")
+                common.print_error(f"rejected: {answer}")
             elif as_json:
-                print(jsontext.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
+                print(exact_json.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
     if not as_json:
         words = {
             "queued": "stored and queued",
@@ -129,12 +135,12 @@ def enqueue(
 
 def show(task_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson = False) -> None:
     """Show a task, and how its cost came about."""
-    from taskmeter import service
     from taskmeter.cli import output, receipt
+    from taskmeter.services import receipts as receipt_service
 
-    found = service.receipt(common.runtime(), task_id)
+    found = receipt_service.receipt(common.open_runtime(), task_id)
     if as_json:
-        output.emit(found.billed_record())
+        output.print_json(found.billed_record())
     else:
         receipt.show(found)
 
@@ -145,39 +151,39 @@ def measure(
     as_json: AsJson = False,
 ) -> None:
     """Show what the measurers see in files, beside what their headers claim."""
-    from measurers.media.survey import survey
+    from measurers.media.probe import probe_file
     from pricing import money
     from pricing.errors import NeedsReview
-    from pricing.fileref import FileRef, bare
+    from pricing.fileref import FileRef, strip_location_secrets
     from taskmeter.cli import output
 
-    runtime = common.runtime(any_file=True, engine=engine and engine.value)
+    runtime = common.open_runtime(any_file=True, engine=engine and engine.value)
     rows, failed = [], False
     for location in files:
         file = FileRef(
             location if "://" in location or location.startswith("data:") else str(Path(location).absolute())
         )
-        name = file.label if file.is_inline else bare(location)
+        name = file.label if file.is_inline else strip_location_secrets(location)
         try:
             with runtime.access.files(None) as opened:
-                findings = survey(file, opened)
+                findings = probe_file(file, opened)
         except NeedsReview as problem:
             failed = True
-            common.complain(f"taskmeter: {problem}")
+            common.print_error(f"taskmeter: {problem}")
             continue
         report: dict[str, object] = {"file": name}
         for each in findings:
             quantity, claimed = money.plain(each.quantity), each.claimed and money.plain(each.claimed)
             if each.kind == "image":
                 figures: dict[str, object] = {"width": each.width, "height": each.height, "tiers": quantity}
-                shown = [f"{each.width}×{each.height}, {output.counted(int(each.quantity), 'tier')}", ""]
+                shown = [f"{each.width}×{each.height}, {output.format_count(int(each.quantity), 'tier')}", ""]
             else:
                 figures = {"seconds": quantity, "claimedSeconds": claimed}
                 shown = [f"{quantity} s", f"{claimed} s" if claimed else "nothing"]
             report[each.kind] = figures | {"method": each.method, "engine": each.engine}
             rows.append([name, each.kind, *shown, each.method, each.engine])
         if as_json:
-            output.emit(report)
+            output.print_json(report)
     if rows and not as_json:
-        output.table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
+        output.print_table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
     raise typer.Exit(int(failed))

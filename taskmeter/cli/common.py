@@ -12,8 +12,8 @@ from pricing.errors import BadFile
 
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
-    from pricing.records.mappings.mapping import Mapping
-    from pricing.records.taskfile import Arrival, Rejected
+    from pricing.record.arrival import Arrival, Rejected
+    from worker.records.mappings.mapping import Mapping
     from worker.runtime import Runtime
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
@@ -45,7 +45,7 @@ def configure(flags: dict[str, Any], config: Path | None) -> None:
     _flags, _config = flags, config
 
 
-def runtime(
+def open_runtime(
     *, service: bool = False, any_file: bool = False, own_tasks: bool = False, stores: bool = False, **overrides: Any
 ) -> "Runtime":
     """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
@@ -63,7 +63,7 @@ def runtime(
     if not service:
         quiet = {"log_level": "error", "log_format": "text"}
         loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})
-    logs.set_up(loaded)
+    logs.configure_logging(loaded)
     _opened.append(
         Runtime(loaded, f"billing-{secrets.token_hex(8)}" if own_tasks else None, makes_store=service or stores)
     )
@@ -75,7 +75,7 @@ def close() -> None:
         _opened.pop().close()
 
 
-def printable(text: object) -> str:
+def escape_unprintable(text: object) -> str:
     """Users' text, with nothing left in it that a terminal would obey."""
     shown = str(text)
     return (
@@ -83,45 +83,47 @@ def printable(text: object) -> str:
     )
 
 
-def complain(message: object) -> None:
-    print(printable(message), file=sys.stderr)
+def print_error(message: object) -> None:
+    print(escape_unprintable(message), file=sys.stderr)
 
 
-def book(path: Path | None, encoding: str | None) -> "PriceBook | None":
+def read_book_option(path: Path | None, encoding: str | None) -> "PriceBook | None":
     if path is None:
         return None
     from worker import book_loader
 
     loaded, faults = book_loader.read(path, encoding)
     for fault in faults[:_WARNINGS_SHOWN]:
-        complain(f"warning: {path}: {fault}")
+        print_error(f"warning: {path}: {fault}")
     if len(faults) > _WARNINGS_SHOWN:
-        complain(f"warning: {path} has {len(faults) - _WARNINGS_SHOWN} more; `taskmeter prices check` lists them all")
+        print_error(
+            f"warning: {path} has {len(faults) - _WARNINGS_SHOWN} more; `taskmeter prices check` lists them all"
+        )
     return loaded
 
 
-def mapping(runtime: "Runtime", name: str | None, given: list[str] | None) -> "Mapping | None":
-    from taskmeter.rendering import words
+def read_mapping_option(runtime: "Runtime", name: str | None, given: list[str] | None) -> "Mapping | None":
+    from taskmeter.rendering import formatting
 
-    return runtime.mapping(name, words.pairs(given))
+    return runtime.mapping(name, formatting.parse_pairs(given))
 
 
-def task_files(
+def open_task_files(
     runtime: "Runtime", paths: list[Path], encoding: str | None, mapping_name: str | None, given: list[str] | None
 ) -> list[tuple[Iterator["Arrival | Rejected"], Path | None]]:
     """The records of each file, and its folder. A file that is unusable stops the command before any is read."""
-    from pricing.records import taskfile
-    from pricing.text import textfile
+    from pricing.common import text_files
+    from worker.records import task_files
 
-    chosen = mapping(runtime, mapping_name, given)
+    chosen = read_mapping_option(runtime, mapping_name, given)
 
     def records(path: Path) -> Iterator["Arrival | Rejected"]:
         if str(path) == "-":
-            yield from taskfile.read(sys.stdin.buffer, "standard input", runtime.settings, encoding, chosen)
+            yield from task_files.read_records(sys.stdin.buffer, "standard input", runtime.settings, encoding, chosen)
             return
-        with textfile.open_binary(path) as raw:
+        with text_files.open_binary(path) as raw:
             try:
-                yield from taskfile.read(raw, str(path), runtime.settings, encoding, chosen)
+                yield from task_files.read_records(raw, str(path), runtime.settings, encoding, chosen)
             except OSError as error:
                 raise BadFile(f"{path}: {error.strerror}") from None
 
@@ -130,11 +132,11 @@ def task_files(
 
     for path in paths:
         if not is_stream(path):
-            with textfile.open_binary(path) as raw:
-                taskfile.read(raw, str(path), runtime.settings, encoding, chosen)
+            with text_files.open_binary(path) as raw:
+                task_files.read_records(raw, str(path), runtime.settings, encoding, chosen)
     return [(records(path), None if is_stream(path) else path.parent.resolve()) for path in paths]
 
 
-def unless_none(text: str) -> str | None:
+def parse_clearable(text: str) -> str | None:
     """The word none, or nothing, clears a setting."""
     return None if text.strip().lower() in ("", "none") else text.strip()

@@ -25,8 +25,8 @@ from taskmeter.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from pricing.text.jsontext import Json
-    from worker.revising.rerate import Summary
+    from pricing.common.exact_json import Json
+    from taskmeter.services.corrections.rerate import Summary
 
 _WHY = "Why; it is kept in the ledger."
 
@@ -39,20 +39,20 @@ def refund(
     as_json: AsJson = False,
 ) -> None:
     """Give back a charge, or part of it."""
-    from ledger.tasks import lookup
+    from ledger.tasks import queries as task_queries
     from pricing import money
-    from taskmeter import service
     from taskmeter.cli import output
+    from taskmeter.services.corrections import refund as refund_service
 
-    runtime = common.runtime()
-    refunded = service.refund(runtime, task_id, None if amount is None else money.amount(amount), reason, ref)
-    stored = runtime.database.read(lookup.get, task_id)
+    runtime = common.open_runtime()
+    refunded = refund_service.refund(runtime, task_id, None if amount is None else money.amount(amount), reason, ref)
+    stored = runtime.database.read(task_queries.get_task, task_id)
     if as_json:
-        output.emit(stored.billed_record())
+        output.print_json(stored.billed_record())
         return
     currency = stored.billing.currency
-    news = f"Refunded {output.amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
-    output.say(f"{news}. The totalcost of {task_id} is now {output.amount(stored.totalcost, currency)}.")
+    news = f"Refunded {output.format_amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
+    output.print_line(f"{news}. The totalcost of {task_id} is now {output.format_amount(stored.totalcost, currency)}.")
 
 
 def rerate(
@@ -70,37 +70,43 @@ def rerate(
     encoding: Encoding = None,
 ) -> None:
     """Show what settled tasks cost at the prices now in force for their time, and with --apply correct them."""
-    from ledger.tasks import lookup
+    from ledger.tasks import queries as task_queries
     from pricing.billing import SETTLED
-    from taskmeter import service
     from taskmeter.cli import output
     from taskmeter.cli.results import progress_bar
-    from worker.revising import rerate as rerating
+    from taskmeter.services import periods
+    from taskmeter.services.corrections import rerate as rerating
 
     if apply and reason is None:
         raise BadValue("--apply needs --reason TEXT, which is kept with every correction")
     if month and (since or until):
         raise BadValue("give either --month, or --since and --until")
-    runtime = common.runtime()
-    wanted = lookup.Selection(task_ids or (), model, account, None, *service.period(runtime, since, until, month))
-    job = rerating.Rerating(wanted, common.book(prices, encoding), remeasure, reason if apply else None)
+    runtime = common.open_runtime()
+    wanted = task_queries.TaskSelection(
+        task_ids or (), model, account, None, *periods.period(runtime, since, until, month)
+    )
+    job = rerating.Rerating(wanted, common.read_book_option(prices, encoding), remeasure, reason if apply else None)
     with progress_bar(as_json) as bar:
-        total = None if bar.disable else sum(runtime.reports.read(lookup.count_by_model, wanted, SETTLED).values())
+        total = (
+            None if bar.disable else sum(runtime.reports.read(task_queries.count_by_model, wanted, SETTLED).values())
+        )
         line = bar.add_task("Correcting" if apply else "Rating", total=total)
         rows = _gathered(rerating.rerate(runtime, job, lambda count: bar.advance(line, count)), as_json)
     if not as_json:
         _print_sums(rows, "Is>" if apply else "Would be>")
         changed, count = (sum(each[name] for each in rows.sums["total"]) for name in ("changed", "tasks"))
         if rows.pinned_count and not prices:
-            pinned = output.counted(rows.pinned_count, "task")
-            output.say(f"This includes {pinned} that had been billed by a book of their own, with --prices.", "yellow")
+            pinned = output.format_count(rows.pinned_count, "task")
+            output.print_line(
+                f"This includes {pinned} that had been billed by a book of their own, with --prices.", "yellow"
+            )
         if not changed:
-            output.say("Nothing changes." if count + rows.unrated_count else "No settled task matches.")
+            output.print_line("Nothing changes." if count + rows.unrated_count else "No settled task matches.")
         elif apply:
-            output.say(f"Corrected {output.counted(changed, 'task')}.", "bold")
+            output.print_line(f"Corrected {output.format_count(changed, 'task')}.", "bold")
         else:
-            output.say(
-                f"{output.counted(changed, 'task')} would change. Add --apply --reason TEXT to post that.", "bold"
+            output.print_line(
+                f"{output.format_count(changed, 'task')} would change. Add --apply --reason TEXT to post that.", "bold"
             )
     raise typer.Exit(1 if rows.unrated_count else 0)
 
@@ -114,14 +120,14 @@ def simulate(
     encoding: Encoding = None,
 ) -> None:
     """Show what past tasks would have cost under another book. No money moves."""
-    from ledger.tasks.lookup import Selection
-    from taskmeter import service
-    from worker.revising import rerate as rerating
+    from ledger.tasks.queries import TaskSelection
+    from taskmeter.services import periods
+    from taskmeter.services.corrections import rerate as rerating
 
-    runtime = common.runtime()
-    book, (start, end) = common.book(prices, encoding), service.period(runtime, since, until, month)
+    runtime = common.open_runtime()
+    book, (start, end) = common.read_book_option(prices, encoding), periods.period(runtime, since, until, month)
     assert book
-    rows = _gathered(rerating.simulate(runtime, book, Selection(since=start, until=end)), as_json)
+    rows = _gathered(rerating.simulate(runtime, book, TaskSelection(since=start, until=end)), as_json)
     if not as_json:
         _print_sums(rows, "Would be>")
     raise typer.Exit(1 if rows.unrated_count else 0)
@@ -129,13 +135,13 @@ def simulate(
 
 def _gathered(rows: Iterable["Json"], as_json: bool) -> "Summary":
     from taskmeter.cli import output
-    from worker.revising.rerate import Summary
+    from taskmeter.services.corrections.rerate import Summary
 
     summary = Summary()
     for row in rows:
         summary.add(row)
         if as_json:
-            output.emit(row)
+            output.print_json(row)
     return summary
 
 
@@ -146,21 +152,23 @@ def _print_sums(rows: "Summary", new_heading: str) -> None:
 
     def cells(row: "Json") -> list[str]:
         percent = f"{Decimal(row['change']) * 100 / Decimal(row['old']):+.1f} %" if row["old"] != "0" else ""
-        amounts = (output.amount(row[side], row["currency"]) for side in ("old", "new"))
+        amounts = (output.format_amount(row[side], row["currency"]) for side in ("old", "new"))
         name = row.get(row["type"], "Total") or "(none)"
-        return [name, f"{row['tasks']:,}", *amounts, output.signed(row["change"], row["currency"]), percent]
+        return [name, f"{row['tasks']:,}", *amounts, output.format_signed(row["change"], row["currency"]), percent]
 
     *totals, last = map(cells, rows.sums["total"])
     for kind in ("model", "account") if rows.sums["model"] else ():
-        output.table(
+        output.print_table(
             [kind.title(), "Tasks>", "Was>", new_heading, "Change>", ">"], [*map(cells, rows.sums[kind]), *totals], last
         )
-        output.say()
+        output.print_line()
     if rows.unrated_count:
-        output.table(
+        output.print_table(
             ["Not rated", "Model", "Why"], [(each["id"], each["model"], each["reason"]) for each in rows.unrated]
         )
-        output.say(f"Left as they are, and out of both sums: {output.counted(rows.unrated_count, 'task')}.", "yellow")
+        output.print_line(
+            f"Left as they are, and out of both sums: {output.format_count(rows.unrated_count, 'task')}.", "yellow"
+        )
 
 
 def amend(
@@ -174,25 +182,25 @@ def amend(
     """Replace the records of settled tasks with corrected ones, and post the differences."""
     from collections import Counter
 
-    from pricing.records.taskfile import Rejected
+    from pricing.record.arrival import Rejected
     from taskmeter.cli import output
-    from worker.revising import amend as amending
+    from taskmeter.services.corrections import amend as amending
 
     def told(side: "Json", currency: str | None) -> str:
-        return f"{output.amount(side['totalcost'], currency)} to {side['account'] or 'no account'}"
+        return f"{output.format_amount(side['totalcost'], currency)} to {side['account'] or 'no account'}"
 
-    runtime, counts = common.runtime(), Counter[str]()
-    for records, folder in common.task_files(runtime, paths, encoding, mapping, given):
+    runtime, counts = common.open_runtime(), Counter[str]()
+    for records, folder in common.open_task_files(runtime, paths, encoding, mapping, given):
         for each in amending.amend(runtime, records, folder, reason):
             counts["rejected" if isinstance(each, Rejected) else each["result"]] += 1
             if isinstance(each, Rejected):
-                common.complain(f"rejected: {each}")
+                common.print_error(f"rejected: {each}")
             elif as_json:
-                output.emit(each)
+                output.print_json(each)
             elif each["result"] == "amended":
-                output.say(
+                output.print_line(
                     f"{each['id']} was {told(each['was'], each['currency'])}, and is {told(each, each['currency'])}."
                 )
     if not as_json:
-        output.say((", ".join(f"{count:,} {result}" for result, count in counts.items()) or "No tasks") + ".")
+        output.print_line((", ".join(f"{count:,} {result}" for result, count in counts.items()) or "No tasks") + ".")
     raise typer.Exit(1 if counts["rejected"] else 0)

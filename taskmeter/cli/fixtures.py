@@ -24,21 +24,21 @@ def check(
 ) -> None:
     """Test prices against fixtures: bill each task, and compare with its expect."""
     from taskmeter.cli import output, receipt
-    from worker.whatif import fixtures
+    from taskmeter.services.preview import fixtures
 
-    runtime = common.runtime()
+    runtime = common.open_runtime()
     if add:
         _add(runtime, Path(folders[0]), [*add, *folders[1:]], as_json)
     passed = failed = updated = 0
     for folder in fixtures.suites(map(Path, folders[:1] if add else folders)):
-        suite, differing = fixtures.Suite(runtime, folder, common.mapping(runtime, mapping, given)), []
+        suite, differing = fixtures.Suite(runtime, folder, common.read_mapping_option(runtime, mapping, given)), []
         for rejected in suite.rejected:
             failed += 1
-            common.complain(f"rejected: {rejected}")
+            common.print_error(f"rejected: {rejected}")
         for case in suite.cases():
             if as_json:
                 named = {"suite": str(folder), "id": case.id}
-                output.emit(named | {"passed": not case.difference, "expect": case.expect, "got": case.got})
+                output.print_json(named | {"passed": not case.difference, "expect": case.expect, "got": case.got})
             elif case.difference:
                 receipt.difference(folder, case)
             passed += not case.difference
@@ -47,19 +47,21 @@ def check(
             suite.update(differing)
         updated, failed = updated + len(differing) * update, failed + len(differing) * (not update)
     if not as_json:
-        output.say(f"{passed} passed, {failed} failed" + f", {updated} updated" * update, "red" if failed else "green")
+        output.print_line(
+            f"{passed} passed, {failed} failed" + f", {updated} updated" * update, "red" if failed else "green"
+        )
     raise typer.Exit(1 if failed else 0)
 
 
 def _add(runtime: "Runtime", root: Path, task_ids: list[str], as_json: bool) -> None:
-    from ledger.tasks import lookup
+    from ledger.tasks import queries as task_queries
     from taskmeter.cli import output
-    from worker.whatif import capture
+    from taskmeter.services.preview import capture
 
-    seqs = [runtime.database.read(lookup.get, task_id).seq for task_id in task_ids]
-    for stored in lookup.load_each(runtime.database, seqs):
+    seqs = [runtime.database.read(task_queries.get_task, task_id).seq for task_id in task_ids]
+    for stored in task_queries.iter_tasks(runtime.database, seqs):
         captured = capture.add(runtime, root, stored)
         for warning in captured.warnings:
-            common.complain(f"warning: {stored.id}: {warning}")
+            common.print_error(f"warning: {stored.id}: {warning}")
         if not as_json:
-            output.say(f"{stored.id} {'is added to' if captured.added else 'was already in'} {captured.folder}.")
+            output.print_line(f"{stored.id} {'is added to' if captured.added else 'was already in'} {captured.folder}.")

@@ -11,7 +11,7 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from pricing.text.jsontext import Json
+    from pricing.common.exact_json import Json
     from worker.runtime import Runtime
 
 _HEAD = ("number", "account", "month", "status", "currency", "total", "creditApplied", "amountDue", "issuedAt", "dueAt")
@@ -34,27 +34,27 @@ def invoice(
     as_json: AsJson = False,
 ) -> None:
     """Issue the invoice of a month that has ended, which closes that month for good, or show it again."""
-    from ledger.accounts import summary
-    from ledger.reports import invoices
+    from ledger.accounts import queries as account_queries
+    from ledger.invoices import statements
     from taskmeter.cli import output
     from taskmeter.rendering import export, pages
-    from taskmeter.service import month_end
+    from taskmeter.services import invoices as invoice_service
 
     if every == (name is not None):
         raise BadValue("give either an account or --all")
-    runtime = common.runtime()
-    names = runtime.database.read(summary.names) if name is None else [name]
+    runtime = common.open_runtime()
+    names = runtime.database.read(account_queries.list_account_names) if name is None else [name]
     if not draft and _may_issue(runtime, name, month, yes):
         for each in names:
-            month_end.issue(runtime, each, month)
-    found = (month_end.invoice(runtime, each, month) for each in names)
+            invoice_service.issue(runtime, each, month)
+    found = (invoice_service.invoice(runtime, each, month) for each in names)
     if as_json or form is InvoiceFormat.json:
-        output.emit_all(found)
+        output.print_json_lines(found)
     elif form is InvoiceFormat.html:
         output.write([pages.render("invoice.html", invoices=list(found), month=month)])
     elif form is InvoiceFormat.csv:
         output.write(
-            export.csv_text(_HEAD, found) if every else export.csv_text(invoices.COLUMNS, next(found)["lines"])
+            export.csv_text(_HEAD, found) if every else export.csv_text(statements.COLUMNS, next(found)["lines"])
         )
     elif every:
         _print_heads(list(found))
@@ -64,17 +64,21 @@ def invoice(
 
 def _may_issue(runtime: "Runtime", name: str | None, month: str, yes: bool) -> bool:
     """False where there is nothing to issue."""
-    from ledger.accounts import summary
-    from ledger.reports import invoices, issuing
-    from pricing import times
-    from taskmeter.rendering import words
+    from ledger.accounts import queries as account_queries
+    from ledger.invoices import issuing, statements
+    from pricing.common import timestamps
+    from taskmeter.rendering import formatting
 
-    names = [each for each in runtime.database.read(summary.names, open_in=month) if name in (None, each)]
-    if not issuing.has_ended(month, times.now()) or not names:
+    names = [
+        each
+        for each in runtime.database.read(account_queries.list_account_names, open_in=month)
+        if name in (None, each)
+    ]
+    if not issuing.has_ended(month, timestamps.now()) or not names:
         return False
-    common.complain(words.unsettled(runtime.reports.read(invoices.unsettled, name, month), month))
+    common.print_error(formatting.describe_unsettled(runtime.reports.read(statements.unsettled, name, month), month))
     if sys.stdin.isatty() and not yes:
-        question = f"Issue {words.counted(len(names), 'invoice')}, and close {month} for good?"
+        question = f"Issue {formatting.format_count(len(names), 'invoice')}, and close {month} for good?"
         if not typer.confirm(question, err=True):
             raise Refused("nothing was issued")
     return True
@@ -82,43 +86,43 @@ def _may_issue(runtime: "Runtime", name: str | None, month: str, yes: bool) -> b
 
 def _print_heads(found: "list[Json]") -> None:
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
 
     rows = [
         [
             *(each[name] for name in ("number", "account", "status")),
-            *(output.amount(each[name], each["currency"]) for name in ("total", "amountDue")),
-            words.day(each["dueAt"]),
+            *(output.format_amount(each[name], each["currency"]) for name in ("total", "amountDue")),
+            formatting.format_day(each["dueAt"]),
         ]
         for each in found
     ]
-    output.table(["Number>", "Account", "Status", "Total>", "Amount due>", "Due"], rows)
+    output.print_table(["Number>", "Account", "Status", "Total>", "Amount due>", "Due"], rows)
 
 
 def _print(found: "Json") -> None:
     from pricing import money
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
 
     currency, number = found["currency"], f" {found['number']}" if found["number"] else ""
     state = found["status"] if found["closed"] else "a draft, since the month is open"
-    tasks = output.counted(found["tasks"], "task")
-    output.say(f"Invoice{number} of {found['account']} for {found['month']} ({state}): {tasks}", "bold")
+    tasks = output.format_count(found["tasks"], "task")
+    output.print_line(f"Invoice{number} of {found['account']} for {found['month']} ({state}): {tasks}", "bold")
     parties = [(title, found[name]) for title, name in (("From", "issuer"), ("To", "customer")) if found[name]]
-    dates = [("Issued", words.day(found["issuedAt"])), ("Due", words.day(found["dueAt"]))]
-    output.facts([*((title, ", ".join(text.splitlines())) for title, text in parties), *dates])
-    output.say()
+    dates = [("Issued", formatting.format_day(found["issuedAt"])), ("Due", formatting.format_day(found["dueAt"]))]
+    output.print_fields([*((title, ", ".join(text.splitlines())) for title, text in parties), *dates])
+    output.print_line()
     rows = [
         [
             each["model"],
-            words.item(each["item"]),
+            formatting.describe_fee_item(each["item"]),
             money.grouped(each["quantity"]),
-            *(output.amount(each[key], currency) for key in ("listAmount", "amount")),
+            *(output.format_amount(each[key], currency) for key in ("listAmount", "amount")),
         ]
         for each in found["lines"]
     ]
-    total = ["Total", "", "", "", output.amount(found["total"], currency)]
-    output.table(["Model", "Item", "Quantity>", "List price>", "Amount>"], rows, total)
-    for part in filter(None, (words.amount_due(found), words.usage_bridge(found))):
-        output.say()
-        output.facts(part)
+    total = ["Total", "", "", "", output.format_amount(found["total"], currency)]
+    output.print_table(["Model", "Item", "Quantity>", "List price>", "Amount>"], rows, total)
+    for part in filter(None, (formatting.list_amount_due_steps(found), formatting.list_usage_differences(found))):
+        output.print_line()
+        output.print_fields(part)

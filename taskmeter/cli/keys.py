@@ -11,8 +11,8 @@ from taskmeter.cli.accounts import Group, warn_of_group
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from ledger.accounts.keys import Options
-    from pricing.text.jsontext import Json
+    from ledger.accounts.keys import KeyOptions
+    from pricing.common.exact_json import Json
     from worker.runtime import Runtime
 
 app = typer.Typer(
@@ -30,47 +30,47 @@ class Role(StrEnum):
     finance = "finance"
 
 
-def _options(group: str | None, quota: str | None, reset: Reset) -> "Options":
+def _options(group: str | None, quota: str | None, reset: Reset) -> "KeyOptions":
     from pricing import money
 
-    options: Options = {}
+    options: KeyOptions = {}
     if group is not None:
-        options["rate_group"] = common.unless_none(group)
+        options["rate_group"] = common.parse_clearable(group)
     if quota is not None:
-        options["quota"] = money.amount(quota) if common.unless_none(quota) else None
+        options["quota"] = money.amount(quota) if common.parse_clearable(quota) else None
     if reset is not None:
         options["reset"] = None if reset == "none" else reset
     return options
 
 
 def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
-    from taskmeter import service
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
+    from taskmeter.services import accounts as account_service
 
     if as_json:
-        output.emit_all(found)
+        output.print_json_lines(found)
         return
     currencies = {
-        name: service.account(runtime, name)["currency"] for name in {key["account"] for key in found} if name
+        name: account_service.account(runtime, name)["currency"] for name in {key["account"] for key in found} if name
     }
     rows = []
     for key in found:
         if key["account"] is None:
             rows.append([key["name"], f"(the role {key['role']})", "", "", "", key["state"]])
             continue
-        spent, quota = (output.amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
-        limit = f"{quota or 'no limit'} {words.quota_period(key, currencies[key['account']])}".strip()
+        spent, quota = (output.format_amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
+        limit = f"{quota or 'no limit'} {formatting.describe_quota_period(key, currencies[key['account']])}".strip()
         rows.append([key["name"], key["account"], key["group"], spent, limit, key["state"]])
-    output.table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
+    output.print_table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
 
 
-def _change(name: str, options: "Options", as_json: bool) -> None:
+def _change(name: str, options: "KeyOptions", as_json: bool) -> None:
     from ledger.accounts import keys
-    from pricing import times
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    runtime.database.write(keys.configure, name, options, times.now())
+    runtime = common.open_runtime()
+    runtime.database.write(keys.update_key, name, options, timestamps.now())
     warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, [runtime.database.read(keys.describe, name)], as_json)
 
@@ -89,24 +89,24 @@ def create(
 ) -> None:
     """Make a key for an account, or one with a role. Its secret is shown once."""
     from ledger.accounts import credentials, keys
-    from pricing import times
+    from pricing.common import timestamps
     from taskmeter.cli import output
 
     options = _options(group, quota, reset)
     if (account is None) == (role is None) or (role and options):
         raise BadValue("give either --account, with any group or quota, or --role alone")
-    runtime = common.runtime(stores=role is not None)
+    runtime = common.open_runtime(stores=role is not None)
     if account is None:
         secret = runtime.database.write(credentials.create_role_key, name, str(role))
-        [made] = runtime.database.read(credentials.role_keys, name)
+        [made] = runtime.database.read(credentials.list_role_keys, name)
     else:
-        secret = runtime.database.write(keys.create, name, account, options, times.now())
+        secret = runtime.database.write(keys.create_key, name, account, options, timestamps.now())
         made = runtime.database.read(keys.describe, name)
     warn_of_group(runtime, options.get("rate_group"))
     _show(runtime, [made | {"secret": secret}], as_json)
     if not as_json:
-        output.say()
-        output.say(f"Its secret, which is not shown again: {secret}")
+        output.print_line()
+        output.print_line(f"Its secret, which is not shown again: {secret}")
 
 
 @app.command("set")
@@ -119,11 +119,11 @@ def set_(name: Name, group: Group = None, quota: Quota = None, reset: Reset = No
 def revoke(name: Name, as_json: AsJson = False) -> None:
     """Admit no more runs for a key, and refuse its secret."""
     from ledger.accounts import credentials
-    from pricing import times
+    from pricing.common import timestamps
 
-    runtime = common.runtime()
-    if runtime.database.write(credentials.revoke_role_key, name, times.now()):
-        _show(runtime, runtime.database.read(credentials.role_keys, name), as_json)
+    runtime = common.open_runtime()
+    if runtime.database.write(credentials.revoke_role_key, name, timestamps.now()):
+        _show(runtime, runtime.database.read(credentials.list_role_keys, name), as_json)
     else:
         _change(name, {"revoked": True}, as_json)
 
@@ -135,8 +135,8 @@ def list_(
     """List the keys, with what each has spent."""
     from ledger.accounts import credentials, keys
 
-    runtime = common.runtime()
-    with_roles = [] if account else runtime.database.read(credentials.role_keys)
+    runtime = common.open_runtime()
+    with_roles = [] if account else runtime.database.read(credentials.list_role_keys)
     _show(runtime, runtime.database.read(keys.page, account) + with_roles, as_json)
 
 
@@ -146,7 +146,7 @@ def operator() -> None:
     from ledger.accounts import credentials
     from pricing.errors import Refused
 
-    runtime = common.runtime(stores=True)
+    runtime = common.open_runtime(stores=True)
     if runtime.settings.api_key:
         raise Refused("TASKMETER_API_KEY is set, and that is the operator's key; change the setting instead")
-    print(runtime.database.write(credentials.make_operator_key, replace=True))
+    print(runtime.database.write(credentials.create_operator_key, replace=True))

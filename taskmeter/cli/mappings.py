@@ -13,22 +13,25 @@ app = typer.Typer(help="Look at the mappings that read other platforms' records.
 @app.command("list")
 def list_(as_json: AsJson = False) -> None:
     """List the mappings that have a name."""
-    from pricing.records.mappings import catalog
     from taskmeter.cli import output
+    from worker.records.mappings import catalog
 
-    paths = catalog.named(common.runtime().settings.mappings_folder)
-    rows = [{"name": name, "description": catalog.load(path).data.get("description")} for name, path in paths.items()]
+    paths = catalog.list_mappings(common.open_runtime().settings.mappings_folder)
+    rows = [
+        {"name": name, "description": catalog.load_mapping(path).data.get("description")}
+        for name, path in paths.items()
+    ]
     if as_json:
-        output.emit_all(rows)
+        output.print_json_lines(rows)
     else:
-        output.table(["Mapping", "Reads"], [list(each.values()) for each in rows])
+        output.print_table(["Mapping", "Reads"], [list(each.values()) for each in rows])
 
 
 @app.command()
 def show(name: Annotated[str, typer.Argument(metavar="NAME|FILE")]) -> None:
     """Print a mapping's file, to read or to start your own from."""
-    from pricing.records.mappings import catalog
     from taskmeter.cli import output
+    from worker.records.mappings import catalog
 
-    catalog.load(path := catalog.path_of(name, common.runtime().settings.mappings_folder))
+    catalog.load_mapping(path := catalog.find_path(name, common.open_runtime().settings.mappings_folder))
     output.write([path.read_bytes()])

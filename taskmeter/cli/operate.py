@@ -39,7 +39,7 @@ def work(
     from worker.logs import log
     from worker.supervision.supervisor import Supervisor
 
-    runtime = common.runtime(service=True, metrics_port=metrics_port)
+    runtime = common.open_runtime(service=True, metrics_port=metrics_port)
     settings, supervisor = runtime.settings, Supervisor(runtime, workers, polls=not burst)
     if burst and settings.redis_url:
         runtime.queue.check()
@@ -90,7 +90,7 @@ def serve(
     stop = _note_stop_signals()
     from taskmeter.web import server
 
-    server.run(common.runtime(service=True), host, port, workers, stop, processes)
+    server.run(common.open_runtime(service=True), host, port, workers, stop, processes)
     _exit_now()
 
 
@@ -102,24 +102,24 @@ def status(
     from taskmeter.cli import output
     from worker.health import status as health
 
-    report = health.status(common.runtime(), here=here)
+    report = health.status(common.open_runtime(), here=here)
     if as_json:
-        output.emit(report)
+        output.print_json(report)
     else:
         oldest = f", the oldest for {report['oldestSeconds']:,} s" * bool(report["backlog"])
-        jobs = "not running" if report["jobs"] is None else output.counted(report["jobs"], "job")
-        output.facts(
+        jobs = "not running" if report["jobs"] is None else output.format_count(report["jobs"], "job")
+        output.print_fields(
             [
                 (
                     "Health",
                     output.styled("; ".join(report["problems"]) or "fine", "green" if report["healthy"] else "red"),
                 ),
                 ("Workers", f"{report['workers']} live"),
-                ("Backlog", output.counted(report["backlog"], "task") + oldest),
-                ("In review", output.counted(report["review"], "task")),
+                ("Backlog", output.format_count(report["backlog"], "task") + oldest),
+                ("In review", output.format_count(report["review"], "task")),
                 (
                     "Refused",
-                    f"{output.counted(report['rejected'], 'record')}; see `taskmeter review rejected`"
+                    f"{output.format_count(report['rejected'], 'record')}; see `taskmeter review rejected`"
                     * bool(report["rejected"]),
                 ),
                 ("", f"Redis had lost {report['lostJobs']:,} of them" * bool(report["lostJobs"])),
@@ -155,12 +155,12 @@ def doctor(as_json: AsJson = False) -> None:
     from taskmeter.cli import output
     from worker.health.doctor import examine
 
-    findings = list(examine(common.runtime(stores=True)))
+    findings = list(examine(common.open_runtime(stores=True)))
     if as_json:
-        output.emit_all(map(asdict, findings))
+        output.print_json_lines(map(asdict, findings))
     else:
         styles = {"ok": "green", "note": "yellow", "fault": "red"}
-        output.table(
+        output.print_table(
             ["Part", "", "Found"],
             [(each.part, output.styled(each.state, styles[each.state]), each.detail) for each in findings],
         )

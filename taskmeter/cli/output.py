@@ -11,10 +11,11 @@ from rich.table import Table
 from rich.text import Text
 
 from pricing import money
-from pricing.text import jsontext
-from taskmeter.cli.common import printable
-from taskmeter.rendering.words import counted as counted
-from taskmeter.rendering.words import signed as signed
+from pricing.common import exact_json
+from pricing.common.results import Result
+from taskmeter.cli.common import escape_unprintable
+from taskmeter.rendering.formatting import format_count as format_count
+from taskmeter.rendering.formatting import format_signed as format_signed
 
 STATE_STYLES = {"review": "yellow", "free": "dim", "waiting": "cyan", "pending": "cyan"}
 
@@ -26,28 +27,30 @@ def console() -> Console:
     return Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, markup=False, highlight=False, emoji=False)
 
 
-def emit(value: object) -> None:
-    sys.stdout.write(jsontext.dumps(value) + "\n")
+def print_json(value: object) -> None:
+    if isinstance(value, Result):
+        value = value.to_json()
+    sys.stdout.write(exact_json.dumps(value) + "\n")
 
 
-def emit_all(values: Iterable[object]) -> None:
+def print_json_lines(values: Iterable[object]) -> None:
     for value in values:
-        emit(value)
+        print_json(value)
 
 
 def write(blocks: Iterable[bytes]) -> None:
     sys.stdout.buffer.writelines(blocks)
 
 
-def say(text: object = "", style: str = "") -> None:
-    console().print(Text(printable(text), style), soft_wrap=True)
+def print_line(text: object = "", style: str = "") -> None:
+    console().print(Text(escape_unprintable(text), style), soft_wrap=True)
 
 
 def styled(text: object, style: str) -> Text:
-    return Text(printable(text), style)
+    return Text(escape_unprintable(text), style)
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]], footer: Sequence[object] = ()) -> None:
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], footer: Sequence[object] = ()) -> None:
     """A heading that ends in > makes a column of figures."""
     shown = Table(box=box.SIMPLE, show_edge=False, pad_edge=False, show_footer=bool(footer), footer_style="bold")
     for index, column in enumerate(columns):
@@ -61,7 +64,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], footer: Sequ
     _print(shown)
 
 
-def facts(pairs: Iterable[tuple[str, object]]) -> None:
+def print_fields(pairs: Iterable[tuple[str, object]]) -> None:
     """Those with no value are left out."""
     shown = Table.grid(padding=(0, 2))
     shown.add_column(style="dim", no_wrap=True)
@@ -79,8 +82,8 @@ def _print(shown: Table) -> None:
 
 
 def _cell(value: object) -> Text:
-    return value if isinstance(value, Text) else Text("" if value is None else printable(value))
+    return value if isinstance(value, Text) else Text("" if value is None else escape_unprintable(value))
 
 
-def amount(value: Decimal | str | None, currency: str | None) -> str:
+def format_amount(value: Decimal | str | None, currency: str | None) -> str:
     return "" if value is None else money.display(value, currency)

@@ -36,60 +36,67 @@ def load(
     encoding: Encoding = None,
 ) -> None:
     """Add a price version. Charges that were made already change only by `rerate`."""
-    from taskmeter import service
     from taskmeter.cli import output
-    from taskmeter.rendering import words
-    from taskmeter.service import price_changes
+    from taskmeter.rendering import formatting
+    from taskmeter.services import periods
+    from taskmeter.services import prices as price_service
 
-    runtime, book = common.runtime(stores=True), common.book(path, encoding)
+    runtime, book = common.open_runtime(stores=True), common.read_book_option(path, encoding)
     assert book
-    result = price_changes.load_prices(
-        runtime, book, path.name, service.typed_time(runtime, starts), merge=merge, onward=onward
+    result = price_service.load_prices(
+        runtime, book, path.name, periods.typed_time(runtime, starts), merge=merge, onward=onward
     )
     if as_json:
-        output.emit(result)
+        output.print_json(result)
     elif not result["loaded"]:
-        output.say(f"Version {result['version']} is in force already, so nothing was loaded.")
+        output.print_line(f"Version {result['version']} is in force already, so nothing was loaded.")
     else:
-        models = output.counted(result["models"], "model")
-        output.say(f"Loaded version {result['version']} with {models}, in force {words.span(result)}.")
+        models = output.format_count(result["models"], "model")
+        output.print_line(
+            f"Loaded version {result['version']} with {models}, in force {formatting.describe_version_span(result)}."
+        )
         for change, style in (("added", ""), ("changed", ""), ("dropped", "yellow")) if result["number"] > 1 else ():
             if names := result[change]:
-                output.say(f"{change.title()} {output.counted(len(names), 'model')}: {words.listed(names)}.", style)
+                output.print_line(
+                    f"{change.title()} {output.format_count(len(names), 'model')}: {formatting.format_list(names)}.",
+                    style,
+                )
         if result["dropped"]:
             remedy = "load the earlier book again, and then this file with --merge"
-            output.say(f"The tasks of dropped models will go to review. To keep them, {remedy}.", "yellow")
+            output.print_line(f"The tasks of dropped models will go to review. To keep them, {remedy}.", "yellow")
         if result["affectedTasks"]:
-            tasks = output.counted(result["affectedTasks"], "billed task")
-            output.say(
+            tasks = output.format_count(result["affectedTasks"], "billed task")
+            output.print_line(
                 f"It would affect {tasks}. Nothing is corrected yet; `taskmeter rerate` shows what would change.",
                 "yellow",
             )
     if result["overtaken"] and not as_json:
-        output.say("Versions with a later date stay in force. --onward puts this book in their place too.", "yellow")
+        output.print_line(
+            "Versions with a later date stay in force. --onward puts this book in their place too.", "yellow"
+        )
 
 
 @app.command()
 def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) -> None:
     """List every fault of a book: unknown fields and meters, negative prices, shadowed rows, gaps in a grid."""
-    from measurers.registry import installed
-    from pricing import bookcheck
+    from measurers.registry import get_registry
+    from pricing import book_validation
     from pricing.book import formats
     from taskmeter.cli import output
 
-    book, faults = bookcheck.check(formats.read(path, encoding), installed().meters)
+    book, faults = book_validation.validate_book(formats.read(path, encoding), get_registry().meters)
     for fault in faults:
         if as_json:
-            output.emit(fault.to_json())
+            output.print_json(fault.to_json())
         else:
-            output.say(f"{fault.to_json()['level']}: {fault}", "red" if fault.fatal else "yellow")
+            output.print_line(f"{fault.to_json()['level']}: {fault}", "red" if fault.fatal else "yellow")
     if not as_json:
         found = (
-            output.counted(len(faults), "fault")
+            output.format_count(len(faults), "fault")
             if faults
-            else f"{output.counted(len(book.models), 'model')}, no faults"
+            else f"{output.format_count(len(book.models), 'model')}, no faults"
         )
-        output.say(f"{path}: {found}." + " It cannot be loaded as it is." * any(fault.fatal for fault in faults))
+        output.print_line(f"{path}: {found}." + " It cannot be loaded as it is." * any(fault.fatal for fault in faults))
     raise typer.Exit(1 if faults else 0)
 
 
@@ -97,22 +104,22 @@ def check(path: BookFile, as_json: AsJson = False, encoding: Encoding = None) ->
 def list_(as_json: AsJson = False) -> None:
     """List the price versions."""
     from taskmeter.cli import output
-    from taskmeter.rendering import words
-    from taskmeter.service import price_changes
+    from taskmeter.rendering import formatting
+    from taskmeter.services import prices as price_service
 
-    versions = price_changes.price_versions(common.runtime())
+    versions = price_service.price_versions(common.open_runtime())
     if as_json:
-        output.emit_all(versions)
+        output.print_json_lines(versions)
     elif not versions:
-        output.say("No price book is loaded. Load one with `taskmeter prices load FILE`.")
+        output.print_line("No price book is loaded. Load one with `taskmeter prices load FILE`.")
     else:
-        output.table(
+        output.print_table(
             ["#>", "Version", "When", "Models>", "Currency", "Source", ""],
             [
                 [
                     each["number"],
                     each["version"],
-                    words.span(each),
+                    formatting.describe_version_span(each),
                     each["models"],
                     each["currency"],
                     each["source"],
@@ -125,10 +132,10 @@ def list_(as_json: AsJson = False) -> None:
 
 def _named(runtime: "Runtime", name: str | None, encoding: str | None) -> "PriceBook":
     """A file, a version or its number; else the version in force."""
-    from taskmeter.service import price_changes
+    from taskmeter.services import prices as price_service
 
     path = Path(name) if name and (Path(name).is_file() or not name.isalnum()) else None
-    return common.book(path, encoding) or price_changes.stored_book(runtime, name or "current")
+    return common.read_book_option(path, encoding) or price_service.stored_book(runtime, name or "current")
 
 
 @app.command()
@@ -139,26 +146,26 @@ def show(
     encoding: Encoding = None,
 ) -> None:
     """Show the prices in force, or those of a version or a file. --json gives the native form."""
-    from pricing.wording import bookview
     from taskmeter.cli import output
+    from taskmeter.explain import price_descriptions
 
-    book = _named(common.runtime(), source, encoding)
+    book = _named(common.open_runtime(), source, encoding)
     name = model and book.aliases.resolve(model.casefold())
     if model and not name:
         raise NotFound(f"version {book.version} has no model {brief(model)}")
     models = {name: book.models[name]} if name else book.models
     if as_json:
         chosen = book.document.model_copy(update={"models": models}) if model else book.document
-        output.emit(chosen.model_dump(by_alias=True, exclude_unset=True))
+        output.print_json(chosen.model_dump(by_alias=True, exclude_unset=True))
         return
-    output.facts([("version", book.version), *bookview.book_facts(book)])
-    output.say()
-    output.table(
+    output.print_fields([("version", book.version), *price_descriptions.describe_book(book)])
+    output.print_line()
+    output.print_table(
         ["Model", "For", "Price"],
         [
             [name * (not index), *fact]
             for name, each in models.items()
-            for index, fact in enumerate(bookview.model_facts(each, book))
+            for index, fact in enumerate(price_descriptions.describe_model(each, book))
         ],
     )
 
@@ -175,19 +182,19 @@ def diff(
     """Show what differs between two books, or between the prices in force and one book."""
     from dataclasses import asdict
 
-    from pricing.wording import bookview
     from taskmeter.cli import output
+    from taskmeter.explain import price_descriptions
 
-    runtime = common.runtime()
+    runtime = common.open_runtime()
     old, new = (_named(runtime, name, encoding) for name in ((first, second) if second else (None, first)))
-    changes = bookview.changes(old, new)
+    changes = price_descriptions.diff_books(old, new)
     if as_json:
-        output.emit_all(map(asdict, changes))
+        output.print_json_lines(map(asdict, changes))
     elif not changes:
-        output.say("The prices are the same.")
+        output.print_line("The prices are the same.")
     else:
         rows = [(each.model or "the book", each.what, each.old or "none", each.new or "none") for each in changes]
-        output.table(["Model", "For", f"Old ({old.version})", f"New ({new.version})"], rows)
+        output.print_table(["Model", "For", f"Old ({old.version})", f"New ({new.version})"], rows)
 
 
 class PriceList(StrEnum):
@@ -206,22 +213,22 @@ def import_(
 ) -> None:
     """Print a price book made from a published list. What it cannot express is listed on standard error."""
     from pricing import importers, money
-    from pricing.text import jsontext
+    from pricing.common import exact_json
 
     book, remarks = importers.convert(source.value, path, money.number(markup.strip().removesuffix("%")), model or [])
-    print(jsontext.readable(book, indent=1))
+    print(exact_json.dumps_readable(book, indent=1))
     for remark, names in remarks.items():
-        common.complain(f"{remark}: {', '.join(names)}")
-    common.complain(f"Imported {len(book['models']):,} model{'s' * (len(book['models']) != 1)}.")
+        common.print_error(f"{remark}: {', '.join(names)}")
+    common.print_error(f"Imported {len(book['models']):,} model{'s' * (len(book['models']) != 1)}.")
 
 
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a price book, for editors."""
     from pricing.book.schema import json_schema
-    from pricing.text import jsontext
+    from pricing.common import exact_json
 
-    print(jsontext.readable(json_schema(), indent=2))
+    print(exact_json.dumps_readable(json_schema(), indent=2))
 
 
 def quote(
@@ -240,25 +247,28 @@ def quote(
     from pricing import money
     from pricing.billing import Billing
     from taskmeter.cli import output, receipt
-    from taskmeter.rendering import words
-    from worker.whatif import quote as quoting
+    from taskmeter.rendering import formatting
+    from taskmeter.services.preview import quote as quoting
 
     amount = None if budget is None else money.amount(budget)
-    request = quoting.Request(model, words.pairs(parameters), provider, account, key, group, amount)
-    answer = quoting.quote(common.runtime(any_file=True), request, common.book(prices, encoding), Path.cwd())
+    request = quoting.QuoteRequest(model, formatting.parse_pairs(parameters), provider, account, key, group, amount)
+    answer = quoting.quote(
+        common.open_runtime(any_file=True), request, common.read_book_option(prices, encoding), Path.cwd()
+    )
     if as_json:
-        output.emit(answer)
+        output.print_json(answer)
         return
     billing = Billing.from_json(answer["billing"])
     receipt.steps(billing)
     for warning in billing.warnings:
-        output.say(f"Warning: {warning}.", "yellow")
+        output.print_line(f"Warning: {warning}.", "yellow")
     about = "about " * answer["estimated"]
-    output.say(
-        f"A run of {answer['model']} costs {about}{output.amount(answer['totalcost'], billing.currency)}.", "bold"
+    output.print_line(
+        f"A run of {answer['model']} costs {about}{output.format_amount(answer['totalcost'], billing.currency)}.",
+        "bold",
     )
     if amount is not None:
-        output.say(words.budget(answer, billing.currency))
+        output.print_line(formatting.describe_budget(answer, billing.currency))
 
 
 def reconcile(
@@ -274,34 +284,34 @@ def reconcile(
     from decimal import Decimal
 
     from pricing import money
-    from pricing.records.taskfile import Rejected
+    from pricing.record.arrival import Rejected
     from taskmeter.cli import output
-    from worker.whatif import reconcile as reconciliation
+    from taskmeter.services.preview import reconcile as reconciliation
 
-    runtime, book = common.runtime(), common.book(prices, encoding)
+    runtime, book = common.open_runtime(), common.read_book_option(prices, encoding)
     rows, net = [], defaultdict[str, Decimal](Decimal)
     matching = differing = rejected = 0
-    for records, folder in common.task_files(runtime, paths, encoding, mapping, given):
+    for records, folder in common.open_task_files(runtime, paths, encoding, mapping, given):
         for row in reconciliation.reconcile(runtime, records, folder, book):
             if isinstance(row, Rejected):
                 rejected += 1
-                common.complain(f"rejected: {row}")
+                common.print_error(f"rejected: {row}")
                 continue
             matching, differing, currency = matching + row["matches"], differing + (not row["matches"]), row["currency"]
             if as_json:
-                output.emit(row)
+                output.print_json(row)
             elif not row["matches"]:
                 net[currency] = money.add(net[currency], Decimal(row["difference"] or 0))
-                figures = [output.amount(row[side], currency) or "none" for side in ("theirs", "ours")]
-                rows += [[row["id"], *figures, output.signed(row["difference"], currency), row["explanation"]]] * (
-                    differing <= _SHOWN_MAX
-                )
+                figures = [output.format_amount(row[side], currency) or "none" for side in ("theirs", "ours")]
+                rows += [
+                    [row["id"], *figures, output.format_signed(row["difference"], currency), row["explanation"]]
+                ] * (differing <= _SHOWN_MAX)
     if not as_json:
         if rows:
-            total = ", ".join(output.signed(value, currency) for currency, value in net.items())
-            output.table(["Task", "Theirs>", "Ours>", "Difference>", "Why"], rows, ["Total", "", "", total, ""])
-            output.say()
-        output.say(
+            total = ", ".join(output.format_signed(value, currency) for currency, value in net.items())
+            output.print_table(["Task", "Theirs>", "Ours>", "Difference>", "Why"], rows, ["Total", "", "", total, ""])
+            output.print_line()
+        output.print_line(
             f"{matching:,} the same, {differing:,} different." + " --json gives them all." * (differing > len(rows))
         )
     raise typer.Exit(1 if differing or rejected else 0)

@@ -3,84 +3,90 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pricing import mapped, times
 from pricing.billing import Billing
+from pricing.common import exact_json, timestamps
+from pricing.record import envelope
 from pricing.task import record_id
-from pricing.text import jsontext
-from pricing.wording import explain
 from taskmeter.cli import output
-from taskmeter.rendering import words
+from taskmeter.explain import charge_steps
+from taskmeter.rendering import formatting
 
 if TYPE_CHECKING:
-    from taskmeter.service import Receipt
-    from worker.whatif.fixtures import Case
+    from taskmeter.services.preview.fixtures import Case
+    from taskmeter.services.receipts import Receipt
 
 
 def show(receipt: "Receipt") -> None:
     stored = receipt.stored
     billing, task_id = stored.billing, record_id(stored.record)
     currency = billing.currency
-    output.facts(
+    output.print_fields(
         [
             ("Task", task_id),
             ("State", output.styled(stored.state, output.STATE_STYLES.get(stored.state, "green"))),
-            ("Why", None if stored.state == "billed" else explain.summary(billing)),
+            ("Why", None if stored.state == "billed" else charge_steps.summarize(billing)),
             ("Model", stored.model + (f" at {stored.task.provider}" if stored.task.provider else "")),
-            ("Time", words.moment(times.iso(stored.at))),
+            ("Time", formatting.format_time(timestamps.format_iso(stored.at))),
             ("Account", stored.account),
             ("Key", stored.key),
-            ("Price", explain.price_row(billing)),
-            ("Mapping", mapped.by(stored.record)),
+            ("Price", charge_steps.describe_price_row(billing)),
+            ("Mapping", envelope.get_mapping_name(stored.record)),
             ("Version", billing.price_version),
-            ("Was in review", words.decision(billing)),
+            ("Was in review", formatting.describe_decision(billing)),
             *(("Warning", output.styled(each, "yellow")) for each in billing.warnings),
-            ("Write-back", words.delivery(receipt.deliveries)),
+            ("Write-back", formatting.describe_delivery(receipt.deliveries)),
         ]
     )
     if evidence := [each for each in billing.measurements if each.meter != "request"]:
-        output.say()
-        output.table(["Source", "Measured", "Method", "Note"], [words.measurement(each, currency) for each in evidence])
+        output.print_line()
+        output.print_table(
+            ["Source", "Measured", "Method", "Note"],
+            [formatting.describe_measurement(each, currency) for each in evidence],
+        )
     if stored.state == "billed":
-        output.say()
+        output.print_line()
         steps(billing)
-        output.say(f"Total: {output.amount(stored.totalcost, currency)}", "bold")
-    for done, was, sums in map(words.revision, receipt.revisions):
-        output.say()
-        output.say(done, "yellow")
+        output.print_line(f"Total: {output.format_amount(stored.totalcost, currency)}", "bold")
+    for done, was, sums in map(formatting.describe_revision, receipt.revisions):
+        output.print_line()
+        output.print_line(done, "yellow")
         for line in (was, *sums):
-            output.say(f"  {line}")
+            output.print_line(f"  {line}")
     if any(entry["account"] for entry in receipt.entries):
-        output.say()
-        output.table(
+        output.print_line()
+        output.print_table(
             ["Entry", "Kind", "Account", "Balance>", "Owed>", "Note"],
             [
                 [
                     entry["entry"],
                     entry["kind"],
                     entry["account"],
-                    *(output.signed(entry[name], entry["currency"]) for name in ("balanceChange", "unpaidChange")),
-                    words.note(entry),
+                    *(
+                        output.format_signed(entry[name], entry["currency"])
+                        for name in ("balanceChange", "unpaidChange")
+                    ),
+                    formatting.describe_entry_note(entry),
                 ]
                 for entry in receipt.entries
             ],
         )
     if stored.state == "review":
-        output.say()
-        output.say(billing.remedy)
-        for command in words.review_commands(task_id):
-            output.say(f"  {command}", "dim")
+        output.print_line()
+        output.print_line(billing.remedy)
+        for command in formatting.list_review_commands(task_id):
+            output.print_line(f"  {command}", "dim")
 
 
 def steps(billing: Billing) -> None:
-    for step in explain.steps(billing):
-        output.say(step)
+    for step in charge_steps.list_steps(billing):
+        output.print_line(step)
 
 
 def difference(suite: Path, case: "Case") -> None:
-    output.say(f"{suite}: {case.id}: {case.difference}", "bold")
+    output.print_line(f"{suite}: {case.id}: {case.difference}", "bold")
     if case.expect is not None:
-        output.say(f"  - expected {jsontext.readable(case.expect)}", "red")
-    output.say(f"  + got      {jsontext.readable(case.got)}", "green")
+        output.print_line(f"  - expected {exact_json.dumps_readable(case.expect)}", "red")
+    output.print_line(f"  + got      {exact_json.dumps_readable(case.got)}", "green")
     for line in case.report():
-        output.say(f"    {line}")
-    output.say()
+        output.print_line(f"    {line}")
+    output.print_line()

@@ -9,7 +9,7 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, Month, Since, Until
 
 if TYPE_CHECKING:
-    from ledger.reports.usage import Dimension, Filter
+    from ledger.reports.usage import Dimension, UsageFilter
     from worker.runtime import Runtime
 
 _SUMS = {
@@ -61,13 +61,13 @@ def usage(
 ) -> None:
     """Show, sum or export the usage log."""
     from ledger.reports import usage as log
-    from taskmeter import service
     from taskmeter.cli import output
     from taskmeter.rendering import export
+    from taskmeter.services import periods
 
-    runtime, dimensions = common.runtime(), log.dimensions(by or [])
-    wanted = log.Filter(
-        *service.period(runtime, since, until, month), account, key, group, model, kind.value if kind else None
+    runtime, dimensions = common.open_runtime(), log.dimensions(by or [])
+    wanted = log.UsageFilter(
+        *periods.period(runtime, since, until, month), account, key, group, model, kind.value if kind else None
     )
     if as_json or form is not UsageFormat.table:
         with runtime.reports.snapshot() as connection:
@@ -80,7 +80,7 @@ def usage(
         _page(runtime, wanted, limit, before)
 
 
-def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]") -> None:
+def _totals(runtime: "Runtime", wanted: "UsageFilter", dimensions: "list[Dimension]") -> None:
     from ledger.reports import usage as log
     from pricing import money
     from taskmeter.cli import output
@@ -93,67 +93,72 @@ def _totals(runtime: "Runtime", wanted: "Filter", dimensions: "list[Dimension]")
     rows = [
         [
             *(row[name] or "(none)" for name in dimensions),
-            output.amount(row["spend"], row["currency"]),
+            output.format_amount(row["spend"], row["currency"]),
             *("" if row[name] is None else money.grouped(row[name]) for name in sums),
         ]
         for row in found
     ]
-    output.table([*map(str.title, dimensions), "Spend>", *(f"{title}>" for title in sums.values())], rows)
+    output.print_table([*map(str.title, dimensions), "Spend>", *(f"{title}>" for title in sums.values())], rows)
 
 
-def _page(runtime: "Runtime", wanted: "Filter", limit: int, before: int | None) -> None:
+def _page(runtime: "Runtime", wanted: "UsageFilter", limit: int, before: int | None) -> None:
     from ledger.reports import usage as log
-    from pricing import times
+    from pricing.common import timestamps
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
 
     page = runtime.reports.read(log.page, wanted, limit + 1, before)
     if not page:
-        output.say("No entry matches.")
+        output.print_line("No entry matches.")
         return
-    output.table(
-        [f"Time ({times.zone()})", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
+    output.print_table(
+        [f"Time ({timestamps.current_zone()})", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
         [
             [
-                words.clock(each["time"]),
+                formatting.format_clock(each["time"]),
                 *(each[name] for name in ("kind", "account", "key", "model")),
                 each["task"] or each["ref"] or each["note"],
                 f"{each['tokens']:,}" if each["tokens"] else "",
-                words.entry_amount(each),
+                formatting.format_entry_amount(each),
             ]
             for each in page[:limit]
         ],
     )
-    output.say()
+    output.print_line()
     if len(page) > limit:
-        output.say(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
+        output.print_line(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
     totals = runtime.reports.read(log.quick_totals, wanted)
     if totals is None:
-        output.say("For the sums of so many entries, add --by model, or any other --by.", "dim")
+        output.print_line("For the sums of so many entries, add --by model, or any other --by.", "dim")
     for row in totals or ():
-        output.say(words.usage_total(row))
+        output.print_line(formatting.describe_usage_total(row))
 
 
 def audit(as_json: AsJson = False) -> None:
     """Recompute every balance, and rate every charge again from its evidence. Exit status 1 is a difference."""
     from dataclasses import asdict
 
-    from ledger.reports import audit as auditor
+    from ledger.audit import checks as auditor
     from taskmeter.cli import output
 
-    runtime, differences = common.runtime(), 0
+    runtime, differences = common.open_runtime(), 0
     with runtime.reports.snapshot() as connection:
         for difference in auditor.audit(connection, runtime.price_books.get):
             differences += 1
             if as_json:
-                output.emit(asdict(difference))
+                output.print_json(asdict(difference))
             else:
-                output.say(f"{difference.subject}: {difference.problem}", "red")
+                output.print_line(f"{difference.subject}: {difference.problem}", "red")
         counts = auditor.counts(connection)
     if as_json:
-        output.emit(counts | {"differences": differences})
+        output.print_json(counts | {"differences": differences})
     else:
-        checked = [output.counted(counts["tasks"], "task"), output.counted(counts["entries"], "entry", "entries")]
-        found = output.counted(differences, "difference") if differences else "no differences"
-        output.say(f"Checked {', '.join(checked)} and {output.counted(counts['accounts'], 'account')}: {found}.")
+        checked = [
+            output.format_count(counts["tasks"], "task"),
+            output.format_count(counts["entries"], "entry", "entries"),
+        ]
+        found = output.format_count(differences, "difference") if differences else "no differences"
+        output.print_line(
+            f"Checked {', '.join(checked)} and {output.format_count(counts['accounts'], 'account')}: {found}."
+        )
     raise typer.Exit(1 if differences else 0)

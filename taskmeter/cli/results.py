@@ -13,14 +13,16 @@ from itertools import islice
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ledger.tasks import batches, lookup
-from pricing import money, times
+from ledger.tasks import batches
+from ledger.tasks import queries as task_queries
+from pricing import money
 from pricing.billing import Billing, task_id_of
-from pricing.text.jsontext import Json
-from pricing.wording import explain
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from taskmeter.cli import output
-from taskmeter.cli.common import complain
-from taskmeter.rendering import words
+from taskmeter.cli.common import print_error
+from taskmeter.explain import charge_steps
+from taskmeter.rendering import formatting
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 
@@ -48,13 +50,13 @@ class Results:
 
     def reject(self, rejected: object) -> None:
         self._states["rejected"] += 1
-        complain(f"rejected: {rejected}")
+        print_error(f"rejected: {rejected}")
 
     def add(self, record: Json, billing: Billing, model: str, *, before: bool = False) -> None:
         state, cost, currency = billing.state, billing.totalcost or money.ZERO, billing.currency or ""
         self._states[state] += 1
         if self._as_json:
-            output.emit(record)
+            output.print_json(record)
             return
         task_id = task_id_of(record)
         if "mapped" in record["billing"] and len(self._mapped) < _MAPPED_MAX:
@@ -67,11 +69,14 @@ class Results:
                 self._before[currency] = money.add(self._before[currency], cost)
         if len(self._rows) <= _ROWS_MAX:
             what = output.styled(
-                "see below" if state == "review" else explain.summary(billing), output.STATE_STYLES.get(state, "")
+                "see below" if state == "review" else charge_steps.summarize(billing),
+                output.STATE_STYLES.get(state, ""),
             )
             what.append_text(output.styled(" (billed before)" * (before and state == "billed"), "dim"))
             shown = (
-                output.amount(cost, currency) if state == "billed" else output.styled(state, output.STATE_STYLES[state])
+                output.format_amount(cost, currency)
+                if state == "billed"
+                else output.styled(state, output.STATE_STYLES[state])
             )
             self._rows.append([task_id, model, what, shown])
         if state == "review" and len(self._reviews) < _NOTES_MAX:
@@ -89,21 +94,23 @@ class Results:
             counts = ", ".join(
                 f"{self._states[each]:,} {names.get(each, each)}" for each in order if self._states[each]
             )
-            output.say(f"{counts or 'No tasks'}. {closing}".strip())
+            output.print_line(f"{counts or 'No tasks'}. {closing}".strip())
             if self._before_count:
                 earlier = f" ({_amounts(self._before)})" if self._before else ""
-                output.say(
-                    f"Billed before, and not charged again: {output.counted(self._before_count, 'task')}{earlier}."
+                output.print_line(
+                    f"Billed before, and not charged again: {output.format_count(self._before_count, 'task')}{earlier}."
                 )
         return 1 if self._states["review"] or self._states["rejected"] else 0
 
     def _print_mapped(self) -> None:
         for billing in self._mapped:
-            output.say(f"The mapping {billing['mapping']} reads {billing['taskId']} as:", "bold")
-            output.facts((f"  {name}", words.shortened(value, 300)) for name, value in billing["mapped"].items())
-            output.say()
+            output.print_line(f"The mapping {billing['mapping']} reads {billing['taskId']} as:", "bold")
+            output.print_fields(
+                (f"  {name}", formatting.shorten_value(value, 300)) for name, value in billing["mapped"].items()
+            )
+            output.print_line()
         if len(self._mapped) == _MAPPED_MAX < self._counts.total():
-            output.say("--json shows what each was mapped to, as billing.mapped.", "dim")
+            output.print_line("--json shows what each was mapped to, as billing.mapped.", "dim")
 
     def _print_table(self) -> None:
         totals: dict[str, Decimal] = defaultdict(Decimal)
@@ -112,23 +119,25 @@ class Results:
             totals[currency], by_model[model][currency] = money.add(totals[currency], cost), cost
         if len(self._rows) > _ROWS_MAX:
             rows = [(model, f"{count:,}", _amounts(by_model[model])) for model, count in sorted(self._counts.items())]
-            output.table(["Model", "Tasks>", "Cost>"], rows, ["Total", f"{self._counts.total():,}", _amounts(totals)])
+            output.print_table(
+                ["Model", "Tasks>", "Cost>"], rows, ["Total", f"{self._counts.total():,}", _amounts(totals)]
+            )
         elif self._rows:
-            output.table(["Task", "Model", "Measured", "Cost>"], self._rows, ["Total", "", "", _amounts(totals)])
+            output.print_table(["Task", "Model", "Measured", "Cost>"], self._rows, ["Total", "", "", _amounts(totals)])
         if self._rows:
-            output.say()
+            output.print_line()
 
     def _print_notes(self) -> None:
         for note in self._notes:
-            output.say(f"Warning for {note}.", "yellow")
+            output.print_line(f"Warning for {note}.", "yellow")
         for task_id, billing in self._reviews:
-            output.say(f"In review: {task_id}: {billing.reason}.", "yellow")
-            output.say(f"  {billing.remedy}")
+            output.print_line(f"In review: {task_id}: {billing.reason}.", "yellow")
+            output.print_line(f"  {billing.remedy}")
         if self._reviews:
             more = "`taskmeter review list` shows them all, and " * (self._states["review"] > len(self._reviews))
-            output.say(f"{more}`taskmeter review --help` shows how to retry, waive or charge.", "dim")
+            output.print_line(f"{more}`taskmeter review --help` shows how to retry, waive or charge.", "dim")
         if self._notes or self._reviews:
-            output.say()
+            output.print_line()
 
 
 def _amounts(by_currency: Mapping[str, Decimal]) -> str:
@@ -152,20 +161,20 @@ def told_if_interrupted(runtime: Runtime, seqs: Collection[int]) -> Iterator[Non
     except KeyboardInterrupt:
         remaining, pending = iter(seqs), 0
         while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
-            pending += runtime.database.read(lookup.pending_among, chunk)
-        complain(
-            f"Interrupted. Of {output.counted(len(seqs), 'stored task')}, {pending:,} stay queued for `taskmeter work`."
+            pending += runtime.database.read(task_queries.count_pending, chunk)
+        print_error(
+            f"Interrupted. Of {output.format_count(len(seqs), 'stored task')}, {pending:,} stay queued for `taskmeter work`."
         )
-        complain("Run the same command again to finish. It takes the rest of the files, and charges no task twice.")
+        print_error("Run the same command again to finish. It takes the rest of the files, and charges no task twice.")
         raise SystemExit(128 + signal.SIGINT) from None
 
 
 def _pending_among(runtime: Runtime, seqs: list[int]) -> int:
     """Those that were stored before, and wait in the shared queue, are taken over: no other worker may be running."""
     database = runtime.database
-    pending = database.read(lookup.pending_among, seqs)
-    if pending and runtime.private_queue and database.read(batches.adoptable, seqs, times.now()):
-        database.write(batches.adopt, seqs, runtime.private_queue, times.now())
+    pending = database.read(task_queries.count_pending, seqs)
+    if pending and runtime.private_queue and database.read(batches.adoptable, seqs, timestamps.now()):
+        database.write(batches.adopt, seqs, runtime.private_queue, timestamps.now())
     return pending
 
 
@@ -182,12 +191,12 @@ def await_tasks(
             if time.monotonic() - waiting_since > _PATIENCE_SECONDS:
                 waiting_since = math.inf
                 hint = "A file that is out of reach is tried for up to an hour; Ctrl-C leaves the tasks queued."
-                complain(f"Still waiting for {output.counted(pending, 'task')}. {hint}")
+                print_error(f"Still waiting for {output.format_count(pending, 'task')}. {hint}")
             bar.update(
                 line, completed=max(done + len(chunk) - pending, min(supervisor.counts().total(), len(seqs) - 1))
             )
             time.sleep(0.03)
-        for stored in lookup.load_each(database, chunk):
+        for stored in task_queries.iter_tasks(database, chunk):
             results.add(stored.billed_record(), stored.billing, stored.model, before=seqs[stored.seq])
         done += len(chunk)
         bar.update(line, completed=max(done, min(supervisor.counts().total(), len(seqs))))

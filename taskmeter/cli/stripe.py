@@ -16,25 +16,25 @@ def list_(as_json: AsJson = False) -> None:
     """List them, each with the reason."""
     from ledger.stripe import events
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.rendering import formatting
 
-    kept = common.runtime().database.read(events.kept)
+    kept = common.open_runtime().database.read(events.kept)
     if as_json:
-        output.emit_all(kept)
+        output.print_json_lines(kept)
     elif kept:
         rows = [
             (
                 each["id"],
-                words.moment(each["receivedAt"]),
+                formatting.format_time(each["receivedAt"]),
                 each["type"],
-                output.amount(each["amount"], each["currency"]),
+                output.format_amount(each["amount"], each["currency"]),
                 each["problem"],
             )
             for each in kept
         ]
-        output.table(["Event", "Time", "Type", "Amount>", "Why"], rows)
+        output.print_table(["Event", "Time", "Type", "Amount>", "Why"], rows)
     else:
-        output.say("Every event has been placed.")
+        output.print_line("Every event has been placed.")
 
 
 @app.command()
@@ -44,16 +44,16 @@ def retry(
     as_json: AsJson = False,
 ) -> None:
     """Try them again, after an account or a setting has been added."""
-    from taskmeter import payments
     from taskmeter.cli import output
+    from taskmeter.services import stripe as stripe_service
 
     still_kept = False
-    for answer in payments.retry(common.runtime(), event_ids or [], account):
+    for answer in stripe_service.retry(common.open_runtime(), event_ids or [], account):
         still_kept |= answer["result"] == "kept"
         if as_json:
-            output.emit(answer)
+            output.print_json(answer)
         else:
-            output.say(
+            output.print_line(
                 f"{answer['id']} is {answer['result']}" + (f": {answer['problem']}." if answer["problem"] else ".")
             )
     raise typer.Exit(int(still_kept))
@@ -65,6 +65,6 @@ def dismiss(event_ids: Annotated[list[str], typer.Argument(metavar="EVENT...")])
     from ledger.stripe import events
     from taskmeter.cli import output
 
-    if not (count := common.runtime().database.write(events.dismiss, event_ids)):
+    if not (count := common.open_runtime().database.write(events.dismiss, event_ids)):
         raise NotFound("no such event is kept; `taskmeter stripe list` shows them")
-    output.say(f"Dismissed {output.counted(count, 'event')}.")
+    output.print_line(f"Dismissed {output.format_count(count, 'event')}.")

@@ -34,44 +34,46 @@ def tasks(
     as_json: AsJson = False,
 ) -> None:
     """List tasks in every state, the latest to arrive first."""
-    from ledger.tasks import lookup
-    from pricing import times
-    from pricing.wording import explain
-    from taskmeter import service
+    from ledger.tasks import queries as task_queries
+    from pricing.common import timestamps
     from taskmeter.cli import output
-    from taskmeter.rendering import words
+    from taskmeter.explain import charge_steps
+    from taskmeter.rendering import formatting
+    from taskmeter.services import periods
 
-    runtime = common.runtime()
-    period = service.period(runtime, since, until, month)
-    wanted = lookup.Selection((), model, account, None, *period, state and state.value, key, search=search)
+    runtime = common.open_runtime()
+    period = periods.period(runtime, since, until, month)
+    wanted = task_queries.TaskSelection((), model, account, None, *period, state and state.value, key, search=search)
     if as_json:
         left = limit or 2**62
-        while left and (page := runtime.reports.read(lookup.newest, wanted, before, min(left, _PAGE))):
-            output.emit_all(
-                each.billed_record() for each in lookup.load_each(runtime.database, [each.seq for each in page])
+        while left and (page := runtime.reports.read(task_queries.list_newest, wanted, before, min(left, _PAGE))):
+            output.print_json_lines(
+                each.billed_record() for each in task_queries.iter_tasks(runtime.database, [each.seq for each in page])
             )
             before, left = page[-1].seq, left - len(page)
         return
-    page = runtime.reports.read(lookup.newest, wanted, before, (limit := limit or _SHOWN) + 1)
+    page = runtime.reports.read(task_queries.list_newest, wanted, before, (limit := limit or _SHOWN) + 1)
     rows = [
         [
             *(
-                words.clock(times.iso(each.at)),
+                formatting.format_clock(timestamps.format_iso(each.at)),
                 each.id,
                 output.styled(each.state, output.STATE_STYLES.get(each.state, "")),
             ),
             *(
                 each.account,
                 each.model,
-                explain.summary(each.billing),
-                output.amount(each.totalcost, each.billing.currency),
+                charge_steps.summarize(each.billing),
+                output.format_amount(each.totalcost, each.billing.currency),
             ),
         ]
         for each in page[:limit]
     ]
     if rows:
-        output.table([f"Time ({times.zone()})", "Task", "State", "Account", "Model", "Measured", "Cost>"], rows)
+        output.print_table(
+            [f"Time ({timestamps.current_zone()})", "Task", "State", "Account", "Model", "Measured", "Cost>"], rows
+        )
     if len(page) > limit:
-        output.say(f"For earlier tasks, add --before {page[limit - 1].seq}.", "dim")
+        output.print_line(f"For earlier tasks, add --before {page[limit - 1].seq}.", "dim")
     elif not page:
-        output.say("No task matches.")
+        output.print_line("No task matches.")

@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
+from pricing.common import exact_json
+from pricing.common.exact_json import Json
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _FIGURES = {
@@ -37,7 +37,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Json]) -> Iterator[bytes]:
 def json_lines(rows: Iterable[Json]) -> Iterator[bytes]:
     buffer = io.StringIO()
     for row in rows:
-        buffer.write(jsontext.dumps(row) + "\n")
+        buffer.write(exact_json.dumps(row) + "\n")
         if buffer.tell() > _BLOCK_CHARS:
             yield _drained(buffer)
     yield _drained(buffer)

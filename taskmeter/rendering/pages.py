@@ -9,9 +9,10 @@ from urllib.parse import urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from pricing import money, times, units
-from pricing.wording import explain
-from taskmeter.rendering import words
+from pricing import money, unit_labels
+from pricing.common import timestamps
+from taskmeter.explain import charge_steps
+from taskmeter.rendering import formatting
 
 # The style sheet is inside each page, so that an invoice stands alone and no route is open without a key.
 _STYLE = (files("taskmeter.rendering") / "templates" / "style.css").read_text(encoding="utf-8")
@@ -34,18 +35,18 @@ _templates = Environment(
 _templates.globals |= {
     "style": Markup(_STYLE),
     "link": link,
-    "words": words,
-    "explain": explain,
-    "units": units,
-    "zone": times.zone,
-    "iso": times.iso,
+    "formatting": formatting,
+    "charge_steps": charge_steps,
+    "unit_labels": unit_labels,
+    "zone": timestamps.current_zone,
+    "iso": timestamps.format_iso,
 }
 _templates.filters |= {
     "money": money.display,
     "grouped": money.grouped,
-    "moment": words.moment,
-    "clock": words.clock,
-    "day": words.day,
+    "moment": formatting.format_time,
+    "clock": formatting.format_clock,
+    "day": formatting.format_day,
 }
 
 

@@ -8,14 +8,14 @@ from fastapi import FastAPI
 from taskmeter.web import errors
 from taskmeter.web.api import accounts, corrections, health, prices, reports, review, stripe, tasks, wiro
 from taskmeter.web.api.replies import Error
+from taskmeter.web.auth_middleware import PUBLIC, AuthMiddleware
 from taskmeter.web.console import accounts as account_pages
 from taskmeter.web.console import changes, login, month_end, overview, public, usage
 from taskmeter.web.console import keys as key_pages
 from taskmeter.web.console import prices as price_pages
 from taskmeter.web.console import review as review_pages
 from taskmeter.web.console import tasks as task_pages
-from taskmeter.web.context import Exact, Server
-from taskmeter.web.guard import PUBLIC, Guard
+from taskmeter.web.dependencies import DecimalJSONResponse, Server
 
 _WAYS_TO_GIVE_A_KEY = {
     "APIKeyHeader": {"type": "apiKey", "in": "header", "name": "x-api-key"},
@@ -46,12 +46,12 @@ def create_app(server: Server) -> FastAPI:
         description="Amounts in replies are strings. Numbers in requests are read exactly, never as floats.",
         docs_url=None,
         redoc_url=None,
-        default_response_class=Exact,
+        default_response_class=DecimalJSONResponse,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.server = server
-    app.add_middleware(Guard, server=server)
+    app.add_middleware(AuthMiddleware, server=server)
     for kind in errors.HANDLED:
         app.add_exception_handler(kind, errors.respond)
     app.include_router(health.public)

@@ -7,11 +7,11 @@ from starlette.responses import HTMLResponse, Response
 
 from ledger.database import Unavailable
 from pricing.errors import NotFound, Refused, TaskmeterError
-from taskmeter.payments import StripeFailed
 from taskmeter.rendering import pages
-from taskmeter.web.context import Exact
+from taskmeter.services.preview.quote import NoQuote
+from taskmeter.services.stripe import StripeFailed
+from taskmeter.web.dependencies import DecimalJSONResponse
 from worker.logs import log
-from worker.whatif.quote import NoQuote
 
 HANDLED = (TaskmeterError, HTTPException, RequestValidationError)
 
@@ -36,8 +36,8 @@ def respond(request: Request, error: Exception) -> Response:
         found = {"code": _WIRO_NOT_FOUND if status == 404 else _WIRO_OTHER, "message": message}
         listed = "tasklist" if request.scope["path"].startswith("/v1/Task/") else "tool"
         envelope = {"result": False, "errors": [found], "total": "0", listed: []}
-        return Exact(envelope, 200 if status in (400, 404, 422) else status, headers)
-    return Exact({"error": message, "field": field}, status, headers)
+        return DecimalJSONResponse(envelope, 200 if status in (400, 404, 422) else status, headers)
+    return DecimalJSONResponse({"error": message, "field": field}, status, headers)
 
 
 def _described(error: Exception) -> tuple[int, str, str | None]:

@@ -12,9 +12,9 @@ import uvicorn
 
 from ledger.accounts import credentials
 from pricing.errors import TaskmeterError
-from taskmeter import payments
+from taskmeter.services import stripe as stripe_service
 from taskmeter.web.app import create_app
-from taskmeter.web.context import Server
+from taskmeter.web.dependencies import Server
 from worker import logs
 from worker.logs import log
 from worker.queue.server_parent import die_with_parent
@@ -31,8 +31,8 @@ def run(runtime: Runtime, host: str, port: int, workers: int, stop: list[int], p
         runtime.database.migrate()
         runtime.mapping()
         if runtime.settings.stripe_webhook_secret or runtime.settings.stripe_api_key:
-            payments.library()
-        if not runtime.settings.api_key and (key := runtime.database.write(credentials.make_operator_key)):
+            stripe_service.library()
+        if not runtime.settings.api_key and (key := runtime.database.write(credentials.create_operator_key)):
             print(f"Your API key, which is not shown again: {key}", file=sys.stderr, flush=True)
         serving = _Here(runtime, supervisor, listener) if processes == 1 else _Apart(runtime, listener, processes)
         stack.callback(serving.close)
@@ -131,5 +131,5 @@ def _listen(host: str, port: int) -> socket.socket:
 
 if __name__ == "__main__":
     die_with_parent()
-    logs.set_up(given := Settings.model_validate_json(sys.stdin.read()))
+    logs.configure_logging(given := Settings.model_validate_json(sys.stdin.read()))
     _http(Server(Runtime(given))).run([socket.socket(fileno=int(sys.argv[1]))])

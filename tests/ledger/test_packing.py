@@ -3,7 +3,7 @@ from decimal import Decimal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledger.packing import pack, unpack
+from ledger.billing_codec import decode_billing, encode_billing
 from pricing.billing import Billing, ChargeLine, Decision, Discount, Periods, Terms
 from pricing.meters import Measurement
 
@@ -45,4 +45,4 @@ def test_every_field_is_tried():
 @given(st.fixed_dictionaries(USUAL, optional=RARE))
 def test_nothing_is_lost(fields):
     billing = Billing(**fields)
-    assert unpack(pack(billing)).to_json() == billing.to_json()
+    assert decode_billing(encode_billing(billing)).to_json() == billing.to_json()

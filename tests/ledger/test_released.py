@@ -12,13 +12,15 @@ import psycopg
 import pytest
 
 from ledger import outbox
-from ledger.accounts import keys, summary
+from ledger.accounts import keys
+from ledger.accounts import queries as account_queries
 from ledger.database import Database
-from ledger.reports import invoices, issuing, usage
+from ledger.invoices import issuing, statements
+from ledger.reports import usage
 from ledger.tasks import batches
-from ledger.tasks.forgetting import Which
-from pricing import times
-from taskmeter import service
+from ledger.tasks.redaction import RedactionScope
+from pricing.common import timestamps
+from taskmeter.services import receipts as receipt_service
 from tests.support.ledger import Ledger
 from worker import retention
 
@@ -38,7 +40,7 @@ def old(request, tmp_path):
     with closing(Database(url)) as database:
         opened = Ledger(database, book=None)
         opened.dump, opened.said = dump.read_text(), json.loads(dump.with_suffix(".json").read_text())
-        opened.now = times.moment(opened.said["now"])
+        opened.now = timestamps.parse_timestamp(opened.said["now"])
         yield opened
 
 
@@ -64,11 +66,11 @@ def test_it_says_what_the_release_said_and_passes_audit(old):
     runtime = SimpleNamespace(database=old.database, reports=old.database)
     said = {
         "now": old.said["now"],
-        "tasks": [service.receipt(runtime, each["id"]).billed_record() for each in old.said["tasks"]],
-        "accounts": old.database.read(summary.page, None, 100, old.now),
+        "tasks": [receipt_service.receipt(runtime, each["id"]).billed_record() for each in old.said["tasks"]],
+        "accounts": old.database.read(account_queries.page, None, 100, old.now),
         "keys": old.database.read(keys.page, None),
-        "usage": old.database.read(lambda connection: list(usage.export(connection, usage.Filter()))),
-        "invoices": [old.database.read(invoices.invoice, "acme", "2026-01", old.now)],
+        "usage": old.database.read(lambda connection: list(usage.export(connection, usage.UsageFilter()))),
+        "invoices": [old.database.read(statements.invoice, "acme", "2026-01", old.now)],
     }
     assert like(said, old.said) == old.said
 
@@ -84,8 +86,8 @@ def test_the_figures_are_those_of_its_history(old):
 
 
 def test_its_work_goes_on(old):
-    assert old.database.read(outbox.backlog, "task") == (3, 1)
-    assert old.database.read(outbox.backlog, "alert") == (1, 0)
+    assert old.database.read(outbox.count_backlog, "task") == (3, 1)
+    assert old.database.read(outbox.count_backlog, "alert") == (1, 0)
     old.settle(batches.Batch(old.task("pending").batch))
     assert old.task("pending").totalcost == Decimal("0.03")
     assert old.spend("new", 1).totalcost == Decimal("0.9")
@@ -101,19 +103,19 @@ def test_its_charges_change_only_when_they_are_measured_again(old):
 
 
 def test_its_closed_month_stays_and_the_next_can_be_issued(old):
-    closed = old.database.read(invoices.invoice, "acme", "2026-01", old.now)
+    closed = old.database.read(statements.invoice, "acme", "2026-01", old.now)
     unnumbered = "('0001')" in old.dump
     expected = ("closed", None, None) if unnumbered else ("paid", 1, "0.00")
     assert (closed["status"], closed["number"], closed["amountDue"]) == expected
     old.wait(days=40)
     old.database.write(issuing.close, "acme", "2026-02", old.now)
-    assert old.database.read(invoices.invoice, "acme", "2026-02", old.now)["number"] == (1 if unnumbered else 3)
-    assert old.database.read(invoices.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
+    assert old.database.read(statements.invoice, "acme", "2026-02", old.now)["number"] == (1 if unnumbered else 3)
+    assert old.database.read(statements.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
 
 
 def test_its_content_can_be_removed(old):
     before = [old.task(each["id"]).billing for each in old.said["tasks"]]
-    assert sum(retention.forget(old.database, Which(before=old.now + timedelta(days=1)))) > 3
+    assert sum(retention.run_redaction_pass(old.database, RedactionScope(before=old.now + timedelta(days=1)))) > 3
     assert [old.task(each["id"]).billing for each in old.said["tasks"]] == before and old.differences() == []
 
 

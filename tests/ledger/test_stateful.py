@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from ledger.accounts import funding, holds, keys
-from ledger.reports import invoices, issuing, usage
-from ledger.tasks import decisions
+from ledger.invoices import issuing, statements
+from ledger.reports import usage
+from ledger.tasks import review as task_review
 from ledger.tasks.admission import Refusal
 from pricing.errors import Refused
-from pricing.records.taskfile import Rejected
+from pricing.record.arrival import Rejected
 from tests.support.account_model import AccountModel, Run
 from tests.support.ledger import Ledger
 from tests.support.system import task
@@ -46,8 +47,8 @@ class History(RuleBasedStateMachine):
             self.names["postpaid"], prepaid=False, expires=True, discount=Decimal(50), credit_limit=CREDIT_LIMIT
         )
         for name in self.names.values():
-            ledger.do(keys.create, name, name, {})
-        ledger.do(keys.configure, self.names["postpaid"], {"quota": Decimal(QUOTA), "reset": "month"})
+            ledger.do(keys.create_key, name, name, {})
+        ledger.do(keys.update_key, self.names["postpaid"], {"quota": Decimal(QUOTA), "reset": "month"})
 
     @initialize(amount=amounts)
     def begin(self, amount):
@@ -105,7 +106,7 @@ class History(RuleBasedStateMachine):
     def reverse(self, kind, ref):
         model, name = self.models[kind], self.names[kind]
         if ref in model.top_ups:
-            assert self.ledger.do(funding.reverse, f"{name}/{ref}", "why") == (name, bool(model.top_ups[ref]))
+            assert self.ledger.do(funding.reverse_top_up, f"{name}/{ref}", "why") == (name, bool(model.top_ups[ref]))
             model.move(-model.top_ups[ref])
             model.top_ups[ref] = 0
 
@@ -209,7 +210,7 @@ class History(RuleBasedStateMachine):
     @rule(data=st.data(), amount=st.none() | amounts)
     def decide(self, data, amount):
         if run_id := self.settled(data, "waiting"):
-            self.ledger.do(decisions.decide, run_id, amount, "why")
+            self.ledger.do(task_review.settle_manually, run_id, amount, "why")
             self.settle(run_id, "billed" if amount else "free", amount or 0)
 
     @rule(kind=who)
@@ -243,8 +244,8 @@ class History(RuleBasedStateMachine):
             model.holds = {run_id: held for run_id, held in model.holds.items() if run_id in self.runs}
             model.drop_lapsed()
         self.ledger.wait(hours=2)
-        funding.catch_up(self.ledger.database, self.ledger.now)
-        self.ledger.do(holds.drop_lapsed)
+        funding.apply_due_grants_and_expiries(self.ledger.database, self.ledger.now)
+        self.ledger.do(holds.delete_lapsed_holds)
         self.ledger.wait(hours=-2)
         for _ in range(days):
             self.ledger.wait(days=1)
@@ -267,7 +268,7 @@ class History(RuleBasedStateMachine):
         self.closed.setdefault((kind, month), self.invoice(kind, month))
 
     def invoice(self, kind, month):
-        found = self.ledger.database.read(invoices.invoice, self.names[kind], month, self.ledger.now)
+        found = self.ledger.database.read(statements.invoice, self.names[kind], month, self.ledger.now)
         return found["lines"], Decimal(found["total"])
 
     def spent(self, kind):
@@ -284,10 +285,10 @@ class History(RuleBasedStateMachine):
         read = self.ledger.database.read
         for kind, model in self.models.items():
             name = self.names[kind]
-            months = read(invoices.months, name, self.ledger.now)
+            months = read(statements.months, name, self.ledger.now)
             assert sum(self.invoice(kind, each["month"])[1] for each in months) == self.spent(kind)
             assert Decimal(read(keys.describe, name)["spent"]) == self.spent(kind)
-            entries = read(usage.page, usage.Filter(account=name), 10_000)
+            entries = read(usage.page, usage.UsageFilter(account=name), 10_000)
             assert sum(Decimal(each["balanceChange"]) - Decimal(each["unpaidChange"]) for each in entries) == model.net
         assert {key: self.invoice(*key) for key in self.closed} == self.closed
         self.ledger.do(funding.subscribe, self.names["subscribed"], None, "month")

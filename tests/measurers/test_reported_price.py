@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from measurers import Unmeasurable, logscan
+from measurers import Unmeasurable, log_json
 from measurers.reported_price import KEYS, ReportedPrice
 from measurers.tokens import Tokens
+from pricing.common import exact_json
 from pricing.task import MeasureOptions, parse_task
-from pricing.text import jsontext
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=300)
 PIECES = [
@@ -54,7 +54,7 @@ def measure(stdout="", stderr="", **options):
 )
 def test_a_price_is_found_in_noise(before, after, decoys, price, key, spell, indent, note):
     report = {"usage": {"cost": spell(price)}} if key == "usage.cost" else {key: spell(price)}
-    line = jsontext.readable({"note": note, **report, "parts": [{"price": 7}]}, indent)
+    line = exact_json.dumps_readable({"note": note, **report, "parts": [{"price": 7}]}, indent)
     # The word after the report keeps the noise on both sides from closing into an object around it.
     log = f'{{"price": 8}}{before}{line} done{after}\n' + "\n".join(decoys)
     found = measure(log)
@@ -67,7 +67,7 @@ def test_the_scan_agrees_with_trying_every_brace(pieces):
     log, expected, place = "".join(pieces), [], 0
     while (place := log.find("{", place)) >= 0:
         try:
-            value, place = jsontext.DECODER.raw_decode(log, place)
+            value, place = exact_json.DECODER.raw_decode(log, place)
             expected.append(value)
         except ValueError:
             place += 1
@@ -79,7 +79,7 @@ def test_the_scan_agrees_with_trying_every_brace(pieces):
             elif isinstance(value, dict) and "k" in value:
                 yield value
 
-    assert list(objects(reversed(list(logscan.values_from_end(log, ['"k"'], "log"))))) == list(objects(expected))
+    assert list(objects(reversed(list(log_json.iter_json_from_end(log, ['"k"'], "log"))))) == list(objects(expected))
 
 
 @pytest.mark.parametrize(
@@ -140,6 +140,6 @@ def test_thirty_megabytes_of_junk_hide_nothing(unit):
     ids=["deep", "unclosed", "broken", "unterminated"],
 )
 def test_tangled_logs_end_in_a_reason(log, words, monkeypatch):
-    monkeypatch.setattr(logscan, "STEPS_MAX", 5000)
+    monkeypatch.setattr(log_json, "STEPS_MAX", 5000)
     with pytest.raises(Unmeasurable, match=words):
         measure(log)

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 
 from measurers import Unmeasurable
 from measurers.tokens import Tokens
+from pricing.common import exact_json
 from pricing.meters import INPUT_TOKENS, OUTPUT_TOKENS
 from pricing.task import parse_task
-from pricing.text import jsontext
 from tests.support.usages import usages, usages_by_kind
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=250)
@@ -33,7 +33,7 @@ def raw(*contents):
 
 
 def sse(*events):
-    return "".join(f"data: {jsontext.dumps(event)}\n\n" for event in events)
+    return "".join(f"data: {exact_json.dumps(event)}\n\n" for event in events)
 
 
 @SEEDED
@@ -41,7 +41,7 @@ def sse(*events):
 def test_every_shape_gives_the_true_kinds_wherever_it_is(drawn):
     payload, kinds = drawn
     expected = {kind: count for kind, count in kinds.items() if count or kind in ("prompt", "completion")}
-    text = payload if isinstance(payload, str) else jsontext.readable(payload, indent=2)
+    text = payload if isinstance(payload, str) else exact_json.dumps_readable(payload, indent=2)
     assert counts(usage=payload) == expected
     assert counts(outputs=raw("An answer.", payload)) == expected
     assert counts(stdout=f'loading {{weights}}\n{{"usage": {{"cpu": 5}}}}\n 50%|# |\rINFO: {text}\nbye') == expected

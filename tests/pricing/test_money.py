@@ -3,11 +3,11 @@ from decimal import Decimal
 
 import pytest
 
-from pricing import money, times
+from pricing import money
+from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue
-from pricing.fileref import FileRef, locations, redacted
+from pricing.fileref import FileRef, iter_locations, strip_url_secrets
 from pricing.meters import Measurement
-from pricing.text import jsontext
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_amounts_are_shown_with_every_digit():
 
 def test_json_keeps_every_digit_and_every_character():
     text = '{"a":123456789012345.123456789012,"b":"\\u0000\\ud800"}'
-    assert jsontext.dumps(jsontext.loads(text)) == text
+    assert exact_json.dumps(exact_json.loads(text)) == text
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_json_keeps_every_digit_and_every_character():
     ],
 )
 def test_one_moment_in_many_spellings(value):
-    assert times.moment(value) == datetime(2024, 12, 18, 9, 23, 29, tzinfo=UTC)
+    assert timestamps.parse_timestamp(value) == datetime(2024, 12, 18, 9, 23, 29, tzinfo=UTC)
 
 
 @pytest.mark.parametrize(
@@ -102,16 +102,16 @@ def test_one_moment_in_many_spellings(value):
 )
 def test_an_uncertain_date_is_refused(value):
     with pytest.raises(BadValue):
-        times.moment(value)
+        timestamps.parse_timestamp(value)
 
 
 def test_a_comma_splits_urls_only_between_them():
     joined = "https://a.example/w_10,h_20/1.png, https://a.example/2.png,data:image/png;base64,AAAA"
-    assert list(locations([joined, "", None, "a,b.png"])) == [
+    assert list(iter_locations([joined, "", None, "a,b.png"])) == [
         *("https://a.example/w_10,h_20/1.png", "https://a.example/2.png", "data:image/png;base64,AAAA", "a,b.png")
     ]
 
 
 def test_secrets_in_urls_are_not_shown():
     assert FileRef("https://u:pw@h.example/my file.png?sig=SECRET").label == "my file.png"
-    assert redacted("at redis://:p@ss@h:1/0?x=1 it failed") == "at redis://h:1/0 it failed"
+    assert strip_url_secrets("at redis://:p@ss@h:1/0?x=1 it failed") == "at redis://h:1/0 it failed"

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing.billing import Billing, Terms
+from pricing.common import exact_json
 from pricing.meters import TOKEN_ITEMS
-from pricing.text import jsontext
-from pricing.wording import explain
+from taskmeter.explain import charge_steps
 from tests.support.pricing import billing
 from tests.support.usages import usages
 
@@ -54,7 +54,7 @@ def test_no_amount_passes_through_a_float(digits):
     by_log = billing({"priceMethod": "reported-price"}, stdout=f'{{"price": {text}}}')
     by_task = billing({}, book={"models": {}}, dynamicprice=f'[{{"priceMethod": "cpr", "price": {text}}}]')
     assert by_row["realAmount"] == by_log["realAmount"] == by_task["realAmount"] == text
-    assert jsontext.loads(jsontext.dumps(by_row)) == by_row
+    assert exact_json.loads(exact_json.dumps(by_row)) == by_row
 
 
 @given(usages(), st.sets(st.sampled_from(sorted(TOKEN_ITEMS)), min_size=1))
@@ -155,7 +155,7 @@ def test_the_sum_is_told_step_by_step():
         "dynamicprice": [{"priceMethod": "cps", "price": "0.001", "roundUpTo": 10, "minimumCharge": "0.05"}],
     }
     got = billing(model, book={"groups": {"half": "0.5"}}, elapsedseconds=6, group="half")
-    assert [str(step) for step in explain.steps(Billing.from_json(got))] == [
+    assert [str(step) for step in charge_steps.list_steps(Billing.from_json(got))] == [
         "10 s of run time (elapsedseconds; 6 rounded up to a multiple of 10) × $0.001 = $0.01",
         "Minimum charge (to reach 0.05) = $0.04",
         "List price = $0.05",

@@ -2,8 +2,8 @@
 
 import pytest
 
-from pricing import rawaudio
 from pricing.errors import BadValue
+from pricing.record import raw_audio
 
 
 @pytest.mark.parametrize(
@@ -23,8 +23,8 @@ from pricing.errors import BadValue
     ],
 )
 def test_whole_formats(content_type, bits, rate, channels):
-    assert rawaudio.parse(content_type) == rawaudio.RawFormat(bits, rate, channels)
-    assert rawaudio.checked(content_type) == content_type
+    assert raw_audio.parse_format(content_type) == raw_audio.RawFormat(bits, rate, channels)
+    assert raw_audio.validate_content_type(content_type) == content_type
 
 
 @pytest.mark.parametrize(
@@ -37,12 +37,12 @@ def test_whole_formats(content_type, bits, rate, channels):
 )
 def test_a_row_option_must_state_a_whole_format(content_type):
     with pytest.raises(BadValue):
-        rawaudio.checked(content_type)
+        raw_audio.validate_content_type(content_type)
 
 
 def test_the_row_fills_in_only_what_the_type_leaves_open():
     row = "audio/L24;rate=48000;channels=2"
-    assert rawaudio.parse("audio/pcm", row) == rawaudio.RawFormat(24, 48000, 2)
-    assert rawaudio.parse("audio/L16;channels=1", row) == rawaudio.RawFormat(16, 48000, 1)
-    assert rawaudio.parse("audio/basic", row) == rawaudio.RawFormat(8, 8000, 1)
-    assert rawaudio.parse("audio/L16;rate=8000", row) == rawaudio.RawFormat(16, 8000, 1)
+    assert raw_audio.parse_format("audio/pcm", row) == raw_audio.RawFormat(24, 48000, 2)
+    assert raw_audio.parse_format("audio/L16;channels=1", row) == raw_audio.RawFormat(16, 48000, 1)
+    assert raw_audio.parse_format("audio/basic", row) == raw_audio.RawFormat(8, 8000, 1)
+    assert raw_audio.parse_format("audio/L16;rate=8000", row) == raw_audio.RawFormat(16, 8000, 1)

@@ -199,7 +199,7 @@ def _await_quiet(system, patience_s):
 
     def left():
         with suppress(Unavailable):
-            return system.database.read(batches.backlog)[0], system.database.read(outbox.backlog, "task")[0]
+            return system.database.read(batches.read_backlog)[0], system.database.read(outbox.count_backlog, "task")[0]
         return None
 
     with suppress(AssertionError):

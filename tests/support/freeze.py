@@ -18,7 +18,7 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from ledger.database.engines import connect, parse_url
-from pricing import times
+from pricing.common import timestamps
 from tests.support import stripe
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey, until
@@ -178,7 +178,7 @@ def _history(system, url, revision):
     engine.dispose()
     system.audit()
     return {
-        "now": times.iso(times.now()),
+        "now": timestamps.format_iso(timestamps.now()),
         "tasks": [system.json("show", each)[0] for each in ids],
         "accounts": system.json("account", "list"),
         "keys": system.json("key", "list"),

@@ -2,23 +2,23 @@
 
 import json
 
-from measurers.files.restricted import NoFiles
-from measurers.registry import installed
-from pricing import bookcheck, charge
+from measurers.files.guards import NoFiles
+from measurers.registry import get_registry
+from pricing import book_validation, charge
 from pricing.billing import Terms
-from pricing.book.formats import Parsed
+from pricing.book.formats import ParsedBook
+from pricing.common import exact_json
 from pricing.limits import Limits
 from pricing.task import parse_task
-from pricing.text import jsontext
-from worker.billing import measure_and_rate
+from worker.pipeline.sources import measure_and_rate
 
 
 def exact(data):
-    return jsontext.loads(json.dumps(data, default=str))
+    return exact_json.loads(json.dumps(data, default=str))
 
 
 def price_book(data):
-    return bookcheck.usable(Parsed(exact(data)), "book", installed().meters)[0]
+    return book_validation.require_usable_book(ParsedBook(exact(data)), "book", get_registry().meters)[0]
 
 
 def billing(model, /, terms=None, book=None, **fields):
@@ -27,6 +27,6 @@ def billing(model, /, terms=None, book=None, **fields):
         {"models": {"a/b": {"dynamicprice": [model]} if "priceMethod" in model else model}} | (book or {})
     )
     task = parse_task(exact({"id": 1, "model": "a/b", "pexit": 0} | fields))
-    return charge.billing_of(
+    return charge.compute_billing(
         measure_and_rate(task, prices, NoFiles(Limits())), prices, terms or Terms(task.group)
     ).to_json()

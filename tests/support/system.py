@@ -12,10 +12,10 @@ from pathlib import Path
 
 import psutil
 
-from ledger import prices
+from ledger import price_versions
 from ledger.database import Database, Unavailable
-from ledger.tasks import lookup
-from pricing import times
+from ledger.tasks import queries as task_queries
+from pricing.common import timestamps
 from tests.support import forked
 from tests.support.servers import until
 from worker import book_loader
@@ -101,7 +101,7 @@ class System:
         """In this process, which saves starting one. The command itself is tested in tests/taskmeter."""
         checked, _ = book_loader.read(self.folder / self.write("prices.json", book))
         with closing(Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))) as database:
-            database.write(prices.load, checked, "prices.json", None, times.now())
+            database.write(price_versions.schedule_version, checked, "prices.json", None, timestamps.now())
 
     def enqueue(self, records, **options):
         return self.run("enqueue", self.write("tasks.jsonl", records), **options)
@@ -152,7 +152,7 @@ class System:
 
     def stored(self, task_id):
         with suppress(Unavailable):
-            return self.database.read(lookup.find, str(task_id))
+            return self.database.read(task_queries.find_task, str(task_id))
         return None
 
     def await_state(self, task_id, state="billed", seconds=60):

@@ -5,8 +5,8 @@ from typing import Any
 
 from hypothesis import strategies as st
 
+from pricing.common import exact_json
 from pricing.meters import CACHED_MEDIA, INPUT_TOKENS, OUTPUT_TOKENS, TOKENS
-from pricing.text import jsontext
 
 KINDS = [kind for kind in TOKENS if kind not in CACHED_MEDIA and not kind.endswith(("30_min", "12_h"))]
 
@@ -291,7 +291,7 @@ def requests(draw: st.DrawFn, forms: tuple[str, ...]) -> tuple[Any, Truth]:
     count = draw(st.sampled_from([int, str]))
     usage, early = (_mapped(write(each), count=count) for each in (truth, replace(truth, answer=truth.answer // 2)))
     holder = {gemini: "usageMetadata", gemini_snake: "usage_metadata"}.get(write, "usage")
-    events = [jsontext.dumps({holder: each}) for each in (None, early, usage)]
+    events = [exact_json.dumps({holder: each}) for each in (None, early, usage)]
     payloads = {
         "bare": usage,
         "response": {"model": "m", "text": '{"prompt_tokens": 1}', holder: usage},

@@ -102,5 +102,9 @@ def test_content_is_kept_for_so_many_days(system, receiver, days, forgotten):
     system.run("work", "--burst")
     for name, whole in (("old", not forgotten), ("young", True)):
         stored = system.stored(name)
-        assert (SECRET in stored.record_text) == bool(system.database.read(outbox.of_task, stored.seq)) == whole
+        assert (
+            (SECRET in stored.record_text)
+            == bool(system.database.read(outbox.list_task_deliveries, stored.seq))
+            == whole
+        )
     assert len(receiver.taken) == 2 and system.audit()

@@ -15,13 +15,14 @@ from ledger.database import Unavailable
 from ledger.database.engines import first_line
 from ledger.tasks import batches
 from ledger.tasks.settle import RatedTask, Settlement, settle
-from pricing import money, times
+from pricing import money
+from pricing.common import timestamps
 from pricing.errors import NeedsReview
-from worker.batch.activity import Activity
-from worker.batch.retries import retry_delay
-from worker.batch.waiting import Shutdown
-from worker.billing import internal_error
+from worker.batch.retries import compute_retry_delay
+from worker.batch.shutdown import Shutdown
+from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
+from worker.pipeline.sources import report_internal_error
 from worker.runtime import Runtime
 
 _REFUSED_DELAY = timedelta(seconds=10)
@@ -35,7 +36,7 @@ class Attempt(NamedTuple):
 class Committer:
     """The main thread and the collector share it. Its lock lets one of them write at a time."""
 
-    def __init__(self, runtime: Runtime, worker: str, shutdown: Shutdown, activity: Activity) -> None:
+    def __init__(self, runtime: Runtime, worker: str, shutdown: Shutdown, activity: WatchdogState) -> None:
         self._database, self._settings = runtime.database, runtime.settings
         self._worker, self._queue = worker, runtime.private_queue
         self._retry, self._activity = shutdown.retry_while_unavailable, activity
@@ -43,12 +44,12 @@ class Committer:
 
     def commit(self, attempts: Sequence[Attempt]) -> None:
         """Settles each task, or puts it off if its fault may pass."""
-        now, tries_max = times.now(), self._settings.fetch_tries
+        now, tries_max = timestamps.now(), self._settings.fetch_tries
         final: list[RatedTask] = []
         later: dict[tuple[str | None, timedelta, int], list[int]] = defaultdict(list)
         for rated, earlier_tries in attempts:
             stored, tries = rated.stored, earlier_tries + 1
-            if delay := retry_delay(rated.result, stored.task.ended_at or stored.at, tries, tries_max, now):
+            if delay := compute_retry_delay(rated.result, stored.task.ended_at or stored.at, tries, tries_max, now):
                 log.info("trying again in %d s: %s", delay.total_seconds(), rated.result, extra={"task": stored.id})
                 later[stored.batch, delay, tries].append(stored.seq)
             else:
@@ -61,7 +62,7 @@ class Committer:
     def put_off(self, batch: str | None, seqs: list[int], delay: timedelta, tries: int) -> None:
         with self._lock:
             split_off = partial(batches.split_off, delay=delay, tries=tries)
-            self._retry(self._database.write, split_off, batch or "", seqs, times.now())
+            self._retry(self._database.write, split_off, batch or "", seqs, timestamps.now())
 
     def release(self) -> None:
         with self._lock:
@@ -85,7 +86,7 @@ class Committer:
                 log.error("the database refuses this charge: %s", first_line(error), extra={"task": stored.id})
                 self.put_off(stored.batch, [stored.seq], _REFUSED_DELAY, 0)
             else:
-                self._settle([RatedTask(stored, book, internal_error(stored.id, error))])
+                self._settle([RatedTask(stored, book, report_internal_error(stored.id, error))])
 
     def _settle(self, rated: list[RatedTask]) -> None:
         with self._lock:
@@ -101,7 +102,12 @@ class Committer:
             lost = doubted - batches.still_claimed(connection, doubted, self._worker)
             rated = [each for each in rated if each.stored.batch not in lost]
         return settle(
-            connection, rated, times.now(), bool(self._settings.writeback_url), self._queue, self._settings.known_only
+            connection,
+            rated,
+            timestamps.now(),
+            bool(self._settings.writeback_url),
+            self._queue,
+            self._settings.known_only,
         )
 
 

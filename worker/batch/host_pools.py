@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 THREADS_PER_HOST = 128
 HOSTS_MAX = 12
 # Large files share the line and the cores, and each has its time limit. So only quick tasks earn a pool more places.
-PLACES_MIN, _QUICK_SECONDS = 16, 2
+CONCURRENCY_MIN, _QUICK_SECONDS = 16, 2
 _WEIGHT_MAX = 1000
 """A pool holds this many tasks, where a large record counts as several. Accounts with few in it may double that."""
 _BYTES_PER_WEIGHT = 16 * 1024
@@ -27,13 +27,13 @@ class _Pool:
     weight: int = 0
     task_seconds: float = 0.1
     booked_until: float = 0
-    places: int = PLACES_MIN
+    places: int = CONCURRENCY_MIN
     running: int = 0
     waiting: dict[str | None, deque[tuple[int, Callable[[], None]]]] = field(default_factory=dict)
     """Weights and work by account. The first account is next."""
 
     def has_room(self, account: str | None) -> bool:
-        has_few = len(self.waiting.get(account, ())) < PLACES_MIN
+        has_few = len(self.waiting.get(account, ())) < CONCURRENCY_MIN
         return self.weight < _WEIGHT_MAX * (2 if has_few else 1)
 
     def take_next(self) -> tuple[int, Callable[[], None]]:
@@ -79,7 +79,7 @@ class HostPools:
             with self._lock:
                 seconds = time.monotonic() - started
                 pool.task_seconds += (seconds - pool.task_seconds) / 20
-                pool.places = min(pool.places + 1, THREADS_PER_HOST) if seconds < _QUICK_SECONDS else PLACES_MIN
+                pool.places = min(pool.places + 1, THREADS_PER_HOST) if seconds < _QUICK_SECONDS else CONCURRENCY_MIN
                 pool.weight, pool.running = pool.weight - weight, pool.running - 1
                 pool.has_place.notify(max(pool.places - pool.running, 0))
                 if not pool.weight:

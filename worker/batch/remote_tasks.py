@@ -8,21 +8,21 @@ from queue import Empty, Queue
 
 from ledger.database import Unavailable
 from ledger.tasks import batches
+from ledger.tasks.model import StoredTask
 from ledger.tasks.settle import RatedTask
-from ledger.tasks.stored import StoredTask
 from pricing.book.prepared import PriceBook
-from worker.batch.activity import Activity
 from worker.batch.committer import Attempt, Committer
 from worker.batch.host_pools import HostPools
-from worker.billing import internal_error
+from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
+from worker.pipeline.sources import report_internal_error
 
 _GATHER_SECONDS = 0.1
 
 
 class RemoteTasks:
     def __init__(
-        self, rate: Callable[[StoredTask, PriceBook], RatedTask], committer: Committer, activity: Activity
+        self, rate: Callable[[StoredTask, PriceBook], RatedTask], committer: Committer, activity: WatchdogState
     ) -> None:
         self._rate, self._committer, self._activity = rate, committer, activity
         self._pools = HostPools()
@@ -43,7 +43,7 @@ class RemoteTasks:
             try:
                 rated = self._rate(stored, book)
             except Exception as error:
-                rated = RatedTask(stored, book, internal_error(stored.id, error))
+                rated = RatedTask(stored, book, report_internal_error(stored.id, error))
             self._rated.put(Attempt(rated, earlier_tries))
 
         self._open.add((stored.seq, stored.batch))

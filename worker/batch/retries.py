@@ -10,7 +10,7 @@ _BACK_OFF_SECONDS_MAX = 300
 _WAIT_SECONDS_MAX = 3600
 
 
-def retry_delay(
+def compute_retry_delay(
     result: RatingResult, ended_at: datetime, tries: int, tries_max: int, now: datetime
 ) -> timedelta | None:
     """How long to wait after this many tries. None if the result stands."""

@@ -18,20 +18,20 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from ledger import prices
+from ledger import price_versions
 from ledger.tasks import batches
+from ledger.tasks.model import StoredTask
 from ledger.tasks.settle import RatedTask
-from ledger.tasks.stored import StoredTask
-from measurers.files.restricted import FileNeeded, LocalOnly
-from pricing import times
+from measurers.files.guards import FileNeeded, LocalOnly
 from pricing.book.prepared import PriceBook
+from pricing.common import timestamps
 from pricing.errors import NeedsReview
-from worker.batch.activity import Activity
 from worker.batch.committer import Attempt, Committer
 from worker.batch.remote_tasks import RemoteTasks
-from worker.batch.waiting import Shutdown
-from worker.billing import measure_and_rate
-from worker.book_choice import first_that_prices
+from worker.batch.shutdown import Shutdown
+from worker.batch.watchdog_state import WatchdogState
+from worker.pipeline.sources import measure_and_rate
+from worker.pipeline.version_fallback import find_book_with_price
 from worker.runtime import Runtime
 
 _SETTLE_EVERY_SECONDS = 0.5
@@ -45,11 +45,11 @@ class Claim:
     tries: int
     retry: str | None
     account: str | None
-    versions: list[prices.Version]
+    versions: list[price_versions.ScheduledVersion]
 
 
 def claim(connection: Connection, batch: str, worker: str) -> Claim:
-    return Claim(*batches.claim(connection, batch, worker, times.now()), prices.schedule(connection))
+    return Claim(*batches.claim(connection, batch, worker, timestamps.now()), price_versions.read_schedule(connection))
 
 
 def _has_a_file_on(stored: StoredTask, host: str, *, at_a_glance: bool) -> bool:
@@ -61,7 +61,7 @@ def _has_a_file_on(stored: StoredTask, host: str, *, at_a_glance: bool) -> bool:
 
 
 class BatchRunner:
-    def __init__(self, runtime: Runtime, name: str, activity: Activity) -> None:
+    def __init__(self, runtime: Runtime, name: str, activity: WatchdogState) -> None:
         self.runtime, self.name, self.shutdown = runtime, name, Shutdown()
         self.retry_while_unavailable = self.shutdown.retry_while_unavailable
         self.activity, self._access = activity, runtime.access
@@ -111,17 +111,20 @@ class BatchRunner:
     def _book(self, stored: StoredTask, claimed: Claim) -> PriceBook:
         if claimed.retry != batches.FIRST_THAT_FITS:
             return self.runtime.price_books.get(claimed.retry or stored.price_version(claimed.versions))
-        versions = [stored.pinned_version, *prices.since(claimed.versions, stored.at, times.now())]
+        versions = [
+            stored.pinned_version,
+            *price_versions.versions_since(claimed.versions, stored.at, timestamps.now()),
+        ]
         # With no book loaded, the one that it is pinned to has the better reason to give.
         with self.activity.measuring(stored.seq):
-            return first_that_prices(
+            return find_book_with_price(
                 self.runtime, stored.to_measure, versions if claimed.versions else [stored.price_version([])]
             )
 
     def bill_unqueued(self) -> bool:
         """For when Redis takes no jobs: the oldest batch that is waiting for one. False if there is none."""
         read, queue = self.runtime.database.read, self.runtime.private_queue
-        waiting = self.retry_while_unavailable(read, batches.unclaimed, times.now(), 1, queue, queued=False)
+        waiting = self.retry_while_unavailable(read, batches.unclaimed, timestamps.now(), 1, queue, queued=False)
         for batch in waiting:
             self.bill(self.claim(batch))
         return bool(waiting)

@@ -14,20 +14,20 @@ from typing import Any, Literal
 from redis import RedisError
 from sqlalchemy import func, select
 
-from ledger import pauses, prices
+from ledger import price_versions, target_pauses
 from ledger.columns import digest
 from ledger.database import Unavailable
 from ledger.schema import metadata
 from ledger.tasks import heartbeats
-from measurers.registry import installed
-from pricing import times
+from measurers.registry import get_registry
+from pricing.common import timestamps
 from pricing.errors import TaskmeterError, brief
-from pricing.records.taskfile import Rejected
+from pricing.record.arrival import Rejected
 from worker import settings
+from worker.intake.poller import SourcePoller
 from worker.queue.embedded import EmbeddedQueue
 from worker.queue.job_queue import JobQueue
 from worker.runtime import Runtime
-from worker.source.poller import SourcePoller
 from worker.writeback import targets
 
 _APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices")
@@ -61,7 +61,7 @@ def _settings(runtime: Runtime) -> str:
 
 
 def _database(runtime: Runtime) -> str:
-    runtime.database.write(heartbeats.probe, socket.gethostname(), times.now())
+    runtime.database.write(heartbeats.write_probe, socket.gethostname(), timestamps.now())
     if runtime.database.file is None:
         with runtime.database.snapshot() as connection:
             for table, right in product(metadata.tables, ("SELECT", "INSERT", "UPDATE", "DELETE")):
@@ -76,9 +76,9 @@ def _database(runtime: Runtime) -> str:
 
 
 def _prices(runtime: Runtime) -> str:
-    if not runtime.database.read(prices.schedule):
+    if not runtime.database.read(price_versions.read_schedule):
         raise _Note("no price book is loaded; run `taskmeter prices load FILE`")
-    book = runtime.price_books.at(times.now())
+    book = runtime.price_books.at(timestamps.now())
     return f"version {book.version} is in force, with {len(book.models)} models in {book.currency}"
 
 
@@ -142,9 +142,9 @@ def _engines(runtime: Runtime) -> str:
 
 
 def _measurers(runtime: Runtime) -> str:
-    if installed().faults:
-        raise TaskmeterError("; ".join(installed().faults))
-    return f"{len(installed().meters)} meters"
+    if get_registry().faults:
+        raise TaskmeterError("; ".join(get_registry().faults))
+    return f"{len(get_registry().meters)} meters"
 
 
 def _media_roots(runtime: Runtime) -> str:
@@ -183,7 +183,9 @@ def _write_back(runtime: Runtime) -> str:
     urls = targets.urls(runtime.settings)
     found = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
     with suppress(Unavailable):
-        for target, (until, problem) in runtime.database.read(pauses.in_force, times.now()).items() if urls else ():
+        for target, (until, problem) in (
+            runtime.database.read(target_pauses.read_active_pauses, timestamps.now()).items() if urls else ()
+        ):
             if until is None and target in map(digest, urls.values()):
                 raise TaskmeterError(
                     f"it is stopped, since the target answered {problem}; mend that, and restart the workers"

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from worker.batch.activity import STATES
+from worker.batch.watchdog_state import STATES
 from worker.health.status import StatusProbe
 from worker.supervision.supervisor import Supervisor
 

@@ -9,13 +9,14 @@ from datetime import datetime
 from redis import RedisError
 from sqlalchemy import Connection
 
-from ledger import outbox, pauses
+from ledger import outbox, target_pauses
 from ledger.columns import digest
 from ledger.database import PROBE_SECONDS, Unavailable
 from ledger.stripe import events
-from ledger.tasks import batches, heartbeats, lookup, rejections
-from pricing import times
-from pricing.text.jsontext import Json
+from ledger.tasks import batches, heartbeats, rejections
+from ledger.tasks import queries as task_queries
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from worker.queue.job_queue import is_full
 from worker.runtime import Runtime
 from worker.writeback import targets
@@ -28,13 +29,13 @@ _ANSWER_SECONDS_MAX = 4
 
 def status(runtime: Runtime, *, here: bool = False) -> Json:
     """Unhealthy means that billing is stopped. Reviews and a failing write-back need a person, not a restart."""
-    database, now = runtime.database.within(PROBE_SECONDS), times.now()
+    database, now = runtime.database.within(PROBE_SECONDS), timestamps.now()
     report, due_since, progressed_at = database.read(_stored, runtime, now)
     queue, queued_since = _queue(runtime)
     report |= queue | {"queue": runtime.queue.name, "database": database.name, "writable": True}
     problems = [report["sourceFault"]] if report["sourceFault"] else []
     try:
-        database.write(heartbeats.probe, socket.gethostname(), now)
+        database.write(heartbeats.write_probe, socket.gethostname(), now)
     except Unavailable as error:
         report["writable"] = False
         problems.append(f"{UNWRITABLE}: {str(error).partition('unavailable: ')[2]}")
@@ -69,25 +70,25 @@ def _queue(runtime: Runtime) -> tuple[Json, datetime | None]:
 
 def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Json, datetime | None, datetime | None]:
     """Its part of the report, since when work has been due, and when some was last done."""
-    backlog, oldest = batches.backlog(connection)
-    urls, workers = targets.urls(runtime.settings), heartbeats.live_workers(connection, now)
+    backlog, oldest = batches.read_backlog(connection)
+    urls, workers = targets.urls(runtime.settings), heartbeats.list_live_workers(connection, now)
     # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
     topics: tuple[outbox.Topic, ...] = ("task", "alert")
-    counts = [each for topic in topics if (each := outbox.backlog(connection, topic))[1] or topic in urls]
-    ours, paused = set(map(digest, urls.values())), pauses.in_force(connection, now)
-    source_fault = paused.pop(pauses.SOURCE, (None, None))[1]
+    counts = [each for topic in topics if (each := outbox.count_backlog(connection, topic))[1] or topic in urls]
+    ours, paused = set(map(digest, urls.values())), target_pauses.read_active_pauses(connection, now)
+    source_fault = paused.pop(target_pauses.SOURCE, (None, None))[1]
     report = {
         "backlog": backlog,
         "oldestSeconds": max(int((now - oldest).total_seconds()), 0) if oldest else 0,
-        "review": lookup.review_count(connection),
-        "rejected": rejections.count(connection),
-        "unplacedPayments": events.count(connection),
-        "lostJobs": rejections.lost_count(connection),
-        "outbox": sum(waiting for waiting, _ in counts) + (outbox.unsent_count(connection) if "task" in urls else 0),
+        "review": task_queries.count_in_review(connection),
+        "rejected": rejections.count_rejections(connection),
+        "unplacedPayments": events.count_unplaced(connection),
+        "lostJobs": rejections.count_lost_jobs(connection),
+        "outbox": sum(waiting for waiting, _ in counts) + (outbox.count_unsent(connection) if "task" in urls else 0),
         "outboxFailing": sum(failing for _, failing in counts),
-        "failures": [{"task": each.task, "error": each.error} for each in outbox.failing(connection, 5)],
+        "failures": [{"task": each.task, "error": each.error} for each in outbox.list_failing(connection, 5)],
         "pausedTargets": [
-            {"until": until and times.iso(until), "error": problem}
+            {"until": until and timestamps.format_iso(until), "error": problem}
             for target, (until, problem) in paused.items()
             if target in ours or (not ours and counts)
         ],

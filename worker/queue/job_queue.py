@@ -21,9 +21,9 @@ from rq.job import Job
 from rq.suspension import WORKERS_SUSPENDED
 
 from ledger.tasks.batches import Batch
+from pricing.common import exact_json
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
-from pricing.text import jsontext
 from worker.queue import scripts
 from worker.queue.embedded import socket_path
 from worker.settings import Settings
@@ -41,11 +41,11 @@ class ExactJson:
 
     @staticmethod
     def dumps(value: Any) -> bytes:
-        return jsontext.dumps(value).encode()
+        return exact_json.dumps(value).encode()
 
     @staticmethod
     def loads(data: bytes) -> Any:
-        return jsontext.loads(data)
+        return exact_json.loads(data)
 
 
 class PoppedJob(NamedTuple):

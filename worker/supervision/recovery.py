@@ -6,10 +6,10 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from ledger import prices
+from ledger import price_versions
 from ledger.tasks import batches
+from ledger.tasks.model import StoredTask
 from ledger.tasks.settle import RatedTask, settle
-from ledger.tasks.stored import StoredTask
 from pricing.errors import NeedsReview, Reason
 from worker.logs import log
 from worker.runtime import Runtime
@@ -30,7 +30,7 @@ def recover(runtime: Runtime, ended: WorkerExit, now: datetime) -> None:
     """A proven cause goes to review at once. Mere suspects are tried again alone, until that has failed too often."""
     database = runtime.database
     for_review = database.write(_isolate_suspects, ended, now)
-    versions = database.read(prices.schedule) if for_review else []
+    versions = database.read(price_versions.read_schedule) if for_review else []
     for stored, problem in for_review:
         book = runtime.price_books.get(stored.price_version(versions))
         database.write(settle, [RatedTask(stored, book, problem)], now, write_back=False)

@@ -23,14 +23,14 @@ from rq.worker import WorkerStatus
 from ledger.database import Unavailable
 from ledger.tasks import heartbeats
 from ledger.tasks.batches import Batch
-from measurers.registry import installed
-from pricing import times
+from measurers.registry import get_registry
+from pricing.common import timestamps
 from pricing.errors import brief
 from worker import jobs, logs
-from worker.batch.activity import Activity
-from worker.batch.plain_jobs import PlainJobs, group_size
+from worker.batch.fair_scheduler import FairScheduler
 from worker.batch.runner import BatchRunner
-from worker.batch.turns import Turns
+from worker.batch.single_task_jobs import SingleTaskJobs, group_size
+from worker.batch.watchdog_state import WatchdogState
 from worker.queue.job_queue import ExactJson, PoppedJob, is_full, redis_at
 from worker.queue.server_parent import die_with_parent
 from worker.runtime import Runtime
@@ -48,8 +48,8 @@ class BillingWorker(SimpleWorker):
 
     def __init__(self, runner: BatchRunner) -> None:
         self._runner, self._queue = runner, runner.runtime.queue
-        self._beaten_at, self._suspended, self._turns = 0.0, False, Turns(runner)
-        self._plain_jobs, self._group_size = PlainJobs(runner), 1
+        self._beaten_at, self._suspended, self._turns = 0.0, False, FairScheduler(runner)
+        self._plain_jobs, self._group_size = SingleTaskJobs(runner), 1
         # RQ lengthens the time-out of the connection that it is given.
         super().__init__(
             [self._queue.rq.name],
@@ -164,7 +164,7 @@ def _as_text(data: bytes) -> str:
         return f"base64:{base64.b64encode(data).decode()}"
 
 
-def _follow_supervisor(activity: Activity, lifeline: int) -> None:
+def _follow_supervisor(activity: WatchdogState, lifeline: int) -> None:
     """Shows that this process is alive, and ends it when the supervisor's end of the pipe closes."""
     while not select.select([lifeline], [], [], 1)[0]:
         activity.beat()
@@ -174,11 +174,11 @@ def _follow_supervisor(activity: Activity, lifeline: int) -> None:
 def main(name: str, activity_descriptor: int, private_queue: str | None) -> int:
     die_with_parent()
     settings = Settings.model_validate_json(sys.stdin.readline())
-    logs.set_up(settings)
-    activity = Activity(activity_descriptor)
+    logs.configure_logging(settings)
+    activity = WatchdogState(activity_descriptor)
     activity.report_crashes()
     runner = BatchRunner(Runtime(settings, private_queue), name, activity)
-    installed()
+    get_registry()
     with suppress(ValueError, OSError):  # Each remote file takes two descriptors, and the usual limit is 1,024.
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
@@ -193,7 +193,7 @@ def main(name: str, activity_descriptor: int, private_queue: str | None) -> int:
         database = runner.runtime.database
         runner.retry_while_unavailable(
             lambda: database.write(
-                heartbeats.beat, [name], socket.gethostname(), private_queue, now := times.now(), now
+                heartbeats.beat, [name], socket.gethostname(), private_queue, now := timestamps.now(), now
             )
         )
         while not runner.shutdown.requested:

@@ -13,14 +13,14 @@ from redis import RedisError
 
 from ledger.database import PROBE_SECONDS, Unavailable
 from ledger.tasks import batches, heartbeats
-from pricing import times
+from pricing.common import timestamps
 from pricing.errors import TaskmeterError
-from worker.batch.activity import FROZEN_SECONDS
+from worker.batch.watchdog_state import FROZEN_SECONDS
+from worker.intake.poller import SourcePoller
 from worker.logs import FaultLog, log
 from worker.queue.embedded import EmbeddedQueue
 from worker.retention import Retention
 from worker.runtime import Runtime
-from worker.source.poller import SourcePoller
 from worker.supervision.recovery import WorkerExit, recover
 from worker.supervision.sweeper import Sweeper
 from worker.supervision.worker_process import WorkerProcess
@@ -55,7 +55,7 @@ class Supervisor:
         self._threads: list[threading.Thread] = []
         self._past_counts: Counter[str] = Counter()
         self._beating = threading.Lock()
-        self._done, self._progressed_at = 0, times.now()
+        self._done, self._progressed_at = 0, timestamps.now()
         self._false_starts = 0
         self._failure: str | None = None
         self.restarts = 0
@@ -147,7 +147,7 @@ class Supervisor:
 
     def _recover_ended(self) -> None:
         while self._exits:
-            recover(self._runtime, self._exits[0], times.now())
+            recover(self._runtime, self._exits[0], timestamps.now())
             self._exits.popleft()
 
     def _beat(self) -> None:
@@ -155,7 +155,7 @@ class Supervisor:
         with self._lock:
             names = [worker.name for worker in self._workers if worker.ready]
             jobs = sum(worker.activity.jobs for worker in self._workers)
-        now, queue = times.now(), self._runtime.private_queue
+        now, queue = timestamps.now(), self._runtime.private_queue
         if (done := self.counts().total() + jobs) > self._done:
             self._progressed_at = now
         self._done, names = done, [*names, queue] if queue else names

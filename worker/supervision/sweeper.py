@@ -8,7 +8,7 @@ from redis import RedisError
 from ledger.accounts import funding, holds
 from ledger.database import Unavailable
 from ledger.tasks import batches, heartbeats
-from pricing import times
+from pricing.common import timestamps
 from worker.logs import log
 from worker.runtime import Runtime
 from worker.supervision.recovery import WorkerExit, recover
@@ -31,7 +31,7 @@ class Sweeper:
         try:
             if time.monotonic() - self._swept_at > heartbeats.SILENCE_MAX.total_seconds() / 2:
                 self._distrust_silence()  # This machine was frozen, or the database hung.
-            self._swept_at, now = time.monotonic(), times.now()
+            self._swept_at, now = time.monotonic(), timestamps.now()
             if time.monotonic() >= self._next_search:
                 self._next_search = time.monotonic() + _SEARCH_EVERY_SECONDS
                 if not self._queue.private:
@@ -51,10 +51,10 @@ class Sweeper:
         self._trust_silence_from = time.monotonic() + heartbeats.SILENCE_MAX.total_seconds() / 2
 
     def _apply_time(self, now: datetime) -> None:
-        funding.catch_up(self._database, now)
+        funding.apply_due_grants_and_expiries(self._database, now)
         if time.monotonic() >= self._next_tidy:
             self._next_tidy = time.monotonic() + _TIDY_EVERY_SECONDS
-            self._database.write(holds.drop_lapsed, now)
+            self._database.write(holds.delete_lapsed_holds, now)
 
     def _recover_silent_workers(self, now: datetime) -> None:
         if time.monotonic() >= self._trust_silence_from:

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 
 from pricing.errors import NeedsReview, Reason
-from worker.batch.activity import Activity
+from worker.batch.watchdog_state import WatchdogState
 from worker.settings import Settings
 from worker.supervision.recovery import WorkerExit
 
@@ -24,7 +24,7 @@ class WorkerProcess:
     def __init__(self, settings: Settings, private_queue: str | None) -> None:
         """Start it from a thread that outlives it: the kernel kills it when that thread ends."""
         self.name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
-        self.activity = Activity()
+        self.activity = WatchdogState()
         self._settings = settings
         self._hung: list[int] = []
         self.process = subprocess.Popen(

@@ -8,12 +8,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
-from ledger import outbox, pauses
+from ledger import outbox, target_pauses
 from ledger.columns import digest
 from ledger.outbox import Message, Scope, Topic
-from ledger.tasks.stored import BYTES_MAX
-from pricing import times
+from ledger.tasks.model import BYTES_MAX
 from pricing.billing import task_id_of
+from pricing.common import timestamps
 from pricing.errors import TaskmeterError
 from worker.logs import log
 from worker.runtime import Runtime
@@ -63,7 +63,7 @@ class OutboxSender:
         """Begins what there is room for, and records what has ended. True if there may be more to do."""
         if not self._started:
             # A target that said it was gone is asked again, with one message, whenever a sender starts.
-            self._window.size = 1 if self._database.write(pauses.lift_stop, self._target_id) else SIZE_MIN
+            self._window.size = 1 if self._database.write(target_pauses.lift_stop, self._target_id) else SIZE_MIN
             self._started = True
         if ended := {each for each in self._calls if each.done()}:  # First, in case one of them asks for a pause.
             self._conclude(ended)
@@ -92,16 +92,16 @@ class OutboxSender:
         return bool(messages)
 
     def _has_work(self, connection: Connection) -> bool:
-        now = times.now()
-        if self._target_id in pauses.in_force(connection, now):
+        now = timestamps.now()
+        if self._target_id in target_pauses.read_active_pauses(connection, now):
             return False
         unsent = self._scope == Scope("task") and outbox.any_unsent(connection)
         return unsent or outbox.any_due(connection, self._scope, now)
 
     def _take(self, connection: Connection, count: int, bytes_max: int) -> list[Message]:
         if self._scope == Scope("task") and outbox.any_unsent(connection):
-            outbox.add_unsent(connection, times.now())
-        return outbox.take(connection, self._scope, count, bytes_max, times.now(), _LEASE)
+            outbox.add_unsent(connection, timestamps.now())
+        return outbox.lease_messages(connection, self._scope, count, bytes_max, timestamps.now(), _LEASE)
 
     def _conclude(self, ended: set[Future[Results]]) -> None:
         tried: list[tuple[Message, Failure | None]] = []
@@ -143,16 +143,16 @@ class OutboxSender:
         untried: list[int],
         late: list[int],
     ) -> None:
-        now = times.now()
+        now = timestamps.now()
         again: list[tuple[int, datetime, str | None]] = [(which, now, None) for which in untried]
         again += [(each.id, now + _back_off(each, failure), failure.problem) for each, failure in failed]
         if late:
             outbox.repeat_latest(connection, late)
-        outbox.conclude(connection, delivered, again, now)
+        outbox.record_delivery_results(connection, delivered, again, now)
         longest = max((failure for _, failure in failed), key=lambda each: each.pause_s, default=None)
         if longest and longest.pause_s:
             until = None if longest.pause_s == math.inf else now + timedelta(seconds=longest.pause_s)
-            pauses.pause(connection, self._target_id, until, longest.problem)
+            target_pauses.pause_target(connection, self._target_id, until, longest.problem)
 
     def _adapt(self, delivered_s: list[float], failed: int) -> None:
         self._window.note(time.monotonic(), delivered_s, failed)
@@ -170,7 +170,7 @@ class OutboxSender:
             if time.monotonic() > max(started, self._delivered_at) + _PATIENCE_SECONDS:
                 break
             time.sleep(0.02)
-        if waiting := self._database.read(outbox.backlog, *self._scope)[0]:
+        if waiting := self._database.read(outbox.count_backlog, *self._scope)[0]:
             log.error("%s has %d undelivered; they stay in the outbox for `taskmeter work`", self.name, waiting)
 
 

@@ -16,11 +16,10 @@ from standardwebhooks import Webhook as Signer
 from yarl import URL
 
 from ledger.outbox import Message
-from pricing import times
+from pricing.common import exact_json, timestamps
+from pricing.common.text_files import separated
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
-from pricing.text import jsontext
-from pricing.text.textfile import separated
 from worker.settings import Settings
 from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
 
@@ -73,7 +72,7 @@ class Webhook:
         return asyncio.run_coroutine_threadsafe(send(message), self._loop)
 
     async def _post(self, message: Message) -> Failure | None:
-        body, now = jsontext.dumps(message.body), times.now()
+        body, now = exact_json.dumps(message.body), timestamps.now()
         headers = {
             "content-type": "application/json",
             "user-agent": "taskmeter",
@@ -84,7 +83,7 @@ class Webhook:
         async with self._session.post(
             self._url, data=io.BytesIO(body.encode()), headers=headers, allow_redirects=False
         ) as reply:
-            status, wait_s = reply.status, times.retry_after_s(reply.headers.get("retry-after", ""))
+            status, wait_s = reply.status, timestamps.parse_retry_after(reply.headers.get("retry-after", ""))
         if 200 <= status < 300:
             return None
         if status == 410:

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
-from measurers.files.limited import LimitedFile
+from measurers.files.base import LimitedFile
 from measurers.files.remote.transport import refusal
 from pricing.errors import BadValue, Reason, TryLater, Unmeasurable, brief
-from pricing.fileref import FileRef, redacted
+from pricing.fileref import FileRef, strip_url_secrets
 
 _LOCATION = re.compile(r"((?i:s3|gs|az))://([\w.-]+)(?:/(.*))?", re.ASCII | re.DOTALL)
 _CHUNK_BYTES = 64 * 1024
@@ -33,7 +33,7 @@ class Buckets:
         for each in allowed:
             if not (parts := _LOCATION.fullmatch(each.strip())) or "*" in each:
                 remedy = "write s3://bucket or s3://bucket/prefix, or the same with gs:// or az://"
-                raise BadValue(f"TASKMETER_MEDIA_BUCKETS: {brief(redacted(each))} is no bucket; {remedy}")
+                raise BadValue(f"TASKMETER_MEDIA_BUCKETS: {brief(strip_url_secrets(each))} is no bucket; {remedy}")
             folder = (parts[3] or "").strip("/")
             self._prefixes.setdefault((parts[1].lower(), parts[2]), []).append(folder and f"{folder}/")
         self._timeout, self._total = timedelta(seconds=timeout_s), timedelta(seconds=total_s)

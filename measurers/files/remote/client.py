@@ -20,7 +20,7 @@ from urllib3 import HTTPResponse
 from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.exceptions import HTTPError
 
-from measurers.files.limited import LimitedFile
+from measurers.files.base import LimitedFile
 from measurers.files.remote.hosts import AllowList, Resolver, is_public
 from measurers.files.remote.transport import refusal
 from measurers.files.remote.url import Origin, Url

@@ -7,7 +7,7 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from pricing.errors import BadValue, brief
-from pricing.fileref import redacted
+from pricing.fileref import strip_url_secrets
 
 Resolver = Callable[[str, int], Sequence[str]]
 """From a host name and port to IP addresses. Raises OSError where there are none."""
@@ -54,7 +54,9 @@ class AllowList:
                 self._add(pattern.strip())
             except ValueError:
                 remedy = "write host, host:port or *.domain, with no scheme or path"
-                raise BadValue(f"TASKMETER_MEDIA_HOSTS: {brief(redacted(pattern))} is no host; {remedy}") from None
+                raise BadValue(
+                    f"TASKMETER_MEDIA_HOSTS: {brief(strip_url_secrets(pattern))} is no host; {remedy}"
+                ) from None
 
     def _add(self, pattern: str) -> None:
         if not (parts := _PATTERN.fullmatch(pattern)):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any, BinaryIO
 
-from measurers.files.limited import LimitedFile
+from measurers.files.base import LimitedFile
 from measurers.files.remote.transport import Address, Body
 from measurers.files.spool import Spool
 from pricing.errors import TryLater, Unmeasurable

@@ -4,8 +4,8 @@ import http.client
 from collections.abc import Mapping
 from typing import Protocol
 
-from measurers.files.limited import LimitedFile
-from pricing import times
+from measurers.files.base import LimitedFile
+from pricing.common import timestamps
 from pricing.errors import Reason, TryLater, Unmeasurable
 
 
@@ -41,5 +41,5 @@ def refusal(start: str, status: int, retry_after: str = "") -> Unmeasurable:
     message = f"{start} answered {status} {http.client.responses.get(status, '')}".rstrip()
     not_there = status in (403, 404)  # S3 and CloudFront say 403 to whoever may not list the bucket.
     if not_there or status in (408, 429) or status >= 500:
-        return TryLater(message, retry_after_s=times.retry_after_s(retry_after), only_if_young=not_there)
+        return TryLater(message, retry_after_s=timestamps.parse_retry_after(retry_after), only_if_young=not_there)
     return Unmeasurable(message, Reason.UNREACHABLE_FILE)

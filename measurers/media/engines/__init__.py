@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
-from measurers.media.reading import Part
+from measurers.media.media_file import Part
 
 # Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
 FORMATS = (

@@ -13,7 +13,7 @@ import ffmpeg
 
 from measurers.files.spool import Spool
 from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
-from measurers.media.reading import Cursor, Part, Unreadable
+from measurers.media.media_file import Cursor, Part, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
 # The file is ffprobe's standard input, so its name is never taken for an option, a protocol or a hint of the format.

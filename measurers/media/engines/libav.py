@@ -12,7 +12,7 @@ from av.container import InputContainer
 from av.stream import Discard, Disposition, Stream
 
 from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
-from measurers.media.reading import Cursor, Part, Unreadable
+from measurers.media.media_file import Cursor, Part, Unreadable
 
 _GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
 # Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.

@@ -9,8 +9,8 @@ import struct
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
+from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import png
-from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 
 _UNTIMED_FRAME_MS = 100  # What browsers give a frame that states no delay.
 _BLOCK_BYTES = 16 * 1024

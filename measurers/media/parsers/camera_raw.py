@@ -5,8 +5,8 @@ import struct
 from collections.abc import Iterator
 from math import prod
 
+from measurers.media.media_file import MediaFile, Unreadable
 from measurers.media.parsers import mp4_boxes
-from measurers.media.reading import MediaFile, Unreadable
 
 Size = tuple[int, int]
 Directory = dict[int, tuple[int, ...]]

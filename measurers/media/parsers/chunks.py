@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from measurers.media.reading import MediaFile, Part, Unreadable
+from measurers.media.media_file import MediaFile, Part, Unreadable
 
 _CHUNKS_MAX = 1000
 _BLOCK_BYTES = 64 * 1024

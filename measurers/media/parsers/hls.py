@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from measurers.media.reading import MediaFile, Unreadable
+from measurers.media.media_file import MediaFile, Unreadable
 
 _BYTES_MAX = 4 * 1024 * 1024
 _ATTRIBUTE = re.compile(r'([A-Z0-9-]{1,40})=(?:"([^"]*)"|([^,]*))')

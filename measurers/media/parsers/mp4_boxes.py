@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from measurers.media.reading import MediaFile
+from measurers.media.media_file import MediaFile
 
 _INDEX_BYTES_MAX = 64 * 1024 * 1024
 _TOP_BOXES_MAX = 64

@@ -13,9 +13,9 @@ from fractions import Fraction
 from itertools import accumulate, chain, pairwise, repeat, starmap
 from operator import add
 
+from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers.codecs import opus_samples
 from measurers.media.parsers.mp4_boxes import Boxes, Unusual, children, clock, flatten, movie, numbers, rows
-from measurers.media.reading import Length, MediaFile, OtherKind, Unreadable
 from pricing.task import Kind
 
 _FRAMES_MAX = 16_000_000

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from measurers.media.reading import Length, MediaFile
+from measurers.media.media_file import Length, MediaFile
 
 _TICKS_A_SECOND = 28_224_000  # Every sample rate below divides this.
 _BLOCK_BYTES = 256 * 1024

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from measurers.media.reading import MediaFile, Part
+from measurers.media.media_file import MediaFile, Part
 
 _BLOCK_BYTES = 256 * 1024
 _OPENING_PAGE = b"OggS\0\x02" + bytes(8)  # Begins a stream, at position zero.

@@ -9,8 +9,8 @@ import zlib
 from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
+from measurers.media.media_file import Part
 from measurers.media.parsers.codecs import opus_samples
-from measurers.media.reading import Part
 
 OPENING_PACKETS = 12
 _FILE_BYTES_MAX = 16 * 1024 * 1024  # A file is read in one piece.

@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from measurers.media.reading import MediaFile, Unreadable
+from measurers.media.media_file import MediaFile, Unreadable
 
 _HEADER_BYTES = 33
 _OPENING = b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR"

@@ -4,42 +4,50 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from ledger.tasks.lookup import Selection
-from measurers.files.restricted import FileNeeded
+from ledger.tasks.queries import TaskSelection
+from measurers.files.guards import FileNeeded
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue
-from pricing.records.taskfile import Arrival, Rejected
-from pricing.text.jsontext import Json
-from taskmeter import service
-from taskmeter.service import price_changes
+from pricing.record.arrival import Arrival, Rejected
+from taskmeter.services import periods
+from taskmeter.services import prices as price_service
+from taskmeter.services.corrections import amend, rerate
+from taskmeter.services.corrections.isolation import run_in_subprocess
 from taskmeter.web.api import replies
 from taskmeter.web.api.requests import Rerate
 from taskmeter.web.api.tasks import RECORDS, Records
-from taskmeter.web.context import OPERATOR, STAFF, CallerDep, Exact, ExactRoute, ServerDep, require
-from worker.revising import amend, rerate
-from worker.revising.apart import apart
+from taskmeter.web.dependencies import (
+    OPERATOR,
+    STAFF,
+    CallerDep,
+    DecimalJSONResponse,
+    DecimalJSONRoute,
+    ServerDep,
+    require_role,
+)
 from worker.runtime import Runtime
 
-router = APIRouter(prefix="/v1", tags=["corrections"], route_class=ExactRoute, dependencies=STAFF)
+router = APIRouter(prefix="/v1", tags=["corrections"], route_class=DecimalJSONRoute, dependencies=STAFF)
 
 
 @router.post("/rerate", response_model=replies.Rerated)
-def rerate_tasks(server: ServerDep, caller: CallerDep, body: Rerate) -> Exact:
+def rerate_tasks(server: ServerDep, caller: CallerDep, body: Rerate) -> DecimalJSONResponse:
     """Shows what would change, and with `apply` posts it. It is safe to send again."""
     if body.apply:
-        require(caller, "operator", "finance")
+        require_role(caller, "operator", "finance")
     if body.apply and body.reason is None:
         raise BadValue("reason: it is needed with apply")
-    return Exact(rerated(server.runtime, body))
+    return DecimalJSONResponse(rerated(server.runtime, body))
 
 
 def rerated(runtime: Runtime, body: Rerate) -> Json:
-    return apart(runtime, _rerated, body) if body.remeasure else _rerated(runtime, body)
+    return run_in_subprocess(runtime, _rerated, body) if body.remeasure else _rerated(runtime, body)
 
 
 def _rerated(runtime: Runtime, body: Rerate) -> Json:
-    period = service.period(runtime, body.since, body.until, body.month)
-    wanted = Selection(tuple(map(str, body.ids)), body.model, body.account, None, *period)
-    book = None if body.prices is None else price_changes.stored_book(runtime, body.prices)
+    period = periods.period(runtime, body.since, body.until, body.month)
+    wanted = TaskSelection(tuple(map(str, body.ids)), body.model, body.account, None, *period)
+    book = None if body.prices is None else price_service.stored_book(runtime, body.prices)
     summary = rerate.Summary()
     for row in rerate.rerate(
         runtime, rerate.Rerating(wanted, book, body.remeasure, body.reason if body.apply else None)
@@ -58,7 +66,7 @@ def _rerated(runtime: Runtime, body: Rerate) -> Json:
 )
 def amend_tasks(
     server: ServerDep, given: Records, reason: Annotated[str, Query(min_length=1, max_length=2000)]
-) -> Exact:
+) -> DecimalJSONResponse:
     """Replaces the records of settled tasks with these, and posts the differences."""
     runtime = server.runtime
     records = list(given())
@@ -69,7 +77,7 @@ def amend_tasks(
         for answer in amend.amend(runtime, records, None, reason, open_files=False):
             answers.append(answer)
     except FileNeeded:
-        answers += apart(runtime, _amended, records[len(answers) :], reason)
+        answers += run_in_subprocess(runtime, _amended, records[len(answers) :], reason)
     results = [
         {"id": each.id, "result": "rejected", "error": f"{each.place}: {each.problem}"}
         if isinstance(each, Rejected)
@@ -78,7 +86,7 @@ def amend_tasks(
     ]
     rejected = sum(each["result"] == "rejected" for each in results)
     reply = {"accepted": len(results) - rejected, "rejected": rejected, "results": results}
-    return Exact(reply, 200 if reply["accepted"] else 422)
+    return DecimalJSONResponse(reply, 200 if reply["accepted"] else 422)
 
 
 def _amended(runtime: Runtime, records: list[Arrival | Rejected], reason: str) -> list[Json | Rejected]:

@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query, Request
 from fastapi.dependencies.models import Dependant
 
-from ledger.reports.usage import Filter
-from ledger.tasks.lookup import Selection
+from ledger.reports.usage import UsageFilter as Filter
+from ledger.tasks.queries import TaskSelection
 from pricing.billing import State
 from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
-from taskmeter import service
-from taskmeter.web.context import CallerDep, ServerDep, scoped
+from taskmeter.services import periods
+from taskmeter.web.dependencies import CallerDep, ServerDep, resolve_account_filter
 
 
 def _parameters_of(dependant: Dependant) -> set[str]:
@@ -35,7 +35,7 @@ def _period(
     month: Annotated[str | None, Query(description="Such as 2026-11")] = None,
 ) -> tuple[datetime | None, datetime | None]:
     try:
-        return service.period(server.runtime, since, until, month)
+        return periods.period(server.runtime, since, until, month)
     except BadValue as error:
         raise BadValue(f"since, until or month: {error}") from None
 
@@ -53,7 +53,7 @@ def _filter(
     kind: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
 ) -> Filter:
     named = (key or None, group or None, model or None)
-    return Filter(*period, scoped(caller, account), *named, kind or None, caller.account is not None)
+    return Filter(*period, resolve_account_filter(caller, account), *named, kind or None, caller.account is not None)
 
 
 def _selection(
@@ -65,12 +65,12 @@ def _selection(
     model: str | None = None,
     code: Annotated[str | None, Query(description="A reasonCode")] = None,
     search: Annotated[str, Query(description="A task's token, an account, or the start of an id")] = "",
-) -> Selection:
-    payer = scoped(caller, account and account.strip())
-    return Selection(
+) -> TaskSelection:
+    payer = resolve_account_filter(caller, account and account.strip())
+    return TaskSelection(
         (), model or None, payer, code or None, *period, state or None, key or None, None, search.strip() or None
     )
 
 
 UsageFilter = Annotated[Filter, Depends(_filter)]
-TaskFilter = Annotated[Selection, Depends(_selection)]
+TaskFilter = Annotated[TaskSelection, Depends(_selection)]

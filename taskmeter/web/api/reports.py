@@ -7,26 +7,38 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 
-from ledger.accounts import summary
-from ledger.reports import invoices, usage
-from pricing import times
+from ledger.accounts import queries as account_queries
+from ledger.invoices import statements
+from ledger.reports import usage
+from pricing.common import timestamps
 from taskmeter.rendering import export, pages
-from taskmeter.service import month_end
+from taskmeter.services import invoices as invoice_service
 from taskmeter.web.api import replies
 from taskmeter.web.api.filters import UsageFilter
-from taskmeter.web.api.requests import AfterName, AfterNumber, Limit, paged
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, ServerDep, visible
+from taskmeter.web.api.requests import AfterName, AfterNumber, Limit, page_response
+from taskmeter.web.dependencies import (
+    OPERATOR,
+    CallerDep,
+    DecimalJSONResponse,
+    DecimalJSONRoute,
+    ServerDep,
+    require_visible_account,
+)
 
-router = APIRouter(prefix="/v1", tags=["reports"], route_class=ExactRoute)
+router = APIRouter(prefix="/v1", tags=["reports"], route_class=DecimalJSONRoute)
 
 _TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 _TEXT = {"schema": {"type": "string"}}
 
 
 @router.get("/usage", response_model=replies.Page[replies.Entry])
-def list_usage(server: ServerDep, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100) -> Exact:
+def list_usage(
+    server: ServerDep, wanted: UsageFilter, after: AfterNumber = None, limit: Limit = 100
+) -> DecimalJSONResponse:
     """The newest entries first."""
-    return paged(server.runtime.reports.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"])
+    return page_response(
+        server.runtime.reports.read(usage.page, wanted, limit + 1, after), limit, lambda each: each["entry"]
+    )
 
 
 @router.get("/usage/totals", response_model=replies.Page[replies.Total])
@@ -36,13 +48,13 @@ def sum_usage(
     by: Annotated[str, Query(description=f"Any of {', '.join(usage.DIMENSIONS)}, with commas")] = "",
     after: AfterNumber = None,
     limit: Limit = 1000,
-) -> Exact:
+) -> DecimalJSONResponse:
     start = after or 0
     with (
         server.runtime.reports.snapshot() as connection,
         closing(usage.totals(connection, wanted, usage.dimensions([by]))) as rows,
     ):
-        return paged(list(islice(rows, start, start + limit + 1)), limit, lambda _: start + limit)
+        return page_response(list(islice(rows, start, start + limit + 1)), limit, lambda _: start + limit)
 
 
 @router.get(
@@ -75,34 +87,42 @@ def get_invoice(
     form: Annotated[Literal["json", "csv", "html"], Query(alias="format")] = "json",
 ) -> Response:
     """Only reads: the invoice of an open month is a draft."""
-    found = month_end.invoice(server.runtime, visible(caller, name), month)
+    found = invoice_service.invoice(server.runtime, require_visible_account(caller, name), month)
     if form == "csv":
-        body = b"".join(export.csv_text(invoices.COLUMNS, found["lines"]))
+        body = b"".join(export.csv_text(statements.COLUMNS, found["lines"]))
         return Response(body, 200, _attachment(f"invoice-{month}.csv"), _TYPES[form])
-    return Exact(found) if form == "json" else HTMLResponse(pages.render("invoice.html", invoices=[found], month=month))
+    return (
+        DecimalJSONResponse(found)
+        if form == "json"
+        else HTMLResponse(pages.render("invoice.html", invoices=[found], month=month))
+    )
 
 
 @router.post("/accounts/{name:path}/invoices/{month}/close", response_model=replies.Invoice, dependencies=OPERATOR)
-def close_month(server: ServerDep, name: str, month: str) -> Exact:
+def close_month(server: ServerDep, name: str, month: str) -> DecimalJSONResponse:
     """Issues the invoices of this month and those before it, which closes them for good."""
-    month_end.issue(server.runtime, name, month)
-    return Exact(month_end.invoice(server.runtime, name, month))
+    invoice_service.issue(server.runtime, name, month)
+    return DecimalJSONResponse(invoice_service.invoice(server.runtime, name, month))
 
 
 @router.get("/invoices/{month}", response_model=replies.Page[replies.InvoiceHead], dependencies=OPERATOR)
-def list_invoices(server: ServerDep, month: str, after: AfterName = None, limit: Limit = 100) -> Exact:
+def list_invoices(server: ServerDep, month: str, after: AfterName = None, limit: Limit = 100) -> DecimalJSONResponse:
     """Every account's, without their lines."""
-    names = server.database.read(summary.names, after, limit + 1)
-    return paged(
-        server.runtime.reports.read(invoices.of_month, names, month, times.now()), limit, lambda each: each["account"]
+    names = server.database.read(account_queries.list_account_names, after, limit + 1)
+    return page_response(
+        server.runtime.reports.read(statements.of_month, names, month, timestamps.now()),
+        limit,
+        lambda each: each["account"],
     )
 
 
 @router.post("/invoices/{month}/close", response_model=replies.Issued, dependencies=OPERATOR)
-def close_all(server: ServerDep, month: str) -> Exact:
+def close_all(server: ServerDep, month: str) -> DecimalJSONResponse:
     """Issues them for every account. It is safe to send again."""
-    count = sum(1 for _ in month_end.issue_all(server.runtime, month))
-    return Exact({"invoices": count, "unsettledTasks": server.runtime.reports.read(invoices.unsettled, None, month)})
+    count = sum(1 for _ in invoice_service.issue_all(server.runtime, month))
+    return DecimalJSONResponse(
+        {"invoices": count, "unsettledTasks": server.runtime.reports.read(statements.unsettled, None, month)}
+    )
 
 
 def _attachment(name: str) -> dict[str, str]:

@@ -8,12 +8,13 @@ from fastapi import Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
-from ledger.tasks.lookup import EVERY, Selection
+from ledger.tasks.queries import ALL_TASKS, TaskSelection
 from pricing import money
+from pricing.common.exact_json import Json
+from pricing.common.results import Result
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
-from pricing.text.jsontext import Json
-from taskmeter.web.context import Exact
+from taskmeter.web.dependencies import DecimalJSONResponse
 
 T = TypeVar("T")
 
@@ -29,12 +30,13 @@ AfterName = Annotated[str | None, Query(description="The `next` of the previous 
 AfterNumber = Annotated[int | None, Query(ge=0, le=2**62, description="The `next` of the previous page")]
 
 
-def paged(
+def page_response(
     found: Sequence[T], limit: int, cursor: Callable[[T], object], shown: Callable[[T], object] = lambda each: each
-) -> Exact:
+) -> DecimalJSONResponse:
     """`found` was asked for with one more than `limit`, which shows whether there is a next page."""
     following = str(cursor(found[limit - 1])) if len(found) > limit else None
-    return Exact({"items": [shown(each) for each in found[:limit]], "next": following})
+    items = [item.to_json() if isinstance(item, Result) else shown(item) for item in found[:limit]]
+    return DecimalJSONResponse({"items": items, "next": following})
 
 
 async def _raw_body(request: Request) -> bytes:
@@ -102,9 +104,9 @@ class InReview(Chosen):
     code: str | None = Field(None, description="A reasonCode")
     every: bool = Field(False, alias="all", description="Needed if nothing else is given")
 
-    def selection(self) -> Selection:
-        wanted = Selection(tuple(map(str, self.ids)), self.model, self.account, self.code)
-        if wanted == EVERY and not self.every:
+    def selection(self) -> TaskSelection:
+        wanted = TaskSelection(tuple(map(str, self.ids)), self.model, self.account, self.code)
+        if wanted == ALL_TASKS and not self.every:
             raise BadValue("ids: give some, or a code, model or account, or all")
         return wanted
 

@@ -3,18 +3,26 @@
 from fastapi import APIRouter, Depends
 from starlette.responses import Response
 
-from ledger.tasks import decisions, lookup
-from ledger.tasks.lookup import Selection
-from pricing import times
+from ledger.tasks import queries as task_queries
+from ledger.tasks import review as task_review
+from ledger.tasks.queries import TaskSelection
 from pricing.book.prepared import PriceBook
-from taskmeter import service
+from pricing.common import timestamps
+from taskmeter.services import review as review_service
 from taskmeter.web.api import replies
 from taskmeter.web.api.filters import known_parameters
 from taskmeter.web.api.requests import AfterNumber, Limit, ManualCharge, Retry, RetryMany, WaiveMany, Waiver
 from taskmeter.web.api.tasks import TaskId, billed_record
-from taskmeter.web.context import OPERATOR, Exact, ExactRoute, Server, ServerDep, streamed_list
+from taskmeter.web.dependencies import (
+    OPERATOR,
+    DecimalJSONResponse,
+    DecimalJSONRoute,
+    Server,
+    ServerDep,
+    stream_json_list,
+)
 
-router = APIRouter(prefix="/v1", tags=["review"], route_class=ExactRoute, dependencies=OPERATOR)
+router = APIRouter(prefix="/v1", tags=["review"], route_class=DecimalJSONRoute, dependencies=OPERATOR)
 
 
 @router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=[Depends(known_parameters)])
@@ -26,47 +34,51 @@ def list_review(
     model: str | None = None,
     account: str | None = None,
 ) -> Response:
-    wanted = Selection((), model or None, account or None, code or None)
-    seqs = [each.seq for each in server.database.read(lookup.in_review, after or 0, limit + 1, wanted)]
-    records = (each.billed_record() for each in lookup.load_each(server.database, seqs[:limit]))
-    return streamed_list(server, {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}, "items", records)
+    wanted = TaskSelection((), model or None, account or None, code or None)
+    seqs = [each.seq for each in server.database.read(task_queries.list_in_review, after or 0, limit + 1, wanted)]
+    records = (each.billed_record() for each in task_queries.iter_tasks(server.database, seqs[:limit]))
+    return stream_json_list(server, {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}, "items", records)
 
 
 def _book(server: Server, body: Retry | None) -> PriceBook | None:
-    return server.runtime.price_books.at(times.now()) if body and body.current_prices else None
+    return server.runtime.price_books.at(timestamps.now()) if body and body.current_prices else None
 
 
 @router.post("/review/retry", response_model=replies.Counted)
-def retry_tasks(server: ServerDep, body: RetryMany) -> Exact:
-    return Exact({"tasks": len(service.retry(server.runtime, body.selection(), _book(server, body)))})
+def retry_tasks(server: ServerDep, body: RetryMany) -> DecimalJSONResponse:
+    return DecimalJSONResponse(
+        {"tasks": len(review_service.retry(server.runtime, body.selection(), _book(server, body)))}
+    )
 
 
 @router.post("/review/waive", response_model=replies.Counted)
-def waive_tasks(server: ServerDep, body: WaiveMany) -> Exact:
-    return Exact({"tasks": sum(1 for _ in service.waive(server.runtime, body.selection(), body.reason))})
+def waive_tasks(server: ServerDep, body: WaiveMany) -> DecimalJSONResponse:
+    return DecimalJSONResponse(
+        {"tasks": sum(1 for _ in review_service.waive(server.runtime, body.selection(), body.reason))}
+    )
 
 
 @router.post("/review/{id:path}/retry", response_model=replies.BilledRecord)
-def retry_task(server: ServerDep, task_id: TaskId, body: Retry | None = None) -> Exact:
+def retry_task(server: ServerDep, task_id: TaskId, body: Retry | None = None) -> DecimalJSONResponse:
     """Makes the task pending again, for a worker to bill."""
-    service.retry(server.runtime, Selection([task_id]), _book(server, body))
+    review_service.retry(server.runtime, TaskSelection([task_id]), _book(server, body))
     return billed_record(server, task_id)
 
 
 @router.post("/review/{id:path}/waive", response_model=replies.BilledRecord)
-def waive_task(server: ServerDep, task_id: TaskId, body: Waiver) -> Exact:
-    server.database.write(decisions.decide, task_id, None, body.reason, times.now())
+def waive_task(server: ServerDep, task_id: TaskId, body: Waiver) -> DecimalJSONResponse:
+    server.database.write(task_review.settle_manually, task_id, None, body.reason, timestamps.now())
     return billed_record(server, task_id)
 
 
 @router.post("/review/{id:path}/charge", response_model=replies.BilledRecord)
-def charge_task(server: ServerDep, task_id: TaskId, body: ManualCharge) -> Exact:
-    service.charge(server.runtime, task_id, body.amount, body.reason)
+def charge_task(server: ServerDep, task_id: TaskId, body: ManualCharge) -> DecimalJSONResponse:
+    review_service.charge(server.runtime, task_id, body.amount, body.reason)
     return billed_record(server, task_id)
 
 
 @router.post("/review/{id:path}/close", response_model=replies.BilledRecord)
-def close_session(server: ServerDep, task_id: TaskId, body: Waiver) -> Exact:
+def close_session(server: ServerDep, task_id: TaskId, body: Waiver) -> DecimalJSONResponse:
     """Settles a session that was never finished, for the turns that it has taken."""
-    service.close_session(server.runtime, task_id, body.reason)
+    review_service.close_session(server.runtime, task_id, body.reason)
     return billed_record(server, task_id)

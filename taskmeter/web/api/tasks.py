@@ -9,17 +9,18 @@ from fastapi import Request as HttpRequest
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
-from ledger.tasks import admission, lookup
-from ledger.tasks.arrivals import Accepted
-from pricing import money, times
+from ledger.tasks import admission
+from ledger.tasks import queries as task_queries
+from ledger.tasks.ingest import Accepted
+from pricing import money
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadRecord, BadValue, NotFound, Refused
-from pricing.records import taskfile
-from pricing.records.mappings.mapping import is_field
-from pricing.records.taskfile import Arrival, Rejected
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
-from taskmeter import service
-from taskmeter.rendering import words
+from pricing.record.arrival import Arrival, Rejected
+from taskmeter.rendering import formatting
+from taskmeter.services import receipts as receipt_service
+from taskmeter.services.corrections import refund as refund_service
+from taskmeter.services.preview.quote import QuoteRequest
 from taskmeter.web.api import replies
 from taskmeter.web.api.filters import TaskFilter
 from taskmeter.web.api.requests import (
@@ -30,10 +31,20 @@ from taskmeter.web.api.requests import (
     Refund,
     described_body,
 )
-from taskmeter.web.context import OPERATOR, CallerDep, Exact, ExactRoute, Server, ServerDep, require, streamed_list
-from worker.whatif.quote import Request
+from taskmeter.web.dependencies import (
+    OPERATOR,
+    CallerDep,
+    DecimalJSONResponse,
+    DecimalJSONRoute,
+    Server,
+    ServerDep,
+    require_role,
+    stream_json_list,
+)
+from worker.records import task_files
+from worker.records.mappings.mapping import is_field
 
-router = APIRouter(prefix="/v1", tags=["tasks"], route_class=ExactRoute)
+router = APIRouter(prefix="/v1", tags=["tasks"], route_class=DecimalJSONRoute)
 
 TaskId = Annotated[str, Path(alias="id")]
 
@@ -66,7 +77,7 @@ MappingName = Annotated[str | None, Query(description="A mapping's name. Further
 
 async def _sender(request: HttpRequest) -> Server:
     """For the two routes that are called for every task. Each of FastAPI's dependencies would add a tenth to them."""
-    require(request.state.caller, "operator", "finance", "ingest")
+    require_role(request.state.caller, "operator", "finance", "ingest")
     server: Server = request.app.state.server
     return server
 
@@ -79,12 +90,14 @@ async def _records(
 
     def read() -> Iterator[Arrival | Rejected]:
         pairs = [f"{name}={value}" for name, value in query.multi_items() if name not in ("mapping", "reason")]
-        given = words.pairs(each for each in pairs if mapping or settings.mapping or is_field(each.partition("=")[0]))
+        given = formatting.parse_pairs(
+            each for each in pairs if mapping or settings.mapping or is_field(each.partition("=")[0])
+        )
         try:
             chosen = server.runtime.mapping(mapping, given, files=False)
         except NotFound as error:
             raise BadValue(f"mapping: {error}") from None
-        return taskfile.read(io.BytesIO(body), "body", settings, None, chosen, settings.body_bytes_max)
+        return task_files.read_records(io.BytesIO(body), "body", settings, None, chosen, settings.body_bytes_max)
 
     return read
 
@@ -99,7 +112,7 @@ Records = Annotated[Callable[[], Iterator[Arrival | Rejected]], Depends(_records
     responses={422: {"model": replies.Submitted | replies.Error, "description": "No record could be taken"}},
     openapi_extra=RECORDS,
 )
-async def submit_tasks(request: HttpRequest, mapping: MappingName = None) -> Exact:
+async def submit_tasks(request: HttpRequest, mapping: MappingName = None) -> DecimalJSONResponse:
     """One record, an array or JSON Lines. The reply comes once they are committed to the database."""
     server = await _sender(request)
     records, body = await _records(request, server, mapping), await request.body()
@@ -108,13 +121,13 @@ async def submit_tasks(request: HttpRequest, mapping: MappingName = None) -> Exa
     return await run_in_threadpool(lambda: _submitted(server.intake.submit(records())))
 
 
-def _submitted(answers: Iterable[Accepted | Rejected]) -> Exact:
+def _submitted(answers: Iterable[Accepted | Rejected]) -> DecimalJSONResponse:
     results = [_outcome(answer) for answer in answers]
     if not results:
         raise BadValue("body: it holds no record")
     rejected = sum(each["result"] == "rejected" for each in results)
     reply = {"accepted": len(results) - rejected, "rejected": rejected, "results": results}
-    return Exact(reply, 202 if reply["accepted"] else 422)
+    return DecimalJSONResponse(reply, 202 if reply["accepted"] else 422)
 
 
 def _outcome(answer: Accepted | Rejected) -> Json:
@@ -123,8 +136,8 @@ def _outcome(answer: Accepted | Rejected) -> Json:
     return {"id": answer.id, "result": answer.result, "state": answer.state, "error": None}
 
 
-def billed_record(server: Server, task_id: str, account: str | None = None) -> Exact:
-    return Exact(service.receipt(server.runtime, task_id, account).billed_record())
+def billed_record(server: Server, task_id: str, account: str | None = None) -> DecimalJSONResponse:
+    return DecimalJSONResponse(receipt_service.receipt(server.runtime, task_id, account).billed_record())
 
 
 @router.get("/tasks", response_model=replies.Page[replies.BilledRecord])
@@ -132,53 +145,53 @@ def list_tasks(
     server: ServerDep, caller: CallerDep, wanted: TaskFilter, after: AfterNumber = None, limit: Limit = 100
 ) -> Response:
     """In every state, the latest to arrive first."""
-    seqs = [each.seq for each in server.runtime.reports.read(lookup.newest, wanted, after, limit + 1)]
+    seqs = [each.seq for each in server.runtime.reports.read(task_queries.list_newest, wanted, after, limit + 1)]
     found = (
-        service.as_shown(server.runtime, each, caller.account)
-        for each in lookup.load_each(server.database, seqs[:limit])
+        receipt_service.as_shown(server.runtime, each, caller.account)
+        for each in task_queries.iter_tasks(server.database, seqs[:limit])
     )
     following = {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}
-    return streamed_list(server, following, "items", (each.billed_record() for each in found))
+    return stream_json_list(server, following, "items", (each.billed_record() for each in found))
 
 
 @router.get("/tasks/{id:path}", response_model=replies.BilledRecord)
-def get_task(server: ServerDep, caller: CallerDep, task_id: TaskId) -> Exact:
+def get_task(server: ServerDep, caller: CallerDep, task_id: TaskId) -> DecimalJSONResponse:
     return billed_record(server, task_id, caller.account)
 
 
 @router.post("/tasks/{id:path}/refund", response_model=replies.BilledRecord, dependencies=OPERATOR)
-def refund_task(server: ServerDep, task_id: TaskId, body: Refund) -> Exact:
-    service.refund(server.runtime, task_id, body.amount, body.reason, body.ref)
+def refund_task(server: ServerDep, task_id: TaskId, body: Refund) -> DecimalJSONResponse:
+    refund_service.refund(server.runtime, task_id, body.amount, body.reason, body.ref)
     return billed_record(server, task_id)
 
 
 @router.post("/turns", response_model=replies.TurnReply, dependencies=OPERATOR, openapi_extra=described_body(_TURN))
-def submit_turn(server: ServerDep, body: RawBody) -> Exact:
+def submit_turn(server: ServerDep, body: RawBody) -> DecimalJSONResponse:
     """Debits the rise of a realtime session's cumulative cost, and says whether the session may go on."""
-    record = jsontext.loads(body)
+    record = exact_json.loads(body)
     turn = record | {"type": "task_cost"} if isinstance(record, dict) else record
-    [answer] = server.intake.submit([taskfile.checked(turn, "body", server.runtime.settings)])
+    [answer] = server.intake.submit([task_files.validate_record(turn, "body", server.runtime.settings)])
     if isinstance(answer, Rejected):
         raise BadRecord(answer.problem)
     if answer.result == "repeat":
         raise Refused(f"the session is already {answer.state}, so this turn is not charged")
-    admitted = server.database.write(admission.may_go_on, answer.id, times.now()).to_json()
-    charged = money.fixed(server.database.read(lookup.get, answer.id).turns_taken)
-    return Exact(
+    admitted = server.database.write(admission.authorize_next_turn, answer.id, timestamps.now()).to_json()
+    charged = money.fixed(server.database.read(task_queries.get_task, answer.id).turns_taken)
+    return DecimalJSONResponse(
         {"id": answer.id, "charged": charged}
         | {name: admitted[name] for name in ("allowed", "code", "reason", "message")}
     )
 
 
 @router.post("/authorize", response_model=replies.Admission, dependencies=[Depends(_sender)])
-async def authorize(request: HttpRequest, body: AuthorizeRequest) -> Exact:
+async def authorize(request: HttpRequest, body: AuthorizeRequest) -> DecimalJSONResponse:
     """Whether a run may start. A refusal is a 200 too, with `allowed` false."""
     server: Server = request.app.state.server
     if (body.model is None) == (body.amount is None):
         raise BadValue("model, amount: give one of the two")
     amount = body.amount
     if amount is None:
-        wanted = Request(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
+        wanted = QuoteRequest(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
         amount = money.amount((await run_in_threadpool(server.quoter.quote, wanted, read_files=True))["totalcost"])
     task_id = "" if body.task is None else str(body.task)
-    return Exact(await server.admissions.ask(admission.Run(body.account, body.key, task_id, amount)))
+    return DecimalJSONResponse(await server.admissions.ask(admission.Run(body.account, body.key, task_id, amount)))

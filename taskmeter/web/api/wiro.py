@@ -9,20 +9,28 @@ from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, Field
 from starlette.responses import Response
 
-from ledger.tasks import lookup
-from ledger.tasks.stored import StoredTask
-from pricing import mapped, methods, money, times, units
+from ledger.tasks import queries as task_queries
+from ledger.tasks.model import StoredTask
+from pricing import methods, money, unit_labels
 from pricing.billing import SETTLED
 from pricing.book.prepared import PriceBook
 from pricing.book.schema import Model, Row
+from pricing.common import exact_json, timestamps
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue, NotFound
 from pricing.fileref import FileRef
 from pricing.meters import TOKEN_ITEMS
+from pricing.record import envelope
 from pricing.task import Outcome
-from pricing.text import jsontext
-from pricing.text.jsontext import Json
-from taskmeter import service
-from taskmeter.web.context import CallerDep, Exact, ExactRoute, Server, ServerDep, streamed_list
+from taskmeter.services import receipts as receipt_service
+from taskmeter.web.dependencies import (
+    CallerDep,
+    DecimalJSONResponse,
+    DecimalJSONRoute,
+    Server,
+    ServerDep,
+    stream_json_list,
+)
 
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]
 Count = Annotated[int, Field(ge=0, le=2**31, json_schema_extra={"type": ["string", "integer"]})]
@@ -95,27 +103,27 @@ class ToolReply(Envelope):
 router = APIRouter(
     prefix="/v1",
     tags=["wiro"],
-    route_class=ExactRoute,
+    route_class=DecimalJSONRoute,
     responses={"4XX": {"model": Envelope, "description": "401 for a bad key; other failures are a 200"}},
 )
 
 
-def _reply(name: str, items: list[Json], total: int) -> Exact:
-    return Exact({"result": True, "errors": [], "total": str(total), name: items})
+def _reply(name: str, items: list[Json], total: int) -> DecimalJSONResponse:
+    return DecimalJSONResponse({"result": True, "errors": [], "total": str(total), name: items})
 
 
 @router.post("/Task/Detail", response_model=TaskReply)
-def task_detail(server: ServerDep, caller: CallerDep, body: TaskQuery) -> Exact:
+def task_detail(server: ServerDep, caller: CallerDep, body: TaskQuery) -> DecimalJSONResponse:
     if not body.taskid and not body.tasktoken:
         raise BadValue("taskid or tasktoken is required")
     try:
         if body.tasktoken:
-            stored = server.database.read(lookup.by_token, body.tasktoken, caller.account)
+            stored = server.database.read(task_queries.get_task_by_token, body.tasktoken, caller.account)
         else:
-            stored = server.database.read(lookup.get, body.taskid, account=caller.account)
+            stored = server.database.read(task_queries.get_task, body.taskid, account=caller.account)
     except NotFound:
         raise NotFound(_TASK_NOT_FOUND) from None
-    return _reply("tasklist", [_task(service.as_shown(server.runtime, stored, caller.account))], 1)
+    return _reply("tasklist", [_task(receipt_service.as_shown(server.runtime, stored, caller.account))], 1)
 
 
 @router.post("/Task/List", response_model=TaskReply)
@@ -123,17 +131,20 @@ def task_list(server: ServerDep, caller: CallerDep, body: TaskListQuery | None =
     query = body or TaskListQuery.model_validate({})
     limit, oldest_first = min(query.limit, _PAGE_MAX), query.order.lower() == "asc"
     seqs, total = server.runtime.reports.read(
-        lookup.page_of, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
+        task_queries.list_page_by_model, caller.account, query.model_name, query.start, limit, oldest_first=oldest_first
     )
-    shown = (service.as_shown(server.runtime, each, caller.account) for each in lookup.load_each(server.database, seqs))
-    return streamed_list(server, {"result": True, "errors": [], "total": str(total)}, "tasklist", map(_task, shown))
+    shown = (
+        receipt_service.as_shown(server.runtime, each, caller.account)
+        for each in task_queries.iter_tasks(server.database, seqs)
+    )
+    return stream_json_list(server, {"result": True, "errors": [], "total": str(total)}, "tasklist", map(_task, shown))
 
 
 def _task(stored: StoredTask) -> Json:
     """The billed record, with the fields that Wiro always has, in the types that it gives them."""
     task = stored.task
     billed = stored.billed_record()
-    record = mapped.fields(stored.record) | {name: billed[name] for name in ("totalcost", "billing")}
+    record = envelope.get_mapped_fields(stored.record) | {name: billed[name] for name in ("totalcost", "billing")}
     owner, _, project = task.model.partition("/")
     moments = {"createtime": task.created_at, "starttime": task.started_at, "endtime": task.ended_at}
     known = {
@@ -143,7 +154,7 @@ def _task(stored: StoredTask) -> Json:
         "debugerror": task.stderr,
     }
     outputs = record.get("outputs") or []
-    outputs = (jsontext.loads(outputs) if outputs.strip() else []) if isinstance(outputs, str) else outputs
+    outputs = (exact_json.loads(outputs) if outputs.strip() else []) if isinstance(outputs, str) else outputs
     return (
         known
         | record
@@ -177,8 +188,8 @@ def _output(entry: Any) -> Json:
 
 
 @router.post("/Tool/List", response_model=ToolReply)
-def tool_list(server: ServerDep, body: ToolListQuery | None = None) -> Exact:
-    query, book = body or ToolListQuery(), server.runtime.price_books.at(times.now())
+def tool_list(server: ServerDep, body: ToolListQuery | None = None) -> DecimalJSONResponse:
+    query, book = body or ToolListQuery(), server.runtime.price_books.at(timestamps.now())
     words, categories = query.search.casefold().split(), {each.casefold() for each in query.categories}
 
     def matches(name: str, model: Model) -> bool:
@@ -195,8 +206,8 @@ def tool_list(server: ServerDep, body: ToolListQuery | None = None) -> Exact:
 
 
 @router.post("/Tool/Detail", response_model=ToolReply)
-def tool_detail(server: ServerDep, body: ToolQuery) -> Exact:
-    book, name = server.runtime.price_books.at(times.now()), f"{body.slugowner}/{body.slugproject}".casefold()
+def tool_detail(server: ServerDep, body: ToolQuery) -> DecimalJSONResponse:
+    book, name = server.runtime.price_books.at(timestamps.now()), f"{body.slugowner}/{body.slugproject}".casefold()
     if (known_as := book.aliases.resolve(name.strip("/"))) is None:
         raise NotFound("tool-not-founded")
     return _reply("tool", [_tool(server, book, known_as)], 1)
@@ -206,7 +217,7 @@ def _tool(server: Server, book: PriceBook, name: str) -> Json:
     model, (owner, _, project) = book.models[name], name.partition("/")
     cps = model.cps or (money.ZERO if model.dynamicprice else model.quegroupcps or book.default_cps) or money.ZERO
     rows = book.prepare(model).rows
-    past = server.database.read(lookup.recent_run_seconds, name) if cps else []
+    past = server.database.read(task_queries.list_recent_run_seconds, name) if cps else []
     with money.exact():
         usual = sum(past, money.ZERO) / len(past) * cps if past else model.approximatelycost or money.ZERO
     return {
@@ -221,20 +232,22 @@ def _tool(server: Server, book: PriceBook, name: str) -> Json:
         "parameters": model.parameters,
         "cps": money.fixed(Decimal(cps)),
         "approximatelycost": money.fixed(usual),
-        "dynamicprice": jsontext.dumps([each for row in rows for each in _rows(row, len(rows) == 1)]),
+        "dynamicprice": exact_json.dumps([each for row in rows for each in _rows(row, len(rows) == 1)]),
     }
 
 
 def _rows(row: Row, alone: bool) -> Iterator[Json]:
     """Wiro has one price a row, and its clients show a method that they do not know as the unit."""
     fields = row.model_dump(by_alias=True, exclude_unset=True)
-    inputs = {name: each if isinstance(each, str) else jsontext.readable(each) for name, each in row.inputs.items()}
+    inputs = {
+        name: each if isinstance(each, str) else exact_json.dumps_readable(each) for name, each in row.inputs.items()
+    }
     if not row.items:
         yield {"price": 0} | fields | {"inputs": inputs, "priceMethod": methods.wiro_name(row.price_method)}
     for item in row.items:
         if item.price is not None:
             per = Decimal(10**6) if item.meter in TOKEN_ITEMS else item.per
-            unit = units.counted(item.meter, per).replace("1,000,000", "million").removeprefix("1 ")
+            unit = unit_labels.format_quantity(item.meter, per).replace("1,000,000", "million").removeprefix("1 ")
             with money.exact():
                 price = Decimal(money.plain(money.rounded(item.price * per / item.per)))
             yield fields | {"inputs": inputs if alone else inputs | {"item": unit}, "price": price, "priceMethod": unit}

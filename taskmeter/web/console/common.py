@@ -10,7 +10,7 @@ from starlette.responses import HTMLResponse, RedirectResponse
 from pricing import money
 from pricing.errors import BadValue
 from taskmeter.rendering import pages
-from taskmeter.web.context import OPERATOR
+from taskmeter.web.dependencies import OPERATOR
 
 PAGE_ROWS = 50
 
@@ -38,25 +38,25 @@ _NEWS = {
 }
 
 
-def page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
+def render_page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
     shared = {"caller": request.state.caller, "csrf": request.state.csrf}
     return HTMLResponse(
         pages.render(template, news=_NEWS.get(request.query_params.get("done", "")), **shared, **values), status_code
     )
 
 
-def amount(text: str, what: str = "the amount") -> Decimal:
+def parse_amount(text: str, what: str = "the amount") -> Decimal:
     try:
         return money.amount(text.strip())
     except BadValue as error:
         raise BadValue(f"{what}: {error}" if text.strip() else f"give {what}") from None
 
 
-def amount_or_none(text: str, what: str = "the amount") -> Decimal | None:
-    return amount(text, what) if text.strip() else None
+def parse_optional_amount(text: str, what: str = "the amount") -> Decimal | None:
+    return parse_amount(text, what) if text.strip() else None
 
 
-def see(path: str, **query: object) -> RedirectResponse:
+def redirect(path: str, **query: object) -> RedirectResponse:
     return RedirectResponse(pages.link(path, **query), 303)
 
 

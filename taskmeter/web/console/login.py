@@ -7,11 +7,11 @@ from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from ledger.accounts import credentials
-from pricing import times
-from taskmeter.rendering import words
-from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, page, see
-from taskmeter.web.context import ServerDep
-from taskmeter.web.guard import COOKIE, LOGIN
+from pricing.common import timestamps
+from taskmeter.rendering import formatting
+from taskmeter.web.auth_middleware import COOKIE, LOGIN
+from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, redirect, render_page
+from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter()
 
@@ -20,12 +20,12 @@ _OWN_PAGE = re.compile(r"/console([/?][!-~]*)?")
 
 @router.get("/")
 def front() -> RedirectResponse:
-    return see("")
+    return redirect("")
 
 
 @router.get(LOGIN)
 def form(request: Request, wanted: Annotated[str, Query(alias="next")] = "") -> HTMLResponse:
-    return page(request, "login.html", wanted=wanted, problem=None)
+    return render_page(request, "login.html", wanted=wanted, problem=None)
 
 
 @router.post(LOGIN, dependencies=SAME_SITE)
@@ -34,16 +34,16 @@ def sign_in(
 ) -> Response:
     address = request.client.host if request.client else ""
     if wait_s := server.sign_ins.begin(address):
-        problem = f"Too many sign-ins have failed. Try again in {words.counted(-(-wait_s // 60), 'minute')}."
-        refusal = page(request, "login.html", 429, wanted=wanted, problem=problem)
+        problem = f"Too many sign-ins have failed. Try again in {formatting.format_count(-(-wait_s // 60), 'minute')}."
+        refusal = render_page(request, "login.html", 429, wanted=wanted, problem=problem)
         refusal.headers["retry-after"] = str(wait_s)
         return refusal
-    if not (caller := server.database.read(credentials.by_key, key.strip(), server.runtime.settings.api_key)):
-        return page(request, "login.html", 401, wanted=wanted, problem="That key is not valid.")
+    if not (caller := server.database.read(credentials.authenticate_key, key.strip(), server.runtime.settings.api_key)):
+        return render_page(request, "login.html", 401, wanted=wanted, problem="That key is not valid.")
     server.sign_ins.succeeded(address)
     if caller.role == "ingest":
-        return page(request, "login.html", 403, wanted=wanted, problem="That key only sends tasks.")
-    session = server.database.write(credentials.open_session, key.strip(), times.now())
+        return render_page(request, "login.html", 403, wanted=wanted, problem="That key only sends tasks.")
+    session = server.database.write(credentials.open_session, key.strip(), timestamps.now())
     response = RedirectResponse(wanted if _OWN_PAGE.fullmatch(wanted) else "/console", 303)
     secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
     life_s = int(credentials.SESSION_LIFE.total_seconds())

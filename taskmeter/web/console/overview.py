@@ -11,11 +11,12 @@ from fastapi import APIRouter, Request
 from starlette.responses import HTMLResponse
 
 from ledger.reports import usage
-from pricing import money, times
+from pricing import money
+from pricing.common import timestamps
+from pricing.common.exact_json import Json
 from pricing.money import ZERO
-from pricing.text.jsontext import Json
-from taskmeter.web.console.common import page
-from taskmeter.web.context import CallerDep, ServerDep
+from taskmeter.web.console.common import render_page
+from taskmeter.web.dependencies import CallerDep, ServerDep
 
 router = APIRouter()
 
@@ -55,33 +56,33 @@ def overview(
     span: Literal["24h", "7d", "30d", "90d"] = "30d",
     month: str = "",
 ) -> HTMLResponse:
-    now = times.now()
+    now = timestamps.now()
     unit: usage.Dimension = "hour" if span == "24h" and not month else "day"
     edges, ranked = (
         _edges(span, month, now),
         list[usage.Dimension](["model"] if caller.account else ["model", "account"]),
     )
-    wanted = usage.Filter(edges[0], edges[-1], caller.account, type="consume")
+    wanted = usage.UsageFilter(edges[0], edges[-1], caller.account, type="consume")
     with server.runtime.reports.snapshot() as connection:
         rows = list(usage.totals(connection, wanted, [unit, *ranked]))
-        ever = bool(rows) or usage.more_than(connection, usage.Filter(account=caller.account, type="consume"), 0)
+        ever = bool(rows) or usage.more_than(connection, usage.UsageFilter(account=caller.account, type="consume"), 0)
     counts = {name.title(): sum(row[name] for row in rows) for name in ("requests", "tokens")}
     with money.exact():
         spends = [
             _spend(currency, [row for row in rows if row["currency"] == currency], unit, ranked, edges)
             for currency in dict.fromkeys(row["currency"] for row in rows)
         ]
-    this_month = times.month_of(now)
-    return page(
+    this_month = timestamps.month_of(now)
+    return render_page(
         request,
         "overview.html",
         ranges=RANGES,
         span=None if month else span,
         month=month,
-        months=[times.month_before(this_month), this_month],
+        months=[timestamps.previous_month(this_month), this_month],
         label=month or RANGES[span],
         unit=unit,
-        period={"month": month} if month else {"since": times.iso(edges[0])},
+        period={"month": month} if month else {"since": timestamps.format_iso(edges[0])},
         spends=spends,
         ever=ever,
         counts=counts,
@@ -93,12 +94,12 @@ def overview(
 def _edges(span: str, month: str, now: datetime) -> list[datetime]:
     """The start of each bar, and the end of the last."""
     if month:
-        start, end = times.month_span(month)
-        return [each for days in range(32) if (each := times.day_start(start, days=days)) <= end]
+        start, end = timestamps.month_range(month)
+        return [each for days in range(32) if (each := timestamps.start_of_day(start, days=days)) <= end]
     if span == "24h":
-        hour = times.local(now).replace(minute=0, second=0, microsecond=0).astimezone(UTC)
+        hour = timestamps.to_local(now).replace(minute=0, second=0, microsecond=0).astimezone(UTC)
         return [hour + timedelta(hours=hours) for hours in range(-23, 2)]
-    return [times.day_start(now, days=days) for days in range(1 - int(span[:-1]), 2)]
+    return [timestamps.start_of_day(now, days=days) for days in range(1 - int(span[:-1]), 2)]
 
 
 def _sums(rows: list[Json], name: str) -> dict[str, Decimal]:
@@ -113,10 +114,20 @@ def _spend(
 ) -> Spend:
     by_time, every = _sums(rows, unit), -(-(len(edges) - 1) // _LABELS_MAX)
     scale, over_time, rankings = _round_scale(max(by_time.values())), [], {}
-    for index, (start, end) in enumerate(pairwise(map(times.local, edges))):
-        spend, label = by_time[times.iso(start)], f"{start:%H:%M}" if unit == "hour" else f"{start.day} {start:%b}"
+    for index, (start, end) in enumerate(pairwise(map(timestamps.to_local, edges))):
+        spend, label = (
+            by_time[timestamps.format_iso(start)],
+            f"{start:%H:%M}" if unit == "hour" else f"{start.day} {start:%b}",
+        )
         over_time.append(
-            Bar(label, spend, _percent(spend, scale), times.iso(start), times.iso(end), index % every == every // 2)
+            Bar(
+                label,
+                spend,
+                _percent(spend, scale),
+                timestamps.format_iso(start),
+                timestamps.format_iso(end),
+                index % every == every // 2,
+            )
         )
     for name in ranked:
         sums = sorted(_sums(rows, name).items(), key=lambda each: each[1], reverse=True)

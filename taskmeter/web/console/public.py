@@ -5,12 +5,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
-from pricing import budgets, money, times
+from pricing import money
+from pricing.common import timestamps
 from pricing.errors import BadValue, NotFound
-from pricing.wording import bookview
-from taskmeter.web.console.common import PAGE_ROWS, amount, page
-from taskmeter.web.context import ServerDep
-from taskmeter.web.guard import PRICE_PAGE
+from taskmeter.explain import price_descriptions, typical_costs
+from taskmeter.web.auth_middleware import PRICE_PAGE
+from taskmeter.web.console.common import PAGE_ROWS, parse_amount, render_page
+from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter()
 
@@ -21,18 +22,21 @@ def public_prices(
 ) -> HTMLResponse:
     if not server.runtime.settings.public_prices:
         raise NotFound("there is no such page")
-    book, problem = server.runtime.price_books.at(times.now()), None
+    book, problem = server.runtime.price_books.at(timestamps.now()), None
     try:
-        given = max(amount(budget, "a budget"), money.ZERO)
+        given = max(parse_amount(budget, "a budget"), money.ZERO)
     except BadValue as error:
         given, problem = money.ZERO, str(error)
     names = sorted(name for name in book.models if search.strip().casefold() in name)
-    return page(
+    return render_page(
         request,
         "public_prices.html",
         currency=book.currency,
-        models={name: list(budgets.typical_runs(book.models[name], book)) for name in names[start : start + PAGE_ROWS]},
-        in_words=bookview.row_in_words,
+        models={
+            name: list(typical_costs.list_typical_runs(book.models[name], book))
+            for name in names[start : start + PAGE_ROWS]
+        },
+        in_words=price_descriptions.describe_row,
         budget=given,
         problem=problem,
         form={"budget": budget, "search": search},

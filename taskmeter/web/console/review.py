@@ -5,18 +5,21 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger.reports import causes
+from ledger.reports import review_summary
 from ledger.stripe import events
-from ledger.tasks import decisions, lookup, rejections
-from pricing import times
+from ledger.tasks import queries as task_queries
+from ledger.tasks import rejections
+from ledger.tasks import review as task_review
 from pricing.book.prepared import PriceBook
+from pricing.common import timestamps
 from pricing.errors import Refused
-from taskmeter import payments, service
+from taskmeter.services import review as review_service
+from taskmeter.services import stripe as stripe_service
 from taskmeter.web.console import common
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, page, see
+from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, redirect, render_page
 from taskmeter.web.console.tasks import TaskId
-from taskmeter.web.context import OPERATOR, Server, ServerDep
-from worker.book_choice import LACKS_A_PRICE
+from taskmeter.web.dependencies import OPERATOR, Server, ServerDep
+from worker.pipeline.version_fallback import MISSING_PRICE_CODES
 
 router = APIRouter(prefix="/console")
 
@@ -24,9 +27,12 @@ router = APIRouter(prefix="/console")
 @router.get("/review", dependencies=OPERATOR)
 def review(request: Request, server: ServerDep) -> HTMLResponse:
     with server.runtime.reports.snapshot() as connection:
-        found, refused = causes.grouped(connection, lookup.EVERY), rejections.count(connection)
+        found, refused = (
+            review_summary.group_by_cause(connection, task_queries.ALL_TASKS),
+            rejections.count_rejections(connection),
+        )
         kept = events.kept(connection, PAGE_ROWS)
-    return page(
+    return render_page(
         request,
         "review.html",
         causes=found[:PAGE_ROWS],
@@ -34,12 +40,12 @@ def review(request: Request, server: ServerDep) -> HTMLResponse:
         count=sum(each.count for each in found),
         refused=refused,
         events=kept,
-        lacks_a_price=LACKS_A_PRICE,
+        lacks_a_price=MISSING_PRICE_CODES,
     )
 
 
 def _book(server: Server, action: str) -> PriceBook | None:
-    return server.runtime.price_books.at(times.now()) if action == "retry-current" else None
+    return server.runtime.price_books.at(timestamps.now()) if action == "retry-current" else None
 
 
 @router.post("/review", dependencies=OPERATOR_FORM)
@@ -52,13 +58,13 @@ def decide(
     back: Field = "",
 ) -> RedirectResponse:
     if action.startswith("retry"):
-        service.retry(server.runtime, lookup.Selection([task_id]), _book(server, action))
+        review_service.retry(server.runtime, task_queries.TaskSelection([task_id]), _book(server, action))
     elif action == "charge":
-        service.charge(server.runtime, task_id, common.amount(amount, "the amount to charge"), reason)
+        review_service.charge(server.runtime, task_id, common.parse_amount(amount, "the amount to charge"), reason)
     else:
-        server.database.write(decisions.decide, task_id, None, reason, times.now())
+        server.database.write(task_review.settle_manually, task_id, None, reason, timestamps.now())
     done = {"waive": "waived", "charge": "charged"}.get(action, "retried")
-    return see("/task", id=task_id, done=done) if back == "task" else see("/review", done=done)
+    return redirect("/task", id=task_id, done=done) if back == "task" else redirect("/review", done=done)
 
 
 @router.post("/review/group", dependencies=OPERATOR_FORM)
@@ -70,12 +76,12 @@ def decide_group(
     model: str = "",
     reason: Field = "",
 ) -> RedirectResponse:
-    wanted = lookup.Selection(model=model, code=code, seq_max=upto)
+    wanted = task_queries.TaskSelection(model=model, code=code, seq_max=upto)
     if action != "waive":
-        service.retry(server.runtime, wanted, _book(server, action))
-        return see("/review", done="group-retried")
-    list(service.waive(server.runtime, wanted, reason))
-    return see("/review", done="group-waived")
+        review_service.retry(server.runtime, wanted, _book(server, action))
+        return redirect("/review", done="group-retried")
+    list(review_service.waive(server.runtime, wanted, reason))
+    return redirect("/review", done="group-waived")
 
 
 @router.post("/review/event", dependencies=OPERATOR_FORM)
@@ -84,8 +90,8 @@ def place_event(
 ) -> RedirectResponse:
     if action == "dismiss":
         server.database.write(events.dismiss, [event])
-        return see("/review", done="dismissed")
-    [answer] = payments.retry(server.runtime, [event], account.strip() or None)
+        return redirect("/review", done="dismissed")
+    [answer] = stripe_service.retry(server.runtime, [event], account.strip() or None)
     if answer["problem"]:
         raise Refused(f"the event is still kept, since {answer['problem']}")
-    return see("/review", done="placed")
+    return redirect("/review", done="placed")

@@ -9,8 +9,8 @@ from ledger.reports import usage
 from taskmeter.web.api.filters import UsageFilter
 from taskmeter.web.api.reports import export_usage
 from taskmeter.web.api.requests import AfterNumber
-from taskmeter.web.console.common import PAGE_ROWS, page
-from taskmeter.web.context import ServerDep
+from taskmeter.web.console.common import PAGE_ROWS, render_page
+from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter(prefix="/console")
 router.get("/usage/export")(export_usage)
@@ -55,7 +55,7 @@ def log(
     with server.runtime.reports.snapshot() as connection:
         entries = usage.page(connection, wanted, limit + 1, after)
         totals = usage.quick_totals(connection, wanted)
-    return page(
+    return render_page(
         request,
         "usage.html",
         entries=entries[:limit],

@@ -2,7 +2,8 @@ from decimal import Decimal
 
 import pytest
 
-from ledger.accounts import funding, keys, setup
+from ledger.accounts import funding, keys
+from ledger.accounts import terms as account_terms
 from ledger.tasks import corrections
 from ledger.tasks.admission import Refusal
 from pricing.errors import BadValue, NotFound, Refused
@@ -68,14 +69,14 @@ def test_the_concurrency_rule(ledger, balance, allowed):
 def test_keys_bring_their_account_group_and_quota(ledger):
     ledger.open(credit=100)
     ledger.spend("earlier", 1, key="k")
-    ledger.do(keys.create, "k", "acme", {"rate_group": "half", "quota": D(10)})
-    ledger.do(keys.create, "unlimited", "acme", {})
+    ledger.do(keys.create_key, "k", "acme", {"rate_group": "half", "quota": D(10)})
+    ledger.do(keys.create_key, "unlimited", "acme", {})
     assert ledger.spend(1, 12, account=None, key="k").totalcost == 6
     assert ledger.database.read(keys.describe, "k")["spent"] == "7.000000000000"
     assert [ledger.authorize(*each, key="k") for each in (("a", 2), ("b", 2))] == [None, 93]
     assert ledger.authorize("c", 92, key="unlimited") == 97
     assert ledger.spend(2, 1, account="other", key="k").billing.to_json()["reasonCode"] == "wrong_key"
-    ledger.do(keys.configure, "unlimited", {"revoked": True})
+    ledger.do(keys.update_key, "unlimited", {"revoked": True})
     assert ledger.authorize("c", 1, key="unlimited") == Refusal.KEY_REVOKED
 
 
@@ -144,19 +145,19 @@ def test_ending_and_starting_again_brings_no_second_grant(ledger):
 def test_the_high_usage_choice_changes_once_in_30_days(ledger):
     ledger.open(discount=D(10))
     ledger.bill(task(1, account="acme"))
-    ledger.do(setup.choose_high_usage, "acme", ["A/Flat"])
+    ledger.do(account_terms.choose_high_usage, "acme", ["A/Flat"])
     ledger.bill(task(2, account="acme"))
     assert [ledger.task(each).totalcost for each in (1, 2)] == [D("0.027"), D("0.0225")]
     ledger.wait(days=29)
     with pytest.raises(Refused, match="once in 30 days"):
-        ledger.do(setup.choose_high_usage, "acme", [])
+        ledger.do(account_terms.choose_high_usage, "acme", [])
     ledger.wait(days=1)
-    ledger.do(setup.choose_high_usage, "acme", [])
+    ledger.do(account_terms.choose_high_usage, "acme", [])
 
 
 def test_refunds_never_exceed_the_charge(ledger):
     ledger.open(credit=10)
-    ledger.do(keys.create, "k", "acme", {})
+    ledger.do(keys.create_key, "k", "acme", {})
     ledger.spend(1, 12, key="k")
     assert [ledger.do(corrections.refund, "1", D(3), "why", "r") for _ in range(2)] == [3, 0]
     assert (ledger.task(1).totalcost, ledger.figures("balance", "unpaid", "spent")) == (9, (1, 0, 9))
@@ -171,7 +172,7 @@ def test_refunds_never_exceed_the_charge(ledger):
 
 def test_an_alert_goes_once_for_each_crossing(ledger):
     ledger.open(credit=10, alert_below=D(5))
-    ledger.do(keys.create, "k", "acme", {"quota": D(10)})
+    ledger.do(keys.create_key, "k", "acme", {"quota": D(10)})
     for number, amount in enumerate((5, 1, 1)):
         ledger.spend(number, amount, key="k")
     assert ledger.alerts() == ["account.low_balance"]

@@ -4,11 +4,12 @@ from decimal import Decimal
 
 import pytest
 
-from ledger.accounts import funding, holds, keys, setup
-from ledger.reports import invoices
+from ledger.accounts import funding, holds, keys
+from ledger.accounts import terms as account_terms
+from ledger.invoices import statements
 from ledger.tasks.admission import Refusal
 from pricing.errors import NotFound
-from pricing.records.taskfile import Rejected
+from pricing.record.arrival import Rejected
 from tests.support.system import task
 
 D = Decimal
@@ -40,7 +41,7 @@ def test_two_new_spellings_at_once_open_one_account(ledger):
 
 def test_a_key_in_another_case_does_not_skip_its_quota(ledger):
     ledger.open(credit=5)
-    ledger.do(keys.create, "k1", "acme", {"quota": D(1)})
+    ledger.do(keys.create_key, "k1", "acme", {"quota": D(1)})
     assert ledger.authorize("a", 2, key="K1") == Refusal.UNKNOWN_PAYER
     assert [ledger.spend(key, 2, key=key).state for key in ("K1", "unrelated")] == ["review", "billed"]
 
@@ -49,7 +50,7 @@ def test_a_credit_limit_counts_what_is_owed_and_held(ledger):
     ledger.open(prepaid=False, credit_limit=D(10))
     ledger.spend(1, 6)
     assert [ledger.authorize(*each) for each in (("a", 3), ("b", 2), ("b", 1))] == [None, Refusal.BALANCE, None]
-    ledger.do(setup.configure, "acme", {"credit_limit": None})
+    ledger.do(account_terms.update_account, "acme", {"credit_limit": None})
     assert ledger.authorize("c", 100) is None
 
 
@@ -59,7 +60,7 @@ def test_a_quota_starts_afresh(ledger, reset, hours):
     ledger.open(credit=100)
     ledger.spend("old", 50, key="k", createtime="2025-12-31")
     ledger.spend("earlier today", 8, key="k")
-    ledger.do(keys.create, "k", "acme", {"quota": D(10), "reset": reset})
+    ledger.do(keys.create_key, "k", "acme", {"quota": D(10), "reset": reset})
     ledger.wait(hours=hours, seconds=-1)
     assert [ledger.authorize("a", amount, key="k") for amount in (3, 2)] == [Refusal.KEY_QUOTA, None]
     ledger.wait(seconds=1)
@@ -72,7 +73,7 @@ def test_a_hold_outlasts_its_time_while_its_task_is_unsettled(ledger):
     ledger.authorize("a", 6)
     ledger.bill(task("a", "a/unknown", account="acme"))
     ledger.wait(days=2)
-    ledger.do(holds.drop_lapsed)
+    ledger.do(holds.delete_lapsed_holds)
     assert ledger.figures("held") == (6,) and ledger.authorize("b", 5) == Refusal.BALANCE
 
 
@@ -150,10 +151,10 @@ def test_ending_a_plan_does_not_dodge_the_cap(ledger, days):
 def test_a_reversal_takes_bought_credit_once_and_is_no_usage(ledger):
     ledger.open(credit=10)
     ledger.spend(1, 4)
-    assert [ledger.do(funding.reverse, "first of acme", "chargeback") for _ in range(2)] == [
+    assert [ledger.do(funding.reverse_top_up, "first of acme", "chargeback") for _ in range(2)] == [
         ("acme", True),
         ("acme", False),
     ]
     assert ledger.figures("balance", "unpaid", "spent") == (0, 4, 4)
-    assert D(ledger.do(invoices.invoice, "acme", "2026-01")["total"]) == 4
+    assert D(ledger.do(statements.invoice, "acme", "2026-01")["total"]) == 4
     assert not ledger.top_up(10, "first of acme") and ledger.differences() == []

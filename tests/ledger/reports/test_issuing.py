@@ -6,16 +6,18 @@ from decimal import Decimal
 
 import pytest
 
-from ledger.accounts import funding, keys, setup
+from ledger.accounts import funding, keys
+from ledger.accounts import terms as account_terms
 from ledger.database import Database
-from ledger.reports import invoices, issuing, usage
-from pricing import times
+from ledger.invoices import issuing, statements
+from ledger.reports import usage
+from pricing.common import timestamps
 from tests.support.ledger import Ledger
 from tests.support.system import BOOK, task
 
 
 def invoice(ledger, month="2026-01", name="acme"):
-    return ledger.database.read(invoices.invoice, name, month, ledger.now)
+    return ledger.database.read(statements.invoice, name, month, ledger.now)
 
 
 def issue(ledger, month="2026-01", name="acme"):
@@ -24,7 +26,7 @@ def issue(ledger, month="2026-01", name="acme"):
 
 
 def totals(ledger, month, *by):
-    wanted = usage.Filter(*times.month_span(month)) if month else usage.Filter()
+    wanted = usage.UsageFilter(*timestamps.month_range(month)) if month else usage.UsageFilter()
     return ledger.database.read(lambda connection: list(usage.totals(connection, wanted, by)))
 
 
@@ -42,7 +44,7 @@ def test_credit_comes_off_and_a_payment_settles_it(ledger):
     assert amounts(issued, "total", "creditApplied", "amountDue") == (130, 100, 30)
     assert (issued["number"], issued["status"], issued["amountDue"]) == (1, "open", "30.00")
     assert (issued["issuedAt"][:10], issued["dueAt"][:10]) == ("2026-02-02", "2026-02-16")
-    ledger.do(setup.configure, "acme", {"details": "Moved"})
+    ledger.do(account_terms.update_account, "acme", {"details": "Moved"})
     ledger.wait(days=15)
     ledger.top_up(10, "a part")
     assert invoice(ledger) == issued | {"status": "overdue", "amountRemaining": "20.00"}
@@ -126,7 +128,7 @@ def test_the_invoice_says_why_the_usage_log_differs(ledger):
 
 def test_days_and_months_begin_in_the_time_zone(ledger):
     """New York moves its clocks on 8 March and on 1 November 2026."""
-    times.use_zone("America/New_York")
+    timestamps.set_zone("America/New_York")
     ledger.wait(days=330)
     spent = {
         "2026-03-01T04:59:59Z": 1,
@@ -155,9 +157,9 @@ def test_days_and_months_begin_in_the_time_zone(ledger):
 
 
 def test_a_month_ends_and_a_quota_resets_at_local_midnight(ledger):
-    times.use_zone("Asia/Ho_Chi_Minh")
+    timestamps.set_zone("Asia/Ho_Chi_Minh")
     ledger.open(credit=100)
-    ledger.do(keys.create, "k", "acme", {"quota": Decimal(5), "reset": "day"})
+    ledger.do(keys.create_key, "k", "acme", {"quota": Decimal(5), "reset": "day"})
     ledger.spend(1, 5, key="k")
     assert ledger.authorize("a", 1, key="k") and not issuing.has_ended("2026-01", ledger.now)
     ledger.wait(hours=5)  # 17:00 UTC
@@ -167,7 +169,7 @@ def test_a_month_ends_and_a_quota_resets_at_local_midnight(ledger):
 def test_a_process_without_the_setting_uses_the_stores_zone(database_url):
     with closing(Database(database_url, time_zone="Asia/Tokyo")) as database:
         Ledger(database)
-    times.use_zone("UTC")
+    timestamps.set_zone("UTC")
     with closing(Database(database_url)) as database:
         ledger = Ledger(database, None)
         ledger.spend(1, 1, createtime="2025-12-31T15:00:00Z")

@@ -7,9 +7,10 @@ import pytest
 from sqlalchemy.exc import DBAPIError
 
 from ledger.accounts import funding, keys
-from ledger.accounts.journal import Use, open_journal
+from ledger.accounts.journal import TaskUsage, open_journal
 from ledger.database import Unavailable
-from ledger.reports import invoices, issuing, usage
+from ledger.invoices import issuing, statements
+from ledger.reports import usage
 from ledger.tasks import corrections
 from pricing.errors import Refused
 from taskmeter.rendering import export
@@ -20,11 +21,11 @@ D = Decimal
 
 
 def invoice(ledger, month):
-    return ledger.database.read(invoices.invoice, "acme", month, ledger.now)
+    return ledger.database.read(statements.invoice, "acme", month, ledger.now)
 
 
 def totals(ledger, *by, **wanted):
-    return ledger.database.read(lambda connection: list(usage.totals(connection, usage.Filter(**wanted), by)))
+    return ledger.database.read(lambda connection: list(usage.totals(connection, usage.UsageFilter(**wanted), by)))
 
 
 def test_a_closed_month_never_changes(ledger):
@@ -70,7 +71,7 @@ def test_usage_is_filtered_paged_and_summed(ledger):
     ledger.spend("other", 2, account="other", group="half")
 
     def page(limit=10, before=None, **wanted):
-        return ledger.database.read(usage.page, usage.Filter(**wanted), limit, before)
+        return ledger.database.read(usage.page, usage.UsageFilter(**wanted), limit, before)
 
     first = page(3, account="acme")
     assert [each["task"] or each["kind"] for each in first + page(9, first[-1]["entry"], account="acme")] == [
@@ -114,7 +115,7 @@ def test_cells_that_a_spreadsheet_would_run_stay_text(ledger):
     ledger.spend("=1+1", 2, account="@me", key="-k")
     ledger.do(corrections.refund, "=1+1", None, "+x", None)
     data = ledger.database.read(
-        lambda connection: b"".join(export.csv_text(usage.COLUMNS, usage.export(connection, usage.Filter())))
+        lambda connection: b"".join(export.csv_text(usage.COLUMNS, usage.export(connection, usage.UsageFilter())))
     )
     refund = list(csv.DictReader(io.StringIO(data.decode())))[1]
     assert [refund[name] for name in ("task", "account", "key", "note", "spend")] == [
@@ -143,7 +144,7 @@ def test_100000_tiny_amounts_beside_a_huge_one_are_exact_and_stream(database, da
     def post(connection, now):
         with open_journal(connection, now, ["acme"]) as journal:
             for _ in range(10_000):
-                journal.post("acme", "turn", D("-0.000000000007"), Use(seq, now, "a/timed", currency="USD"))
+                journal.post("acme", "turn", D("-0.000000000007"), TaskUsage(seq, now, "a/timed", currency="USD"))
 
     for _ in range(10):
         ledger.do(post)
@@ -201,7 +202,7 @@ def unguard(connection):
 def test_audit_names_what_was_tampered_with(database, statement, named):
     ledger = Ledger(database)
     ledger.open(credit=10)
-    ledger.do(keys.create, "k", "acme", {})
+    ledger.do(keys.create_key, "k", "acme", {})
     ledger.spend("t", 2, key="k", note="harmless")
     ledger.bill(task("r", "a/unknown"), task("f") | {"pexit": 1})
     ledger.authorize("r", 1)

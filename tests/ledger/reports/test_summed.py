@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from ledger.reports import usage
-from pricing import times
+from pricing.common import timestamps
 from tests.support.ledger import START
 from tests.support.system import task
 
@@ -21,7 +21,7 @@ def test_any_span_sums_to_its_entries(ledger, zones):
         return START + timedelta(minutes=15 * choose.randrange(days * 96))
 
     for turn, zone in enumerate(zones, 1):
-        times.use_zone(zone)
+        timestamps.set_zone(zone)
         ledger.wait(days=20)
         ids, payers = [f"{turn}-{number}" for number in range(100)], [{}, {"account": "a"}, {"account": "b"}]
         runs = [{"elapsedseconds": choose.randrange(1, 99), "createtime": moment(20 * turn).isoformat()} for _ in ids]
@@ -35,14 +35,16 @@ def test_any_span_sums_to_its_entries(ledger, zones):
         ledger.refund(ids[0], "0.5")
     ledger.set_rate(2)
     ledger.rerate(account="a")
-    edges = [None, *(moment(45) for _ in range(4)), *(times.day_start(moment(45)) for _ in range(3))]
+    edges = [None, *(moment(45) for _ in range(4)), *(timestamps.start_of_day(moment(45)) for _ in range(3))]
     for _ in range(20):
-        wanted = usage.Filter(choose.choice(edges), choose.choice(edges), choose.choice([None, "a"]))
+        wanted = usage.UsageFilter(choose.choice(edges), choose.choice(edges), choose.choice([None, "a"]))
         entries = ledger.database.read(lambda connection, wanted=wanted: list(usage.export(connection, wanted)))
         for by in ("day", "account"):
             expected = Counter()
             for each in entries:
-                day = times.iso(times.local(times.day_start(times.moment(each["time"]))))
+                day = timestamps.format_iso(
+                    timestamps.to_local(timestamps.start_of_day(timestamps.parse_timestamp(each["time"])))
+                )
                 expected[day if by == "day" else each["account"]] += Decimal(each["spend"])
             rows = ledger.database.read(
                 lambda connection, wanted=wanted, by=by: list(usage.totals(connection, wanted, [by]))

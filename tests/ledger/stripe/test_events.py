@@ -123,7 +123,7 @@ def test_what_cannot_be_placed_is_kept_until_it_can(ledger):
 def test_a_refund_of_spent_credit_is_owed_and_is_not_taken_twice(ledger):
     send(ledger, checkout(1000))
     ledger.spend(1, 8)
-    ledger.do(funding.reverse, "pi_1", "the bank wrote")
+    ledger.do(funding.reverse_top_up, "pi_1", "the bank wrote")
     send(ledger, refund(1000), dispute(1000, "created", "needs_response"))
     assert ledger.figures("balance", "unpaid", "spent") == (0, 8, 8)
 

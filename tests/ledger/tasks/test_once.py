@@ -5,9 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from ledger import prices
-from ledger.tasks import batches, decisions, settle
-from pricing.records.taskfile import Rejected
+from ledger import price_versions
+from ledger.tasks import batches, settle
+from ledger.tasks import review as task_review
+from pricing.record.arrival import Rejected
 from tests.support.ledger import START
 from tests.support.pricing import price_book
 from tests.support.system import FLAT, task
@@ -79,8 +80,8 @@ def test_a_task_gets_the_version_of_its_day_and_keeps_it(ledger):
     ledger.bill(task("before the load", createtime="2026-03-02"))
     dearer = price_book({"models": {"a/flat": {"dynamicprice": [{"priceMethod": "cpr", "price": 1}]}}})
     march = START.replace(month=3, day=1, hour=0)
-    assert ledger.do(prices.load, dearer, "test", march)
-    assert not ledger.do(prices.load, dearer, "test", march + timedelta(days=1))
+    assert ledger.do(price_versions.schedule_version, dearer, "test", march)
+    assert not ledger.do(price_versions.schedule_version, dearer, "test", march + timedelta(days=1))
     ledger.bill(
         task("long ago", createtime="2020-01-01"),
         task("just before", createtime="2026-02-28T23:59:59Z", endtime="2026-03-01T00:00:09Z"),
@@ -96,14 +97,19 @@ def test_a_task_gets_the_version_of_its_day_and_keeps_it(ledger):
 
 
 def test_a_dated_version_follows_an_undated_first_one_even_into_the_past(ledger):
-    ledger.do(prices.load, price_book({"models": {"a/timed": {"cps": 2}}}), "test", START.replace(year=2025))
+    ledger.do(
+        price_versions.schedule_version,
+        price_book({"models": {"a/timed": {"cps": 2}}}),
+        "test",
+        START.replace(year=2025),
+    )
     ledger.wait(days=150)
     assert [ledger.spend(year, 1, createtime=f"{year}-06-01").totalcost for year in (2024, 2025, 2026)] == [1, 2, 2]
 
 
 def test_a_task_with_an_impossible_time_is_invoiced_by_its_arrival(ledger):
     assert ledger.spend(1, 5, createtime="0001-01-01T00:00:00Z").billing.reason_code == "bad_time"
-    ledger.do(decisions.decide, "1", Decimal(5), "the time was never set")
+    ledger.do(task_review.settle_manually, "1", Decimal(5), "the time was never set")
     assert ledger.task(1).billing.periods.month == "202601"
 
 
@@ -111,7 +117,9 @@ def test_a_charge_at_the_served_tier_passes_audit(ledger):
     rows = [
         {"inputs": {"service_tier": tier}, "priceMethod": "cpt", "price": price} for tier, price in (("a", 1), ("b", 2))
     ]
-    ledger.do(prices.load, price_book({"models": {"a/tiers": {"dynamicprice": rows}}}), "test", None)
+    ledger.do(
+        price_versions.schedule_version, price_book({"models": {"a/tiers": {"dynamicprice": rows}}}), "test", None
+    )
     ledger.bill(task(1, "a/tiers", parameters={"service_tier": "a"}, usage={"prompt_tokens": 5, "service_tier": "b"}))
     assert (ledger.task(1).totalcost, ledger.differences()) == (10, [])
 
@@ -119,7 +127,12 @@ def test_a_charge_at_the_served_tier_passes_audit(ledger):
 def test_two_currencies_never_meet_in_one_account(ledger):
     ledger.spend(1, 5)
     ledger.wait(days=1)
-    ledger.do(prices.load, price_book({"currency": "VND", "models": {"a/timed": {"cps": 1}}}), "test", ledger.now)
+    ledger.do(
+        price_versions.schedule_version,
+        price_book({"currency": "VND", "models": {"a/timed": {"cps": 1}}}),
+        "test",
+        ledger.now,
+    )
     assert ledger.spend(2, 5).billing.to_json()["reasonCode"] == "wrong_currency"
 
 
@@ -157,5 +170,5 @@ def test_turns_stay_taken_in_review_until_it_is_waived(ledger):
     ledger.bill(task("s", "a/unknown"))
     assert ledger.figures("spent") == (3,)
     assert isinstance(ledger.turn("s", 4, account="other"), Rejected)
-    ledger.do(decisions.decide, "s", None, "our fault")
+    ledger.do(task_review.settle_manually, "s", None, "our fault")
     assert ledger.figures("spent") == (0,)

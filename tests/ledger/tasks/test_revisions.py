@@ -6,27 +6,28 @@ import pytest
 
 from ledger import outbox
 from ledger.accounts import keys
-from ledger.reports import invoices, issuing
-from ledger.tasks import corrections, decisions, rejections, revisions
+from ledger.invoices import issuing, statements
+from ledger.tasks import corrections, rejections, revisions
+from ledger.tasks import review as task_review
 from pricing.errors import Refused
-from pricing.records.taskfile import Rejected
+from pricing.record.arrival import Rejected
 from tests.support.system import task
 
 D = Decimal
 
 
 def invoice(ledger, month, name="acme"):
-    return ledger.do(invoices.invoice, name, month)
+    return ledger.do(statements.invoice, name, month)
 
 
 def test_rerating_posts_the_difference_on_the_next_open_invoice(ledger):
     ledger.open(credit=100, discount=D(10))
-    ledger.do(keys.create, "k", "acme", {})
+    ledger.do(keys.create_key, "k", "acme", {})
     ledger.spend(1, 10, key="k")
     ledger.spend("refunded", 10, key="k")
     ledger.refund("refunded", 4)
     ledger.bill(task("by hand", "a/unknown", account="acme"))
-    ledger.do(decisions.decide, "by hand", D(1), "agreed")
+    ledger.do(task_review.settle_manually, "by hand", D(1), "agreed")
     ledger.wait(days=1)
     ledger.do(issuing.close, "acme", "2026-01")
     closed = invoice(ledger, "2026-01")
@@ -40,7 +41,7 @@ def test_rerating_posts_the_difference_on_the_next_open_invoice(ledger):
         assert ledger.differences() == []
     told = ledger.database.read(revisions.of_task, ledger.task(1).seq)
     assert [D(each["was"]["totalcost"]) for each in told] == [9, 18, D("0.9")]
-    assert ledger.database.read(outbox.unsent_count) == 2
+    assert ledger.database.read(outbox.count_unsent) == 2
 
 
 def test_a_refund_that_comes_while_a_task_is_rated_again_is_kept(ledger, monkeypatch):
@@ -64,11 +65,11 @@ def test_amending_moves_a_charge_to_the_right_payer_on_its_terms(ledger):
     record = task(1, "a/timed", elapsedseconds=4, account="acme")
     ledger.bill(record)
     [conflict] = ledger.bill(corrected := record | {"account": "right", "elapsedseconds": 6})
-    assert "taskmeter amend" in conflict.problem and ledger.database.read(rejections.count) == 1
+    assert "taskmeter amend" in conflict.problem and ledger.database.read(rejections.count_rejections) == 1
     assert [ledger.amend(corrected)["result"] for _ in range(2)] == ["amended", "unchanged"]
     assert ledger.figures("balance", "spent") + ledger.figures("balance", "spent", account="right") == (10, 0, 7, 3)
     assert [D(invoice(ledger, "2026-01", name)["total"]) for name in ("acme", "right")] == [0, 3]
-    assert ledger.database.read(rejections.count) == 0 and ledger.bill(corrected)[0].result == "repeat"
+    assert ledger.database.read(rejections.count_rejections) == 0 and ledger.bill(corrected)[0].result == "repeat"
     assert ledger.differences() == []
 
 
@@ -123,7 +124,7 @@ def test_a_session_that_is_never_finished_can_be_refunded_or_decided(ledger):
         ledger.refund("a", 6)
     assert ledger.task("a").state == "waiting"
     ledger.refund("a", 1)
-    ledger.do(decisions.decide, "b", None, "why")
-    ledger.do(decisions.decide, "c", D(7), "why")
+    ledger.do(task_review.settle_manually, "b", None, "why")
+    ledger.do(task_review.settle_manually, "c", D(7), "why")
     assert [ledger.task(name).totalcost for name in "abc"] == [4, 0, 7]
     assert ledger.figures("balance") == (29,) and ledger.differences() == []

@@ -17,8 +17,8 @@ from PIL import Image
 
 from measurers import FileRef, Unmeasurable
 from measurers.media.engines import libav
-from measurers.media.reading import Unreadable
-from measurers.media.survey import survey
+from measurers.media.media_file import Unreadable
+from measurers.media.probe import probe_file
 from pricing.errors import Reason, TryLater
 from tests.support.ffmpeg import make, needs_ffmpeg, noise, overwrite, pattern
 from tests.support.fileserver import FileServer
@@ -65,7 +65,9 @@ def test_auto_asks_ffprobe_where_libav_fails(monkeypatch):
 
     monkeypatch.setattr(libav, "Libav", fail)
     with files_in(MEDIA, "auto") as files:
-        assert [(each.quantity, each.engine) for each in survey(FileRef("recorded.webm"), files)] == [(5, "ffprobe")]
+        assert [(each.quantity, each.engine) for each in probe_file(FileRef("recorded.webm"), files)] == [
+            (5, "ffprobe")
+        ]
     with pytest.raises(Unmeasurable, match="no such demuxer"):
         measure(MEDIA / "recorded.webm", "audio", "libav")
 
@@ -110,12 +112,12 @@ class Failing:
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_fault_at_any_read_comes_through_unchanged(name):
     with files_in(MEDIA) as files:
-        survey(FileRef(name), counting := Failing(files, 10**6))
+        probe_file(FileRef(name), counting := Failing(files, 10**6))
         needed = 10**6 - counting.reads
         for reads in {*range(min(needed, 30)), needed - 1}:
             failing = Failing(files, reads)
             with pytest.raises(TryLater) as raised:
-                survey(FileRef(name), failing)
+                probe_file(FileRef(name), failing)
             assert raised.value is failing.fault
 
 
@@ -130,13 +132,13 @@ def test_random_damage_gives_a_quantity_or_a_refusal(tmp_path, name):
                 data[chance.randrange(-600, 600)] = chance.choice([0, 255, chance.randrange(256)])
             (tmp_path / "a").write_bytes(data)
             with suppress(Unmeasurable):
-                assert all(each.quantity > 0 for each in survey(FileRef("a"), files))
+                assert all(each.quantity > 0 for each in probe_file(FileRef("a"), files))
 
 
 def test_threads_get_the_same_answers():
     def found(name):
         with files_in(MEDIA) as files:
-            return survey(FileRef(name), files)
+            return probe_file(FileRef(name), files)
 
     with ThreadPoolExecutor(8) as threads:
         assert list(threads.map(found, SAMPLES * 3)) == list(map(found, SAMPLES)) * 3

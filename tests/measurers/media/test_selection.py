@@ -9,7 +9,7 @@ import pytest
 
 from measurers import FileRef, Unmeasurable
 from measurers.lengths import InputAudio, OutputAudio, OutputVideo
-from measurers.media.survey import survey
+from measurers.media.probe import probe_file
 from measurers.pixels import OutputPixels
 from pricing.errors import Reason
 from pricing.task import MeasureOptions
@@ -82,7 +82,7 @@ def test_an_input_that_only_the_row_names_may_be_of_another_kind(files):
 
 def test_a_survey_finds_everything_that_a_file_is(files):
     def found(name):
-        return [(each.kind, each.quantity, each.claimed) for each in survey(FileRef(name), files)]
+        return [(each.kind, each.quantity, each.claimed) for each in probe_file(FileRef(name), files)]
 
     assert found("longer-sound.mp4") == [("video", 5, 8), ("audio", 8, 8)]
     assert found("loop.gif") == [("video", 3, None), ("image", 1, None)]

@@ -1,7 +1,7 @@
 import pytest
 
+from pricing.book_merge import merge_books
 from pricing.errors import BadFile, BadValue
-from pricing.merging import merged
 from tests.support.pricing import price_book
 
 BOOK = {
@@ -39,4 +39,4 @@ def test_an_alias_belongs_to_one_model():
     with pytest.raises(BadFile, match="remove one"):
         price_book({"models": BOOK["models"] | other["models"]})
     with pytest.raises(BadValue, match="cannot be merged"):
-        merged(price_book(BOOK), price_book(other))
+        merge_books(price_book(BOOK), price_book(other))

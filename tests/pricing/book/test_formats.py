@@ -5,9 +5,9 @@ from decimal import Decimal
 import jsonschema
 import pytest
 
-from measurers.files.restricted import NoFiles
-from measurers.registry import installed
-from pricing import bookcheck, charge
+from measurers.files.guards import NoFiles
+from measurers.registry import get_registry
+from pricing import book_validation, charge
 from pricing.billing import Terms
 from pricing.book import formats
 from pricing.book.prepared import PriceBook
@@ -15,10 +15,10 @@ from pricing.book.schema import json_schema
 from pricing.errors import BadFile
 from pricing.limits import Limits
 from pricing.task import parse_task
-from pricing.wording import bookview
+from taskmeter.explain import price_descriptions
 from tests.support.pricing import exact, price_book
 from tests.support.system import FIXTURES, ROOT
-from worker.billing import measure_and_rate
+from worker.pipeline.sources import measure_and_rate
 
 ROWS = [
     {"inputs": {"ratio": "16:9", "hd": "no"}, "price": 0.03, "priceMethod": "cpr"},
@@ -59,7 +59,7 @@ a/b,"{""ratio"": ""1:1"", ""hd"": ""no""}","$1,234.50",cpr,
 
 
 def loaded(name, data):
-    return bookcheck.usable(formats.parse(io.BytesIO(data), name), name, installed().meters)[0]
+    return book_validation.require_usable_book(formats.parse(io.BytesIO(data), name), name, get_registry().meters)[0]
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
@@ -69,7 +69,7 @@ def test_every_form_gives_the_same_prices(name, encoding, newline):
     for stored in (book, PriceBook.stored(book.text, book.version)):
         tasks = [parse_task({"id": 1, "model": "a/b", "pexit": 0, "parameters": row["inputs"]}) for row in ROWS]
         costs = [
-            charge.billing_of(measure_and_rate(task, stored, NoFiles(Limits())), stored, Terms()).to_json()[
+            charge.compute_billing(measure_and_rate(task, stored, NoFiles(Limits())), stored, Terms()).to_json()[
                 "realAmount"
             ]
             for task in tasks
@@ -123,7 +123,9 @@ def test_all_faults_are_found_in_one_run():
         "method": [row(method="cp-pixels")],
     }
     data = exact({"groups": {"g": -1}, "models": {name: {"dynamicprice": rows} for name, rows in models.items()}})
-    assert [str(fault) for fault in bookcheck.check(formats.Parsed(data), installed().meters)[1]] == [
+    assert [
+        str(fault) for fault in book_validation.validate_book(formats.ParsedBook(data), get_registry().meters)[1]
+    ] == [
         "groups, g: -1 is negative",
         "shadow, row 2: shadowed by row 1, so it never applies",
         "shadow, row 3: a duplicate of row 1, so it never applies",
@@ -138,12 +140,12 @@ def test_all_faults_are_found_in_one_run():
 def test_a_diff_names_what_changed():
     old = price_book({"models": {"a/b": {"dynamicprice": ROWS}, "a/gone": {"cps": 1}}})
     new = price_book({"groups": {"g": 0.5}, "models": {"a/b": {"dynamicprice": [ROWS[0] | {"price": 0.04}, ROWS[1]]}}})
-    assert [(each.model, each.what, each.old, each.new) for each in bookview.changes(old, new)] == [
+    assert [(each.model, each.what, each.old, each.new) for each in price_descriptions.diff_books(old, new)] == [
         ("", "groups.g", None, "0.5"),
         ("a/b", "hd=no, ratio=16:9", "$0.03 per run", "$0.04 per run"),
         ("a/gone", "cps", "$1.00 per second of run time", None),
     ]
-    assert bookview.changes(old, old) == []
+    assert price_descriptions.diff_books(old, old) == []
 
 
 def test_the_published_schema_is_the_generated_one_and_fits_real_books():

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from pricing import times
+from pricing.common import timestamps
 from tests.support.pricing import billing
 from tests.support.system import FIXTURES
 
@@ -114,7 +114,7 @@ def test_a_look_alike_of_the_payer_or_the_time_gives_a_warning():
 
 @pytest.mark.parametrize("field", ["createtime", "starttime", "endtime"])
 def test_an_impossible_time(field):
-    ahead = [times.iso(times.now() + timedelta(hours=hours)) for hours in (23, 25)]
+    ahead = [timestamps.format_iso(timestamps.now() + timedelta(hours=hours)) for hours in (23, 25)]
     for time in ("1999-12-31T23:59:59Z", "0001-01-01T00:00:00Z", 86400, ahead[1], "9999-12-31"):
         got = billing(FLAT, **{field: time})
         assert got["reasonCode"] == "bad_time" and field in got["reason"]

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing import mapped
 from pricing.errors import BadFile, BadValue, NotFound
 from pricing.limits import Limits
-from pricing.records import taskfile
-from pricing.records.mappings import catalog, expressions, files
+from pricing.record import envelope
 from tests.support.system import FIXTURES
+from worker.records import task_files
+from worker.records.mappings import catalog, expressions, files
 
 OWN = """
 [fields]
@@ -35,8 +35,8 @@ failed = ["5??"]
 
 def read(tmp_path, text, mapping=OWN, name="own.toml", **given):
     (tmp_path / name).write_text(mapping)
-    chosen = catalog.choose(str(tmp_path / name), given)
-    return list(taskfile.read(io.BytesIO(text.encode()), "tasks", Limits(), mapping=chosen))
+    chosen = catalog.choose_mapping(str(tmp_path / name), given)
+    return list(task_files.read_records(io.BytesIO(text.encode()), "tasks", Limits(), mapping=chosen))
 
 
 def test_numbers_stay_exact_and_the_record_stays_whole(tmp_path):
@@ -47,7 +47,7 @@ def test_numbers_stay_exact_and_the_record_stays_whole(tmp_path):
     assert (task.id, task.account, task.outcome.value) == ("7", "acme", "succeeded")
     assert task.elapsed_seconds == Decimal("12345678.9013000001")
     assert task.parameters == {"inputAudio": "a.wav", "resolution": "720p"}
-    assert mapped.as_sent(task.record) == json.loads(text, parse_float=Decimal)
+    assert envelope.get_original_record(task.record) == json.loads(text, parse_float=Decimal)
 
 
 def test_the_record_goes_before_what_is_given(tmp_path):
@@ -90,24 +90,24 @@ def test_a_faulty_mapping_says_where(tmp_path, mapping, problem):
 @pytest.mark.parametrize("name", ["acount", "Account", "user_id", "modle", "outputs"])
 def test_a_slip_in_what_is_given_is_refused(name):
     with pytest.raises(BadValue, match="cannot be given"):
-        catalog.choose("fal", {name: "x"})
+        catalog.choose_mapping("fal", {name: "x"})
 
 
 def test_a_name_from_a_request_is_never_a_path():
     with pytest.raises(NotFound):
-        catalog.choose(str(FIXTURES / "mappings" / "fal" / "mapping.toml"), {}, files=False)
+        catalog.choose_mapping(str(FIXTURES / "mappings" / "fal" / "mapping.toml"), {}, files=False)
 
 
-@pytest.mark.parametrize("name", catalog.named())
+@pytest.mark.parametrize("name", catalog.list_mappings())
 def test_each_built_in_form_is_recognised_as_itself(name):
     first = json.loads((FIXTURES / "mappings" / name / "tasks.jsonl").read_text().splitlines()[0])
-    assert f"--mapping {name}," in catalog.hint(first)
-    assert catalog.hint({"id": 1, "status": "done", "model": "a/b"}) is None
+    assert f"--mapping {name}," in catalog.suggest_mapping(first)
+    assert catalog.suggest_mapping({"id": 1, "status": "done", "model": "a/b"}) is None
 
 
 def test_a_page_of_predictions_is_opened():
     page = b'{"next": null, "results": [{"id": "a", "status": "starting"}, {"id": "b", "status": "starting"}]}'
-    found = taskfile.read(io.BytesIO(page), "page", Limits(), mapping=catalog.choose("cog", {}))
+    found = task_files.read_records(io.BytesIO(page), "page", Limits(), mapping=catalog.choose_mapping("cog", {}))
     assert [each.item.id for each in found] == ["a", "b"]
 
 

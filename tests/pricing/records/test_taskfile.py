@@ -8,8 +8,8 @@ import pytest
 
 from pricing.errors import BadFile
 from pricing.limits import Limits
-from pricing.records import taskfile
-from pricing.records.taskfile import Rejected
+from pricing.record.arrival import Rejected
+from worker.records import task_files
 
 RECORDS = [
     {"id": "1", "model": "a/b", "pexit": "0", "elapsedseconds": "6.5", "parameters": {"prompt": 'é "x",\n]}'}},
@@ -47,7 +47,7 @@ FORMS = {
 
 def read(content, encoding=None, **limits):
     data = content.encode() if isinstance(content, str) else content
-    return list(taskfile.read(io.BytesIO(data), "f", Limits(**limits), encoding))
+    return list(task_files.read_records(io.BytesIO(data), "f", Limits(**limits), encoding))
 
 
 def shown(results):
@@ -130,7 +130,7 @@ def test_large_files_and_oversized_records_are_never_held_whole(tmp_path, start,
     (tmp_path / "f").write_text(start + between.join(records) + end)
     tracemalloc.start()
     with (tmp_path / "f").open("rb") as raw:
-        got = shown(taskfile.read(raw, "f", Limits(record_bytes_max=100_000)))
+        got = shown(task_files.read_records(raw, "f", Limits(record_bytes_max=100_000)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert "TASKMETER_RECORD_BYTES_MAX" in got.pop(2000)

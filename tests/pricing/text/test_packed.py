@@ -8,11 +8,11 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
-from pricing import bookcheck
+from pricing import book_validation
 from pricing.book import formats
 from pricing.errors import BadFile
 from pricing.limits import Limits
-from pricing.records import taskfile
+from worker.records import task_files
 
 
 def workbook(change=lambda sheet: None, **sheets):
@@ -28,7 +28,7 @@ def workbook(change=lambda sheet: None, **sheets):
 
 
 def tasks(raw, **options):
-    return list(taskfile.read(raw, "t", Limits(), **options))
+    return list(task_files.read_records(raw, "t", Limits(), **options))
 
 
 def test_a_book_as_a_person_sees_it():
@@ -42,7 +42,9 @@ def test_a_book_as_a_person_sees_it():
         ["a/b", 512, "cpr", 0.1 + 0.2, 0.1],
         [None, 1024, "cpr", 3e-07],
     ]
-    book, faults = bookcheck.usable(formats.parse(workbook(dress, Notes=[["Read me"]], Prices=rows), "p.xlsx"), "p", ())
+    book, faults = book_validation.require_usable_book(
+        formats.parse(workbook(dress, Notes=[["Read me"]], Prices=rows), "p.xlsx"), "p", ()
+    )
     model = book.models["a/b"]
     assert [(row.inputs, row.price) for row in model.dynamicprice] == [
         ({"Size": "512"}, Decimal("0.3")),
@@ -86,7 +88,7 @@ def test_gzip_of_any_form_and_within_a_bound():
 def test_columns_that_no_task_would_match_on_are_pointed_out():
     text = b"model,resolution,voice,unit,provider_cost,team,method,price\n"
     text += b"a/b,720p,x,clip,0.1,red,cpr,1\na/b,720p,y,clip,0.2,red,cpr,2\n"
-    _, faults = bookcheck.check(formats.parse(io.BytesIO(text), "p.csv"), ())
+    _, faults = book_validation.validate_book(formats.parse(io.BytesIO(text), "p.csv"), ())
     assert [each.place for each in faults if each.place.startswith("column")] == [
         "column 'unit'",
         "column 'provider_cost'",

@@ -18,13 +18,13 @@ STEPS = {
     "after-claiming": ("worker.queue.job_queue:JobQueue", "acknowledge", "before"),
     "while-measuring": ("measurers.registry:Registry", "measure", "after"),
     "before-the-commit": ("ledger.tasks.settle", "write_settlements", "after"),
-    "after-the-commit": ("worker.batch.activity:Activity", "count", "before"),
+    "after-the-commit": ("worker.batch.watchdog_state:WatchdogState", "count", "before"),
     "before-delivery": ("worker.writeback.webhook:Webhook", "_post", "before"),
-    "after-delivery": ("ledger.outbox", "conclude", "before"),
+    "after-delivery": ("ledger.outbox", "record_delivery_results", "before"),
 }
 SAFEGUARDS = {
     "sweeper": ("worker.supervision.sweeper:Sweeper", "sweep", None),
-    "guard": ("ledger.tasks.arrivals:_Intake", "_replaces", True),
+    "guard": ("ledger.tasks.ingest:_Intake", "_replaces", True),
 }
 
 

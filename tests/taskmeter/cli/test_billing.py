@@ -12,9 +12,9 @@ from decimal import Decimal
 import pytest
 
 from pricing.billing import Billing
+from taskmeter.services.preview.fixtures import Case
 from tests.support.servers import until
 from tests.support.system import BOOK, COMMAND, FIXTURES, FLAT, System, alive, descendants, task, valkeys_of, workers_of
-from worker.whatif.fixtures import Case
 
 
 @pytest.mark.parametrize("suite", ["methods", "media", "plans"])

@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import pytest
 
+from pricing.common import exact_json
 from pricing.task import parse_task
-from pricing.text import jsontext
+from taskmeter.services.preview.quote import NoQuote, QuoteRequest, quote
 from tests.support.system import BOOK, FIXTURES, task
 from worker import book_loader
 from worker.runtime import Runtime
 from worker.settings import Settings
-from worker.whatif.quote import NoQuote, Request, quote
 
 METHODS = FIXTURES / "methods"
 
@@ -39,7 +39,7 @@ def test_a_quote_agrees_with_the_charge_for_the_same_inputs(tmp_path, suite):
     runtime, folder, compared = Runtime(Settings(home=tmp_path)), FIXTURES / suite, 0
     book, _ = book_loader.read(folder / "prices.json")
     for line in (folder / "tasks.jsonl").read_text(encoding="utf-8").splitlines():
-        record = jsontext.loads(line)
+        record = exact_json.loads(line)
         run = parse_task(record)
         known_later = (
             run.output_files or run.raw_outputs or run.stdout or run.cps or run.dynamicprice or run.queue_group
@@ -48,7 +48,7 @@ def test_a_quote_agrees_with_the_charge_for_the_same_inputs(tmp_path, suite):
             given = run.parameters | {
                 name: record[name] for name in ("usage", "elapsedseconds", "results", "turns") if name in record
             }
-            answer = quote(runtime, Request(run.model, given, run.provider, group=run.group), book, folder)
+            answer = quote(runtime, QuoteRequest(run.model, given, run.provider, group=run.group), book, folder)
             assert answer["totalcost"] == record["expect"]["totalcost"], run.id
             compared += 1
     assert compared > 20
@@ -70,7 +70,7 @@ def test_a_quote_agrees_with_the_charge_for_the_same_inputs(tmp_path, suite):
 def test_what_only_the_run_can_show_is_estimated_or_asked_for(tmp_path, model, parameters, cost):
     arguments = (
         Runtime(Settings(home=tmp_path)),
-        Request(f"acme/{model}", parameters),
+        QuoteRequest(f"acme/{model}", parameters),
         book_loader.read(METHODS / "prices.json")[0],
     )
     if "=" in cost:

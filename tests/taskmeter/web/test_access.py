@@ -5,7 +5,7 @@ import re
 from fastapi.routing import iter_route_contexts
 
 from taskmeter.web.app import create_app
-from taskmeter.web.context import Server
+from taskmeter.web.dependencies import Server
 from tests.support.system import task
 from tests.support.web import KEY, client, serve
 from worker.runtime import Runtime

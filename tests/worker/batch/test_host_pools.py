@@ -3,7 +3,7 @@ import time
 from types import SimpleNamespace
 
 from tests.support.servers import until
-from worker.batch.host_pools import PLACES_MIN, THREADS_PER_HOST, HostPools
+from worker.batch.host_pools import CONCURRENCY_MIN, THREADS_PER_HOST, HostPools
 
 
 def test_only_quick_tasks_earn_a_host_more_places(monkeypatch):
@@ -20,13 +20,13 @@ def test_only_quick_tasks_earn_a_host_more_places(monkeypatch):
         return lambda: [each.set() for each in running]
 
     try:
-        running_now(PLACES_MIN)()
-        running_now(2 * PLACES_MIN)()
-        running_now(4 * PLACES_MIN)()
+        running_now(CONCURRENCY_MIN)()
+        running_now(2 * CONCURRENCY_MIN)()
+        running_now(4 * CONCURRENCY_MIN)()
         slow_end = running_now(THREADS_PER_HOST)
         clock[0] += 3
         slow_end()
-        running_now(PLACES_MIN)
+        running_now(CONCURRENCY_MIN)
     finally:
         for end in ends:
             end.set()
@@ -40,11 +40,11 @@ def test_a_full_pool_takes_another_accounts_task_and_runs_it_next():
 
     try:
         assert [submit("bulk") for _ in range(1001)].count(None) == 1000
-        until(lambda: len(begun) == PLACES_MIN)
-        assert [submit("small") for _ in range(PLACES_MIN + 1)].count(None) == PLACES_MIN
+        until(lambda: len(begun) == CONCURRENCY_MIN)
+        assert [submit("small") for _ in range(CONCURRENCY_MIN + 1)].count(None) == CONCURRENCY_MIN
         gate.release()  # One place comes free, and the pool earns another.
-        until(lambda: len(begun) == PLACES_MIN + 2)
-        assert sorted(begun[PLACES_MIN:]) == ["bulk", "small"]
+        until(lambda: len(begun) == CONCURRENCY_MIN + 2)
+        assert sorted(begun[CONCURRENCY_MIN:]) == ["bulk", "small"]
     finally:
         gate.release(2000)
-    until(lambda: len(begun) == 1000 + PLACES_MIN)
+    until(lambda: len(begun) == 1000 + CONCURRENCY_MIN)

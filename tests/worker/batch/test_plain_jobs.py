@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from tests.support.system import FLAT, task
-from worker.batch.plain_jobs import group_size
+from worker.batch.single_task_jobs import group_size
 
 
 def send(queue, records):

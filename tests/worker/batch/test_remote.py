@@ -9,7 +9,7 @@ import pytest
 from pricing.errors import TryLater
 from tests.support.fileserver import FileServer
 from tests.support.system import FIXTURES, task
-from worker.batch.retries import retry_delay
+from worker.batch.retries import compute_retry_delay
 from worker.settings import Settings
 
 COST = "0.225000000000"
@@ -80,7 +80,7 @@ def test_passing_faults_are_retried_and_lasting_ones_go_to_review(system, server
 
 def test_a_passing_fault_is_tried_for_about_an_hour():
     now, fault = datetime.now(UTC), TryLater("down")
-    delays = [retry_delay(fault, now, tries, Settings().fetch_tries, now) for tries in range(1, 100)]
+    delays = [compute_retry_delay(fault, now, tries, Settings().fetch_tries, now) for tries in range(1, 100)]
     assert timedelta(minutes=50) < sum(filter(None, delays), timedelta()) < timedelta(minutes=70)
 
 

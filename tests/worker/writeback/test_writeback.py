@@ -35,7 +35,7 @@ def test_a_target_that_is_down_gets_everything_later_in_order(system, receiver):
         system.run("refund", 0, "0.01")
     assert "HTTP 503" in until(lambda: system.json("status")[0]["failures"])[0]["error"]
     receiver.answer = lambda body: 204
-    until(lambda: system.database.read(outbox.backlog, "task") == (0, 0))
+    until(lambda: system.database.read(outbox.count_backlog, "task") == (0, 0))
     assert [body["totalcost"] for _, body in receiver.taken if body["id"] == 0] == [
         FLAT,
         "0.020000000000",

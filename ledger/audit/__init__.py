@@ -1,0 +1,1 @@
+"""Recomputes what the ledger stores, and reports every difference."""

@@ -1,0 +1,1 @@
+"""Builds each account's monthly invoice, and issues it."""

@@ -1,1 +1,0 @@
-"""Task records as they arrive: their files, and whether one repeats another."""

@@ -1,1 +1,0 @@
-"""Charges and price books in words."""

@@ -1,0 +1,1 @@
+"""Describes charges and price books in words. Both the services and the adapters use it."""

@@ -1,0 +1,1 @@
+"""Use cases that change settled tasks: refunding, rerating and amending."""

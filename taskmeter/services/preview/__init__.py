@@ -1,0 +1,1 @@
+"""Use cases that compute charges and move no money: dry runs, quotes, fixture tests and reconciliation."""

@@ -1,0 +1,1 @@
+"""Connects the rating pipeline (`pricing.pipeline`) to the measurers and the stored price versions."""

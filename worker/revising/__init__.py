@@ -1,1 +1,0 @@
-"""Billing settled tasks again: to see what would change, or to correct them."""

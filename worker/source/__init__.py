@@ -1,1 +1,0 @@
-"""Picking up finished rows from the platform's own table."""
