@@ -1,1 +1,1 @@
-"""Recomputes what the ledger stores, and reports every difference."""
+"""Recomputes what the ledger stores, and reports every difference. Start reading at `checks`."""

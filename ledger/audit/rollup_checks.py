@@ -1,13 +1,15 @@
-"""Checks the running sums against the entries, charges and holds that they stand for."""
+"""Checks the rollups that reports and admission read against the entries, charges and holds that they sum."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
-from sqlalchemy import Connection, case, func, literal_column, select, union_all
+from sqlalchemy import ColumnElement, Connection, Select, case, func, literal_column, select, union_all
 
 from ledger.accounts.holds import HoldTotals
 from ledger.accounts.rollups import NAMES, LineSums
+from ledger.audit.differences import Difference
 from ledger.billing_codec import decode_billing
 from ledger.columns import money_sum
 from ledger.database.bulk import stream_rows
@@ -16,66 +18,91 @@ from ledger.schema import day_sums, entries, hold_sums, holds, line_sums, tasks
 from ledger.tasks.revisions import CHARGED_BILLING
 from pricing.common import timestamps
 
-Finding = tuple[str, str]
+_GROUP_COLUMN_COUNT = len(NAMES) + 1
+"""A row of `_select_daily_totals` begins with its group, which is `NAMES` and the day."""
 
 
-def differences(connection: Connection) -> Iterator[Finding]:
-    yield from _days(connection)
-    yield from _lines(connection)
-    yield from _holds(connection)
+def check_rollups(connection: Connection) -> Iterator[Difference]:
+    yield from _check_daily_totals(connection)
+    yield from _check_rollup_days(connection)
+    yield from _check_invoice_lines(connection)
+    yield from _check_hold_totals(connection)
 
 
-def _days(connection: Connection) -> Iterator[Finding]:
-    sides = [
-        each.add_columns(literal_column(str(side)).label("side"))
-        for side, each in enumerate((rollup_queries.OF_SUMS, rollup_queries.OF_ENTRIES))
-    ]
-    rows, first = union_all(*sides).subquery(), rollup_queries.first_summed_day(connection)
-    day = rollup_queries.start_of(connection, rows.c.at, "day", (first, None))
-    groups = [*(rows.c[name] for name in NAMES), (case((rows.c.at >= first, day)) if first else day).label("day")]
-    figures = [money_sum(rows.c.house), func.min(rows.c.at), func.max(rows.c.last_at)]
-    figures += [func.coalesce(func.sum(rows.c[name]), 0) for name in rollup_queries.FIGURES]
-    query = select(*groups, *figures).group_by(*groups, rows.c.side).order_by(*groups)
-    for _, pair in groupby(stream_rows(connection, query), lambda row: row[: len(groups)]):
-        one, *other = pair
-        if other != [one]:
-            when = f"{one.day:%Y-%m-%d}" if one.day else one.month
-            yield f"sums of {one.account or 'no account'} {when}", f"those of its {one.kind}s differ from the entries"
-    own = select(day_sums.c.day, day_sums.c.at, day_sums.c.account).where(
-        day_sums.c.zone == str(timestamps.current_zone())
-    )
-    for start, at, account in stream_rows(connection, own):
-        if start != timestamps.start_of_day(at):
-            yield (
-                f"sums of {account or 'no account'} {timestamps.to_local(at):%Y-%m-%d}",
-                "they stand under another day",
-            )
+def _check_daily_totals(connection: Connection) -> Iterator[Difference]:
+    """Check that each group has the same totals in the daily rollups as in the entries."""
+    rows = stream_rows(connection, _select_daily_totals(connection))
+    for _, group_rows in groupby(rows, key=lambda row: row[:_GROUP_COLUMN_COUNT]):
+        row, *counterparts = group_rows
+        if counterparts != [row]:  # The other side's row is missing, or has other totals.
+            period = f"{row.day:%Y-%m-%d}" if row.day else row.month
+            subject = f"sums of {row.account or 'no account'} {period}"
+            yield Difference(subject, f"those of its {row.kind}s differ from the entries")
 
 
-def _lines(connection: Connection) -> Iterator[Finding]:
-    stored, charged = LineSums(), LineSums()
+def _select_daily_totals(connection: Connection) -> Select[*tuple[Any, ...]]:
+    """Build a query that gives each group two adjacent rows of totals: one from the rollups, one from the entries."""
+    from_rollups = rollup_queries.OF_SUMS.add_columns(literal_column("0").label("side"))
+    from_entries = rollup_queries.OF_ENTRIES.add_columns(literal_column("1").label("side"))
+    rows = union_all(from_rollups, from_entries).subquery()
+
+    first_day = rollup_queries.first_summed_day(connection)
+    day: ColumnElement[Any] = rollup_queries.start_of(connection, rows.c.at, "day", (first_day, None))
+    if first_day:
+        # Earlier rollups were made in another time zone. They get no day, and so are compared by the month.
+        day = case((rows.c.at >= first_day, day))
+
+    group = [*(rows.c[name] for name in NAMES), day.label("day")]
+    totals = [money_sum(rows.c.house), func.min(rows.c.at), func.max(rows.c.last_at)]
+    totals += [func.coalesce(func.sum(rows.c[name]), 0) for name in rollup_queries.FIGURES]
+    return select(*group, *totals).group_by(*group, rows.c.side).order_by(*group)
+
+
+def _check_rollup_days(connection: Connection) -> Iterator[Difference]:
+    """Check that each rollup of the current time zone is filed under the day of its first entry."""
+    in_current_zone = day_sums.c.zone == str(timestamps.current_zone())
+    query = select(day_sums.c.day, day_sums.c.at, day_sums.c.account).where(in_current_zone)
+    for day, first_entry_at, account in stream_rows(connection, query):
+        if day != timestamps.start_of_day(first_entry_at):
+            subject = f"sums of {account or 'no account'} {timestamps.to_local(first_entry_at):%Y-%m-%d}"
+            yield Difference(subject, "they stand under another day")
+
+
+def _check_invoice_lines(connection: Connection) -> Iterator[Difference]:
+    """Check the rollups of invoice lines against the lines of the charges."""
+    stored = LineSums()
     for row in stream_rows(connection, select(line_sums)):
         stored.add((row.account, row.month, row.model, row.item), (row.quantity, row.list_amount, row.amount))
+    charged = _sum_charged_lines(connection)
+    differing = [line for line in stored.keys() | charged.keys() if stored.get(line) != charged.get(line)]
+    for account, month, model, item in sorted(differing):
+        yield Difference(f"invoice {account} {month}", f"its line for {model} {item} differs from the charges")
+
+
+def _sum_charged_lines(connection: Connection) -> LineSums:
+    """Sum the lines of every charge as it was first posted, before any correction."""
     query = (
         select(entries.c.account, entries.c.month, entries.c.model, func.coalesce(CHARGED_BILLING, tasks.c.billing))
         .join_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
         .where(entries.c.kind == "charge", entries.c.account.is_not(None))
     )
-    for account, month, model, billing in stream_rows(connection, query):
+    sums = LineSums()
+    for account, month, model, encoded_billing in stream_rows(connection, query):
         try:
-            charged.add_charge(account, month, model, decode_billing(billing).lines)
+            sums.add_charge(account, month, model, decode_billing(encoded_billing).lines)
         except (LookupError, TypeError, ValueError, ArithmeticError):
-            continue  # The check of its task names it.
-    for names in sorted(each for each in stored.keys() | charged.keys() if stored.get(each) != charged.get(each)):
-        yield f"invoice {names[0]} {names[1]}", f"its line for {names[2]} {names[3]} differs from the charges"
+            continue  # The check of its task reports evidence that cannot be read.
+    return sums
 
 
-def _holds(connection: Connection) -> Iterator[Finding]:
-    off: dict[tuple[str, str | None], HoldTotals] = defaultdict(HoldTotals)
-    for row in stream_rows(connection, select(hold_sums)):
-        off[row.account, row.key].add(None, row.amount, row._mapping["count"])
-    for row in stream_rows(connection, select(holds)):
-        off[row.account, row.key].add(None, row.amount, 1, -1)
-    for (account, _), each in off.items():
-        if each.amount or each.count:
-            yield f"account {account}", "its held total differs from its holds"
+def _check_hold_totals(connection: Connection) -> Iterator[Difference]:
+    """Check that nothing remains of a key's held total when its holds are subtracted."""
+    remainders: dict[tuple[str, str | None], HoldTotals] = defaultdict(HoldTotals)
+    for total in stream_rows(connection, select(hold_sums)):
+        # `total.count` would be the tuple's method.
+        remainders[total.account, total.key].add(None, total.amount, total._mapping["count"])
+    for hold in stream_rows(connection, select(holds)):
+        remainders[hold.account, hold.key].add(None, hold.amount.copy_negate(), -1)
+    for (account, _), remainder in remainders.items():
+        if remainder.amount or remainder.count:
+            yield Difference(f"account {account}", "its held total differs from its holds")

@@ -1,1 +1,1 @@
-"""What Stripe's events do to accounts. Start at `events`."""
+"""Books Stripe's payments, refunds, disputes and subscriptions to accounts. Start reading at `events`."""

@@ -1,97 +1,164 @@
-"""Paid Checkouts, and the refunds and disputes that take a payment's credit back."""
+"""Books paid Checkouts as top-ups, and takes a payment's credit back when it is refunded or disputed."""
 
 import secrets
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from ledger.accounts import funding
 from ledger.accounts import queries as account_queries
 from ledger.accounts.journal import open_account_journal
 from ledger.schema import stripe_payments
-from ledger.stripe.objects import Credits, at, id_at, whole
+from ledger.stripe.objects import Credits, at, get_id, list_ids, require_integer
 from pricing import money
 from pricing.common.exact_json import Json
 from pricing.errors import Refused, brief
 from pricing.money import ZERO
 
+# The statuses of a dispute in which the money stays with us, and those that are a verdict.
 _NO_MONEY_TAKEN = ("won", "prevented", "warning_closed", "warning_needs_response", "warning_under_review")
-_CLOSED = ("won", "lost", "prevented")
+_VERDICTS = ("won", "lost", "prevented")
 
 
-def is_known(connection: Connection, payment: str) -> bool:
-    return connection.scalar(select(stripe_payments.c.id).where(stripe_payments.c.id == payment)) is not None
+@dataclass(slots=True)
+class _Payment:
+    """A row of `stripe_payments`. `paid`, `refunded` and `disputed` are money, in Stripe's minor units."""
+
+    id: str
+    """The payment intent of a Checkout, or the invoice of a subscription."""
+    intent: str | None
+    account: str
+    credit: Decimal
+    """The credit that the payment bought."""
+    reversed: Decimal
+    """The part of that credit which refunds and disputes have taken back."""
+    paid: int
+    refunded: int
+    disputed: int
+    dispute_closed: bool
+
+    @property
+    def is_invoice(self) -> bool:
+        return self.id != self.intent
+
+    @property
+    def forfeited_credit(self) -> Decimal:
+        """The same share of the credit as has been taken back of the money."""
+        if not self.paid:
+            return ZERO
+        taken_back = min(self.refunded + self.disputed, self.paid)
+        return money.rounded(self.credit * taken_back / self.paid)
 
 
-def keep(connection: Connection, payment: str, intent: str | None, account: str, credit: Decimal, paid: int) -> None:
-    row = {"id": payment, "intent": intent, "account": account, "credit": credit, "paid": paid}
-    connection.execute(
-        stripe_payments.insert(), row | {"reversed": ZERO, "refunded": 0, "disputed": 0, "dispute_closed": False}
-    )
+def is_booked(connection: Connection, payment_id: str) -> bool:
+    return connection.scalar(select(stripe_payments.c.id).where(stripe_payments.c.id == payment_id)) is not None
 
 
-def top_up(connection: Connection, session: Json, account: str, credits: Credits, now: datetime) -> None:
-    """Tax and shipping buy no credit."""
-    payment = id_at(session, "payment_intent", "id") or ""
-    if is_known(connection, payment):
+def record_payment(
+    connection: Connection, payment_id: str, *, intent: str | None, account: str, credit: Decimal, paid: int
+) -> None:
+    """Store a payment, so that a repeated event books nothing and a refund can find what it bought."""
+    row = {
+        "id": payment_id,
+        "intent": intent,
+        "account": account,
+        "credit": credit,
+        "paid": paid,
+        "reversed": ZERO,
+        "refunded": 0,
+        "disputed": 0,
+        "dispute_closed": False,
+    }
+    connection.execute(stripe_payments.insert(), row)
+
+
+def book_checkout(connection: Connection, session: Json, account: str, credits: Credits, now: datetime) -> None:
+    """Top an account up for a paid Checkout session, once. Tax and shipping buy no credit."""
+    payment_id = get_id(session, "payment_intent", "id") or ""
+    if is_booked(connection, payment_id):
         return
-    paid, kept_in = whole(session, "amount_total"), account_queries.describe(connection, account, now)["currency"]
-    extras = sum(at(session, f"total_details.amount_{name}") or 0 for name in ("tax", "shipping"))
-    # An event has no line items, so whoever makes the Checkout names its price in the metadata.
-    listed = credits.of_price({"price": at(session, "metadata.price")})
-    if credit := listed or credits.of_money(paid - extras, session.get("currency"), kept_in):
-        funding.top_up(connection, account, credit, payment, now)
-    keep(connection, payment, payment, account, credit, paid)
+    paid = require_integer(session, "amount_total")
+    account_currency = account_queries.describe(connection, account, now)["currency"]
+    tax = at(session, "total_details.amount_tax") or 0
+    shipping = at(session, "total_details.amount_shipping") or 0
+    # An event has no line items, so whoever creates the Checkout names its price in the metadata.
+    credit = credits.convert_item({"price": at(session, "metadata.price")})
+    if not credit:
+        credit = credits.convert_money(
+            paid - (tax + shipping), paid_currency=session.get("currency"), account_currency=account_currency
+        )
+    if credit:
+        funding.top_up(connection, account, credit, payment_id, now)
+    record_payment(connection, payment_id, intent=payment_id, account=account, credit=credit, paid=paid)
 
 
 def link_intent(connection: Connection, invoice_payment: Json) -> None:
-    """Since March 2025, only this tells which invoice a refund is of."""
-    invoice, intent = id_at(invoice_payment, "invoice"), id_at(invoice_payment, "payment.payment_intent")
-    if (
-        not is_known(connection, intent or "")
-        and not connection.execute(
-            stripe_payments.update().where(stripe_payments.c.id == invoice).values(intent=intent)
-        ).rowcount
-    ):
-        raise Refused(f"the invoice {brief(invoice)} has not been booked here")
+    """Record which payment intent paid an invoice.
+
+    Since Stripe's API version of March 2025, this link is the only way to tell which invoice a refund belongs to.
+    """
+    invoice_id = get_id(invoice_payment, "invoice")
+    intent = get_id(invoice_payment, "payment.payment_intent")
+    if is_booked(connection, intent or ""):
+        return
+    update = stripe_payments.update().where(stripe_payments.c.id == invoice_id).values(intent=intent)
+    if not connection.execute(update).rowcount:
+        raise Refused(f"the invoice {brief(invoice_id)} has not been booked here")
 
 
-def refund(connection: Connection, charge: Json, now: datetime) -> None:
-    """A charge says what has been refunded of it in all, so the highest figure is the latest."""
-    known = _payment_of(connection, charge)
-    _take_back(connection, known, {"refunded": max(known.refunded, whole(charge, "amount_refunded"))}, "refunded", now)
+def book_refund(connection: Connection, charge: Json, now: datetime) -> None:
+    """Take back the refunded share of a payment's credit."""
+    payment = _get_payment(connection, charge)
+    # A charge states the total of its refunds, so the highest figure is the latest, in whatever order the events come.
+    payment.refunded = max(payment.refunded, require_integer(charge, "amount_refunded"))
+    _reverse_forfeited_credit(connection, payment, "refunded", now)
+    _update_payment(connection, payment.id, refunded=payment.refunded, reversed=payment.reversed)
 
 
-def dispute(connection: Connection, disputed: Json, now: datetime) -> None:
-    known, status = _payment_of(connection, disputed), str(disputed.get("status"))
-    # Only a win can follow a verdict.
-    if not known.dispute_closed or status == "won":
-        amount = 0 if status in _NO_MONEY_TAKEN else whole(disputed, "amount")
-        changes = {"disputed": amount, "dispute_closed": status in _CLOSED}
-        if amount or status in _CLOSED:
-            _take_back(connection, known, changes, "disputed" if amount else "the dispute was won", now)
+def book_dispute(connection: Connection, dispute: Json, now: datetime) -> None:
+    """Take back the disputed share of a payment's credit, or give it back when the dispute is won."""
+    payment = _get_payment(connection, dispute)
+    status = str(dispute.get("status"))
+    if payment.dispute_closed and status != "won":
+        return  # Only a win can follow a verdict. Anything else is an earlier event that has come late.
+    payment.disputed = 0 if status in _NO_MONEY_TAKEN else require_integer(dispute, "amount")
+    is_verdict = status in _VERDICTS
+    if not payment.disputed and not is_verdict:
+        return  # An inquiry takes nothing.
+    reason = "disputed" if payment.disputed else "the dispute was won"
+    _reverse_forfeited_credit(connection, payment, reason, now)
+    _update_payment(
+        connection, payment.id, disputed=payment.disputed, dispute_closed=is_verdict, reversed=payment.reversed
+    )
 
 
-def _payment_of(connection: Connection, value: Json) -> Row[*tuple[Any, ...]]:
-    ids = list(filter(None, (id_at(value, name) for name in ("payment_intent", "invoice", "charge"))))
+def _get_payment(connection: Connection, charge_or_dispute: Json) -> _Payment:
+    """Return the payment that a charge or a dispute refers to. Raise `Refused` if it was never booked."""
+    ids = list_ids(charge_or_dispute, "payment_intent", "invoice", "charge")
     query = select(stripe_payments).where(stripe_payments.c.id.in_(ids) | stripe_payments.c.intent.in_(ids))
-    if (known := connection.execute(query).first()) is None:
-        raise Refused(f"the payment {brief(ids[0] if ids else value.get('id'))} has not been booked here")
-    return known
+    row = connection.execute(query).first()
+    if row is None:
+        missing_id = ids[0] if ids else charge_or_dispute.get("id")
+        raise Refused(f"the payment {brief(missing_id)} has not been booked here")
+    return _Payment(**row._mapping)
 
 
-def _take_back(connection: Connection, known: Row[*tuple[Any, ...]], changes: Json, why: str, now: datetime) -> None:
-    """As much of the credit as has been taken back of the money."""
-    taken = min(sum(changes.get(name, getattr(known, name)) for name in ("refunded", "disputed")), known.paid)
-    wanted = money.rounded(known.credit * taken / known.paid) if known.paid else ZERO
-    with open_account_journal(connection, now, known.account) as (journal, account):
-        # A person may have taken it back already.
-        if amount := min(wanted - known.reversed, known.credit - funding.sum_reversals(connection, known.id)):
-            if known.id != known.intent and amount > 0:
+def _reverse_forfeited_credit(connection: Connection, payment: _Payment, reason: str, now: datetime) -> None:
+    """Post the entry that brings `payment.reversed` to the forfeited credit. After a won dispute, it gives credit."""
+    outstanding = payment.forfeited_credit - payment.reversed
+    with open_account_journal(connection, now, payment.account) as (journal, account):
+        # A person may have reversed some of the top-up already.
+        reversible = payment.credit - funding.sum_reversals(connection, payment.id)
+        amount = min(outstanding, reversible)
+        if amount:
+            if payment.is_invoice and amount > 0:
                 account.granted_left = max(account.granted_left - amount, ZERO)
-            ref = f"{known.id}#{secrets.token_hex(4)}"
-            journal.post(known.account, "reversal", -amount, ref=ref, note=f"{why} at Stripe")
-    update = stripe_payments.update().where(stripe_payments.c.id == known.id)
-    connection.execute(update.values(changes | {"reversed": known.reversed + amount}))
+            ref = f"{payment.id}#{secrets.token_hex(4)}"
+            journal.post(payment.account, "reversal", -amount, ref=ref, note=f"{reason} at Stripe")
+    payment.reversed += amount
+
+
+def _update_payment(connection: Connection, payment_id: str, **columns: object) -> None:
+    connection.execute(stripe_payments.update().where(stripe_payments.c.id == payment_id).values(columns))

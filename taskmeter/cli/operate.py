@@ -1,32 +1,18 @@
-"""work, serve, status and doctor."""
+"""The commands that run and watch the service: `work`, `serve`, `status` and `doctor`."""
 
 import os
 import signal
-import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pricing.errors import TaskmeterError
 from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, Workers
 
+if TYPE_CHECKING:
+    from taskmeter.services.health import PausedTarget, Status
 
-def _note_stop_signals() -> list[int]:
-    """A stop is no failure for a service, so it ends in its own time with exit status 0."""
-    received: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda number, _: received.append(number))
-    return received
-
-
-def _exit_now() -> None:
-    """Python would wait at exit for threads that a hung server keeps, and the time to stop is limited."""
-    from worker.logs import log
-
-    log.info("stopped")
-    common.close()
-    os._exit(0)
+_FINDING_STYLES = {"ok": "green", "note": "yellow", "fault": "red"}
 
 
 def work(
@@ -35,48 +21,11 @@ def work(
     metrics_port: Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")] = None,
 ) -> None:
     """Run supervised workers, with the sweeper and write-back."""
-    stop = _note_stop_signals()
-    from worker.logs import log
-    from worker.supervision.supervisor import Supervisor
+    stop_signals = _record_stop_signals()  # This comes before the slow imports, during which a stop may arrive.
+    from taskmeter.services.workers import run_workers
 
     runtime = common.open_runtime(service=True, metrics_port=metrics_port)
-    settings, supervisor = runtime.settings, Supervisor(runtime, workers, polls=not burst)
-    if burst and settings.redis_url:
-        runtime.queue.check()
-    if burst:
-        runtime.database.migrate()
-    if settings.metrics_port:
-        from prometheus_client import start_http_server
-
-        from worker.health import metrics
-        from worker.health.status import StatusProbe
-
-        try:
-            start_http_server(
-                settings.metrics_port, settings.metrics_host, metrics.registry(StatusProbe(runtime), supervisor)
-            )
-        except OSError as error:
-            raise TaskmeterError(
-                f"metrics cannot be served on port {settings.metrics_port}: {error.strerror}"
-            ) from None
-    with supervisor:
-        log.info(
-            "started with %d worker(s), the queue %s and the database %s",
-            workers,
-            runtime.queue.name,
-            runtime.database.name,
-        )
-        while burst and supervisor.source and not stop and supervisor.source.poll():
-            pass
-        while not stop:
-            supervisor.check()
-            if burst and supervisor.is_idle():
-                supervisor.finish_deliveries()
-                for _ in supervisor.retention.whole_pass() if supervisor.retention else ():
-                    if stop:
-                        break
-                break
-            time.sleep(0.05)
+    run_workers(runtime, workers, burst=burst, should_stop=lambda: bool(stop_signals))
     _exit_now()
 
 
@@ -87,11 +36,34 @@ def serve(
     processes: Annotated[int, typer.Option(min=1, max=256, help="Processes that answer requests.")] = 1,
 ) -> None:
     """Serve the HTTP API and the console, and run workers."""
-    stop = _note_stop_signals()
+    stop_signals = _record_stop_signals()  # This comes before the slow imports, during which a stop may arrive.
     from taskmeter.web import server
 
-    server.run(common.open_runtime(service=True), host, port, workers, stop, processes)
+    server.run(common.open_runtime(service=True), host, port, workers, stop_signals, processes)
     _exit_now()
+
+
+def _record_stop_signals() -> list[int]:
+    """Return a list to which SIGTERM and SIGINT are appended from now on, instead of ending the process.
+
+    Being stopped is no failure for a service, so it ends in its own time and with exit status 0.
+    """
+    received: list[int] = []
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop_signal, lambda number, _: received.append(number))
+    return received
+
+
+def _exit_now() -> None:
+    """End the process without Python's usual wait for threads.
+
+    A hung server can block a thread for good, and a container has only a few seconds to stop.
+    """
+    from worker.logs import log
+
+    log.info("stopped")
+    common.close()
+    os._exit(0)
 
 
 def status(
@@ -100,68 +72,82 @@ def status(
 ) -> None:
     """Show backlog, reviews, outbox and workers. Exit status 0 means that tasks are being billed."""
     from taskmeter.cli import output
-    from worker.health import status as health
+    from taskmeter.services import health
 
-    report = health.status(common.open_runtime(), here=here)
+    report = health.get_status(common.open_runtime(), here=here)
     if as_json:
         output.print_json(report)
     else:
-        oldest = f", the oldest for {report['oldestSeconds']:,} s" * bool(report["backlog"])
-        jobs = "not running" if report["jobs"] is None else output.format_count(report["jobs"], "job")
-        output.print_fields(
-            [
-                (
-                    "Health",
-                    output.styled("; ".join(report["problems"]) or "fine", "green" if report["healthy"] else "red"),
-                ),
-                ("Workers", f"{report['workers']} live"),
-                ("Backlog", output.format_count(report["backlog"], "task") + oldest),
-                ("In review", output.format_count(report["review"], "task")),
-                (
-                    "Refused",
-                    f"{output.format_count(report['rejected'], 'record')}; see `taskmeter review rejected`"
-                    * bool(report["rejected"]),
-                ),
-                ("", f"Redis had lost {report['lostJobs']:,} of them" * bool(report["lostJobs"])),
-                (
-                    "Stripe",
-                    f"{report['unplacedPayments']:,} not placed; see `taskmeter stripe list`"
-                    * bool(report["unplacedPayments"]),
-                ),
-                (
-                    "Outbox",
-                    f"{report['outbox']:,} undelivered"
-                    + f", {report['outboxFailing']:,} failing" * bool(report["outboxFailing"]),
-                ),
-                *(("", f"{each['task'] or 'an alert'}: {each['error']}") for each in report["failures"]),
-                *(("", _pause(each)) for each in report["pausedTargets"]),
-                ("Queue", f"{report['queue']} ({jobs}{', out of memory' * report['queueFull']})"),
-                ("Database", report["database"]),
-            ]
-        )
-    raise typer.Exit(0 if report["healthy"] else 1)
+        _print_status(report)
+    raise typer.Exit(0 if report.healthy else 1)
 
 
-def _pause(pause: dict[str, str | None]) -> str:
-    if pause["until"]:
-        return f"paused until {pause['until']}, as the target asked ({pause['error']})"
-    return f"stopped, since the target is gone ({pause['error']}); mend that, and restart the workers"
+def _print_status(report: "Status") -> None:
+    from taskmeter.cli import output
+
+    health = output.styled("; ".join(report.problems) or "fine", "green" if report.healthy else "red")
+    backlog = output.format_count(report.backlog, "task")
+    if report.backlog:
+        backlog += f", the oldest for {report.oldest_seconds:,} s"
+    fields: list[tuple[str, object]] = [
+        ("Health", health),
+        ("Workers", f"{report.workers} live"),
+        ("Backlog", backlog),
+        ("In review", output.format_count(report.review, "task")),
+    ]
+    if report.rejected:
+        fields.append(("Refused", f"{output.format_count(report.rejected, 'record')}; see `taskmeter review rejected`"))
+    if report.lost_jobs:
+        fields.append(("", f"Redis had lost {report.lost_jobs:,} of them"))
+    if report.unplaced_payments:
+        fields.append(("Stripe", f"{report.unplaced_payments:,} not placed; see `taskmeter stripe list`"))
+    fields.append(("Outbox", _describe_outbox(report)))
+    for failure in report.failures:
+        fields.append(("", f"{failure.task or 'an alert'}: {failure.error}"))
+    for target in report.paused_targets:
+        fields.append(("", _describe_pause(target)))
+    fields.append(("Queue", _describe_queue(report)))
+    fields.append(("Database", report.database))
+    output.print_fields(fields)
+
+
+def _describe_outbox(report: "Status") -> str:
+    description = f"{report.outbox:,} undelivered"
+    if report.outbox_failing:
+        description += f", {report.outbox_failing:,} failing"
+    return description
+
+
+def _describe_pause(target: "PausedTarget") -> str:
+    from pricing.common import timestamps
+
+    if target.until:
+        return f"paused until {timestamps.format_iso(target.until)}, as the target asked ({target.error})"
+    return f"stopped, since the target is gone ({target.error}); mend that, and restart the workers"
+
+
+def _describe_queue(report: "Status") -> str:
+    from taskmeter.cli import output
+
+    state = "not running" if report.jobs is None else output.format_count(report.jobs, "job")
+    if report.queue_full:
+        state += ", out of memory"
+    return f"{report.queue} ({state})"
 
 
 def doctor(as_json: AsJson = False) -> None:
     """Try the settings, database, queue, engines, folders and write-back."""
-    from dataclasses import asdict
-
     from taskmeter.cli import output
-    from worker.health.doctor import examine
+    from taskmeter.services import health
 
-    findings = list(examine(common.open_runtime(stores=True)))
+    findings = health.run_doctor(common.open_runtime(stores=True))
     if as_json:
-        output.print_json_lines(map(asdict, findings))
+        output.print_json_lines(findings)
     else:
-        styles = {"ok": "green", "note": "yellow", "fault": "red"}
-        output.print_table(
-            ["Part", "", "Found"],
-            [(each.part, output.styled(each.state, styles[each.state]), each.detail) for each in findings],
-        )
-    raise typer.Exit(1 if any(each.state == "fault" for each in findings) else 0)
+        rows = [
+            (finding.part, output.styled(finding.state, _FINDING_STYLES[finding.state]), finding.detail)
+            for finding in findings
+        ]
+        output.print_table(["Part", "", "Found"], rows)
+    has_fault = any(finding.state == "fault" for finding in findings)
+    raise typer.Exit(1 if has_fault else 0)

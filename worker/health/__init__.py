@@ -1,1 +1,1 @@
-"""Whether billing works: `status`, the metrics and `doctor`."""
+"""Tells whether billing works: the status report, the Prometheus metrics and the checks of `taskmeter doctor`."""

@@ -1,4 +1,7 @@
-"""Tries each part of the set-up, and says what is wrong with it."""
+"""The checks of `taskmeter doctor`, which try each part of the set-up and say what is wrong with it.
+
+A check returns a description of a part that works. It raises `_Note` for a doubt, and `TaskmeterError` for a fault.
+"""
 
 import os
 import shutil
@@ -6,13 +9,11 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass
-from itertools import product
+from contextlib import closing
 from typing import Any, Literal
 
 from redis import RedisError
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from ledger import price_versions, target_pauses
 from ledger.columns import digest
@@ -21,6 +22,7 @@ from ledger.schema import metadata
 from ledger.tasks import heartbeats
 from measurers.registry import get_registry
 from pricing.common import timestamps
+from pricing.common.results import Result
 from pricing.errors import TaskmeterError, brief
 from pricing.record.arrival import Rejected
 from worker import settings
@@ -30,66 +32,88 @@ from worker.queue.job_queue import JobQueue
 from worker.runtime import Runtime
 from worker.writeback import targets
 
-_APPEND_ONLY = ("entries", "price_books", "price_schedule", "invoices")
+_APPEND_ONLY_TABLES = ("entries", "price_books", "price_schedule", "invoices")
+_DURABILITY_SETTINGS = ("fsync", "synchronous_commit")
+_REDIS_VERSION_MIN = (6, 2)
+_PROBE_FILE_BYTES = 4096
+_FFPROBE_SECONDS_MAX = 20
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(Result):
+    """What the check of one part has found."""
+
     part: str
     state: Literal["ok", "note", "fault"]
     detail: str
 
 
 class _Note(Exception):
-    """It works, but may not be what was meant."""
+    """The part works, but may not be set up as was meant."""
 
 
-def examine(runtime: Runtime) -> Iterator[Finding]:
+def run_checks(runtime: Runtime) -> Iterator[Finding]:
     for part, check in _CHECKS.items():
         try:
-            yield Finding(part, "ok", check(runtime))
+            yield Finding(part=part, state="ok", detail=check(runtime))
         except _Note as note:
-            yield Finding(part, "note", str(note))
+            yield Finding(part=part, state="note", detail=str(note))
         except TaskmeterError as error:
-            yield Finding(part, "fault", str(error))
+            yield Finding(part=part, state="fault", detail=str(error))
 
 
-def _settings(runtime: Runtime) -> str:
-    if strays := settings.unknown_variables():
-        raise _Note(f"these variables are no settings: {', '.join(strays)}")
+def _check_settings(runtime: Runtime) -> str:
+    if unknown := settings.unknown_variables():
+        raise _Note(f"these variables are no settings: {', '.join(unknown)}")
     return f"the home is {runtime.settings.home}"
 
 
-def _database(runtime: Runtime) -> str:
-    runtime.database.write(heartbeats.write_probe, socket.gethostname(), timestamps.now())
-    if runtime.database.file is None:
-        with runtime.database.snapshot() as connection:
-            for table, right in product(metadata.tables, ("SELECT", "INSERT", "UPDATE", "DELETE")):
-                needed = table not in _APPEND_ONLY or right in ("SELECT", "INSERT")
-                needed &= (table, right) != ("revisions", "DELETE")
-                if needed and not connection.scalar(select(func.has_table_privilege(table, right))):
-                    raise TaskmeterError(f"taskmeter's user lacks the right to {right} on {table}; grant it")
-            for name in ("fsync", "synchronous_commit"):
+def _check_database(runtime: Runtime) -> str:
+    database = runtime.database
+    database.write(heartbeats.write_probe, socket.gethostname(), timestamps.now())
+    is_postgres = database.file is None
+    if is_postgres:
+        with database.snapshot() as connection:
+            _check_privileges(connection)
+            for name in _DURABILITY_SETTINGS:
                 if connection.exec_driver_sql(f"SHOW {name}").scalar() == "off":
-                    raise _Note(f"{runtime.database.name} has {name} off, so a crash can lose charges")
-    return f"{runtime.database.name} is up to date, and takes writes"
+                    raise _Note(f"{database.name} has {name} off, so a crash can lose charges")
+    return f"{database.name} is up to date, and takes writes"
 
 
-def _prices(runtime: Runtime) -> str:
+def _check_privileges(connection: Connection) -> None:
+    for table in metadata.tables:
+        for privilege in _list_needed_privileges(table):
+            if not connection.scalar(select(func.has_table_privilege(table, privilege))):
+                raise TaskmeterError(f"taskmeter's user lacks the right to {privilege} on {table}; grant it")
+
+
+def _list_needed_privileges(table: str) -> list[str]:
+    if table in _APPEND_ONLY_TABLES:
+        return ["SELECT", "INSERT"]
+    if table == "revisions":
+        return ["SELECT", "INSERT", "UPDATE"]
+    return ["SELECT", "INSERT", "UPDATE", "DELETE"]
+
+
+def _check_prices(runtime: Runtime) -> str:
     if not runtime.database.read(price_versions.read_schedule):
         raise _Note("no price book is loaded; run `taskmeter prices load FILE`")
     book = runtime.price_books.at(timestamps.now())
     return f"version {book.version} is in force, with {len(book.models)} models in {book.currency}"
 
 
-def _queue(runtime: Runtime) -> str:
-    if runtime.settings.redis_url:
-        runtime.queue.check()
-        try:
-            _check_redis(runtime.queue)
-        except RedisError as error:
-            raise TaskmeterError(f"{runtime.queue.name} cannot be used: {error}") from None
-        return f"{runtime.queue.name} answers, and takes writes"
+def _check_queue(runtime: Runtime) -> str:
+    if not runtime.settings.redis_url:
+        return _check_embedded_queue(runtime)
+    runtime.queue.check()
+    try:
+        _check_redis(runtime.queue)
+    except RedisError as error:
+        raise TaskmeterError(f"{runtime.queue.name} cannot be used: {error}") from None
+    return f"{runtime.queue.name} answers, and takes writes"
+
+
+def _check_embedded_queue(runtime: Runtime) -> str:
     embedded = EmbeddedQueue(runtime.settings.home)
     try:
         embedded.join()
@@ -101,110 +125,130 @@ def _queue(runtime: Runtime) -> str:
 
 def _check_redis(queue: JobQueue) -> None:
     info: Any = queue.redis.info()
-    if tuple(map(int, str(info["redis_version"]).split(".")[:2])) < (6, 2):
+    version = tuple(int(number) for number in str(info["redis_version"]).split(".")[:2])
+    if version < _REDIS_VERSION_MIN:
         raise TaskmeterError(f"{queue.name} is older than Redis 6.2, which is needed to pop jobs safely")
     if info.get("cluster_enabled"):
         raise TaskmeterError(f"{queue.name} is a Redis Cluster, on which RQ does not work; use a single server")
     if queue.is_suspended():
         raise TaskmeterError(f"the queue at {queue.name} is suspended, so no job is taken; run `rq resume`")
     queue.check_room()
-    queue.redis.eval("return 1", 0)
-    if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
-        problem = (
-            f"{queue.name} evicts by {policy}, which can lose jobs sent by plain RQ; set maxmemory-policy noeviction"
-        )
-        raise (TaskmeterError if info.get("maxmemory") else _Note)(problem)
+    queue.redis.eval("return 1", 0)  # This fails if the user may not run scripts.
+
+    policy = info.get("maxmemory_policy", "noeviction")
+    if policy == "noeviction":
+        return
+    problem = f"{queue.name} evicts by {policy}, which can lose jobs sent by plain RQ; set maxmemory-policy noeviction"
+    if info.get("maxmemory"):
+        raise TaskmeterError(problem)
+    raise _Note(problem)  # Redis evicts nothing while it has no memory limit.
 
 
-def _temporary_folder(runtime: Runtime) -> str:
-    try:
-        with tempfile.NamedTemporaryFile(
-            prefix="taskmeter-", dir=os.environ.get("TMPDIR") or None, buffering=0
-        ) as probe:
-            probe.write(bytes(4096))
-            return os.path.dirname(probe.name)
-    except OSError as error:
-        remedy = "set TMPDIR to one that can, or remote files may be kept in memory"
-        raise TaskmeterError(f"the temporary folder cannot be written ({error.strerror}); {remedy}") from None
-
-
-def _engines(runtime: Runtime) -> str:
+def _check_engines(runtime: Runtime) -> str:
     import av
 
     libav = f"libav {av.ffmpeg_version_info}"
-    if program := shutil.which("ffprobe"):
-        version = subprocess.run([program, "-version"], capture_output=True, text=True, timeout=20).stdout.split()[2:3]
-        if version:
-            return f"{libav}, ffprobe {version[0]}; the setting is {runtime.settings.engine}"
+    if ffprobe_version := _find_ffprobe_version():
+        return f"{libav}, ffprobe {ffprobe_version}; the setting is {runtime.settings.engine}"
     if runtime.settings.engine == "ffprobe":
         raise TaskmeterError("TASKMETER_ENGINE is ffprobe, which is not installed; install ffmpeg or choose libav")
     return f"{libav}; ffprobe is not installed, and not needed"
 
 
-def _measurers(runtime: Runtime) -> str:
-    if get_registry().faults:
-        raise TaskmeterError("; ".join(get_registry().faults))
-    return f"{len(get_registry().meters)} meters"
+def _find_ffprobe_version() -> str | None:
+    program = shutil.which("ffprobe")
+    if not program:
+        return None
+    completed = subprocess.run([program, "-version"], capture_output=True, text=True, timeout=_FFPROBE_SECONDS_MAX)
+    words = completed.stdout.split()  # The output begins like "ffprobe version 7.1".
+    return words[2] if len(words) > 2 else None
 
 
-def _media_roots(runtime: Runtime) -> str:
+def _check_measurers(runtime: Runtime) -> str:
+    registry = get_registry()
+    if registry.faults:
+        raise TaskmeterError("; ".join(registry.faults))
+    return f"{len(registry.meters)} meters"
+
+
+def _check_media_roots(runtime: Runtime) -> str:
     for root in runtime.settings.media_roots:
         if not root.is_dir() or not os.access(root, os.R_OK | os.X_OK):
             raise TaskmeterError(f"{root} is not a folder that can be read; mend TASKMETER_MEDIA_ROOTS")
     return ", ".join(map(str, runtime.settings.media_roots)) or "none, so only files beside a task file are read"
 
 
-def _media_hosts(runtime: Runtime) -> str:
-    runtime.access.close()
+def _check_media_hosts(runtime: Runtime) -> str:
+    runtime.access.close()  # Opening the file access is what validates its settings.
     return ", ".join(runtime.settings.media_hosts) or "none, so no URL is fetched"
 
 
-def _buckets(runtime: Runtime) -> str:
-    runtime.access.close()
+def _check_media_buckets(runtime: Runtime) -> str:
+    runtime.access.close()  # Opening the file access is what validates its settings.
     return ", ".join(runtime.settings.media_buckets) or "none, so no bucket is read"
 
 
-def _mapping(runtime: Runtime) -> str:
-    found = runtime.mapping()
-    return f"{found.name} can be read" if found else "none, so records are read as they stand"
+def _check_mapping(runtime: Runtime) -> str:
+    mapping = runtime.mapping()
+    return f"{mapping.name} can be read" if mapping else "none, so records are read as they stand"
 
 
-def _source(runtime: Runtime) -> str:
+def _check_source(runtime: Runtime) -> str:
     if not runtime.settings.source_url:
         return "none is set"
     with closing(SourcePoller(runtime)) as source:
-        first = source.first_row()
-    if isinstance(first, Rejected):
-        raise TaskmeterError(f"its first row is refused: {first.problem}")
-    return f"its first row is the task {brief(first.item.id)}" if first else "the query runs, and gives no row now"
+        first_row = source.first_row()
+    if first_row is None:
+        return "the query runs, and gives no row now"
+    if isinstance(first_row, Rejected):
+        raise TaskmeterError(f"its first row is refused: {first_row.problem}")
+    return f"its first row is the task {brief(first_row.item.id)}"
 
 
-def _write_back(runtime: Runtime) -> str:
+def _check_temporary_folder(runtime: Runtime) -> str:
+    # Left to itself, tempfile would fall back on another folder and hide a fault of TMPDIR.
+    folder = os.environ.get("TMPDIR") or None
+    try:
+        with tempfile.NamedTemporaryFile(prefix="taskmeter-", dir=folder, buffering=0) as probe:
+            probe.write(bytes(_PROBE_FILE_BYTES))
+            return os.path.dirname(probe.name)
+    except OSError as error:
+        remedy = "set TMPDIR to one that can, or remote files may be kept in memory"
+        raise TaskmeterError(f"the temporary folder cannot be written ({error.strerror}); {remedy}") from None
+
+
+def _check_write_back(runtime: Runtime) -> str:
     urls = targets.urls(runtime.settings)
-    found = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
-    with suppress(Unavailable):
-        for target, (until, problem) in (
-            runtime.database.read(target_pauses.read_active_pauses, timestamps.now()).items() if urls else ()
-        ):
-            if until is None and target in map(digest, urls.values()):
-                raise TaskmeterError(
-                    f"it is stopped, since the target answered {problem}; mend that, and restart the workers"
-                )
-    return "; ".join(found) or "none is set"
+    if not urls:
+        return "none is set"
+    probe_results = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
+    _check_no_target_is_stopped(runtime, {digest(url) for url in urls.values()})
+    return "; ".join(probe_results)
+
+
+def _check_no_target_is_stopped(runtime: Runtime, own_targets: set[str]) -> None:
+    try:
+        pauses = runtime.database.read(target_pauses.read_active_pauses, timestamps.now())
+    except Unavailable:
+        return  # The check of the database reports that.
+    for target, (until, problem) in pauses.items():
+        if until is None and target in own_targets:
+            remedy = "mend that, and restart the workers"
+            raise TaskmeterError(f"it is stopped, since the target answered {problem}; {remedy}")
 
 
 _CHECKS: dict[str, Callable[[Runtime], str]] = {
-    "settings": _settings,
-    "database": _database,
-    "prices": _prices,
-    "queue": _queue,
-    "engines": _engines,
-    "measurers": _measurers,
-    "media roots": _media_roots,
-    "media hosts": _media_hosts,
-    "media buckets": _buckets,
-    "mapping": _mapping,
-    "source": _source,
-    "temporary folder": _temporary_folder,
-    "write-back": _write_back,
+    "settings": _check_settings,
+    "database": _check_database,
+    "prices": _check_prices,
+    "queue": _check_queue,
+    "engines": _check_engines,
+    "measurers": _check_measurers,
+    "media roots": _check_media_roots,
+    "media hosts": _check_media_hosts,
+    "media buckets": _check_media_buckets,
+    "mapping": _check_mapping,
+    "source": _check_source,
+    "temporary folder": _check_temporary_folder,
+    "write-back": _check_write_back,
 }

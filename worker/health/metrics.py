@@ -1,52 +1,74 @@
-"""The figures of `status`, for Prometheus."""
+"""Exposes the status report and the supervisor's counters as Prometheus metrics."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from worker.batch.watchdog_state import STATES
-from worker.health.status import StatusProbe
+from worker.health.status import Status, StatusProbe
 from worker.supervision.supervisor import Supervisor
 
-_GAUGES = {
-    "backlog": ("taskmeter_backlog_tasks", "Tasks that are stored and not yet billed"),
-    "oldestSeconds": ("taskmeter_backlog_oldest_seconds", "How long the oldest batch has waited"),
-    "jobs": ("taskmeter_queue_jobs", "Jobs in Redis"),
-    "review": ("taskmeter_review_tasks", "Tasks that wait for review"),
-    "rejected": ("taskmeter_rejected_jobs", "Conflicting records and plain-RQ jobs that were refused"),
-    "unplacedPayments": ("taskmeter_unplaced_payments", "Events of Stripe that could not be placed"),
-    "lostJobs": ("taskmeter_lost_jobs", "Plain-RQ jobs that Redis had evicted or let expire"),
-    "stalledSeconds": ("taskmeter_stalled_seconds", "How long tasks have waited with none being settled"),
-    "writable": ("taskmeter_database_writable", "1 if the database takes writes"),
-    "queueFull": ("taskmeter_queue_full", "1 if Redis is out of memory"),
-    "stoppedTargets": ("taskmeter_stopped_targets", "Write-back targets that have answered 410"),
-    "outbox": ("taskmeter_outbox_messages", "Undelivered write-backs and alerts"),
-    "outboxFailing": ("taskmeter_outbox_failing_messages", "Undelivered messages that have failed at least once"),
-    "workers": ("taskmeter_workers", "Live workers on all machines"),
-    "healthy": ("taskmeter_healthy", "1 if tasks are being billed"),
-}
+_WRITABLE_HELP = "1 if the database takes writes"
+_HEALTHY_HELP = "1 if tasks are being billed"
 
 
-def registry(probe: StatusProbe, supervisor: Supervisor | None) -> CollectorRegistry:
+class _Gauge(NamedTuple):
+    name: str
+    help: str
+    value: int | None
+    """A gauge whose value is unknown is left out."""
 
-    class Figures(Collector):
-        def collect(self) -> Iterator[Metric]:
-            report = probe.ask() or {"healthy": False, "writable": False}
-            if "pausedTargets" in report:
-                report = report | {"stoppedTargets": sum(each["until"] is None for each in report["pausedTargets"])}
-            for field, (name, text) in _GAUGES.items():
-                if report.get(field) is not None:
-                    yield GaugeMetricFamily(name, text, value=report[field])
-            if supervisor:
-                settled = CounterMetricFamily("taskmeter_tasks", "Tasks done by these workers", labels=["state"])
-                counts = supervisor.counts()
-                for state in STATES:
-                    settled.add_metric([state], counts[state])
-                yield settled
-                yield CounterMetricFamily("taskmeter_worker_restarts", "Workers replaced", value=supervisor.restarts)
 
-    made = CollectorRegistry()
-    made.register(Figures())
-    return made
+def build_registry(probe: StatusProbe, supervisor: Supervisor | None) -> CollectorRegistry:
+    """Return a registry that reads the status anew for each scrape."""
+    registry = CollectorRegistry()
+    registry.register(_StatusCollector(probe, supervisor))
+    return registry
+
+
+class _StatusCollector(Collector):
+    def __init__(self, probe: StatusProbe, supervisor: Supervisor | None) -> None:
+        self._probe = probe
+        self._supervisor = supervisor
+
+    def collect(self) -> Iterator[Metric]:
+        for gauge in _list_gauges(self._probe.read()):
+            if gauge.value is not None:
+                yield GaugeMetricFamily(f"taskmeter_{gauge.name}", gauge.help, value=gauge.value)
+        if self._supervisor:
+            yield from _collect_counters(self._supervisor)
+
+
+def _list_gauges(status: Status | None) -> list[_Gauge]:
+    if status is None:  # The database does not answer.
+        return [_Gauge("database_writable", _WRITABLE_HELP, 0), _Gauge("healthy", _HEALTHY_HELP, 0)]
+    stopped_targets = sum(target.until is None for target in status.paused_targets)
+    return [
+        _Gauge("backlog_tasks", "Tasks that are stored and not yet billed", status.backlog),
+        _Gauge("backlog_oldest_seconds", "How long the oldest batch has waited", status.oldest_seconds),
+        _Gauge("queue_jobs", "Jobs in Redis", status.jobs),
+        _Gauge("review_tasks", "Tasks that wait for review", status.review),
+        _Gauge("rejected_jobs", "Conflicting records and plain-RQ jobs that were refused", status.rejected),
+        _Gauge("unplaced_payments", "Events of Stripe that could not be placed", status.unplaced_payments),
+        _Gauge("lost_jobs", "Plain-RQ jobs that Redis had evicted or let expire", status.lost_jobs),
+        _Gauge("stalled_seconds", "How long tasks have waited with none being settled", status.stalled_seconds),
+        _Gauge("database_writable", _WRITABLE_HELP, status.writable),
+        _Gauge("queue_full", "1 if Redis is out of memory", status.queue_full),
+        _Gauge("stopped_targets", "Write-back targets that have answered 410", stopped_targets),
+        _Gauge("outbox_messages", "Undelivered write-backs and alerts", status.outbox),
+        _Gauge("outbox_failing_messages", "Undelivered messages that have failed at least once", status.outbox_failing),
+        _Gauge("workers", "Live workers on all machines", status.workers),
+        _Gauge("healthy", _HEALTHY_HELP, status.healthy),
+    ]
+
+
+def _collect_counters(supervisor: Supervisor) -> Iterator[Metric]:
+    task_counter = CounterMetricFamily("taskmeter_tasks", "Tasks done by these workers", labels=["state"])
+    counts = supervisor.counts()
+    for state in STATES:
+        task_counter.add_metric([state], counts[state])
+    yield task_counter
+    yield CounterMetricFamily("taskmeter_worker_restarts", "Workers replaced", value=supervisor.restarts)

@@ -1,9 +1,10 @@
-"""How the whole system stands, for people, health checks and Prometheus."""
+"""Builds the status report of the whole system, which people, health checks and Prometheus read."""
 
 import socket
 import threading
 import time
 from concurrent.futures import Future
+from dataclasses import dataclass
 from datetime import datetime
 
 from redis import RedisError
@@ -11,117 +12,278 @@ from sqlalchemy import Connection
 
 from ledger import outbox, target_pauses
 from ledger.columns import digest
-from ledger.database import PROBE_SECONDS, Unavailable
+from ledger.database import PROBE_SECONDS, Database, Unavailable
 from ledger.stripe import events
 from ledger.tasks import batches, heartbeats, rejections
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
-from worker.queue.job_queue import is_full
+from pricing.common.results import Result, Timestamp
+from worker.queue.job_queue import JobQueue, is_full
 from worker.runtime import Runtime
+from worker.settings import Settings
 from worker.writeback import targets
 
 UNWRITABLE = "nothing can be written to the database"
 STALLED = "tasks are waiting and none is being settled"
 
 _ANSWER_SECONDS_MAX = 4
+_FAILURES_SHOWN = 5
+_TOPICS: tuple[outbox.Topic, ...] = ("task", "alert")
 
 
-def status(runtime: Runtime, *, here: bool = False) -> Json:
-    """Unhealthy means that billing is stopped. Reviews and a failing write-back need a person, not a restart."""
-    database, now = runtime.database.within(PROBE_SECONDS), timestamps.now()
-    report, due_since, progressed_at = database.read(_stored, runtime, now)
-    queue, queued_since = _queue(runtime)
-    report |= queue | {"queue": runtime.queue.name, "database": database.name, "writable": True}
-    problems = [report["sourceFault"]] if report["sourceFault"] else []
+class DeliveryFailure(Result):
+    """A message whose last delivery failed. An alert has no task."""
+
+    task: str | None
+    error: str | None
+
+
+class PausedTarget(Result):
+    """A write-back target that has asked for a pause. With no `until`, it is gone and nothing more is sent to it."""
+
+    until: Timestamp | None
+    error: str
+
+
+class Status(Result):
+    """How the system stands.
+
+    It is unhealthy only if billing has stopped. Reviews and a failing write-back need a person rather than a restart,
+    so they do not count.
+    """
+
+    healthy: bool
+    problems: list[str]
+    backlog: int
+    """How many tasks are stored and not yet billed."""
+    oldest_seconds: int
+    review: int
+    rejected: int
+    unplaced_payments: int
+    lost_jobs: int
+    outbox: int
+    outbox_failing: int
+    failures: list[DeliveryFailure]
+    paused_targets: list[PausedTarget]
+    source_fault: str | None
+    """Why the platform's table cannot be polled."""
+    workers: int
+    workers_here: int
+    """How many of the live workers are on this machine or container."""
+    jobs: int | None
+    """How many jobs are in Redis, or None if it does not answer."""
+    queue_suspended: bool
+    queue_full: bool
+    queue: str
+    database: str
+    writable: bool
+    stalled_seconds: int
+    """How long work has been waiting with none being done."""
+    stalled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class _OutboxState:
+    undelivered: int
+    failing: int
+    failures: list[DeliveryFailure]
+    paused_targets: list[PausedTarget]
+    source_fault: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class _LedgerState:
+    backlog: int
+    oldest_batch_at: datetime | None
+    due_since: datetime | None
+    """Since when a batch has been ready for a worker."""
+    review: int
+    rejected: int
+    unplaced_payments: int
+    lost_jobs: int
+    workers: list[heartbeats.LiveWorker]
+    outbox: _OutboxState
+
+    @property
+    def workers_here(self) -> int:
+        return sum(worker.host == socket.gethostname() for worker in self.workers)
+
+
+@dataclass(slots=True)
+class _QueueState:
+    jobs: int | None = None
+    is_suspended: bool = False
+    is_full: bool = False
+    waiting_since: datetime | None = None
+
+
+def read_status(runtime: Runtime, *, here: bool = False) -> Status:
+    """Ask the database and the queue how they stand. With `here`, health also needs a live worker on this machine."""
+    database = runtime.database.within(PROBE_SECONDS)
+    now = timestamps.now()
+    ledger = database.read(_read_ledger, runtime.settings, now)
+    queue = _read_queue(runtime.queue)
+    write_problem = _probe_write(database, now)
+    stalled_seconds = _compute_stalled_seconds(ledger, queue, now)
+    is_stalled = stalled_seconds >= runtime.settings.stall_seconds
+
+    problems = [problem for problem in (ledger.outbox.source_fault, write_problem) if problem]
+    # The embedded queue runs only while a command uses it, so its silence is a fault only if there are workers.
+    if queue.jobs is None and (runtime.settings.redis_url or ledger.workers):
+        problems.append("the queue does not answer")
+    if queue.is_suspended:
+        problems.append("the queue is suspended; run `rq resume`")
+    if here and not ledger.workers_here:
+        problems.append("no worker is running on this machine")
+    elif not ledger.workers and (ledger.due_since or queue.jobs):
+        problems.append("tasks are waiting and no worker is running; start `taskmeter work`")
+    elif is_stalled:
+        problems.append(f"{STALLED}, for {stalled_seconds:,} s")
+
+    return Status(
+        healthy=not problems,
+        problems=problems,
+        backlog=ledger.backlog,
+        oldest_seconds=_count_seconds(since=ledger.oldest_batch_at or now, until=now),
+        review=ledger.review,
+        rejected=ledger.rejected,
+        unplaced_payments=ledger.unplaced_payments,
+        lost_jobs=ledger.lost_jobs,
+        outbox=ledger.outbox.undelivered,
+        outbox_failing=ledger.outbox.failing,
+        failures=ledger.outbox.failures,
+        paused_targets=ledger.outbox.paused_targets,
+        source_fault=ledger.outbox.source_fault,
+        workers=len(ledger.workers),
+        workers_here=ledger.workers_here,
+        jobs=queue.jobs,
+        queue_suspended=queue.is_suspended,
+        queue_full=queue.is_full,
+        queue=runtime.queue.name,
+        database=database.name,
+        writable=write_problem is None,
+        stalled_seconds=stalled_seconds,
+        stalled=is_stalled,
+    )
+
+
+def _read_ledger(connection: Connection, settings: Settings, now: datetime) -> _LedgerState:
+    backlog, oldest_batch_at = batches.read_backlog(connection)
+    return _LedgerState(
+        backlog=backlog,
+        oldest_batch_at=oldest_batch_at,
+        due_since=batches.due_since(connection, now),
+        review=task_queries.count_in_review(connection),
+        rejected=rejections.count_rejections(connection),
+        unplaced_payments=events.count_unplaced(connection),
+        lost_jobs=rejections.count_lost_jobs(connection),
+        workers=heartbeats.list_live_workers(connection, now),
+        outbox=_read_outbox(connection, settings, now),
+    )
+
+
+def _read_outbox(connection: Connection, settings: Settings, now: datetime) -> _OutboxState:
+    urls = targets.urls(settings)
+    undelivered = 0
+    failing = 0
+    for topic in _TOPICS:
+        topic_undelivered, topic_failing = outbox.count_backlog(connection, topic)
+        # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
+        if topic in urls or topic_failing:
+            undelivered += topic_undelivered
+            failing += topic_failing
+    if "task" in urls:
+        undelivered += outbox.count_unsent(connection)
+
+    pauses = target_pauses.read_active_pauses(connection, now)
+    source_fault = None
+    if target_pauses.SOURCE in pauses:
+        _, source_fault = pauses.pop(target_pauses.SOURCE)
+
+    # This process may lack the workers' settings. If it knows no target but messages fail, it shows every pause.
+    shows_every_pause = not urls and failing > 0
+    own_targets = {digest(url) for url in urls.values()}
+    return _OutboxState(
+        undelivered=undelivered,
+        failing=failing,
+        failures=[
+            DeliveryFailure(task=delivery.task, error=delivery.error)
+            for delivery in outbox.list_failing(connection, _FAILURES_SHOWN)
+        ],
+        paused_targets=[
+            PausedTarget(until=until, error=problem)
+            for target, (until, problem) in pauses.items()
+            if shows_every_pause or target in own_targets
+        ],
+        source_fault=source_fault,
+    )
+
+
+def _read_queue(queue: JobQueue) -> _QueueState:
+    """Read as much as Redis answers. A full Redis answers the reads, and refuses only the write at the end."""
+    state = _QueueState()
+    try:
+        state = _QueueState(jobs=queue.job_count(), is_suspended=queue.is_suspended())
+        state.waiting_since = queue.waiting_since()
+        queue.check_room()
+    except RedisError as error:
+        state.is_full = is_full(error)
+    return state
+
+
+def _probe_write(database: Database, now: datetime) -> str | None:
+    """Try a real write, and return the problem if it fails."""
     try:
         database.write(heartbeats.write_probe, socket.gethostname(), now)
     except Unavailable as error:
-        report["writable"] = False
-        problems.append(f"{UNWRITABLE}: {str(error).partition('unavailable: ')[2]}")
-    waiting_since = min(filter(None, [due_since, queued_since]), default=now)
-    report["stalledSeconds"] = max(int((now - max(waiting_since, progressed_at or waiting_since)).total_seconds()), 0)
-    report["stalled"] = report["stalledSeconds"] >= runtime.settings.stall_seconds
-    if report["jobs"] is None and (runtime.settings.redis_url or report["workers"]):
-        problems.append("the queue does not answer")
-    if report["queueSuspended"]:
-        problems.append("the queue is suspended; run `rq resume`")
-    if here and not report["workersHere"]:
-        problems.append("no worker is running on this machine")
-    elif not report["workers"] and (due_since or report["jobs"]):
-        problems.append("tasks are waiting and no worker is running; start `taskmeter work`")
-    elif report["stalled"]:
-        problems.append(f"{STALLED}, for {report['stalledSeconds']:,} s")
-    return {"healthy": not problems, "problems": problems} | report
+        cause = str(error).partition("unavailable: ")[2]
+        return f"{UNWRITABLE}: {cause}"
+    return None
 
 
-def _queue(runtime: Runtime) -> tuple[Json, datetime | None]:
-    queue = runtime.queue
-    report: Json = {"jobs": None, "queueSuspended": False, "queueFull": False}
-    since = None
-    try:
-        report |= {"jobs": queue.job_count(), "queueSuspended": queue.is_suspended()}
-        since = queue.waiting_since()
-        queue.check_room()
-    except RedisError as error:
-        report["queueFull"] = is_full(error)
-    return report, since
+def _compute_stalled_seconds(ledger: _LedgerState, queue: _QueueState, now: datetime) -> int:
+    """Return the time since work began to wait or a worker last made progress, whichever is later."""
+    waiting_since = min(filter(None, [ledger.due_since, queue.waiting_since]), default=now)
+    progress_times = [worker.progressed_at for worker in ledger.workers if worker.progressed_at]
+    return _count_seconds(since=max([waiting_since, *progress_times]), until=now)
 
 
-def _stored(connection: Connection, runtime: Runtime, now: datetime) -> tuple[Json, datetime | None, datetime | None]:
-    """Its part of the report, since when work has been due, and when some was last done."""
-    backlog, oldest = batches.read_backlog(connection)
-    urls, workers = targets.urls(runtime.settings), heartbeats.list_live_workers(connection, now)
-    # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
-    topics: tuple[outbox.Topic, ...] = ("task", "alert")
-    counts = [each for topic in topics if (each := outbox.count_backlog(connection, topic))[1] or topic in urls]
-    ours, paused = set(map(digest, urls.values())), target_pauses.read_active_pauses(connection, now)
-    source_fault = paused.pop(target_pauses.SOURCE, (None, None))[1]
-    report = {
-        "backlog": backlog,
-        "oldestSeconds": max(int((now - oldest).total_seconds()), 0) if oldest else 0,
-        "review": task_queries.count_in_review(connection),
-        "rejected": rejections.count_rejections(connection),
-        "unplacedPayments": events.count_unplaced(connection),
-        "lostJobs": rejections.count_lost_jobs(connection),
-        "outbox": sum(waiting for waiting, _ in counts) + (outbox.count_unsent(connection) if "task" in urls else 0),
-        "outboxFailing": sum(failing for _, failing in counts),
-        "failures": [{"task": each.task, "error": each.error} for each in outbox.list_failing(connection, 5)],
-        "pausedTargets": [
-            {"until": until and timestamps.format_iso(until), "error": problem}
-            for target, (until, problem) in paused.items()
-            if target in ours or (not ours and counts)
-        ],
-        "sourceFault": source_fault,
-        "workers": len(workers),
-        "workersHere": sum(each.host == socket.gethostname() for each in workers),
-    }
-    progressed_at = max(filter(None, (each.progressed_at for each in workers)), default=None)
-    return report, batches.due_since(connection, now), progressed_at
+def _count_seconds(*, since: datetime, until: datetime) -> int:
+    """Count whole seconds. The result is never negative, although another machine's clock may be ahead of ours."""
+    return max(int((until - since).total_seconds()), 0)
 
 
 class StatusProbe:
-    """`status` for callers that must have an answer in time. Those that ask while one is being found share it."""
+    """Reads the status for callers that need an answer in time. Callers that ask during a reading share it."""
 
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime, self._lock = runtime, threading.Lock()
-        self._answer: Future[Json] | None = None
-        self._asked_at = 0.0
+        self._runtime = runtime
+        self._lock = threading.Lock()
+        self._reading: Future[Status] | None = None
+        self._deadline = 0.0
 
-    def ask(self) -> Json | None:
-        """None if the database does not answer."""
+    def read(self) -> Status | None:
+        """Return the status, or None if the database does not answer in time."""
         with self._lock:
-            if self._answer is None or self._answer.done():
-                self._answer, self._asked_at = Future(), time.monotonic()
-                threading.Thread(target=self._find, args=(self._answer,), name="status", daemon=True).start()
-            answer, seconds_left = self._answer, self._asked_at + _ANSWER_SECONDS_MAX - time.monotonic()
+            if self._reading is None or self._reading.done():
+                self._reading = Future()
+                self._deadline = time.monotonic() + _ANSWER_SECONDS_MAX
+                threading.Thread(target=self._read_into, args=(self._reading,), name="status", daemon=True).start()
+            reading = self._reading
+            seconds_left = self._deadline - time.monotonic()
         try:
-            return answer.result(seconds_left)
+            return reading.result(seconds_left)
         except (TimeoutError, Unavailable):
             return None
 
-    def _find(self, answer: Future[Json]) -> None:
+    def ask(self) -> Json | None:
+        """Call `read`, and return its result as JSON."""
+        status = self.read()
+        return None if status is None else status.to_json()
+
+    def _read_into(self, reading: Future[Status]) -> None:
         try:
-            answer.set_result(status(self._runtime))
+            reading.set_result(read_status(self._runtime))
         except Exception as error:
-            answer.set_exception(error)
+            reading.set_exception(error)

@@ -1,24 +1,29 @@
-"""Probes and metrics."""
+"""The routes that orchestrators and Prometheus call: liveness, readiness and metrics."""
 
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import PlainTextResponse
 
-from taskmeter.web.api.replies import Health
+from pricing.common.results import Result
+from taskmeter.services import health as health_service
 from taskmeter.web.dependencies import OPERATOR, DecimalJSONResponse, ServerDep
-from worker.health import status
-from worker.health.metrics import registry
 
 public = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
 
 
+class Health(Result):
+    """The answer of a probe that has passed."""
+
+    ok: bool
+
+
 @public.get("/healthz", response_model=Health)
 async def alive() -> DecimalJSONResponse:
-    """The server answers. This needs no key."""
-    return DecimalJSONResponse({"ok": True})
+    """Check that the server answers. This needs no key."""
+    return DecimalJSONResponse(Health(ok=True))
 
 
 @router.get("/readyz", response_model=Health)
@@ -26,18 +31,15 @@ def ready(
     server: ServerDep,
     only: Annotated[Literal["intake"] | None, Query(description="Ask only whether tasks can be stored")] = None,
 ) -> DecimalJSONResponse:
-    """Tasks can be stored, and those that wait are being settled."""
-    report = server.status.ask()
-    if report is None or not report["writable"]:
-        problem = status.UNWRITABLE
-    elif report["stalled"] and not only:
-        problem = status.STALLED
-    else:
-        return DecimalJSONResponse({"ok": True})
-    return DecimalJSONResponse({"ok": False, "error": problem, "field": None}, 503)
+    """Check that tasks can be stored, and that those which wait are being settled."""
+    problem = health_service.find_readiness_problem(server.status, intake_only=only == "intake")
+    if problem:
+        return DecimalJSONResponse({"ok": False, "error": problem, "field": None}, status_code=503)
+    return DecimalJSONResponse(Health(ok=True))
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=OPERATOR)
 def metrics(server: ServerDep) -> PlainTextResponse:
-    text = generate_latest(registry(server.status, server.supervisor))
+    """Return the metrics in Prometheus's text format."""
+    text = health_service.render_metrics(server.status, server.supervisor)
     return PlainTextResponse(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

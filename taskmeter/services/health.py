@@ -1,0 +1,62 @@
+"""Reports whether billing works: the status, the doctor's findings, readiness and the Prometheus metrics.
+
+A server keeps one `StatusProbe`, so that its requests share a reading and get their answer in time. The doctor and the
+metrics are imported when they are used, which keeps `taskmeter status` quick enough for a container's health check.
+"""
+
+from typing import TYPE_CHECKING
+
+from pricing.errors import TaskmeterError
+from worker.health.status import STALLED, UNWRITABLE, read_status
+from worker.health.status import PausedTarget as PausedTarget
+from worker.health.status import Status as Status
+from worker.health.status import StatusProbe as StatusProbe
+from worker.runtime import Runtime
+
+if TYPE_CHECKING:
+    from worker.health.doctor import Finding
+    from worker.supervision.supervisor import Supervisor
+
+
+def get_status(runtime: Runtime, *, here: bool = False) -> Status:
+    """Return how the system stands. With `here`, health also needs a live worker on this machine."""
+    return read_status(runtime, here=here)
+
+
+def run_doctor(runtime: Runtime) -> list["Finding"]:
+    """Try each part of the set-up, and return one finding for each."""
+    from worker.health import doctor
+
+    return list(doctor.run_checks(runtime))
+
+
+def find_readiness_problem(probe: StatusProbe, *, intake_only: bool) -> str | None:
+    """Return why the system is not ready, or None if it is. With `intake_only`, it is enough that tasks are stored."""
+    status = probe.read()
+    if status is None or not status.writable:
+        return UNWRITABLE
+    if status.stalled and not intake_only:
+        return STALLED
+    return None
+
+
+def render_metrics(probe: StatusProbe, supervisor: "Supervisor | None") -> bytes:
+    """Return the metrics in Prometheus's text format."""
+    from prometheus_client import generate_latest
+
+    from worker.health import metrics
+
+    return generate_latest(metrics.build_registry(probe, supervisor))
+
+
+def start_metrics_server(runtime: Runtime, supervisor: "Supervisor", port: int) -> None:
+    """Serve the metrics from a background thread until the process ends."""
+    from prometheus_client import start_http_server
+
+    from worker.health import metrics
+
+    registry = metrics.build_registry(StatusProbe(runtime), supervisor)
+    try:
+        start_http_server(port, runtime.settings.metrics_host, registry)
+    except OSError as error:
+        raise TaskmeterError(f"metrics cannot be served on port {port}: {error.strerror}") from None

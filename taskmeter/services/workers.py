@@ -1,0 +1,60 @@
+"""Runs supervised workers on the shared queue, until they are told to stop or nothing is left to bill."""
+
+import time
+from collections.abc import Callable
+
+from worker.logs import log
+from worker.runtime import Runtime
+from worker.supervision.supervisor import Supervisor
+
+_CHECK_EVERY_SECONDS = 0.05
+
+
+def run_workers(runtime: Runtime, worker_count: int, *, burst: bool, should_stop: Callable[[], bool]) -> None:
+    """Run workers until `should_stop` returns True. A `burst` also ends when nothing is left to bill."""
+    supervisor = Supervisor(runtime, worker_count, polls=not burst)
+    if burst:
+        # A service waits for its servers to come back. A burst would then never end, so it fails at once.
+        if runtime.settings.redis_url:
+            runtime.queue.check()
+        runtime.database.migrate()
+    if port := runtime.settings.metrics_port:
+        from taskmeter.services import health
+
+        health.start_metrics_server(runtime, supervisor, port)
+
+    with supervisor:
+        log.info(
+            "started with %d worker(s), the queue %s and the database %s",
+            worker_count,
+            runtime.queue.name,
+            runtime.database.name,
+        )
+        if burst:
+            _drain_source(supervisor, should_stop)
+        while not should_stop():
+            supervisor.check()
+            if burst and supervisor.is_idle():
+                _finish_burst(supervisor, should_stop)
+                return
+            time.sleep(_CHECK_EVERY_SECONDS)
+
+
+def _drain_source(supervisor: Supervisor, should_stop: Callable[[], bool]) -> None:
+    """Poll the platform's table, if one is set, until it has no more rows."""
+    if not supervisor.source:
+        return
+    while not should_stop():
+        has_more = supervisor.source.poll()
+        if not has_more:
+            return
+
+
+def _finish_burst(supervisor: Supervisor, should_stop: Callable[[], bool]) -> None:
+    """Do what a service does in the background: try every delivery, and remove the content that is due."""
+    supervisor.finish_deliveries()
+    if not supervisor.retention:
+        return
+    for _ in supervisor.retention.whole_pass():
+        if should_stop():
+            return
