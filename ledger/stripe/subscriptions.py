@@ -192,7 +192,8 @@ def _compute_item_plan(item: Json, credits: Credits, account_currency: str | Non
         return listed_credit
     if at(item, "price.unit_amount") is None:
         return None
-    minor_units = require_integer(item, "price.unit_amount") * (at(item, "quantity") or 1)
+    quantity = at(item, "quantity") or 1
+    minor_units = require_integer(item, "price.unit_amount") * quantity
     return credits.convert_money(
         minor_units, paid_currency=at(item, "price.currency"), account_currency=account_currency
     )
