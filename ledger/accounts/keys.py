@@ -1,108 +1,164 @@
-"""Accounts' keys. A task names its key by name; only the digest of a key's secret is stored."""
+"""Creates, changes and reads the API keys of accounts.
+
+A task names its key by name. Only the digest of a key's secret is stored.
+"""
 
 import secrets
 from dataclasses import asdict
 from datetime import datetime
 from decimal import Decimal
-from typing import TypedDict
+from typing import Literal, TypedDict
 
-from sqlalchemy import Connection, Select, case, select
+from pydantic import Field
+from sqlalchemy import Connection, case, select
 
 from ledger.accounts.journal import open_account_journal, open_journal, read_keys
 from ledger.accounts.model import Key, Reset
 from ledger.accounts.validation import validate_name
 from ledger.columns import digest, money_sum
 from ledger.schema import credentials, entries, keys, tasks
-from pricing import money
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.common.results import Amount, Result, Timestamp, omit_when_empty
 from pricing.errors import BadValue, NotFound, Refused, brief
+
+_SECRET_BYTES = 32
 
 
 class KeyOptions(TypedDict, total=False):
+    """The terms to set on a key. A term that is left out stays as it is."""
+
     rate_group: str | None
     quota: Decimal | None
     revoked: bool
     reset: Reset | None
 
 
-def new_secret() -> str:
-    return f"tm_{secrets.token_urlsafe(32)}"
+class KeyFields(Result):
+    """The fields that every result about an account's key begins with."""
+
+    name: str
+    account: str
+    group: str | None
+    quota: Amount | None
+    spent: Amount
+    reset: Reset | None = Field(description="When the quota starts afresh")
+    resets_at: Timestamp | None
+    quota_used: Amount
+    state: Literal["active", "revoked"]
 
 
-def check_name_is_free(connection: Connection, name: str) -> None:
-    with_role = select(credentials.c.name).where(credentials.c.name == validate_name(name, "a key's name"))
-    if read_keys(connection, [name]) or connection.scalar(with_role):
+class KeySummary(KeyFields):
+    """An account's key, with its terms and what it has spent."""
+
+    warnings: list[str] = omit_when_empty("About the terms that were just set")
+
+
+def generate_secret() -> str:
+    return f"tm_{secrets.token_urlsafe(_SECRET_BYTES)}"
+
+
+def require_free_name(connection: Connection, name: str) -> None:
+    """Refuse a name that is invalid or taken. Accounts' keys and role keys share one set of names."""
+    validate_name(name, "a key's name")
+    role_key_query = select(credentials.c.name).where(credentials.c.name == name)
+    if read_keys(connection, [name]) or connection.scalar(role_key_query):
         raise Refused(
             f"the key {brief(name)} exists already; change it with `taskmeter key set`, or choose another name"
         )
 
 
 def create_key(connection: Connection, name: str, account: str, options: KeyOptions, now: datetime) -> str:
-    """Gives the secret, which cannot be had again."""
+    """Create a key for an account, and return its secret. The secret cannot be read again."""
     with open_account_journal(connection, now, account):
-        check_name_is_free(connection, name)
+        require_free_name(connection, name)
         # Tasks may have named the key before it was known here.
-        earlier = select(money_sum(entries.c.house)).where(entries.c.key == name, entries.c.account == account)
-        secret = new_secret()
-        key = Key(name, account, now, digest(secret), spent=connection.execute(earlier).scalar_one())
+        spent_query = select(money_sum(entries.c.house)).where(entries.c.key == name, entries.c.account == account)
+        spent = connection.execute(spent_query).scalar_one()
+        secret = generate_secret()
+        key = Key(name=name, account=account, created_at=now, secret_digest=digest(secret), spent=spent)
         connection.execute(keys.insert().values(asdict(key)))
     update_key(connection, name, options, now)
     return secret
 
 
 def update_key(connection: Connection, name: str, options: KeyOptions, now: datetime) -> None:
-    if (options.get("quota") or 0) < 0:
+    """Change a key's terms. A new quota period starts with what the key has already spent in it."""
+    quota = options.get("quota")
+    if quota is not None and quota < 0:
         raise BadValue("a quota cannot be negative")
     with open_journal(connection, now, [], [name]) as journal:
         if name not in journal.keys:
-            raise _no_such_key(name)
-        key, reset_before = journal.keys[name], journal.keys[name].reset
+            raise _key_not_found(name)
+        key = journal.keys[name]
+        previous_reset = key.reset
         for option, value in options.items():
             setattr(key, option, value)
-        if key.reset and key.reset != reset_before:
+        if key.reset and key.reset != previous_reset:
             key.period_start = None
             key.catch_up(now)
-            key.period_spent = connection.execute(_spent_in_period(key)).scalar_one()
+            key.period_spent = _sum_spend_in_period(connection, key)
 
 
-def _spent_in_period(key: Key) -> Select[Decimal]:
-    """A refund counts in the period of its task."""
-    query = select(money_sum(entries.c.house)).join_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+def _sum_spend_in_period(connection: Connection, key: Key) -> Decimal:
+    """Sum what a key has spent in its current quota period. A refund counts in the period of its task."""
     used_at = case((entries.c.kind == "turn", entries.c.at), else_=tasks.c.at)
-    in_period = (entries.c.at >= key.period_start, used_at >= key.period_start)
-    return query.where(entries.c.key == key.name, entries.c.account == key.account, *in_period)
+    query = (
+        select(money_sum(entries.c.house))
+        .join_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
+        .where(
+            entries.c.key == key.name,
+            entries.c.account == key.account,
+            entries.c.at >= key.period_start,
+            used_at >= key.period_start,
+        )
+    )
+    return connection.execute(query).scalar_one()
 
 
-def describe(connection: Connection, name: str) -> Json:
-    if (key := read_keys(connection, [name]).get(name)) is None:
-        raise _no_such_key(name)
-    return _described(key)
+def get_key(connection: Connection, name: str) -> KeySummary:
+    """Return an account's key, or raise `NotFound`."""
+    key = read_keys(connection, [name]).get(name)
+    if key is None:
+        raise _key_not_found(name)
+    return _summarize_key(key)
 
 
-def page(connection: Connection, account: str | None, after: str | None = None, limit: int | None = None) -> list[Json]:
+def list_keys(
+    connection: Connection, account: str | None, after: str | None = None, limit: int | None = None
+) -> list[KeySummary]:
+    """Return the keys of one account, or of all accounts, in order of name."""
     query = select(keys).order_by(keys.c.name).limit(limit)
     if account is not None:
         query = query.where(keys.c.account == account)
     if after is not None:
         query = query.where(keys.c.name > after)
-    return [_described(Key(**row._mapping)) for row in connection.execute(query)]
+    return [_summarize_key(Key(**row._mapping)) for row in connection.execute(query)]
 
 
-def _described(key: Key) -> Json:
-    key.catch_up(timestamps.now())
-    return {
-        "name": key.name,
-        "account": key.account,
-        "group": key.rate_group,
-        "quota": None if key.quota is None else money.fixed(key.quota),
-        "spent": money.fixed(key.spent),
-        "reset": key.reset,
-        "resetsAt": key.resets_at and timestamps.format_iso(key.resets_at),
-        "quotaUsed": money.fixed(key.quota_used),
-        "state": "revoked" if key.revoked else "active",
-    }
+def _summarize_key(key: Key) -> KeySummary:
+    key.catch_up(timestamps.now())  # The stored quota period may have ended.
+    return KeySummary(
+        name=key.name,
+        account=key.account,
+        group=key.rate_group,
+        quota=key.quota,
+        spent=key.spent,
+        reset=key.reset,
+        resets_at=key.resets_at,
+        quota_used=key.quota_used,
+        state="revoked" if key.revoked else "active",
+    )
 
 
-def _no_such_key(name: str) -> NotFound:
+def _key_not_found(name: str) -> NotFound:
     return NotFound(f"there is no key {brief(name)}; `taskmeter key list` shows them")
+
+
+# The JSON forms, for callers that do not use the typed results yet.
+def describe(connection: Connection, name: str) -> Json:
+    return get_key(connection, name).to_json()
+
+
+def page(connection: Connection, account: str | None, after: str | None = None, limit: int | None = None) -> list[Json]:
+    return [key.to_json() for key in list_keys(connection, account, after, limit)]

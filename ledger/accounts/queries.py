@@ -1,7 +1,9 @@
-"""Accounts as commands, routes and pages show them."""
+"""Reads accounts, with their balances, holds and terms, in the form that people and programs are shown."""
 
 from datetime import datetime
+from typing import Literal
 
+from pydantic import Field
 from sqlalchemy import Connection, func, select
 
 from ledger import price_versions
@@ -9,69 +11,129 @@ from ledger.accounts import holds
 from ledger.accounts.journal import account_not_found
 from ledger.accounts.model import Account
 from ledger.schema import accounts
-from pricing import money
-from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.common.results import Amount, Quantity, Result, Timestamp, omit_when_empty, omit_when_none
+
+_MONTHS_IN_A_YEAR = 12
 
 
-def describe(connection: Connection, name: str, now: datetime) -> Json:
-    if (row := connection.execute(select(accounts).where(accounts.c.name == name)).first()) is None:
+class SubscriptionSummary(Result):
+    """The credit that an account is granted in each period."""
+
+    grant: Amount
+    every: Literal["month", "year", "invoice"] = Field(description="`invoice` where it is paid at Stripe")
+    renews_at: Timestamp
+    next_monthly_grant: Amount | None = omit_when_none("The monthly plan that follows when the paid year ends")
+
+
+class AccountSummary(Result):
+    """An account's money and terms."""
+
+    name: str
+    mode: Literal["prepaid", "postpaid"]
+    state: Literal["active", "suspended", "expired"]
+    currency: str | None
+    balance: Amount
+    unpaid: Amount
+    held: Amount
+    spent: Amount
+    running: int = Field(description="The runs that are admitted and not yet settled")
+    concurrency: int | None = Field(description="The most runs at a time that the balance allows")
+    group: str | None
+    discount: Quantity = Field(description="In percent")
+    high_usage_models: list[str]
+    alert_below: Amount | None
+    credit_limit: Amount | None
+    expires_at: Timestamp | None
+    subscription: SubscriptionSummary | None
+    expiry: bool = Field(description="Whether credit lapses a year after the latest top-up")
+    concurrency_rule: bool = Field(description="Whether the balance limits the runs at a time")
+    details: str | None
+    closed_month: str | None
+    warnings: list[str] = omit_when_empty("About the terms that were just set")
+
+
+def get_account(connection: Connection, name: str, now: datetime) -> AccountSummary:
+    """Return an account, or raise `NotFound`."""
+    row = connection.execute(select(accounts).where(accounts.c.name == name)).first()
+    if row is None:
         raise account_not_found(name)
-    return _described(connection, Account(**row._mapping), price_versions.current_currency(connection, now), now)
+    default_currency = price_versions.current_currency(connection, now)
+    return _summarize_account(connection, Account(**row._mapping), default_currency, now)
 
 
-def list_account_names(
-    connection: Connection, after: str | None = None, limit: int | None = None, open_in: str | None = None
-) -> list[str]:
-    """With `open_in`, those that have not closed that month."""
-    query = select(accounts.c.name).order_by(accounts.c.name).limit(limit)
-    if open_in:
-        query = query.where(func.coalesce(accounts.c.closed_month, "") < open_in)
-    return list(connection.scalars(query if after is None else query.where(accounts.c.name > after)))
-
-
-def page(connection: Connection, after: str | None, limit: int, now: datetime, search: str = "") -> list[Json]:
+def list_accounts(
+    connection: Connection, after: str | None, limit: int, now: datetime, search: str = ""
+) -> list[AccountSummary]:
+    """Return a page of accounts in order of name. With `search`, only names that contain it count, in any case."""
     query = select(accounts).order_by(accounts.c.name).limit(limit)
     if after is not None:
         query = query.where(accounts.c.name > after)
     if search:
         query = query.where(accounts.c.name.icontains(search, autoescape=True))
-    currency = price_versions.current_currency(connection, now)
-    return [_described(connection, Account(**row._mapping), currency, now) for row in connection.execute(query).all()]
+    default_currency = price_versions.current_currency(connection, now)
+    rows = connection.execute(query).all()
+    return [_summarize_account(connection, Account(**row._mapping), default_currency, now) for row in rows]
 
 
-def _described(connection: Connection, account: Account, currency: str | None, now: datetime) -> Json:
-    running = holds.read_hold_totals(connection, [account.name], now)[account.name]
-    subscription = None
-    if account.grant_amount and account.period_ends_at:
-        subscription = {
-            "grant": money.fixed(account.grant_amount),
-            "every": "year" if account.grant_months == 12 else "month",
-            "renewsAt": timestamps.format_iso(account.period_ends_at),
-        } | ({"nextMonthlyGrant": money.fixed(account.next_grant)} if account.next_grant else {})
+def list_account_names(
+    connection: Connection, after: str | None = None, limit: int | None = None, open_in: str | None = None
+) -> list[str]:
+    """Return account names in order. With `open_in`, only accounts that have not closed that month count."""
+    query = select(accounts.c.name).order_by(accounts.c.name).limit(limit)
+    if open_in:
+        query = query.where(func.coalesce(accounts.c.closed_month, "") < open_in)
+    if after is not None:
+        query = query.where(accounts.c.name > after)
+    return list(connection.scalars(query))
+
+
+def _summarize_account(
+    connection: Connection, account: Account, default_currency: str | None, now: datetime
+) -> AccountSummary:
+    hold_totals = holds.read_hold_totals(connection, [account.name], now)[account.name]
+    return AccountSummary(
+        name=account.name,
+        mode="prepaid" if account.prepaid else "postpaid",
+        state=account.state,
+        currency=account.currency or default_currency,
+        balance=account.balance,
+        unpaid=account.unpaid,
+        held=hold_totals.amount,
+        spent=account.spent,
+        running=hold_totals.count,
+        concurrency=account.concurrency_max,
+        group=account.rate_group,
+        discount=account.discount,
+        high_usage_models=account.high_usage,
+        alert_below=account.alert_below,
+        credit_limit=None if account.prepaid else account.credit_limit,
+        expires_at=account.expires_at,
+        subscription=_summarize_subscription(account),
+        expiry=account.expires,
+        concurrency_rule=account.concurrency_rule,
+        details=account.details,
+        closed_month=account.closed_month,
+    )
+
+
+def _summarize_subscription(account: Account) -> SubscriptionSummary | None:
     if account.paid_plan and account.paid_until:
-        renewal = timestamps.format_iso(account.paid_until)
-        subscription = {"grant": money.fixed(account.paid_plan), "every": "invoice", "renewsAt": renewal}
-    return {
-        "name": account.name,
-        "mode": "prepaid" if account.prepaid else "postpaid",
-        "state": account.state,
-        "currency": account.currency or currency,
-        "balance": money.fixed(account.balance),
-        "unpaid": money.fixed(account.unpaid),
-        "held": money.fixed(running.amount),
-        "spent": money.fixed(account.spent),
-        "running": running.count,
-        "concurrency": account.concurrency_max,
-        "group": account.rate_group,
-        "discount": money.plain(account.discount),
-        "highUsageModels": account.high_usage,
-        "alertBelow": None if account.alert_below is None else money.fixed(account.alert_below),
-        "creditLimit": None if account.credit_limit is None or account.prepaid else money.fixed(account.credit_limit),
-        "expiresAt": account.expires_at and timestamps.format_iso(account.expires_at),
-        "subscription": subscription,
-        "expiry": account.expires,
-        "concurrencyRule": account.concurrency_rule,
-        "details": account.details,
-        "closedMonth": account.closed_month,
-    }
+        return SubscriptionSummary(grant=account.paid_plan, every="invoice", renews_at=account.paid_until)
+    if account.grant_amount and account.period_ends_at:
+        return SubscriptionSummary(
+            grant=account.grant_amount,
+            every="year" if account.grant_months == _MONTHS_IN_A_YEAR else "month",
+            renews_at=account.period_ends_at,
+            next_monthly_grant=account.next_grant or None,
+        )
+    return None
+
+
+# The JSON forms, for callers that do not use the typed results yet.
+def describe(connection: Connection, name: str, now: datetime) -> Json:
+    return get_account(connection, name, now).to_json()
+
+
+def page(connection: Connection, after: str | None, limit: int, now: datetime, search: str = "") -> list[Json]:
+    return [account.to_json() for account in list_accounts(connection, after, limit, now, search)]

@@ -1,112 +1,208 @@
-"""A month of an account's charges, summed for each model and item."""
+"""Builds an account's invoice for a month, with a line for each model and fee item."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from typing import NamedTuple
 
+from pydantic import Field
+from pydantic.alias_generators import to_camel
 from sqlalchemy import ColumnElement, Connection, FromClause, func, select
 
 from ledger.accounts.journal import USAGE_KINDS
 from ledger.accounts.rollups import LineSums
 from ledger.columns import money_sum
-from ledger.invoices.issuing import INVOICED, Debts
+from ledger.invoices.issuing import INVOICED, InvoiceHead, MonthlyDebts
 from ledger.reports import rollup_queries
 from ledger.schema import day_sums, line_sums
 from ledger.tasks import queries as task_queries
-from pricing import money
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.common.results import Amount, Quantity, Result
 from pricing.money import ZERO
 
-COLUMNS = ("model", "item", "quantity", "listAmount", "amount")
+_TURNS_ITEM = "turns"
 
 
-def months(connection: Connection, name: str, now: datetime) -> list[Json]:
-    """The months that have something on them, the latest first."""
-    debts = Debts(connection, name, now)
-    return [debts.head(month) for month in sorted(debts.totals, reverse=True)]
+class InvoiceLine(Result):
+    """What one fee item of one model came to in the month."""
+
+    model: str
+    item: str
+    quantity: Quantity
+    list_amount: Amount
+    amount: Amount
 
 
-def of_month(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[Json]:
-    """The head of each of these accounts' invoices."""
+class UsageDifference(Result):
+    """One reason why an invoice's total is not the month's spend in the usage log."""
+
+    reason: str
+    amount: Amount
+
+
+class UnsettledTasks(Result):
+    """How many of a month's tasks are pending or in review."""
+
+    pending: int
+    review: int
+
+
+class Invoice(InvoiceHead):
+    """An account's invoice for a month."""
+
+    tasks: int
+    lines: list[InvoiceLine]
+    usage_total: Amount = Field(description="The month's spend in the usage log. With `differences` it makes `total`")
+    differences: list[UsageDifference]
+    unsettled_tasks: UnsettledTasks
+
+
+LINE_COLUMNS = tuple(to_camel(name) for name in InvoiceLine.model_fields)
+
+
+class _MonthSums(NamedTuple):
+    lines: list[InvoiceLine]
+    amounts_by_kind: dict[str, Decimal]
+    task_count: int
+
+
+def list_account_invoices(connection: Connection, name: str, now: datetime) -> list[InvoiceHead]:
+    """Return an account's invoice for each month that has something on it, the latest first."""
+    debts = MonthlyDebts(connection, name, now)
+    return [debts.build_head(month) for month in sorted(debts.totals, reverse=True)]
+
+
+def list_month_invoices(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[InvoiceHead]:
+    """Return the invoice of each of these accounts for one month."""
+    _validate_month(month)
+    return [MonthlyDebts(connection, name, now).build_head(month) for name in names]
+
+
+def build_invoice(
+    connection: Connection, name: str, month: str, now: datetime, draft_issuer: str | None = None
+) -> Invoice:
+    """Return an account's invoice with its lines. An issued invoice keeps its own issuer."""
+    _validate_month(month)
+    head = MonthlyDebts(connection, name, now).build_head(month, draft_issuer)
+    sums = _sum_month(connection, name, month)
+    total = sum((line.amount for line in sums.lines), ZERO)
+    differences = _list_usage_differences(connection, name, month, sums.amounts_by_kind)
+    head_fields = dict(head) | {"total": total}
+    return Invoice(
+        **head_fields,
+        tasks=sums.task_count,
+        lines=sums.lines,
+        usage_total=total - sum(difference.amount for difference in differences),
+        differences=differences,
+        unsettled_tasks=count_unsettled_tasks(connection, name, month),
+    )
+
+
+def count_unsettled_tasks(connection: Connection, name: str | None, month: str) -> UnsettledTasks:
+    """Count a month's tasks that are pending or in review, for one account or for all."""
+    since, until = timestamps.month_range(month)
+    selection = task_queries.TaskSelection(account=name, since=since, until=until)
+    counts = task_queries.count_unsettled_by_state(connection, selection)
+    return UnsettledTasks(pending=counts["pending"], review=counts["review"])
+
+
+def _validate_month(month: str) -> None:
     timestamps.start_of_month(month)
-    return [Debts(connection, name, now).head(month) for name in names]
 
 
-def invoice(connection: Connection, name: str, month: str, now: datetime, issuer: str | None = None) -> Json:
-    """`issuer` is for a draft. One that is issued keeps its own."""
-    timestamps.start_of_month(month)
-    head = Debts(connection, name, now).head(month, issuer)
-    sums, by_kind, task_count = LineSums(), defaultdict[str, Decimal](Decimal), 0
+def _sum_month(connection: Connection, name: str, month: str) -> _MonthSums:
+    """Sum a month's entries. Charges have rollups by fee item, and every other kind of entry is an item of its own."""
+    sums = LineSums()
     for row in connection.execute(select(line_sums).where(line_sums.c.account == name, line_sums.c.month == month)):
         sums.add((row.model, row.item), (row.quantity, row.list_amount, row.amount))
-    groups = (day_sums.c.kind, day_sums.c.model)
-    query = select(*groups, func.sum(day_sums.c["count"]), money_sum(day_sums.c.house)).group_by(*groups)
-    own = (day_sums.c.account == name, day_sums.c.month == month, INVOICED)
-    for kind, model, count, amount in connection.execute(query.where(*own)):
-        by_kind[kind] += amount
+
+    amounts_by_kind: dict[str, Decimal] = defaultdict(Decimal)
+    task_count = 0
+    query = (
+        select(day_sums.c.kind, day_sums.c.model, func.sum(day_sums.c["count"]), money_sum(day_sums.c.house))
+        .where(day_sums.c.account == name, day_sums.c.month == month, INVOICED)
+        .group_by(day_sums.c.kind, day_sums.c.model)
+    )
+    for kind, model, count, amount in connection.execute(query):
+        amounts_by_kind[kind] += amount
         if kind == "charge":
             task_count += int(count)
         elif kind == "turn":
-            sums.add((model or "", "turns"), (ZERO, amount, amount))
+            sums.add((model or "", _TURNS_ITEM), (ZERO, amount, amount))
         else:
             sums.add((model or "", kind), (Decimal(count), amount, amount))
-    lines = [
-        dict(zip(COLUMNS, (model, item, money.plain(quantity), money.fixed(listed), money.fixed(amount)), strict=True))
-        for (model, item), (quantity, listed, amount) in sorted(
-            sums.items(), key=lambda each: (not each[0][0], each[0])
-        )
-        if item != "turns" or amount
-    ]
-    total, differences = (
-        sum((amount for _, _, amount in sums.values()), ZERO),
-        _differences(connection, name, month, by_kind),
-    )
-    return head | {
-        "tasks": task_count,
-        "lines": lines,
-        "total": money.fixed(total),
-        "usageTotal": money.fixed(total - sum(amount for _, amount in differences)),
-        "differences": [{"reason": reason, "amount": money.fixed(amount)} for reason, amount in differences],
-        "unsettledTasks": unsettled(connection, name, month),
-    }
+    return _MonthSums(_build_lines(sums), amounts_by_kind, task_count)
+
+
+def _build_lines(sums: LineSums) -> list[InvoiceLine]:
+    """Return the lines in order of model and item. Lines that have no model come last."""
+    lines = []
+    for (model, item), (quantity, list_amount, amount) in sums.items():
+        if item == _TURNS_ITEM and not amount:
+            continue  # Turns come to nothing once their sessions are settled.
+        lines.append(InvoiceLine(model=model, item=item, quantity=quantity, list_amount=list_amount, amount=amount))
+    return sorted(lines, key=lambda line: (not line.model, line.model, line.item))
+
+
+def _list_usage_differences(
+    connection: Connection, name: str, month: str, amounts_by_kind: dict[str, Decimal]
+) -> list[UsageDifference]:
+    """List what leads from the month's spend in the usage log to its invoice.
+
+    The usage log goes by each entry's time, and an invoice by the month that the entry was booked to.
+    """
+    start, end = timestamps.month_range(month)
+    dated_within = _sum_by_invoice_month_and_kind(connection, name, (start, end))
+    dated_after = _sum_by_invoice_month_and_kind(connection, name, (end, None), invoice_month=month)
+    kinds = sorted(USAGE_KINDS)
+
+    amounts_by_reason = {}
+    for kind in kinds:
+        dated_since_start = dated_within.get((month, kind), ZERO) + dated_after.get((month, kind), ZERO)
+        amounts_by_reason[f"{kind}s dated before this month"] = amounts_by_kind.get(kind, ZERO) - dated_since_start
+    for kind in kinds:
+        amounts_by_reason[f"{kind}s dated after this month"] = dated_after.get((month, kind), ZERO)
+    for (invoice_month, kind), amount in sorted(dated_within.items()):
+        if invoice_month != month:
+            amounts_by_reason[f"{kind}s of this month that are on the invoice for {invoice_month}"] = -amount
+    amounts_by_reason["adjustments, which are no usage"] = amounts_by_kind.get("adjustment", ZERO)
+    return [UsageDifference(reason=reason, amount=amount) for reason, amount in amounts_by_reason.items() if amount]
+
+
+def _sum_by_invoice_month_and_kind(
+    connection: Connection, name: str, span: rollup_queries.Span, invoice_month: str | None = None
+) -> dict[tuple[str, str], Decimal]:
+    """Sum an account's usage that is dated within a span, on all invoices or on one."""
+
+    def build_conditions(table: FromClause) -> list[ColumnElement[bool]]:
+        conditions = [table.c.account == name, table.c.kind.in_(USAGE_KINDS)]
+        if invoice_month is not None:
+            conditions.append(table.c.month == invoice_month)
+        return conditions
+
+    rows = rollup_queries.select_summable_rows(connection, span, build_conditions)
+    query = select(rows.c.month, rows.c.kind, money_sum(rows.c.house)).group_by(rows.c.month, rows.c.kind)
+    return {(month, kind): amount for month, kind, amount in connection.execute(query)}
+
+
+# The JSON forms, for callers that do not use the typed results yet.
+def invoice(connection: Connection, name: str, month: str, now: datetime, issuer: str | None = None) -> Json:
+    return build_invoice(connection, name, month, now, issuer).to_json()
+
+
+def months(connection: Connection, name: str, now: datetime) -> list[Json]:
+    return [head.to_json() for head in list_account_invoices(connection, name, now)]
+
+
+# TEMP
+COLUMNS = LINE_COLUMNS
+
+
+def of_month(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[Json]:
+    return [head.to_json() for head in list_month_invoices(connection, names, month, now)]
 
 
 def unsettled(connection: Connection, name: str | None, month: str) -> dict[str, int]:
-    """The month's tasks that are pending or in review."""
-    return task_queries.count_unsettled_by_state(
-        connection, task_queries.TaskSelection((), None, name, None, *timestamps.month_range(month))
-    )
-
-
-def _differences(
-    connection: Connection, name: str, month: str, by_kind: dict[str, Decimal]
-) -> list[tuple[str, Decimal]]:
-    """What leads from the month's spend in the usage log, which goes by each entry's time, to its invoice."""
-
-    def dated(span: rollup_queries.Span, only_this: bool) -> dict[tuple[str, str], Decimal]:
-        def where(table: FromClause) -> list[ColumnElement[bool]]:
-            return [table.c.account == name, table.c.kind.in_(USAGE_KINDS), *[table.c.month == month] * only_this]
-
-        rows = rollup_queries.rows(connection, span, where)
-        query = select(rows.c.month, rows.c.kind, money_sum(rows.c.house)).group_by(rows.c.month, rows.c.kind)
-        return {(row[0], row[1]): row[2] for row in connection.execute(query)}
-
-    start, end = timestamps.month_range(month)
-    inside, after, kinds = dated((start, end), False), dated((end, None), True), sorted(USAGE_KINDS)
-    found = [
-        (
-            f"{kind}s dated before this month",
-            by_kind.get(kind, ZERO) - inside.get((month, kind), ZERO) - after.get((month, kind), ZERO),
-        )
-        for kind in kinds
-    ]
-    found += [(f"{kind}s dated after this month", after.get((month, kind), ZERO)) for kind in kinds]
-    found += [
-        (f"{kind}s of this month that are on the invoice for {other}", -amount)
-        for (other, kind), amount in sorted(inside.items())
-        if other != month
-    ]
-    found.append(("adjustments, which are no usage", by_kind.get("adjustment", ZERO)))
-    return [each for each in found if each[1]]
+    return count_unsettled_tasks(connection, name, month).to_json()

@@ -1,1 +1,1 @@
-"""What is read from the journal: the usage log, invoices and the audit."""
+"""Read-only reports: the usage log with its sums, and the summary of the tasks in review."""

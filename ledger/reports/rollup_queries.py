@@ -1,8 +1,11 @@
-"""Entries for summing: whole days come from their running sums, and only the rest from the journal."""
+"""Builds the SQL that sums journal entries quickly.
+
+Whole days are read from the daily rollups in `day_sums`. Only the partial days at a span's ends are read entry by entry.
+"""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     BigInteger,
@@ -23,79 +26,162 @@ from ledger.columns import Moment
 from ledger.schema import day_sums, entries
 from pricing.common import timestamps
 
-FIGURES = ("count", *COUNTS, *(f"{name}_count" for name in TIMINGS))
-SPAN_SECONDS = {"minute": 60, "hour": 3600, "day": 86400}
+Span = tuple[datetime | None, datetime | None]
+"""A start, and the first moment that is left out. None leaves that end open."""
 
-_ONE, _NONE = literal_column("1", BigInteger), literal_column("0", BigInteger)
-OF_SUMS = select(*(day_sums.c[name] for name in (*NAMES, "at", "last_at", "house", *FIGURES)))
-OF_ENTRIES = select(
-    *(entries.c[name] for name in (*NAMES, "at")),
+ConditionBuilder = Callable[[FromClause], Sequence[ColumnElement[bool]]]
+"""Returns the conditions on a table, which is either `entries` or `day_sums`."""
+
+TIME_UNITS = {"minute": timedelta(minutes=1), "hour": timedelta(hours=1), "day": timedelta(days=1)}
+"""The units that time can be grouped by, the shortest first."""
+
+USAGE_COLUMNS = (*COUNTS, *(f"{timing}_count" for timing in TIMINGS))
+"""The whole numbers that describe usage. Each timing has a count of the entries that know it, for its mean."""
+
+SUMMED_COLUMNS = ("count", *USAGE_COLUMNS)
+
+# A day of another time zone may end up to two days after our day of the same date begins.
+_DAYS_AFTER_ZONE_CHANGE = 3
+_SQL_ONE = literal_column("1", BigInteger)
+_SQL_ZERO = literal_column("0", BigInteger)
+
+SELECT_ROLLUPS = select(*(day_sums.c[name] for name in (*NAMES, "at", "last_at", "house", *SUMMED_COLUMNS)))
+
+SELECT_ENTRIES = select(
+    *(entries.c[name] for name in NAMES),
+    entries.c.at,
     entries.c.at.label("last_at"),
     entries.c.house,
-    _ONE.label("count"),
+    _SQL_ONE.label("count"),
     *(entries.c[name] for name in COUNTS),
-    *(case((entries.c[name].is_not(None), _ONE), else_=_NONE).label(f"{name}_count") for name in TIMINGS),
+    *(case((entries.c[name].is_not(None), _SQL_ONE), else_=_SQL_ZERO).label(f"{name}_count") for name in TIMINGS),
 )
-"""Each entry as a sum of one."""
-
-Span = tuple[datetime | None, datetime | None]
-Where = Callable[[FromClause], Sequence[ColumnElement[bool]]]
+"""Selects each entry as a rollup of one, with the same columns as `SELECT_ROLLUPS`."""
 
 
-def within(column: ColumnElement[Any], since: datetime | None, until: datetime | None) -> list[ColumnElement[bool]]:
-    return [*([column >= since] if since else []), *([column < until] if until else [])]
+class SplitSpan(NamedTuple):
+    whole_days: Span | None
+    """The part that the rollups cover."""
+    remainders: list[Span]
+    """The parts that must be read from the entries."""
 
 
-def first_summed_day(connection: Connection) -> datetime | None:
-    """Days that were summed in another time zone are of no use in this one."""
-    zone, latest = str(timestamps.current_zone()), select(func.max(day_sums.c.day))
-    found = [connection.scalar(latest.where(other)) for other in (day_sums.c.zone < zone, day_sums.c.zone > zone)]
-    return timestamps.start_of_day(max(filter(None, found)), days=3) if any(found) else None
-
-
-def whole_days(connection: Connection, span: Span) -> tuple[Span | None, list[Span]]:
-    """The part of a span that the sums cover, and the parts that they do not."""
+def build_span_conditions(column: ColumnElement[Any], span: Span) -> list[ColumnElement[bool]]:
     since, until = span
-    start = since and (since if since == timestamps.start_of_day(since) else timestamps.start_of_day(since, days=1))
-    start, end = (
-        max(filter(None, (start, first_summed_day(connection))), default=None),
-        until and timestamps.start_of_day(until),
-    )
+    conditions = []
+    if since:
+        conditions.append(column >= since)
+    if until:
+        conditions.append(column < until)
+    return conditions
+
+
+def find_first_usable_day(connection: Connection) -> datetime | None:
+    """Return the day from which on all rollups are in the current time zone, or None if they always were.
+
+    Days that were summed in another zone are of no use in this one.
+    """
+    zone = str(timestamps.current_zone())
+    latest_day = select(func.max(day_sums.c.day))
+    # Two ranges can use the index, where "not equal" could not.
+    other_zones = (day_sums.c.zone < zone, day_sums.c.zone > zone)
+    last_day_elsewhere = _latest_of(*(connection.scalar(latest_day.where(condition)) for condition in other_zones))
+    if last_day_elsewhere is None:
+        return None
+    return timestamps.start_of_day(last_day_elsewhere, days=_DAYS_AFTER_ZONE_CHANGE)
+
+
+def _latest_of(*moments: datetime | None) -> datetime | None:
+    return max(filter(None, moments), default=None)
+
+
+def split_span(connection: Connection, span: Span) -> SplitSpan:
+    """Split a span into the whole days that the rollups cover, and the rest."""
+    since, until = span
+    first_midnight = since
+    if since and since != timestamps.start_of_day(since):
+        first_midnight = timestamps.start_of_day(since, days=1)
+    start = _latest_of(first_midnight, find_first_usable_day(connection))
+    end = timestamps.start_of_day(until) if until else None
     if start and end and start >= end:
-        return None, [span]
-    return (start, end), [(since, start)] * (start != since) + [(end, until)] * (end != until)
+        return SplitSpan(whole_days=None, remainders=[span])
+
+    remainders = []
+    if start != since:
+        remainders.append((since, start))
+    if end != until:
+        remainders.append((end, until))
+    return SplitSpan(whole_days=(start, end), remainders=remainders)
 
 
-def rows(connection: Connection, span: Span, where: Where, finest: str | None = None) -> FromClause:
-    """`finest` is the shortest of minute, hour and day that they are to be grouped by."""
-    if finest is None and span == (None, None):
-        return OF_SUMS.where(*where(day_sums)).subquery()
-    days, rest = whole_days(connection, span) if finest in (None, "day") else (None, [span])
+def select_summable_rows(
+    connection: Connection, span: Span, build_conditions: ConditionBuilder, time_unit: str | None = None
+) -> FromClause:
+    """Return a subquery of rollups and single entries that together cover a span exactly once.
+
+    `time_unit` is the shortest of `TIME_UNITS` that the rows will be grouped by, if any.
+    """
+    if time_unit is None and span == (None, None):
+        # The time zone of a rollup does not matter to a sum over all time.
+        return SELECT_ROLLUPS.where(*build_conditions(day_sums)).subquery()
+    if time_unit in (None, "day"):
+        split = split_span(connection, span)
+    else:
+        split = SplitSpan(whole_days=None, remainders=[span])
+
     parts: list[Select[*tuple[Any, ...]]] = [
-        OF_ENTRIES.where(*where(entries), *within(entries.c.at, *each)) for each in rest
+        SELECT_ENTRIES.where(*build_conditions(entries), *build_span_conditions(entries.c.at, remainder))
+        for remainder in split.remainders
     ]
-    if days:
-        own_zone = day_sums.c.zone == str(timestamps.current_zone())
-        parts.append(OF_SUMS.where(*where(day_sums), own_zone, *within(day_sums.c.day, *days)))
+    if split.whole_days:
+        in_current_zone = day_sums.c.zone == str(timestamps.current_zone())
+        in_span = build_span_conditions(day_sums.c.day, split.whole_days)
+        parts.append(SELECT_ROLLUPS.where(*build_conditions(day_sums), in_current_zone, *in_span))
     return union_all(*parts).subquery()
 
 
-def start_of(connection: Connection, moment: ColumnElement[Any], unit: str, span: Span) -> ColumnElement[datetime]:
-    """Of its minute or hour. A day goes by the clock on the wall, since the offset may change in the middle of it."""
-    at, length = type_coerce(moment, BigInteger), _number(timedelta(seconds=SPAN_SECONDS[unit]))
-    on_the_clock = at if timestamps.current_zone() is UTC or unit == "minute" else at + _offset(connection, at, *span)
-    return type_coerce((on_the_clock if unit == "day" else at) - (on_the_clock % length + length) % length, Moment)
+def truncate_time(connection: Connection, moment: ColumnElement[Any], unit: str, span: Span) -> ColumnElement[datetime]:
+    """Return SQL for the start of the local minute, hour or day of a moment that lies in `span`.
+
+    A minute or an hour comes back as a true point in time. A day comes back as its local midnight labelled as UTC,
+    because the zone's offset may change in the middle of a day.
+    """
+    utc_time = type_coerce(moment, BigInteger)
+    local_time: ColumnElement[int] = utc_time
+    if timestamps.current_zone() is not UTC and unit != "minute":
+        local_time = utc_time + _build_utc_offset(connection, utc_time, span)
+    unit_length = _as_microseconds(TIME_UNITS[unit])
+    # SQL's remainder is negative for a time before 1970, so it is taken twice.
+    time_into_unit = (local_time % unit_length + unit_length) % unit_length
+    if unit == "day":
+        return type_coerce(local_time - time_into_unit, Moment)
+    return type_coerce(utc_time - time_into_unit, Moment)
 
 
-def _offset(
-    connection: Connection, at: ColumnElement[int], since: datetime | None, until: datetime | None
-) -> ColumnElement[int]:
-    """The zone's microseconds ahead of UTC, in SQL that both databases have."""
-    first, last = (connection.scalar(select(each(entries.c.at))) or timestamps.now() for each in (func.min, func.max))
-    *earlier, (_, latest) = timestamps.list_utc_offsets(max(first, since or first), min(last, until or last))
-    steps = [(at < _number(end - timestamps.EPOCH), _number(ahead)) for end, ahead in earlier]
-    return case(*steps, else_=_number(latest)) if steps else _number(latest)
+def _build_utc_offset(connection: Connection, utc_time: ColumnElement[int], span: Span) -> ColumnElement[int]:
+    """Return the microseconds that the zone is ahead of UTC at a time, in SQL that both databases understand."""
+    since, until = span
+    first_entry_at = connection.scalar(select(func.min(entries.c.at))) or timestamps.now()
+    last_entry_at = connection.scalar(select(func.max(entries.c.at))) or timestamps.now()
+    start = max(first_entry_at, since or first_entry_at)
+    end = min(last_entry_at, until or last_entry_at)
+    *earlier_offsets, (_, last_offset) = timestamps.list_utc_offsets(start, end)
+    if not earlier_offsets:
+        return _as_microseconds(last_offset)
+    branches = [
+        (utc_time < _as_microseconds(valid_until - timestamps.EPOCH), _as_microseconds(offset))
+        for valid_until, offset in earlier_offsets
+    ]
+    return case(*branches, else_=_as_microseconds(last_offset))
 
 
-def _number(span: timedelta) -> ColumnElement[int]:
-    return literal_column(f"({span // timedelta(microseconds=1)})", BigInteger)
+def _as_microseconds(duration: timedelta) -> ColumnElement[int]:
+    return literal_column(f"({duration // timedelta(microseconds=1)})", BigInteger)
+
+
+# The earlier names, for callers that still use them.
+FIGURES = SUMMED_COLUMNS
+OF_SUMS = SELECT_ROLLUPS
+OF_ENTRIES = SELECT_ENTRIES
+first_summed_day = find_first_usable_day
+start_of = truncate_time

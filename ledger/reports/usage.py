@@ -1,4 +1,4 @@
-"""The usage log: the journal's entries, filtered, paged, summed and exported."""
+"""Reads the usage log, which is the journal's entries: filtered, in pages, as an export, or summed."""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
+from pydantic import ConfigDict, Field
+from pydantic.alias_generators import to_camel
 from sqlalchemy import (
     ColumnElement,
     Connection,
@@ -16,45 +18,49 @@ from sqlalchemy import (
     literal,
     literal_column,
     select,
+    tuple_,
 )
-from sqlalchemy import tuple_ as pair
 
 from ledger.accounts.journal import USAGE_KINDS
 from ledger.columns import Moment, money_sum
 from ledger.database import Database
 from ledger.database.bulk import stream_rows
 from ledger.reports import rollup_queries
-from ledger.reports.rollup_queries import SPAN_SECONDS
+from ledger.reports.rollup_queries import TIME_UNITS
 from ledger.schema import entries, tasks
-from pricing import money
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.common.results import Amount, Quantity, Result, Timestamp
 from pricing.errors import BadValue, brief
+from pricing.money import ZERO
+
+EntryType = Literal["consume", "system"]
+"""An entry of a task is `consume`. Top-ups, grants and all other entries are `system`."""
 
 Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month"]
-DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
-COUNTS = ("inputTokens", "outputTokens", "cachedTokens", "images", "seconds")
-COLUMNS = (
-    *("entry", "time", "type", "kind", "account", "key", "group", "model", "task", "tokens"),
-    *("spend", "balanceChange", "unpaidChange", "currency", "invoiceMonth", "ref", "note"),
-    *COUNTS,
-    *("latencyMs", "firstTokenMs", "streamed", "clientAddress", "madeBy"),
-)
-FIGURES = (
-    *("currency", "spend", "requests", "tokens", "requestsPerMinute", "tokensPerMinute"),
-    *(*COUNTS, "latencyMs", "firstTokenMs", "streamedRequests"),
-)
-_COUNTED = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms")
+"""What usage can be grouped by."""
 
-_LOG = select(entries, tasks.c.id.label("task"), tasks.c.client).outerjoin_from(
+DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+
+_Row = Row[*tuple[Any, ...]]
+
+_SELECT_LOG = select(entries, tasks.c.id.label("task"), tasks.c.client).outerjoin_from(
     entries, tasks, tasks.c.seq == entries.c.task_seq
 )
-_QUICK_ENTRIES_MAX = 20_000
-_EXPORT_ROWS = 500
+_QUICK_SUM_ENTRIES_MAX = 20_000
+_EXPORT_PAGE_ROWS = 500
+_SECONDS_IN_A_MINUTE = 60
+_RATE_DIGITS = 3
+
+_INPUT_TOKENS_HELP = "Without those read from a cache"
+_SECONDS_HELP = "Of video or audio made, where that was measured"
+_MEAN_HELP = "The average of those that are known"
 
 
 @dataclass(frozen=True, slots=True)
 class UsageFilter:
+    """Selects the entries that meet every condition that is given."""
+
     since: datetime | None = None
     until: datetime | None = None
     """The first moment that is left out."""
@@ -62,175 +68,353 @@ class UsageFilter:
     key: str | None = None
     group: str | None = None
     model: str | None = None
-    type: Literal["consume", "system"] | None = None
+    type: EntryType | None = None
     for_customer: bool = False
-    """Leaves out the names of the platform's own keys."""
+    """Whether to hide the names of the platform's own keys."""
 
     @property
     def span(self) -> rollup_queries.Span:
         return self.since, self.until
 
-    def clauses(self) -> list[ColumnElement[bool]]:
-        return self.of(entries) + rollup_queries.within(entries.c.at, *self.span)
+    def build_entry_conditions(self) -> list[ColumnElement[bool]]:
+        in_span = rollup_queries.build_span_conditions(entries.c.at, self.span)
+        return self.build_conditions_without_time(entries) + in_span
 
-    def of(self, table: FromClause) -> list[ColumnElement[bool]]:
-        """All but the time."""
-        model = self.model and self.model.casefold()
-        equal = {"account": self.account, "key": self.key, "rate_group": self.group, "model": model}
-        found = [table.c[column] == value for column, value in equal.items() if value is not None]
-        if self.type:
-            found.append(_consuming(table) if self.type == "consume" else ~_consuming(table))
-        return found
+    def build_conditions_without_time(self, table: FromClause) -> list[ColumnElement[bool]]:
+        """Return the conditions on `entries` or on their rollups, except for `since` and `until`."""
+        required_values = {
+            "account": self.account,
+            "key": self.key,
+            "rate_group": self.group,
+            "model": None if self.model is None else self.model.casefold(),
+        }
+        conditions = [table.c[column] == value for column, value in required_values.items() if value is not None]
+        if self.type == "consume":
+            conditions.append(_is_consumption(table))
+        elif self.type == "system":
+            conditions.append(~_is_consumption(table))
+        return conditions
 
 
-def _consuming(table: FromClause) -> ColumnElement[bool]:
+def _is_consumption(table: FromClause) -> ColumnElement[bool]:
     if table is entries:
         return entries.c.task_seq.is_not(None)
     return table.c.kind.in_([literal_column(f"'{kind}'") for kind in USAGE_KINDS])
 
 
-def page(connection: Connection, wanted: UsageFilter, limit: int, before: int | None = None) -> list[Json]:
-    """The newest entries first. `before` is the `entry` number that ended the previous page."""
-    query = _LOG.where(*wanted.clauses()).order_by(entries.c.at.desc(), entries.c.id.desc()).limit(limit)
-    if before is not None:
-        at = select(entries.c.at).where(entries.c.id == before).correlate(None).scalar_subquery()
-        query = query.where(pair(entries.c.at, entries.c.id) < pair(at, literal_column(str(int(before)))))
-    return [_described(row, wanted.for_customer) for row in connection.execute(query)]
+class UsageEntry(Result):
+    """One entry of the usage log."""
+
+    entry: int
+    time: Timestamp
+    type: EntryType
+    kind: str
+    account: str | None
+    key: str | None
+    group: str | None
+    model: str | None
+    task: str | None
+    tokens: int
+    spend: Amount
+    balance_change: Amount
+    unpaid_change: Amount
+    currency: str | None
+    invoice_month: str
+    ref: str | None
+    note: str | None
+    input_tokens: int = Field(description=_INPUT_TOKENS_HELP)
+    output_tokens: int
+    cached_tokens: int
+    images: int
+    seconds: Quantity = Field(description=_SECONDS_HELP)
+    latency_ms: int | None
+    first_token_ms: int | None
+    streamed: bool | None
+    client_address: str | None
+    made_by: str | None = Field(description="The key that made it")
 
 
-def export(connection: Connection, wanted: UsageFilter) -> Iterator[Json]:
-    """Every entry, the oldest first, in flat memory."""
-    return map(_described, stream_rows(connection, _LOG.where(*wanted.clauses()).order_by(entries.c.at, entries.c.id)))
+class UsageTotal(Result):
+    """The sums of one group of entries. It also has a field for each name in `by`."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": True})
+
+    grouped_by: dict[Dimension, str | datetime | None] = Field(exclude=True)
+    """The group's value for each dimension. A minute, hour or day is given as its start, in local time."""
+    currency: str | None
+    spend: Amount
+    requests: int
+    tokens: int
+    requests_per_minute: Quantity
+    tokens_per_minute: Quantity
+    input_tokens: int = Field(description=_INPUT_TOKENS_HELP)
+    output_tokens: int
+    cached_tokens: int
+    images: int
+    seconds: Quantity = Field(description=_SECONDS_HELP)
+    latency_ms: int | None = Field(description=_MEAN_HELP)
+    first_token_ms: int | None = Field(description=_MEAN_HELP)
+    streamed_requests: int
+
+    def format_label(self, dimension: Dimension) -> str | None:
+        """Return the group's value for a dimension as text."""
+        value = self.grouped_by[dimension]
+        return timestamps.format_iso(value) if isinstance(value, datetime) else value
+
+    def to_json(self) -> Json:
+        labels: Json = {dimension: self.format_label(dimension) for dimension in self.grouped_by}
+        return labels | super().to_json()
 
 
-def export_in_pages(database: Database, wanted: UsageFilter) -> Iterator[Json]:
-    """The same, with no transaction open while the reader takes its time. Entries posted meanwhile are left out."""
-    newest = database.read(lambda connection: connection.scalar(select(func.max(entries.c.id)))) or 0
+ENTRY_COLUMNS = tuple(to_camel(name) for name in UsageEntry.model_fields)
+TOTAL_COLUMNS = tuple(to_camel(name) for name, field in UsageTotal.model_fields.items() if not field.exclude)
+
+
+def list_entries(
+    connection: Connection, usage_filter: UsageFilter, limit: int, before: int | None = None
+) -> list[UsageEntry]:
+    """Return a page of entries, the newest first. `before` is the number of the previous page's last entry."""
     query = (
-        _LOG.where(*wanted.clauses(), entries.c.id + 0 <= newest)
-        .order_by(entries.c.at, entries.c.id)
-        .limit(_EXPORT_ROWS)
+        _SELECT_LOG.where(*usage_filter.build_entry_conditions())
+        .order_by(entries.c.at.desc(), entries.c.id.desc())
+        .limit(limit)
     )
-
-    def after(connection: Connection, last: Row[*tuple[Any, ...]] | None) -> Sequence[Row[*tuple[Any, ...]]]:
-        if last is None:
-            return connection.execute(query).all()
-        return connection.execute(
-            query.where(pair(entries.c.at, entries.c.id) > pair(literal(last.at, Moment), literal(last.id)))
-        ).all()
-
-    rows = database.read(after, None)
-    while rows:
-        yield from (_described(row, wanted.for_customer) for row in rows)
-        rows = database.read(after, rows[-1])
+    if before is not None:
+        before_time = select(entries.c.at).where(entries.c.id == before).correlate(None).scalar_subquery()
+        before_position = tuple_(before_time, literal_column(str(int(before))))
+        query = query.where(tuple_(entries.c.at, entries.c.id) < before_position)
+    return [_read_entry(row, usage_filter.for_customer) for row in connection.execute(query)]
 
 
-def of_task(connection: Connection, seq: int, for_customer: bool = False) -> list[Json]:
-    return [
-        _described(row, for_customer)
-        for row in connection.execute(_LOG.where(entries.c.task_seq == seq).order_by(entries.c.id))
-    ]
+def list_task_entries(connection: Connection, seq: int, for_customer: bool = False) -> list[UsageEntry]:
+    """Return the entries of one task, in the order in which they were posted."""
+    query = _SELECT_LOG.where(entries.c.task_seq == seq).order_by(entries.c.id)
+    return [_read_entry(row, for_customer) for row in connection.execute(query)]
 
 
-def _counts(row: Row[*tuple[Any, ...]]) -> tuple[int | str, ...]:
-    """Input is what is neither output nor read from a cache, so the three sum to `tokens`."""
-    tokens, output, cached, images, made_ms = (int(getattr(row, name) or 0) for name in _COUNTED)
-    return tokens - output - cached, output, cached, images, money.plain(Decimal(made_ms).scaleb(-3))
+def stream_entries(connection: Connection, usage_filter: UsageFilter) -> Iterator[UsageEntry]:
+    """Yield every matching entry, the oldest first, in constant memory."""
+    query = _SELECT_LOG.where(*usage_filter.build_entry_conditions()).order_by(entries.c.at, entries.c.id)
+    return (_read_entry(row, usage_filter.for_customer) for row in stream_rows(connection, query))
 
 
-def _described(row: Row[*tuple[Any, ...]], for_customer: bool = False) -> Json:
-    consuming = row.task_seq is not None
-    values = (
-        *(row.id, timestamps.format_iso(row.at), "consume" if consuming else "system", row.kind),
-        *(row.account, row.key, row.rate_group, row.model, row.task, row.tokens),
-        money.fixed(row.house) if consuming else "0",
-        *(money.fixed(row.balance), money.fixed(row.unpaid) if row.account else "0"),
-        *(row.currency, row.month, row.ref, row.note),
-        *_counts(row),
-        *(row.latency_ms, row.first_token_ms, None if row.streamed is None else bool(row.streamed)),
-        *(row.client if row.kind == "charge" else None, None if for_customer else row.made_by),
-    )
-    return dict(zip(COLUMNS, values, strict=True))
+def stream_entries_in_pages(database: Database, usage_filter: UsageFilter) -> Iterator[UsageEntry]:
+    """Yield what `stream_entries` does, but keep no transaction open while a slow reader takes its time.
 
-
-def more_than(connection: Connection, wanted: UsageFilter, count: int) -> bool:
-    return connection.scalar(select(entries.c.id).where(*wanted.clauses()).offset(count).limit(1)) is not None
-
-
-def dimensions(names: Sequence[str]) -> list[Dimension]:
-    """Each of `names` may be a list with commas."""
-    wanted = [part.strip().lower() for name in names for part in name.split(",") if part.strip()]
-    if unknown := [name for name in wanted if name not in DIMENSIONS]:
-        raise BadValue(f"usage cannot be grouped by {brief(unknown[0])}; choose from {', '.join(DIMENSIONS)}")
-    return [each for name in dict.fromkeys(wanted) for each in DIMENSIONS if each == name]
-
-
-def totals(connection: Connection, wanted: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[Json]:
-    """Spend, requests and tokens for each value of `by`. Currencies are never added together.
-
-    The figures a minute are over a group's own span of time, else the filter's, else from its first entry to its last.
+    Entries that are posted meanwhile are left out.
     """
-    finest = next((name for name in SPAN_SECONDS if name in by), None)
-    wanted = replace(wanted, type="consume") if wanted.type is None and "type" not in by else wanted
-    rows = rollup_queries.rows(connection, wanted.span, wanted.of, finest)
-    groups = [_grouping(connection, rows, name, wanted).label(f"by_{name}") for name in by]
-    currency = case((_consuming(rows), rows.c.currency)).label("spend_currency")
+    newest_id = database.read(lambda connection: connection.scalar(select(func.max(entries.c.id)))) or 0
+    # Adding zero keeps the planner from choosing the primary key over the index on time.
+    existed_at_start = entries.c.id + 0 <= newest_id
+    first_page = (
+        _SELECT_LOG.where(*usage_filter.build_entry_conditions(), existed_at_start)
+        .order_by(entries.c.at, entries.c.id)
+        .limit(_EXPORT_PAGE_ROWS)
+    )
+
+    def read_page(connection: Connection, last_row: _Row | None) -> Sequence[_Row]:
+        query = first_page
+        if last_row is not None:
+            last_position = tuple_(literal(last_row.at, Moment), literal(last_row.id))
+            query = query.where(tuple_(entries.c.at, entries.c.id) > last_position)
+        return connection.execute(query).all()
+
+    rows = database.read(read_page, None)
+    while rows:
+        for row in rows:
+            yield _read_entry(row, usage_filter.for_customer)
+        rows = database.read(read_page, rows[-1])
+
+
+def has_more_entries_than(connection: Connection, usage_filter: UsageFilter, count: int) -> bool:
+    query = select(entries.c.id).where(*usage_filter.build_entry_conditions()).offset(count).limit(1)
+    return connection.scalar(query) is not None
+
+
+def _read_entry(row: _Row, for_customer: bool) -> UsageEntry:
+    # An export calls this for every row, and a key is several times quicker to look up than a row's attribute.
+    columns = row._mapping
+    is_consumption = columns["task_seq"] is not None
+    tokens = columns["tokens"]
+    output_tokens = columns["output_tokens"] or 0
+    cached_tokens = columns["cached_tokens"] or 0
+    return UsageEntry(
+        entry=columns["id"],
+        time=columns["at"],
+        type="consume" if is_consumption else "system",
+        kind=columns["kind"],
+        account=columns["account"],
+        key=columns["key"],
+        group=columns["rate_group"],
+        model=columns["model"],
+        task=columns["task"],
+        tokens=tokens,
+        spend=columns["house"] if is_consumption else ZERO,
+        balance_change=columns["balance"],
+        unpaid_change=columns["unpaid"] if columns["account"] else ZERO,
+        currency=columns["currency"],
+        invoice_month=columns["month"],
+        ref=columns["ref"],
+        note=columns["note"],
+        input_tokens=tokens - output_tokens - cached_tokens,
+        output_tokens=output_tokens,
+        cached_tokens=cached_tokens,
+        images=columns["images"] or 0,
+        seconds=_to_seconds(columns["made_ms"]),
+        latency_ms=columns["latency_ms"],
+        first_token_ms=columns["first_token_ms"],
+        streamed=None if columns["streamed"] is None else bool(columns["streamed"]),
+        client_address=columns["client"] if columns["kind"] == "charge" else None,
+        made_by=None if for_customer else columns["made_by"],
+    )
+
+
+def _to_seconds(milliseconds: int | None) -> Decimal:
+    return Decimal(milliseconds).scaleb(-3) if milliseconds else ZERO
+
+
+def parse_dimensions(arguments: Sequence[str]) -> list[Dimension]:
+    """Read the names of dimensions, and drop repeats. Each argument may hold several, with commas between them."""
+    dimensions: list[Dimension] = []
+    for part in ",".join(arguments).split(","):
+        name = part.strip().lower()
+        if not name:
+            continue
+        if name not in DIMENSIONS:
+            raise BadValue(f"usage cannot be grouped by {brief(name)}; choose from {', '.join(DIMENSIONS)}")
+        if name not in dimensions:
+            dimensions.append(name)
+    return dimensions
+
+
+def sum_usage(connection: Connection, usage_filter: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[UsageTotal]:
+    """Yield the spend, requests and tokens of each group of entries. Currencies are never added together.
+
+    System entries count only if the filter asks for them, or if the groups are by type.
+    """
+    if usage_filter.type is None and "type" not in by:
+        usage_filter = replace(usage_filter, type="consume")
+    time_unit = next((unit for unit in TIME_UNITS if unit in by), None)
+    rows = rollup_queries.select_summable_rows(
+        connection, usage_filter.span, usage_filter.build_conditions_without_time, time_unit
+    )
+    groups = [_build_group_column(connection, rows, name, usage_filter.span).label(f"by_{name}") for name in by]
+    currency = case((_is_consumption(rows), rows.c.currency)).label("spend_currency")
     query = select(
         *groups,
         currency,
-        money_sum(case((_consuming(rows), rows.c.house))).label("spend"),
+        money_sum(case((_is_consumption(rows), rows.c.house))).label("spend"),
         func.sum(case((rows.c.kind == "charge", rows.c["count"]), else_=0)).label("requests"),
-        *(func.sum(rows.c[name]).label(name) for name in rollup_queries.FIGURES[1:]),
+        *(func.sum(rows.c[name]).label(name) for name in rollup_queries.USAGE_COLUMNS),
         func.min(rows.c.at).label("first"),
         func.max(rows.c.last_at).label("last"),
     )
     for row in stream_rows(connection, query.group_by(*groups, currency).order_by(*groups, currency)):
-        span = (
-            timedelta(seconds=SPAN_SECONDS[finest])
-            if finest
-            else (wanted.until or row.last) - (wanted.since or row.first)
-        )
-        values = (_label(name, value) for name, value in zip(by, row, strict=False))
-        yield dict(zip(by, values, strict=True)) | {
-            "currency": row.spend_currency,
-            "spend": money.fixed(row.spend),
-            "requests": int(row.requests),
-            "tokens": int(row.tokens),
-            "requestsPerMinute": a_minute(int(row.requests), span),
-            "tokensPerMinute": a_minute(int(row.tokens), span),
-            **dict(zip(COUNTS, _counts(row), strict=True)),
-            "latencyMs": _mean(row.latency_ms, row.latency_ms_count),
-            "firstTokenMs": _mean(row.first_token_ms, row.first_token_ms_count),
-            "streamedRequests": int(row.streamed or 0),
-        }
+        # Rates are over the group's own unit of time, else the filter's span, else from its first entry to its last.
+        if time_unit:
+            duration = TIME_UNITS[time_unit]
+        else:
+            duration = (usage_filter.until or row.last) - (usage_filter.since or row.first)
+        yield _read_total(row, by, duration)
 
 
-def _mean(total: int | None, count: int) -> int | None:
+def sum_usage_if_quick(connection: Connection, usage_filter: UsageFilter) -> list[UsageTotal] | None:
+    """Return the sums to show beside a page, or None if so many entries lie outside whole days that it is slow."""
+    if usage_filter.since or usage_filter.until:
+        for since, until in rollup_queries.split_span(connection, usage_filter.span).remainders:
+            partial_day = replace(usage_filter, since=since, until=until)
+            if has_more_entries_than(connection, partial_day, _QUICK_SUM_ENTRIES_MAX):
+                return None
+    return list(sum_usage(connection, usage_filter))
+
+
+def compute_rate_per_minute(count: int, duration: timedelta) -> Decimal:
+    """Divide a count by a duration in minutes. A duration under a minute counts as one.
+
+    The rate is whole from 100 up. Below that it has three digits, so that a small rate does not show as zero.
+    """
+    seconds = max(duration // timedelta(seconds=1), _SECONDS_IN_A_MINUTE)
+    rate = Decimal(count) * _SECONDS_IN_A_MINUTE / seconds
+    whole_digits = rate.adjusted() + 1
+    return round(rate, max(_RATE_DIGITS - whole_digits, 0))
+
+
+def _build_group_column(
+    connection: Connection, rows: FromClause, dimension: Dimension, span: rollup_queries.Span
+) -> ColumnElement[Any]:
+    if dimension in TIME_UNITS:
+        return rollup_queries.truncate_time(connection, rows.c.at, dimension, span)
+    if dimension == "type":
+        return case((_is_consumption(rows), literal_column("'consume'")), else_=literal_column("'system'"))
+    if dimension == "group":
+        return rows.c.rate_group
+    return rows.c[dimension]
+
+
+def _read_total(row: _Row, by: Sequence[Dimension], duration: timedelta) -> UsageTotal:
+    # PostgreSQL gives a sum of integers as a Decimal.
+    columns = row._mapping
+    requests = int(columns["requests"])
+    tokens = int(columns["tokens"])
+    output_tokens = int(columns["output_tokens"] or 0)
+    cached_tokens = int(columns["cached_tokens"] or 0)
+    return UsageTotal(
+        grouped_by={dimension: _read_group_value(dimension, columns[f"by_{dimension}"]) for dimension in by},
+        currency=columns["spend_currency"],
+        spend=columns["spend"],
+        requests=requests,
+        tokens=tokens,
+        requests_per_minute=compute_rate_per_minute(requests, duration),
+        tokens_per_minute=compute_rate_per_minute(tokens, duration),
+        input_tokens=tokens - output_tokens - cached_tokens,
+        output_tokens=output_tokens,
+        cached_tokens=cached_tokens,
+        images=int(columns["images"] or 0),
+        seconds=_to_seconds(columns["made_ms"]),
+        latency_ms=_compute_mean(columns["latency_ms"], columns["latency_ms_count"]),
+        first_token_ms=_compute_mean(columns["first_token_ms"], columns["first_token_ms_count"]),
+        streamed_requests=int(columns["streamed"] or 0),
+    )
+
+
+def _read_group_value(dimension: Dimension, value: str | datetime | None) -> str | datetime | None:
+    if not isinstance(value, datetime):
+        return value
+    if dimension == "day":  # See `truncate_time`: a day is already in local time.
+        return value.replace(tzinfo=timestamps.current_zone())
+    return timestamps.to_local(value)
+
+
+def _compute_mean(total: int | None, count: int) -> int | None:
     return round(Decimal(total or 0) / count) if count else None
 
 
+# The JSON forms, for callers that do not use the typed results yet.
+def page(connection: Connection, wanted: UsageFilter, limit: int, before: int | None = None) -> list[Json]:
+    return [entry.to_json() for entry in list_entries(connection, wanted, limit, before)]
+
+
+def export(connection: Connection, wanted: UsageFilter) -> Iterator[Json]:
+    return (entry.to_json() for entry in stream_entries(connection, wanted))
+
+
+def of_task(connection: Connection, seq: int, for_customer: bool = False) -> list[Json]:
+    return [entry.to_json() for entry in list_task_entries(connection, seq, for_customer)]
+
+
+# TEMP
+COLUMNS, FIGURES, more_than, dimensions = ENTRY_COLUMNS, TOTAL_COLUMNS, has_more_entries_than, parse_dimensions
+a_minute = compute_rate_per_minute
+
+
+def export_in_pages(database: Database, wanted: UsageFilter) -> Iterator[Json]:
+    return (entry.to_json() for entry in stream_entries_in_pages(database, wanted))
+
+
+def totals(connection: Connection, wanted: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[Json]:
+    return (total.to_json() for total in sum_usage(connection, wanted, by))
+
+
 def quick_totals(connection: Connection, wanted: UsageFilter) -> list[Json] | None:
-    """The sums to show beside a page. None where so many entries lie outside whole days that it would be slow."""
-    rest = rollup_queries.whole_days(connection, wanted.span)[1] if any(wanted.span) else []
-    slow = any(more_than(connection, replace(wanted, since=a, until=b), _QUICK_ENTRIES_MAX) for a, b in rest)
-    return None if slow else list(totals(connection, wanted))
-
-
-def a_minute(count: int, span: timedelta) -> str:
-    """Whole from 100 up, else three digits, so that a small rate does not show as none."""
-    rate = Decimal(count) * 60 / max(span // timedelta(seconds=1), 60)
-    return money.plain(round(rate, max(2 - rate.adjusted(), 0)))
-
-
-def _label(name: Dimension, value: Any) -> Any:
-    if name == "day":
-        return timestamps.format_iso(value.replace(tzinfo=timestamps.current_zone()))
-    return timestamps.format_iso(timestamps.to_local(value)) if isinstance(value, datetime) else value
-
-
-def _grouping(connection: Connection, rows: FromClause, name: Dimension, wanted: UsageFilter) -> ColumnElement[Any]:
-    if name in SPAN_SECONDS:
-        return rollup_queries.start_of(connection, rows.c.at, name, wanted.span)
-    if name == "type":
-        return case((_consuming(rows), literal_column("'consume'")), else_=literal_column("'system'"))
-    return rows.c["rate_group" if name == "group" else name]
+    sums = sum_usage_if_quick(connection, wanted)
+    return None if sums is None else [total.to_json() for total in sums]

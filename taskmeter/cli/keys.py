@@ -98,7 +98,7 @@ def create(
     runtime = common.open_runtime(stores=role is not None)
     if account is None:
         secret = runtime.database.write(credentials.create_role_key, name, str(role))
-        [made] = runtime.database.read(credentials.list_role_keys, name)
+        [made] = runtime.database.read(credentials.role_keys_json, name)
     else:
         secret = runtime.database.write(keys.create_key, name, account, options, timestamps.now())
         made = runtime.database.read(keys.describe, name)
@@ -123,7 +123,7 @@ def revoke(name: Name, as_json: AsJson = False) -> None:
 
     runtime = common.open_runtime()
     if runtime.database.write(credentials.revoke_role_key, name, timestamps.now()):
-        _show(runtime, runtime.database.read(credentials.list_role_keys, name), as_json)
+        _show(runtime, runtime.database.read(credentials.role_keys_json, name), as_json)
     else:
         _change(name, {"revoked": True}, as_json)
 
@@ -136,7 +136,7 @@ def list_(
     from ledger.accounts import credentials, keys
 
     runtime = common.open_runtime()
-    with_roles = [] if account else runtime.database.read(credentials.list_role_keys)
+    with_roles = [] if account else runtime.database.read(credentials.role_keys_json)
     _show(runtime, runtime.database.read(keys.page, account) + with_roles, as_json)
 
 

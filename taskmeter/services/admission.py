@@ -7,21 +7,47 @@ from decimal import Decimal
 
 from ledger.accounts.validation import validate_name
 from ledger.tasks import admission
+from ledger.tasks.admission import Admission, Run
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from worker.runtime import Runtime
 
+__all__ = ["Admission", "Run", "authorize_next_turn", "authorize_run", "authorize_runs"]
 
+
+def authorize_run(runtime: Runtime, run: Run) -> Admission:
+    [answer] = authorize_runs(runtime, [run])
+    return answer
+
+
+def authorize_runs(runtime: Runtime, runs: Sequence[Run]) -> list[Admission]:
+    """Admit or refuse runs in order, in one commit. A run whose task id is empty is given one."""
+    for run in runs:
+        validate_name(run.account, "an account's name")
+    return runtime.database.write(
+        admission.authorize,
+        [_ensure_task_id(run) for run in runs],
+        timedelta(seconds=runtime.settings.hold_seconds),
+        timestamps.now(),
+        known_only=runtime.settings.known_only,
+    )
+
+
+def authorize_next_turn(runtime: Runtime, task_id: str) -> Admission:
+    """Decide whether a realtime session can pay for another turn."""
+    return runtime.database.write(admission.authorize_next_turn, task_id, timestamps.now())
+
+
+def _ensure_task_id(run: Run) -> Run:
+    if run.task:
+        return run
+    return run._replace(task=f"hold-{secrets.token_hex(8)}")
+
+
+# The earlier names, for callers that still use them.
+authorize_each = authorize_runs
+
+
+# TEMP
 def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
-    return authorize_each(runtime, [admission.Run(name, key, task_id or "", amount)])[0]
-
-
-def authorize_each(runtime: Runtime, runs: Sequence[admission.Run]) -> list[Json]:
-    """In one commit. A run with no task's id gets one."""
-    for each in runs:
-        validate_name(each.account, "an account's name")
-    runs = [each._replace(task=each.task or f"hold-{secrets.token_hex(8)}") for each in runs]
-    life, known_only = timedelta(seconds=runtime.settings.hold_seconds), runtime.settings.known_only
-    return [
-        each.to_json() for each in runtime.database.write(admission.authorize, runs, life, timestamps.now(), known_only)
-    ]
+    return authorize_run(runtime, Run(name, key, task_id or "", amount)).to_json()

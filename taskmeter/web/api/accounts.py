@@ -106,20 +106,20 @@ def change_key(server: ServerDep, name: str, body: requests.KeyTerms) -> Decimal
 
 @router.get("/role-keys", response_model=replies.Page[replies.RoleKey], dependencies=OPERATOR)
 def list_role_keys(server: ServerDep) -> DecimalJSONResponse:
-    return DecimalJSONResponse({"items": server.database.read(credentials.list_role_keys), "next": None})
+    return DecimalJSONResponse({"items": server.database.read(credentials.role_keys_json), "next": None})
 
 
 @router.post("/role-keys", status_code=201, response_model=replies.NewRoleKey, dependencies=KEYS)
 def create_role_key(server: ServerDep, body: requests.RoleKey) -> DecimalJSONResponse:
     secret = server.database.write(credentials.create_role_key, body.name, body.role)
-    return DecimalJSONResponse(server.database.read(credentials.list_role_keys, body.name)[0] | {"secret": secret}, 201)
+    return DecimalJSONResponse(server.database.read(credentials.role_keys_json, body.name)[0] | {"secret": secret}, 201)
 
 
 @router.delete("/role-keys/{name:path}", response_model=replies.RoleKey, dependencies=KEYS)
 def revoke_role_key(server: ServerDep, name: str) -> DecimalJSONResponse:
     if not server.database.write(credentials.revoke_role_key, name, timestamps.now()):
         raise NotFound(f"no key with a role is named {brief(name)}")
-    return DecimalJSONResponse(server.database.read(credentials.list_role_keys, name)[0])
+    return DecimalJSONResponse(server.database.read(credentials.role_keys_json, name)[0])
 
 
 @router.get("/accounts/{name:path}", response_model=replies.Account)

@@ -43,7 +43,7 @@ def listing(
         accounts=found[:PAGE_ROWS],
         following=following,
         search=search,
-        role_keys=server.database.read(credentials.list_role_keys),
+        role_keys=server.database.read(credentials.role_keys_json),
     )
 
 

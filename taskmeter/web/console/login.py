@@ -46,7 +46,7 @@ def sign_in(
     session = server.database.write(credentials.open_session, key.strip(), timestamps.now())
     response = RedirectResponse(wanted if _OWN_PAGE.fullmatch(wanted) else "/console", 303)
     secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
-    life_s = int(credentials.SESSION_LIFE.total_seconds())
+    life_s = int(credentials.SESSION_LIFETIME.total_seconds())
     response.set_cookie(COOKIE, session, life_s, secure=secure, httponly=True, samesite="lax")
     return response
 
