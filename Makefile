@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses auto
 
-.PHONY: demo install test lint surface test-image bench chaos fuzz clean
+.PHONY: demo install test test-slow test-all lint surface test-image bench chaos fuzz clean
 
 demo: install
 	$(BIN)/taskmeter prices load fixtures/demo/prices.json
@@ -12,8 +13,16 @@ demo: install
 
 install: $(VENV)/.installed
 
+# The tests to run before each commit. They use real workers, Redis and PostgreSQL.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# The rest: chaos, fuzzing, browsers, package builds and the manual's commands.
+test-slow: $(VENV)/.installed-test
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: $(VENV)/.installed-test
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -23,6 +32,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec compose.yaml
 
+# Adds what is new in the public surface to tests/surface.txt. It never removes a line.
 surface: $(VENV)/.installed-test
 	$(BIN)/python -m tests.support.surface >$(VENV)/surface.txt
 	LC_ALL=C sort --unique --output tests/surface.txt tests/surface.txt $(VENV)/surface.txt

@@ -1,3 +1,5 @@
+"""The fixtures that all tests share, and the set-up of pytest and Hypothesis."""
+
 import atexit
 import compileall
 import gc
@@ -9,56 +11,65 @@ from hypothesis import HealthCheck, settings
 
 from ledger.database import Database
 from pricing.common import timestamps
+from tests.support import stores
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Valkey
 from tests.support.system import ROOT, SOURCES, System
+
+XDIST_WORKERS_PER_CORE = 2
+XDIST_WORKERS_MAX = 12
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
-# Each collection goes over every library and every test, and at exit there are several.
+# A garbage collection walks every library and every test, so collect rarely, and not at all at exit.
 gc.set_threshold(50_000)
 atexit.register(gc.freeze)
 
 # A shell starts background jobs with SIGINT ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# No test may reach the servers of whoever runs it.
 for _name in [name for name in os.environ if name.startswith("TASKMETER_")]:
-    del os.environ[_name]  # No test may reach the servers of whoever runs it.
+    del os.environ[_name]
 
 
 def pytest_configure(config):
-    """The tests start hundreds of processes. With PYTHONDONTWRITEBYTECODE set, each would compile our source again."""
-    if not hasattr(config, "workerinput"):
+    """Compile our source once. With PYTHONDONTWRITEBYTECODE set, each of hundreds of processes would do it again."""
+    is_xdist_worker = hasattr(config, "workerinput")
+    if not is_xdist_worker:
         for package in SOURCES:
             compileall.compile_dir(ROOT / package, quiet=1)
 
 
 def pytest_xdist_auto_num_workers():
-    """About half of the tests' time is spent waiting for a lease, a time-out or a back-off."""
-    return min(2 * (os.cpu_count() or 1), 12)
+    """Run more tests at a time than there are cores, since many of them wait for a server or a worker."""
+    return min(XDIST_WORKERS_PER_CORE * (os.cpu_count() or 1), XDIST_WORKERS_MAX)
 
 
 def pytest_collection_modifyitems(items):
-    """The slow ones start first, so that none is left running alone at the end."""
+    """Start the slow tests first, so that none is left running alone at the end."""
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    return _no_skip_in_ci((yield))
+    report = yield
+    return _fail_if_skipped_in_ci(report)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
-    return _no_skip_in_ci((yield))
+    report = yield
+    return _fail_if_skipped_in_ci(report)
 
 
-def _no_skip_in_ci(report):
+def _fail_if_skipped_in_ci(report):
     if report.skipped and os.environ.get("CI"):
-        report.outcome, report.longrepr = "failed", f"CI allows no skipped test: {report.longrepr}"
+        report.outcome = "failed"
+        report.longrepr = f"CI allows no skipped test: {report.longrepr}"
     return report
 
 
@@ -70,9 +81,18 @@ def postgres():
 
 @pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request, tmp_path):
-    if request.param == "sqlite":
-        return f"sqlite:///{tmp_path}/ledger.db"
-    return request.getfixturevalue("postgres").new_database()
+    """Return the URL of a new database of each kind.
+
+    The database is empty, unless the test also uses the `database` fixture. Then it starts as a copy of one that has
+    our tables, which saves running the migrations for every test.
+    """
+    migrated = "database" in request.fixturenames
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").new_database(migrated=migrated)
+    file = tmp_path / "ledger.db"
+    if migrated:
+        stores.create_sqlite_store(file)
+    return f"sqlite:///{file}"
 
 
 @pytest.fixture
@@ -102,6 +122,6 @@ def system(tmp_path):
 
 @pytest.fixture(autouse=True)
 def in_utc():
-    """Opening a store sets the zone of the whole process."""
+    """Reset the time zone after each test, since opening a store sets the zone of the whole process."""
     yield
     timestamps.set_zone("UTC")

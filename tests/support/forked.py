@@ -1,9 +1,9 @@
-"""Runs the command in a process of its own, forked from one that has the large libraries imported already.
+"""Runs the `taskmeter` command in a process of its own, forked from one that has done the imports already.
 
-Importing them is most of what a short command costs. Our own modules are imported afresh each time.
+Importing is most of what a short command costs. The workers that a command starts are not forked: they start as they do
+in production. So does every command of the manual and of the installed package, which would show a missing import.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -11,35 +11,16 @@ import subprocess
 import sys
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        *("alembic.command", "psycopg", "pydantic_settings", "redis", "rich.progress", "rich.table", "rq", "typer"),
-        *("simplejson", "sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite", "dateutil.relativedelta"),
-        *("fastapi", "jinja2", "uvicorn", "prometheus_client", "urllib3", "standardwebhooks", "aiohttp", __name__),
-    ]
-)
-
-
-def _main(arguments, cwd, env, streams):
-    gc.freeze()  # A collection would touch, and so copy, all the memory that was inherited.
-    for number, path in enumerate(streams):
-        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
-    sys.stdin = open(0, closefd=False)  # noqa: SIM115
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(env)
-    sys.argv, sys.path[:0] = arguments, filter(None, env.get("PYTHONPATH", "").split(os.pathsep))
-    from taskmeter.cli import main
-
-    main()
+_CONTEXT.set_forkserver_preload([__name__, "tests.support.preload"])
 
 
 class Process:
-    """As much of `subprocess.Popen` as the tests use. The three streams are paths."""
+    """The part of `subprocess.Popen` that the tests use."""
 
     def __init__(self, arguments, cwd, env, streams):
+        """Start the command. `streams` are the paths of its standard input, output and error."""
         self.args = arguments
-        self._process = _CONTEXT.Process(target=_main, args=(arguments, cwd, env, streams))
+        self._process = _CONTEXT.Process(target=_run_command, args=(arguments, cwd, env, streams))
         self._process.start()
         self.pid = self._process.pid
 
@@ -65,3 +46,19 @@ class Process:
 
     def kill(self):
         self.send_signal(signal.SIGKILL)
+
+
+def _run_command(arguments, cwd, env, streams):
+    """Give the forked process what a new one would have been started with, and run the command in it."""
+    for descriptor, path in enumerate(streams):
+        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), descriptor)
+    sys.stdin = open(0, closefd=False)  # noqa: SIM115 - multiprocessing has replaced it with /dev/null.
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(env)
+    sys.argv = arguments
+    sys.path[:0] = [folder for folder in env.get("PYTHONPATH", "").split(os.pathsep) if folder]
+
+    from taskmeter.cli import main
+
+    main()

@@ -1,4 +1,4 @@
-"""The installed command, run as users run it, in a folder of its own."""
+"""`System` runs the installed command as users run it, in a folder of its own. The rest finds its processes."""
 
 import json
 import os
@@ -9,6 +9,7 @@ import tempfile
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -16,7 +17,7 @@ from ledger import price_versions
 from ledger.database import Database, Unavailable
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
-from tests.support import forked
+from tests.support import forked, stores
 from tests.support.servers import until
 from worker import book_loader
 
@@ -24,6 +25,7 @@ ROOT = Path(__file__).parents[2]
 SOURCES = ("pricing", "measurers", "ledger", "worker", "taskmeter")
 FIXTURES = ROOT / "fixtures"
 FAULTS = str(ROOT / "tests" / "support" / "faults")
+"""With this folder on PYTHONPATH, a process has the measurer `trouble` and can have faults injected."""
 COMMAND = Path(sys.executable).with_name("taskmeter")
 
 BOOK = {
@@ -39,23 +41,46 @@ BOOK = {
     },
 }
 TROUBLE = {"dynamicprice": [{"priceMethod": "itemized", "items": [{"meter": "trouble", "price": "0.03"}]}]}
+"""The price of a model whose measurer misbehaves in the way that a task asks for."""
 FLAT = "0.030000000000"
+"""What a task of `a/flat` costs."""
+
+# These variables inject their faults as Python starts, which a forked process does not do.
+_STARTUP_FAULT_VARIABLES = {"DIE_AT", "FREEZE", "WITHOUT"}
+# A service takes up to 10 s to stop.
+_STOP_SECONDS_MAX = 12
 
 
 def task(task_id, model="a/flat", **fields):
+    """Build the record of a task that has succeeded."""
     return {"id": task_id, "model": model, "pexit": 0, **fields}
 
 
 def clean_environment():
+    """Return this process's environment without taskmeter's settings."""
     return {name: value for name, value in os.environ.items() if not name.startswith("TASKMETER_")}
 
 
+class _Streams(NamedTuple):
+    """The files that a command has for its standard streams."""
+
+    stdin: Path
+    stdout: Path
+    stderr: Path
+
+
 class System:
-    command, forks = COMMAND, True
+    """One installation of taskmeter, with its own home and settings. Leaving it stops the processes that it started."""
+
+    command = COMMAND
+    forks = True
+    """Whether commands are forked from a process that has done the imports, rather than started from nothing."""
 
     def __init__(self, folder, **settings):
-        self.folder, self.processes, self._database = Path(folder), [], None
+        self.folder = Path(folder)
+        self.processes = []
         self.env = clean_environment()
+        self._database = None
         self.set(home=self.folder / "home", **settings)
 
     def __enter__(self):
@@ -66,70 +91,87 @@ class System:
             process.terminate()
         for process in self.processes:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(12)
+                process.wait(_STOP_SECONDS_MAX)
             process.kill()
         if self._database:
             self._database.close()
 
     def set(self, **settings):
+        """Change settings for the commands that start from now on."""
         self.env |= {f"TASKMETER_{name.upper()}": str(value) for name, value in settings.items()}
 
     def write(self, name, content):
-        """A list becomes JSON Lines."""
+        """Write a file and return its name. Text is written as it is, a list as JSON Lines, and the rest as JSON."""
         if isinstance(content, list):
-            content = "".join((each if isinstance(each, str) else json.dumps(each)) + "\n" for each in content)
-        (self.folder / name).write_text(content if isinstance(content, str) else json.dumps(content))
+            text = "".join(f"{_to_text(line)}\n" for line in content)
+        else:
+            text = _to_text(content)
+        (self.folder / name).write_text(text)
         return name
 
     def run(self, *arguments, status=0, stdin=None, env=None, seconds=200):
+        """Run a command to its end. Check that it prints no traceback and exits with `status`, unless that is None."""
         with tempfile.TemporaryDirectory() as scratch:
-            streams = [Path(scratch, name) for name in ("stdin", "stdout", "stderr")]
-            streams[0].write_text(stdin or "")
+            streams = _Streams(Path(scratch, "stdin"), Path(scratch, "stdout"), Path(scratch, "stderr"))
+            streams.stdin.write_text(stdin or "")
             process = self._start(arguments, env, streams)
             try:
-                done = subprocess.CompletedProcess(arguments, process.wait(seconds), *map(Path.read_text, streams[1:]))
+                exit_status = process.wait(seconds)
             finally:
                 process.kill()
-        assert status in (None, done.returncode), f"exit status {done.returncode}\n{done.stdout}\n{done.stderr}"
-        assert "Traceback" not in done.stderr, done.stderr
-        return done
+            stdout = streams.stdout.read_text()
+            stderr = streams.stderr.read_text()
+        assert status in (None, exit_status), f"exit status {exit_status}\n{stdout}\n{stderr}"
+        assert "Traceback" not in stderr, stderr
+        return subprocess.CompletedProcess(arguments, exit_status, stdout, stderr)
 
     def json(self, *arguments, **options):
+        """Run a command with --json, and return the objects that it prints."""
         return [json.loads(line) for line in self.run(*arguments, "--json", **options).stdout.splitlines()]
 
     def load(self, book=BOOK):
-        """In this process, which saves starting one. The command itself is tested in tests/taskmeter."""
-        checked, _ = book_loader.read(self.folder / self.write("prices.json", book))
-        with closing(Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))) as database:
-            database.write(price_versions.schedule_version, checked, "prices.json", None, timestamps.now())
+        """Load a price book from the test's own process, which saves starting one.
+
+        The command `prices load` is tested in tests/taskmeter.
+        """
+        price_book, _ = book_loader.read(self.folder / self.write("prices.json", book))
+        with closing(self._open_database()) as database:
+            if database.file and not database.file.exists():
+                stores.create_sqlite_store(database.file)
+            database.write(price_versions.schedule_version, price_book, "prices.json", None, timestamps.now())
 
     def enqueue(self, records, **options):
         return self.run("enqueue", self.write("tasks.jsonl", records), **options)
 
     def bill(self, records, *arguments, **options):
-        return {
-            str(each["id"]): each
-            for each in self.json("bill", self.write("tasks.jsonl", records), *arguments, **options)
-        }
+        """Run `taskmeter bill`, and return the billed records by their ids as text."""
+        billed = self.json("bill", self.write("tasks.jsonl", records), *arguments, **options)
+        return {str(record["id"]): record for record in billed}
 
     def spawn(self, *arguments, env=None):
-        (log := self.folder / "log").touch()
-        self.processes.append(self._start(arguments, env, [os.devnull, log, log]))
-        return self.processes[-1]
+        """Start a command in the background, with its output appended to `log`."""
+        log_file = self.folder / "log"
+        log_file.touch()
+        process = self._start(arguments, env, _Streams(Path(os.devnull), log_file, log_file))
+        self.processes.append(process)
+        return process
 
-    def _start(self, arguments, env, streams):
-        command, env = list(map(str, [self.command, *arguments])), self.env | (env or {})
-        if self.forks and not env.keys() & {
-            "DIE_AT",
-            "FREEZE",
-            "WITHOUT",
-        }:  # Those faults are injected as Python starts.
-            return forked.Process(command, self.folder, env, streams)
-        with open(streams[0], "rb") as stdin, open(streams[1], "ab") as stdout, open(streams[2], "ab") as stderr:
+    def _start(self, arguments, extra_env, streams):
+        command = [str(word) for word in (self.command, *arguments)]
+        env = self.env | (extra_env or {})
+        if self.forks and _STARTUP_FAULT_VARIABLES.isdisjoint(env):
+            return forked.Process(command, self.folder, env, list(streams))
+        with (
+            streams.stdin.open("rb") as stdin,
+            streams.stdout.open("ab") as stdout,
+            streams.stderr.open("ab") as stderr,
+        ):
             return subprocess.Popen(command, cwd=self.folder, env=env, stdin=stdin, stdout=stdout, stderr=stderr)
 
     def peak_bytes(self, *arguments, status=0):
-        process, peak = self.spawn(*arguments), 0
+        """Run a command to its end, and return the most resident memory that it was seen to have."""
+        process = self.spawn(*arguments)
+        peak = 0
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, psutil.Process(process.pid).memory_info().rss)
@@ -139,6 +181,7 @@ class System:
 
     @property
     def log(self):
+        """Everything that the spawned commands have printed."""
         return (self.folder / "log").read_text()
 
     @property
@@ -147,54 +190,77 @@ class System:
 
     @property
     def database(self):
-        self._database = self._database or Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))
+        """The commands' database, opened in the test's own process."""
+        if self._database is None:
+            self._database = self._open_database()
         return self._database
 
+    def _open_database(self):
+        return Database(self.database_url, self.env.get("TASKMETER_DATABASE_SCHEMA"))
+
     def stored(self, task_id):
-        with suppress(Unavailable):
+        """Return a stored task, or None if there is none or the database is down."""
+        try:
             return self.database.read(task_queries.find_task, str(task_id))
-        return None
+        except Unavailable:
+            return None
 
     def await_state(self, task_id, state="billed", seconds=60):
-        return until(lambda: (found := self.stored(task_id)) and found.state == state and found, seconds)
+        """Wait until a task is in a state, and return the stored task."""
+
+        def find_in_state():
+            stored = self.stored(task_id)
+            return stored if stored and stored.state == state else None
+
+        return until(find_in_state, seconds)
 
     def audit(self):
+        """Check that `taskmeter audit` finds no difference, and return its summary."""
         [summary] = self.json("audit")
         assert summary["differences"] == 0
         return summary
 
 
+def _to_text(content):
+    return content if isinstance(content, str) else json.dumps(content)
+
+
 def descendants(process):
-    with suppress(psutil.NoSuchProcess):
+    try:
         return psutil.Process(process.pid).children(recursive=True)
-    return []
-
-
-def _descendants_that(process, wanted):
-    found = []
-    for child in descendants(process):
-        with suppress(psutil.Error):
-            found += [child] * wanted(child)
-    return found
+    except psutil.NoSuchProcess:
+        return []
 
 
 def workers_of(process):
-    return _descendants_that(process, lambda child: "worker.supervision" in child.cmdline())
+    return _filter_processes(descendants(process), lambda child: "worker.supervision" in child.cmdline())
 
 
 def valkeys_of(process):
-    return _descendants_that(process, lambda child: "valkey" in child.name())
+    return _filter_processes(descendants(process), lambda child: "valkey" in child.name())
 
 
 def alive(processes):
-    found = []
-    for each in processes:
-        with suppress(psutil.NoSuchProcess):
-            found += [each] * (each.is_running() and each.status() != psutil.STATUS_ZOMBIE)
-    return found
+    """Return those of the processes that have not ended."""
+    return _filter_processes(processes, lambda process: process.is_running() and not _is_zombie(process))
+
+
+def _is_zombie(process):
+    return process.status() == psutil.STATUS_ZOMBIE
+
+
+def _filter_processes(processes, condition):
+    """Return the processes that meet a condition, without any that ends while it is looked at."""
+    matching = []
+    for process in processes:
+        with suppress(psutil.Error):
+            if condition(process):
+                matching.append(process)
+    return matching
 
 
 def send(processes, number=signal.SIGKILL):
-    for each in processes:
+    """Send a signal to those of the processes that still exist."""
+    for process in processes:
         with suppress(psutil.NoSuchProcess):
-            each.send_signal(number)
+            process.send_signal(number)
