@@ -1,1 +1,1 @@
-"""The entry points: command line, HTTP API and console."""
+"""The use cases, and the three ways to reach them: the command line, the HTTP API and the console."""

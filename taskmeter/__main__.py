@@ -1,3 +1,5 @@
+"""Runs the `taskmeter` command as `python -m taskmeter`."""
+
 from taskmeter.cli import main
 
 main()

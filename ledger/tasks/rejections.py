@@ -1,4 +1,4 @@
-"""Records that conflict with a stored task, and plain-RQ jobs that could not be taken. They are kept for a person."""
+"""Keeps rejected input for a person to look at: conflicting records, and plain-RQ jobs that could not be taken."""
 
 from datetime import datetime
 
@@ -7,19 +7,35 @@ from sqlalchemy import Connection, func, select
 from ledger.columns import digest, shorten_for_index
 from ledger.database.bulk import insert_missing_rows
 from ledger.schema import rejections
-from pricing.common import timestamps
-from pricing.common.exact_json import Json
+from pricing.common.results import Result, Timestamp
 
 LOST = "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
+"""The problem that is recorded for a lost job. It is stored, and `count_lost_jobs` looks for this very text."""
+
+_DIGEST_SUFFIX_CHARS = 8
+
+
+class Rejection(Result):
+    """A rejected record or job, without its body, which may be large."""
+
+    job: str
+    """The id of the job, or of the task that the record conflicts with."""
+    at: Timestamp
+    problem: str
 
 
 def record_rejection(connection: Connection, job: str, problem: str, body: str, now: datetime) -> None:
-    """A platform may use one id for several jobs. Each of them is kept, and each once."""
-    same = select(rejections.c.body == body).where(rejections.c.job == shorten_for_index(job))
-    name = job if connection.scalar(same) in (None, True) else f"{job} #{digest(body)[:8]}"
-    insert_missing_rows(
-        connection, rejections, [{"job": shorten_for_index(name), "at": now, "problem": problem, "body": body}]
-    )
+    """Keep a rejected body under its job's id. Keeping the same one again changes nothing.
+
+    A platform may use one id for several jobs. A different body is then kept under the id plus a digest of the body.
+    """
+    is_same_body = connection.scalar(select(rejections.c.body == body).where(rejections.c.job == shorten_for_index(job)))
+    if is_same_body is None or is_same_body:
+        name = job
+    else:
+        name = f"{job} #{digest(body)[:_DIGEST_SUFFIX_CHARS]}"
+    row = {"job": shorten_for_index(name), "at": now, "problem": problem, "body": body}
+    insert_missing_rows(connection, rejections, [row])
 
 
 def count_rejections(connection: Connection) -> int:
@@ -30,23 +46,20 @@ def count_lost_jobs(connection: Connection) -> int:
     return connection.scalar(select(func.count()).where(rejections.c.problem == LOST)) or 0
 
 
-def body(connection: Connection, job: str) -> str | None:
-    text: str | None = connection.scalar(select(rejections.c.body).where(rejections.c.job == job))
-    return text
+def read_body(connection: Connection, job: str) -> str | None:
+    body: str | None = connection.scalar(select(rejections.c.body).where(rejections.c.job == job))
+    return body
 
 
-def oldest(connection: Connection, limit: int) -> list[Json]:
-    """Without their bodies, which may be large."""
-    rows = connection.execute(
-        select(rejections.c.job, rejections.c.at, rejections.c.problem).order_by(rejections.c.at).limit(limit)
-    )
-    return [{"job": row.job, "at": timestamps.format_iso(row.at), "problem": row.problem} for row in rows]
+def list_oldest(connection: Connection, limit: int) -> list[Rejection]:
+    query = select(rejections.c.job, rejections.c.at, rejections.c.problem).order_by(rejections.c.at).limit(limit)
+    return [Rejection(job=row.job, at=row.at, problem=row.problem) for row in connection.execute(query)]
 
 
 def resolve(connection: Connection, body: str) -> None:
-    """Forgets the conflicts that held this very record."""
+    """Delete the rejections that hold exactly this record, once an amendment has accepted it."""
     connection.execute(rejections.delete().where(rejections.c.body == body))
 
 
-def remove(connection: Connection, jobs: list[str]) -> None:
+def delete_by_job(connection: Connection, jobs: list[str]) -> None:
     connection.execute(rejections.delete().where(rejections.c.job.in_(jobs)))

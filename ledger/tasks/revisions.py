@@ -1,4 +1,4 @@
-"""How tasks stood before they were corrected."""
+"""Keeps and reads the history of corrected tasks: how each one stood before each correction."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -11,11 +11,12 @@ from ledger.billing_codec import decode_billing, encode_billing
 from ledger.database.bulk import insert_rows
 from ledger.schema import entries, revisions
 from ledger.tasks.model import StoredTask
-from pricing import money
-from pricing.common import timestamps
+from pricing.billing import BillingField
 from pricing.common.exact_json import Json
+from pricing.common.results import Amount, Result, Timestamp
 
 Cause = Literal["rerate", "amend", "success"]
+"""Why a task was revised. `success` means that the record of a successful run replaced that of a failed one."""
 
 CHARGED_BILLING = (
     select(revisions.c.billing)
@@ -24,52 +25,75 @@ CHARGED_BILLING = (
     .limit(1)
     .scalar_subquery()
 )
-"""The billing that a charge's entry was posted for, if that has been corrected since."""
+"""A subquery for the billing that a charge entry was posted for. It is NULL unless the task was corrected since."""
+
+
+class EarlierCharge(Result):
+    """How a task was charged before a correction."""
+
+    account: str | None
+    totalcost: Amount | None
+    billing: BillingField
+
+
+class Revision(Result):
+    """One correction of a task, with the charge that it replaced."""
+
+    revised_at: Timestamp
+    cause: Cause
+    reason: str
+    made_by: str | None
+    was: EarlierCharge
 
 
 def record_revisions(
     connection: Connection, before: Iterable[StoredTask], cause: Cause, reason: str, now: datetime
 ) -> None:
+    """Store these tasks as they stand, before a correction changes them."""
+    # A success arrives like any other record, so it is nobody's decision.
+    made_by = None if cause == "success" else actor.name.get()
     rows = [
         {
-            "task_seq": each.seq,
+            "task_seq": stored.seq,
             "at": now,
             "cause": cause,
             "reason": reason,
-            "made_by": None if cause == "success" else actor.name.get(),
-            "state": each.state,
-            "account": each.account,
-            "billing": each.billing_text or encode_billing(each.billing),
-            "record": None if cause == "rerate" else each.record_text,
+            "made_by": made_by,
+            "state": stored.state,
+            "account": stored.account,
+            "billing": stored.billing_text or encode_billing(stored.billing),
+            # Rerating leaves the record as it is, so no copy is needed.
+            "record": None if cause == "rerate" else stored.record_text,
         }
-        for each in before
+        for stored in before
     ]
     insert_rows(connection, revisions, rows)
 
 
 def followed_a_failure(connection: Connection, seq: int) -> bool:
-    return bool(connection.scalar(select(exists().where(revisions.c.task_seq == seq, revisions.c.cause == "success"))))
+    """Return whether the task's record has replaced that of a failed run with the same id."""
+    replaced_failure = exists().where(revisions.c.task_seq == seq, revisions.c.cause == "success")
+    return bool(connection.scalar(select(replaced_failure)))
+
+
+def list_revisions(connection: Connection, seq: int) -> list[Revision]:
+    """Return a task's revisions, the oldest first."""
+    query = select(
+        revisions.c.at,
+        revisions.c.cause,
+        revisions.c.reason,
+        revisions.c.account,
+        revisions.c.billing,
+        revisions.c.made_by,
+    )
+    history = []
+    for row in connection.execute(query.where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
+        billing = decode_billing(row.billing)
+        was = EarlierCharge(account=row.account, totalcost=billing.totalcost, billing=billing)
+        history.append(Revision(revised_at=row.at, cause=row.cause, reason=row.reason, made_by=row.made_by, was=was))
+    return history
 
 
 def of_task(connection: Connection, seq: int) -> list[Json]:
-    """The oldest first, each with the billing that it replaced."""
-    columns = (revisions.c[name] for name in ("at", "cause", "reason", "account", "billing", "made_by"))
-    found = []
-    for row in connection.execute(select(*columns).where(revisions.c.task_seq == seq).order_by(revisions.c.id)):
-        billing = decode_billing(row.billing)
-        cost = billing.totalcost
-        was = {
-            "account": row.account,
-            "totalcost": None if cost is None else money.fixed(cost),
-            "billing": billing.to_json(),
-        }
-        found.append(
-            {
-                "revisedAt": timestamps.format_iso(row.at),
-                "cause": row.cause,
-                "reason": row.reason,
-                "madeBy": row.made_by,
-                "was": was,
-            }
-        )
-    return found
+    """Return a task's revisions as JSON."""
+    return [revision.to_json() for revision in list_revisions(connection, seq)]

@@ -1,7 +1,8 @@
-"""bill, enqueue, show and measure."""
+"""The commands that send tasks and look at one: `bill`, `enqueue`, `show` and `measure`."""
 
+import signal
+from collections import Counter
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,14 +11,19 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, Encoding, MappingName, Prices, TaskFiles, With, Workers
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from pricing.book.prepared import PriceBook
-    from pricing.record.arrival import Arrival, Rejected
-    from taskmeter.cli.results import Results
+    from taskmeter.cli.results import RunReport
+    from taskmeter.services.measuring import MeasuredFile
+    from taskmeter.services.submission import RecordFile
     from worker.runtime import Runtime
 
-    Files = list[tuple[Iterator[Arrival | Rejected], Path | None]]
+_ENQUEUE_LABELS = {
+    "queued": "stored and queued",
+    "waiting": "stored unfinished",
+    "repeat": "known before",
+    "turn": "realtime turns",
+    "rejected": "rejected",
+}
 
 
 class Engine(StrEnum):
@@ -32,53 +38,46 @@ def bill(
     workers: Workers = 1,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Work out the costs, and store nothing.")] = False,
     mapping: MappingName = None,
-    given: With = None,
+    with_pairs: With = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
     """Bill tasks now: queue them, run workers until they are done, and print them."""
-    from taskmeter.cli.results import Results
+    from taskmeter.cli.results import RunReport
 
-    runtime, results = common.open_runtime(own_tasks=True, stores=not dry_run), Results(as_json)
-    book, files = (
-        common.read_book_option(prices, encoding),
-        common.open_task_files(runtime, paths, encoding, mapping, given),
-    )
+    runtime = common.open_runtime(own_tasks=True, stores=not dry_run)
+    book = common.read_book_option(prices, encoding)
+    files = common.open_task_files(runtime, paths, encoding, mapping, with_pairs)
+    report = RunReport(as_json=as_json)
     if dry_run:
-        _dry_run(runtime, files, book, results)
+        _preview_files(runtime, files, book, report)
+        report.print_summary("This was a dry run: nothing is stored or charged.")
     else:
-        _through_workers(runtime, files, book, results, workers, as_json)
-    raise typer.Exit(results.finish("This was a dry run: nothing is stored or charged." * dry_run))
+        _bill_files(runtime, files, book, report, workers)
+        report.print_summary()
+    raise typer.Exit(report.exit_status)
 
 
-def _through_workers(
-    runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results", workers: int, as_json: bool
+def _bill_files(
+    runtime: "Runtime", files: list["RecordFile"], book: "PriceBook | None", report: "RunReport", workers: int
 ) -> None:
-    from ledger.tasks.ingest import Accepted
-    from pricing.billing import SETTLED
-    from taskmeter.cli.results import await_tasks, progress_bar, told_if_interrupted
-    from worker.intake.submit import Intake
-    from worker.supervision.supervisor import Supervisor
+    from taskmeter.cli import output
+    from taskmeter.cli.results import observe_run
+    from taskmeter.services import billing_run
 
-    if runtime.settings.redis_url:
-        runtime.queue.check()
-    runtime.database.migrate()
-    seqs: dict[int, bool] = {}
-    with told_if_interrupted(runtime, seqs), Supervisor(runtime, workers) as supervisor, progress_bar(as_json) as bar:
-        intake, reading = Intake(runtime, book), bar.add_task("Storing", total=None)
-        for records, folder in files:
-            for answer in intake.submit(records, folder):
-                if isinstance(answer, Accepted):
-                    seqs.setdefault(answer.seq, answer.state in SETTLED)
-                else:
-                    results.reject(answer)
-                if not len(seqs) % 500:
-                    bar.update(reading, completed=len(seqs))
-        bar.remove_task(reading)
-        await_tasks(runtime, supervisor, seqs, results, bar)
+    try:
+        with observe_run(report) as observer:
+            billing_run.bill_files(runtime, files, observer, book=book, workers=workers)
+    except billing_run.RunInterrupted as interruption:
+        stored = output.format_count(interruption.stored_count, "stored task")
+        common.print_error(f"Interrupted. Of {stored}, {interruption.pending_count:,} stay queued for `taskmeter work`.")
+        common.print_error(
+            "Run the same command again to finish. It takes the rest of the files, and charges no task twice."
+        )
+        raise SystemExit(common.exit_status_for_signal(signal.SIGINT)) from None
 
 
-def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", results: "Results") -> None:
+def _preview_files(runtime: "Runtime", files: list["RecordFile"], book: "PriceBook | None", report: "RunReport") -> None:
     from pricing.record.arrival import Rejected
     from taskmeter.services.preview.dry_run import DryRun
 
@@ -86,63 +85,54 @@ def _dry_run(runtime: "Runtime", files: "Files", book: "PriceBook | None", resul
     for records, folder in files:
         for answer in dry_run.submit(records, folder):
             if isinstance(answer, Rejected):
-                results.reject(answer)
+                report.add_rejected(answer)
             else:
-                results.add(answer.record, answer.billing, answer.model, before=answer.before)
+                report.add_task(answer.record, answer.billing, answer.model, settled_before=answer.before)
 
 
 def enqueue(
     paths: TaskFiles,
     prices: Prices = None,
     mapping: MappingName = None,
-    given: With = None,
+    with_pairs: With = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
     """Store tasks and queue them for workers. It works while no worker or queue is up."""
-    from collections import Counter
-
+    # This command prints without `output`, since importing Rich would slow every call.
     from pricing.common import exact_json
     from pricing.record.arrival import Rejected
-    from worker.intake.submit import Intake
+    from taskmeter.services import submission
 
-    runtime, counts = common.open_runtime(stores=True), Counter[str]()
-    book, files = (
-        common.read_book_option(prices, encoding),
-        common.open_task_files(runtime, paths, encoding, mapping, given),
-    )
-    intake = Intake(runtime, book)
-    for records, folder in files:
-        for answer in intake.submit(records, folder):
-            counts["rejected" if isinstance(answer, Rejected) else answer.result] += 1
-            if isinstance(answer, Rejected):
-                common.print_error(f"rejected: {answer}")
-            elif as_json:
-                print(exact_json.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
+    runtime = common.open_runtime(stores=True)
+    book = common.read_book_option(prices, encoding)
+    files = common.open_task_files(runtime, paths, encoding, mapping, with_pairs)
+    counts: Counter[str] = Counter()
+    for answer in submission.submit_files(runtime, files, book):
+        if isinstance(answer, Rejected):
+            counts["rejected"] += 1
+            common.print_error(f"rejected: {answer}")
+            continue
+        counts[answer.result] += 1
+        if as_json:
+            print(exact_json.dumps({"id": answer.id, "result": answer.result, "state": answer.state}))
     if not as_json:
-        words = {
-            "queued": "stored and queued",
-            "waiting": "stored unfinished",
-            "repeat": "known before",
-            "turn": "realtime turns",
-        }
-        print(
-            ", ".join(f"{count:,} {words.get(result, result)}" for result, count in counts.items()) or "No tasks",
-            end=".\n",
-        )
+        summary = ", ".join(f"{count:,} {_ENQUEUE_LABELS[result]}" for result, count in counts.items())
+        print(f"{summary or 'No tasks'}.")
     raise typer.Exit(1 if counts["rejected"] else 0)
 
 
 def show(task_id: Annotated[str, typer.Argument(metavar="ID")], as_json: AsJson = False) -> None:
     """Show a task, and how its cost came about."""
-    from taskmeter.cli import output, receipt
-    from taskmeter.services import receipts as receipt_service
+    from taskmeter.cli import output
+    from taskmeter.cli.receipt import print_receipt
+    from taskmeter.services import receipts
 
-    found = receipt_service.receipt(common.open_runtime(), task_id)
+    receipt = receipts.get_receipt(common.open_runtime(), task_id)
     if as_json:
-        output.print_json(found.billed_record())
+        output.print_json(receipt.billed_record())
     else:
-        receipt.show(found)
+        print_receipt(receipt)
 
 
 def measure(
@@ -151,39 +141,40 @@ def measure(
     as_json: AsJson = False,
 ) -> None:
     """Show what the measurers see in files, beside what their headers claim."""
-    from measurers.media.probe import probe_file
-    from pricing import money
     from pricing.errors import NeedsReview
-    from pricing.fileref import FileRef, strip_location_secrets
     from taskmeter.cli import output
+    from taskmeter.services import measuring
 
-    runtime = common.open_runtime(any_file=True, engine=engine and engine.value)
-    rows, failed = [], False
+    runtime = common.open_runtime(any_file=True, engine=engine.value if engine else None)
+    rows = []
+    exit_status = 0
     for location in files:
-        file = FileRef(
-            location if "://" in location or location.startswith("data:") else str(Path(location).absolute())
-        )
-        name = file.label if file.is_inline else strip_location_secrets(location)
         try:
-            with runtime.access.files(None) as opened:
-                findings = probe_file(file, opened)
+            measured = measuring.measure_file(runtime, location)
         except NeedsReview as problem:
-            failed = True
+            exit_status = 1
             common.print_error(f"taskmeter: {problem}")
             continue
-        report: dict[str, object] = {"file": name}
-        for each in findings:
-            quantity, claimed = money.plain(each.quantity), each.claimed and money.plain(each.claimed)
-            if each.kind == "image":
-                figures: dict[str, object] = {"width": each.width, "height": each.height, "tiers": quantity}
-                shown = [f"{each.width}×{each.height}, {output.format_count(int(each.quantity), 'tier')}", ""]
-            else:
-                figures = {"seconds": quantity, "claimedSeconds": claimed}
-                shown = [f"{quantity} s", f"{claimed} s" if claimed else "nothing"]
-            report[each.kind] = figures | {"method": each.method, "engine": each.engine}
-            rows.append([name, each.kind, *shown, each.method, each.engine])
         if as_json:
-            output.print_json(report)
-    if rows and not as_json:
+            output.print_json(measured)
+        else:
+            rows += _build_measure_rows(measured)
+    if rows:
         output.print_table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
-    raise typer.Exit(int(failed))
+    raise typer.Exit(exit_status)
+
+
+def _build_measure_rows(measured: "MeasuredFile") -> list[list[str]]:
+    """Return a row of the table for each kind of media that the file is."""
+    from pricing import money
+    from taskmeter.cli import output
+
+    rows = []
+    for kind, length in {"video": measured.video, "audio": measured.audio}.items():
+        if length:
+            claim = "nothing" if length.claimed_seconds is None else f"{money.plain(length.claimed_seconds)} s"
+            rows.append([measured.file, kind, f"{money.plain(length.seconds)} s", claim, length.method, length.engine])
+    if image := measured.image:
+        size = f"{image.width}×{image.height}, {output.format_count(int(image.tiers), 'tier')}"
+        rows.append([measured.file, "image", size, "", image.method, image.engine])
+    return rows

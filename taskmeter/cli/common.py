@@ -1,4 +1,4 @@
-"""What every command shares: its settings, its common options and its input files."""
+"""What the commands share: common options, opening the runtime, reading input files and printing errors."""
 
 import secrets
 import sys
@@ -13,6 +13,7 @@ from pricing.errors import BadFile
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
     from pricing.record.arrival import Arrival, Rejected
+    from taskmeter.services.submission import RecordFile
     from worker.records.mappings.mapping import Mapping
     from worker.runtime import Runtime
 
@@ -34,53 +35,66 @@ Account = Annotated[str | None, typer.Option(help="Only this account's tasks.")]
 TaskIds = Annotated[list[str] | None, typer.Argument(metavar="[ID]...")]
 Month = Annotated[str | None, typer.Option(help="One month, such as 2026-11.")]
 
-_WARNINGS_SHOWN = 10
-_flags: dict[str, Any] = {}
-_config: Path | None = None
-_opened: list["Runtime"] = []
+_BOOK_WARNINGS_MAX = 10
+_QUIET_LOGGING = {"log_level": "error", "log_format": "text"}
+
+_setting_flags: dict[str, Any] = {}
+_config_path: Path | None = None
+_open_runtimes: list["Runtime"] = []
 
 
 def configure(flags: dict[str, Any], config: Path | None) -> None:
-    global _flags, _config
-    _flags, _config = flags, config
+    """Remember the settings and the settings file that the global options give, for `open_runtime`."""
+    global _setting_flags, _config_path
+    _setting_flags = flags
+    _config_path = config
 
 
 def open_runtime(
     *, service: bool = False, any_file: bool = False, own_tasks: bool = False, stores: bool = False, **overrides: Any
 ) -> "Runtime":
-    """A command that is no long-running `service` prints its own results, so it logs only errors, as text.
+    """Load the settings, set up logging and return a runtime, which `close` closes when the command ends.
 
-    `any_file` is for files that are named on the command line: whoever does that may read them anyway.
-    `own_tasks` gives it a private queue, so that its workers bill nothing else with this shell's settings.
-    Only a service, and a command that `stores` something new, makes a store where there is none.
+    `service` marks a long-running command. Any other prints its own results, so it logs only errors, as text.
+    `any_file` allows media files anywhere. It is for files named on the command line, which the user may read anyway.
+    `own_tasks` gives the command a private queue, so that its workers bill nothing else with this shell's settings.
+    `stores` marks a command that stores something new. Only that, or a service, creates a store where there is none.
+    `overrides` are settings from the command's own options. Those that are None are ignored.
     """
     from worker import logs, settings
     from worker.runtime import Runtime
 
-    loaded = settings.load(_flags | {name: value for name, value in overrides.items() if value is not None}, _config)
+    flags = _setting_flags | {name: value for name, value in overrides.items() if value is not None}
+    loaded = settings.load(flags, _config_path)
     if any_file:
         loaded = loaded.model_copy(update={"media_roots": [*loaded.media_roots, Path("/")]})
     if not service:
-        quiet = {"log_level": "error", "log_format": "text"}
-        loaded = loaded.model_copy(update={name: quiet[name] for name in quiet.keys() - loaded.model_fields_set})
+        defaults = {name: value for name, value in _QUIET_LOGGING.items() if name not in loaded.model_fields_set}
+        loaded = loaded.model_copy(update=defaults)
     logs.configure_logging(loaded)
-    _opened.append(
-        Runtime(loaded, f"billing-{secrets.token_hex(8)}" if own_tasks else None, makes_store=service or stores)
-    )
-    return _opened[-1]
+    private_queue = f"billing-{secrets.token_hex(8)}" if own_tasks else None
+    runtime = Runtime(loaded, private_queue, makes_store=service or stores)
+    _open_runtimes.append(runtime)
+    return runtime
 
 
 def close() -> None:
-    while _opened:
-        _opened.pop().close()
+    """Close every runtime that the command has opened."""
+    while _open_runtimes:
+        _open_runtimes.pop().close()
 
 
-def escape_unprintable(text: object) -> str:
-    """Users' text, with nothing left in it that a terminal would obey."""
-    shown = str(text)
-    return (
-        shown if shown.isprintable() else "".join(each if each.isprintable() else ascii(each)[1:-1] for each in shown)
-    )
+def exit_status_for_signal(signal_number: int) -> int:
+    """Return the exit status by which shells report a process that this signal has ended."""
+    return 128 + signal_number
+
+
+def escape_unprintable(value: object) -> str:
+    """Return a value as text with its control characters escaped, so that users' text cannot command a terminal."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def print_error(message: object) -> None:
@@ -88,55 +102,66 @@ def print_error(message: object) -> None:
 
 
 def read_book_option(path: Path | None, encoding: str | None) -> "PriceBook | None":
+    """Read the price book that `--prices` names, if any, and print its first warnings."""
     if path is None:
         return None
     from worker import book_loader
 
-    loaded, faults = book_loader.read(path, encoding)
-    for fault in faults[:_WARNINGS_SHOWN]:
+    book, faults = book_loader.read(path, encoding)
+    for fault in faults[:_BOOK_WARNINGS_MAX]:
         print_error(f"warning: {path}: {fault}")
-    if len(faults) > _WARNINGS_SHOWN:
-        print_error(
-            f"warning: {path} has {len(faults) - _WARNINGS_SHOWN} more; `taskmeter prices check` lists them all"
-        )
-    return loaded
+    unshown_count = len(faults) - _BOOK_WARNINGS_MAX
+    if unshown_count > 0:
+        print_error(f"warning: {path} has {unshown_count} more; `taskmeter prices check` lists them all")
+    return book
 
 
-def read_mapping_option(runtime: "Runtime", name: str | None, given: list[str] | None) -> "Mapping | None":
+def read_mapping_option(runtime: "Runtime", name: str | None, with_pairs: list[str] | None) -> "Mapping | None":
+    """Return the mapping that `--mapping` or the settings name, with the values of `--with`."""
     from taskmeter.rendering import formatting
 
-    return runtime.mapping(name, formatting.parse_pairs(given))
+    return runtime.mapping(name, formatting.parse_pairs(with_pairs))
 
 
 def open_task_files(
-    runtime: "Runtime", paths: list[Path], encoding: str | None, mapping_name: str | None, given: list[str] | None
-) -> list[tuple[Iterator["Arrival | Rejected"], Path | None]]:
-    """The records of each file, and its folder. A file that is unusable stops the command before any is read."""
+    runtime: "Runtime", paths: list[Path], encoding: str | None, mapping_name: str | None, with_pairs: list[str] | None
+) -> list["RecordFile"]:
+    """Return each file's records, which are read as they are consumed, and its folder.
+
+    The start of every regular file is checked first, so that an unusable one stops the command before it stores anything.
+    """
     from pricing.common import text_files
     from worker.records import task_files
 
-    chosen = read_mapping_option(runtime, mapping_name, given)
+    mapping = read_mapping_option(runtime, mapping_name, with_pairs)
 
-    def records(path: Path) -> Iterator["Arrival | Rejected"]:
+    def read_records(path: Path) -> Iterator["Arrival | Rejected"]:
         if str(path) == "-":
-            yield from task_files.read_records(sys.stdin.buffer, "standard input", runtime.settings, encoding, chosen)
+            yield from task_files.read_records(sys.stdin.buffer, "standard input", runtime.settings, encoding, mapping)
             return
-        with text_files.open_binary(path) as raw:
+        with text_files.open_binary(path) as file:
             try:
-                yield from task_files.read_records(raw, str(path), runtime.settings, encoding, chosen)
+                yield from task_files.read_records(file, str(path), runtime.settings, encoding, mapping)
             except OSError as error:
                 raise BadFile(f"{path}: {error.strerror}") from None
 
-    def is_stream(path: Path) -> bool:
-        return str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/")) or path.is_fifo()
-
+    files: list[RecordFile] = []
     for path in paths:
-        if not is_stream(path):
-            with text_files.open_binary(path) as raw:
-                task_files.read_records(raw, str(path), runtime.settings, encoding, chosen)
-    return [(records(path), None if is_stream(path) else path.parent.resolve()) for path in paths]
+        folder = None
+        if not _is_stream(path):
+            with text_files.open_binary(path) as file:
+                task_files.read_records(file, str(path), runtime.settings, encoding, mapping)
+            folder = path.parent.resolve()
+        files.append((read_records(path), folder))
+    return files
+
+
+def _is_stream(path: Path) -> bool:
+    """Return whether a path names input that can be read only once."""
+    return str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/")) or path.is_fifo()
 
 
 def parse_clearable(text: str) -> str | None:
-    """The word none, or nothing, clears a setting."""
-    return None if text.strip().lower() in ("", "none") else text.strip()
+    """Parse the value of an option that can be cleared. The word "none", or an empty value, gives None."""
+    value = text.strip()
+    return None if value.lower() in ("", "none") else value

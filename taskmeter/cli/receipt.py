@@ -1,83 +1,102 @@
-"""One task's charge, told step by step."""
+"""Prints a task's receipt: what was measured, how the cost came about, and what was booked."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pricing.billing import Billing
-from pricing.common import exact_json, timestamps
+from pricing.common import exact_json
 from pricing.record import envelope
 from pricing.task import record_id
 from taskmeter.cli import output
 from taskmeter.explain import charge_steps
-from taskmeter.rendering import formatting
+from taskmeter.rendering import formatting, task_text
 
 if TYPE_CHECKING:
     from taskmeter.services.preview.fixtures import Case
-    from taskmeter.services.receipts import Receipt
+    from taskmeter.services.receipts import Receipt, Revision, StoredTask
 
 
-def show(receipt: "Receipt") -> None:
+def print_receipt(receipt: "Receipt") -> None:
     stored = receipt.stored
-    billing, task_id = stored.billing, record_id(stored.record)
-    currency = billing.currency
-    output.print_fields(
-        [
-            ("Task", task_id),
-            ("State", output.styled(stored.state, output.STATE_STYLES.get(stored.state, "green"))),
-            ("Why", None if stored.state == "billed" else charge_steps.summarize(billing)),
-            ("Model", stored.model + (f" at {stored.task.provider}" if stored.task.provider else "")),
-            ("Time", formatting.format_time(timestamps.format_iso(stored.at))),
-            ("Account", stored.account),
-            ("Key", stored.key),
-            ("Price", charge_steps.describe_price_row(billing)),
-            ("Mapping", envelope.get_mapping_name(stored.record)),
-            ("Version", billing.price_version),
-            ("Was in review", formatting.describe_decision(billing)),
-            *(("Warning", output.styled(each, "yellow")) for each in billing.warnings),
-            ("Write-back", formatting.describe_delivery(receipt.deliveries)),
-        ]
-    )
-    if evidence := [each for each in billing.measurements if each.meter != "request"]:
-        output.print_line()
-        output.print_table(
-            ["Source", "Measured", "Method", "Note"],
-            [formatting.describe_measurement(each, currency) for each in evidence],
-        )
+    _print_details(receipt)
+    _print_evidence(stored.billing)
     if stored.state == "billed":
         output.print_line()
-        steps(billing)
-        output.print_line(f"Total: {output.format_amount(stored.totalcost, currency)}", "bold")
-    for done, was, sums in map(formatting.describe_revision, receipt.revisions):
-        output.print_line()
-        output.print_line(done, "yellow")
-        for line in (was, *sums):
-            output.print_line(f"  {line}")
-    if any(entry["account"] for entry in receipt.entries):
-        output.print_line()
-        output.print_table(
-            ["Entry", "Kind", "Account", "Balance>", "Owed>", "Note"],
-            [
-                [
-                    entry["entry"],
-                    entry["kind"],
-                    entry["account"],
-                    *(
-                        output.format_signed(entry[name], entry["currency"])
-                        for name in ("balanceChange", "unpaidChange")
-                    ),
-                    formatting.describe_entry_note(entry),
-                ]
-                for entry in receipt.entries
-            ],
-        )
+        steps(stored.billing)
+        output.print_line(f"Total: {output.format_amount(stored.totalcost, stored.billing.currency)}", "bold")
+    for revision in receipt.revisions:
+        _print_revision(revision)
+    _print_entries(receipt)
     if stored.state == "review":
+        _print_remedy(stored)
+
+
+def _print_details(receipt: "Receipt") -> None:
+    stored = receipt.stored
+    billing = stored.billing
+    provider = stored.task.provider
+    fields: list[tuple[str, object]] = [
+        ("Task", record_id(stored.record)),
+        ("State", output.styled(stored.state, output.STATE_STYLES.get(stored.state, "green"))),
+        ("Why", None if stored.state == "billed" else charge_steps.summarize(billing)),
+        ("Model", f"{stored.model} at {provider}" if provider else stored.model),
+        ("Time", formatting.format_time(stored.at)),
+        ("Account", stored.account),
+        ("Key", stored.key),
+        ("Price", charge_steps.describe_price_row(billing)),
+        ("Mapping", envelope.get_mapping_name(stored.record)),
+        ("Version", billing.price_version),
+        ("Was in review", task_text.describe_decision(billing)),
+    ]
+    fields += [("Warning", output.styled(warning, "yellow")) for warning in billing.warnings]
+    fields.append(("Write-back", task_text.describe_delivery(receipt.deliveries)))
+    output.print_fields(fields)
+
+
+def _print_evidence(billing: Billing) -> None:
+    evidence = task_text.list_evidence(billing)
+    if evidence:
+        rows = [task_text.describe_measurement(measurement, billing.currency) for measurement in evidence]
         output.print_line()
-        output.print_line(billing.remedy)
-        for command in formatting.list_review_commands(task_id):
-            output.print_line(f"  {command}", "dim")
+        output.print_table(["Source", "Measured", "Method", "Note"], rows)
+
+
+def _print_revision(revision: "Revision") -> None:
+    text = task_text.describe_revision(revision)
+    output.print_line()
+    output.print_line(text.action, "yellow")
+    for line in (text.earlier_charge, *text.earlier_steps):
+        output.print_line(f"  {line}")
+
+
+def _print_entries(receipt: "Receipt") -> None:
+    """Print the task's ledger entries, unless it was never charged to an account."""
+    if not any(entry["account"] for entry in receipt.entries):
+        return
+    rows = [
+        [
+            entry["entry"],
+            entry["kind"],
+            entry["account"],
+            output.format_signed(entry["balanceChange"], entry["currency"]),
+            output.format_signed(entry["unpaidChange"], entry["currency"]),
+            formatting.describe_entry_note(entry),
+        ]
+        for entry in receipt.entries
+    ]
+    output.print_line()
+    output.print_table(["Entry", "Kind", "Account", "Balance>", "Owed>", "Note"], rows)
+
+
+def _print_remedy(stored: "StoredTask") -> None:
+    output.print_line()
+    output.print_line(stored.billing.remedy)
+    for command in task_text.list_review_commands(record_id(stored.record)):
+        output.print_line(f"  {command}", "dim")
 
 
 def steps(billing: Billing) -> None:
+    """Print the steps from the measured quantities to the amount charged."""
     for step in charge_steps.list_steps(billing):
         output.print_line(step)
 

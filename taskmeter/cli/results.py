@@ -1,203 +1,213 @@
-"""Waiting for tasks to be billed, and printing how they came out."""
+"""Prints how the tasks of `bill` and `review retry` came out, while they are billed and afterwards."""
 
-import math
-import signal
-import sys
-import time
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
-from itertools import islice
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import Progress, TaskID
 
-from ledger.tasks import batches
-from ledger.tasks import queries as task_queries
 from pricing import money
 from pricing.billing import Billing, task_id_of
-from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.record.arrival import Rejected
 from taskmeter.cli import output
 from taskmeter.cli.common import print_error
+from taskmeter.cli.progress import progress_bar as progress_bar
 from taskmeter.explain import charge_steps
 from taskmeter.rendering import formatting
-from worker.runtime import Runtime
-from worker.supervision.supervisor import Supervisor
+from taskmeter.services.task_lists import StoredTask
 
-_ROWS_MAX = 200
+# A run with more tasks than this is summed by model.
+_TASK_ROWS_MAX = 200
 _NOTES_MAX = 40
-_MAPPED_MAX = 3
-_FETCHED_AT_ONCE = 200
-_PATIENCE_SECONDS = 20
+_MAPPED_EXAMPLES_MAX = 3
+_MAPPED_VALUE_CHARS_MAX = 300
+_STATE_LABELS = {
+    "billed": "billed",
+    "free": "free",
+    "waiting": "waiting",
+    "review": "in review",
+    "rejected": "rejected",
+}
 
 
-class Results:
-    """Streams JSON. For people it keeps a row for each task of a short run, and only sums for a long one."""
+class RunReport:
+    """Collects the outcomes of a run's tasks, and prints them.
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
-        self._states: Counter[str] = Counter()
-        self._rows: list[list[object]] = []
-        self._notes: list[str] = []
-        self._mapped: list[Json] = []
+    JSON is printed as the tasks come. For people it keeps a row for each task of a short run, and only sums for a long
+    one, so that its memory stays bounded.
+    """
+
+    def __init__(self, *, as_json: bool) -> None:
+        self.as_json = as_json
+        self._count_by_state: Counter[str] = Counter()
+        self._count_by_model: Counter[str] = Counter()
+        self._cost_by_model_and_currency: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        self._task_rows: list[list[object]] = []
+        self._warnings: list[str] = []
         self._reviews: list[tuple[str, Billing]] = []
-        self._sums: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
-        self._counts: Counter[str] = Counter()
-        self._before: dict[str, Decimal] = defaultdict(Decimal)
-        self._before_count = 0
+        self._mapped_examples: list[Json] = []
+        self._settled_before_count = 0
+        self._billed_before_by_currency: dict[str, Decimal] = defaultdict(Decimal)
 
-    def reject(self, rejected: object) -> None:
-        self._states["rejected"] += 1
+    def add_rejected(self, rejected: Rejected) -> None:
+        self._count_by_state["rejected"] += 1
         print_error(f"rejected: {rejected}")
 
-    def add(self, record: Json, billing: Billing, model: str, *, before: bool = False) -> None:
-        state, cost, currency = billing.state, billing.totalcost or money.ZERO, billing.currency or ""
-        self._states[state] += 1
-        if self._as_json:
+    def add_task(self, record: Json, billing: Billing, model: str, *, settled_before: bool) -> None:
+        """Take a billed record. `settled_before` means that an earlier run settled it, and this one charged nothing."""
+        self._count_by_state[billing.state] += 1
+        if self.as_json:
             output.print_json(record)
             return
         task_id = task_id_of(record)
-        if "mapped" in record["billing"] and len(self._mapped) < _MAPPED_MAX:
-            self._mapped.append(record["billing"])
-        self._counts[model] += 1
-        self._before_count += before
-        if state == "billed":
-            self._sums[model, currency] = money.add(self._sums[model, currency], cost)
-            if before:
-                self._before[currency] = money.add(self._before[currency], cost)
-        if len(self._rows) <= _ROWS_MAX:
-            what = output.styled(
-                "see below" if state == "review" else charge_steps.summarize(billing),
-                output.STATE_STYLES.get(state, ""),
-            )
-            what.append_text(output.styled(" (billed before)" * (before and state == "billed"), "dim"))
-            shown = (
-                output.format_amount(cost, currency)
-                if state == "billed"
-                else output.styled(state, output.STATE_STYLES[state])
-            )
-            self._rows.append([task_id, model, what, shown])
-        if state == "review" and len(self._reviews) < _NOTES_MAX:
+        self._add_to_sums(billing, model, settled_before=settled_before)
+        if "mapped" in record["billing"] and len(self._mapped_examples) < _MAPPED_EXAMPLES_MAX:
+            self._mapped_examples.append(record["billing"])
+        # One row more than the limit is kept, to show that the limit was passed.
+        if len(self._task_rows) <= _TASK_ROWS_MAX:
+            self._task_rows.append(_build_task_row(task_id, model, billing, settled_before=settled_before))
+        if billing.state == "review" and len(self._reviews) < _NOTES_MAX:
             self._reviews.append((task_id, billing))
-        self._notes += [f"{task_id}: {warning}" for warning in billing.warnings][: _NOTES_MAX - len(self._notes)]
+        room = _NOTES_MAX - len(self._warnings)
+        self._warnings += [f"{task_id}: {warning}" for warning in billing.warnings[:room]]
 
-    def finish(self, closing: str = "") -> int:
-        """Gives the exit status."""
-        if not self._as_json:
-            self._print_mapped()
-            self._print_table()
-            self._print_notes()
-            names = {"review": "in review"}
-            order = ("billed", "free", "waiting", "review", "rejected")
-            counts = ", ".join(
-                f"{self._states[each]:,} {names.get(each, each)}" for each in order if self._states[each]
-            )
-            output.print_line(f"{counts or 'No tasks'}. {closing}".strip())
-            if self._before_count:
-                earlier = f" ({_amounts(self._before)})" if self._before else ""
-                output.print_line(
-                    f"Billed before, and not charged again: {output.format_count(self._before_count, 'task')}{earlier}."
-                )
-        return 1 if self._states["review"] or self._states["rejected"] else 0
+    def _add_to_sums(self, billing: Billing, model: str, *, settled_before: bool) -> None:
+        self._count_by_model[model] += 1
+        if settled_before:
+            self._settled_before_count += 1
+        if billing.state != "billed":
+            return
+        cost = billing.totalcost or money.ZERO
+        currency = billing.currency or ""
+        costs = self._cost_by_model_and_currency
+        costs[model, currency] = money.add(costs[model, currency], cost)
+        if settled_before:
+            self._billed_before_by_currency[currency] = money.add(self._billed_before_by_currency[currency], cost)
 
-    def _print_mapped(self) -> None:
-        for billing in self._mapped:
+    @property
+    def exit_status(self) -> int:
+        """1 if anything needs a person, and otherwise 0."""
+        return 1 if self._count_by_state["review"] or self._count_by_state["rejected"] else 0
+
+    def print_summary(self, closing_remark: str = "") -> None:
+        """Print the table, the notes and the counts. With JSON, everything has been printed already."""
+        if self.as_json:
+            return
+        self._print_mapped_examples()
+        self._print_table()
+        self._print_notes()
+        self._print_counts(closing_remark)
+
+    def _print_mapped_examples(self) -> None:
+        for billing in self._mapped_examples:
             output.print_line(f"The mapping {billing['mapping']} reads {billing['taskId']} as:", "bold")
             output.print_fields(
-                (f"  {name}", formatting.shorten_value(value, 300)) for name, value in billing["mapped"].items()
+                (f"  {name}", formatting.shorten_value(value, _MAPPED_VALUE_CHARS_MAX))
+                for name, value in billing["mapped"].items()
             )
             output.print_line()
-        if len(self._mapped) == _MAPPED_MAX < self._counts.total():
+        if len(self._mapped_examples) == _MAPPED_EXAMPLES_MAX and self._count_by_model.total() > _MAPPED_EXAMPLES_MAX:
             output.print_line("--json shows what each was mapped to, as billing.mapped.", "dim")
 
     def _print_table(self) -> None:
-        totals: dict[str, Decimal] = defaultdict(Decimal)
-        by_model: dict[str, dict[str, Decimal]] = defaultdict(dict)
-        for (model, currency), cost in self._sums.items():
-            totals[currency], by_model[model][currency] = money.add(totals[currency], cost), cost
-        if len(self._rows) > _ROWS_MAX:
-            rows = [(model, f"{count:,}", _amounts(by_model[model])) for model, count in sorted(self._counts.items())]
-            output.print_table(
-                ["Model", "Tasks>", "Cost>"], rows, ["Total", f"{self._counts.total():,}", _amounts(totals)]
-            )
-        elif self._rows:
-            output.print_table(["Task", "Model", "Measured", "Cost>"], self._rows, ["Total", "", "", _amounts(totals)])
-        if self._rows:
-            output.print_line()
+        if not self._task_rows:
+            return
+        total_by_currency: dict[str, Decimal] = defaultdict(Decimal)
+        costs_by_model: dict[str, dict[str, Decimal]] = defaultdict(dict)
+        for (model, currency), cost in self._cost_by_model_and_currency.items():
+            total_by_currency[currency] = money.add(total_by_currency[currency], cost)
+            costs_by_model[model][currency] = cost
+        total = _format_amounts(total_by_currency)
+        if len(self._task_rows) > _TASK_ROWS_MAX:
+            rows = [
+                (model, f"{count:,}", _format_amounts(costs_by_model[model]))
+                for model, count in sorted(self._count_by_model.items())
+            ]
+            footer = ["Total", f"{self._count_by_model.total():,}", total]
+            output.print_table(["Model", "Tasks>", "Cost>"], rows, footer)
+        else:
+            output.print_table(["Task", "Model", "Measured", "Cost>"], self._task_rows, ["Total", "", "", total])
+        output.print_line()
 
     def _print_notes(self) -> None:
-        for note in self._notes:
-            output.print_line(f"Warning for {note}.", "yellow")
+        for warning in self._warnings:
+            output.print_line(f"Warning for {warning}.", "yellow")
         for task_id, billing in self._reviews:
             output.print_line(f"In review: {task_id}: {billing.reason}.", "yellow")
             output.print_line(f"  {billing.remedy}")
         if self._reviews:
-            more = "`taskmeter review list` shows them all, and " * (self._states["review"] > len(self._reviews))
-            output.print_line(f"{more}`taskmeter review --help` shows how to retry, waive or charge.", "dim")
-        if self._notes or self._reviews:
+            hint = "`taskmeter review --help` shows how to retry, waive or charge."
+            if self._count_by_state["review"] > len(self._reviews):
+                hint = f"`taskmeter review list` shows them all, and {hint}"
+            output.print_line(hint, "dim")
+        if self._warnings or self._reviews:
             output.print_line()
 
-
-def _amounts(by_currency: Mapping[str, Decimal]) -> str:
-    return " + ".join(money.display(cost, currency) for currency, cost in by_currency.items()) or "0"
-
-
-@contextmanager
-def progress_bar(as_json: bool) -> Iterator[Progress]:
-    """Only on a terminal, and not where JSON would scroll through it."""
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    hidden = not sys.stderr.isatty() or (as_json and sys.stdout.isatty())
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
-        yield bar
-
-
-@contextmanager
-def told_if_interrupted(runtime: Runtime, seqs: Collection[int]) -> Iterator[None]:
-    """`seqs` holds the tasks that have been stored so far."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        remaining, pending = iter(seqs), 0
-        while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
-            pending += runtime.database.read(task_queries.count_pending, chunk)
-        print_error(
-            f"Interrupted. Of {output.format_count(len(seqs), 'stored task')}, {pending:,} stay queued for `taskmeter work`."
+    def _print_counts(self, closing_remark: str) -> None:
+        counts = ", ".join(
+            f"{self._count_by_state[state]:,} {label}"
+            for state, label in _STATE_LABELS.items()
+            if self._count_by_state[state]
         )
-        print_error("Run the same command again to finish. It takes the rest of the files, and charges no task twice.")
-        raise SystemExit(128 + signal.SIGINT) from None
+        output.print_line(f"{counts or 'No tasks'}. {closing_remark}".strip())
+        if self._settled_before_count:
+            earlier = output.format_count(self._settled_before_count, "task")
+            if self._billed_before_by_currency:
+                earlier += f" ({_format_amounts(self._billed_before_by_currency)})"
+            output.print_line(f"Billed before, and not charged again: {earlier}.")
 
 
-def _pending_among(runtime: Runtime, seqs: list[int]) -> int:
-    """Those that were stored before, and wait in the shared queue, are taken over: no other worker may be running."""
-    database = runtime.database
-    pending = database.read(task_queries.count_pending, seqs)
-    if pending and runtime.private_queue and database.read(batches.adoptable, seqs, timestamps.now()):
-        database.write(batches.adopt, seqs, runtime.private_queue, timestamps.now())
-    return pending
+def _build_task_row(task_id: str, model: str, billing: Billing, *, settled_before: bool) -> list[object]:
+    style = output.STATE_STYLES.get(billing.state, "")
+    summary = "see below" if billing.state == "review" else charge_steps.summarize(billing)
+    measured = output.styled(summary, style)
+    if billing.state != "billed":
+        return [task_id, model, measured, output.styled(billing.state, style)]
+    if settled_before:
+        measured.append_text(output.styled(" (billed before)", "dim"))
+    return [task_id, model, measured, output.format_amount(billing.totalcost or money.ZERO, billing.currency or "")]
 
 
-def await_tasks(
-    runtime: Runtime, supervisor: Supervisor, seqs: Mapping[int, bool], results: Results, bar: Progress
-) -> None:
-    """Hands the tasks on in order as they are done. `seqs` says of each whether it was settled before this run."""
-    database, remaining = runtime.database, iter(seqs)
-    line, done = bar.add_task("Billing", total=len(seqs)), 0
-    while chunk := list(islice(remaining, _FETCHED_AT_ONCE)):
-        waiting_since = time.monotonic()
-        while pending := _pending_among(runtime, chunk):
-            supervisor.check()
-            if time.monotonic() - waiting_since > _PATIENCE_SECONDS:
-                waiting_since = math.inf
-                hint = "A file that is out of reach is tried for up to an hour; Ctrl-C leaves the tasks queued."
-                print_error(f"Still waiting for {output.format_count(pending, 'task')}. {hint}")
-            bar.update(
-                line, completed=max(done + len(chunk) - pending, min(supervisor.counts().total(), len(seqs) - 1))
-            )
-            time.sleep(0.03)
-        for stored in task_queries.iter_tasks(database, chunk):
-            results.add(stored.billed_record(), stored.billing, stored.model, before=seqs[stored.seq])
-        done += len(chunk)
-        bar.update(line, completed=max(done, min(supervisor.counts().total(), len(seqs))))
-    supervisor.finish_deliveries()
+def _format_amounts(amount_by_currency: Mapping[str, Decimal]) -> str:
+    return " + ".join(money.display(amount, currency) for currency, amount in amount_by_currency.items()) or "0"
+
+
+class TerminalObserver:
+    """Follows a billing run: it moves the progress bar, and passes each outcome on to the report."""
+
+    def __init__(self, report: RunReport, bar: Progress) -> None:
+        self._report = report
+        self._bar = bar
+        self._storing_line: TaskID | None = None
+        self._billing_line: TaskID | None = None
+
+    def on_rejected(self, rejected: Rejected) -> None:
+        self._report.add_rejected(rejected)
+
+    def on_storing_progress(self, stored_count: int) -> None:
+        if self._storing_line is None:
+            self._storing_line = self._bar.add_task("Storing", total=None)
+        self._bar.update(self._storing_line, completed=stored_count)
+
+    def on_billing_progress(self, *, done_count: int, total: int) -> None:
+        if self._billing_line is None:
+            if self._storing_line is not None:
+                self._bar.remove_task(self._storing_line)
+            self._billing_line = self._bar.add_task("Billing", total=total)
+        self._bar.update(self._billing_line, completed=done_count)
+
+    def on_long_wait(self, pending_count: int) -> None:
+        hint = "A file that is out of reach is tried for up to an hour; Ctrl-C leaves the tasks queued."
+        print_error(f"Still waiting for {output.format_count(pending_count, 'task')}. {hint}")
+
+    def on_task_done(self, stored: StoredTask, *, settled_before: bool) -> None:
+        self._report.add_task(stored.billed_record(), stored.billing, stored.model, settled_before=settled_before)
+
+
+@contextmanager
+def observe_run(report: RunReport) -> Iterator[TerminalObserver]:
+    """Show a progress bar for as long as a billing run lasts, and give the observer that fills the report."""
+    with progress_bar(report.as_json) as bar:
+        yield TerminalObserver(report, bar)

@@ -1,15 +1,17 @@
-"""tasks."""
+"""The `tasks` command, which lists and searches the stored tasks."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from taskmeter.cli import common
 from taskmeter.cli.common import Account, AsJson, Model, Month, Since, Until
 
-_SHOWN = 30
-_PAGE = 200
+if TYPE_CHECKING:
+    from taskmeter.services.task_lists import TaskPage
+
+_DEFAULT_TABLE_ROWS = 30
 
 
 class State(StrEnum):
@@ -34,46 +36,49 @@ def tasks(
     as_json: AsJson = False,
 ) -> None:
     """List tasks in every state, the latest to arrive first."""
-    from ledger.tasks import queries as task_queries
+    from taskmeter.cli import output
+    from taskmeter.services import task_lists
+
+    runtime = common.open_runtime()
+    selection = task_lists.build_selection(
+        runtime,
+        model=model,
+        account=account,
+        key=key,
+        state=state.value if state else None,
+        search=search,
+        since=since,
+        until=until,
+        month=month,
+    )
+    if as_json:
+        output.print_json_lines(task_lists.iter_billed_records(runtime, selection, before=before, limit=limit))
+    else:
+        _print_page(task_lists.list_tasks(runtime, selection, before=before, limit=limit or _DEFAULT_TABLE_ROWS))
+
+
+def _print_page(page: "TaskPage") -> None:
     from pricing.common import timestamps
     from taskmeter.cli import output
     from taskmeter.explain import charge_steps
     from taskmeter.rendering import formatting
-    from taskmeter.services import periods
 
-    runtime = common.open_runtime()
-    period = periods.period(runtime, since, until, month)
-    wanted = task_queries.TaskSelection((), model, account, None, *period, state and state.value, key, search=search)
-    if as_json:
-        left = limit or 2**62
-        while left and (page := runtime.reports.read(task_queries.list_newest, wanted, before, min(left, _PAGE))):
-            output.print_json_lines(
-                each.billed_record() for each in task_queries.iter_tasks(runtime.database, [each.seq for each in page])
-            )
-            before, left = page[-1].seq, left - len(page)
+    if not page.tasks:
+        output.print_line("No task matches.")
         return
-    page = runtime.reports.read(task_queries.list_newest, wanted, before, (limit := limit or _SHOWN) + 1)
+    columns = [f"Time ({timestamps.current_zone()})", "Task", "State", "Account", "Model", "Measured", "Cost>"]
     rows = [
         [
-            *(
-                formatting.format_clock(timestamps.format_iso(each.at)),
-                each.id,
-                output.styled(each.state, output.STATE_STYLES.get(each.state, "")),
-            ),
-            *(
-                each.account,
-                each.model,
-                charge_steps.summarize(each.billing),
-                output.format_amount(each.totalcost, each.billing.currency),
-            ),
+            formatting.format_clock(stored.at),
+            stored.id,
+            output.styled(stored.state, output.STATE_STYLES.get(stored.state, "")),
+            stored.account,
+            stored.model,
+            charge_steps.summarize(stored.billing),
+            output.format_amount(stored.totalcost, stored.billing.currency),
         ]
-        for each in page[:limit]
+        for stored in page.tasks
     ]
-    if rows:
-        output.print_table(
-            [f"Time ({timestamps.current_zone()})", "Task", "State", "Account", "Model", "Measured", "Cost>"], rows
-        )
-    if len(page) > limit:
-        output.print_line(f"For earlier tasks, add --before {page[limit - 1].seq}.", "dim")
-    elif not page:
-        output.print_line("No task matches.")
+    output.print_table(columns, rows)
+    if page.next_seq is not None:
+        output.print_line(f"For earlier tasks, add --before {page.next_seq}.", "dim")

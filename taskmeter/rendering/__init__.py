@@ -1,1 +1,1 @@
-"""What the command line and the console share for output: phrases, pages and exports."""
+"""Presents results for the command line and the console: phrases, HTML pages and exports."""

@@ -1,4 +1,7 @@
-"""What an account's key is shown of a task. The API, Wiro's routes and the console all go by this."""
+"""Reduces a task to what an account's key may see: a fixed set of fields, with secrets masked.
+
+The API, Wiro's routes and the console all show tasks to customers through this module.
+"""
 
 import re
 from collections.abc import Collection
@@ -6,91 +9,161 @@ from dataclasses import replace
 from typing import Any
 
 from ledger.tasks.model import StoredTask
+from ledger.tasks.revisions import Revision
 from pricing import fileref
+from pricing.billing import Billing
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue
 from pricing.record import envelope, redaction
+from worker.runtime import Runtime
 
-FIELDS = (
-    *("id", "model", "modelslugowner", "modelslugproject", "provider", "status", "pexit", "elapsedseconds"),
-    *("createtime", "starttime", "endtime", "parameters", "outputs", "results", "account", "key", "group"),
-    *("generationId", "modelSlug", "providerSlug", "createdAt", "cancelled", "uuid", "accountId", "apiKeyId"),
+_VISIBLE_FIELDS = {
+    "id",
+    "model",
+    "modelslugowner",
+    "modelslugproject",
+    "provider",
+    "status",
+    "pexit",
+    "elapsedseconds",
+    "createtime",
+    "starttime",
+    "endtime",
+    "parameters",
+    "outputs",
+    "results",
+    "account",
+    "key",
+    "group",
+    "generationId",
+    "modelSlug",
+    "providerSlug",
+    "createdAt",
+    "cancelled",
+    "uuid",
+    "accountId",
+    "apiKeyId",
     redaction.REDACTED_KEY,
-)
-MASK = "***"
+}
+_VISIBLE_OUTPUT_FIELDS = ("name", "contenttype", "size", "url", "content")
 
+_MASK = "***"
+# JSON text inside JSON text escapes the limit on a record's nesting, so masking needs a limit of its own.
 _DEPTH_MAX = 100
-_OUTPUT_FIELDS = ("name", "contenttype", "size", "url", "content")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_SECRET_WORDS = {"key", "token", "auth", "pwd", "pin", "jwt", "sig", "signature", "bearer", "headers", "dsn"}
-_SECRET_NAME = re.compile(
+# Only this much of a text is looked at to tell whether it may be JSON.
+_JSON_SNIFF_CHARS = 20
+# These values give no secret away, whatever their field is called.
+_HARMLESS_VALUES = (None, "", True, False)
+
+_WORD_IN_NAME = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_SECRET_LAST_WORDS = {"key", "token", "auth", "pwd", "pin", "jwt", "sig", "signature", "bearer", "headers", "dsn"}
+_SECRET_IN_NAME = re.compile(
     r"secret|passw|passphrase|credential|authoriz|cookie|api.?key|(access|auth|api)token|callback|webhook"
 )
-_SECRET_TEXT = re.compile(r"\b(?:Bearer |sk-|hf_|r8_|whsec_|tm_|ghp_|xox[bp]-)[\w.~+/=-]{16,}")
+_SECRET_IN_TEXT = re.compile(r"\b(?:Bearer |sk-|hf_|r8_|whsec_|tm_|ghp_|xox[bp]-)[\w.~+/=-]{16,}")
+
+
+def view_task(runtime: Runtime, stored: StoredTask, customer: str | None) -> StoredTask:
+    """Return a task as the key of the account `customer` sees it, or unchanged for the platform's own keys."""
+    if customer is None:
+        return stored
+    return restrict_task(stored, runtime.settings.customer_fields)
 
 
 def restrict_task(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
-    """The task with only the fields that a customer needs, and with their secrets masked."""
-    record = {
-        name: value for name, value in envelope.get_original_record(stored.record).items() if name in added_fields
-    }
-    record |= {name: value for name, value in stored.record.items() if name in FIELDS or name in added_fields}
+    """Return a copy of the task with only the fields that a customer needs, and with their secrets masked.
+
+    `added_fields` are the further fields that the operator has chosen to show.
+    """
+    record = _select_visible_fields(stored, added_fields)
+    masked = {name: value if name == "id" else _mask_secrets(value) for name, value in record.items()}
+    if "ext" in stored.record and "generationId" in record:
+        # A generation record has its outcome in `ext`, among the platform's own data. Only the outcome is shown.
+        masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
+    billing_text = stored.billing_text
+    if billing_text:
+        billing_text = exact_json.dumps(_hide_decider(stored.billing).to_json())
+    return replace(stored, record_text=exact_json.dumps(masked), billing_text=billing_text)
+
+
+def restrict_revision(revision: Revision) -> Revision:
+    """Return a copy of the revision without the names of the platform's keys."""
+    was = revision.was.model_copy(update={"billing": _hide_decider(revision.was.billing)})
+    return revision.model_copy(update={"made_by": None, "was": was})
+
+
+def _hide_decider(billing: Billing) -> Billing:
+    """Remove the name of the platform's key that settled the task by hand."""
+    if billing.decision is None:
+        return billing
+    return billing._replace(decision=billing.decision._replace(made_by=None))
+
+
+def _select_visible_fields(stored: StoredTask, added_fields: Collection[str]) -> Json:
+    original_record = envelope.get_original_record(stored.record)
+    record = {name: value for name, value in original_record.items() if name in added_fields}
+    record |= {name: value for name, value in stored.record.items() if name in _VISIBLE_FIELDS or name in added_fields}
     if "outputs" in record and "outputs" not in added_fields:
-        entries = _unpacked(record["outputs"]) or []
-        record["outputs"] = [_output(each) for each in (entries if isinstance(entries, list) else [entries])]
+        outputs = _parse_if_json(record["outputs"]) or []
+        if not isinstance(outputs, list):
+            outputs = [outputs]
+        record["outputs"] = [_restrict_output(output) for output in outputs]
     if "parameters" in record:
         record["parameters"] = stored.task.parameters
-    masked = {name: value if name == "id" else _masked(value) for name, value in record.items()}
-    if "ext" in stored.record and "generationId" in record:  # It holds the outcome, among the platform's own things.
-        masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
-    billing = stored.billing_text and exact_json.dumps(_unsigned(dict(stored.billing.to_json())))
-    return replace(stored, record_text=exact_json.dumps(masked), billing_text=billing)
+    return record
 
 
-def revision(each: Json) -> Json:
-    return each | {"madeBy": None, "was": each["was"] | {"billing": _unsigned(each["was"]["billing"])}}
+def _restrict_output(output: Any) -> Any:
+    if not isinstance(output, dict):
+        return output
+    return {name: output[name] for name in _VISIBLE_OUTPUT_FIELDS if name in output}
 
 
-def _unsigned(billing: Json) -> Json:
-    """Without the name of the platform's key that decided it."""
-    billing.get("review", {}).pop("madeBy", None)
-    return billing
-
-
-def _output(entry: Any) -> Any:
-    return {name: entry[name] for name in _OUTPUT_FIELDS if name in entry} if isinstance(entry, dict) else entry
-
-
-def _unpacked(value: Any) -> Any:
+def _parse_if_json(value: Any) -> Any:
+    """Parse a value that is JSON text. Any other value is returned as it is."""
+    if not isinstance(value, str):
+        return value
     try:
-        return exact_json.loads(value) if isinstance(value, str) else value
+        return exact_json.loads(value)
     except BadValue:
         return value
 
 
-def _masked(value: Any, depth: int = 0) -> Any:
-    if depth > _DEPTH_MAX:  # JSON text inside JSON text escapes the limit on a record's nesting.
-        return MASK
+def _mask_secrets(value: Any, depth: int = 0) -> Any:
+    if depth > _DEPTH_MAX:
+        return _MASK
     if isinstance(value, dict):
-        return _masked_fields(value, depth)
+        return {name: _mask_field(name, member, depth + 1) for name, member in value.items()}
     if isinstance(value, list):
-        return [_masked(member, depth + 1) for member in value]
-    if not isinstance(value, str) or value.startswith("data:"):
-        return value
-    if value[:20].lstrip()[:1] in ("{", "[") and (inner := _unpacked(value)) is not value:
-        return value if (masked := _masked(inner, depth + 1)) == inner else exact_json.dumps_readable(masked)
-    return _SECRET_TEXT.sub(MASK, fileref.strip_url_secrets(value))
+        return [_mask_secrets(member, depth + 1) for member in value]
+    if isinstance(value, str) and not value.startswith("data:"):
+        return _mask_text(value, depth)
+    return value
 
 
-def _masked_fields(fields: Json, depth: int) -> Json:
-    return {
-        name: MASK if _is_secret(name) and value not in (None, "", True, False) else _masked(value, depth + 1)
-        for name, value in fields.items()
-    }
+def _mask_field(name: str, value: Any, depth: int) -> Any:
+    if _is_secret_name(name) and value not in _HARMLESS_VALUES:
+        return _MASK
+    return _mask_secrets(value, depth)
 
 
-def _is_secret(name: str) -> bool:
-    """By its last word, so that `hf_token` is one and `max_tokens` and `key_frames` are not."""
-    last = _WORD.findall(name)[-1:]
-    return bool(_SECRET_NAME.search(name.lower())) or any(word.lower() in _SECRET_WORDS for word in last)
+def _mask_text(text: str, depth: int) -> str:
+    """Mask the secrets in a text. JSON text is masked field by field, and keeps its layout if it holds no secret."""
+    if text[:_JSON_SNIFF_CHARS].lstrip().startswith(("{", "[")):
+        parsed = _parse_if_json(text)
+        if parsed is not text:
+            masked = _mask_secrets(parsed, depth + 1)
+            return text if masked == parsed else exact_json.dumps_readable(masked)
+    return _SECRET_IN_TEXT.sub(_MASK, fileref.strip_url_secrets(text))
+
+
+def _is_secret_name(name: str) -> bool:
+    """Return whether a field's name suggests a secret.
+
+    Common words count only at the end of the name, so `hf_token` is a secret, and `max_tokens` and `key_frames` are not.
+    """
+    if _SECRET_IN_NAME.search(name.lower()):
+        return True
+    words = _WORD_IN_NAME.findall(name)
+    return bool(words) and words[-1].lower() in _SECRET_LAST_WORDS

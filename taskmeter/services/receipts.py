@@ -1,50 +1,64 @@
-"""Looks up a task together with its ledger entries, deliveries and revisions."""
+"""Looks up one task together with its ledger entries, deliveries and revisions."""
 
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
 from ledger import outbox
+from ledger.outbox import Delivery
 from ledger.reports import usage
 from ledger.tasks import queries as task_queries
 from ledger.tasks import revisions
 from ledger.tasks.model import StoredTask
+from ledger.tasks.revisions import Revision
 from pricing.common.exact_json import Json
 from taskmeter.services import customer_view
 from worker.runtime import Runtime
 
+__all__ = ["Delivery", "Receipt", "Revision", "StoredTask", "get_billed_record", "get_receipt", "get_task"]
+
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
+    """Everything that is known about how one task was charged."""
+
     stored: StoredTask
     entries: list[Json]
-    deliveries: list[outbox.Delivery]
-    revisions: list[Json]
+    deliveries: list[Delivery]
+    revisions: list[Revision]
 
     def billed_record(self) -> Json:
+        """Return the task's billed record, with its revisions under `billing.revisions` if it has any."""
         record = self.stored.billed_record()
-        return record | {"billing": record["billing"] | {"revisions": self.revisions}} if self.revisions else record
+        if self.revisions:
+            record["billing"]["revisions"] = [revision.to_json() for revision in self.revisions]
+        return record
 
 
-def as_shown(runtime: Runtime, stored: StoredTask, account: str | None) -> StoredTask:
-    """As the operator sees it, or with `account` as that account's key does."""
-    return stored if account is None else customer_view.restrict_task(stored, runtime.settings.customer_fields)
+def get_receipt(runtime: Runtime, task_id: str, customer: str | None = None) -> Receipt:
+    """Return a task's receipt. With `customer`, it holds only what that account's key may see."""
+    return runtime.database.read(_read_receipt, runtime, task_id, customer)
 
 
-def receipt(runtime: Runtime, task_id: str, account: str | None = None) -> Receipt:
-    def read(connection: Connection) -> Receipt:
-        stored = as_shown(runtime, task_queries.get_task(connection, task_id, account=account), account)
-        # A task may have been moved from another account, which is none of this one's business.
-        entries = [
-            each
-            for each in usage.of_task(connection, stored.seq, account is not None)
-            if account in (None, each["account"])
-        ]
-        revised = [
-            each if account is None else customer_view.revision(each)
-            for each in revisions.of_task(connection, stored.seq)
-            if account in (None, each["was"]["account"])
-        ]
-        return Receipt(stored, entries, outbox.list_task_deliveries(connection, stored.seq), revised)
+receipt = get_receipt
 
-    return runtime.database.read(read)
+
+def _read_receipt(connection: Connection, runtime: Runtime, task_id: str, customer: str | None) -> Receipt:
+    stored = customer_view.view_task(runtime, task_queries.get_task(connection, task_id, account=customer), customer)
+    entries = usage.of_task(connection, stored.seq, customer is not None)
+    history = revisions.list_revisions(connection, stored.seq)
+    if customer is not None:
+        # The task may have been moved here from another account, whose part in it is none of this one's business.
+        entries = [entry for entry in entries if entry["account"] == customer]
+        history = [customer_view.restrict_revision(revision) for revision in history if revision.was.account == customer]
+    return Receipt(stored, entries, outbox.list_task_deliveries(connection, stored.seq), history)
+
+
+def get_billed_record(runtime: Runtime, task_id: str, customer: str | None = None) -> Json:
+    """Return a task's billed record with its revisions. With `customer`, it is what that account's key may see."""
+    return get_receipt(runtime, task_id, customer).billed_record()
+
+
+def get_task(runtime: Runtime, task_id: str) -> StoredTask:
+    """Return a task alone, without its entries, deliveries and revisions."""
+    return runtime.database.read(task_queries.get_task, task_id)

@@ -1,43 +1,169 @@
-"""Settles the tasks that wait for a person's decision."""
+"""Lists and settles what waits for a person: tasks in review, unfinished sessions and rejected records."""
 
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 from ledger import price_versions
+from ledger.reports import review_summary
+from ledger.reports.review_summary import ReviewGroup
 from ledger.tasks import queries as task_queries
+from ledger.tasks import rejections
 from ledger.tasks import review as task_review
-from ledger.tasks.model import StoredTask
-from ledger.tasks.queries import TaskSelection
+from ledger.tasks.queries import ALL_TASKS, TaskSelection
+from ledger.tasks.rejections import Rejection
 from pricing.book.prepared import PriceBook
 from pricing.common import timestamps
+from pricing.common.exact_json import Json
+from pricing.common.results import Result
+from taskmeter.services import task_lists
+from taskmeter.services.task_lists import RecordPage
 from worker.runtime import Runtime
 
+__all__ = [
+    "Rejection",
+    "RejectionPage",
+    "RejectionWithBody",
+    "ReviewGroup",
+    "ReviewSummary",
+    "TaskCount",
+    "charge_task",
+    "clear_rejections",
+    "close_session",
+    "get_current_book",
+    "iter_billed_records",
+    "list_billed_records",
+    "list_rejections",
+    "load_rejection_body",
+    "requeue_tasks",
+    "retry_tasks",
+    "summarize_review",
+    "waive_one_by_one",
+    "waive_task",
+    "waive_tasks",
+]
 
-def retry(runtime: Runtime, wanted: TaskSelection, book: PriceBook | None) -> list[int]:
+_TASKS_PER_QUERY = 200
+
+
+class ReviewSummary(NamedTuple):
+    """The tasks in review by cause, the largest group first, and the number of rejected records that are kept."""
+
+    groups: list[ReviewGroup]
+    rejected_count: int
+
+    @property
+    def task_count(self) -> int:
+        return sum(group.count for group in self.groups)
+
+
+class TaskCount(Result):
+    """How many tasks a decision applied to."""
+
+    tasks: int
+
+
+class RejectionPage(NamedTuple):
+    """The oldest rejections, and how many there are in all."""
+
+    rejections: list[Rejection]
+    total: int
+
+
+class RejectionWithBody(Rejection):
+    """A rejected record or job, with what it held."""
+
+    body: str | None
+
+
+def summarize_review(runtime: Runtime, selection: TaskSelection = ALL_TASKS) -> ReviewSummary:
+    with runtime.reports.snapshot() as connection:
+        groups = review_summary.group_by_cause(connection, selection)
+        return ReviewSummary(groups, rejections.count_rejections(connection))
+
+
+def list_billed_records(runtime: Runtime, selection: TaskSelection, *, after: int | None, limit: int) -> RecordPage:
+    """Return a page of the records in review, in order of arrival. `after` is the `next_seq` of the previous page."""
+    tasks = runtime.database.read(task_queries.list_in_review, after or 0, limit + 1, selection)
+    page = task_lists.cut_page(tasks, limit)
+    return RecordPage(task_lists.load_billed_records(runtime, page.tasks), page.next_seq)
+
+
+def iter_billed_records(runtime: Runtime, selection: TaskSelection) -> Iterator[Json]:
+    """Yield all the selected records that are in review, in order of arrival."""
+    after = 0
+    while tasks := runtime.reports.read(task_queries.list_in_review, after, _TASKS_PER_QUERY, selection):
+        after = tasks[-1].seq
+        yield from task_lists.load_billed_records(runtime, tasks)
+
+
+def retry_tasks(runtime: Runtime, selection: TaskSelection, *, current_prices: bool = False) -> TaskCount:
+    """Make tasks in review pending again, for a worker to bill.
+
+    With `current_prices`, this try uses the prices in force now, and not those of each task's day.
+    """
+    book = get_current_book(runtime) if current_prices else None
+    return TaskCount(tasks=len(requeue_tasks(runtime, selection, book)))
+
+
+def get_current_book(runtime: Runtime) -> PriceBook:
+    return runtime.price_books.at(timestamps.now())
+
+
+def requeue_tasks(runtime: Runtime, selection: TaskSelection, book: PriceBook | None) -> list[int]:
+    """Make tasks in review pending again, and return their `seq`s. With `book`, this try uses those prices."""
+    version = None
     if book:
         runtime.database.write(price_versions.store_version, book)
-    return runtime.reports.write(
-        task_review.requeue_for_retry, wanted, book.version if book else None, timestamps.now(), runtime.private_queue
-    )
+        version = book.version
+    now = timestamps.now()
+    return runtime.reports.write(task_review.requeue_for_retry, selection, version, now, runtime.private_queue)
 
 
-def waive(runtime: Runtime, wanted: TaskSelection, reason: str) -> Iterator[str]:
-    """Gives each task's id once it is free."""
-    for task_id in runtime.reports.write(task_review.lock_selected, wanted, "waiting").values():
-        runtime.database.write(task_review.settle_manually, task_id, None, reason, timestamps.now())
+def waive_task(runtime: Runtime, task_id: str, reason: str) -> None:
+    """Make a task in review free, or an unfinished session, whose turns are then given back."""
+    runtime.database.write(task_review.settle_manually, task_id, None, reason, timestamps.now())
+
+
+def waive_one_by_one(runtime: Runtime, selection: TaskSelection, reason: str) -> Iterator[str]:
+    """Waive the selected tasks, each in its own transaction, and yield each one's id once it is free.
+
+    An unfinished session is waived only if the selection names its id.
+    """
+    ids_by_seq = runtime.reports.write(task_review.lock_selected, selection, "waiting")
+    for task_id in ids_by_seq.values():
+        waive_task(runtime, task_id, reason)
         yield task_id
 
 
-def charge(runtime: Runtime, task_id: str, amount: Decimal, reason: str) -> None:
-    runtime.database.write(
-        task_review.settle_manually, task_id, amount, reason, timestamps.now(), runtime.settings.known_only
-    )
+def waive_tasks(runtime: Runtime, selection: TaskSelection, reason: str) -> TaskCount:
+    return TaskCount(tasks=sum(1 for _ in waive_one_by_one(runtime, selection, reason)))
+
+
+def charge_task(runtime: Runtime, task_id: str, amount: Decimal, reason: str) -> None:
+    """Charge a task in review, or an unfinished session, exactly this amount. No group rate or discount applies."""
+    known_only = runtime.settings.known_only
+    runtime.database.write(task_review.settle_manually, task_id, amount, reason, timestamps.now(), known_only)
 
 
 def close_session(runtime: Runtime, task_id: str, reason: str) -> None:
-    book = get_book_for_task(runtime, runtime.database.read(task_queries.get_task, task_id))
+    """Settle a session that was never finished, for the turns that it has taken."""
+    stored = runtime.database.read(task_queries.get_task, task_id)
+    schedule = runtime.database.read(price_versions.read_schedule)
+    book = runtime.price_books.get(stored.price_version(schedule))
     runtime.database.write(task_review.close_session, task_id, book, reason, timestamps.now())
 
 
-def get_book_for_task(runtime: Runtime, stored: StoredTask) -> PriceBook:
-    return runtime.price_books.get(stored.price_version(runtime.database.read(price_versions.read_schedule)))
+def list_rejections(runtime: Runtime, limit: int) -> RejectionPage:
+    oldest = runtime.database.read(rejections.list_oldest, limit)
+    return RejectionPage(oldest, total=runtime.database.read(rejections.count_rejections))
+
+
+def load_rejection_body(runtime: Runtime, rejection: Rejection) -> RejectionWithBody:
+    body = runtime.database.read(rejections.read_body, rejection.job)
+    return RejectionWithBody(job=rejection.job, at=rejection.at, problem=rejection.problem, body=body)
+
+
+def clear_rejections(runtime: Runtime, page: RejectionPage) -> None:
+    """Delete the rejections of a page that a person has seen."""
+    runtime.database.write(rejections.delete_by_job, [rejection.job for rejection in page.rejections])

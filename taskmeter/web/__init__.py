@@ -1,1 +1,1 @@
-"""The HTTP API and the console."""
+"""The web application: the HTTP API and the console, and the server, authentication and limits that they share."""

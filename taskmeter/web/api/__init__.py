@@ -1,1 +1,1 @@
-"""The routes under /v1."""
+"""The routes of the HTTP API. Each parses its request, calls a service and replies with JSON."""

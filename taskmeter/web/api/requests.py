@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeVar
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
@@ -15,6 +15,9 @@ from pricing.common.results import Result
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
 from taskmeter.web.dependencies import DecimalJSONResponse
+from taskmeter.web.paging import AfterName as AfterName
+from taskmeter.web.paging import AfterNumber as AfterNumber
+from taskmeter.web.paging import Limit as Limit
 
 T = TypeVar("T")
 
@@ -25,9 +28,6 @@ Amount = Annotated[
 ]
 Name = Annotated[str, Field(min_length=1, max_length=NAME_LENGTH_MAX)]
 Note = Annotated[str, Field(min_length=1, max_length=2000)]
-Limit = Annotated[int, Query(ge=1, le=1000, description="Items on a page")]
-AfterName = Annotated[str | None, Query(description="The `next` of the previous page")]
-AfterNumber = Annotated[int | None, Query(ge=0, le=2**62, description="The `next` of the previous page")]
 
 
 def page_response(

@@ -1,1 +1,1 @@
-"""The pages under /console. They are rendered here, and need no script."""
+"""The pages under /console. They are rendered on the server, and need no JavaScript."""

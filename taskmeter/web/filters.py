@@ -1,0 +1,100 @@
+"""Reads the filters of the usage log and of the task list from a query string, for the API and the console."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import Depends, Query, Request
+from fastapi.dependencies.models import Dependant
+
+from ledger.reports import usage as usage_service
+from pricing.billing import State
+from pricing.errors import BadValue, brief
+from pricing.plan import suggestion
+from taskmeter.services import periods
+from taskmeter.services.task_lists import TaskSelection
+from taskmeter.web.dependencies import CallerDep, ServerDep, resolve_account_filter
+
+# The console adds this to the address of any page, to say what a form has just done.
+_NOTICE_PARAMETER = "done"
+
+
+async def known_parameters(request: Request) -> None:
+    """Refuse a query parameter that the route does not take. A misspelt filter would otherwise select everything."""
+    known_names = sorted(_list_query_parameters(request.scope["route"].dependant))
+    for name in request.query_params.keys() - {*known_names, _NOTICE_PARAMETER}:
+        hint = suggestion(name, known_names)
+        raise BadValue(f"{brief(name)} is no filter{hint}; choose from {', '.join(known_names)}")
+
+
+def _list_query_parameters(dependant: Dependant) -> set[str]:
+    """Return the names of the query parameters of a route and of all its dependencies."""
+    names = {parameter.alias for parameter in dependant.query_params}
+    for dependency in dependant.dependencies:
+        names |= _list_query_parameters(dependency)
+    return names
+
+
+def _read_period(
+    server: ServerDep,
+    _: Annotated[None, Depends(known_parameters)],
+    since: Annotated[str | None, Query(description="A date or time")] = None,
+    until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
+    month: Annotated[str | None, Query(description="Such as 2026-11")] = None,
+) -> tuple[datetime | None, datetime | None]:
+    try:
+        return periods.period(server.runtime, since, until, month)
+    except BadValue as error:
+        raise BadValue(f"since, until or month: {error}") from None
+
+
+Period = Annotated[tuple[datetime | None, datetime | None], Depends(_read_period)]
+
+
+def _read_usage_filter(
+    caller: CallerDep,
+    period: Period,
+    account: str | None = None,
+    key: str | None = None,
+    group: str | None = None,
+    model: str | None = None,
+    entry_type: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
+) -> usage_service.UsageFilter:
+    # A form sends its blank fields too, so an empty value is no filter.
+    since, until = period
+    return usage_service.UsageFilter(
+        since=since,
+        until=until,
+        account=resolve_account_filter(caller, account),
+        key=key or None,
+        group=group or None,
+        model=model or None,
+        type=entry_type or None,
+        for_customer=caller.account is not None,
+    )
+
+
+def _read_task_filter(
+    caller: CallerDep,
+    period: Period,
+    state: State | Literal[""] = "",
+    account: str | None = None,
+    key: str | None = None,
+    model: str | None = None,
+    code: Annotated[str | None, Query(description="A reasonCode")] = None,
+    search: Annotated[str, Query(description="A task's token, an account, or the start of an id")] = "",
+) -> TaskSelection:
+    since, until = period
+    return TaskSelection(
+        model=model or None,
+        account=resolve_account_filter(caller, account.strip() if account else None),
+        code=code or None,
+        since=since,
+        until=until,
+        state=state or None,
+        key=key or None,
+        search=search.strip() or None,
+    )
+
+
+UsageFilter = Annotated[usage_service.UsageFilter, Depends(_read_usage_filter)]
+TaskFilter = Annotated[TaskSelection, Depends(_read_task_filter)]
