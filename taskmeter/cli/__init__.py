@@ -18,6 +18,7 @@ import typer
 from pricing.errors import Refused, TaskmeterError
 from taskmeter.cli import (
     accounts,
+    audit,
     billing,
     common,
     corrections,
@@ -49,7 +50,7 @@ _COMMANDS_BY_PANEL: dict[str, list[Callable[..., None]]] = {
         corrections.amend,
         reports.usage,
         invoices.invoice,
-        reports.audit,
+        audit.audit,
     ],
     "Running": [operate.work, operate.serve, operate.status, operate.doctor],
 }

@@ -71,16 +71,16 @@ def _print_revision(revision: "Revision") -> None:
 
 def _print_entries(receipt: "Receipt") -> None:
     """Print the task's ledger entries, unless it was never charged to an account."""
-    if not any(entry["account"] for entry in receipt.entries):
+    if not any(entry.account for entry in receipt.entries):
         return
     rows = [
         [
-            entry["entry"],
-            entry["kind"],
-            entry["account"],
-            output.format_signed(entry["balanceChange"], entry["currency"]),
-            output.format_signed(entry["unpaidChange"], entry["currency"]),
-            formatting.describe_entry_note(entry),
+            entry.entry,
+            entry.kind,
+            entry.account,
+            output.format_signed(entry.balance_change, entry.currency),
+            output.format_signed(entry.unpaid_change, entry.currency),
+            formatting.describe_entry_note(entry.to_json()),
         ]
         for entry in receipt.entries
     ]

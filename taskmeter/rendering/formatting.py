@@ -14,25 +14,8 @@ from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
 from taskmeter.explain import charge_steps
 
-if TYPE_CHECKING:
-    from ledger.outbox import Delivery
-    from pricing.meters import Measurement
-
-
-_METHODS = {
-    "record": "from the record",
-    "index": "by its index of frames",
-    "packets": "by counting packets",
-    "decode": "by decoding",
-    "size": "by the size of its samples",
-    "header": "from its header",
-    **dict.fromkeys(("plain", "stated"), "as reported"),
-    "total": "as a total alone",
-    **{name.lower(): f"in {name}’s convention" for name in ("OpenAI", "Anthropic", "Gemini", "Bedrock")},
-}
 _LINES_MAX = 20
 _EVERY = {"month": "a month", "year": "a year", "invoice": "for each invoice paid at Stripe"}
-_CAUSES = {"rerate": "Rated again", "amend": "Amended", "success": "Replaced"}
 _ITEMS = {
     "manual": "charged by hand",
     "minimum_charge": "minimum charges",
@@ -71,11 +54,6 @@ def describe_entry_note(entry: Json) -> str:
     return f"{entry['note'] or ''}{';' * bool(entry['note'] and entry['madeBy'])}{_by(entry['madeBy'])}".strip()
 
 
-def describe_decision(billing: Billing) -> str | None:
-    made = billing.decision
-    return made and f"{made.reason}; decided{_by(made.made_by)} at {format_time(made.decided_at)}"
-
-
 def describe_unsettled(counts: dict[str, int], month: str) -> str:
     if not any(counts.values()):
         return f"No task of {month} is pending or in review."
@@ -110,26 +88,6 @@ def list_usage_differences(invoice: Json) -> list[tuple[str, str]]:
     return [usage, *steps, ("This invoice's total", money.display(invoice["total"], currency))] if steps else []
 
 
-def describe_measurement(each: "Measurement", currency: str | None) -> list[str]:
-    """Source, quantity, method and note."""
-    claim = None if each.claimed is None else f"the header claims {money.grouped(each.claimed)} s"
-    note = "; ".join(filter(None, [f"request {each.request}" if each.request else None, each.detail, claim]))
-    return [each.source, unit_labels.format_quantity(each.meter, Decimal(each.quantity), currency), each.method, note]
-
-
-def describe_delivery(deliveries: Sequence["Delivery"]) -> str | None:
-    """How a task's write-back stands: by its first undelivered message, else its last."""
-    if waiting := next((each for each in deliveries if each.delivered_at is None), None):
-        return f"failing after {waiting.attempts} tries: {waiting.error}" if waiting.error else "waiting in the outbox"
-    delivered_at = deliveries[-1].delivered_at if deliveries else None
-    return f"delivered at {format_time(timestamps.format_iso(delivered_at))}" if delivered_at else None
-
-
-def list_review_commands(task_id: str) -> list[str]:
-    quoted = ("-- " if task_id.startswith("-") else "") + shlex.quote(task_id)
-    return [f"taskmeter review {each}" for each in (f"retry {quoted}", f"waive {quoted}", f"charge {quoted} AMOUNT")]
-
-
 def describe_account_terms(account: Json) -> list[tuple[str, str]]:
     """The settings of an account that are in effect."""
 
@@ -152,18 +110,6 @@ def describe_account_terms(account: Json) -> list[tuple[str, str]]:
         "Closed through": account["closedMonth"],
     }
     return [(name, value) for name, value in terms.items() if value]
-
-
-def describe_revision(each: Json) -> tuple[str, str, list[str]]:
-    """What was done and why, how the task stood before, and the sum behind that."""
-    was, billing = each["was"], Billing.from_json(each["was"]["billing"])
-    cost = money.display(was["totalcost"], billing.currency) if billing.state == "billed" else billing.state
-    details = [
-        was["account"] and f" to {was['account']}",
-        billing.price_version and f", at version {billing.price_version}",
-    ]
-    done = f"{_CAUSES[each['cause']]}{_by(each['madeBy'])} at {format_time(each['revisedAt'])}: {each['reason']}"
-    return done, f"It was {cost}{''.join(filter(None, details))}.", list(map(str, charge_steps.list_steps(billing)))
 
 
 def describe_quota_period(key: Json, currency: str | None) -> str:
@@ -225,10 +171,6 @@ def format_count(count: int, noun: str, plural: str = "") -> str:
 
 def format_signed(value: Decimal | str | None, currency: str | None) -> str:
     return "" if value is None else "+" * (Decimal(value) > 0) + money.display(value, currency)
-
-
-def describe_method(name: str) -> str:
-    return _METHODS.get(name, name)
 
 
 def describe_fee_item(code: str) -> str:

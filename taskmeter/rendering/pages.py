@@ -1,4 +1,4 @@
-"""HTML from templates, in which every value is escaped."""
+"""Renders HTML from the Jinja templates, in which every value is escaped."""
 
 import base64
 import hashlib
@@ -12,19 +12,25 @@ from markupsafe import Markup
 from pricing import money, unit_labels
 from pricing.common import timestamps
 from taskmeter.explain import charge_steps
-from taskmeter.rendering import formatting
+from taskmeter.rendering import formatting, task_text
 
 # The style sheet is inside each page, so that an invoice stands alone and no route is open without a key.
 _STYLE = (files("taskmeter.rendering") / "templates" / "style.css").read_text(encoding="utf-8")
-STYLE_HASH = f"sha256-{base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()}"
+_STYLE_DIGEST = hashlib.sha256(_STYLE.encode()).digest()
+
+STYLE_HASH = f"sha256-{base64.b64encode(_STYLE_DIGEST).decode()}"
+"""The hash by which the content security policy allows that style sheet and no other."""
 
 
 def link(page: str, **query: object) -> str:
-    given = {name: value for name, value in query.items() if value not in (None, "", [])}
-    return f"/console{page}" + f"?{urlencode(given, doseq=True, errors='replace')}" * bool(given)
+    """Return the address of a page of the console. Query parameters with no value are left out."""
+    parameters = {name: value for name, value in query.items() if value not in (None, "", [])}
+    if not parameters:
+        return f"/console{page}"
+    return f"/console{page}?{urlencode(parameters, doseq=True, errors='replace')}"
 
 
-_templates = Environment(
+_environment = Environment(
     loader=PackageLoader("taskmeter.rendering"),
     autoescape=True,
     undefined=StrictUndefined,
@@ -32,16 +38,17 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {
+_environment.globals |= {
     "style": Markup(_STYLE),
     "link": link,
     "formatting": formatting,
+    "task_text": task_text,
     "charge_steps": charge_steps,
     "unit_labels": unit_labels,
     "zone": timestamps.current_zone,
     "iso": timestamps.format_iso,
 }
-_templates.filters |= {
+_environment.filters |= {
     "money": money.display,
     "grouped": money.grouped,
     "moment": formatting.format_time,
@@ -51,5 +58,6 @@ _templates.filters |= {
 
 
 def render(template: str, **values: Any) -> bytes:
-    text = _templates.get_template(template).render(values)
-    return text.replace("\0", "\\x00").encode("utf-8", "backslashreplace")
+    """Render a template as UTF-8. Users' text may hold NULs and lone surrogates, which are shown as escapes."""
+    html = _environment.get_template(template).render(values)
+    return html.replace("\0", "\\x00").encode("utf-8", "backslashreplace")

@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 from ledger import outbox
 from ledger.outbox import Delivery
 from ledger.reports import usage
+from ledger.reports.usage import UsageEntry
 from ledger.tasks import queries as task_queries
 from ledger.tasks import revisions
 from ledger.tasks.model import StoredTask
@@ -23,7 +24,7 @@ class Receipt:
     """Everything that is known about how one task was charged."""
 
     stored: StoredTask
-    entries: list[Json]
+    entries: list[UsageEntry]
     deliveries: list[Delivery]
     revisions: list[Revision]
 
@@ -45,11 +46,11 @@ receipt = get_receipt
 
 def _read_receipt(connection: Connection, runtime: Runtime, task_id: str, customer: str | None) -> Receipt:
     stored = customer_view.view_task(runtime, task_queries.get_task(connection, task_id, account=customer), customer)
-    entries = usage.of_task(connection, stored.seq, customer is not None)
+    entries = usage.list_task_entries(connection, stored.seq, for_customer=customer is not None)
     history = revisions.list_revisions(connection, stored.seq)
     if customer is not None:
         # The task may have been moved here from another account, whose part in it is none of this one's business.
-        entries = [entry for entry in entries if entry["account"] == customer]
+        entries = [entry for entry in entries if entry.account == customer]
         history = [customer_view.restrict_revision(revision) for revision in history if revision.was.account == customer]
     return Receipt(stored, entries, outbox.list_task_deliveries(connection, stored.seq), history)
 

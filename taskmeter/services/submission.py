@@ -7,15 +7,14 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ledger.tasks import admission
 from ledger.tasks import queries as task_queries
 from ledger.tasks.ingest import Accepted
 from pricing.billing import State
 from pricing.book.prepared import PriceBook
-from pricing.common import timestamps
 from pricing.common.results import Amount, Result
 from pricing.errors import BadRecord, Refused
 from pricing.record.arrival import Arrival, Rejected
+from taskmeter.services import admission
 from worker.intake.submit import Intake
 from worker.records import task_files
 from worker.runtime import Runtime
@@ -119,13 +118,13 @@ def submit_turn(runtime: Runtime, intake: Intake, record: Any) -> TurnOutcome:
         raise BadRecord(answer.problem)
     if answer.result == "repeat":
         raise Refused(f"the session is already {answer.state}, so this turn is not charged")
-    decision = runtime.database.write(admission.authorize_next_turn, answer.id, timestamps.now()).to_json()
+    decision = admission.authorize_next_turn(runtime, answer.id)
     session = runtime.database.read(task_queries.get_task, answer.id)
     return TurnOutcome(
         id=answer.id,
         charged=session.turns_taken,
-        allowed=decision["allowed"],
-        code=decision["code"],
-        reason=decision["reason"],
-        message=decision["message"],
+        allowed=decision.allowed,
+        code=decision.code,
+        reason=decision.reason,
+        message=decision.message,
     )

@@ -60,9 +60,9 @@ def build_selection(
     month: str | None = None,
 ) -> TaskSelection:
     """Build a selection from filters as a person typed them. Dates are read in the store's time zone."""
-    start, end = periods.period(runtime, since, until, month)
+    period = periods.parse_period(runtime, since, until, month)
     return TaskSelection(
-        ids=ids, model=model, account=account, since=start, until=end, state=state, key=key, search=search
+        ids=ids, model=model, account=account, since=period.since, until=period.until, state=state, key=key, search=search
     )
 
 

@@ -1,4 +1,4 @@
-"""The web application, put together."""
+"""Builds the FastAPI application from the routes of the API and the pages of the console."""
 
 from importlib.metadata import version
 from typing import Any
@@ -8,35 +8,61 @@ from fastapi import FastAPI
 from taskmeter.web import errors
 from taskmeter.web.api import accounts, corrections, health, prices, reports, review, stripe, tasks, wiro
 from taskmeter.web.api.replies import Error
-from taskmeter.web.auth_middleware import PUBLIC, AuthMiddleware
+from taskmeter.web.auth_middleware import PUBLIC_PATHS, AuthMiddleware
 from taskmeter.web.console import accounts as account_pages
 from taskmeter.web.console import changes, login, month_end, overview, public, usage
 from taskmeter.web.console import keys as key_pages
 from taskmeter.web.console import prices as price_pages
 from taskmeter.web.console import review as review_pages
 from taskmeter.web.console import tasks as task_pages
-from taskmeter.web.dependencies import DecimalJSONResponse, Server
+from taskmeter.web.dependencies import Server
+from taskmeter.web.json_io import DecimalJSONResponse
 
-_WAYS_TO_GIVE_A_KEY = {
+_SECURITY_SCHEMES = {
     "APIKeyHeader": {"type": "apiKey", "in": "header", "name": "x-api-key"},
     "HTTPBearer": {"type": "http", "scheme": "bearer"},
 }
-_ERRORS: dict[int | str, dict[str, Any]] = {
+_ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Error, "description": "401 no valid key, 403 not for this key, 404, 409 refused, 413"},
     422: {"model": Error, "description": "A field cannot be used"},
     503: {"model": Error, "description": "The database is unavailable"},
 }
+_API_ROUTERS = (
+    tasks.router,
+    review.router,
+    corrections.router,
+    reports.router,
+    stripe.router,
+    accounts.router,
+    prices.router,
+    health.router,
+)
+_CONSOLE_ROUTERS = (
+    login.router,
+    overview.router,
+    usage.router,
+    task_pages.router,
+    review_pages.router,
+    account_pages.router,
+    key_pages.router,
+    month_end.router,
+    price_pages.router,
+    changes.router,
+    public.router,
+)
 
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Guard checks the keys, so the routes do not know of them."""
-        described = super().openapi()
-        described["components"]["securitySchemes"] = _WAYS_TO_GIVE_A_KEY
-        for path, operations in described["paths"].items():
-            for operation in operations.values() if path not in PUBLIC else ():
-                operation["security"] = [{name: []} for name in _WAYS_TO_GIVE_A_KEY]
-        return described
+        """Add the keys to the OpenAPI document. The middleware checks them, so FastAPI knows nothing of them."""
+        document = super().openapi()
+        document["components"]["securitySchemes"] = _SECURITY_SCHEMES
+        for path, operations in document["paths"].items():
+            if path in PUBLIC_PATHS:
+                continue
+            for operation in operations.values():
+                operation["security"] = [{name: []} for name in _SECURITY_SCHEMES]
+        return document
 
 
 def create_app(server: Server) -> FastAPI:
@@ -52,34 +78,14 @@ def create_app(server: Server) -> FastAPI:
     )
     app.state.server = server
     app.add_middleware(AuthMiddleware, server=server)
-    for kind in errors.HANDLED:
-        app.add_exception_handler(kind, errors.respond)
+    for error_class in errors.HANDLED_ERRORS:
+        app.add_exception_handler(error_class, errors.build_error_response)
     app.include_router(health.public)
     app.include_router(stripe.public)
-    for router in (
-        tasks.router,
-        review.router,
-        corrections.router,
-        reports.router,
-        stripe.router,
-        accounts.router,
-        prices.router,
-        health.router,
-    ):
-        app.include_router(router, responses=_ERRORS)
+    for router in _API_ROUTERS:
+        app.include_router(router, responses=_ERROR_RESPONSES)
+    # Wiro's routes report errors in Wiro's own envelope.
     app.include_router(wiro.router)
-    for module in (
-        login,
-        overview,
-        usage,
-        task_pages,
-        review_pages,
-        account_pages,
-        key_pages,
-        month_end,
-        price_pages,
-        changes,
-        public,
-    ):
-        app.include_router(module.router, include_in_schema=False)
+    for router in _CONSOLE_ROUTERS:
+        app.include_router(router, include_in_schema=False)
     return app

@@ -1,7 +1,7 @@
-"""Each kind of request has its own share of the threads, so that no kind can starve another of them.
+"""Gives each kind of request its own share of the threads, so that no kind can starve another.
 
-A request takes its place only once its body has arrived, and gives it up as its answer begins. So a client that sends
-or reads slowly holds nothing but its socket.
+Each kind has a lane with a fixed number of slots. A request takes its slot only once its body has arrived, and gives
+it up as its reply begins. So a client that sends or reads slowly holds nothing but its socket.
 """
 
 from collections.abc import AsyncIterator, Iterator
@@ -11,9 +11,9 @@ from weakref import WeakValueDictionary
 import anyio
 from fastapi import HTTPException
 
-from ledger.accounts.credentials import Caller
+from taskmeter.services.keys import Caller
 
-_PLACES = {
+_SLOTS_BY_LANE = {
     "intake": 16,
     "admission": 16,
     "quotes": 4,
@@ -24,7 +24,8 @@ _PLACES = {
     "stripe": 2,
     "public": 2,
 }
-_OPERATORS = {
+# For the platform's own keys. Their other routes take the lane "operator".
+_LANE_BY_PLATFORM_ROUTE = {
     "POST /v1/tasks": "intake",
     "POST /v1/turns": "admission",
     "POST /v1/authorize": "admission",
@@ -32,44 +33,55 @@ _OPERATORS = {
     "GET /readyz": "health",
     "GET /metrics": "health",
 }
-_KEYLESS = {"POST /v1/stripe/webhook": "stripe", "GET /prices": "public"}
-_PLACES_FOR_ONE_ACCOUNT = 2
+# For requests without a key. Their other routes take the lane "sign-in".
+_LANE_BY_PUBLIC_ROUTE = {"POST /v1/stripe/webhook": "stripe", "GET /prices": "public"}
+_SLOTS_PER_ACCOUNT = 2
+_AUTHENTICATION_THREADS = 8
+_STREAMING_THREADS = 2
 _WAIT_SECONDS_MAX = 30
-_SENT_AT_ONCE = 256 * 1024
+_BYTES_PER_SEND = 256 * 1024
 
 
 class Bulkheads:
-    """Used only on the event loop."""
+    """The lanes of one server. Use this class only on the event loop."""
 
     def __init__(self) -> None:
-        self._lanes = {name: anyio.Semaphore(places) for name, places in _PLACES.items()}
-        self._accounts: WeakValueDictionary[str, anyio.Semaphore] = WeakValueDictionary()
-        self.key_threads, self._streams = anyio.CapacityLimiter(8), anyio.CapacityLimiter(2)
+        self._lanes = {name: anyio.Semaphore(slots) for name, slots in _SLOTS_BY_LANE.items()}
+        self._account_lanes: WeakValueDictionary[str, anyio.Semaphore] = WeakValueDictionary()
+        self._streaming_threads = anyio.CapacityLimiter(_STREAMING_THREADS)
+        self.authentication_threads = anyio.CapacityLimiter(_AUTHENTICATION_THREADS)
 
-    async def enter(self, stack: AsyncExitStack, caller: Caller | None, route: str) -> None:
-        anyio.to_thread.current_default_thread_limiter().total_tokens = sum(_PLACES.values())
-        if caller is None:
-            wanted = [self._lanes[_KEYLESS.get(route, "sign-in")]]
-        elif caller.account is None:
-            wanted = [self._lanes[_OPERATORS.get(route, "operator")]]
-        else:
-            own = self._accounts.setdefault(caller.account, anyio.Semaphore(_PLACES_FOR_ONE_ACCOUNT))
-            wanted = [own, self._lanes["customers"]]
+    async def take_slot(self, stack: AsyncExitStack, caller: Caller | None, route: str) -> None:
+        """Wait for a slot in the request's lane, and hold it until `stack` closes. `route` is the method and path."""
+        # There is a thread for every slot. The limiter belongs to the event loop, so it cannot be set any earlier.
+        anyio.to_thread.current_default_thread_limiter().total_tokens = sum(_SLOTS_BY_LANE.values())
         try:
-            for lane in wanted:
+            for lane in self._choose_lanes(caller, route):
                 if lane.value:
+                    # A free slot is taken without a timer, and without yielding to the event loop.
                     lane.acquire_nowait()
                 else:
                     with anyio.fail_after(_WAIT_SECONDS_MAX):
                         await lane.acquire()
                 stack.callback(lane.release)
         except TimeoutError:
-            raise HTTPException(
-                503, "too many requests of this kind are under way; send it again later", {"retry-after": "5"}
-            ) from None
+            problem = "too many requests of this kind are under way; send it again later"
+            raise HTTPException(503, problem, {"retry-after": "5"}) from None
+
+    def _choose_lanes(self, caller: Caller | None, route: str) -> list[anyio.Semaphore]:
+        if caller is None:
+            return [self._lanes[_LANE_BY_PUBLIC_ROUTE.get(route, "sign-in")]]
+        if caller.account is None:
+            return [self._lanes[_LANE_BY_PLATFORM_ROUTE.get(route, "operator")]]
+        # An account waits in its own lane first, so that it cannot fill the one that all customers share.
+        account_lane = self._account_lanes.setdefault(caller.account, anyio.Semaphore(_SLOTS_PER_ACCOUNT))
+        return [account_lane, self._lanes["customers"]]
 
     async def streamed(self, blocks: Iterator[bytes]) -> AsyncIterator[bytes]:
-        """A long answer, which has a thread only while its next block is being made."""
-        while (block := await anyio.to_thread.run_sync(next, blocks, None, limiter=self._streams)) is not None:
-            for start in range(0, len(block), _SENT_AT_ONCE):
-                yield block[start : start + _SENT_AT_ONCE]
+        """Stream a long reply, which occupies a thread only while its next block is being made."""
+        while True:
+            block = await anyio.to_thread.run_sync(next, blocks, None, limiter=self._streaming_threads)
+            if block is None:
+                return
+            for start in range(0, len(block), _BYTES_PER_SEND):
+                yield block[start : start + _BYTES_PER_SEND]

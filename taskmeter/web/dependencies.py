@@ -1,166 +1,107 @@
-"""What routes are given: the server, the caller, and JSON that holds no float."""
+"""What FastAPI gives to the routes: the server's shared state, the caller, and the checks of the caller's role."""
 
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import Depends, HTTPException, Request, Response
-from fastapi.routing import APIRoute
-from starlette.responses import JSONResponse, StreamingResponse
+from fastapi import Depends, HTTPException, Request
 
-from ledger.accounts import credentials, keys
-from ledger.accounts.credentials import Caller, Role
-from ledger.accounts.journal import account_not_found
-from ledger.database import PROBE_SECONDS
-from ledger.tasks.ingest import Accepted
-from pricing.common import exact_json
+from ledger.accounts import keys
 from pricing.common.exact_json import Json
-from pricing.common.results import Result
-from pricing.errors import BadValue
-from pricing.record.arrival import Arrival, Rejected
 from taskmeter.services import admission as admission_service
+from taskmeter.services import keys as key_service
+from taskmeter.services import submission
+from taskmeter.services.accounts import require_visible_account as require_visible_account
+from taskmeter.services.accounts import resolve_account_filter as resolve_account_filter
+from taskmeter.services.health import StatusProbe
+from taskmeter.services.keys import Caller, Role
 from taskmeter.services.preview import quote
 from taskmeter.services.preview.quote_pool import QuotePool
 from taskmeter.web.bulkheads import Bulkheads
 from taskmeter.web.group_commit import GroupCommit
+from taskmeter.web.json_io import DecimalJSONResponse as DecimalJSONResponse
+from taskmeter.web.json_io import DecimalJSONRoute as DecimalJSONRoute
 from taskmeter.web.login_throttle import LoginThrottle
-from worker.health.status import StatusProbe
 from worker.intake.submit import Intake
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 
-Records = Callable[[], Iterator[Arrival | Rejected]]
-
-_BLOCK_CHARS = 64 * 1024
-
-
-class Server:
-    def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
-        self.runtime, self.supervisor, self.database = runtime, supervisor, runtime.database
-        self.intake, self.quoter = Intake(runtime), QuotePool(runtime)
-        self.lanes, self.status, self.sign_ins = Bulkheads(), StatusProbe(runtime), LoginThrottle()
-        self.admissions = GroupCommit(partial(admission_service.authorize_each, runtime))
-        self.submissions = GroupCommit(self._submit_each)
-        self.callers = GroupCommit(self._callers_of, self.lanes.key_threads)
-
-    def _submit_each(self, bodies: Sequence[Records]) -> list[list[Accepted | Rejected]]:
-        each_body = [list(read()) for read in bodies]
-        answers = self.intake.submit(chain.from_iterable(each_body))
-        return [list(islice(answers, len(records))) for records in each_body]
-
-    def _callers_of(self, secrets: Sequence[str]) -> list[Caller | None]:
-        with self.database.within(PROBE_SECONDS).snapshot() as connection:
-            found = {
-                each: credentials.authenticate_key(connection, each, self.runtime.settings.api_key)
-                for each in set(secrets)
-            }
-        return [found[each] for each in secrets]
-
-
-async def _server(request: Request) -> Server:
-    server: Server = request.app.state.server
-    return server
-
-
-async def _caller(request: Request) -> Caller:
-    caller: Caller = request.state.caller
-    return caller
-
-
-ServerDep = Annotated[Server, Depends(_server)]
-CallerDep = Annotated[Caller, Depends(_caller)]
-
-
-def require_role(caller: Caller, *roles: Role) -> None:
-    if caller.role not in roles:
-        raise HTTPException(403, _MAY_ONLY[caller.role])
-
-
-async def _staff(caller: CallerDep) -> None:
-    require_role(caller, "operator", "finance", "support", "ingest")
-
-
-async def _operator(request: Request, caller: CallerDep) -> None:
-    if request.method == "GET":
-        await _staff(caller)
-    else:
-        require_role(caller, "operator", "finance", "ingest")
-
-
-async def _keys(caller: CallerDep) -> None:
-    require_role(caller, "operator")
-
-
-_MAY_ONLY = {
+_REFUSAL_BY_ROLE = {
     "customer": "an account's key may only read that account",
     "ingest": "a key with the role ingest may only send tasks and turns, quote and authorize",
     "support": "a key with the role support may only read",
     "finance": "only the operator's key may make or change keys",
 }
-# A key with the role ingest gets past the guard only on its own four routes.
-STAFF = [Depends(_staff)]
-"""For what changes nothing, and is not for customers."""
-OPERATOR = [Depends(_operator)]
-"""The same for a GET. Any other method also leaves out support."""
-KEYS = [Depends(_keys)]
 
 
-def require_visible_account(caller: Caller, account: str) -> str:
-    """To an account's key, other accounts do not exist."""
-    if caller.account not in (None, account):
-        raise account_not_found(account)
-    return account
+class Server:
+    """The state that all the requests of one HTTP process share."""
+
+    def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
+        self.runtime = runtime
+        self.supervisor = supervisor
+        self.database = runtime.database
+        self.intake = Intake(runtime)
+        self.quoter = QuotePool(runtime)
+        self.status = StatusProbe(runtime)
+        self.lanes = Bulkheads()
+        self.sign_ins = LoginThrottle()
+        self.admissions = GroupCommit(partial(admission_service.authorize_runs, runtime))
+        self.submissions = GroupCommit(partial(submission.submit_bodies, self.intake))
+        self.key_lookups = GroupCommit(
+            partial(key_service.authenticate_keys, runtime), threads=self.lanes.authentication_threads
+        )
 
 
-def resolve_account_filter(caller: Caller, account: str | None) -> str | None:
-    """The account to filter by: the one asked for, and never another than the caller's own."""
-    return require_visible_account(caller, account) if account else caller.account
+# The dependencies below are coroutines, since FastAPI would run a plain function on a thread.
 
 
-class DecimalJSONResponse(JSONResponse):
-    def render(self, content: Any) -> bytes:
-        if isinstance(content, Result):
-            content = content.to_json()
-        return exact_json.dumps(content).encode()
+async def get_server(request: Request) -> Server:
+    server: Server = request.app.state.server
+    return server
 
 
-def stream_json_list(server: Server, envelope: Json, name: str, items: Iterable[Json]) -> StreamingResponse:
-    """`envelope` with the items under `name`, made one at a time, since each may be as large as a record."""
-
-    def blocks() -> Iterator[bytes]:
-        block = f'{exact_json.dumps(envelope)[:-1]},"{name}":['
-        for number, item in enumerate(items):
-            block += "," * bool(number) + exact_json.dumps(item)
-            if len(block) > _BLOCK_CHARS:
-                yield block.encode()
-                block = ""
-        yield f"{block}]}}".encode()
-
-    return StreamingResponse(server.lanes.streamed(blocks()), media_type="application/json")
+async def _get_caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
 
 
-class _ExactRequest(Request):
-    async def json(self) -> Any:
-        try:
-            value = exact_json.loads(await self.body())
-        except BadValue as error:
-            raise HTTPException(422, f"body: {error}") from None
-        limits = self.app.state.server.runtime.settings
-        if exact_json.is_deeper_than(value, limits.record_depth_max):
-            raise HTTPException(422, f"body: nested deeper than {limits.past('record_depth_max')}")
-        return value
+ServerDep = Annotated[Server, Depends(get_server)]
+CallerDep = Annotated[Caller, Depends(_get_caller)]
 
 
-class DecimalJSONRoute(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Any]:
-        handler: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+def require_role(caller: Caller, *roles: Role) -> None:
+    """Refuse the request unless the caller has one of these roles."""
+    if caller.role not in roles:
+        raise HTTPException(403, _REFUSAL_BY_ROLE[caller.role])
 
-        async def with_exact_json(request: Request) -> Response:
-            return await handler(_ExactRequest(request.scope, request.receive))
 
-        return with_exact_json
+# These checks can let the role ingest pass, since the middleware admits it only to its own four routes.
+
+
+async def _require_staff(caller: CallerDep) -> None:
+    require_role(caller, "operator", "finance", "support", "ingest")
+
+
+async def _require_write_access(request: Request, caller: CallerDep) -> None:
+    if request.method == "GET":
+        await _require_staff(caller)
+    else:
+        require_role(caller, "operator", "finance", "ingest")
+
+
+async def _require_operator(caller: CallerDep) -> None:
+    require_role(caller, "operator")
+
+
+STAFF = [Depends(_require_staff)]
+"""The dependencies of a route that changes nothing, and is not for customers."""
+
+OPERATOR = [Depends(_require_write_access)]
+"""The dependencies of a route that is not for customers, and that the role support may only GET."""
+
+KEYS = [Depends(_require_operator)]
+"""The dependencies of a route that makes or changes keys, which only the operator's own key may do."""
 
 
 def quote_for(server: Server, caller: Caller, request: quote.QuoteRequest) -> Json:

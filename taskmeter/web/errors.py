@@ -1,53 +1,83 @@
-"""One error, in the form that its route uses: JSON, Wiro's envelope or a page."""
+"""Turns an error into a reply, in the form that its route uses: JSON, Wiro's envelope or a page of the console."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, Response
 
-from ledger.database import Unavailable
 from pricing.errors import NotFound, Refused, TaskmeterError
 from taskmeter.rendering import pages
+from taskmeter.services.errors import Unavailable
 from taskmeter.services.preview.quote import NoQuote
 from taskmeter.services.stripe import StripeFailed
 from taskmeter.web.dependencies import DecimalJSONResponse
 from worker.logs import log
 
-HANDLED = (TaskmeterError, HTTPException, RequestValidationError)
+HANDLED_ERRORS = (TaskmeterError, HTTPException, RequestValidationError)
 
-_STATUSES = ((StripeFailed, 502), (NoQuote, 422), (NotFound, 404), (Refused, 409), (TaskmeterError, 422))
-_WIRO_NOT_FOUND, _WIRO_OTHER = 1, 0
+# The first class that matches decides, so subclasses come before their bases.
+_STATUS_BY_ERROR_CLASS = {StripeFailed: 502, NoQuote: 422, NotFound: 404, Refused: 409, TaskmeterError: 422}
+_WIRO_CODE_NOT_FOUND = 1
+_WIRO_CODE_OTHER = 0
+# Wiro answers these with a 200, and reports the failure in its envelope.
+_STATUSES_THAT_WIRO_HIDES = (400, 404, 422)
 
 
-def is_console(request: Request) -> bool:
+class _Failure(NamedTuple):
+    status: int
+    message: str
+    field: str | None = None
+    headers: Mapping[str, str] | None = None
+
+
+def is_console_request(request: Request) -> bool:
     path: str = request.scope["path"]
     return path in ("/", "/console") or path.startswith("/console/")
 
 
-def respond(request: Request, error: Exception) -> Response:
-    status, message, field = _described(error)
-    headers = error.headers if isinstance(error, HTTPException) else None
-    if is_console(request):
-        page = pages.render(
-            "error.html", status=status, message=message, caller=request.state.caller, csrf=request.state.csrf
-        )
-        return HTMLResponse(page, status, headers)
-    if request.scope["path"].startswith(("/v1/Task/", "/v1/Tool/")):
-        found = {"code": _WIRO_NOT_FOUND if status == 404 else _WIRO_OTHER, "message": message}
-        listed = "tasklist" if request.scope["path"].startswith("/v1/Task/") else "tool"
-        envelope = {"result": False, "errors": [found], "total": "0", listed: []}
-        return DecimalJSONResponse(envelope, 200 if status in (400, 404, 422) else status, headers)
-    return DecimalJSONResponse({"error": message, "field": field}, status, headers)
+def build_error_response(request: Request, error: Exception) -> Response:
+    failure = _describe_error(error)
+    if is_console_request(request):
+        return _build_error_page(request, failure)
+    if request.scope["path"].startswith("/v1/Task/"):
+        return _build_wiro_error(failure, list_name="tasklist")
+    if request.scope["path"].startswith("/v1/Tool/"):
+        return _build_wiro_error(failure, list_name="tool")
+    return DecimalJSONResponse({"error": failure.message, "field": failure.field}, failure.status, failure.headers)
 
 
-def _described(error: Exception) -> tuple[int, str, str | None]:
+def _describe_error(error: Exception) -> _Failure:
     if isinstance(error, HTTPException):
-        return error.status_code, error.detail, None
+        return _Failure(error.status_code, error.detail, headers=error.headers)
     if isinstance(error, RequestValidationError):
-        first = error.errors()[0]
-        field = ".".join(map(str, first["loc"][1:])) or str(first["loc"][0])
-        return 422, f"{field}: {first['msg'].removeprefix('Value error, ')}", field
-    if isinstance(error, Unavailable):  # Its message names the database, which is not for every caller to know.
+        first_fault = error.errors()[0]
+        request_part, *path = first_fault["loc"]
+        field = ".".join(map(str, path)) or str(request_part)
+        return _Failure(422, f"{field}: {first_fault['msg'].removeprefix('Value error, ')}", field)
+    if isinstance(error, Unavailable):
+        # Its message names the database, which is not for every caller to know.
         log.error("%s", error)
-        return 503, "the database is unavailable; send the request again later", None
-    return next(status for kind, status in _STATUSES if isinstance(error, kind)), str(error), None
+        return _Failure(503, "the database is unavailable; send the request again later")
+    status = next(status for error_class, status in _STATUS_BY_ERROR_CLASS.items() if isinstance(error, error_class))
+    return _Failure(status, str(error))
+
+
+def _build_error_page(request: Request, failure: _Failure) -> Response:
+    html = pages.render(
+        "error.html",
+        status=failure.status,
+        message=failure.message,
+        caller=request.state.caller,
+        csrf=request.state.csrf,
+    )
+    return HTMLResponse(html, failure.status, failure.headers)
+
+
+def _build_wiro_error(failure: _Failure, list_name: str) -> Response:
+    code = _WIRO_CODE_NOT_FOUND if failure.status == 404 else _WIRO_CODE_OTHER
+    envelope = {"result": False, "errors": [{"code": code, "message": failure.message}], "total": "0", list_name: []}
+    status = 200 if failure.status in _STATUSES_THAT_WIRO_HIDES else failure.status
+    return DecimalJSONResponse(envelope, status, failure.headers)

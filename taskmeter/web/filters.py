@@ -1,18 +1,18 @@
 """Reads the filters of the usage log and of the task list from a query string, for the API and the console."""
 
-from datetime import datetime
 from typing import Annotated, Literal
 
 from fastapi import Depends, Query, Request
 from fastapi.dependencies.models import Dependant
 
-from ledger.reports import usage as usage_service
+from taskmeter.services import usage as usage_service
+from taskmeter.services.accounts import resolve_account_filter
 from pricing.billing import State
 from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
 from taskmeter.services import periods
 from taskmeter.services.task_lists import TaskSelection
-from taskmeter.web.dependencies import CallerDep, ServerDep, resolve_account_filter
+from taskmeter.web.dependencies import CallerDep, ServerDep
 
 # The console adds this to the address of any page, to say what a form has just done.
 _NOTICE_PARAMETER = "done"
@@ -40,14 +40,14 @@ def _read_period(
     since: Annotated[str | None, Query(description="A date or time")] = None,
     until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
     month: Annotated[str | None, Query(description="Such as 2026-11")] = None,
-) -> tuple[datetime | None, datetime | None]:
+) -> periods.Period:
     try:
-        return periods.period(server.runtime, since, until, month)
+        return periods.parse_period(server.runtime, since, until, month)
     except BadValue as error:
         raise BadValue(f"since, until or month: {error}") from None
 
 
-Period = Annotated[tuple[datetime | None, datetime | None], Depends(_read_period)]
+Period = Annotated[periods.Period, Depends(_read_period)]
 
 
 def _read_usage_filter(
@@ -59,17 +59,8 @@ def _read_usage_filter(
     model: str | None = None,
     entry_type: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
 ) -> usage_service.UsageFilter:
-    # A form sends its blank fields too, so an empty value is no filter.
-    since, until = period
-    return usage_service.UsageFilter(
-        since=since,
-        until=until,
-        account=resolve_account_filter(caller, account),
-        key=key or None,
-        group=group or None,
-        model=model or None,
-        type=entry_type or None,
-        for_customer=caller.account is not None,
+    return usage_service.build_usage_filter(
+        caller, period, account=account, key=key, group=group, model=model, entry_type=entry_type
     )
 
 
@@ -83,13 +74,13 @@ def _read_task_filter(
     code: Annotated[str | None, Query(description="A reasonCode")] = None,
     search: Annotated[str, Query(description="A task's token, an account, or the start of an id")] = "",
 ) -> TaskSelection:
-    since, until = period
+    # A form sends its blank fields too, so an empty value is no filter.
     return TaskSelection(
         model=model or None,
         account=resolve_account_filter(caller, account.strip() if account else None),
         code=code or None,
-        since=since,
-        until=until,
+        since=period.since,
+        until=period.until,
         state=state or None,
         key=key or None,
         search=search.strip() or None,

@@ -1,4 +1,4 @@
-"""Requests that arrive at about the same time share one transaction. Each is answered only after it."""
+"""Lets requests that arrive at about the same time share one transaction. Each is answered only after its commit."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Sequence
@@ -8,77 +8,101 @@ from typing import Any, Generic, TypeVar
 
 import anyio
 
-from ledger.database import Unavailable
+from taskmeter.services.errors import Unavailable
 
-T = TypeVar("T")
-R = TypeVar("R")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
-_PATIENCE_SECONDS = 0.25
-_GAP_SECONDS = 0.001
+_STUCK_AFTER_SECONDS = 0.25
+# A group stops growing once no request has arrived for this long.
+_ARRIVAL_GAP_SECONDS = 0.001
 
 
-class GroupCommit(Generic[T, R]):
-    """Used only on the event loop. One group is under way at a time, unless it is stuck."""
+class GroupCommit(Generic[Item, Answer]):
+    """Gathers submitted items into groups, and processes each group with one call on a thread.
+
+    One group is under way at a time, unless it is stuck. Use this class only on the event loop.
+    """
 
     def __init__(
-        self, work: Callable[[Sequence[T]], Sequence[R]], threads: anyio.CapacityLimiter | None = None
+        self, process_group: Callable[[Sequence[Item]], Sequence[Answer]], threads: anyio.CapacityLimiter | None = None
     ) -> None:
-        """`work` gives a result for each item. If it raises, it is called again for each of them alone."""
-        self._work, self._threads = work, threads
-        self._waiting: list[tuple[T, asyncio.Future[R]]] = []
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._stuck: set[asyncio.Task[None]] = set()
-        self._draining, self._last_size = False, 0
+        """Take the function that returns an answer for each item. If it raises, it is called for each item alone."""
+        self._process_group = process_group
+        self._threads = threads
+        self._waiting: list[tuple[Item, asyncio.Future[Answer]]] = []
+        # The event loop keeps only weak references to its tasks.
+        self._running_tasks: set[asyncio.Task[None]] = set()
+        self._stuck_tasks: set[asyncio.Task[None]] = set()
+        self._is_draining = False
+        self._last_group_size = 0
 
-    async def ask(self, item: T) -> R:
-        answer: asyncio.Future[R] = asyncio.get_running_loop().create_future()
-        self._waiting.append((item, answer))
-        if not self._draining:
-            self._draining = True
-            self._start(self._drain())
-        return await answer
+    async def submit(self, item: Item) -> Answer:
+        """Add an item to the next group, and return its answer once that group has been processed."""
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._waiting.append((item, future))
+        if not self._is_draining:
+            self._is_draining = True
+            self._start_task(self._drain())
+        return await future
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        self._tasks.add(task := asyncio.create_task(work, context=Context()))
-        task.add_done_callback(self._tasks.discard)
-        task.add_done_callback(self._stuck.discard)
+    def _start_task(self, coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        # The context is empty, so that a group is not attributed to the key of the request that happened to start it.
+        task = asyncio.create_task(coroutine, context=Context())
+        self._running_tasks.add(task)
+        task.add_done_callback(self._running_tasks.discard)
+        task.add_done_callback(self._stuck_tasks.discard)
         return task
 
     async def _drain(self) -> None:
+        """Process one group after another until no item is waiting."""
         try:
             while self._waiting:
-                await self._gather()
-                group, self._waiting = self._waiting, []
-                if self._stuck:  # One account's lock may be the cause, and must not stop the others.
-                    self._each_alone(group)
+                await self._wait_for_arrivals()
+                group = self._waiting
+                self._waiting = []
+                if self._stuck_tasks:
+                    # One account's lock may be the cause, and it must not stop the other accounts.
+                    self._start_each_alone(group)
                 else:
-                    self._stuck |= (await asyncio.wait([self._start(self._run(group))], timeout=_PATIENCE_SECONDS))[1]
+                    task = self._start_task(self._run_group(group))
+                    _, unfinished = await asyncio.wait([task], timeout=_STUCK_AFTER_SECONDS)
+                    self._stuck_tasks |= unfinished
         finally:
-            self._draining = False
+            self._is_draining = False
 
-    async def _gather(self) -> None:
-        """Those who were answered last are likely on their way back, and a transaction costs as much as several."""
-        count, expected = 0, len(self._waiting) + self._last_size * (self._last_size > 1)
-        while count < len(self._waiting) < expected:
-            count = len(self._waiting)
-            await asyncio.sleep(_GAP_SECONDS)
-        self._last_size = len(self._waiting)
+    async def _wait_for_arrivals(self) -> None:
+        """Wait briefly while requests keep arriving, so that more of them share one commit.
 
-    def _each_alone(self, group: list[tuple[T, asyncio.Future[R]]]) -> None:
+        The clients of the last group are likely to be on their way back. A single client is never kept waiting.
+        """
+        expected_count = len(self._waiting)
+        if self._last_group_size > 1:
+            expected_count += self._last_group_size
+        previous_count = 0
+        while previous_count < len(self._waiting) < expected_count:
+            previous_count = len(self._waiting)
+            await asyncio.sleep(_ARRIVAL_GAP_SECONDS)
+        self._last_group_size = len(self._waiting)
+
+    def _start_each_alone(self, group: list[tuple[Item, asyncio.Future[Answer]]]) -> None:
         for member in group:
-            self._start(self._run([member]))
+            self._start_task(self._run_group([member]))
 
-    async def _run(self, group: list[tuple[T, asyncio.Future[R]]]) -> None:
+    async def _run_group(self, group: list[tuple[Item, asyncio.Future[Answer]]]) -> None:
+        # Setting a future raises InvalidStateError if its request has been cancelled meanwhile.
+        items = [item for item, _ in group]
         try:
-            results = await anyio.to_thread.run_sync(self._work, [item for item, _ in group], limiter=self._threads)
+            answers = await anyio.to_thread.run_sync(self._process_group, items, limiter=self._threads)
         except Exception as error:
             if len(group) > 1 and not isinstance(error, Unavailable):
-                self._each_alone(group)
+                # One item may be at fault, and only its own request should fail.
+                self._start_each_alone(group)
                 return
-            for _, answer in group:
-                with suppress(asyncio.InvalidStateError):  # Its request has been cancelled.
-                    answer.set_exception(error)
-        else:
-            for (_, answer), result in zip(group, results, strict=True):
+            for _, future in group:
                 with suppress(asyncio.InvalidStateError):
-                    answer.set_result(result)
+                    future.set_exception(error)
+        else:
+            for (_, future), answer in zip(group, answers, strict=True):
+                with suppress(asyncio.InvalidStateError):
+                    future.set_result(answer)

@@ -1,33 +1,44 @@
-"""Limits failed sign-ins, by the address that they come from."""
+"""Limits the failed sign-ins from each client address."""
 
 import threading
 import time
 from collections import OrderedDict, deque
 from contextlib import suppress
 
-FAILURES_MAX = 10
+_FAILURES_MAX = 10
 _WINDOW_SECONDS = 300
 _ADDRESSES_MAX = 10_000
 
 
 class LoginThrottle:
+    """Remembers the times of the latest failures, for the addresses that tried most recently."""
+
     def __init__(self) -> None:
-        self._failures: OrderedDict[str, deque[float]] = OrderedDict()
+        self._failure_times: OrderedDict[str, deque[float]] = OrderedDict()
         self._lock = threading.Lock()
 
     def begin(self, address: str) -> int:
-        """Gives the seconds to wait, or 0. A try counts as failed until it has `succeeded`."""
+        """Begin an attempt and return 0, or return the seconds that the address must wait first.
+
+        The attempt counts as failed until it is reported to have succeeded, so parallel guesses are limited too.
+        """
         with self._lock:
-            now, failures = time.monotonic(), self._failures.setdefault(address, deque(maxlen=FAILURES_MAX))
-            self._failures.move_to_end(address)
-            if len(self._failures) > _ADDRESSES_MAX:
-                self._failures.popitem(last=False)
-            if len(failures) == FAILURES_MAX and (left := failures[0] + _WINDOW_SECONDS - now) > 0:
-                return int(left) + 1
-            failures.append(now)
+            now = time.monotonic()
+            failure_times = self._failure_times.setdefault(address, deque(maxlen=_FAILURES_MAX))
+            self._failure_times.move_to_end(address)
+            if len(self._failure_times) > _ADDRESSES_MAX:
+                self._failure_times.popitem(last=False)
+            if len(failure_times) == _FAILURES_MAX:
+                wait_seconds = failure_times[0] + _WINDOW_SECONDS - now
+                if wait_seconds > 0:
+                    return int(wait_seconds) + 1
+            failure_times.append(now)
             return 0
 
     def succeeded(self, address: str) -> None:
-        """Earlier failures stay, or a customer could clear them between guesses."""
+        """Stop counting the latest attempt as failed.
+
+        Earlier failures stay, or a customer could clear them by signing in between guesses.
+        """
         with self._lock, suppress(LookupError):
-            self._failures[address].pop()
+            self._failure_times[address].pop()

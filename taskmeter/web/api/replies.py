@@ -5,7 +5,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from pricing.billing import State
+from pricing.billing import BillingJson
 
 T = TypeVar("T")
 
@@ -26,94 +26,12 @@ class Error(Reply):
     field: str | None
 
 
-class Line(Reply):
-    fee_item_code: str
-    quantity: Amount
-    rate: Amount
-    per: Amount
-    origin_amount: Amount
-    bill_amount: Amount
-    discount_amount: Amount
-    meters: list[str] = []
-    note: str | None = None
-
-
-class Evidence(Reply):
-    meter: str
-    quantity: Amount
-    source: str
-    method: str
-    claimed: Amount | None = None
-    detail: str | None = None
-    request: int | None = None
-
-
-class Billing(Reply):
-    state: State
-    reason: str | None
-    reason_code: str | None = None
-    remedy: str | None = None
-    warnings: list[str]
-    currency: str | None
-    price_version: str | None
-    price_method: str | None
-    price_row: dict[str, Any] | None = None
-    group: str | None = None
-    billing_rate: Amount | None = None
-    discount_percent: Amount | None = None
-    origin_amount: Amount | None
-    bill_amount: Amount | None
-    discount_amount: Amount | None
-    real_amount: Amount | None
-    nonpayment_amount: Amount | None
-    refunded_amount: Amount | None = None
-    rating_details: list[Line]
-    measurements: list[Evidence]
-    mapping: str | None = Field(None, description="The one that the record came through")
-    task_id: str | None = Field(None, description="The id that the mapping found")
-    revisions: list[dict[str, Any]] = Field([], description="How it stood before each correction")
-
-
 class BilledRecord(Reply):
     """The record as it came, with these two fields set."""
 
     model_config = ConfigDict(extra="allow")
     totalcost: Amount | None
-    billing: Billing
-
-
-class Outcome(Reply):
-    id: str | None
-    result: Literal["queued", "waiting", "repeat", "turn", "rejected"]
-    state: State | None
-    error: str | None
-
-
-class Submitted(Reply):
-    accepted: int
-    rejected: int
-    results: list[Outcome]
-
-
-class Admission(Reply):
-    allowed: bool
-    code: int | None = Field(
-        description="97 balance, 96 concurrency, 95 expired, 94 suspended, 93 quota, 92 revoked, 91 unknown"
-    )
-    reason: str | None
-    message: str | None
-    task: str | None
-    held: Amount
-    lapses_at: str | None
-
-
-class TurnReply(Reply):
-    id: str
-    charged: Amount = Field(description="What the session's turns have been debited so far")
-    allowed: bool = Field(description="Whether the session may go on")
-    code: int | None
-    reason: str | None
-    message: str | None
+    billing: BillingJson
 
 
 class Quote(Reply):
@@ -124,7 +42,7 @@ class Quote(Reply):
     assumptions: list[str]
     budget: Amount | None = None
     runs: int | None = None
-    billing: Billing
+    billing: BillingJson
 
 
 class Subscription(Reply):
@@ -335,10 +253,6 @@ class Loaded(Version, Faults):
     changed: list[str]
     dropped: list[str]
     affected_tasks: int = Field(description="Billed tasks whose prices a back-dated load changes")
-
-
-class Counted(Reply):
-    tasks: int
 
 
 class Difference(Reply):

@@ -8,11 +8,9 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
-from ledger.tasks.queries import ALL_TASKS, TaskSelection
 from pricing import money
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
-from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
 from taskmeter.web.dependencies import DecimalJSONResponse
 from taskmeter.web.paging import AfterName as AfterName
@@ -69,54 +67,12 @@ class QuoteRequest(Run):
     budget: Amount | None = None
 
 
-class AuthorizeRequest(Run):
-    """Give either a model, whose quote is held, or an amount."""
-
-    account: Name
-    task: Annotated[str, Field(min_length=1)] | int | None = Field(None, description="The id that the task will have")
-    model: Name | None = None
-    amount: Amount | None = None
-
-
-class Refund(Body):
-    amount: Amount | None = Field(None, description="By default, all that is left of the charge")
-    reason: Note
-    ref: Name | None = Field(None, description="Makes the call safe to repeat")
-
-
-class Retry(Body):
-    current_prices: bool = Field(False, description="Use the prices in force now, not those of the task's day")
-
-
-class Waiver(Body):
-    reason: Note
-
-
 class Chosen(Body):
     """The tasks that meet all that is given."""
 
     ids: list[Annotated[str, Field(min_length=1)] | int] = Field([], max_length=1000)
     model: Name | None = None
     account: Name | None = None
-
-
-class InReview(Chosen):
-    code: str | None = Field(None, description="A reasonCode")
-    every: bool = Field(False, alias="all", description="Needed if nothing else is given")
-
-    def selection(self) -> TaskSelection:
-        wanted = TaskSelection(tuple(map(str, self.ids)), self.model, self.account, self.code)
-        if wanted == ALL_TASKS and not self.every:
-            raise BadValue("ids: give some, or a code, model or account, or all")
-        return wanted
-
-
-class RetryMany(InReview, Retry):
-    pass
-
-
-class WaiveMany(InReview, Waiver):
-    pass
 
 
 class Rerate(Chosen):
@@ -132,10 +88,6 @@ class Rerate(Chosen):
 class Reversal(Body):
     ref: Name = Field(description="That of the top-up")
     reason: Note
-
-
-class ManualCharge(Waiver):
-    amount: Amount
 
 
 class AccountTerms(Body):

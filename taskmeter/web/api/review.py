@@ -1,31 +1,60 @@
-"""Tasks in review, and sessions that were never finished."""
+"""The routes that list and settle tasks in review, and sessions that were never finished."""
 
 from fastapi import APIRouter, Depends
+from pydantic import Field
 from starlette.responses import Response
 
-from ledger.tasks import queries as task_queries
-from ledger.tasks import review as task_review
-from ledger.tasks.queries import TaskSelection
-from pricing.book.prepared import PriceBook
-from pricing.common import timestamps
+from pricing.errors import BadValue
+from taskmeter.services import receipts
 from taskmeter.services import review as review_service
-from taskmeter.web.api import replies
-from taskmeter.web.api.filters import known_parameters
-from taskmeter.web.api.requests import AfterNumber, Limit, ManualCharge, Retry, RetryMany, WaiveMany, Waiver
-from taskmeter.web.api.tasks import TaskId, billed_record
-from taskmeter.web.dependencies import (
-    OPERATOR,
-    DecimalJSONResponse,
-    DecimalJSONRoute,
-    Server,
-    ServerDep,
-    stream_json_list,
-)
+from taskmeter.services.review import TaskCount
+from taskmeter.services.task_lists import ALL_TASKS, TaskSelection
+from taskmeter.web.api.replies import BilledRecord, Page
+from taskmeter.web.api.requests import Amount, Body, Chosen, Note
+from taskmeter.web.api.streaming import stream_record_page
+from taskmeter.web.api.tasks import TaskId
+from taskmeter.web.dependencies import OPERATOR, ServerDep
+from taskmeter.web.filters import known_parameters
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
+from taskmeter.web.paging import AfterNumber, Limit
 
 router = APIRouter(prefix="/v1", tags=["review"], route_class=DecimalJSONRoute, dependencies=OPERATOR)
 
 
-@router.get("/review", response_model=replies.Page[replies.BilledRecord], dependencies=[Depends(known_parameters)])
+class Retry(Body):
+    current_prices: bool = Field(False, description="Use the prices in force now, not those of the task's day")
+
+
+class Waiver(Body):
+    reason: Note
+
+
+class ManualCharge(Waiver):
+    amount: Amount
+
+
+class _ReviewFilters(Chosen):
+    code: str | None = Field(None, description="A reasonCode")
+    select_all: bool = Field(False, alias="all", description="Needed if nothing else is given")
+
+    def to_selection(self) -> TaskSelection:
+        """Return the tasks that a decision applies to. All of them are selected only on an explicit `all`."""
+        ids = tuple(map(str, self.ids))
+        selection = TaskSelection(ids=ids, model=self.model, account=self.account, code=self.code)
+        if selection == ALL_TASKS and not self.select_all:
+            raise BadValue("ids: give some, or a code, model or account, or all")
+        return selection
+
+
+class RetryMany(_ReviewFilters, Retry):
+    pass
+
+
+class WaiveMany(_ReviewFilters, Waiver):
+    pass
+
+
+@router.get("/review", response_model=Page[BilledRecord], dependencies=[Depends(known_parameters)])
 def list_review(
     server: ServerDep,
     after: AfterNumber = None,
@@ -34,51 +63,44 @@ def list_review(
     model: str | None = None,
     account: str | None = None,
 ) -> Response:
-    wanted = TaskSelection((), model or None, account or None, code or None)
-    seqs = [each.seq for each in server.database.read(task_queries.list_in_review, after or 0, limit + 1, wanted)]
-    records = (each.billed_record() for each in task_queries.iter_tasks(server.database, seqs[:limit]))
-    return stream_json_list(server, {"next": str(seqs[limit - 1]) if len(seqs) > limit else None}, "items", records)
+    selection = TaskSelection(model=model or None, account=account or None, code=code or None)
+    page = review_service.list_billed_records(server.runtime, selection, after=after, limit=limit)
+    return stream_record_page(server, page)
 
 
-def _book(server: Server, body: Retry | None) -> PriceBook | None:
-    return server.runtime.price_books.at(timestamps.now()) if body and body.current_prices else None
-
-
-@router.post("/review/retry", response_model=replies.Counted)
+@router.post("/review/retry", response_model=TaskCount)
 def retry_tasks(server: ServerDep, body: RetryMany) -> DecimalJSONResponse:
-    return DecimalJSONResponse(
-        {"tasks": len(review_service.retry(server.runtime, body.selection(), _book(server, body)))}
-    )
+    count = review_service.retry_tasks(server.runtime, body.to_selection(), current_prices=body.current_prices)
+    return DecimalJSONResponse(count)
 
 
-@router.post("/review/waive", response_model=replies.Counted)
+@router.post("/review/waive", response_model=TaskCount)
 def waive_tasks(server: ServerDep, body: WaiveMany) -> DecimalJSONResponse:
-    return DecimalJSONResponse(
-        {"tasks": sum(1 for _ in review_service.waive(server.runtime, body.selection(), body.reason))}
-    )
+    return DecimalJSONResponse(review_service.waive_tasks(server.runtime, body.to_selection(), body.reason))
 
 
-@router.post("/review/{id:path}/retry", response_model=replies.BilledRecord)
+@router.post("/review/{id:path}/retry", response_model=BilledRecord)
 def retry_task(server: ServerDep, task_id: TaskId, body: Retry | None = None) -> DecimalJSONResponse:
-    """Makes the task pending again, for a worker to bill."""
-    review_service.retry(server.runtime, TaskSelection([task_id]), _book(server, body))
-    return billed_record(server, task_id)
+    """Make the task pending again, for a worker to bill."""
+    current_prices = body is not None and body.current_prices
+    review_service.retry_tasks(server.runtime, TaskSelection(ids=[task_id]), current_prices=current_prices)
+    return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id))
 
 
-@router.post("/review/{id:path}/waive", response_model=replies.BilledRecord)
+@router.post("/review/{id:path}/waive", response_model=BilledRecord)
 def waive_task(server: ServerDep, task_id: TaskId, body: Waiver) -> DecimalJSONResponse:
-    server.database.write(task_review.settle_manually, task_id, None, body.reason, timestamps.now())
-    return billed_record(server, task_id)
+    review_service.waive_task(server.runtime, task_id, body.reason)
+    return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id))
 
 
-@router.post("/review/{id:path}/charge", response_model=replies.BilledRecord)
+@router.post("/review/{id:path}/charge", response_model=BilledRecord)
 def charge_task(server: ServerDep, task_id: TaskId, body: ManualCharge) -> DecimalJSONResponse:
-    review_service.charge(server.runtime, task_id, body.amount, body.reason)
-    return billed_record(server, task_id)
+    review_service.charge_task(server.runtime, task_id, body.amount, body.reason)
+    return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id))
 
 
-@router.post("/review/{id:path}/close", response_model=replies.BilledRecord)
+@router.post("/review/{id:path}/close", response_model=BilledRecord)
 def close_session(server: ServerDep, task_id: TaskId, body: Waiver) -> DecimalJSONResponse:
-    """Settles a session that was never finished, for the turns that it has taken."""
+    """Settle a session that was never finished, for the turns that it has taken."""
     review_service.close_session(server.runtime, task_id, body.reason)
-    return billed_record(server, task_id)
+    return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id))

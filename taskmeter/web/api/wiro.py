@@ -9,7 +9,9 @@ from starlette.responses import Response
 from pricing.common.exact_json import Json
 from taskmeter.services import wiro_catalog, wiro_tasks
 from taskmeter.services.wiro_catalog import Tool
-from taskmeter.web.dependencies import CallerDep, DecimalJSONResponse, DecimalJSONRoute, ServerDep, stream_json_list
+from taskmeter.web.api.streaming import stream_json_list
+from taskmeter.web.dependencies import CallerDep, ServerDep
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 
 # Wiro's clients send numbers as text, and ids as numbers.
 Text = Annotated[str, BeforeValidator(lambda value: "" if value is None else str(value))]

@@ -1,4 +1,4 @@
-"""What the console's pages share."""
+"""What the console's pages share: rendering, redirects, form fields and the checks against forged forms."""
 
 import hmac
 from decimal import Decimal
@@ -15,9 +15,10 @@ from taskmeter.web.dependencies import OPERATOR
 PAGE_ROWS = 50
 
 Field = Annotated[str, Form()]
+"""A text field of a form."""
 
-# What a form has done is named in the address that it leads to. Only these texts can be shown that way.
-_NEWS = {
+# After a form, the `done` parameter of the next page picks one of these. A link can thus show no text of its own.
+_NOTICES = {
     "retried": "The task is queued to be billed again.",
     "waived": "The task is waived, and free.",
     "charged": "The task is charged.",
@@ -39,17 +40,20 @@ _NEWS = {
 
 
 def render_page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> HTMLResponse:
-    shared = {"caller": request.state.caller, "csrf": request.state.csrf}
-    return HTMLResponse(
-        pages.render(template, news=_NEWS.get(request.query_params.get("done", "")), **shared, **values), status_code
-    )
+    """Render a template with these values, and with the `caller`, `csrf` and `notice` that every page needs."""
+    notice = _NOTICES.get(request.query_params.get("done", ""))
+    html = pages.render(template, caller=request.state.caller, csrf=request.state.csrf, notice=notice, **values)
+    return HTMLResponse(html, status_code)
 
 
 def parse_amount(text: str, what: str = "the amount") -> Decimal:
+    """Parse an amount from a form. `what` names the field in an error."""
+    if not text.strip():
+        raise BadValue(f"give {what}")
     try:
         return money.amount(text.strip())
     except BadValue as error:
-        raise BadValue(f"{what}: {error}" if text.strip() else f"give {what}") from None
+        raise BadValue(f"{what}: {error}") from None
 
 
 def parse_optional_amount(text: str, what: str = "the amount") -> Decimal | None:
@@ -57,21 +61,27 @@ def parse_optional_amount(text: str, what: str = "the amount") -> Decimal | None
 
 
 def redirect(path: str, **query: object) -> RedirectResponse:
+    """Send the browser on to a page of the console. `path` is relative to /console."""
     return RedirectResponse(pages.link(path, **query), 303)
 
 
-async def _same_site(request: Request) -> None:
+async def _require_same_site(request: Request) -> None:
     if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
         raise HTTPException(403, "this form was sent from another site")
 
 
-async def _own_form(request: Request, csrf: Field = "") -> None:
-    """A caller with a key in a header has no cookie that another site could ride on."""
+async def _require_csrf_token(request: Request, csrf: Field = "") -> None:
+    """Check the form's token. A caller with a key in a header needs none, having no cookie for another site to use."""
     expected: str | None = request.state.csrf
     if expected is not None and not hmac.compare_digest(csrf.encode("utf-8", "replace"), expected.encode()):
         raise HTTPException(403, "this form has gone stale; go back, reload the page and send it again")
 
 
-SAME_SITE = [Depends(_same_site)]
-OWN_FORM = [*SAME_SITE, Depends(_own_form)]
+SAME_SITE = [Depends(_require_same_site)]
+"""The dependencies of a form that is sent before there is a session."""
+
+OWN_FORM = [*SAME_SITE, Depends(_require_csrf_token)]
+"""The dependencies of a form that anyone who is signed in may send."""
+
 OPERATOR_FORM = [*OPERATOR, *OWN_FORM]
+"""The dependencies of a form that is only for the keys that may move money."""
