@@ -29,7 +29,9 @@ def record_rejection(connection: Connection, job: str, problem: str, body: str, 
 
     A platform may use one id for several jobs. A different body is then kept under the id plus a digest of the body.
     """
-    is_same_body = connection.scalar(select(rejections.c.body == body).where(rejections.c.job == shorten_for_index(job)))
+    is_same_body = connection.scalar(
+        select(rejections.c.body == body).where(rejections.c.job == shorten_for_index(job))
+    )
     if is_same_body is None or is_same_body:
         name = job
     else:

@@ -70,14 +70,18 @@ def _bill_files(
             billing_run.bill_files(runtime, files, observer, book=book, workers=workers)
     except billing_run.RunInterrupted as interruption:
         stored = output.format_count(interruption.stored_count, "stored task")
-        common.print_error(f"Interrupted. Of {stored}, {interruption.pending_count:,} stay queued for `taskmeter work`.")
+        common.print_error(
+            f"Interrupted. Of {stored}, {interruption.pending_count:,} stay queued for `taskmeter work`."
+        )
         common.print_error(
             "Run the same command again to finish. It takes the rest of the files, and charges no task twice."
         )
         raise SystemExit(common.exit_status_for_signal(signal.SIGINT)) from None
 
 
-def _preview_files(runtime: "Runtime", files: list["RecordFile"], book: "PriceBook | None", report: "RunReport") -> None:
+def _preview_files(
+    runtime: "Runtime", files: list["RecordFile"], book: "PriceBook | None", report: "RunReport"
+) -> None:
     from pricing.record.arrival import Rejected
     from taskmeter.services.preview.dry_run import DryRun
 

@@ -1,18 +1,14 @@
 """Phrases that the command line and the console share."""
 
 import re
-import shlex
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from pricing import fileref, money, unit_labels
-from pricing.billing import Billing
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
-from taskmeter.explain import charge_steps
 
 _LINES_MAX = 20
 _EVERY = {"month": "a month", "year": "a year", "invoice": "for each invoice paid at Stripe"}

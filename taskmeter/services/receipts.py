@@ -51,7 +51,9 @@ def _read_receipt(connection: Connection, runtime: Runtime, task_id: str, custom
     if customer is not None:
         # The task may have been moved here from another account, whose part in it is none of this one's business.
         entries = [entry for entry in entries if entry.account == customer]
-        history = [customer_view.restrict_revision(revision) for revision in history if revision.was.account == customer]
+        history = [
+            customer_view.restrict_revision(revision) for revision in history if revision.was.account == customer
+        ]
     return Receipt(stored, entries, outbox.list_task_deliveries(connection, stored.seq), history)
 
 

@@ -62,7 +62,14 @@ def build_selection(
     """Build a selection from filters as a person typed them. Dates are read in the store's time zone."""
     period = periods.parse_period(runtime, since, until, month)
     return TaskSelection(
-        ids=ids, model=model, account=account, since=period.since, until=period.until, state=state, key=key, search=search
+        ids=ids,
+        model=model,
+        account=account,
+        since=period.since,
+        until=period.until,
+        state=state,
+        key=key,
+        search=search,
     )
 
 

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query, Request
 from fastapi.dependencies.models import Dependant
 
-from taskmeter.services import usage as usage_service
-from taskmeter.services.accounts import resolve_account_filter
 from pricing.billing import State
 from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
 from taskmeter.services import periods
+from taskmeter.services import usage as usage_service
+from taskmeter.services.accounts import resolve_account_filter
 from taskmeter.services.task_lists import TaskSelection
 from taskmeter.web.dependencies import CallerDep, ServerDep
 

@@ -71,7 +71,9 @@ async def make_record_reader(request: Request, server: ServerDep, mapping: Mappi
 
     def read_records() -> Iterator[Arrival | Rejected]:
         chosen_mapping = _choose_mapping(server.runtime, mapping, query)
-        return task_files.read_records(io.BytesIO(body), "body", settings, None, chosen_mapping, settings.body_bytes_max)
+        return task_files.read_records(
+            io.BytesIO(body), "body", settings, None, chosen_mapping, settings.body_bytes_max
+        )
 
     return read_records
 

@@ -1,6 +1,6 @@
 """The shapes of replies, for the OpenAPI document. A test holds real replies to them."""
 
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
