@@ -128,7 +128,7 @@ def open_task_files(
 ) -> list["RecordFile"]:
     """Return each file's records, which are read as they are consumed, and its folder.
 
-    The start of every regular file is checked first, so that an unusable one stops the command before it stores anything.
+    The start of every regular file is checked first, so that an unusable one stops the command before any is read.
     """
     from pricing.common import text_files
     from worker.records import task_files

@@ -161,7 +161,7 @@ def _mask_text(text: str, depth: int) -> str:
 def _is_secret_name(name: str) -> bool:
     """Return whether a field's name suggests a secret.
 
-    Common words count only at the end of the name, so `hf_token` is a secret, and `max_tokens` and `key_frames` are not.
+    A common word counts only at the end, so `hf_token` is a secret but `max_tokens` and `key_frames` are not.
     """
     if _SECRET_IN_NAME.search(name.lower()):
         return True

@@ -17,7 +17,7 @@ from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from taskmeter.services import task_lists
-from taskmeter.services.task_lists import RecordPage
+from taskmeter.services.task_lists import RecordPage, StoredTask
 from worker.runtime import Runtime
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "charge_task",
     "clear_rejections",
     "close_session",
+    "get_book_for_task",
     "get_current_book",
     "iter_billed_records",
     "list_billed_records",
@@ -148,10 +149,14 @@ def charge_task(runtime: Runtime, task_id: str, amount: Decimal, reason: str) ->
 
 def close_session(runtime: Runtime, task_id: str, reason: str) -> None:
     """Settle a session that was never finished, for the turns that it has taken."""
-    stored = runtime.database.read(task_queries.get_task, task_id)
-    schedule = runtime.database.read(price_versions.read_schedule)
-    book = runtime.price_books.get(stored.price_version(schedule))
+    book = get_book_for_task(runtime, runtime.database.read(task_queries.get_task, task_id))
     runtime.database.write(task_review.close_session, task_id, book, reason, timestamps.now())
+
+
+def get_book_for_task(runtime: Runtime, stored: StoredTask) -> PriceBook:
+    """Return the price book that a task is pinned to, or else the one in force at the task's time."""
+    schedule = runtime.database.read(price_versions.read_schedule)
+    return runtime.price_books.get(stored.price_version(schedule))
 
 
 def list_rejections(runtime: Runtime, limit: int) -> RejectionPage:

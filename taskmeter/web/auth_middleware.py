@@ -17,18 +17,18 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from taskmeter.rendering import pages
 from taskmeter.services import keys as key_service
-from taskmeter.services.errors import Unavailable
+from taskmeter.services.outage import Unavailable
 from taskmeter.services.keys import Caller
 from taskmeter.web import body_limits, errors, request_keys
 from taskmeter.web.dependencies import Server, require_role
 
 LOGIN = "/console/login"
+STRIPE = "/v1/stripe/webhook"
 PRICE_PAGE = "/prices"
 COOKIE = "taskmeter_session"
 
 _LIVENESS_PATH = "/healthz"
-_STRIPE_WEBHOOK_PATH = "/v1/stripe/webhook"
-PUBLIC_PATHS = (_LIVENESS_PATH, LOGIN, _STRIPE_WEBHOOK_PATH, PRICE_PAGE)
+PUBLIC_PATHS = (_LIVENESS_PATH, LOGIN, STRIPE, PRICE_PAGE)
 
 # These are all that a key with the role ingest may call.
 _INGEST_ROUTES = {"POST /v1/tasks", "POST /v1/turns", "POST /v1/quote", "POST /v1/authorize"}
@@ -115,7 +115,7 @@ class AuthMiddleware:
         return None
 
     def _choose_body_limit(self, request: Request) -> body_limits.BodyLimit:
-        if request.scope["path"] == _STRIPE_WEBHOOK_PATH:
+        if request.scope["path"] == STRIPE:
             return body_limits.STRIPE_EVENT_LIMIT
         return body_limits.choose_body_limit(self._server.runtime.settings, request.state.caller)
 

@@ -10,7 +10,7 @@ from starlette.responses import HTMLResponse, Response
 
 from pricing.errors import NotFound, Refused, TaskmeterError
 from taskmeter.rendering import pages
-from taskmeter.services.errors import Unavailable
+from taskmeter.services.outage import Unavailable
 from taskmeter.services.preview.quote import NoQuote
 from taskmeter.services.stripe import StripeFailed
 from taskmeter.web.dependencies import DecimalJSONResponse

@@ -60,7 +60,7 @@ def _read_usage_filter(
     entry_type: Annotated[Literal["consume", "system", ""], Query(alias="type")] = "",
 ) -> usage_service.UsageFilter:
     return usage_service.build_usage_filter(
-        caller, period, account=account, key=key, group=group, model=model, entry_type=entry_type
+        caller, period, account=account, key=key, group=group, model=model, entry_type=entry_type or None
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import anyio
 
-from taskmeter.services.errors import Unavailable
+from taskmeter.services.outage import Unavailable
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
