@@ -1,4 +1,4 @@
-"""What a measurer may do with a task's files."""
+"""The interface through which a measurer opens a task's files. `access.py` implements it."""
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
@@ -8,23 +8,27 @@ from pricing.fileref import FileRef
 from pricing.limits import Limits
 
 Engine = Literal["auto", "libav", "ffprobe"]
+"""The library or program that reads audio and video."""
 
 
 class Source(Protocol):
-    """One open file, wherever it is."""
+    """One open file, which looks the same whether it is local, inline or remote."""
 
     @property
     def stream(self) -> BinaryIO:
-        """Seekable. Of a remote file it fetches only what is read, where the server allows that."""
+        """A seekable stream. For a remote file it fetches only what is read, if the server allows that."""
 
     @property
     def size_bytes(self) -> int: ...
 
     def local_path(self) -> str:
-        """The absolute path of the whole file on this machine. A remote file is downloaded, and removed on close."""
+        """Return the absolute path of the whole file on this machine.
+
+        A remote file is downloaded for this, and the download is removed when the file is closed.
+        """
 
     def check_time(self) -> None:
-        """Raises Unmeasurable once the file has been open past the limit on measuring. Call it in long loops."""
+        """Raise Unmeasurable if the file has been open past the time limit on measuring. Call it in long loops."""
 
 
 class Files(Protocol):
@@ -37,7 +41,7 @@ class Files(Protocol):
     def engine(self) -> Engine: ...
 
     def open(self, file: FileRef) -> AbstractContextManager[Source]:
-        """Raises Unmeasurable, naming the file, if it is forbidden, missing, too large or out of reach."""
+        """Open a file, or raise an Unmeasurable that names it if it is forbidden, missing, too large or unreachable."""
 
     def prefetch(self, files: Iterable[FileRef]) -> None:
-        """A hint that these files are about to be opened, so that the remote ones can be fetched side by side."""
+        """Announce that these files are about to be opened, so that the remote ones can be fetched concurrently."""

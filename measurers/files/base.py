@@ -1,4 +1,4 @@
-"""What all open files share, wherever they are: the limits on size and time."""
+"""The base class of open files, which enforces the limits on a file's size and on the time to measure it."""
 
 import time
 
@@ -8,7 +8,7 @@ from pricing.limits import Limits
 
 
 class LimitedFile:
-    """One file under the limits. Its clock starts when it is made."""
+    """One file under the limits. Its clock starts when it is created."""
 
     def __init__(self, file: FileRef, limits: Limits) -> None:
         self.file = file
@@ -19,11 +19,13 @@ class LimitedFile:
         self.deadline = time.monotonic() + self.limits.measure_seconds_max
 
     def check_time(self) -> None:
+        """Raise Unmeasurable if the deadline has passed."""
         if time.monotonic() >= self.deadline:
-            past = self.limits.past("measure_seconds_max")
-            raise Unmeasurable(f"{self.file.label} takes longer to measure than {past}", Reason.OVER_LIMIT)
+            limit = self.limits.past("measure_seconds_max")
+            raise Unmeasurable(f"{self.file.label} takes longer to measure than {limit}", Reason.OVER_LIMIT)
 
     def check_size(self, size_bytes: int) -> None:
+        """Raise Unmeasurable if a file of this size is too large."""
         if size_bytes > self.limits.media_bytes_max:
-            past = self.limits.past("media_bytes_max")
-            raise Unmeasurable(f"{self.file.label} is larger than {past}", Reason.OVER_LIMIT)
+            limit = self.limits.past("media_bytes_max")
+            raise Unmeasurable(f"{self.file.label} is larger than {limit}", Reason.OVER_LIMIT)

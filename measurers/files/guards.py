@@ -1,4 +1,7 @@
-"""Stand-ins for `Files` that stop a measurer. Only trying shows which files one, maybe a plug-in, will ask for."""
+"""Restricted versions of `Files` that interrupt a measurer when it asks for a file that the caller will not open.
+
+A measurer may be a plug-in, so the only way to learn which files it needs is to run it.
+"""
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
@@ -10,18 +13,25 @@ from pricing.limits import Limits
 
 
 class FileNeeded(BaseException):
-    """Not an Exception, so that no measurer takes it for a file that cannot be read."""
+    """A measurer asked for a file that is not opened here.
+
+    This is not an `Exception`, so that no measurer catches it and takes the file for unreadable.
+    """
 
     def __init__(self, file: FileRef) -> None:
         self.file = file
 
     @property
     def host(self) -> str:
-        return strip_location_secrets(self.file.location).split("/")[2].lower()
+        """The host or bucket of a remote file."""
+        url = strip_location_secrets(self.file.location)
+        return url.split("/")[2].lower()
 
 
 @dataclass(frozen=True)
 class NoFiles:
+    """Raises FileNeeded for every file."""
+
     limits: Limits
     engine: Engine = "auto"
 
@@ -33,8 +43,12 @@ class NoFiles:
 
 
 class LocalOnly:
+    """Opens local and inline files, and raises FileNeeded for remote ones."""
+
     def __init__(self, files: Files) -> None:
-        self._files, self.limits, self.engine = files, files.limits, files.engine
+        self._files = files
+        self.limits = files.limits
+        self.engine = files.engine
 
     def open(self, file: FileRef) -> AbstractContextManager[Source]:
         if file.is_remote:

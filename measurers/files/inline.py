@@ -1,4 +1,4 @@
-"""Files that the record holds itself, as `data:` URIs."""
+"""Opens files that a task record holds itself, as `data:` URIs."""
 
 import binascii
 import io
@@ -11,15 +11,16 @@ from pricing.errors import Reason, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import Limits
 
-_URL_SAFE = bytes.maketrans(b"-_", b"+/")
+_URL_SAFE_TO_STANDARD = bytes.maketrans(b"-_", b"+/")
+_WHITESPACE = b" \t\r\n"
 
 
 class InlineFile(LimitedFile):
-    """The bytes of a `data:` URI."""
+    """The decoded bytes of a `data:` URI, as a `Source`."""
 
     def __init__(self, file: FileRef, limits: Limits) -> None:
         super().__init__(file, limits)
-        self._content = _decode(file)
+        self._content = _decode_data_uri(file)
         self._spool: Spool | None = None
         self.size_bytes = len(self._content)
         self.check_size(self.size_bytes)
@@ -37,16 +38,24 @@ class InlineFile(LimitedFile):
             self._spool.close()
 
 
-def _decode(file: FileRef) -> bytes:
-    """Takes base64 in either alphabet, wrapped or unpadded, but skips no stray character: that would drop bytes."""
+def _decode_data_uri(file: FileRef) -> bytes:
     header, comma, payload = file.location.partition(",")
     if not comma:
         raise Unmeasurable(f"{file.label} has no comma before its content", Reason.UNREADABLE_FILE)
     try:
         content = unquote_to_bytes(payload)
-        if not header.rstrip().lower().endswith(";base64"):
-            return content
-        digits = content.translate(_URL_SAFE, b" \t\r\n").rstrip(b"=")
-        return binascii.a2b_base64(digits + b"=" * (-len(digits) % 4), strict_mode=True)
+        if header.rstrip().lower().endswith(";base64"):
+            return _decode_base64(content)
+        return content
     except ValueError as error:
         raise Unmeasurable(f"{file.label} cannot be decoded: {error}", Reason.UNREADABLE_FILE) from None
+
+
+def _decode_base64(encoded: bytes) -> bytes:
+    """Decode base64 in either alphabet, which may be wrapped or lack its padding.
+
+    Any other stray character raises ValueError, because skipping it would drop bytes.
+    """
+    digits = encoded.translate(_URL_SAFE_TO_STANDARD, delete=_WHITESPACE).rstrip(b"=")
+    padding = b"=" * (-len(digits) % 4)
+    return binascii.a2b_base64(digits + padding, strict_mode=True)

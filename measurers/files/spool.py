@@ -1,27 +1,19 @@
-"""Temporary files for what was fetched or decoded."""
+"""Temporary files that hold fetched or decoded bytes, and that a child process can open by path."""
 
 import os
 import tempfile
 from typing import IO
 
 HAS_PROC = os.path.isdir("/proc/self/fd")
+"""Whether an open file can be reached by a path under /proc, even if it has no name."""
+
 _HEAD_BYTES_MAX = 64 * 1024
 
 
-def _nameless_file() -> IO[bytes]:
-    """In memory where no folder can be written, as in a container with a read-only root."""
-    try:
-        return tempfile.TemporaryFile(prefix="taskmeter-")
-    except OSError:
-        if not hasattr(os, "memfd_create"):
-            raise
-        return open(os.memfd_create("taskmeter"), "w+b")
-
-
 class Spool:
-    """A temporary file that a child process can open. On Linux it has no name, so even SIGKILL leaves nothing.
+    """A temporary file that a child process can open. On Linux it has no name, so even SIGKILL leaves nothing behind.
 
-    Often a file's start is all that is read, so that stays in memory until more is written or the path is asked for.
+    Often only the start of a file is read. That stays in memory until more is written or the path is asked for.
     """
 
     def __init__(self) -> None:
@@ -30,18 +22,23 @@ class Spool:
 
     @property
     def file(self) -> IO[bytes]:
+        """The temporary file, which is created on first use."""
         if self._file is None:
-            self._file = _nameless_file() if HAS_PROC else tempfile.NamedTemporaryFile(prefix="taskmeter-")  # noqa: SIM115
+            self._file = _create_temporary_file()
             self.write(0, self._head)
             self._head = b""
         return self._file
 
     @property
     def path(self) -> str:
-        return f"/proc/{os.readlink('/proc/self')}/fd/{self.file.fileno()}" if HAS_PROC else self.file.name
+        if not HAS_PROC:
+            return self.file.name
+        process_id = os.readlink("/proc/self")
+        return f"/proc/{process_id}/fd/{self.file.fileno()}"
 
     def write(self, offset: int, content: bytes) -> None:
-        if self._file is None and offset == len(self._head) and offset + len(content) <= _HEAD_BYTES_MAX:
+        extends_head = self._file is None and offset == len(self._head)
+        if extends_head and offset + len(content) <= _HEAD_BYTES_MAX:
             self._head += content
         else:
             self.file.seek(offset)
@@ -49,8 +46,23 @@ class Spool:
             self.file.flush()
 
     def read(self, offset: int, count: int) -> bytes:
-        return os.pread(self._file.fileno(), count, offset) if self._file else self._head[offset : offset + count]
+        if self._file is None:
+            return self._head[offset : offset + count]
+        return os.pread(self._file.fileno(), count, offset)
 
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+def _create_temporary_file() -> IO[bytes]:
+    """Create a temporary file, which has no name if /proc can give it a path."""
+    if not HAS_PROC:
+        return tempfile.NamedTemporaryFile(prefix="taskmeter-")
+    try:
+        return tempfile.TemporaryFile(prefix="taskmeter-")
+    except OSError:
+        # No folder can be written, as in a container with a read-only root, so the file is kept in memory.
+        if not hasattr(os, "memfd_create"):
+            raise
+        return open(os.memfd_create("taskmeter"), "w+b")

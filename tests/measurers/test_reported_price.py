@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from measurers import Unmeasurable, log_json
-from measurers.reported_price import KEYS, ReportedPrice
+from measurers.reported_price import DEFAULT_KEYS, ReportedPrice
 from measurers.tokens import Tokens
 from pricing.common import exact_json
 from pricing.task import MeasureOptions, parse_task
@@ -47,7 +47,7 @@ def measure(stdout="", stderr="", **options):
     after=NOISE,
     decoys=st.lists(st.sampled_from(DECOYS), max_size=3),
     price=st.decimals(0, 10**6, places=18),
-    key=st.sampled_from(KEYS),
+    key=st.sampled_from(DEFAULT_KEYS),
     spell=st.sampled_from([Decimal, str]),
     indent=st.sampled_from([None, 2]),
     note=NOISE,

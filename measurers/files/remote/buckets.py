@@ -1,4 +1,4 @@
-"""Objects in allowed buckets of S3, Google Cloud Storage and Azure, with each cloud's usual credentials."""
+"""Reads objects in the allowed buckets of S3, Google Cloud Storage and Azure, with each cloud's usual credentials."""
 
 import os
 import re
@@ -6,69 +6,32 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
+from http import HTTPStatus
+from typing import Any, NamedTuple
 
 from measurers.files.base import LimitedFile
-from measurers.files.remote.transport import refusal
+from measurers.files.remote.transport import Address, Response, build_status_error
 from pricing.errors import BadValue, Reason, TryLater, Unmeasurable, brief
 from pricing.fileref import FileRef, strip_url_secrets
 
-_LOCATION = re.compile(r"((?i:s3|gs|az))://([\w.-]+)(?:/(.*))?", re.ASCII | re.DOTALL)
+_LOCATION = re.compile(r"(?P<scheme>(?i:s3|gs|az))://(?P<bucket>[\w.-]+)(?:/(?P<key>.*))?", re.ASCII | re.DOTALL)
+_STATUS_IN_ERROR = re.compile(r"status code:? (\d{3})")
+_FORBIDDEN_KEY_PARTS = frozenset({"", ".", ".."})
 _CHUNK_BYTES = 64 * 1024
-_ENDPOINTS = {"s3": ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"), "az": ("AZURE_STORAGE_ENDPOINT",)}
+
+_ENDPOINT_VARIABLES = {
+    "s3": ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"),
+    "az": ("AZURE_STORAGE_ENDPOINT",),
+}
+# obstore's names for Azure's environment variables, and for the parts of its connection string.
 _AZURE_VARIABLES = {"AZURE_STORAGE_ACCOUNT": "account_name", "AZURE_STORAGE_KEY": "account_key"}
-_AZURE_CONNECTION = {
+_AZURE_CONNECTION_PARTS = {
     "AccountName": "account_name",
     "AccountKey": "account_key",
     "BlobEndpoint": "endpoint",
     "SharedAccessSignature": "sas_key",
 }
-
-
-class Buckets:
-    """Safe to share between threads."""
-
-    def __init__(self, allowed: Iterable[str], timeout_s: float, total_s: float) -> None:
-        self._prefixes: dict[tuple[str, str], list[str]] = {}
-        for each in allowed:
-            if not (parts := _LOCATION.fullmatch(each.strip())) or "*" in each:
-                remedy = "write s3://bucket or s3://bucket/prefix, or the same with gs:// or az://"
-                raise BadValue(f"TASKMETER_MEDIA_BUCKETS: {brief(strip_url_secrets(each))} is no bucket; {remedy}")
-            folder = (parts[3] or "").strip("/")
-            self._prefixes.setdefault((parts[1].lower(), parts[2]), []).append(folder and f"{folder}/")
-        self._timeout, self._total = timedelta(seconds=timeout_s), timedelta(seconds=total_s)
-        self._stores: dict[tuple[str, str], Any] = {}
-        self._lock = threading.Lock()
-
-    def address(self, file: FileRef) -> "_Object":
-        """A key is taken as it is written, with no escapes, as the clouds' own tools take it."""
-        parts = _LOCATION.fullmatch(file.location)
-        key = (parts and parts[3]) or ""
-        if not parts or not key.isprintable() or {"", ".", ".."}.intersection(key.split("/")):
-            raise Unmeasurable(f"{file.label!a} has a URL that names no object", Reason.UNREADABLE_FILE)
-        bucket = (parts[1].lower(), parts[2])
-        if not key.startswith(tuple(self._prefixes.get(bucket, ()))):
-            problem = f"is in {'://'.join(bucket)}, but not in an allowed place (TASKMETER_MEDIA_BUCKETS)"
-            raise Unmeasurable(f"{file.label} {problem}", Reason.FORBIDDEN_FILE)
-        return _Object(self, bucket, key)
-
-    def store(self, scheme: str, name: str) -> Any:
-        from obstore.store import AzureStore, GCSStore, S3Store
-
-        with self._lock:
-            if (scheme, name) not in self._stores:
-                config = _azure_config() if scheme == "az" else {}
-                if endpoint := next(filter(None, map(os.environ.get, _ENDPOINTS.get(scheme, ()))), None):
-                    config.setdefault("endpoint", endpoint)
-                kind: Any = {"s3": S3Store, "gs": GCSStore, "az": AzureStore}[scheme]
-                # Plain HTTP is used only where the operator's endpoint says so. Trying again is the worker's job.
-                client = {"timeout": self._total, "connect_timeout": self._timeout, "read_timeout": self._timeout}
-                self._stores[scheme, name] = kind(
-                    name, config=config, client_options=client | {"allow_http": True}, retry_config=_NO_RETRY
-                )
-            return self._stores[scheme, name]
-
-
+# Trying again is the worker's job.
 _NO_RETRY = {
     "max_retries": 0,
     "retry_timeout": timedelta(seconds=1),
@@ -76,67 +39,179 @@ _NO_RETRY = {
 }
 
 
-def _azure_config() -> dict[str, str]:
-    """The variables of Azure's own tools, which the library does not read."""
-    pairs = (each.partition("=") for each in os.environ.get("AZURE_STORAGE_CONNECTION_STRING", "").split(";"))
-    config = {_AZURE_CONNECTION[name]: value for name, _, value in pairs if name in _AZURE_CONNECTION}
-    return {name: os.environ[each] for each, name in _AZURE_VARIABLES.items() if os.environ.get(each)} | config
+class Bucket(NamedTuple):
+    scheme: str
+    name: str
 
-
-class _Object:
-    def __init__(self, buckets: Buckets, bucket: tuple[str, str], key: str) -> None:
-        self._buckets, self._bucket, self._key = buckets, bucket, key
+    @classmethod
+    def from_match(cls, location: re.Match[str]) -> "Bucket":
+        return cls(scheme=location["scheme"].lower(), name=location["bucket"])
 
     def __str__(self) -> str:
-        return "://".join(self._bucket)
+        return f"{self.scheme}://{self.name}"
 
-    def get(self, opened: LimitedFile, span: range | None) -> "_Body":
-        options = {"range": (span.start, span.stop)} if span else {}
-        with _explained(opened, self):
-            store = self._buckets.store(*self._bucket)
+
+class Buckets:
+    """The buckets of `TASKMETER_MEDIA_BUCKETS`, with a client for each. It is safe to share between threads."""
+
+    def __init__(self, patterns: Iterable[str], *, timeout_s: float, total_timeout_s: float) -> None:
+        self._allowed_prefixes: dict[Bucket, list[str]] = {}
+        for pattern in patterns:
+            bucket, prefix = _parse_pattern(pattern)
+            self._allowed_prefixes.setdefault(bucket, []).append(prefix)
+        self._client_options = {
+            "timeout": timedelta(seconds=total_timeout_s),
+            "connect_timeout": timedelta(seconds=timeout_s),
+            "read_timeout": timedelta(seconds=timeout_s),
+            # Plain HTTP is used only where the operator's endpoint says so.
+            "allow_http": True,
+        }
+        self._stores: dict[Bucket, Any] = {}
+        self._lock = threading.Lock()
+
+    def locate(self, file: FileRef) -> Address:
+        """Return the address of a file, or raise Unmeasurable if it is not in an allowed place.
+
+        A key is taken as it is written, with no escapes, as the clouds' own tools take it.
+        """
+        location = _LOCATION.fullmatch(file.location)
+        if not location or not _is_valid_key(location["key"] or ""):
+            raise Unmeasurable(f"{file.label!a} has a URL that names no object", Reason.UNREADABLE_FILE)
+        bucket = Bucket.from_match(location)
+        key = location["key"]
+        prefixes = tuple(self._allowed_prefixes.get(bucket, ()))
+        if not key.startswith(prefixes):
+            message = f"{file.label} is in {bucket}, but not in an allowed place (TASKMETER_MEDIA_BUCKETS)"
+            raise Unmeasurable(message, Reason.FORBIDDEN_FILE)
+        return _ObjectAddress(self, bucket, key)
+
+    def get_store(self, bucket: Bucket) -> Any:
+        """Return obstore's client for a bucket, which is created on first use."""
+        from obstore.store import AzureStore, GCSStore, S3Store
+
+        with self._lock:
+            if bucket not in self._stores:
+                store_class: Any = {"s3": S3Store, "gs": GCSStore, "az": AzureStore}[bucket.scheme]
+                self._stores[bucket] = store_class(
+                    bucket.name,
+                    config=_read_store_config(bucket.scheme),
+                    client_options=self._client_options,
+                    retry_config=_NO_RETRY,
+                )
+            return self._stores[bucket]
+
+
+def _parse_pattern(pattern: str) -> tuple[Bucket, str]:
+    """Return the bucket of a pattern, and the prefix of the keys that it allows there."""
+    location = _LOCATION.fullmatch(pattern.strip())
+    if not location or "*" in pattern:
+        remedy = "write s3://bucket or s3://bucket/prefix, or the same with gs:// or az://"
+        raise BadValue(f"TASKMETER_MEDIA_BUCKETS: {brief(strip_url_secrets(pattern))} is no bucket; {remedy}")
+    folder = (location["key"] or "").strip("/")
+    prefix = f"{folder}/" if folder else ""
+    return Bucket.from_match(location), prefix
+
+
+def _is_valid_key(key: str) -> bool:
+    return key.isprintable() and _FORBIDDEN_KEY_PARTS.isdisjoint(key.split("/"))
+
+
+def _read_store_config(scheme: str) -> dict[str, str]:
+    """Read the settings that we pass to obstore from the environment. It finds the other credentials by itself."""
+    config = _read_azure_config() if scheme == "az" else {}
+    for variable in _ENDPOINT_VARIABLES.get(scheme, ()):
+        if endpoint := os.environ.get(variable):
+            config.setdefault("endpoint", endpoint)
+    return config
+
+
+def _read_azure_config() -> dict[str, str]:
+    """Read the variables of Azure's own tools, which obstore ignores. The connection string overrides the others."""
+    config = {}
+    for variable, option in _AZURE_VARIABLES.items():
+        if value := os.environ.get(variable):
+            config[option] = value
+    for part in os.environ.get("AZURE_STORAGE_CONNECTION_STRING", "").split(";"):
+        name, _, value = part.partition("=")
+        if name in _AZURE_CONNECTION_PARTS:
+            config[_AZURE_CONNECTION_PARTS[name]] = value
+    return config
+
+
+class _ObjectAddress:
+    """The `Address` of one object in a bucket."""
+
+    def __init__(self, buckets: Buckets, bucket: Bucket, key: str) -> None:
+        self._buckets = buckets
+        self._bucket = bucket
+        self._key = key
+
+    def __str__(self) -> str:
+        return str(self._bucket)
+
+    def get(self, open_file: LimitedFile, byte_range: range | None) -> Response:
+        options = {"range": (byte_range.start, byte_range.stop)} if byte_range else {}
+        status = HTTPStatus.PARTIAL_CONTENT if byte_range else HTTPStatus.OK
+        with _translate_errors(open_file, self._bucket):
+            store = self._buckets.get_store(self._bucket)
             try:
-                return _Body(store.get(self._key, options=options), opened, self, 206 if span else 200)
+                return _ObjectResponse(store.get(self._key, options=options), status, open_file, self._bucket)
             except Exception as error:
-                if not span or _status(error) != "416":  # An empty object has no range.
+                if not byte_range or _parse_status(error) != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                     raise
-        return self.get(opened, None)
+        # An empty object has no range to give.
+        return self.get(open_file, None)
 
 
-class _Body:
+class _ObjectResponse:
+    """Presents the result of obstore's `get` as an HTTP `Response`."""
+
     marks_its_end = True
 
-    def __init__(self, result: Any, opened: LimitedFile, place: _Object, status: int) -> None:
-        (start, stop), meta = result.range, result.meta
-        self.status, self.length_bytes = status, stop - start
+    def __init__(self, result: Any, status: int, open_file: LimitedFile, bucket: Bucket) -> None:
+        start, stop = result.range
+        meta = result.meta
+        self.status = status
+        self.length_bytes = stop - start
         self.headers = {"content-range": f"bytes {start}-{stop - 1}/{meta['size']}", "etag": meta["e_tag"] or ""}
-        self._chunks, self._opened, self._place, self._rest = iter(result.stream(_CHUNK_BYTES)), opened, place, b""
+        self._chunks = iter(result.stream(_CHUNK_BYTES))
+        self._unread = b""
+        self._open_file = open_file
+        self._bucket = bucket
 
     def read(self, count: int) -> bytes:
-        with _explained(self._opened, self._place):
-            self._rest = self._rest or bytes(next(self._chunks, b""))
-        content, self._rest = self._rest[:count], self._rest[count:]
+        with _translate_errors(self._open_file, self._bucket):
+            if not self._unread:
+                self._unread = bytes(next(self._chunks, b""))
+        content = self._unread[:count]
+        self._unread = self._unread[count:]
         return content
 
     def close(self) -> None:
         self._chunks = iter(())
 
 
-def _status(error: Exception) -> str | None:
-    found = re.search(r"status code:? (\d{3})", str(error))
-    return found[1] if found else None
+def _parse_status(error: Exception) -> int | None:
+    """Return the HTTP status in the text of an obstore error, if it has one."""
+    match = _STATUS_IN_ERROR.search(str(error))
+    return int(match[1]) if match else None
 
 
 @contextmanager
-def _explained(opened: LimitedFile, place: _Object) -> Iterator[None]:
-    """No message quotes the library's text, which may hold a signature."""
+def _translate_errors(open_file: LimitedFile, bucket: Bucket) -> Iterator[None]:
+    """Check the time limit, and turn obstore's errors into ours.
+
+    No message quotes the library's text, which may hold a signature.
+    """
     from obstore.exceptions import BaseError
 
-    opened.check_time()
+    open_file.check_time()
     try:
         yield
     except (BaseError, OSError, ValueError) as error:
-        opened.check_time()
-        start = f"{opened.file.place}: {place}"
-        if (status := _status(error)) is None:
-            raise TryLater(f"{start} cannot be reached; check its endpoint and credentials") from None
-        raise refusal(start, int(status)) from None
+        open_file.check_time()
+        subject = f"{open_file.file.place}: {bucket}"
+        status = _parse_status(error)
+        if status is None:
+            raise TryLater(f"{subject} cannot be reached; check its endpoint and credentials") from None
+        raise build_status_error(subject, status) from None

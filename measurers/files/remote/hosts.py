@@ -1,4 +1,4 @@
-"""Which hosts, and which of their addresses, may be asked for a file."""
+"""Decides which hosts, and which of their IP addresses, may be asked for a file."""
 
 import re
 import socket
@@ -10,68 +10,86 @@ from pricing.errors import BadValue, brief
 from pricing.fileref import strip_url_secrets
 
 Resolver = Callable[[str, int], Sequence[str]]
-"""From a host name and port to IP addresses. Raises OSError where there are none."""
+"""A function from a host name and a port to IP addresses. It raises OSError if there are none."""
 
-_PATTERN = re.compile(r"(?P<wildcard>\*\.)?(?P<host>\[[^\]]+\]|[^:]+)(?::(?P<port>[0-9]{1,5}))?")
-_NAME = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
+_HOST_PATTERN = re.compile(r"(?P<wildcard>\*\.)?(?P<host>\[[^\]]+\]|[^:]+)(?::(?P<port>[0-9]{1,5}))?")
+_HOST_NAME = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
+_PORT_MAX = 65535
 _GLOBAL_UNICAST = ip_network("2000::/3")
 _NAT64 = ip_network("64:ff9b::/96")
 _PROTOCOL_ASSIGNMENTS = ip_network("192.0.0.0/24")
 
 
-def system_resolver(host: str, port: int) -> list[str]:
-    return [str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
+def resolve_host(host: str, port: int) -> list[str]:
+    """Look up a host's IP addresses with the system's resolver."""
+    entries = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    return [str(socket_address[0]) for *_, socket_address in entries]
 
 
 @lru_cache(maxsize=256)
-def canonical(host: str) -> str:
-    """One spelling for each host: lower case, ASCII, no closing dot or brackets. Raises ValueError for a non-host."""
+def normalize_host(host: str) -> str:
+    """Return a host in lower-case ASCII, with no closing dot or brackets. Raise ValueError if it is no host."""
     if ":" in host:
         return str(IPv6Address(host.strip("[]")))
     name = host.removesuffix(".").encode("idna").decode().lower()
-    if not _NAME.fullmatch(name):
+    if not _HOST_NAME.fullmatch(name):
         raise ValueError("not a host name")
     return name
 
 
 def is_public(address: str) -> bool:
-    """An IPv6 address that carries an IPv4 one is judged by that."""
+    """Tell whether an IP address is on the public internet. One that embeds an IPv4 address is judged by that."""
     parsed = ip_address(address)
     if isinstance(parsed, IPv6Address):
-        carried = IPv4Address(parsed.packed[-4:]) if parsed in _NAT64 else parsed.ipv4_mapped or parsed.sixtofour
-        if carried is None:
+        embedded = _extract_ipv4(parsed)
+        if embedded is None:
             return parsed in _GLOBAL_UNICAST and parsed.is_global
-        parsed = carried
+        parsed = embedded
     return parsed.is_global and not parsed.is_multicast and parsed not in _PROTOCOL_ASSIGNMENTS
 
 
+def _extract_ipv4(address: IPv6Address) -> IPv4Address | None:
+    if address in _NAT64:
+        return IPv4Address(address.packed[-4:])
+    return address.ipv4_mapped or address.sixtofour
+
+
 class AllowList:
+    """The hosts of `TASKMETER_MEDIA_HOSTS`. A pattern is `host` or `*.domain`, and without a port it allows any."""
+
     def __init__(self, patterns: Iterable[str]) -> None:
-        self._named: set[tuple[str, int | None]] = set()
-        self._suffixes: set[tuple[str, int | None]] = set()
+        self._exact_hosts: set[tuple[str, int | None]] = set()
+        self._wildcard_suffixes: set[tuple[str, int | None]] = set()
         for pattern in patterns:
             try:
-                self._add(pattern.strip())
+                self._add_pattern(pattern.strip())
             except ValueError:
+                quoted = brief(strip_url_secrets(pattern))
                 remedy = "write host, host:port or *.domain, with no scheme or path"
-                raise BadValue(
-                    f"TASKMETER_MEDIA_HOSTS: {brief(strip_url_secrets(pattern))} is no host; {remedy}"
-                ) from None
+                raise BadValue(f"TASKMETER_MEDIA_HOSTS: {quoted} is no host; {remedy}") from None
 
-    def _add(self, pattern: str) -> None:
-        if not (parts := _PATTERN.fullmatch(pattern)):
+    def _add_pattern(self, pattern: str) -> None:
+        match = _HOST_PATTERN.fullmatch(pattern)
+        if not match:
             raise ValueError(pattern)
-        host, port = canonical(parts["host"]), int(parts["port"]) if parts["port"] else None
-        if (port is not None and not 0 < port < 65536) or (parts["wildcard"] and ":" in host):
+        host = normalize_host(match["host"])
+        port = int(match["port"]) if match["port"] else None
+        if port is not None and not 0 < port <= _PORT_MAX:
             raise ValueError(pattern)
-        if parts["wildcard"]:
-            self._suffixes.add((f".{host}", port))
+        if not match["wildcard"]:
+            self._exact_hosts.add((host, port))
+        elif ":" in host:  # An IPv6 address has no subdomains.
+            raise ValueError(pattern)
         else:
-            self._named.add((host, port))
+            self._wildcard_suffixes.add((f".{host}", port))
 
-    def names(self, host: str, port: int) -> bool:
-        """A host that is named outright is trusted at whatever address it has."""
-        return (host, port) in self._named or (host, None) in self._named
+    def has_exact_host(self, host: str, port: int) -> bool:
+        """Tell whether a host is listed without a wildcard. Such a host is trusted at whatever address it has."""
+        return (host, port) in self._exact_hosts or (host, None) in self._exact_hosts
 
     def admits(self, host: str, port: int) -> bool:
-        return self.names(host, port) or any(host.endswith(end) and at in (None, port) for end, at in self._suffixes)
+        if self.has_exact_host(host, port):
+            return True
+        return any(
+            host.endswith(suffix) and allowed_port in (None, port) for suffix, allowed_port in self._wildcard_suffixes
+        )

@@ -1,8 +1,9 @@
-"""Opens the remote files of one task, the next few side by side."""
+"""Opens the remote files of one task, and fetches the first blocks of the next few concurrently."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 from measurers.files.remote.ranges import RemoteFile
 from measurers.files.remote.transport import Address
@@ -11,52 +12,82 @@ from pricing.fileref import FileRef
 from pricing.limits import Limits
 
 AHEAD_FILES_MAX = 8
+"""The most files of one task that are being prefetched, or have been and are not yet opened."""
+
+
+class _Prefetch(NamedTuple):
+    """A file whose first request has been handed to a background thread."""
+
+    remote_file: RemoteFile
+    future: Future[None]
+
+    def finish(self) -> None:
+        """Wait until the first request is done.
+
+        A request that still waits for a thread is made here, so a slow host that fills the pool holds up no other.
+        """
+        if self.future.cancel():
+            self.remote_file.start()
+        else:
+            self.future.result()
+
+    def abandon(self) -> None:
+        """Give up without waiting. A request under way finds its time used up, and the file is then closed."""
+        self.remote_file.deadline = 0
+        self.future.cancel()
+        self.future.add_done_callback(lambda _: self.remote_file.close())
 
 
 class Fetcher:
+    """Opens the remote files of one task, for one thread."""
+
     def __init__(self, locate: Callable[[FileRef], Address], threads: Executor, limits: Limits) -> None:
         self._locate = locate
         self._threads = threads
         self._limits = limits
-        self._announced: dict[FileRef, None] = {}
-        self._ahead: dict[FileRef, tuple[RemoteFile, Future[None]]] = {}
+        self._queued: dict[FileRef, None] = {}
+        """An ordered set of the files whose prefetch has not begun."""
+        self._prefetches: dict[FileRef, _Prefetch] = {}
 
     def prefetch(self, files: Iterable[FileRef]) -> None:
-        self._announced |= {file: None for file in files if file not in self._ahead}
-        while self._announced and len(self._ahead) < AHEAD_FILES_MAX:
-            file = next(iter(self._announced))
-            del self._announced[file]
-            try:
-                remote = RemoteFile(file, self._limits, self._locate(file))
-            except Unmeasurable:
-                continue  # It is raised again if the file is opened.
-            self._ahead[file] = remote, self._threads.submit(remote.start)
+        self._queued |= {file: None for file in files if file not in self._prefetches}
+        self._start_queued()
 
     @contextmanager
     def open(self, file: FileRef) -> Iterator[RemoteFile]:
-        self._announced.pop(file, None)
-        remote, start = self._ahead.pop(file, None) or (RemoteFile(file, self._limits, self._locate(file)), None)
-        self.prefetch(())
-        with closing(remote):
-            remote.restart_clock()
-            # A fetch that still waits for a thread is done here, so a slow host that fills the pool holds up no other.
-            if start is None or start.cancel():
-                remote.start()
+        """Open a file. If its transfer fails, that fault replaces whatever result or error the caller arrives at."""
+        self._queued.pop(file, None)
+        prefetch = self._prefetches.pop(file, None)
+        remote_file = prefetch.remote_file if prefetch else self._create_remote_file(file)
+        self._start_queued()
+        with closing(remote_file):
+            remote_file.restart_clock()
+            if prefetch:
+                prefetch.finish()
             else:
-                start.result()
+                remote_file.start()
             try:
-                yield remote
+                yield remote_file
             except Exception:
-                if not remote.fault:
+                if not remote_file.fault:
                     raise
-            # Whatever was made of a file whose transfer failed, a result or an error, is void.
-            if remote.fault:
-                raise remote.fault
+            if remote_file.fault:
+                raise remote_file.fault
 
     def close(self) -> None:
-        """Waits for nothing: a fetch under way finds its time used up, and closes its file."""
-        for remote, start in self._ahead.values():
-            remote.deadline = 0
-            start.cancel()
-            start.add_done_callback(lambda _, remote=remote: remote.close())  # type: ignore[misc]
-        self._ahead.clear()
+        for prefetch in self._prefetches.values():
+            prefetch.abandon()
+        self._prefetches.clear()
+
+    def _create_remote_file(self, file: FileRef) -> RemoteFile:
+        return RemoteFile(file, self._limits, self._locate(file))
+
+    def _start_queued(self) -> None:
+        while self._queued and len(self._prefetches) < AHEAD_FILES_MAX:
+            file = next(iter(self._queued))
+            del self._queued[file]
+            try:
+                remote_file = self._create_remote_file(file)
+            except Unmeasurable:
+                continue  # The error is raised again if the file is opened.
+            self._prefetches[file] = _Prefetch(remote_file, self._threads.submit(remote_file.start))

@@ -1,15 +1,15 @@
-"""A URL taken apart once, so that the host that is checked is the host that is asked."""
+"""Parses an http(s) URL once, so that the host that is checked is the host that gets the request."""
 
 from base64 import b64encode
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-from urllib.parse import quote, unquote_to_bytes, urljoin, urlsplit
+from urllib.parse import SplitResult, quote, unquote_to_bytes, urljoin, urlsplit
 
-from measurers.files.remote.hosts import canonical
+from measurers.files.remote.hosts import normalize_host
 
-_PORTS = {"http": 80, "https": 443}
+_DEFAULT_PORTS = {"http": 80, "https": 443}
 # A signature covers the URL as written, so only what a request line cannot carry is escaped.
-_KEPT = "".join(map(chr, range(0x21, 0x7F)))
+_VISIBLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
 
 
 class Origin(NamedTuple):
@@ -18,32 +18,51 @@ class Origin(NamedTuple):
     port: int
 
     def __str__(self) -> str:
-        """As in a Host header."""
+        """Format the origin as a Host header."""
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return host if self.port == _PORTS[self.scheme] else f"{host}:{self.port}"
+        if self.port == _DEFAULT_PORTS[self.scheme]:
+            return host
+        return f"{host}:{self.port}"
 
 
 @dataclass(frozen=True, slots=True)
 class Url:
+    """A parsed URL. Its `repr` leaves out the parts that may hold secrets."""
+
     origin: Origin
     target: str = field(repr=False)
+    """The path and the query, as they are sent in the request line."""
     authorization: str | None = field(repr=False)
+    """The Authorization header for the URL's user name and password."""
 
     @classmethod
     def parse(cls, text: str) -> "Url":
-        """Raises ValueError, whose text may quote secrets, for anything but a sound http(s) URL."""
+        """Parse an http(s) URL. Anything else raises a ValueError, whose text may quote secrets."""
         parts = urlsplit(text)
-        if parts.scheme not in _PORTS or parts.port == 0:
+        if parts.scheme not in _DEFAULT_PORTS or parts.port == 0:
             raise ValueError("not an http(s) URL")
-        origin = Origin(parts.scheme, canonical(parts.hostname or ""), parts.port or _PORTS[parts.scheme])
-        target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
-        authorization = None
-        if parts.username is not None:
-            authorization = "Basic " + b64encode(unquote_to_bytes(f"{parts.username}:{parts.password or ''}")).decode()
-        return cls(origin, quote(target, _KEPT), authorization)
+        origin = Origin(
+            scheme=parts.scheme,
+            host=normalize_host(parts.hostname or ""),
+            port=parts.port or _DEFAULT_PORTS[parts.scheme],
+        )
+        target = parts.path or "/"
+        if parts.query:
+            target += f"?{parts.query}"
+        return cls(origin, target=quote(target, safe=_VISIBLE_ASCII), authorization=_build_basic_auth(parts))
 
-    def redirected(self, location: str) -> "Url":
-        """The password goes along only to the same scheme, host and port."""
+    def resolve_redirect(self, location: str) -> "Url":
+        """Return the URL that a Location header leads to. The password goes along only to the same origin."""
         base = f"{self.origin.scheme}://{self.origin}{self.target}"
-        url = self.parse(urljoin(base, quote(location, _KEPT, encoding="latin-1")))
-        return replace(url, authorization=url.authorization or self.authorization) if url.origin == self.origin else url
+        escaped_location = quote(location, safe=_VISIBLE_ASCII, encoding="latin-1")
+        url = self.parse(urljoin(base, escaped_location))
+        if url.origin != self.origin:
+            return url
+        return replace(url, authorization=url.authorization or self.authorization)
+
+
+def _build_basic_auth(parts: SplitResult) -> str | None:
+    if parts.username is None:
+        return None
+    credentials = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+    return "Basic " + b64encode(credentials).decode()

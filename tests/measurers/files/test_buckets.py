@@ -32,7 +32,7 @@ def ranges(server, monkeypatch):
 
 def opened(location, allowed="s3://media/runs", timeout_s=10, **limits):
     return (
-        FileAccess([], [], Limits(**limits), buckets=[allowed], timeout_s=timeout_s)._fetcher().open(FileRef(location))
+        FileAccess([], [], Limits(**limits), buckets=[allowed], timeout_s=timeout_s)._create_fetcher().open(FileRef(location))
     )
 
 
