@@ -1,4 +1,7 @@
-"""Measurers and their access to files. The names exported here are all that a plug-in needs."""
+"""Measurers turn a task into the quantities that are priced, such as seconds, pixels and tokens.
+
+The names exported here are all that a plug-in needs.
+"""
 
 from measurers.files import Files
 from measurers.registry import Measurer

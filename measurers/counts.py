@@ -1,4 +1,4 @@
-"""Things that are counted straight off the record."""
+"""Measurers that count straight from the task record: the request, its output files and its search results."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,6 @@
-from collections.abc import Iterable, Sequence
+"""The measurer for a price that the model printed as JSON on stdout or stderr."""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from measurers import Files, Measurement, Task, Unmeasurable, log_json
@@ -6,7 +8,8 @@ from pricing import money
 from pricing.common import exact_json
 from pricing.errors import BadValue
 
-KEYS = ("price", "totalcost", "total_cost", "cost", "usage.cost")
+DEFAULT_KEYS = ("price", "totalcost", "total_cost", "cost", "usage.cost")
+"""The dotted paths at which a price is looked for, in order of preference."""
 
 _ABSENT = object()
 
@@ -17,43 +20,71 @@ class ReportedPrice:
     meters = ("reported_price",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        keys = (task.options.price_key,) if task.options.price_key else KEYS
+        keys = (task.options.price_key,) if task.options.price_key else DEFAULT_KEYS
         logs = {"stdout": task.stdout, "stderr": task.stderr}
         streams = [task.options.stream] if task.options.stream else list(logs)
-        found = [price for stream in streams if (price := _last_price(logs[stream], stream, keys))]
-        if not found:
+        prices = []
+        for stream in streams:
+            if price := _find_last_price(logs[stream], keys, stream=stream):
+                prices.append(price)
+        if not prices:
             raise Unmeasurable(f"no JSON object in {' or '.join(streams)} has {' or '.join(keys)}")
-        if found[0].quantity != found[-1].quantity:
-            claims = " but ".join(f"{price.source} reports {price.quantity}" for price in found)
+        if prices[0].quantity != prices[-1].quantity:
+            claims = " but ".join(f"{price.source} reports {price.quantity}" for price in prices)
             raise Unmeasurable(f"{claims}; the row option stream says which to trust")
-        yield found[0]
+        yield prices[0]
 
 
-def _last_price(log: str, stream: str, keys: Sequence[str]) -> Measurement | None:
+def _find_last_price(log: str, keys: Sequence[str], *, stream: str) -> Measurement | None:
+    """Return the price in the last JSON object of a log that has one of the keys."""
     paths = {key: key.split(".") for key in keys}
-    names = {next((name for name in reversed(path) if not name.isdecimal()), path[0]) for path in paths.values()}
-    words = {spell(name) for name in names for spell in (exact_json.dumps, exact_json.dumps_readable)}
-    for value in log_json.iter_json_from_end(log, words, stream):
-        for report in reversed(value) if isinstance(value, list) else (value,):
-            stated = [(key, price) for key, path in paths.items() if (price := _at(report, path)) is not _ABSENT]
-            if stated:
-                key, price = next((each for each in stated if each[1] is not None), stated[0])
-                return _checked(price, key, stream)
+    for value in log_json.iter_json_from_end(log, _list_search_words(paths.values()), stream):
+        reports = value if isinstance(value, list) else [value]
+        for report in reversed(reports):
+            key = _choose_key(report, paths)
+            if key is not None:
+                return _parse_price(_get_at_path(report, paths[key]), key=key, stream=stream)
     return None
 
 
-def _at(value: Any, path: Sequence[str]) -> Any:
-    for name in path:
-        if isinstance(value, list) and name.isdecimal() and int(name) < len(value):
-            value = value[int(name)]
-        elif isinstance(value, dict) and name in value:
-            value = value[name]
+def _list_search_words(paths: Iterable[Sequence[str]]) -> set[str]:
+    """Return the texts by which a log shows these paths: the last name of each, quoted, with and without escapes."""
+    words = set()
+    for path in paths:
+        names = [part for part in path if not part.isdecimal()]  # An index into a list does not appear in JSON.
+        name = names[-1] if names else path[0]
+        words.add(exact_json.dumps(name))
+        words.add(exact_json.dumps_readable(name))
+    return words
+
+
+def _choose_key(report: object, paths: Mapping[str, Sequence[str]]) -> str | None:
+    """Return the first key that has a value in the report, or else the first that is null there."""
+    first_null_key = None
+    for key, path in paths.items():
+        value = _get_at_path(report, path)
+        if value is _ABSENT:
+            continue
+        if value is not None:
+            return key
+        if first_null_key is None:
+            first_null_key = key
+    return first_null_key
+
+
+def _get_at_path(value: Any, path: Sequence[str]) -> Any:
+    """Follow names and list indexes into a JSON value. Return `_ABSENT` if they lead nowhere."""
+    for part in path:
+        if isinstance(value, list) and part.isdecimal() and int(part) < len(value):
+            value = value[int(part)]
+        elif isinstance(value, dict) and part in value:
+            value = value[part]
         else:
             return _ABSENT
     return value
 
 
-def _checked(value: object, key: str, stream: str) -> Measurement:
+def _parse_price(value: object, *, key: str, stream: str) -> Measurement:
     if value is None or isinstance(value, dict | list):
         raise Unmeasurable(f"the last {key} in {stream} is no number; the row option priceKey can name another key")
     try:

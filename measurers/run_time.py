@@ -1,3 +1,5 @@
+"""The measurer for the seconds that a task ran."""
+
 from collections.abc import Iterable
 from datetime import timedelta
 from decimal import Decimal
@@ -6,7 +8,7 @@ from measurers import Files, Measurement, Task, Unmeasurable
 
 
 class RunTime:
-    """Reads the billed run time. The two clock times serve only where `elapsedseconds` is absent."""
+    """Reads the billed run time. The start and end times are used only if `elapsedseconds` is absent."""
 
     meters = ("run_seconds",)
 

@@ -1,15 +1,19 @@
+"""The measurer for the tokens, web searches and tool calls in a provider's usage."""
+
 from collections.abc import Iterable
 
 from measurers import Files, Measurement, Task, Unmeasurable
 from measurers.usage import extract
-from measurers.usage.fields import unknown_shape
-from measurers.usage.provider_formats import INPUTS_AND_OUTPUTS, TOTALS
-from measurers.usage.token_kinds import split
+from measurers.usage.fields import unknown_shape_error
+from measurers.usage.provider_formats import INPUT_AND_OUTPUT_PATHS, TOTAL_PATHS
+from measurers.usage.token_kinds import split_tokens
 from pricing.meters import CACHED_MEDIA, FROM_USAGE
 
-_WHOLES = INPUTS_AND_OUTPUTS | TOTALS
-# For a caller that has no row: whatever is not understood could change some price.
-_ANY_ROW = frozenset(FROM_USAGE) - {"citation", "grounded_request", *CACHED_MEDIA}
+_TOKEN_COUNT_PATHS = INPUT_AND_OUTPUT_PATHS | TOTAL_PATHS
+# A caller with no price row is taken to price all of these, so that whatever is not understood goes to review.
+_PRICED_BY_DEFAULT = frozenset(FROM_USAGE) - {"citation", "grounded_request", *CACHED_MEDIA}
+# The first request reports these even if they are 0.
+_ALWAYS_REPORTED = ("prompt", "completion")
 
 
 class Tokens:
@@ -18,22 +22,26 @@ class Tokens:
     meters = FROM_USAGE
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        if (usage := extract.extract_usage(task)) is None:
+        usage = extract.extract_usage(task)
+        if usage is None:
             raise Unmeasurable("the task has no token usage: not in usage, an output's content or stdout")
         extract.check_one_model(usage)
-        priced = task.options.priced or _ANY_ROW
-        if grounded := "grounded_request" in priced:
-            priced |= {"web_search"}
-        with extract.explained(usage.source):
-            if all(_WHOLES.isdisjoint(each.fields) for each in usage.requests):
-                raise unknown_shape(usage.requests[0].fields)
-            splits = [split(each.fields, priced) for each in usage.requests]
-        for number, (request, (convention, quantities)) in enumerate(zip(usage.requests, splits, strict=True), 1):
-            quantities["web_search"] = quantities["web_search"] or len(request.searches)
-            if grounded:
+        priced = task.options.priced or _PRICED_BY_DEFAULT
+        prices_grounding = "grounded_request" in priced
+        if prices_grounding:
+            priced |= {"web_search"}  # Grounded requests are derived from the searches.
+        with extract.translate_errors(usage.source):
+            if all(_TOKEN_COUNT_PATHS.isdisjoint(request.fields) for request in usage.requests):
+                raise unknown_shape_error(usage.requests[0].fields)
+            splits = [split_tokens(request.fields, priced) for request in usage.requests]
+
+        for number, (request, split) in enumerate(zip(usage.requests, splits, strict=True), start=1):
+            quantities = split.quantities
+            if not quantities["web_search"]:  # The usage counts none, but the response may show some.
+                quantities["web_search"] = len(request.searches)
+            if prices_grounding:
                 quantities["grounded_request"] = min(quantities["web_search"], 1)
+            request_number = number if len(splits) > 1 else None
             for meter, quantity in quantities.items():
-                if quantity or (number == 1 and meter in ("prompt", "completion")):
-                    yield Measurement(
-                        meter, quantity, usage.source, convention, request=number if len(splits) > 1 else None
-                    )
+                if quantity or (number == 1 and meter in _ALWAYS_REPORTED):
+                    yield Measurement(meter, quantity, usage.source, method=split.shape_name, request=request_number)

@@ -1,28 +1,38 @@
+"""The measurer for the turns of a realtime session."""
+
 from collections.abc import Iterable
+from decimal import Decimal
 
 from measurers import Files, Measurement, Task, Unmeasurable
 from pricing import money
+from pricing.common.exact_json import Json
 from pricing.errors import BadValue
 
 
 class Turns:
-    """Sums what the turns of a realtime session say they cost, and counts the turns that do not say."""
+    """Sums the costs that a session's turns state, and counts the turns that state none."""
 
     meters = ("turn_cost", "turn")
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        if isinstance(task.turns, int) and not isinstance(task.turns, bool):
-            yield Measurement("turn", task.turns, source="turns")
+        turns = task.turns
+        if isinstance(turns, int) and not isinstance(turns, bool):
+            yield Measurement("turn", turns, source="turns")
             return
-        if not isinstance(task.turns, list) or not all(isinstance(turn, dict) for turn in task.turns):
+        if not isinstance(turns, list) or not all(isinstance(turn, dict) for turn in turns):
             raise Unmeasurable("the task has no list of turns")
-        try:
-            costs = [money.number(turn["turnCost"]) for turn in task.turns if turn.get("turnCost") not in (None, "")]
-        except BadValue as error:
-            raise Unmeasurable(f"turnCost: {error}") from None
-        if any(cost < 0 for cost in costs):
-            raise Unmeasurable("a turn has a negative turnCost")
+        costs = _read_stated_costs(turns)
         with money.exact():
             total = sum(costs, money.ZERO)
-        yield Measurement("turn_cost", total, source="turns", detail=f"{len(costs)} of {len(task.turns)} turns")
-        yield Measurement("turn", len(task.turns) - len(costs), source="turns")
+        yield Measurement("turn_cost", total, source="turns", detail=f"{len(costs)} of {len(turns)} turns")
+        yield Measurement("turn", len(turns) - len(costs), source="turns")
+
+
+def _read_stated_costs(turns: list[Json]) -> list[Decimal]:
+    try:
+        costs = [money.number(turn["turnCost"]) for turn in turns if turn.get("turnCost") not in (None, "")]
+    except BadValue as error:
+        raise Unmeasurable(f"turnCost: {error}") from None
+    if any(cost < 0 for cost in costs):
+        raise Unmeasurable("a turn has a negative turnCost")
+    return costs

@@ -1,33 +1,31 @@
-"""The usage that a task states, from the first place in its record that has any."""
+"""Extracts a task's usage from the first place in its record that has any: `usage`, the raw outputs, or stdout."""
 
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
-from measurers.usage import events, requests
-from measurers.usage.fields import unknown_shape
-from measurers.usage.provider_formats import COUNTS
-from measurers.usage.requests import Request
+from measurers.usage import events
+from measurers.usage.fields import unknown_shape_error
+from measurers.usage.model import Request, Usage
+from measurers.usage.provider_formats import COUNT_NAMES
+from measurers.usage.requests import find_requests
 from pricing import money
 from pricing.errors import BadValue, Unmeasurable, brief
 from pricing.meters import Measurement
 from pricing.task import Task
 
-_TIER_NAMES = ("service_tier", "servicetier")
-SERVED_PARAMETERS = (*_TIER_NAMES, "speed", "inference_geo", "search_context_size")
-"""The parameters of which a provider says what it really did."""
-_OUTPUTS = "outputs[].content"
-_SNAPSHOT = re.compile(r"^.*/|[-@](latest|\d{8}|\d{4}-\d\d-\d\d)$")
+_TIER_PARAMETERS = ("service_tier", "servicetier")
+SERVED_PARAMETERS = (*_TIER_PARAMETERS, "speed", "inference_geo", "search_context_size")
+"""The request parameters for which a provider reports the value that it really used."""
 
-
-class Usage(NamedTuple):
-    source: str
-    requests: list[Request]
+_OUTPUTS_SOURCE = "outputs[].content"
+_VENDOR_OR_DATE = re.compile(r"^.*/|[-@](latest|\d{8}|\d{4}-\d\d-\d\d)$")
 
 
 @contextmanager
-def explained(source: str) -> Iterator[None]:
+def translate_errors(source: str) -> Iterator[None]:
+    """Turn an error in reading usage into an Unmeasurable that names its place in the record."""
     try:
         yield
     except BadValue as error:
@@ -37,82 +35,98 @@ def explained(source: str) -> Iterator[None]:
 
 
 def extract_usage(task: Task) -> Usage | None:
+    """Return the usage that a task states, or None if it states none. Doubtful usage raises Unmeasurable."""
     if task.usage:
-        if found := _read(task.usage, "usage"):
-            return found
-        raise Unmeasurable(f"usage: {unknown_shape(task.usage)}")
-    if found := _read_each([each for each in task.raw_outputs if not isinstance(each, str)]):
-        return found
-    written, printed = (
-        _read_each([each for each in task.raw_outputs if isinstance(each, str)]),
-        _read(task.stdout, "stdout"),
-    )
+        if usage := _read_usage(task.usage, "usage"):
+            return usage
+        raise Unmeasurable(f"usage: {unknown_shape_error(task.usage)}")
+    if usage := _read_outputs([output for output in task.raw_outputs if not isinstance(output, str)]):
+        return usage
+    text_usage = _read_outputs([output for output in task.raw_outputs if isinstance(output, str)])
+    stdout_usage = _read_usage(task.stdout, "stdout")
     # A customer can ask a model to write usage into its answer.
-    if written and printed and _counts(written) != _counts(printed):
+    if text_usage and stdout_usage and _list_billed_counts(text_usage) != _list_billed_counts(stdout_usage):
         raise Unmeasurable("the text of an output and stdout state different token usage")
-    return written or printed
+    return text_usage or stdout_usage
 
 
-def _counts(usage: Usage) -> list[dict[str, str]]:
-    return [
-        {
-            COUNTS[path]: str(value)
-            for path, value in each.fields.items()
-            if path in COUNTS and COUNTS[path] not in ("total", "restated") and value
-        }
-        for each in usage.requests
-    ]
+def _read_usage(payload: Any, source: str) -> Usage | None:
+    with translate_errors(source):
+        requests = find_requests(payload, source)
+    return Usage(source, requests) if requests else None
 
 
-def _read_each(contents: list[Any]) -> Usage | None:
-    """Only some of a task's outputs need state usage."""
-    return _read([each for each in contents if _read(each, _OUTPUTS)], _OUTPUTS)
+def _read_outputs(outputs: list[Any]) -> Usage | None:
+    """Read the usage of those outputs that state any. Unlike the steps of a list, not all of them have to."""
+    outputs_with_usage = [output for output in outputs if _read_usage(output, _OUTPUTS_SOURCE)]
+    return _read_usage(outputs_with_usage, _OUTPUTS_SOURCE)
 
 
-def _read(payload: Any, source: str) -> Usage | None:
-    with explained(source):
-        found = requests.find(payload, source)
-    return Usage(source, found) if found else None
+def _list_billed_counts(usage: Usage) -> list[dict[str, str]]:
+    """Return each request's counts in a form that is the same for every provider format, to compare them."""
+    counts_by_request = []
+    for request in usage.requests:
+        counts = {}
+        for path, value in request.fields.items():
+            if value and path in COUNT_NAMES and COUNT_NAMES[path] not in ("total", "restated"):
+                counts[COUNT_NAMES[path]] = str(value)
+        counts_by_request.append(counts)
+    return counts_by_request
 
 
 def check_one_model(usage: Usage) -> None:
-    """A name with and without its date, or its vendor, is one model."""
-    names = {_SNAPSHOT.sub("", name.casefold()): name for each in usage.requests for name in each.models}
+    """Raise Unmeasurable if the requests name several models. A name's vendor and date make no difference."""
+    names = {_VENDOR_OR_DATE.sub("", name.casefold()): name for request in usage.requests for name in request.models}
     if len(names) > 1:
         first, second, *_ = map(brief, names.values())
         raise Unmeasurable(f"{usage.source} shows the models {first} and {second}, and the row prices one")
 
 
 def read_served_parameters(task: Task, names: Sequence[str]) -> list[dict[str, str]]:
-    """Each distinct way in which a request was served, as far as it says, under these names of `SERVED`."""
+    """Return each distinct set of values that a task's requests report for some of the `SERVED_PARAMETERS`."""
     try:
         usage = extract_usage(task)
-    except Unmeasurable:  # If the row needs usage, its measurer says what is wrong with it.
+    except Unmeasurable:  # If the price row needs usage, its measurer will say what is wrong with it.
         return []
-    found = (
-        tuple((name, each.tier if name in _TIER_NAMES else each.fields.get(name)) for name in names)
-        for each in (usage.requests if usage else ())
-    )
-    ways = dict.fromkeys(tuple(pair for pair in pairs if pair[1] and isinstance(pair[1], str)) for pairs in found)
-    return [{name: str(value) for name, value in each} for each in ways]
+    if usage is None:
+        return []
+    distinct = {}
+    for request in usage.requests:
+        served = _read_served_values(request, names)
+        distinct[tuple(served.items())] = served
+    return list(distinct.values())
+
+
+def _read_served_values(request: Request, names: Sequence[str]) -> dict[str, str]:
+    served = {}
+    for name in names:
+        value = request.tier if name in _TIER_PARAMETERS else request.fields.get(name)
+        if value and isinstance(value, str):
+            served[name] = str(value)
+    return served
 
 
 def read_audio_seconds(task: Task) -> Iterator[Measurement]:
-    """What a transcription says that it listened to."""
-    if usage := extract_usage(task):
-        stated = [_seconds(each) for each in usage.requests]
-        if any(each is not None for each in stated):
-            check_one_model(usage)
-            for seconds in stated:
-                with explained(usage.source):
-                    if seconds is None:
-                        raise BadValue("only some of its requests state their seconds")
-                    quantity = money.number(seconds)
-                yield Measurement("input_audio_seconds", quantity, usage.source, "stated")
+    """Yield the seconds of audio that each request of a transcription states, if the usage states any."""
+    usage = extract_usage(task)
+    if usage is None:
+        return
+    stated_seconds = [_get_stated_seconds(request) for request in usage.requests]
+    if all(seconds is None for seconds in stated_seconds):
+        return
+    check_one_model(usage)
+    for seconds in stated_seconds:
+        with translate_errors(usage.source):
+            if seconds is None:
+                raise BadValue("only some of its requests state their seconds")
+            quantity = money.number(seconds)
+        yield Measurement("input_audio_seconds", quantity, source=usage.source, method="stated")
 
 
-def _seconds(request: Request) -> object:
-    fields = request.fields
-    if events.is_duration(fields):
-        return fields["seconds"]
-    return next((value for path, value in fields.items() if COUNTS.get(path) == "seconds"), None)
+def _get_stated_seconds(request: Request) -> object:
+    if events.is_duration(request.fields):
+        return request.fields["seconds"]
+    for path, value in request.fields.items():
+        if COUNT_NAMES.get(path) == "seconds":
+            return value
+    return None

@@ -1,141 +1,197 @@
-"""What a provider's response, or one event of its stream, says besides its usage."""
+"""Reads what a provider's response, or one event of its stream, says besides its usage.
+
+That is its id, model, service tier and web searches, and its place in a stream.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 from pricing.common.exact_json import Json
 
-_OPENERS = ("message_start", "message-start", "response.created", "interaction.start")
-_SEQUELS = ("message_delta", "message_stop")
-_WHOLE_TYPES = ("turn.completed", "response.done", "response.completed", "message-end", "message", "ai", "result")
-_WHOLE_OBJECTS = ("chat.completion", "text_completion", "response", "list", "interaction")
-_TEXT_EVENTS = ("content_block_delta", "content-delta", "content.delta", "text-delta", "step.delta")
-_CHUNK_TYPES = ("message_", "message-", "response.", "content_block_", "turn.", "thread.", "item.")
-_MODELS = ("model", "modelVersion", "model_version", "model_name", "modelId", "gen_ai.response.model")
-_TIERS = ("service_tier", "serviceTier", "openai.response.service_tier", "gen_ai.openai.response.service_tier")
-_LABELS = ("step", "turn", "iteration", "round", "call", "request", "request_id", "requestId")
+_OPENING_TYPES = ("message_start", "message-start", "response.created", "interaction.start")
+_CONTINUATION_TYPES = ("message_delta", "message_stop")
+_FINAL_TYPES = ("turn.completed", "response.done", "response.completed", "message-end", "message", "ai", "result")
+_FINAL_OBJECTS = ("chat.completion", "text_completion", "response", "list", "interaction")
+_FINAL_FIELDS = frozenset({"stopReason", "stop_reason", "finish_reason", "finishReason", "metrics", "attributes"})
+_TEXT_TYPES = ("content_block_delta", "content-delta", "content.delta", "text-delta", "step.delta")
+_CHUNK_TYPE_PREFIXES = ("message_", "message-", "response.", "content_block_", "turn.", "thread.", "item.")
+_CHUNK_FIELDS = frozenset({"messageStart", "serverContent", "server_content", "event_type"})
+_ITEM_DONE_TYPES = ("item.completed", "response.output_item.done")
+_MODEL_FIELDS = ("model", "modelVersion", "model_version", "model_name", "modelId", "gen_ai.response.model")
+_TIER_FIELDS = ("service_tier", "serviceTier", "openai.response.service_tier", "gen_ai.openai.response.service_tier")
+# These say nothing about what was served. `auto` only echoes what was asked for.
+_UNSPECIFIED_TIERS = ("", "auto", "unspecified")
+_STEP_LABEL_FIELDS = ("step", "turn", "iteration", "round", "call", "request", "request_id", "requestId")
 
-WORDS = ('"delta"', 'Delta"', '"candidates"', '"done"', 'serverContent"', "web_search", *_OPENERS, '"messageStart"')
-"""In a log, one of these stands in each event that opens a stream, carries its text or shows a search."""
+STREAM_WORDS = (
+    '"delta"',
+    'Delta"',
+    '"candidates"',
+    '"done"',
+    'serverContent"',
+    "web_search",
+    *_OPENING_TYPES,
+    '"messageStart"',
+)
+"""In a log, every event that opens a stream, carries its text or shows a search contains one of these words."""
 
 
-def either(value: Any, camel: str, snake: str) -> Any:
-    return (value.get(camel) or value.get(snake)) if isinstance(value, dict) else None
+def get_either(value: Any, camel_name: str, snake_name: str) -> Any:
+    """Return a field under either spelling of its name, or None if `value` is no object."""
+    if not isinstance(value, dict):
+        return None
+    return value.get(camel_name) or value.get(snake_name)
 
 
-def _objects(value: Any) -> list[Json]:
-    return [each for each in value if isinstance(each, dict)] if isinstance(value, list) else []
+def _list_objects(value: Any) -> list[Json]:
+    """Return the objects in a JSON array, or nothing if `value` is no array."""
+    if not isinstance(value, list):
+        return []
+    return [member for member in value if isinstance(member, dict)]
 
 
-def _kind(event: Json) -> str:
+def _get_type(event: Json) -> str:
     return str(event.get("type") or event.get("event_type") or "")
 
 
-def request_id(response: Json, enveloped: bool) -> str | None:
-    """The provider's id. One that an agent gave its own step says nothing about repeats."""
-    from_provider = enveloped or "choices" in response or "object" in response or response.get("type") == "message"
-    found = either(response, "responseId", "response_id") or (from_provider and response.get("id"))
-    return str(found) if found else None
+def _get_live_content(event: Json) -> Any:
+    """Return the content of a message of Gemini's Live API."""
+    return event.get("serverContent") or event.get("server_content")
 
 
-def label(event: Json) -> str | None:
-    """What an agent calls this step."""
-    return next((str(event[name]) for name in _LABELS if isinstance(event.get(name), str | int)), None)
+def read_request_id(response: Json, *, is_enveloped: bool) -> str | None:
+    """Return the provider's id for a request.
+
+    A plain `id` counts only in what looks like a provider's response. An agent may give its own steps an id too, and
+    two steps with the same one are still two requests.
+    """
+    request_id = get_either(response, "responseId", "response_id")
+    from_provider = is_enveloped or "choices" in response or "object" in response or response.get("type") == "message"
+    if not request_id and from_provider:
+        request_id = response.get("id")
+    return str(request_id) if request_id else None
 
 
-def opens(event: Json) -> bool:
-    return _kind(event) in _OPENERS or "messageStart" in event
+def read_step_label(event: Json) -> str | None:
+    """Return the name or number that an agent gave this step."""
+    for name in _STEP_LABEL_FIELDS:
+        if isinstance(event.get(name), str | int):
+            return str(event[name])
+    return None
 
 
-def continues(event: Json) -> bool:
-    return _kind(event) in _SEQUELS
+def opens_stream(event: Json) -> bool:
+    return _get_type(event) in _OPENING_TYPES or "messageStart" in event
+
+
+def continues_stream(event: Json) -> bool:
+    """Tell whether the event's type shows that it belongs to the stream that was opened last."""
+    return _get_type(event) in _CONTINUATION_TYPES
 
 
 def is_unfinished(event: Json) -> bool:
-    return event.get("done") is False or any(
-        not either(each, "finishReason", "finish_reason") for each in _objects(event.get("candidates"))
-    )
+    """Tell whether a chunk from Ollama or Gemini says that more will follow."""
+    if event.get("done") is False:
+        return True
+    candidates = _list_objects(event.get("candidates"))
+    return any(not get_either(candidate, "finishReason", "finish_reason") for candidate in candidates)
 
 
-def is_whole(event: Json) -> bool:
-    """Whether its usage is the last word on a request, so that whatever follows is another."""
+def is_final(event: Json) -> bool:
+    """Tell whether the event's usage is the last of its request, so that whatever follows is another request."""
     if "choices" in event:
-        return any("message" in each or each.get("finish_reason") for each in _objects(event["choices"])) or (
-            event.get("object") == "chat.completion"
-        )
+        if event.get("object") == "chat.completion":
+            return True
+        return any("message" in choice or choice.get("finish_reason") for choice in _list_objects(event["choices"]))
     if "candidates" in event or "done" in event:
         return not is_unfinished(event)
     return bool(
-        _kind(event) in _WHOLE_TYPES
-        or event.get("object") in _WHOLE_OBJECTS
-        or either(either(event, "serverContent", "server_content"), "turnComplete", "turn_complete")
-        or event.keys() & {"stopReason", "stop_reason", "finish_reason", "finishReason", "metrics", "attributes"}
+        _get_type(event) in _FINAL_TYPES
+        or event.get("object") in _FINAL_OBJECTS
+        or get_either(_get_live_content(event), "turnComplete", "turn_complete")
+        or not _FINAL_FIELDS.isdisjoint(event)
         or "gen_ai.usage.input_tokens" in event
     )
 
 
-def is_chunk(event: Json) -> bool:
-    """Only some of a stream's events carry usage, whereas a step without it is a step that would go unbilled."""
-    return bool(
-        _kind(event).startswith(_CHUNK_TYPES)
+def is_stream_chunk(event: Json) -> bool:
+    """Tell whether the object is an event of a stream, and not a whole response."""
+    return (
+        _get_type(event).startswith(_CHUNK_TYPE_PREFIXES)
         or str(event.get("object")).endswith(".chunk")
-        or event.keys() & {"messageStart", "serverContent", "server_content", "event_type"}
+        or not _CHUNK_FIELDS.isdisjoint(event)
         or is_unfinished(event)
     )
 
 
 def has_text(event: Json) -> bool:
-    """Whether it is a piece of an answer that is still being streamed."""
-    kind = _kind(event)
-    if (
-        kind in _TEXT_EVENTS
-        or (kind.startswith("response.") and kind.endswith(".delta"))
-        or "contentBlockDelta" in event
-    ):
+    """Tell whether the event is a piece of an answer that is still being streamed."""
+    event_type = _get_type(event)
+    if event_type in _TEXT_TYPES or "contentBlockDelta" in event:
         return True
-    for choice in _objects(event.get("choices")):
-        if isinstance(delta := choice.get("delta"), dict) and any(delta[name] for name in delta if name != "role"):
+    if event_type.startswith("response.") and event_type.endswith(".delta"):
+        return True
+    for choice in _list_objects(event.get("choices")):
+        delta = choice.get("delta")
+        if isinstance(delta, dict) and any(value for name, value in delta.items() if name != "role"):
             return True
-    return bool(
-        event.get("done") is False
-        or either(either(event, "serverContent", "server_content"), "modelTurn", "model_turn")
-        or (is_unfinished(event) and any(each.get("content") for each in _objects(event.get("candidates"))))
-    )
+    if event.get("done") is False or get_either(_get_live_content(event), "modelTurn", "model_turn"):
+        return True
+    candidates = _list_objects(event.get("candidates"))
+    return any(candidate.get("content") for candidate in candidates) and is_unfinished(event)
 
 
-def models(holder: Json) -> Iterator[str]:
-    for place in (holder, holder.get("response_metadata")):
-        if isinstance(place, dict):
-            yield from [place[name] for name in _MODELS if isinstance(place.get(name), str) and place[name]][-1:]
-    if isinstance(by_model := holder.get("modelUsage"), dict):
-        yield from by_model
+def list_models(response: Json) -> list[str]:
+    """Return the names of the models that a response or a usage object says it used."""
+    models = []
+    for holder in (response, response.get("response_metadata")):
+        if isinstance(holder, dict) and (model := _read_model(holder)):
+            models.append(model)
+    usage_by_model = response.get("modelUsage")
+    if isinstance(usage_by_model, dict):
+        models.extend(usage_by_model)
+    return models
 
 
-def tier(holder: Json) -> str | None:
-    """`auto` is what was asked for, echoed."""
-    for place in (holder, holder.get("response_metadata")):
-        for name in _TIERS if isinstance(place, dict) else ():
-            if isinstance(found := place.get(name), str) and found.lower() not in ("", "auto", "unspecified"):  # type: ignore[union-attr]
-                return found
+def _read_model(holder: Json) -> str | None:
+    """Return the value of the last of the model fields that is set."""
+    for name in reversed(_MODEL_FIELDS):
+        model = holder.get(name)
+        if model and isinstance(model, str):
+            return model
     return None
 
 
-def searches(event: Json) -> Iterator[object]:
-    """A name for each web search that it shows, by which a repeat in the same stream is known."""
-    finished = [event.get("item")] if _kind(event) in ("item.completed", "response.output_item.done") else []
-    for place, item in enumerate(_objects(event.get("output")) + _objects(finished)):
-        action = item.get("action")
-        searched = (
-            not isinstance(action, dict) or action.get("type", "search") == "search"
-        )  # Not a page that was opened.
-        if (
-            item.get("type") in ("web_search_call", "web_search")
-            and searched
-            and item.get("status") in (None, "completed")
-        ):
-            yield str(item.get("id") or event.get("output_index", place))
-    for holder in [*_objects(event.get("candidates")), either(event, "serverContent", "server_content")]:
-        queries = either(
-            either(holder, "groundingMetadata", "grounding_metadata"), "webSearchQueries", "web_search_queries"
-        )
-        yield from (("query", str(each)) for each in (queries if isinstance(queries, list) else ()) if each)
+def read_service_tier(response: Json) -> str | None:
+    """Return the service tier at which a response or a usage object says it was served."""
+    for holder in (response, response.get("response_metadata")):
+        if not isinstance(holder, dict):
+            continue
+        for name in _TIER_FIELDS:
+            tier = holder.get(name)
+            if isinstance(tier, str) and tier.lower() not in _UNSPECIFIED_TIERS:
+                return tier
+    return None
+
+
+def iter_search_keys(event: Json) -> Iterator[object]:
+    """Yield a key for each web search that the event shows. A search that its stream repeats has the same key."""
+    items = _list_objects(event.get("output"))
+    if _get_type(event) in _ITEM_DONE_TYPES and isinstance(event.get("item"), dict):
+        items.append(event["item"])
+    for index, item in enumerate(items):
+        if _is_completed_search(item):
+            yield str(item.get("id") or event.get("output_index", index))
+    for content in [*_list_objects(event.get("candidates")), _get_live_content(event)]:
+        grounding = get_either(content, "groundingMetadata", "grounding_metadata")
+        queries = get_either(grounding, "webSearchQueries", "web_search_queries")
+        if isinstance(queries, list):
+            yield from (("query", str(query)) for query in queries if query)
+
+
+def _is_completed_search(item: Json) -> bool:
+    """Tell whether an output item from OpenAI or Codex is a finished search. Opening a page is not a search."""
+    if item.get("type") not in ("web_search_call", "web_search") or item.get("status") not in (None, "completed"):
+        return False
+    action = item.get("action")
+    return not isinstance(action, dict) or action.get("type", "search") == "search"
