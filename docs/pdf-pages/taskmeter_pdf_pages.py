@@ -1,6 +1,11 @@
+"""An example plug-in: a measurer for the number of pages in a task's PDF outputs."""
+
 from collections.abc import Iterable
 
 from measurers import Files, Measurement, Task, Unmeasurable
+
+# A PDF's signature need not be at the very start of the file.
+SIGNATURE_SEARCH_BYTES = 1024
 
 
 class PdfPages:
@@ -11,15 +16,15 @@ class PdfPages:
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
         from pypdf import PdfReader  # Every worker loads every measurer, so heavy imports wait until they are needed.
 
-        found = []
+        measurements = []
         files.prefetch(task.output_files)
         for file in task.output_files:
             with files.open(file) as source:
-                if b"%PDF-" in source.stream.read(1024):
+                if b"%PDF-" in source.stream.read(SIGNATURE_SEARCH_BYTES):
                     pages = len(PdfReader(source.stream).pages)
-                    found.append(Measurement("pdf_pages", pages, source=file.label, method="page tree"))
+                    measurements.append(Measurement("pdf_pages", pages, source=file.label, method="page tree"))
                 elif file.content_type == "application/pdf" or file.label.lower().endswith(".pdf"):
                     raise Unmeasurable(f"{file.label} claims to be a PDF, but is not one")
-        if not found:
+        if not measurements:
             raise Unmeasurable("the task has no PDF among its outputs")
-        return found
+        return measurements

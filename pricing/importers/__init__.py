@@ -1,47 +1,91 @@
-"""Published price lists as native books. An importer is a function from the list to `Listed` models."""
+"""Converts the price lists that LiteLLM and OpenRouter publish into native price books.
+
+An importer is a function from the parsed list to `draft.DraftModel`s. To add one, enter it in `_IMPORTERS`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 from pricing import money
 from pricing.common import exact_json, text_files
 from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue
 from pricing.importers import litellm, openrouter
+from pricing.importers.draft import DraftModel
 
-_IMPORTERS = {"litellm": litellm.models, "openrouter": openrouter.models}
+_IMPORTERS = {"litellm": litellm.read_models, "openrouter": openrouter.read_models}
 
 
-def convert(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -> tuple[Json, dict[str, list[str]]]:
-    """The book, and each remark on what it lacks with the models that it is about."""
+class ImportedBook(NamedTuple):
+    book: Json
+    remarks: dict[str, list[str]]
+    """Each remark on what the book lacks, with the names of the models that it is about."""
+
+
+def convert(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -> ImportedBook:
+    """Convert the price list in a file, adding `markup` percent to every price.
+
+    `source` names the importer. If there are `patterns`, only the models whose names match one of them are taken.
+    """
     if markup <= -100:
         raise BadValue("a markup must be above -100 %")
+    all_models = _read_price_list(source, path)
+    models = [model for model in all_models if not patterns or _matches_any(model.name, patterns)]
+    if not models and patterns:
+        raise BadFile(f"{path} has no model like {' or '.join(patterns)}")
+    if not models:
+        raise BadFile(f"{path} has no model")
+    return _build_book(models, markup, taken_names={model.name.casefold() for model in all_models})
+
+
+def _read_price_list(source: str, path: Path) -> list[DraftModel]:
     try:
         with text_files.open_binary(path) as raw, money.exact():
-            listed = list(
-                _IMPORTERS[source](exact_json.loads(text_files.read_all(text_files.open_text(raw, str(path)))))
-            )
+            text = text_files.read_all(text_files.open_text(raw, str(path)))
+            return _IMPORTERS[source](exact_json.loads(text))
     except BadValue as error:
         raise BadFile(f"{path}: {error}") from None
-    taken = {each.name.casefold() for each in listed}
-    models: Json = {}
-    remarks, seen = defaultdict[str, list[str]](list), dict[str, list[Json]]()
-    for each in listed:
-        if patterns and not any(fnmatchcase(each.name.casefold(), pattern.casefold()) for pattern in patterns):
-            continue
+
+
+def _matches_any(name: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(name.casefold(), pattern.casefold()) for pattern in patterns)
+
+
+def _build_book(models: Sequence[DraftModel], markup: Decimal, *, taken_names: set[str]) -> ImportedBook:
+    """Assemble the book. Of several models whose names differ only in case, the first is kept."""
+    entries: Json = {}
+    rows_by_name: dict[str, list[Json]] = {}
+    names_by_remark: defaultdict[str, list[str]] = defaultdict(list)
+    for model in models:
         with money.exact():
-            rows = [row.to_json(1 + markup / 100) for row in each.rows]
-        if (earlier := seen.setdefault(each.name.casefold(), rows)) is not rows:
-            each.remarks = ["left out, since it is listed before with other prices"] * (earlier != rows)
-        elif rows:
-            aliases = [alias for alias in dict.fromkeys(each.aliases) if alias.casefold() not in taken]
-            taken.update(map(str.casefold, aliases))
-            models[each.name] = ({"aliases": aliases} if aliases else {}) | {"dynamicprice": rows}
-        for remark in dict.fromkeys(each.remarks):
-            remarks[remark].append(each.name)
-    if not seen:
-        raise BadFile(f"{path} has no model" + f" like {' or '.join(patterns)}" * bool(patterns))
-    return {"currency": "USD", "models": models}, dict(sorted(remarks.items()))
+            rows = [row.to_json(factor=1 + markup / 100) for row in model.rows]
+        folded_name = model.name.casefold()
+        if folded_name in rows_by_name:
+            if rows != rows_by_name[folded_name]:
+                names_by_remark["left out, since it is listed before with other prices"].append(model.name)
+            continue
+        rows_by_name[folded_name] = rows
+        if rows:
+            entries[model.name] = _build_entry(rows, _claim_aliases(model, taken_names))
+        for remark in dict.fromkeys(model.remarks):
+            names_by_remark[remark].append(model.name)
+    return ImportedBook(book={"currency": "USD", "models": entries}, remarks=dict(sorted(names_by_remark.items())))
+
+
+def _claim_aliases(model: DraftModel, taken_names: set[str]) -> list[str]:
+    """Return those of a model's aliases that are still free, and add them to `taken_names`."""
+    aliases = [alias for alias in dict.fromkeys(model.aliases) if alias.casefold() not in taken_names]
+    taken_names.update(alias.casefold() for alias in aliases)
+    return aliases
+
+
+def _build_entry(rows: list[Json], aliases: list[str]) -> Json:
+    entry: Json = {}
+    if aliases:
+        entry["aliases"] = aliases
+    entry["dynamicprice"] = rows
+    return entry

@@ -1,6 +1,6 @@
-"""A model as an importer has read it."""
+"""The form in which every importer hands over a model's prices, before they become rows of a price book."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -9,38 +9,41 @@ from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
 from pricing.meters import TOKEN_ITEMS
 
-Steps = dict[int, Decimal | None]
-"""A meter's price for each length of input above which it holds. None sends the task to review."""
+PriceSteps = dict[int, Decimal | None]
+"""A meter's price for one unit, by the number of input tokens above which it applies.
 
-_BY_THE_MILLION = TOKEN_ITEMS | {"citation", "characters"}
+The key 0 holds the base price. A price of None sends the task to review.
+"""
+
+Prices = dict[str, PriceSteps]
+"""The prices of a row, by meter."""
+
+NO_PRICE_REMARK = "left out, since it has no price"
+
+_PRICED_PER_MILLION = TOKEN_ITEMS | {"citation", "characters"}
 
 
 class Inexpressible(Exception):
-    """No task of the model could be billed for sure. Its text names the field."""
+    """A model has a price that the book cannot express, so none of its tasks could be billed for sure.
+
+    The text names the field of the price list.
+    """
 
 
 @dataclass(slots=True)
 class DraftRow:
-    prices: dict[str, Steps]
+    prices: Prices
     inputs: Json = field(default_factory=dict)
+    """The parameters that a task must have for this row to apply."""
 
     def to_json(self, factor: Decimal) -> Json:
-        items = []
-        for meter, steps in self.prices.items():
-            per = 10**6 if meter in _BY_THE_MILLION else 1
-            scaled = {
-                above: None if price is None else Decimal(money.plain(price * per * factor))
-                for above, price in sorted(steps.items())
-            }
-            item: Json = {"meter": meter, "price": scaled.pop(0, None)} | ({"per": per} if per > 1 else {})
-            if any(price != item["price"] for price in scaled.values()):
-                item |= {"tierOn": "input_tokens", "tiers": [{"above": a, "price": p} for a, p in scaled.items()]}
-            items.append(item)
-        return ({"inputs": self.inputs} if self.inputs else {}) | {"priceMethod": "itemized", "items": items}
-
-
-def review_row(**inputs: object) -> DraftRow:
-    return DraftRow({"request": {0: None}}, inputs)
+        """Return this as an `itemized` price row, with every price multiplied by `factor`."""
+        row: Json = {}
+        if self.inputs:
+            row["inputs"] = self.inputs
+        row["priceMethod"] = "itemized"
+        row["items"] = [_build_item(meter, steps, factor) for meter, steps in self.prices.items()]
+        return row
 
 
 @dataclass(slots=True)
@@ -49,26 +52,68 @@ class DraftModel:
     aliases: list[str] = field(default_factory=list)
     rows: list[DraftRow] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    """Messages for the operator about the prices that were not imported."""
 
-    def read(self, rows: Callable[[], list[DraftRow]]) -> "DraftModel":
+    def set_rows(self, build_rows: Callable[[], list[DraftRow]]) -> None:
+        """Take the rows that a function builds. If it builds none or raises Inexpressible, add a remark instead."""
         try:
-            self.rows = [row for row in rows() if row.prices]
-            self.remarks += ["left out, since it has no price"] * (not self.rows)
+            self.rows = [row for row in build_rows() if row.prices]
         except Inexpressible as error:
             self.remarks = [f"left out, so its tasks go to review, since {error} cannot be expressed"]
-        return self
+            return
+        if not self.rows:
+            self.remarks.append(NO_PRICE_REMARK)
 
-    def review(self, prices: dict[str, Steps], name: str, *meters: str) -> None:
-        """For a price that cannot be expressed, where these meters show that it applies."""
-        unpriced = [meter for meter in meters if prices.setdefault(meter, {0: None}) == {0: None}]
-        what = " or ".join(dict.fromkeys(map(unit_labels.get_noun, unpriced)))
-        self.remarks.append(f"{name} cannot be expressed, so tasks with {what} go to review")
+    def send_to_review(self, prices: Prices, field_name: str, meters: Sequence[str]) -> None:
+        """Send the tasks that use these meters to review, because a price that cannot be expressed applies to them.
+
+        Each meter that is not in `prices` is added there without a price.
+        """
+        nouns = []
+        for meter in meters:
+            prices.setdefault(meter, {0: None})
+            if not has_price(prices, meter):
+                nouns.append(unit_labels.get_noun(meter))
+        used = " or ".join(dict.fromkeys(nouns))
+        self.remarks.append(f"{field_name} cannot be expressed, so tasks with {used} go to review")
 
 
-def price_of(name: str, value: object) -> Decimal:
+def has_price(prices: Prices, meter: str) -> bool:
+    """Tell whether a meter is in `prices` for more than to send its tasks to review."""
+    return meter in prices and prices[meter] != {0: None}
+
+
+def build_review_row(inputs: Json) -> DraftRow:
+    """Return a row that sends every task with these parameters to review."""
+    return DraftRow({"request": {0: None}}, dict(inputs))
+
+
+def parse_price(field_name: str, value: object) -> Decimal:
+    """Return a field's value as a price, or raise Inexpressible if it is negative or no number."""
     try:
-        if (number := money.number(value)) >= 0:
-            return number
+        price = money.number(value)
     except BadValue:
-        pass
-    raise Inexpressible(f"{name} of {brief(value, 20)}")
+        price = None
+    if price is None or price < 0:
+        raise Inexpressible(f"{field_name} of {brief(value, 20)}")
+    return price
+
+
+def _build_item(meter: str, steps: PriceSteps, factor: Decimal) -> Json:
+    per = 1_000_000 if meter in _PRICED_PER_MILLION else 1
+    tier_prices = {above: _scale_price(price, per, factor) for above, price in sorted(steps.items())}
+    base_price = tier_prices.pop(0, None)
+    item: Json = {"meter": meter, "price": base_price}
+    if per > 1:
+        item["per"] = per
+    if any(price != base_price for price in tier_prices.values()):
+        item["tierOn"] = "input_tokens"
+        item["tiers"] = [{"above": above, "price": price} for above, price in tier_prices.items()]
+    return item
+
+
+def _scale_price(unit_price: Decimal | None, per: int, factor: Decimal) -> Decimal | None:
+    """Return the price of `per` units times `factor`, without trailing zeros."""
+    if unit_price is None:
+        return None
+    return Decimal(money.plain(unit_price * per * factor))

@@ -1,17 +1,32 @@
-"""LiteLLM's map of model prices, `model_prices_and_context_window.json`."""
+"""Imports LiteLLM's map of model prices, `model_prices_and_context_window.json`.
+
+A model's price fields are taken one group at a time: tokens, other units, resolutions and searches. Whatever is left
+is either known to be safe to drop, or sends the tasks that it affects to review, or leaves the whole model out.
+"""
 
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
-from typing import Any
 
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue
-from pricing.importers.draft import DraftModel, DraftRow, Inexpressible, Steps, price_of, review_row
+from pricing.importers.draft import (
+    NO_PRICE_REMARK,
+    DraftModel,
+    DraftRow,
+    Inexpressible,
+    Prices,
+    build_review_row,
+    has_price,
+    parse_price,
+)
 from pricing.meters import TIER_PIXELS, TOKEN_PARENTS
 
-_TOKENS = {
+_PRICE_FIELD = re.compile("cost|pric|multiplier")
+_CHAT_MODES = ("chat", "responses", "completion", "realtime", "evaluation", "decisions", "moderation", None)
+_IMAGE_MODES = ("image_generation", "image_edit")
+
+_TOKEN_METERS = {
     "input_cost_per_token": "prompt",
     "output_cost_per_token": "completion",
     "output_cost_per_reasoning_token": "internal_reasoning",
@@ -28,32 +43,54 @@ _TOKENS = {
     "output_cost_per_image_token": "image_output",
     "citation_cost_per_token": "citation",
 }
+_TOKEN_FIELDS_LONGEST_FIRST = "|".join(sorted(_TOKEN_METERS, key=len, reverse=True))
+# For example `input_cost_per_token_above_200k_tokens_priority`.
 _TOKEN_FIELD = re.compile(
-    rf"({'|'.join(sorted(_TOKENS, key=len, reverse=True))})(?:_above_(\d+)k_tokens)?(?:_([a-z]+))?"
+    rf"(?P<base>{_TOKEN_FIELDS_LONGEST_FIRST})(?:_above_(?P<thousands>\d+)k_tokens)?(?:_(?P<tier>[a-z]+))?"
 )
-_TIER_NAMES = {"batches": ("batch",), "priority": ("priority", "fast")}
-_CHAT_MODES = ("chat", "responses", "completion", "realtime", "evaluation", "decisions", "moderation", None)
-_IS_PRICE = re.compile("cost|pric|multiplier")
-# By mode, the meter of each price that is not for tokens. One that names the same meter again must agree.
-_IMAGES = {"output_cost_per_image": "image", "input_cost_per_request": "request"}
-_COUNTS: dict[str | None, dict[str, str]] = {
-    "image_generation": _IMAGES,
-    "image_edit": _IMAGES,
-    "audio_transcription": dict.fromkeys(("input_cost_per_second", "output_cost_per_second"), "input_audio_seconds"),
+_STANDARD_TIER = ""
+# The values of a task's `service_tier` for LiteLLM's tiers, where they differ.
+_SERVICE_TIER_NAMES = {"batches": ("batch",), "priority": ("priority", "fast")}
+# The kinds of token whose price is dropped if it only repeats their parent's.
+_INHERITING_METERS = ("internal_reasoning", "audio_input", "image_input", "input_cache_read")
+
+# The meters of the prices that are not for tokens, by the model's mode. Two fields for one meter must agree.
+_IMAGE_METERS = {"output_cost_per_image": "image", "input_cost_per_request": "request"}
+_UNIT_METERS_BY_MODE: dict[str | None, dict[str, str]] = {
+    "image_generation": _IMAGE_METERS,
+    "image_edit": _IMAGE_METERS,
+    "audio_transcription": {
+        "input_cost_per_second": "input_audio_seconds",
+        "output_cost_per_second": "input_audio_seconds",
+    },
     "audio_speech": {"input_cost_per_character": "characters", "output_cost_per_second": "output_audio_seconds"},
     "video_generation": {
-        **dict.fromkeys(("output_cost_per_second", "output_cost_per_video_per_second"), "output_video_seconds"),
+        "output_cost_per_second": "output_video_seconds",
+        "output_cost_per_video_per_second": "output_video_seconds",
         "output_cost_per_video": "request",
     },
 }
-_OTHER_COUNTS = {
-    **dict.fromkeys(("input_cost_per_request", "input_cost_per_query"), "request"),
-    **dict.fromkeys(("cost_per_second", "input_cost_per_second"), "run_seconds"),
+_UNIT_METERS_OF_OTHER_MODES = {
+    "input_cost_per_request": "request",
+    "input_cost_per_query": "request",
+    "cost_per_second": "run_seconds",
+    "input_cost_per_second": "run_seconds",
 }
-_BY_RESOLUTION = re.compile(r"(output_cost_per_(?:second|image))_(\d[\d.]*[pkK]?)")
-_VARIANT = re.compile(r"(?:(.+?)/)??(?:(low|medium|high|xhigh|max|hd|standard)/)?(\d+)-x-(\d+)/(?:(\d+)-steps/)?(.+)")
-# The meters that show a price which cannot be expressed to apply.
-_SHOWN_BY = {
+
+# For example `output_cost_per_second_1080p`.
+_RESOLUTION_FIELD = re.compile(r"(?P<base>output_cost_per_(?:second|image))_(?P<resolution>\d[\d.]*[pkK]?)")
+_CLIP_FIELD = "output_cost_per_video_clip"
+_SEARCH_FIELD = "search_context_cost_per_query"
+# The ending of a field for a long context, a service tier or a resolution.
+_FIELD_SUFFIX = re.compile(r"_(above_\w+|batches|flex|priority|\d[\d.]*[pkK]?)$")
+# For example `azure/hd/1024-x-1024/dall-e-3`.
+_IMAGE_VARIANT_NAME = re.compile(
+    r"(?:(?P<provider>.+?)/)??(?:(?P<quality>low|medium|high|xhigh|max|hd|standard)/)?"
+    r"(?P<width>\d+)-x-(?P<height>\d+)/(?:(?P<steps>\d+)-steps/)?(?P<model>.+)"
+)
+
+# Prices that cannot be expressed, with the meters whose use shows that the price applies to a task.
+_REVIEW_METERS = {
     "input_cost_per_image": ("image_input", "input_megapixels"),
     "input_cost_per_audio_per_second": ("audio_input", "input_audio_seconds"),
     "input_cost_per_video_per_second": ("input_video_seconds",),
@@ -66,8 +103,9 @@ _SHOWN_BY = {
     "cache_creation_input_audio_token_cost": ("input_cache_write",),
     "explicit_cache_read_input_token_cost": ("input_cache_read",),
 }
-# Surcharges, and the parameter by which a task shows that one applies.
-_SURCHARGES: dict[str, Json] = {
+_MEDIA_TOKEN_METERS = ("image_input", "audio_input", "image_output")
+# Surcharges, with the parameter that shows that one applies to a task.
+_SURCHARGE_INPUTS: dict[str, Json] = {
     "regional_processing_uplift_multiplier_eu": {"data_residency": "eu"},
     "regional_processing_uplift_multiplier_us": {"data_residency": "us"},
     "regional_endpoint_uplift_multiplier": {"regional_endpoint": True},
@@ -75,8 +113,8 @@ _SURCHARGES: dict[str, Json] = {
     "provider_specific_entry.us": {"inference_geo": "us"},
     "provider_specific_entry.fast": {"speed": "fast"},
 }
-# Prices that say in another unit what the first of these meters is billed at.
-_RESTATED = {
+# Prices that only restate a meter's price in another unit, if the model has a price for that meter.
+_RESTATED_METERS = {
     "input_dbu_cost_per_token": "prompt",
     "output_dbu_cost_per_token": "prompt",
     "input_cost_per_character": "prompt",
@@ -91,200 +129,319 @@ _RESTATED = {
 }
 
 
-def models(data: object) -> Iterator[DraftModel]:
-    entries = {name: each for name, each in data.items() if isinstance(each, dict)} if isinstance(data, dict) else {}
-    if not any("litellm_provider" in each or "input_cost_per_token" in each for each in entries.values()):
+def read_models(data: object) -> list[DraftModel]:
+    """Return the models of the parsed map, or raise BadValue if it is not LiteLLM's."""
+    entries = {}
+    if isinstance(data, dict):
+        entries = {name: entry for name, entry in data.items() if isinstance(entry, dict)}
+    if not any("litellm_provider" in entry or "input_cost_per_token" in entry for entry in entries.values()):
         raise BadValue("this is not LiteLLM's map, which has each model's prices under its name")
-    found: dict[str, DraftModel] = {}
+    models = {name: _read_model(name, entry) for name, entry in entries.items() if _is_model(name, entry)}
     for name, entry in entries.items():
-        if name != "sample_spec" and not entry.keys() & {"alias_of", "rules"}:
-            provider, model = str(entry.get("litellm_provider") or ""), DraftModel(name)
-            provider = "vertex_ai" if provider.startswith("vertex_ai") else provider.removesuffix("_converse")
-            if provider and "*" not in name:  # Its logs name a model with or without the provider in front.
-                short = name.removeprefix(f"{provider}/")
-                model.aliases.append(f"{provider}/{name}" if short == name else f"{short}@{provider}")
-            model.aliases += [each for each in entry.get("aliases") or () if isinstance(each, str)]
-            found[name] = model.read(partial(_rows, model, entry))
-    for name, entry in entries.items():
-        if target := found.get(str(entry.get("alias_of"))):
+        if target := models.get(str(entry.get("alias_of"))):
             target.aliases.append(name)
-    _fold_variants(found)
-    yield from found.values()
+    _add_image_variant_rows(models)
+    return list(models.values())
 
 
-def _fold_variants(found: dict[str, DraftModel]) -> None:
-    """`hd/1024-x-1024/dall-e-3` is the price of dall-e-3 at that quality and size."""
-    for name, variant in list(found.items()):
-        if (parts := _VARIANT.fullmatch(name)) and variant.rows:
-            provider, quality, width, height, steps, rest = parts.groups()
-            inputs = {"size": f"{width}x{height}", "quality": quality, "steps": steps}
-            base = "/".join(filter(None, [provider, rest]))
-            model = found.setdefault(base, DraftModel(base))
-            if "image_output" not in (model.rows[-1].prices if model.rows else ()):
-                model.rows.append(DraftRow(variant.rows[-1].prices, {k: v for k, v in inputs.items() if v}))
-                model.rows.sort(key=lambda row: -len(row.inputs))
-                model.remarks = [each for each in model.remarks if not each.endswith("it has no price")]
+def _is_model(name: str, entry: Json) -> bool:
+    return name != "sample_spec" and "alias_of" not in entry and "rules" not in entry
 
 
-def _rows(model: DraftModel, entry: Json) -> list[DraftRow]:
-    fields, mode = _price_fields(entry), entry.get("mode")
-    by_tier = _token_prices(fields, mode)
-    tokens = by_tier.pop("", {})
-    shared = _counts(model, fields, mode, tokens)
-    variants = _by_resolution(fields, mode, tokens) + _searches(model, fields, entry, shared, bool(by_tier))
-    reviews = []
-    for name, value in fields.items():
-        plain = re.sub(r"_(above_\w+|batches|flex|priority|\d[\d.]*[pkK]?)$", "", name)
-        if name in _SURCHARGES:
-            reviews.append(review_row(**_SURCHARGES[name]))
-            shown = ", ".join(f"{key}={each}".lower() for key, each in _SURCHARGES[name].items())
-            model.remarks.append(f"{name} cannot be expressed, so tasks with {shown} go to review")
-        elif not value:
-            continue
-        elif (meter := _RESTATED.get(plain)) and (meter in tokens or meter in shared):
-            model.remarks.append(f"{name} is not used, since the same is billed by the meter {meter}")
-        elif meters := [
-            each for each in _SHOWN_BY.get(plain, ()) if (tokens | shared).get(each, {0: None}) == {0: None}
-        ]:
-            model.review(shared, name, *(each for each in meters if tokens or not each.endswith("put")))
+def _read_model(name: str, entry: Json) -> DraftModel:
+    model = DraftModel(name, aliases=_list_aliases(name, entry))
+    model.set_rows(partial(_build_rows, model, entry))
+    return model
+
+
+def _list_aliases(name: str, entry: Json) -> list[str]:
+    """Return a model's other names. LiteLLM's logs name a model with or without its provider in front."""
+    provider = str(entry.get("litellm_provider") or "")
+    provider = "vertex_ai" if provider.startswith("vertex_ai") else provider.removesuffix("_converse")
+    aliases = []
+    if provider and "*" not in name:
+        prefix = f"{provider}/"
+        if name.startswith(prefix):
+            aliases.append(f"{name.removeprefix(prefix)}@{provider}")
         else:
-            raise Inexpressible(name)
-    if not (tokens or variants or any(steps != {0: None} for steps in shared.values())):
+            aliases.append(prefix + name)
+    aliases += [alias for alias in entry.get("aliases") or () if isinstance(alias, str)]
+    return aliases
+
+
+def _add_image_variant_rows(models: dict[str, DraftModel]) -> None:
+    """Make each entry such as `hd/1024-x-1024/dall-e-3` a row of `dall-e-3` too, for that quality and size."""
+    for name, variant in list(models.items()):
+        match = _IMAGE_VARIANT_NAME.fullmatch(name)
+        if not match or not variant.rows:
+            continue
+        base_name = f"{match['provider']}/{match['model']}" if match["provider"] else match["model"]
+        model = models.setdefault(base_name, DraftModel(base_name))
+        if model.rows and "image_output" in model.rows[-1].prices:
+            continue  # Its images are billed by their tokens.
+        inputs = {"size": f"{match['width']}x{match['height']}"}
+        for parameter in ("quality", "steps"):
+            if match[parameter]:
+                inputs[parameter] = match[parameter]
+        model.rows.append(DraftRow(variant.rows[-1].prices, inputs))
+        model.rows.sort(key=lambda row: -len(row.inputs))
+        model.remarks = [remark for remark in model.remarks if remark != NO_PRICE_REMARK]
+
+
+def _build_rows(model: DraftModel, entry: Json) -> list[DraftRow]:
+    """Build a model's rows, with the most general last. Each `_take` function removes its fields from `fields`."""
+    fields = _collect_price_fields(entry)
+    mode = entry.get("mode")
+    tokens_by_tier = _take_token_prices(fields, mode)
+    token_prices = tokens_by_tier.pop(_STANDARD_TIER, {})
+    # These apply in every row, whatever the service tier.
+    shared_prices = _take_unit_prices(model.name, fields, mode, token_prices)
+    variant_rows = _take_resolution_rows(fields, mode, token_prices)
+    variant_rows += _take_clip_rows(fields)
+    variant_rows += _take_search_prices(model, fields, entry, shared_prices, has_tiers=bool(tokens_by_tier))
+    rows = _take_surcharge_rows(model, fields)
+    _check_remaining_fields(model, fields, token_prices=token_prices, shared_prices=shared_prices)
+
+    has_general_price = bool(token_prices) or any(has_price(shared_prices, meter) for meter in shared_prices)
+    if not has_general_price and not variant_rows:
         return []
-    tokens = _without_repeats(tokens, by_tier)
-    tiers = [
-        DraftRow(shared | _at_tier(model, tokens, own), {"service_tier": name})
-        for tier, own in by_tier.items()
-        for name in _TIER_NAMES.get(tier, (tier,))
-    ]
-    variants = [DraftRow(tokens | shared | row.prices, row.inputs) for row in variants]
-    usual = tokens | shared if tokens or any(steps != {0: None} for steps in shared.values()) else {}
-    return [*reviews, *tiers, *variants, DraftRow(usual)]
+    token_prices = _drop_inherited_prices(token_prices, tokens_by_tier)
+    for tier, tier_prices in tokens_by_tier.items():
+        prices = shared_prices | _complete_tier_prices(model, tier_prices, standard_prices=token_prices)
+        for tier_name in _SERVICE_TIER_NAMES.get(tier, (tier,)):
+            rows.append(DraftRow(prices, {"service_tier": tier_name}))
+    for variant_row in variant_rows:
+        rows.append(DraftRow(token_prices | shared_prices | variant_row.prices, variant_row.inputs))
+    if has_general_price:
+        rows.append(DraftRow(token_prices | shared_prices))
+    return rows
 
 
-def _price_fields(entry: Json) -> Json:
-    """With the ranges of `tiered_pricing` under the names that other models have for them."""
-    fields = {name: value for name, value in entry.items() if _IS_PRICE.search(name) and value is not None}
-    own = entry.get("provider_specific_entry")
-    fields |= {f"provider_specific_entry.{each}": 1 for each in ("us", "fast") if isinstance(own, dict) and each in own}
+def _collect_price_fields(entry: Json) -> Json:
+    """Return an entry's price fields. Each range of `tiered_pricing` becomes fields such as `…_above_200k_tokens`."""
+    fields = {name: value for name, value in entry.items() if _PRICE_FIELD.search(name) and value is not None}
+    provider_entry = entry.get("provider_specific_entry")
+    for surcharge in ("us", "fast"):
+        if isinstance(provider_entry, dict) and surcharge in provider_entry:
+            fields[f"provider_specific_entry.{surcharge}"] = 1
     for step in fields.pop("tiered_pricing", ()):
         bounds = step.get("range") if isinstance(step, dict) else None
-        if not isinstance(bounds, list) or not bounds or price_of("tiered_pricing", bounds[0]) % 1000:
+        if not isinstance(bounds, list) or not bounds or parse_price("tiered_pricing", bounds[0]) % 1000:
             raise Inexpressible("tiered_pricing")
         suffix = f"_above_{int(bounds[0]) // 1000}k_tokens" if bounds[0] else ""
         fields |= {name + suffix: value for name, value in step.items() if name != "range"}
     return fields
 
 
-def _token_prices(fields: Json, mode: str | None) -> dict[str, dict[str, Steps]]:
-    """Takes them out of `fields`, and gives them by service tier."""
-    found: dict[str, dict[str, Steps]] = {}
-    matches = [each for each in map(_TOKEN_FIELD.fullmatch, fields) if each]
-    # A model that is priced by something else has zeros here, which must not make it ask for usage.
-    by_tokens = any(fields[each[0]] for each in matches) or not any(
-        value for name, value in fields.items() if not _TOKEN_FIELD.fullmatch(name) and mode not in _CHAT_MODES
-    )
-    for match in sorted(matches, key=lambda each: "cache_hit" in each[0]):
-        name, base, thousands, tier = match[0], *match.groups()
-        price, meter = price_of(name, fields.pop(name)), _TOKENS[base]
-        if by_tokens and (
-            price or meter == "prompt" or (mode in _CHAT_MODES and meter.startswith(("completion", "input_cache")))
-        ):
-            steps = found.setdefault(tier or "", {}).setdefault(meter, {})
-            if steps.setdefault(int(thousands or 0) * 1000, price) != price and "cache_hit" not in name:
-                raise Inexpressible(name)
-    return found
+def _take_token_prices(fields: Json, mode: str | None) -> dict[str, Prices]:
+    """Return the prices of tokens, by service tier."""
+    matches = [match for match in map(_TOKEN_FIELD.fullmatch, fields) if match]
+    is_priced_by_tokens = _is_priced_by_tokens(fields, {match[0] for match in matches}, mode)
+    # A `cache_hit` field is only a fallback for the usual field of cache reads, so it is read last and may differ.
+    matches.sort(key=lambda match: "cache_hit" in match[0])
+    prices_by_tier: dict[str, Prices] = {}
+    for match in matches:
+        name = match[0]
+        price = parse_price(name, fields.pop(name))
+        meter = _TOKEN_METERS[match["base"]]
+        if not is_priced_by_tokens or not (price or _zero_means_free(meter, mode)):
+            continue
+        steps = prices_by_tier.setdefault(match["tier"] or _STANDARD_TIER, {}).setdefault(meter, {})
+        above_tokens = int(match["thousands"] or 0) * 1000
+        if steps.setdefault(above_tokens, price) != price and "cache_hit" not in name:
+            raise Inexpressible(name)
+    return prices_by_tier
 
 
-def _at_tier(model: DraftModel, usual: dict[str, Steps], own: dict[str, Steps]) -> dict[str, Steps]:
-    """What has no price at the tier, be it a kind of token or a long context, goes to review."""
-    prices = own | {meter: dict.fromkeys(steps) | own.get(meter, {}) for meter, steps in usual.items()}
+def _is_priced_by_tokens(fields: Json, token_fields: set[str], mode: str | None) -> bool:
+    """Tell whether the token prices count. A model that is priced by something else has zeros there.
+
+    Those zeros must not get into the book, where they would make every task need usage.
+    """
+    if mode in _CHAT_MODES or any(fields[name] for name in token_fields):
+        return True
+    return not any(fields.values())
+
+
+def _zero_means_free(meter: str, mode: str | None) -> bool:
+    """Tell whether a price of 0 for this kind of token is a real price, and not a placeholder."""
+    if meter == "prompt":
+        return True
+    return mode in _CHAT_MODES and meter.startswith(("completion", "input_cache"))
+
+
+def _drop_inherited_prices(token_prices: Prices, tokens_by_tier: dict[str, Prices]) -> Prices:
+    """Drop each kind of token that costs the same as its parent, so that it follows it into long contexts and tiers."""
+    kept = dict(token_prices)
+    for meter in _INHERITING_METERS:
+        parent_price = token_prices.get(TOKEN_PARENTS[meter], {}).get(0)
+        has_tier_price = any(meter in tier_prices for tier_prices in tokens_by_tier.values())
+        if token_prices.get(meter) == {0: parent_price} and not has_tier_price:
+            del kept[meter]
+    return kept
+
+
+def _complete_tier_prices(model: DraftModel, tier_prices: Prices, *, standard_prices: Prices) -> Prices:
+    """Return a service tier's prices, with None for each kind of token or long context that only the standard has."""
+    prices = dict(tier_prices)
+    for meter, standard_steps in standard_prices.items():
+        prices[meter] = dict.fromkeys(standard_steps) | tier_prices.get(meter, {})
     if any(None in steps.values() for steps in prices.values()):
         model.remarks.append("some tokens have no price at a service tier, and there they go to review")
     return prices
 
 
-def _without_repeats(tokens: dict[str, Steps], by_tier: dict[str, dict[str, Steps]]) -> dict[str, Steps]:
-    """A kind that costs the same as its parent is left to follow it into long contexts and service tiers."""
-    return {
-        meter: steps
-        for meter, steps in tokens.items()
-        if meter not in ("internal_reasoning", "audio_input", "image_input", "input_cache_read")
-        or steps != {0: tokens.get(TOKEN_PARENTS[meter], {}).get(0)}
-        or any(meter in own for own in by_tier.values())
-    }
+def _take_unit_prices(model_name: str, fields: Json, mode: str | None, token_prices: Prices) -> Prices:
+    """Return the prices by the image, second, character or request."""
+    if mode in _IMAGE_MODES and not fields.get("output_cost_per_image") and "image_output" not in token_prices:
+        _move_input_price_to_output(model_name, fields)
+    if megapixel_price := _take_megapixel_price(model_name, fields):
+        return {"output_megapixels": {0: megapixel_price}}
+
+    meter_by_field = dict(_UNIT_METERS_BY_MODE.get(mode, _UNIT_METERS_OF_OTHER_MODES))
+    if not token_prices and not mode:
+        meter_by_field["input_cost_per_character"] = "characters"
+    price_by_meter: dict[str, Decimal] = {}
+    for name, meter in meter_by_field.items():
+        if name not in fields or _restates_token_price(name, mode, token_prices):
+            continue
+        price = parse_price(name, fields.pop(name))
+        if not price and (token_prices or price_by_meter):
+            continue  # Beside another price, 0 is a placeholder.
+        earlier_price = price_by_meter.get(meter)
+        if earlier_price and earlier_price != price:
+            raise Inexpressible(name)
+        price_by_meter[meter] = price
+    return {meter: {0: price} for meter, price in price_by_meter.items() if price or len(price_by_meter) == 1}
 
 
-def _counts(model: DraftModel, fields: Json, mode: str | None, tokens: dict[str, Steps]) -> dict[str, Steps]:
-    if (
-        mode in ("image_generation", "image_edit")
-        and not fields.get("output_cost_per_image")
-        and "image_output" not in tokens
-    ):
-        # For these, LiteLLM's "input" price is that of the image that is made.
-        if fields.get("input_cost_per_image"):
-            fields["output_cost_per_image"] = fields.pop("input_cost_per_image")
-        elif (size := _VARIANT.fullmatch(model.name)) and fields.get("input_cost_per_pixel"):
-            pixel = price_of("input_cost_per_pixel", fields.pop("input_cost_per_pixel"))
-            fields["output_cost_per_image"] = pixel * int(size[3]) * int(size[4])
-    pixel, image = (price_of(name, fields.get(name, 0)) for name in ("output_cost_per_pixel", "output_cost_per_image"))
-    if pixel and abs(pixel * TIER_PIXELS - image) < image / 10**6 and not _VARIANT.fullmatch(model.name):
-        del fields["output_cost_per_pixel"], fields["output_cost_per_image"]
-        return {"output_megapixels": {0: image}}
-    known = _COUNTS.get(mode, _OTHER_COUNTS) | ({} if tokens or mode else {"input_cost_per_character": "characters"})
-    found: dict[str, Steps] = {}
-    for name, meter in known.items():
-        if name in fields and not (
-            _RESTATED.get(name) in tokens and (name != "input_cost_per_character" or mode != "audio_speech")
-        ):
-            price = price_of(name, fields.pop(name))
-            if price or not (tokens or found):
-                if (earlier := found.get(meter, {}).get(0)) and earlier != price:
-                    raise Inexpressible(name)
-                found[meter] = {0: price}
-    return {meter: steps for meter, steps in found.items() if steps[0] or len(found) == 1}
+def _move_input_price_to_output(model_name: str, fields: Json) -> None:
+    """Set `output_cost_per_image` for an image model whose "input" price in the map is for the image that it makes."""
+    if fields.get("input_cost_per_image"):
+        fields["output_cost_per_image"] = fields.pop("input_cost_per_image")
+        return
+    variant = _IMAGE_VARIANT_NAME.fullmatch(model_name)
+    if variant and fields.get("input_cost_per_pixel"):
+        pixel_price = parse_price("input_cost_per_pixel", fields.pop("input_cost_per_pixel"))
+        fields["output_cost_per_image"] = pixel_price * int(variant["width"]) * int(variant["height"])
 
 
-def _by_resolution(fields: Json, mode: str | None, tokens: dict[str, Steps]) -> list[DraftRow]:
+def _take_megapixel_price(model_name: str, fields: Json) -> Decimal | None:
+    """Return the price of a megapixel, if the price of an image is that of a megapixel to within a millionth."""
+    pixel_price = parse_price("output_cost_per_pixel", fields.get("output_cost_per_pixel", 0))
+    image_price = parse_price("output_cost_per_image", fields.get("output_cost_per_image", 0))
+    if not pixel_price or abs(pixel_price * TIER_PIXELS - image_price) >= image_price / 10**6:
+        return None
+    if _IMAGE_VARIANT_NAME.fullmatch(model_name):
+        return None
+    del fields["output_cost_per_pixel"]
+    del fields["output_cost_per_image"]
+    return image_price
+
+
+def _restates_token_price(field_name: str, mode: str | None, token_prices: Prices) -> bool:
+    """Tell whether a field only restates a token price in another unit. Speech is really billed by the character."""
+    if field_name == "input_cost_per_character" and mode == "audio_speech":
+        return False
+    return _RESTATED_METERS.get(field_name) in token_prices
+
+
+def _take_resolution_rows(fields: Json, mode: str | None, token_prices: Prices) -> list[DraftRow]:
+    """Return a row for each price of a second or an image at one resolution."""
     rows = []
-    for match in filter(None, map(_BY_RESOLUTION.fullmatch, list(fields))):
-        if (meter := _COUNTS.get(mode, {}).get(match[1])) and _RESTATED.get(match[1]) not in tokens:
-            prices: dict[str, Steps] = {meter: {0: price_of(match[0], fields.pop(match[0]))}}
-            names = ("resolution", "image_size") if meter == "image" else ("resolution",)
-            rows += [DraftRow(prices, {name: match[2]}) for name in names]
-    clips: Any = fields.pop("output_cost_per_video_clip", {})
-    if not isinstance(clips, dict) or not all(isinstance(each, dict) for each in clips.values()):
-        raise Inexpressible("output_cost_per_video_clip")
-    return rows + [
-        DraftRow(
-            {"request": {0: price_of("output_cost_per_video_clip", price)}}, {"duration": each, "resolution": size}
-        )
-        for length, sizes in clips.items()
-        for size, price in sizes.items()
-        for each in (length.removesuffix("s"), length)
-    ]
+    for name in list(fields):
+        match = _RESOLUTION_FIELD.fullmatch(name)
+        if not match:
+            continue
+        meter = _UNIT_METERS_BY_MODE.get(mode, {}).get(match["base"])
+        if not meter or _restates_token_price(match["base"], mode, token_prices):
+            continue
+        prices: Prices = {meter: {0: parse_price(name, fields.pop(name))}}
+        rows.append(DraftRow(prices, {"resolution": match["resolution"]}))
+        if meter == "image":
+            rows.append(DraftRow(prices, {"image_size": match["resolution"]}))
+    return rows
 
 
-def _searches(
-    model: DraftModel, fields: Json, entry: Json, shared: dict[str, Steps], has_tiers: bool
+def _take_clip_rows(fields: Json) -> list[DraftRow]:
+    """Return the rows for prices such as `{"6s": {"1080p": 0.5}}`. A task may give the duration as `6` or `6s`."""
+    clips = fields.pop(_CLIP_FIELD, {})
+    if not isinstance(clips, dict) or not all(isinstance(clip_prices, dict) for clip_prices in clips.values()):
+        raise Inexpressible(_CLIP_FIELD)
+    rows = []
+    for duration, clip_prices in clips.items():
+        for resolution, value in clip_prices.items():
+            prices: Prices = {"request": {0: parse_price(_CLIP_FIELD, value)}}
+            for spelling in (duration.removesuffix("s"), duration):
+                rows.append(DraftRow(prices, {"duration": spelling, "resolution": resolution}))
+    return rows
+
+
+def _take_search_prices(
+    model: DraftModel, fields: Json, entry: Json, shared_prices: Prices, *, has_tiers: bool
 ) -> list[DraftRow]:
-    name = "search_context_cost_per_query"
-    if not (given := fields.pop(name, None)):
+    """Add the price of a web search to `shared_prices`. If it depends on the context size, return a row for each."""
+    stated = fields.pop(_SEARCH_FIELD, None)
+    if not stated:
         return []
-    sizes = given if isinstance(given, dict) else {"": given}
-    prices: dict[str, Decimal] = {size.rpartition("_")[2]: price_of(name, each) for size, each in sizes.items()}
-    by_google = str(entry.get("litellm_provider")).startswith(("gemini", "vertex_ai")) and "gemini" in model.name
-    unit = entry.get("web_search_billing_unit") or ("per_prompt" if by_google else "per_query")
-    meter = "web_search" if unit == "per_query" else "grounded_request"
-    if len(set(prices.values())) == 1:
-        shared[meter] = {0: next(iter(prices.values()))}
+    if not isinstance(stated, dict):
+        stated = {"": stated}
+    # The keys are such as `search_context_size_low`.
+    price_by_size = {key.rpartition("_")[2]: parse_price(_SEARCH_FIELD, value) for key, value in stated.items()}
+    meter = _choose_search_meter(model.name, entry)
+    if len(set(price_by_size.values())) == 1:
+        shared_prices[meter] = {0: next(iter(price_by_size.values()))}
         return []
-    shared[meter] = {0: None}
-    where = "at a service tier, or " * has_tiers
-    model.remarks.append(f"{name} goes by search_context_size, so searches {where}without one go to review")
-    if entry.get("litellm_provider") == "perplexity":  # Its fee is for the request, however often that searches.
-        return [
-            DraftRow({"request": {0: price}, meter: {0: Decimal(0)}}, {"search_context_size": size})
-            for size, price in prices.items()
-        ]
-    return [DraftRow({meter: {0: price}}, {"search_context_size": size}) for size, price in prices.items()]
+
+    shared_prices[meter] = {0: None}
+    unpriced = "at a service tier, or without one" if has_tiers else "without one"
+    model.remarks.append(f"{_SEARCH_FIELD} goes by search_context_size, so searches {unpriced} go to review")
+    rows = []
+    for size, price in price_by_size.items():
+        prices: Prices = {meter: {0: price}}
+        if entry.get("litellm_provider") == "perplexity":  # Its fee is for the request, however often that searches.
+            prices = {"request": {0: price}, meter: {0: Decimal(0)}}
+        rows.append(DraftRow(prices, {"search_context_size": size}))
+    return rows
+
+
+def _choose_search_meter(model_name: str, entry: Json) -> str:
+    """Return the meter for searches. Unless the entry says otherwise, Gemini bills once for a request that searches."""
+    if unit := entry.get("web_search_billing_unit"):
+        return "web_search" if unit == "per_query" else "grounded_request"
+    is_from_google = str(entry.get("litellm_provider")).startswith(("gemini", "vertex_ai"))
+    return "grounded_request" if is_from_google and "gemini" in model_name else "web_search"
+
+
+def _take_surcharge_rows(model: DraftModel, fields: Json) -> list[DraftRow]:
+    """Return a row for each surcharge, which sends the tasks that it applies to to review."""
+    rows = []
+    for name in list(fields):
+        if inputs := _SURCHARGE_INPUTS.get(name):
+            del fields[name]
+            rows.append(build_review_row(inputs))
+            parameters = ", ".join(f"{parameter}={value}".lower() for parameter, value in inputs.items())
+            model.remarks.append(f"{name} cannot be expressed, so tasks with {parameters} go to review")
+    return rows
+
+
+def _check_remaining_fields(model: DraftModel, fields: Json, *, token_prices: Prices, shared_prices: Prices) -> None:
+    """Account for each price that has not been taken, or raise Inexpressible.
+
+    If certain meters show when such a price applies, they are added to `shared_prices` without a price.
+    """
+    for name, value in fields.items():
+        if not value:
+            continue
+        base_name = _FIELD_SUFFIX.sub("", name)
+        prices = token_prices | shared_prices
+        restated_meter = _RESTATED_METERS.get(base_name)
+        if restated_meter in prices:
+            model.remarks.append(f"{name} is not used, since the same is billed by the meter {restated_meter}")
+            continue
+        meters = [meter for meter in _REVIEW_METERS.get(base_name, ()) if not has_price(prices, meter)]
+        if not meters:
+            raise Inexpressible(name)
+        if not token_prices:  # A meter of tokens would make every task need usage.
+            meters = [meter for meter in meters if meter not in _MEDIA_TOKEN_METERS]
+        model.send_to_review(shared_prices, name, meters)

@@ -1,59 +1,82 @@
-"""OpenRouter's list of models, as `GET /api/v1/models` gives it."""
+"""Imports OpenRouter's list of models, as `GET /api/v1/models` returns it."""
 
-from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue
-from pricing.importers.draft import DraftModel, DraftRow, Inexpressible, Steps, price_of
+from pricing.importers.draft import DraftModel, DraftRow, Inexpressible, Prices, parse_price
 
-_METERS = {
-    **{name: name for name in ("prompt", "completion", "request", "web_search", "internal_reasoning")},
-    **{name: name for name in ("input_cache_read", "audio_output", "image_output")},
+_METER_BY_FIELD = {
+    "prompt": "prompt",
+    "completion": "completion",
+    "request": "request",
+    "web_search": "web_search",
+    "internal_reasoning": "internal_reasoning",
+    "input_cache_read": "input_cache_read",
     "input_cache_write": "input_cache_write_5_min",
     "input_cache_write_1h": "input_cache_write_1_h",
-    "audio": "audio_input",
     "input_audio_cache": "input_cache_read_audio",
+    "audio": "audio_input",
+    "audio_output": "audio_output",
+    "image": "image_input",
+    "image_output": "image_output",
     "image_token": "image_output",
 }
-# The list has image prices both by the token and by the picture. No token costs this much, and no picture less.
-_A_PICTURE = Decimal("0.0005")
+# In these fields 0 means free. In any other it means that there is no separate price.
+_FIELDS_THAT_CAN_BE_FREE = ("prompt", "completion")
+# The list prices images both by the token and by the picture. No token costs this much, and no picture costs less.
+_PICTURE_PRICE_MIN = Decimal("0.0005")
 
 
-def models(data: object) -> Iterator[DraftModel]:
+def read_models(data: object) -> list[DraftModel]:
+    """Return the models of the parsed list, or raise BadValue if it is not OpenRouter's."""
     entries = data.get("data") if isinstance(data, dict) else data
-    if not isinstance(entries, list) or not all(isinstance(each, dict) and "id" in each for each in entries):
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) and "id" in entry for entry in entries):
         raise BadValue('this is not OpenRouter\'s list of models, which has them under "data"')
-    for entry in entries:
-        name, slug = str(entry["id"]), entry.get("canonical_slug")
-        # A variant such as :free has the slug of the model that it is a variant of.
-        model = DraftModel(name, [slug] if isinstance(slug, str) and slug and ":" not in name else [])
-        yield model.read(partial(_rows, model, entry.get("pricing")))
+    return [_read_model(entry) for entry in entries]
 
 
-def _rows(model: DraftModel, pricing: object) -> list[DraftRow]:
+def _read_model(entry: Json) -> DraftModel:
+    model = DraftModel(str(entry["id"]))
+    slug = entry.get("canonical_slug")
+    # A variant such as `:free` has the slug of its base model, and must not take that as its alias.
+    if slug and isinstance(slug, str) and ":" not in model.name:
+        model.aliases.append(slug)
+    model.set_rows(partial(_build_rows, model, entry.get("pricing")))
+    return model
+
+
+def _build_rows(model: DraftModel, pricing: object) -> list[DraftRow]:
     if not isinstance(pricing, dict):
         return []
-    prices: dict[str, Steps] = {}
-    _add(model, prices, 0, {name: value for name, value in pricing.items() if name != "overrides"})
+    prices: Prices = {}
+    base_fields = {name: value for name, value in pricing.items() if name != "overrides"}
+    _add_prices(model, prices, base_fields, above_tokens=0)
     for override in pricing.get("overrides") or ():
-        if not isinstance(override, dict) or not isinstance(above := override.get("min_prompt_tokens"), int):
+        if not isinstance(override, dict) or not isinstance(override.get("min_prompt_tokens"), int):
             raise Inexpressible("overrides by anything but the prompt's length")
-        _add(model, prices, above, {name: value for name, value in override.items() if name != "min_prompt_tokens"})
+        fields = {name: value for name, value in override.items() if name != "min_prompt_tokens"}
+        _add_prices(model, prices, fields, above_tokens=override["min_prompt_tokens"])
     return [DraftRow(prices)]
 
 
-def _add(model: DraftModel, prices: dict[str, Steps], above: int, given: Json) -> None:
-    for name, value in given.items():
-        # Anywhere else, 0 stands for "nothing apart": such tokens cost what the others do.
-        if value is None or not ((price := price_of(name, value)) or name in ("prompt", "completion")):
+def _add_prices(model: DraftModel, prices: Prices, fields: Json, *, above_tokens: int) -> None:
+    """Add the prices that apply above a length of input. Two fields for one meter must agree."""
+    for name, value in fields.items():
+        if value is None:
             continue
-        if name == "image" and price >= _A_PICTURE:
-            model.review(prices, "image, a price for each input image,", "image_input", "input_megapixels")
+        price = parse_price(name, value)
+        if not price and name not in _FIELDS_THAT_CAN_BE_FREE:
             continue
-        meter = "image_input" if name == "image" else _METERS.get(name)
-        if meter == "image_output" and price >= _A_PICTURE:
+        meter = _METER_BY_FIELD.get(name)
+        if meter is None:
+            raise Inexpressible(name)
+        if meter == "image_input" and price >= _PICTURE_PRICE_MIN:
+            model.send_to_review(prices, "image, a price for each input image,", ["image_input", "input_megapixels"])
+            continue
+        if meter == "image_output" and price >= _PICTURE_PRICE_MIN:
             meter = "image"
-        if meter is None or prices.setdefault(meter, {}).setdefault(above, price) != price:
+        steps = prices.setdefault(meter, {})
+        if steps.setdefault(above_tokens, price) != price:
             raise Inexpressible(name)
