@@ -1,4 +1,7 @@
-"""Which key is making the present change. A request sets it, and whatever it corrects is marked with it."""
+"""Holds the name of the API key on whose behalf the current request changes the ledger.
+
+The web layer sets it for each request. Entries, revisions and review decisions record it as `made_by`.
+"""
 
 from contextvars import ContextVar
 

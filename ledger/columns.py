@@ -1,4 +1,4 @@
-"""Column types that mean the same on SQLite and PostgreSQL."""
+"""Column types and SQL functions that behave alike on SQLite and PostgreSQL, and the digests that columns hold."""
 
 import hashlib
 import re
@@ -16,43 +16,59 @@ from pricing import money
 from pricing.common.timestamps import EPOCH
 
 Serial = BigInteger().with_variant(Integer(), "sqlite")
+"""An auto-incrementing 64-bit key. SQLite increments only a column that is declared as INTEGER."""
 
+_MONEY_DIGITS = 38
 _MICROSECOND = timedelta(microseconds=1)
-_UNSTORABLE = re.compile("[\x00\x1a\ud800-\udfff]")
-_ESCAPED = re.compile("\x1a([0-9a-f]{4})")
-_INDEXABLE_LENGTH = 400
+
+# `AnyText` escapes NUL, lone surrogates and its own escape character.
+_NEEDS_ESCAPE = re.compile("[\x00\x1a\ud800-\udfff]")
+_ESCAPE_SEQUENCE = re.compile("\x1a([0-9a-f]{4})")
+
+_INDEXABLE_LENGTH_MAX = 400
+_SHORTENED_PREFIX_LENGTH = 200
+_SHORT_DIGEST_LENGTH = 16
+_LAST_CODE_POINT = 0x10FFFF
 
 
 class Money(TypeDecorator[Decimal]):
-    """NUMERIC on PostgreSQL. On SQLite it is text, because SQLite's own numbers are floats."""
+    """An amount with 12 places. It is NUMERIC on PostgreSQL, and text on SQLite, whose own numbers are floats."""
 
     impl = Text
     cache_ok = True
 
     def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
-        return dialect.type_descriptor(Text() if dialect.name == "sqlite" else Numeric(38, money.PLACES))
+        if dialect.name == "sqlite":
+            return dialect.type_descriptor(Text())
+        return dialect.type_descriptor(Numeric(_MONEY_DIGITS, money.PLACES))
 
     def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> Any:
-        return value if value is None or dialect.name != "sqlite" else money.plain(money.rounded(value))
+        if value is None or dialect.name != "sqlite":
+            return value
+        return money.plain(money.rounded(value))
 
     def process_result_value(self, value: Any, dialect: Dialect) -> Decimal | None:
         return None if value is None else Decimal(value)
 
 
 class Exact(Money):
-    """The same, with as many digits as it takes."""
+    """A decimal that is stored like `Money`, but with all its digits. Rollups use it, so that no sum is rounded."""
 
     cache_ok = True
 
     def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
-        return dialect.type_descriptor(Text() if dialect.name == "sqlite" else Numeric())
+        if dialect.name == "sqlite":
+            return dialect.type_descriptor(Text())
+        return dialect.type_descriptor(Numeric())
 
     def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> Any:
-        return value if value is None or dialect.name != "sqlite" else str(value)
+        if value is None or dialect.name != "sqlite":
+            return value
+        return str(value)
 
 
 class Moment(TypeDecorator[datetime]):
-    """Microseconds since 1970, UTC."""
+    """A point in time, stored as microseconds since 1970 in UTC."""
 
     impl = BigInteger
     cache_ok = True
@@ -65,7 +81,10 @@ class Moment(TypeDecorator[datetime]):
 
 
 class AnyText(TypeDecorator[str]):
-    """Users' text. NUL and lone surrogates, which the databases refuse, are stored as 0x1A and four hex digits."""
+    """Text from users, which may hold any character.
+
+    The databases refuse NUL and lone surrogates, so those are stored as the character 0x1A and four hex digits.
+    """
 
     impl = Text
     cache_ok = True
@@ -73,79 +92,92 @@ class AnyText(TypeDecorator[str]):
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
         if value is None or value.isprintable():
             return value
-        return _UNSTORABLE.sub(lambda found: f"\x1a{ord(found[0]):04x}", value)
+        return _NEEDS_ESCAPE.sub(lambda match: f"\x1a{ord(match[0]):04x}", value)
 
     def process_result_value(self, value: Any, dialect: Dialect) -> str | None:
         if value is None or "\x1a" not in value:
             return value
-        return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), value)
+        return _ESCAPE_SEQUENCE.sub(lambda match: chr(int(match[1], 16)), value)
 
 
 def digest(secret: str) -> str:
+    """Return the SHA-256 of a text in hex, which is stored in place of a secret."""
     return hashlib.sha256(secret.encode("utf-8", "surrogatepass")).hexdigest()
 
 
 def short_digest(text: str) -> str:
-    """It tells texts apart and keeps no secret."""
-    return hashlib.md5(text.encode("utf-8", "surrogatepass"), usedforsecurity=False).hexdigest()[:16]
+    """Return a quick, short checksum of a text. It tells texts apart, but is too weak to protect a secret."""
+    return hashlib.md5(text.encode("utf-8", "surrogatepass"), usedforsecurity=False).hexdigest()[:_SHORT_DIGEST_LENGTH]
 
 
 def shorten_for_index(name: str) -> str:
-    """An id may be any text, but an index of PostgreSQL takes only so much. A long one ends in its digest."""
-    return name if len(name) <= _INDEXABLE_LENGTH else f"{name[:200]}…{digest(name)}"
+    """Return the form in which an id is stored: unchanged, or, if it is long, its start and its digest.
+
+    An id may be any text, but PostgreSQL limits the size of an indexed value.
+    """
+    if len(name) <= _INDEXABLE_LENGTH_MAX:
+        return name
+    return f"{name[:_SHORTENED_PREFIX_LENGTH]}…{digest(name)}"
 
 
-class money_sum(FunctionElement[Decimal]):
-    """An exact SUM, which is 0 over no rows."""
+class money_sum(FunctionElement[Decimal]):  # noqa: N801 - It is named and called like SQLAlchemy's SQL functions.
+    """The SQL aggregate that sums a `Money` column exactly. The sum of no rows is 0."""
 
     type = Money()
     inherit_cache = True
 
 
 @compiles(money_sum)
-def _native_sum(element: money_sum, compiler: SQLCompiler, **options: Any) -> str:
+def _compile_money_sum(element: money_sum, compiler: SQLCompiler, **options: Any) -> str:
     return f"coalesce(sum({compiler.process(element.clauses, **options)}), 0)"
 
 
 @compiles(money_sum, "sqlite")
-def _sqlite_sum(element: money_sum, compiler: SQLCompiler, **options: Any) -> str:
+def _compile_money_sum_for_sqlite(element: money_sum, compiler: SQLCompiler, **options: Any) -> str:
     return f"coalesce(money_sum({compiler.process(element.clauses, **options)}), '0')"
 
 
-class size_of(FunctionElement[int]):
-    """The bytes of a text of ASCII. PostgreSQL knows them without reading it."""
+class size_of(FunctionElement[int]):  # noqa: N801
+    """The SQL function for the size of an ASCII text in bytes. PostgreSQL answers it without reading the text."""
 
     type = BigInteger()
     inherit_cache = True
 
 
 @compiles(size_of)
-def _native_size(element: size_of, compiler: SQLCompiler, **options: Any) -> str:
-    name = "length" if compiler.dialect.name == "sqlite" else "octet_length"
-    return f"{name}({compiler.process(element.clauses, **options)})"
+def _compile_size_of(element: size_of, compiler: SQLCompiler, **options: Any) -> str:
+    function = "length" if compiler.dialect.name == "sqlite" else "octet_length"
+    return f"{function}({compiler.process(element.clauses, **options)})"
 
 
-class starts_with(FunctionElement[bool]):
-    """By letter case too, and by an index where the database can."""
+class starts_with(FunctionElement[bool]):  # noqa: N801
+    """The SQL condition `starts_with(text, prefix)`. It is case-sensitive, and uses an index where the database can."""
 
     inherit_cache = True
 
 
 @compiles(starts_with)
-def _starts_with(element: starts_with, compiler: SQLCompiler, **options: Any) -> str:
-    def part(number: int) -> str:
-        return compiler.process(element.clauses.clauses[number], **options)
+def _compile_starts_with(element: starts_with, compiler: SQLCompiler, **options: Any) -> str:
+    text, prefix = element.clauses.clauses
+
+    def render(argument: Any) -> str:
+        return compiler.process(argument, **options)
 
     if compiler.dialect.name == "sqlite":
-        return f"({part(0)} >= {part(1)} AND {part(0)} < {part(1)} || char(1114111))"
-    return f"({part(0)} ^@ {part(1)})"
+        lower_bound = f"{render(text)} >= {render(prefix)}"
+        upper_bound = f"{render(text)} < {render(prefix)} || char({_LAST_CODE_POINT})"
+        return f"({lower_bound} AND {upper_bound})"
+    return f"({render(text)} ^@ {render(prefix)})"
 
 
 def sqlite_money_add(first: str, second: str) -> str:
+    """Add two amounts that are stored as text. SQLite connections have this as the SQL function `money_add`."""
     return str(money.add(Decimal(first), Decimal(second)))
 
 
 class SqliteMoneySum:
+    """Sums amounts that are stored as text. SQLite connections have this as the SQL aggregate `money_sum`."""
+
     def __init__(self) -> None:
         self._total = money.ZERO
 

@@ -1,4 +1,4 @@
-"""Price versions: immutable books, and the dates from which they are in force."""
+"""Stores price books as immutable versions, and finds the version that is in force at a given time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +15,19 @@ from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.common.timestamps import EPOCH
 from pricing.errors import NotFound, brief
 
+_CACHED_BOOKS_MAX = 8
+
+_SELECT_SCHEDULE = (
+    select(price_schedule, price_books.c.currency, price_books.c.model_count)
+    .join(price_books, price_books.c.version == price_schedule.c.version)
+    .order_by(price_schedule.c.starts_at, price_schedule.c.number)
+)
+
 
 @dataclass(frozen=True, slots=True)
 class ScheduledVersion:
+    """One row of the price schedule: a version, and the time from which it is in force."""
+
     number: int
     version: str
     starts_at: datetime
@@ -28,7 +38,7 @@ class ScheduledVersion:
 
 
 def store_version(connection: Connection, book: PriceBook) -> None:
-    """Stores a book without putting it in force, so that tasks can be pinned to it."""
+    """Store a book without putting it in force, so that tasks can be pinned to it."""
     row = {"version": book.version, "currency": book.currency, "model_count": len(book.models), "body": book.text}
     insert_missing_rows(connection, price_books, [row])
 
@@ -36,13 +46,15 @@ def store_version(connection: Connection, book: PriceBook) -> None:
 def schedule_version(
     connection: Connection, book: PriceBook, source: str, starts_at: datetime | None, now: datetime
 ) -> bool:
-    """Puts a book in force. False if it already is the one in force at that date.
+    """Put a book in force from `starts_at`. Return False if it already is the one in force at that time.
 
-    With no date that is from now, except for the very first book, which any dated one loaded later is to follow.
+    Without `starts_at`, the book starts now. The very first book starts in 1970 instead, so that a dated book which is
+    loaded later always follows it.
     """
-    versions = read_schedule(connection)
-    starts_at = starts_at or (now if versions else EPOCH)
-    if version_in_force(versions, starts_at) == book.version:
+    schedule = read_schedule(connection)
+    if starts_at is None:
+        starts_at = now if schedule else EPOCH
+    if version_in_force(schedule, starts_at) == book.version:
         return False
     store_version(connection, book)
     connection.execute(
@@ -52,66 +64,62 @@ def schedule_version(
 
 
 def read_schedule(connection: Connection) -> list[ScheduledVersion]:
-    """In the order of their dates, and of their loading among equal dates."""
-    return [ScheduledVersion(*row) for row in connection.execute(_SCHEDULE)]
-
-
-_SCHEDULE = (
-    select(price_schedule, price_books.c.currency, price_books.c.model_count)
-    .join(price_books, price_books.c.version == price_schedule.c.version)
-    .order_by(price_schedule.c.starts_at, price_schedule.c.number)
-)
+    """Return the price schedule by start time. Versions with the same start are in the order of their loading."""
+    return [ScheduledVersion(*row) for row in connection.execute(_SELECT_SCHEDULE)]
 
 
 def find_scheduled(versions: Sequence[ScheduledVersion], at: datetime) -> ScheduledVersion | None:
-    """The earliest version also covers all time before its date."""
+    """Return the schedule's row that is in force at a time. The earliest version also covers all time before it."""
     if not versions:
         return None
     at = max(at, versions[0].starts_at)
-    return next(each for each in reversed(versions) if each.starts_at <= at)
+    return next(scheduled for scheduled in reversed(versions) if scheduled.starts_at <= at)
 
 
 def version_in_force(versions: Sequence[ScheduledVersion], at: datetime) -> str:
+    """Return the version that is in force at a time, or that of the empty book if no prices were ever loaded."""
     return (find_scheduled(versions, at) or NO_PRICES).version
 
 
 def versions_since(versions: Sequence[ScheduledVersion], at: datetime, now: datetime) -> list[str]:
-    """The version in force at that time, and those that have come into force since."""
-    return list(
-        dict.fromkeys(
-            version_in_force(versions, each)
-            for each in [at, *(v.starts_at for v in versions if at < v.starts_at <= now)]
-        )
-    )
+    """Return the version that was in force at a time, and then those that have come into force since, once each."""
+    later_starts = [scheduled.starts_at for scheduled in versions if at < scheduled.starts_at <= now]
+    in_force = [version_in_force(versions, start) for start in [at, *later_starts]]
+    return list(dict.fromkeys(in_force))
 
 
 def current_currency(connection: Connection, now: datetime) -> str | None:
-    current = find_scheduled(read_schedule(connection), now)
-    return current.currency if current else None
+    """Return the currency of the prices in force, or None if no prices were ever loaded."""
+    scheduled = find_scheduled(read_schedule(connection), now)
+    return scheduled.currency if scheduled else None
 
 
 class PriceBookCache:
-    """Reads each book once for each process. That is safe because a version never changes."""
+    """Keeps the recently used price books in memory. That is safe because a version never changes."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.get = lru_cache(maxsize=8)(self._read)
+        self.get = lru_cache(maxsize=_CACHED_BOOKS_MAX)(self._read_book)
+        """Return the book of a version, or raise `NotFound`."""
 
-    def _read(self, version: str) -> PriceBook:
+    def at(self, moment: datetime) -> PriceBook:
+        """Return the book that is in force at a time."""
+        schedule = self._database.read(read_schedule)
+        return self.get(version_in_force(schedule, moment))
+
+    def named(self, name: str) -> PriceBook:
+        """Return the book that a person names, either by its version or by its number in `prices list`."""
+        schedule = self._database.read(read_schedule)
+        versions_by_number = {str(scheduled.number): scheduled.version for scheduled in schedule}
+        return self.get(versions_by_number.get(name, name))
+
+    def _read_book(self, version: str) -> PriceBook:
         if version == NO_PRICES.version:
             return NO_PRICES
+        # A person may have typed the version, so it can hold any character.
+        query = select(price_books.c.body).where(price_books.c.version == literal(version, AnyText()))
         with self._database.snapshot() as connection:
-            body = connection.scalar(
-                select(price_books.c.body).where(price_books.c.version == literal(version, AnyText()))
-            )
+            body = connection.scalar(query)
         if body is None:
             raise NotFound(f"there is no price version {brief(version)}; `taskmeter prices list` shows them")
         return PriceBook.stored(body, version)
-
-    def at(self, moment: datetime) -> PriceBook:
-        return self.get(version_in_force(self._database.read(read_schedule), moment))
-
-    def named(self, name: str) -> PriceBook:
-        """By its version, or by its number in the list."""
-        numbered = {str(each.number): each.version for each in self._database.read(read_schedule)}
-        return self.get(numbered.get(name, name))

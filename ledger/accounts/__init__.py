@@ -1,1 +1,1 @@
-"""Accounts and their keys, and the journal that moves their money."""
+"""Customers' accounts and keys, and the journal through which all their money moves."""

@@ -1,4 +1,4 @@
-"""Credit that is bought, granted or adjusted. Every function takes the time as an argument."""
+"""Adds credit to accounts and takes it back: top-ups, reversals, adjustments and subscriptions."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,8 +8,8 @@ from typing import Literal
 from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection, func, literal, select
 
-from ledger.accounts.journal import EntryKind, open_account_journal, open_journal
-from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS
+from ledger.accounts.journal import EntryKind, Journal, open_account_journal, open_journal
+from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS, Account
 from ledger.accounts.validation import validate_name, validate_reason
 from ledger.columns import AnyText, money_sum
 from ledger.database import Database
@@ -17,11 +17,11 @@ from ledger.schema import accounts, entries
 from pricing import money
 from pricing.errors import BadValue, NotFound, Refused, brief
 
-_DUE_AT_ONCE = 200
+_DUE_ACCOUNTS_PER_TRANSACTION = 200
 
 
 def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: datetime) -> bool:
-    """False if that payment has been booked before."""
+    """Credit a payment to an account. Return False if the payment with this ref has been booked before."""
     if amount <= 0:
         raise BadValue("a top-up must be above zero; use `taskmeter account adjust` to take credit away")
     with open_account_journal(connection, now, name) as (journal, account):
@@ -35,29 +35,38 @@ def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: da
 
 
 def reverse_top_up(connection: Connection, ref: str, reason: str, now: datetime) -> tuple[str, bool]:
-    """Takes a top-up back. Gives its account, and False if it has been taken back before."""
-    reason, query = validate_reason(reason), select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)
-    if (paid := connection.execute(query).first()) is None:
+    """Take back what is left of a top-up. Return its account's name, and False if it had been taken back before."""
+    reason = validate_reason(reason)
+    payment = connection.execute(select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)).first()
+    if payment is None:
         raise NotFound(f"no top-up has the ref {brief(ref)}; `taskmeter usage --type system` shows them")
-    with open_account_journal(connection, now, paid.account) as (journal, _):
-        left = -paid.house - sum_reversals(connection, ref)
-        if is_already_booked(connection, "reversal", ref, paid.account, None) or not left:
-            return paid.account, False
-        journal.post(paid.account, "reversal", -left, ref=ref, note=reason)
-        return paid.account, True
+    with open_account_journal(connection, now, payment.account) as (journal, _):
+        paid = -payment.house
+        remaining = paid - sum_reversals(connection, ref)
+        if is_already_booked(connection, "reversal", ref, payment.account, amount=None) or not remaining:
+            return payment.account, False
+        journal.post(payment.account, "reversal", -remaining, ref=ref, note=reason)
+        return payment.account, True
 
 
 def sum_reversals(connection: Connection, ref: str) -> Decimal:
-    """A part that is taken back, or given back again, has the ref of its payment, a # and a mark of its own."""
-    of_payment = (entries.c.ref == ref) | (func.substr(entries.c.ref, 1, len(ref) + 1) == literal(f"{ref}#", AnyText()))
+    """Return how much of the payment with this ref has been taken back so far.
+
+    A whole reversal has the payment's ref. A part that is taken back, or given back again, has that ref followed by `#`
+    and a mark of its own.
+    """
+    prefix = f"{ref}#"
+    is_whole = entries.c.ref == ref
+    is_partial = func.substr(entries.c.ref, 1, len(prefix)) == literal(prefix, AnyText())
+    # The test for null lets the database use the partial index on kind and ref.
     query = select(money_sum(entries.c.house)).where(
-        entries.c.kind == "reversal", entries.c.ref.is_not(None), of_payment
+        entries.c.kind == "reversal", entries.c.ref.is_not(None), is_whole | is_partial
     )
     return connection.execute(query).scalar_one()
 
 
 def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref: str | None, now: datetime) -> bool:
-    """Credits the account, or debits it by a negative amount. False if that ref has been booked before."""
+    """Credit an account, or debit it by a negative amount. Return False if this ref has been booked before."""
     if not amount:
         raise BadValue("an adjustment cannot be zero")
     with open_account_journal(connection, now, name) as (journal, _):
@@ -75,18 +84,24 @@ def is_already_booked(
     amount: Decimal | None,
     task_seq: int | None = None,
 ) -> bool:
-    """A ref stands for one movement. The same ref for anything else is refused."""
-    query = select(entries).where(entries.c.kind == kind, entries.c.ref == validate_name(ref, "a ref"))
-    if (entry := connection.execute(query).first()) is None:
+    """Return whether an entry of this kind has this ref.
+
+    A ref stands for one movement, so `Refused` is raised if that entry has another account, task or amount. An `amount`
+    of None matches any amount.
+    """
+    validate_name(ref, "a ref")
+    entry = connection.execute(select(entries).where(entries.c.kind == kind, entries.c.ref == ref)).first()
+    if entry is None:
         return False
-    if (entry.account, entry.task_seq) != (name, task_seq) or amount not in (None, -entry.house):
-        booked = f"{money.display(-entry.house, entry.currency)} to {brief(entry.account)}"
-        raise Refused(f"the ref {brief(ref)} has already booked {booked}; another {kind} needs another ref")
+    booked_amount = -entry.house
+    if entry.account != name or entry.task_seq != task_seq or amount not in (None, booked_amount):
+        booking = f"{money.display(booked_amount, entry.currency)} to {brief(entry.account)}"
+        raise Refused(f"the ref {brief(ref)} has already booked {booking}; another {kind} needs another ref")
     return True
 
 
 def reactivate(connection: Connection, name: str, now: datetime) -> None:
-    """Ends a suspension or an expiry. Credit that has lapsed does not come back."""
+    """End an account's suspension or expiry. Credit that has lapsed does not come back."""
     with open_account_journal(connection, now, name) as (_, account):
         account.suspended = False
         if account.expired_at:
@@ -96,46 +111,66 @@ def reactivate(connection: Connection, name: str, now: datetime) -> None:
 def subscribe(
     connection: Connection, name: str, grant: Decimal | None, every: Literal["month", "year"], now: datetime
 ) -> None:
-    """Starts, changes or, with no grant, ends a subscription. A period is granted no more than its largest plan."""
+    """Start or change a subscription that goes by the clock, or end it if `grant` is None.
+
+    However often the plan changes, a period is granted no more than its largest plan.
+    """
     if grant is not None and grant <= 0:
         raise BadValue("a grant must be above zero")
     with open_account_journal(connection, now, name) as (journal, account):
         if account.paid_plan:
             raise Refused(f"{brief(name)} has a subscription at Stripe, so change or end it there")
-        earlier = account.grant_amount or account.period_grant
-        account.grant_amount, account.next_grant = grant, None
+        account.next_grant = None
         if grant is None:
-            return
-        months, ends_at = 12 if every == "year" else 1, account.period_ends_at or now
-        if ends_at > now and months < account.grant_months:
-            account.grant_amount, account.next_grant = earlier or grant, grant
-            return
-        if ends_at <= now:
-            account.grant_anchor, account.grant_count, account.grant_months = now, 0, months
-        elif months > account.grant_months:  # The year begins with the month that is running.
-            account.grant_anchor, account.grant_count, account.grant_months = (
-                ends_at - relativedelta(months=1),
-                1,
-                months,
-            )
-        if grant < (earlier or account.granted_left / ROLLOVER_GRANTS):
-            journal.apply_cap(account, now)
-        if ends_at > now and account.period_grant:
-            journal.grant(account, now)
-        journal.catch_up(account)
+            # The schedule stays, so that starting again within the period brings no second grant.
+            account.grant_amount = None
+        else:
+            _change_plan(journal, account, grant, months=12 if every == "year" else 1)
+
+
+def _change_plan(journal: Journal, account: Account, plan: Decimal, months: int) -> None:
+    """Put an account on a plan that grants `plan` every `months`."""
+    now = journal.now
+    previous_plan = account.grant_amount or account.period_grant
+    period_ends_at = account.period_ends_at or now
+    period_is_running = period_ends_at > now
+
+    if period_is_running and months < account.grant_months:
+        # A change from yearly to monthly waits until the paid year ends.
+        account.grant_amount = previous_plan or plan
+        account.next_grant = plan
+        return
+
+    account.grant_amount = plan
+    if not period_is_running:
+        account.schedule_grants(anchor=now, months=months)
+    elif months > account.grant_months:
+        # After a change from monthly to yearly, the year begins with the month that is running.
+        account.schedule_grants(anchor=period_ends_at - relativedelta(months=1), months=months, periods_begun=1)
+
+    # If no previous plan is recorded, the smallest one whose cap allows the granted credit stands in for it.
+    is_downgrade = plan < (previous_plan or account.granted_left / ROLLOVER_GRANTS)
+    if is_downgrade:
+        journal.apply_cap(account, now)
+    if period_is_running and account.period_grant:
+        journal.post_grant(account, now)
+    # This makes the first grant of a schedule that begins now.
+    journal.apply_due_events(account)
 
 
 def apply_due_grants_and_expiries(database: Database, now: datetime, name: str | None = None) -> None:
-    """Makes the grants and expiries that have fallen due, on all accounts or on one."""
-    while due := database.read(_due, now, name):
-        database.write(_touch, due, now)
+    """Apply the grants and expiries that have fallen due, on the named account or on all accounts."""
+    while due_names := database.read(_list_due_accounts, now, name):
+        database.write(_bring_up_to_date, due_names, now)
 
 
-def _due(connection: Connection, now: datetime, name: str | None) -> Sequence[str]:
-    query = select(accounts.c.name).where(accounts.c.due_at <= now).limit(_DUE_AT_ONCE)
-    return connection.scalars(query if name is None else query.where(accounts.c.name == name)).all()
+def _list_due_accounts(connection: Connection, now: datetime, name: str | None) -> Sequence[str]:
+    query = select(accounts.c.name).where(accounts.c.due_at <= now).limit(_DUE_ACCOUNTS_PER_TRANSACTION)
+    if name is not None:
+        query = query.where(accounts.c.name == name)
+    return connection.scalars(query).all()
 
 
-def _touch(connection: Connection, names: Sequence[str], now: datetime) -> None:
+def _bring_up_to_date(connection: Connection, names: Sequence[str], now: datetime) -> None:
     with open_journal(connection, now, names):
-        pass  # A journal brings the accounts that it locks up to date.
+        pass  # Opening a journal applies what is due on the accounts that it locks.

@@ -1,4 +1,8 @@
-"""Amounts set aside for runs that were admitted and are not settled yet."""
+"""Places, reads and releases holds, which set credit aside for runs that were admitted and are not settled yet.
+
+A hold is live until its `lapses_at`, and after that for as long as its task is stored and unsettled. Every change to
+`holds` is also added to the rollup `hold_sums`, so that admission does not have to read all of an account's holds.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -27,12 +31,38 @@ from pricing.billing import SETTLED
 from pricing.common.exact_json import Json
 from pricing.money import ZERO
 
-_ANY = select(exists().select_from(holds))
-_RELEASE = holds.delete().where(holds.c.task.in_(bindparam("ids"))).returning(holds)
-_UNSETTLED = exists().where(tasks.c.id == holds.c.task, tasks.c.state.not_in(SETTLED))
+_TASK_IS_UNSETTLED = exists().where(tasks.c.id == holds.c.task, tasks.c.state.not_in(SETTLED))
+
+
+def _is_live(now: datetime | BindParameter[datetime]) -> ColumnElement[bool]:
+    return (holds.c.lapses_at > now) | _TASK_IS_UNSETTLED
+
+
+_ANY_HOLD_EXISTS = select(exists().select_from(holds))
+_DELETE_HOLDS = holds.delete().where(holds.c.task.in_(bindparam("ids"))).returning(holds)
+_LOCK_HOLDS = (
+    select(holds, _is_live(bindparam("now")))
+    .where(holds.c.task.in_(bindparam("ids")))
+    .order_by(holds.c.task)
+    .with_for_update(of=holds)
+)
+
+# The live holds are the rollup less the lapsed holds. Each row is an account, a key, an amount, a count and a sign.
+_SELECT_ROLLUP: Select[*tuple[Any, ...]] = select(
+    hold_sums.c.account, hold_sums.c.key, hold_sums.c.amount, hold_sums.c["count"], literal_column("1")
+).where(hold_sums.c.account.in_(bindparam("names")))
+_SELECT_LAPSED: Select[*tuple[Any, ...]] = (
+    select(holds.c.account, holds.c.key, money_sum(holds.c.amount), func.count(), literal_column("-1"))
+    .where(holds.c.account.in_(bindparam("names")), holds.c.lapses_at <= bindparam("now"), ~_TASK_IS_UNSETTLED)
+    .group_by(holds.c.account, holds.c.key)
+)
+# The two are one statement, so that they see the same moment.
+_SELECT_TOTALS = union_all(_SELECT_ROLLUP, _SELECT_LAPSED)
 
 
 class Hold(NamedTuple):
+    """A row of `holds`, in the order of its columns."""
+
     task: str
     account: str
     key: str | None
@@ -41,97 +71,84 @@ class Hold(NamedTuple):
     placed_at: datetime | None = None
 
 
-def _is_live(now: datetime | BindParameter[datetime]) -> ColumnElement[bool]:
-    """A hold does not lapse while its task is stored and unsettled."""
-    return (holds.c.lapses_at > now) | _UNSETTLED
-
-
-def list_live_holds(connection: Connection, account: str, now: datetime) -> list[Hold]:
-    return [Hold(*row) for row in connection.execute(select(holds).where(holds.c.account == account, _is_live(now)))]
-
-
-def sum_holds(some: Sequence[Hold]) -> Decimal:
-    return sum((hold.amount for hold in some), ZERO)
-
-
 class HoldTotals:
-    """What an account's holds come to."""
+    """The sum and the number of an account's holds, and the sum for each of its keys."""
 
     def __init__(self) -> None:
-        self.amount, self.count = ZERO, 0
+        self.amount = ZERO
+        self.count = 0
         self.by_key: dict[str | None, Decimal] = defaultdict(Decimal)
 
     def add(self, key: str | None, amount: Decimal, count: int, sign: int = 1) -> None:
-        amount, count = amount.copy_negate() if sign < 0 else amount, sign * count
-        self.amount, self.count = money.add(self.amount, amount), self.count + count
+        """Add `count` holds that come to `amount`, or subtract them if `sign` is -1."""
+        if sign < 0:
+            amount = amount.copy_negate()
+        self.amount = money.add(self.amount, amount)
+        self.count += sign * count
         self.by_key[key] = money.add(self.by_key[key], amount)
 
 
-_OWN = holds.c.account.in_(bindparam("names"))
-_LAPSED: Select[*tuple[Any, ...]] = (
-    select(holds.c.account, holds.c.key, money_sum(holds.c.amount), func.count(), literal_column("-1"))
-    .where(_OWN, holds.c.lapses_at <= bindparam("now"), ~_UNSETTLED)
-    .group_by(holds.c.account, holds.c.key)
-)
-_SUMS: Select[*tuple[Any, ...]] = select(
-    hold_sums.c.account, hold_sums.c.key, hold_sums.c.amount, hold_sums.c["count"], literal_column("1")
-)
-# One statement, so that the two are of one moment.
-_HELD = union_all(_SUMS.where(hold_sums.c.account.in_(bindparam("names"))), _LAPSED)
-_LOCK = (
-    select(holds, _is_live(bindparam("now")))
-    .where(holds.c.task.in_(bindparam("ids")))
-    .order_by(holds.c.task)
-    .with_for_update(of=holds)
-)
+def list_live_holds(connection: Connection, account: str, now: datetime) -> list[Hold]:
+    query = select(holds).where(holds.c.account == account, _is_live(now))
+    return [Hold(*row) for row in connection.execute(query)]
+
+
+def sum_holds(account_holds: Sequence[Hold]) -> Decimal:
+    return sum((hold.amount for hold in account_holds), ZERO)
 
 
 def read_hold_totals(connection: Connection, accounts: Iterable[str], now: datetime) -> dict[str, HoldTotals]:
-    """Of the live holds. It reads only those that are past their time."""
-    found = {name: HoldTotals() for name in accounts}
-    for account, *figures in connection.execute(_HELD, {"names": list(found), "now": now}):
-        found[account].add(*figures)
-    return found
+    """Return the totals of each account's live holds. Only the holds that are past their time are read one by one."""
+    totals = {name: HoldTotals() for name in accounts}
+    for account, key, amount, count, sign in connection.execute(_SELECT_TOTALS, {"names": list(totals), "now": now}):
+        totals[account].add(key, amount, count, sign)
+    return totals
 
 
 def lock_holds(connection: Connection, task_ids: Sequence[str], now: datetime) -> dict[str, Hold | None]:
-    """The holds of these tasks, with None for one that has lapsed."""
-    rows = connection.execute(_LOCK, {"ids": list(task_ids), "now": now})
-    return {row.task: Hold(*row[:-1]) if row[-1] else None for row in rows}
+    """Lock the holds of these tasks, and return them by task id. A hold that has lapsed is returned as None."""
+    locked: dict[str, Hold | None] = {}
+    for *columns, is_live in connection.execute(_LOCK_HOLDS, {"ids": list(task_ids), "now": now}):
+        hold = Hold(*columns)
+        locked[hold.task] = hold if is_live else None
+    return locked
 
 
-def place_holds(connection: Connection, new: Collection[Hold]) -> None:
-    insert_rows(connection, holds, [each._asdict() for each in new])
-    _add_to_sums(connection, new, 1)
+def place_holds(connection: Connection, new_holds: Collection[Hold]) -> None:
+    insert_rows(connection, holds, [hold._asdict() for hold in new_holds])
+    _update_rollup(connection, new_holds, sign=1)
 
 
 def reduce_hold(connection: Connection, task_id: str, amount: Decimal) -> None:
-    """What a realtime turn has paid need no longer be held."""
-    place_holds(
-        connection,
-        [each._replace(amount=max(each.amount - amount, ZERO)) for each in release_holds(connection, [task_id])],
-    )
+    """Reduce a task's hold, if it has one, by an amount that a realtime turn has just paid."""
+    released = release_holds(connection, [task_id])
+    reduced = [hold._replace(amount=max(hold.amount - amount, ZERO)) for hold in released]
+    place_holds(connection, reduced)
 
 
 def release_holds(connection: Connection, task_ids: Sequence[str]) -> list[Hold]:
-    if not task_ids or not connection.scalar(_ANY):
+    """Delete the holds of these tasks, and return them."""
+    # Many platforms place no holds at all, and asking that is cheaper than a DELETE with hundreds of ids.
+    if not task_ids or not connection.scalar(_ANY_HOLD_EXISTS):
         return []
-    return _removed(connection, connection.execute(_RELEASE, {"ids": list(task_ids)}))
+    released = [Hold(*row) for row in connection.execute(_DELETE_HOLDS, {"ids": list(task_ids)})]
+    _update_rollup(connection, released, sign=-1)
+    return released
 
 
 def delete_lapsed_holds(connection: Connection, now: datetime) -> None:
-    _removed(connection, connection.execute(holds.delete().where(~_is_live(now)).returning(holds)))
+    rows = connection.execute(holds.delete().where(~_is_live(now)).returning(holds))
+    _update_rollup(connection, [Hold(*row) for row in rows], sign=-1)
 
 
-def _removed(connection: Connection, rows: Iterable[Sequence[Any]]) -> list[Hold]:
-    gone = [Hold(*row) for row in rows]
-    _add_to_sums(connection, gone, -1)
-    return gone
-
-
-def _add_to_sums(connection: Connection, some: Iterable[Hold], sign: int) -> None:
+def _update_rollup(connection: Connection, changed_holds: Iterable[Hold], sign: int) -> None:
+    """Add holds to `hold_sums`, or subtract them if `sign` is -1."""
     rows: dict[tuple[Any, ...], Json] = {}
-    for _, account, key, amount, *_ in some:
-        row = rows.setdefault((account, key), {"account": account, "key": key, "amount": ZERO, "count": 0})
-        row["amount"], row["count"] = row["amount"] + sign * money.rounded(amount), row["count"] + sign
+    for hold in changed_holds:
+        group = (hold.account, hold.key)
+        if group not in rows:
+            rows[group] = {"account": hold.account, "key": hold.key, "amount": ZERO, "count": 0}
+        # The amount is rounded as the `holds` table rounds it, so that releasing a hold cancels placing it.
+        rows[group]["amount"] += sign * money.rounded(hold.amount)
+        rows[group]["count"] += sign
     add_to_rollups(connection, hold_sums, rows)

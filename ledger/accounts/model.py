@@ -1,11 +1,11 @@
-"""An account and a key as they stand, and the rules that need nothing else."""
+"""The `Account` and `Key` classes, with the rules that can be worked out from one row without the database."""
 
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
@@ -15,22 +15,41 @@ from pricing.money import ZERO
 from pricing.task import Task, Turn
 
 CREDIT_LIFE = relativedelta(years=1)
+"""How long expiring credit lasts after the latest top-up."""
 EXPIRY_WARNING = timedelta(days=30)
+"""How long before an expiry the alert is sent."""
 EXPIRY_GRACE = timedelta(days=7)
+"""How long after an expiry a top-up still restores service, without a reactivation."""
 ROLLOVER_GRANTS = 4
+"""The cap of a subscription: grants do not raise the balance above this many times the plan."""
+
+# Under the concurrency rule, each 10 of balance allows one run at a time. Above 250 there is no limit.
+_BALANCE_PER_CONCURRENT_RUN = 10
+_CONCURRENCY_LIMITED_UP_TO = 250
 
 Reset = Literal["day", "week", "month"]
+"""The period after which a key's quota starts afresh."""
+
+
+class AccountEvent(NamedTuple):
+    """Something that happens to an account when its time comes."""
+
+    at: datetime
+    kind: Literal["grant", "warning", "expiry"]
 
 
 @dataclass(slots=True)
 class Account:
-    """A row of `accounts`. Change one only inside a journal, which holds its lock and writes it back."""
+    """A row of `accounts`, whose columns `ledger.schema` explains.
+
+    Change an account only inside a journal, which holds its lock and writes it back.
+    """
 
     name: str
     created_at: datetime
     prepaid: bool = False
     currency: str | None = None
-    """That of its first charge. Amounts in two currencies are never added up."""
+    """The currency of the first charge. Amounts in two currencies are never added up."""
     balance: Decimal = ZERO
     unpaid: Decimal = ZERO
     spent: Decimal = ZERO
@@ -50,78 +69,109 @@ class Account:
     grant_anchor: datetime | None = None
     grant_count: int = 0
     granted_left: Decimal = ZERO
-    """The part of the balance that came from grants. It is spent first, and only it can be lost to the cap."""
+    """The part of the balance that came from grants. It is spent before bought credit, and the cap takes only this."""
     closed_month: str | None = None
     due_at: datetime | None = None
     credit_limit: Decimal | None = None
     lapsed_at: datetime | None = None
-    """Its latest expiry. Unlike `expired_at`, it stays when the account is funded again."""
+    """The time of the latest expiry. Unlike `expired_at`, it stays when the account is funded again."""
     lapsed_left: Decimal = ZERO
-    """The part of the balance that has lapsed, and stays only while holds from before the expiry need it."""
+    """The part of the balance that has lapsed. It stays only while holds from before the expiry need it."""
     period_grant: Decimal | None = None
-    """The largest plan that the latest period has been granted."""
     next_grant: Decimal | None = None
-    """The monthly plan that follows when the paid year ends."""
     details: str | None = None
-    """The customer's name and address, for invoices."""
     paid_plan: Decimal | None = None
-    """The credit of a running subscription that is granted when it is paid for, and never by the clock."""
+    """The credit of a running subscription at Stripe. It is granted when it is paid for, and never by the clock."""
     paid_until: datetime | None = None
     folded: str = ""
 
     def __post_init__(self) -> None:
-        self.folded = self.folded or digest_normalized_name(self.name)
+        if not self.folded:
+            self.folded = digest_normalized_name(self.name)
 
     @property
-    def state(self) -> str:
-        return "suspended" if self.suspended else "expired" if self.expired_at else "active"
+    def state(self) -> Literal["active", "suspended", "expired"]:
+        if self.suspended:
+            return "suspended"
+        if self.expired_at:
+            return "expired"
+        return "active"
 
     @property
     def high_usage(self) -> list[str]:
-        return [] if self.high_usage_models == "[]" else list(exact_json.loads(self.high_usage_models))
+        """The models whose high-usage discount the account has opted in to."""
+        # This is read for every task, and most accounts have chosen none.
+        if self.high_usage_models == "[]":
+            return []
+        return list(exact_json.loads(self.high_usage_models))
+
+    @property
+    def can_expire(self) -> bool:
+        """Whether the account's terms let credit expire. Only prepaid credit does."""
+        return self.expires and self.prepaid
 
     @property
     def expires_at(self) -> datetime | None:
-        """A running subscription keeps the credit alive."""
-        if (
-            not (self.expires and self.prepaid)
-            or self.funded_at is None
-            or self.expired_at
-            or self.grant_amount
-            or self.paid_plan
-        ):
+        """When the credit will expire, or None if it will not. A running subscription keeps the credit alive."""
+        if not self.can_expire or self.funded_at is None or self.expired_at:
+            return None
+        if self.grant_amount or self.paid_plan:
             return None
         return self.funded_at + CREDIT_LIFE
 
     @property
     def period_ends_at(self) -> datetime | None:
-        """Counted from the anchor, so that a plan begun on the 31st comes back to the 31st."""
-        return self.grant_anchor and self.grant_anchor + relativedelta(months=self.grant_months * self.grant_count)
+        """When the subscription's latest period ends.
+
+        It is counted from the anchor rather than from the period before, so that a plan which began on the 31st comes
+        back to the 31st after a shorter month.
+        """
+        if self.grant_anchor is None:
+            return None
+        return self.grant_anchor + relativedelta(months=self.grant_months * self.grant_count)
 
     @property
     def concurrency_max(self) -> int | None:
-        if not self.concurrency_rule or self.balance > 250:
+        """How many runs the account may hold at a time, or None if there is no limit."""
+        if not self.concurrency_rule or self.balance > _CONCURRENCY_LIMITED_UP_TO:
             return None
-        return max(1, int(self.balance // 10))
+        return max(1, int(self.balance // _BALANCE_PER_CONCURRENT_RUN))
 
-    def next_event(self) -> tuple[datetime, str] | None:
+    def find_next_event(self) -> AccountEvent | None:
+        """Return the next grant, expiry warning or expiry that has not been applied. It may already be due."""
         if self.grant_amount and self.period_ends_at:
-            return self.period_ends_at, "grant"
-        if self.expires_at is None:
+            return AccountEvent(self.period_ends_at, "grant")
+        expires_at = self.expires_at
+        if expires_at is None:
             return None
-        return (self.expires_at, "expiry") if self.expiry_warned else (self.expires_at - EXPIRY_WARNING, "warning")
+        if self.expiry_warned:
+            return AccountEvent(expires_at, "expiry")
+        return AccountEvent(expires_at - EXPIRY_WARNING, "warning")
 
-    def month_for(self, at: datetime) -> str:
-        """What happened in a closed month goes on the next open one."""
+    def choose_invoice_month(self, at: datetime) -> str:
+        """Return the month on whose invoice a time belongs: its own, or the first open one if its own is closed."""
         month = timestamps.month_of(at)
-        return timestamps.next_month(self.closed_month) if self.closed_month and month <= self.closed_month else month
+        if self.closed_month and month <= self.closed_month:
+            return timestamps.next_month(self.closed_month)
+        return month
 
     def fund(self, at: datetime) -> None:
-        self.funded_at, self.expired_at, self.expiry_warned = at, None, False
+        """Note that the account was funded, which ends an expiry and starts the credit's life anew."""
+        self.funded_at = at
+        self.expired_at = None
+        self.expiry_warned = False
+
+    def schedule_grants(self, anchor: datetime, months: int, periods_begun: int = 0) -> None:
+        """Make the subscription's periods start at `anchor`, and last `months` each."""
+        self.grant_anchor = anchor
+        self.grant_months = months
+        self.grant_count = periods_begun
 
 
 @dataclass(slots=True)
 class Key:
+    """A row of `keys`, whose columns `ledger.schema` explains. Change a key only inside a journal."""
+
     name: str
     account: str
     created_at: datetime
@@ -133,39 +183,48 @@ class Key:
     reset: Reset | None = None
     period_start: datetime | None = None
     period_spent: Decimal = ZERO
-    """On the tasks whose own time is in the period."""
+    """What was spent on the tasks whose own time is in the current period."""
     folded: str = ""
 
     def __post_init__(self) -> None:
-        self.folded = self.folded or digest_normalized_name(self.name)
+        if not self.folded:
+            self.folded = digest_normalized_name(self.name)
 
     @property
     def quota_used(self) -> Decimal:
+        """The spend that counts against the quota."""
         return self.period_spent if self.reset else self.spent
 
     @property
     def resets_at(self) -> datetime | None:
-        return (
-            timestamps.start_of_day(self.period_start, **{f"{self.reset}s": 1})
-            if self.reset and self.period_start
-            else None
-        )
+        """When the quota's current period ends, or None if the quota never resets."""
+        if not (self.reset and self.period_start):
+            return None
+        one_period = {f"{self.reset}s": 1}
+        return timestamps.start_of_day(self.period_start, **one_period)
 
     def catch_up(self, now: datetime) -> None:
-        """Weeks begin on Monday."""
-        if self.reset and (self.resets_at or now) <= now:
-            today = timestamps.to_local(now)
-            days_in = {"day": 0, "week": today.weekday(), "month": today.day - 1}[self.reset]
-            self.period_start = timestamps.start_of_day(now, days=-days_in)
-            self.period_spent = ZERO
+        """Start a new period for the quota if the last one has ended, or if there was none. Weeks begin on Monday."""
+        if not self.reset:
+            return
+        resets_at = self.resets_at
+        if resets_at and resets_at > now:
+            return
+        today = timestamps.to_local(now)
+        days_into_period = {"day": 0, "week": today.weekday(), "month": today.day - 1}[self.reset]
+        self.period_start = timestamps.start_of_day(now, days=-days_into_period)
+        self.period_spent = ZERO
 
 
 def digest_normalized_name(name: str) -> str:
-    """The same for names that differ only by case or spacing."""
-    return short_digest("".join(unicodedata.normalize("NFKC", name).casefold().split()))
+    """Return a digest that is the same for names that differ only by case, spacing or Unicode form."""
+    words = unicodedata.normalize("NFKC", name).casefold().split()
+    return short_digest("".join(words))
 
 
-def resolve_payer(item: Task | Turn, keys: Mapping[str, Key], otherwise: str | None = None) -> str | None:
-    """The account that the record names, else that of its key."""
+def resolve_payer(item: Task | Turn, keys: Mapping[str, Key], default: str | None = None) -> str | None:
+    """Return the name of the account that pays: the one that the record names, else that of its key, else `default`."""
+    if item.account:
+        return item.account
     key = keys.get(item.key or "")
-    return item.account or (key.account if key else otherwise)
+    return key.account if key else default

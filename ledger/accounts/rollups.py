@@ -1,4 +1,7 @@
-"""The running sums that reports read. They are added to in the transaction that posts the entries."""
+"""Maintains the running sums of entries and charge lines that reports and invoices read.
+
+The sums are updated in the transaction that posts the entries, so a report is never behind.
+"""
 
 import os
 from collections import defaultdict
@@ -19,44 +22,78 @@ from pricing.common.exact_json import Json
 from pricing.money import ZERO
 
 NAMES = ("kind", "month", "account", "key", "rate_group", "model", "currency")
+"""The columns of `entries` by which `day_sums` is grouped, besides the day."""
 TIMINGS = ("latency_ms", "first_token_ms")
+"""The columns that reports average. `day_sums` also counts the entries that have each of them."""
 COUNTS = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms", "streamed", *TIMINGS)
-LINE_NAMES, LINE_FIGURES = ("account", "month", "model", "item"), ("quantity", "list_amount", "amount")
+"""The integer columns of `entries` that `day_sums` sums."""
 
-_names = itemgetter(*NAMES)
-# Entries that debit nobody have no account's lock, so processes would otherwise queue at one row.
-_ROWS_FOR_NOBODY = 16
+_LINE_GROUP_COLUMNS = ("account", "month", "model", "item")
+_LINE_SUM_COLUMNS = ("quantity", "list_amount", "amount")
+_EMPTY_LINE_SUMS = (ZERO, ZERO, ZERO)
+
+# Entries without an account are under no account's lock. Their sums are spread over this many rows by process id,
+# because all workers would otherwise queue for one row.
+_SHARDS_WITHOUT_ACCOUNT = 16
+
+_get_group = itemgetter(*NAMES)
 
 
-def add_entries(connection: Connection, posted: Sequence[Json]) -> None:
-    groups: dict[tuple[Any, ...], list[Json]] = defaultdict(list)
-    for entry in posted:
-        groups[_names(entry), timestamps.to_local(entry["at"]).date()].append(entry)
-    rows, zone = {}, str(timestamps.current_zone())
-    for (names, day), members in groups.items():
-        moments = [each["at"] for each in members]
-        row = dict(zip(NAMES, names, strict=True)) | {"zone": zone, "day": timestamps.start_of_day(moments[0])}
-        row |= {"count": len(members), "house": reduce(money.add, (each["house"] for each in members))}
-        row |= {name: sum(filter(None, map(itemgetter(name), members))) for name in COUNTS}
-        row |= {f"{name}_count": sum(each[name] is not None for each in members) for name in TIMINGS}
-        slot = os.getpid() % _ROWS_FOR_NOBODY if row["account"] is None else 0
-        rows[*names, zone, day.toordinal(), slot] = row | {"at": min(moments), "last_at": max(moments)}
+def add_entries(connection: Connection, new_entries: Sequence[Json]) -> None:
+    """Add entries that have just been posted to `day_sums`."""
+    entries_by_group: dict[tuple[Any, ...], list[Json]] = defaultdict(list)
+    for entry in new_entries:
+        day = timestamps.to_local(entry["at"]).date()
+        entries_by_group[_get_group(entry), day].append(entry)
+
+    zone = str(timestamps.current_zone())
+    rows = {}
+    for (group, day), group_entries in entries_by_group.items():
+        row = dict(zip(NAMES, group, strict=True))
+        row["zone"] = zone
+        row |= _sum_entries(group_entries)
+        shard = os.getpid() % _SHARDS_WITHOUT_ACCOUNT if row["account"] is None else 0
+        rows[*group, zone, day.toordinal(), shard] = row
     add_to_rollups(connection, day_sums, rows)
 
 
+def _sum_entries(day_entries: Sequence[Json]) -> Json:
+    """Return the figures of a row of `day_sums`, for entries of one group and one day."""
+    times = [entry["at"] for entry in day_entries]
+    sums: Json = {
+        "day": timestamps.start_of_day(times[0]),
+        "count": len(day_entries),
+        "house": reduce(money.add, (entry["house"] for entry in day_entries)),
+    }
+    for column in COUNTS:
+        values = map(itemgetter(column), day_entries)
+        sums[column] = sum(filter(None, values))
+    for column in TIMINGS:
+        sums[f"{column}_count"] = sum(entry[column] is not None for entry in day_entries)
+    sums["at"] = min(times)
+    sums["last_at"] = max(times)
+    return sums
+
+
 class LineSums(dict[tuple[str, ...], tuple[Decimal, ...]]):
-    """`LINE_FIGURES` by `LINE_NAMES`."""
+    """Sums charge lines in memory. It maps (account, month, model, item) to (quantity, list amount, amount).
+
+    The keys and values are plain tuples, because they are built for every line of every charge, and because the `repr`
+    of a key makes the id of its row in `line_sums`.
+    """
 
     def add(self, names: tuple[str, ...], figures: Iterable[Decimal]) -> None:
-        self[names] = tuple(map(money.add, self.get(names, (ZERO, ZERO, ZERO)), figures))
+        """Add a quantity, a list amount and an amount to the sums of one group."""
+        sums_so_far = self.get(names, _EMPTY_LINE_SUMS)
+        self[names] = tuple(map(money.add, sums_so_far, figures))
 
     def add_charge(self, account: str, month: str, model: str | None, lines: Iterable[ChargeLine]) -> None:
         for line in lines:
-            real = money.add(line.bill_amount, line.discount_amount.copy_negate())
-            self.add((account, month, model or "", line.code), (line.quantity, line.origin_amount, real))
+            charged_amount = money.add(line.bill_amount, line.discount_amount.copy_negate())
+            self.add((account, month, model or "", line.code), (line.quantity, line.origin_amount, charged_amount))
 
     def write(self, connection: Connection) -> None:
-        columns = (*LINE_NAMES, *LINE_FIGURES)
-        add_to_rollups(
-            connection, line_sums, {key: dict(zip(columns, key + each, strict=True)) for key, each in self.items()}
-        )
+        """Add these sums to the table `line_sums`."""
+        columns = _LINE_GROUP_COLUMNS + _LINE_SUM_COLUMNS
+        rows = {group: dict(zip(columns, group + sums, strict=True)) for group, sums in self.items()}
+        add_to_rollups(connection, line_sums, rows)

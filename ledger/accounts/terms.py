@@ -1,4 +1,4 @@
-"""Opening an account and setting its terms."""
+"""Creates accounts and sets their terms: prepaid or postpaid, group, discounts, limits and expiry."""
 
 from dataclasses import asdict
 from datetime import datetime, timedelta
@@ -15,9 +15,12 @@ from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue, Refused, brief
 
 HIGH_USAGE_LOCK = timedelta(days=30)
+"""How long an account must keep its choice of high-usage models."""
 
 
 class AccountOptions(TypedDict, total=False):
+    """The fields of an `Account` that a person can set. A field that is left out stays as it is."""
+
     prepaid: bool
     suspended: bool
     rate_group: str | None
@@ -30,34 +33,43 @@ class AccountOptions(TypedDict, total=False):
 
 
 def create_account(connection: Connection, name: str, options: AccountOptions, now: datetime) -> None:
-    if connection.scalar(select(accounts.c.name).where(accounts.c.name == validate_name(name, "an account's name"))):
+    """Create an account, even if its name looks like that of another. Raise `Refused` if it exists."""
+    validate_name(name, "an account's name")
+    if connection.scalar(select(accounts.c.name).where(accounts.c.name == name)):
         raise Refused(f"the account {brief(name)} exists already; change it with `taskmeter account set`")
     connection.execute(accounts.insert().values(asdict(Account(name, now))))
     update_account(connection, name, options, now)
 
 
 def update_account(connection: Connection, name: str, options: AccountOptions, now: datetime) -> None:
+    """Change the terms of an existing account."""
     if not 0 <= options.get("discount", 0) <= 100:
         raise BadValue("a discount is a percentage from 0 to 100")
-    if (options.get("credit_limit") or 0) < 0:
+    credit_limit = options.get("credit_limit")
+    if credit_limit is not None and credit_limit < 0:
         raise BadValue("a credit limit cannot be negative")
     with open_account_journal(connection, now, name) as (_, account):
-        could_expire = account.expires and account.prepaid
+        could_expire_before = account.can_expire
         for option, value in options.items():
             setattr(account, option, value)
-        if account.prepaid and options.get("credit_limit") is not None:
+        if account.prepaid and credit_limit is not None:
             raise BadValue("a credit limit is for a postpaid account; a prepaid one is bound by its balance")
-        if account.expires and account.prepaid and not could_expire and account.funded_at:
-            account.fund(now)  # Credit that was bought without an expiry gets a full term.
+        if account.can_expire and not could_expire_before and account.funded_at:
+            # Credit that was bought without an expiry gets a full term from now.
+            account.fund(now)
         if not account.prepaid:
             account.expired_at = None
 
 
 def choose_high_usage(connection: Connection, name: str, models: list[str], now: datetime) -> None:
-    chosen = sorted({model.strip().casefold() for model in models})
+    """Opt an account in to the high-usage discounts of exactly these models. Repeating the choice changes nothing."""
+    chosen_models = sorted({model.strip().casefold() for model in models})
     with open_account_journal(connection, now, name) as (_, account):
-        if chosen == account.high_usage:
+        if chosen_models == account.high_usage:
             return
-        if account.high_usage_chosen_at and now < (free_at := account.high_usage_chosen_at + HIGH_USAGE_LOCK):
-            raise Refused(f"this choice can change once in 30 days, next at {timestamps.format_iso(free_at)}")
-        account.high_usage_models, account.high_usage_chosen_at = exact_json.dumps(chosen), now
+        if account.high_usage_chosen_at:
+            unlocks_at = account.high_usage_chosen_at + HIGH_USAGE_LOCK
+            if now < unlocks_at:
+                raise Refused(f"this choice can change once in 30 days, next at {timestamps.format_iso(unlocks_at)}")
+        account.high_usage_models = exact_json.dumps(chosen_models)
+        account.high_usage_chosen_at = now

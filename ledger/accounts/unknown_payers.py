@@ -1,4 +1,4 @@
-"""Accounts and keys that are not known, and must not be taken for new ones."""
+"""Finds the account and key names that are unknown and must not be debited, such as misspellings of known ones."""
 
 from collections.abc import Iterable
 
@@ -8,11 +8,15 @@ from ledger.accounts.model import digest_normalized_name
 from ledger.schema import accounts, keys
 from pricing.errors import brief
 
-_SETTING = "and TASKMETER_UNKNOWN_ACCOUNTS is refuse"
+_REFUSED_BY_SETTING = "and TASKMETER_UNKNOWN_ACCOUNTS is refuse"
 
 
 class UnknownPayers:
-    """Those among some names that look like a known one or, with `known_only`, are unknown at all."""
+    """Checks some account and key names against the database, and remembers why any of them is rejected.
+
+    An unknown name is rejected if it differs from a known one only by case or spacing. With `known_only`, every unknown
+    name is rejected.
+    """
 
     def __init__(
         self,
@@ -22,29 +26,40 @@ class UnknownPayers:
         known_only: bool,
     ) -> None:
         self._known_only = known_only
-        self.accounts = self._among(connection, accounts, "account", account_names)
-        self._keys = self._among(connection, keys, "key", key_names)
+        self.accounts = self._check_names(connection, accounts, "account", account_names)
+        """The reason for each rejected account, by its name."""
+        self._keys = self._check_names(connection, keys, "key", key_names)
 
     def rejection_reason(self, account: str | None, key: str | None) -> str | None:
-        """Why this payer is not to be debited."""
-        found = self.accounts.get(account or "") or self._keys.get(key or "")
-        return found or (f"the task names no account, {_SETTING}" if self._known_only and not account else None)
+        """Return why this account and key must not be debited, or None if they may be."""
+        if reason := self.accounts.get(account or "") or self._keys.get(key or ""):
+            return reason
+        if self._known_only and not account:
+            return f"the task names no account, {_REFUSED_BY_SETTING}"
+        return None
 
-    def _among(self, connection: Connection, table: Table, what: str, names: Iterable[str | None]) -> dict[str, str]:
-        wanted = {name: digest_normalized_name(name) for name in dict.fromkeys(filter(None, names))}
-        if not wanted:
+    def _check_names(
+        self, connection: Connection, table: Table, noun: str, names: Iterable[str | None]
+    ) -> dict[str, str]:
+        """Look names up in `accounts` or `keys`, and return the reason for each one that is rejected."""
+        distinct_names = dict.fromkeys(filter(None, names))
+        if not distinct_names:
             return {}
-        query = select(table.c.name, table.c.folded).where(table.c.folded.in_(set(wanted.values())))
-        known = {row.name: row.folded for row in connection.execute(query)}
-        alike, problems = {fold: name for name, fold in known.items()}, {}
-        for name, fold in wanted.items():
-            if name in known:
+        digests = {name: digest_normalized_name(name) for name in distinct_names}
+        query = select(table.c.name, table.c.folded).where(table.c.folded.in_(set(digests.values())))
+        known_digests = {row.name: row.folded for row in connection.execute(query)}
+        known_spellings = {digest: name for name, digest in known_digests.items()}
+
+        reasons = {}
+        for name, digest in digests.items():
+            if name in known_digests:
                 continue
-            if fold in alike:
-                differs = f"differs from {brief(alike[fold])} only by case or spacing"
-                problems[name] = f"the {what} {brief(name)} is unknown, and {differs}"
+            if digest in known_spellings:
+                difference = f"differs from {brief(known_spellings[digest])} only by case or spacing"
+                reasons[name] = f"the {noun} {brief(name)} is unknown, and {difference}"
             elif self._known_only:
-                problems[name] = f"the {what} {brief(name)} is unknown, {_SETTING}"
-            elif table is accounts:  # It is about to be opened.
-                alike[fold] = name
-        return problems
+                reasons[name] = f"the {noun} {brief(name)} is unknown, {_REFUSED_BY_SETTING}"
+            elif table is accounts:
+                # This account is about to be created, so a second new spelling of its name is rejected.
+                known_spellings[digest] = name
+        return reasons

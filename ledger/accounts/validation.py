@@ -1,16 +1,19 @@
-"""The checks on names and reasons that people type."""
+"""Validates the names, refs and reasons that people type."""
 
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX
 
 
 def validate_name(name: str, what: str) -> str:
+    """Return a name unchanged, or raise `BadValue`. `what` is the subject of the message, such as "a key's name"."""
     if not name or name != name.strip() or len(name) > NAME_LENGTH_MAX:
         raise BadValue(f"{what} is 1 to {NAME_LENGTH_MAX} characters, with no space at either end")
     return name
 
 
 def validate_reason(reason: str) -> str:
-    if not reason.strip():
+    """Return the reason for a correction without spaces at its ends, or raise `BadValue` if it is blank."""
+    stripped = reason.strip()
+    if not stripped:
         raise BadValue("a correction needs a reason")
-    return reason.strip()
+    return stripped

@@ -1,4 +1,7 @@
-"""Connections and transactions on SQLite or PostgreSQL: durable, retried, and each with a deadline."""
+"""Runs functions in transactions on SQLite or PostgreSQL, with durable commits, retries and deadlines.
+
+The `postgres` module is imported only where it is needed, because psycopg is slow to import.
+"""
 
 import random
 import time
@@ -14,8 +17,8 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 
 from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
-from ledger.database.engines import connect, first_line, parse_url, sqlstate
-from ledger.database.zone import Zone
+from ledger.database.engines import connect, first_line, get_sqlstate, parse_url
+from ledger.database.time_zone import StoredTimeZone
 from ledger.schema import REVISION
 from pricing import money
 from pricing.errors import TaskmeterError
@@ -23,162 +26,199 @@ from pricing.errors import TaskmeterError
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# The time-outs for an ordinary call to the database, a health check, a report and a migration.
 CALL_SECONDS = 15
 PROBE_SECONDS = 3
 REPORT_SECONDS = 900
 _MIGRATION_SECONDS = 6 * 3600
 
-_TRIES_MAX = 12
-# Serialization failure, deadlock, and a unique key that another transaction has just taken.
-_RACES = {"40001", "40P01", "23505"}
-_LOCK_TIMEOUT, _READ_ONLY = "55P03", "25006"
-_NO_RIGHT = ("42501", "3F000")
+# A write that loses a race is tried again after a random pause, whose upper bound doubles each time.
+_ATTEMPTS_MAX = 12
+_BACKOFF_BASE_SECONDS = 0.002
+_BACKOFF_DOUBLINGS_MAX = 7
+
+# PostgreSQL's error codes.
+_SERIALIZATION_FAILURE = "40001"
+_DEADLOCK = "40P01"
+_UNIQUE_VIOLATION = "23505"
+_LOCK_TIMEOUT = "55P03"
+_READ_ONLY_TRANSACTION = "25006"
+_INSUFFICIENT_PRIVILEGE = "42501"
+_INVALID_SCHEMA_NAME = "3F000"
+
+# A unique violation counts as a race, because another transaction may just have inserted the same key.
+_RACE_CODES = {_SERIALIZATION_FAILURE, _DEADLOCK, _UNIQUE_VIOLATION}
+_PERMISSION_CODES = {_INSUFFICIENT_PRIVILEGE, _INVALID_SCHEMA_NAME}
 
 
 class NoStore(TaskmeterError):
-    pass
+    """The database has none of our tables, and the caller did not want them created."""
 
 
 class Database:
+    """One SQLite file or PostgreSQL database. All access goes through `read`, `snapshot` and `write`."""
+
+    file: Path | None
+    """The SQLite file, or None on PostgreSQL."""
+    name: str
+    """The path or the URL without its password, for messages."""
+
     def __init__(
         self, url: str, schema: str | None = None, *, create: bool = True, time_zone: str | None = None
     ) -> None:
-        """Nothing is connected until the first transaction, which also brings the tables up to date.
+        """Prepare to connect. The first transaction opens a connection and brings the tables up to date.
 
-        Without `create`, NoStore is raised where there are none. With no `time_zone`, that of the last writer holds.
+        If `create` is false and there are no tables, that transaction raises `NoStore`. Without `time_zone`, the zone
+        that the last writer stored applies.
         """
-        self._create, self._zone = create, Zone(time_zone)
-        parsed = parse_url(url)
-        self.file = Path(parsed.database or "").absolute() if parsed.drivername == "sqlite" else None
-        self.name = str(self.file) if self.file else parsed.set(drivername="postgresql", query={}).render_as_string()
-        self._engine, self._schema = connect(parsed), None if self.file else schema
-        self._seconds: float = CALL_SECONDS
-        self._revisions: set[str | None] = set()  # Shared with the copies that `within` makes.
-        if self.file:
-            sql.event.listen(self._engine, "connect", sqlite.prepare)
+        parsed_url = parse_url(url)
+        self._engine = connect(parsed_url)
+        if parsed_url.drivername == "sqlite":
+            self.file = Path(parsed_url.database or "").absolute()
+            self.name = str(self.file)
+            self._schema = None
+            sql.event.listen(self._engine, "connect", sqlite.configure_connection)
+        else:
+            self.file = None
+            self.name = parsed_url.set(drivername="postgresql", query={}).render_as_string()
+            self._schema = schema
+        self._may_create = create
+        self._time_zone = StoredTimeZone(time_zone)
+        self._timeout_seconds: float = CALL_SECONDS
+        # This is a set rather than a flag, so that the copies which `within` makes share it.
+        self._verified_revisions: set[str] = set()
 
     def within(self, seconds: float) -> Self:
-        """The same database, with this long for each call to the server and for a writer's turn."""
-        other = copy(self)
-        other._seconds = seconds
-        return other
+        """Return a view of this database with another time-out for each call and for the wait for the write lock."""
+        view = copy(self)
+        view._timeout_seconds = seconds
+        return view
 
     def close(self) -> None:
         self._engine.dispose()
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Everything read inside is of one moment, and no writer waits for it."""
+        """Open a transaction for reading. It sees the data of one moment, and no writer waits for it."""
         self.migrate()
-        with self._faults_named(), self._transaction(writing=False) as connection:
+        with self._translate_errors(), self._begin(writing=False) as connection:
             yield connection
 
     def read(self, query: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `query(connection, *args, **kwargs)` in a snapshot, with exact decimal arithmetic."""
         with self.snapshot() as connection, money.exact():
             return query(connection, *args, **kwargs)
 
     def write(self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Runs `change` in one durable transaction, from the start again if it loses a race or waits for a lock."""
+        """Call `change(connection, *args, **kwargs)` in one durable transaction, with exact decimal arithmetic.
+
+        If the transaction loses a race or waits too long for a lock, `change` is called again from the start. It must
+        therefore be safe to repeat whatever it does outside the database.
+        """
         self.migrate()
-        tries, deadline = 0, time.monotonic() + self._seconds
+        deadline = time.monotonic() + self._timeout_seconds
+        failures = 0
         while True:
-            with self._faults_named():
+            with self._translate_errors():
                 try:
-                    with self._transaction(writing=True) as connection, money.exact():
-                        self._zone.remember(connection)
+                    with self._begin(writing=True) as connection, money.exact():
+                        self._time_zone.store_if_changed(connection)
                         result = change(connection, *args, **kwargs)
-                    self._zone.is_stored = True
+                    self._time_zone.is_stored = True
                     return result
                 except DBAPIError as error:
-                    tries += 1
-                    if sqlstate(error) == _LOCK_TIMEOUT and time.monotonic() < deadline:
+                    failures += 1
+                    code = get_sqlstate(error)
+                    if code == _LOCK_TIMEOUT and time.monotonic() < deadline:
                         from ledger.database import postgres
 
-                        postgres.end_stalled_writers(self._engine, self._seconds)
-                    elif sqlstate(error) not in _RACES or tries >= _TRIES_MAX:
+                        postgres.end_stalled_writers(self._engine, self._timeout_seconds)
+                    elif code not in _RACE_CODES or failures >= _ATTEMPTS_MAX:
                         raise
-            time.sleep(random.uniform(0, 0.002 * 2 ** min(tries, 7)))
+            pause_max = _BACKOFF_BASE_SECONDS * 2 ** min(failures, _BACKOFF_DOUBLINGS_MAX)
+            time.sleep(random.uniform(0, pause_max))
 
     def checkpoint(self) -> None:
-        """Empties SQLite's log, which still has what was overwritten."""
+        """Empty SQLite's write-ahead log, which still holds overwritten content. On PostgreSQL, do nothing."""
         if self.file:
-            with self._faults_named():
-                sqlite.checkpoint(self.file, self._seconds)
+            with self._translate_errors():
+                sqlite.checkpoint(self.file, self._timeout_seconds)
 
     def migrate(self) -> None:
-        if REVISION in self._revisions:
+        """Create or upgrade the tables if they need it, and load the time zone. Only the first call does any work."""
+        if REVISION in self._verified_revisions:
             return
-        with self._faults_named():
-            if (found := self._revision()) is None and not self._create:
+        with self._translate_errors():
+            revision = self._read_revision()
+            if revision is None and not self._may_create:
                 remedy = "go to its folder, or give --home or TASKMETER_DATABASE_URL"
                 raise NoStore(f"there is no store here, at {self.name}; {remedy}. `taskmeter prices load` begins one")
-            if found != REVISION:
+            if revision != REVISION:
                 self.within(_MIGRATION_SECONDS)._upgrade()
-            with self._transaction(writing=False) as connection:
-                self._zone.recall(connection)
-        self._revisions.add(REVISION)
+            with self._begin(writing=False) as connection:
+                self._time_zone.load(connection)
+        self._verified_revisions.add(REVISION)
 
-    def _revision(self) -> str | None:
+    def _read_revision(self) -> str | None:
+        # Connecting to SQLite would create the file.
         if self.file and not self.file.exists():
             return None
-        with self._transaction(writing=False) as connection:
-            return upgrade.revision(connection, self.name)
+        with self._begin(writing=False) as connection:
+            return upgrade.read_revision(connection, self.name)
 
     def _upgrade(self) -> None:
         if self.file:
-            self.file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with sqlite.writers_turn(self.file, self._seconds), self._engine.connect() as connection:
-                connection.exec_driver_sql(
-                    "PRAGMA page_size = 8192"
-                )  # Rows leave less of it unused. Only a new file heeds it.
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            sqlite.initialize_file(self._engine, self.file, self._timeout_seconds)
         try:
-            with self._transaction(writing=True, lock_wait=True) as connection:
-                upgrade.upgrade(connection, self.name, self._schema)
+            with self._begin(writing=True, wait_for_locks=True) as connection:
+                upgrade.run_migrations(connection, self.name, self._schema)
         except DBAPIError as error:
-            if sqlstate(error) not in _NO_RIGHT:
+            if get_sqlstate(error) not in _PERMISSION_CODES:
                 raise
+            problem = f"our tables cannot be made or changed in {self.name}: {first_line(error)}"
             remedy = (
                 "have CREATE SCHEMA taskmeter AUTHORIZATION <our user> run, and set TASKMETER_DATABASE_SCHEMA=taskmeter"
             )
-            raise TaskmeterError(
-                f"our tables cannot be made or changed in {self.name}: {first_line(error)}; {remedy}"
-            ) from None
+            raise TaskmeterError(f"{problem}; {remedy}") from None
 
     @contextmanager
-    def _transaction(self, *, writing: bool, lock_wait: bool = False) -> Iterator[Connection]:
+    def _begin(self, *, writing: bool, wait_for_locks: bool = False) -> Iterator[Connection]:
+        """Open a transaction. One that is for writing is committed if the block ends without an error."""
         with ExitStack() as stack:
             if self.file:
                 if writing:
-                    stack.enter_context(sqlite.writers_turn(self.file, self._seconds))
+                    stack.enter_context(sqlite.hold_write_lock(self.file, self._timeout_seconds))
                 connection = stack.enter_context(self._engine.connect())
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
             else:
                 from ledger.database import postgres
 
-                begun = postgres.begin(self._engine, self._seconds, self._schema, writing=writing, lock_wait=lock_wait)
-                connection = stack.enter_context(begun)
+                connection = postgres.begin(
+                    self._engine, self._timeout_seconds, self._schema, writing=writing, wait_for_locks=wait_for_locks
+                )
+                stack.enter_context(connection)
             yield connection
             if writing:
                 connection.commit()
 
     @contextmanager
-    def _faults_named(self) -> Iterator[None]:
-        """Only a refusal of the data itself is no fault of the database."""
+    def _translate_errors(self) -> Iterator[None]:
+        """Turn failures of the database into `Unavailable`. An error that rejects the data itself passes unchanged."""
         try:
             yield
         except (IntegrityError, DataError):
             raise
         except DBAPIError as error:
-            if sqlstate(error) == _READ_ONLY:
+            code = get_sqlstate(error)
+            if code == _READ_ONLY_TRANSACTION:
                 from ledger.database import postgres
 
                 postgres.drop_read_only_session(self._engine, PROBE_SECONDS)
-            hint = "; grant taskmeter's user that right" * (sqlstate(error) in _NO_RIGHT)
-            raise Unavailable(f"the database {self.name} is unavailable: {first_line(error)}{hint}") from error
+            message = f"the database {self.name} is unavailable: {first_line(error)}"
+            if code in _PERMISSION_CODES:
+                message += "; grant taskmeter's user that right"
+            raise Unavailable(message) from error
         except OSError as error:
-            if not (
-                self.file and error.filename and str(self.file).startswith(str(error.filename).removesuffix("-writer"))
-            ):
-                raise
-            raise Unavailable(f"the database {self.name} is unavailable: {error.strerror}") from error
+            if self.file and sqlite.is_about_database(error, self.file):
+                raise Unavailable(f"the database {self.name} is unavailable: {error.strerror}") from error
+            raise

@@ -1,4 +1,4 @@
-"""Many rows at once.
+"""Inserts, updates and reads many rows at once, faster than SQLAlchemy's own statements do.
 
 On PostgreSQL each call is one statement over arrays. psycopg's `executemany` would leave the server in the middle of a
 pipeline, where `idle_in_transaction_session_timeout` does not count, and is slow without prepared statements.
@@ -15,107 +15,143 @@ from sqlalchemy import Connection, Executable, Row, Table
 
 from pricing.common.exact_json import Json
 
+Columns = Sequence[sql.Column[Any]]
+
+_STREAMED_ROWS_AT_ONCE = 200
+
+# The SQL that combines the stored and the new value of a rollup's column, by the column's aggregate in the schema.
+_POSTGRES_AGGREGATES = {"sum": "{} + {}", "decimal_sum": "{} + {}", "min": "least({}, {})", "max": "greatest({}, {})"}
+_SQLITE_AGGREGATES = {"sum": "{} + {}", "decimal_sum": "money_add({}, {})", "min": "min({}, {})", "max": "max({}, {})"}
+
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Json], *, on_conflict: str = "") -> None:
+    """Insert rows, which must all have the same columns. `on_conflict` is the SQL that follows `ON CONFLICT`."""
     if not rows:
         return
-    columns, start = _insertion(table, tuple(rows[0]))
-    values = _bound(connection, columns, rows, rows[0])
-    end = on_conflict and f" ON CONFLICT {on_conflict}"
+    names = tuple(rows[0])
+    columns, insert_into = _prepare_insert(table, names)
+    column_values = _bind_by_column(connection, columns, rows, names)
+    conflict_clause = f" ON CONFLICT {on_conflict}" if on_conflict else ""
     if connection.dialect.name == "sqlite":
-        marks = ", ".join("?" * len(columns))
-        connection.exec_driver_sql(f"{start} VALUES ({marks}){end}", list(zip(*values, strict=True)))
+        placeholders = ", ".join("?" * len(columns))
+        row_values = list(zip(*column_values, strict=True))
+        connection.exec_driver_sql(f"{insert_into} VALUES ({placeholders}){conflict_clause}", row_values)
     else:
-        connection.exec_driver_sql(f"{start} SELECT * FROM {_arrays(connection, columns)}{end}", tuple(values))
+        source = _render_unnest(connection, columns)
+        connection.exec_driver_sql(f"{insert_into} SELECT * FROM {source}{conflict_clause}", tuple(column_values))
 
 
 @cache
-def _insertion(table: Table, names: tuple[str, ...]) -> tuple[list[sql.Column[Any]], str]:
+def _prepare_insert(table: Table, names: tuple[str, ...]) -> tuple[Columns, str]:
+    """Return the named columns, and the start of a statement that inserts into them."""
     columns = [table.c[name] for name in names]
-    return columns, f'INSERT INTO "{table.name}" ({", ".join(map(_quoted, columns))})'
+    column_list = ", ".join(map(_quote, columns))
+    return columns, f'INSERT INTO "{table.name}" ({column_list})'
 
 
 def insert_missing_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
-    """Inserts the rows whose key is not there yet."""
+    """Insert the rows whose key is not in the table yet."""
     insert_rows(connection, table, rows, on_conflict="DO NOTHING")
 
 
 def add_to_rollups(connection: Connection, table: Table, rows: Mapping[tuple[Any, ...], Json]) -> None:
-    """For a table of running sums. Each row is added to the one that the same tuple names, or begins it."""
-    named = [
-        {"id": hashlib.blake2b(ascii(name).encode(), digest_size=16).hexdigest(), **row} for name, row in rows.items()
-    ]
-    if named:
-        in_lock_order = sorted(named, key=itemgetter("id"))
-        insert_rows(connection, table, in_lock_order, on_conflict=_folding(table, connection.dialect.name == "sqlite"))
+    """Add each row to the stored row of its group in a rollup table, or insert it if the group is new.
+
+    The keys of `rows` are the tuples that identify the groups. A row's id is a digest of its tuple, so the contents and
+    the order of those tuples are part of the stored format.
+    """
+    if not rows:
+        return
+    identified_rows = [{"id": _compute_rollup_id(group), **row} for group, row in rows.items()]
+    # Every transaction locks these rows in the same order, which avoids deadlocks.
+    identified_rows.sort(key=itemgetter("id"))
+    on_conflict = _render_rollup_update(table, connection.dialect.name)
+    insert_rows(connection, table, identified_rows, on_conflict=on_conflict)
+
+
+def _compute_rollup_id(group: tuple[Any, ...]) -> str:
+    return hashlib.blake2b(ascii(group).encode(), digest_size=16).hexdigest()
 
 
 @cache
-def _folding(table: Table, sqlite: bool) -> str:
-    forms = {"sum": "{} + {}", "exact": "{} + {}", "min": "least({}, {})", "max": "greatest({}, {})"}
-    forms |= {"exact": "money_add({}, {})", "min": "min({}, {})", "max": "max({}, {})"} if sqlite else {}
-    changes = (
-        f"{_quoted(each)} = " + forms[how].format(f'"{table.name}".{_quoted(each)}', f"excluded.{_quoted(each)}")
-        for each in table.c
-        if (how := each.info.get("fold"))
-    )
-    return f"(id) DO UPDATE SET {', '.join(changes)}"
+def _render_rollup_update(table: Table, dialect_name: str) -> str:
+    templates = _SQLITE_AGGREGATES if dialect_name == "sqlite" else _POSTGRES_AGGREGATES
+    assignments = []
+    for column in table.c:
+        if aggregate := column.info.get("aggregate"):
+            name = _quote(column)
+            combined = templates[aggregate].format(f'"{table.name}".{name}', f"excluded.{name}")
+            assignments.append(f"{name} = {combined}")
+    return f"(id) DO UPDATE SET {', '.join(assignments)}"
 
 
 def update_rows(connection: Connection, table: Table, key: str, rows: Sequence[Json]) -> None:
-    """Each row holds its key under the name `which`, and the new values. No two have the same key."""
+    """Update the rows that the column `key` identifies.
+
+    Each item of `rows` holds the key's value under the name `which`, and the new values under their columns' names. All
+    items must set the same columns, and no two may have the same key.
+    """
     if not rows:
         return
-    columns = [table.c[name] for name in rows[0] if name != "which"]
-    values = _bound(connection, [*columns, table.c[key]], rows, [*(each.name for each in columns), "which"])
-    names = list(map(_quoted, columns))
+    names = [name for name in rows[0] if name != "which"]
+    changed_columns = [table.c[name] for name in names]
+    key_column = table.c[key]
+    bound_columns = [*changed_columns, key_column]
+    column_values = _bind_by_column(connection, bound_columns, rows, [*names, "which"])
+    quoted_names = list(map(_quote, changed_columns))
     if connection.dialect.name == "sqlite":
-        changes = ", ".join(f"{name} = ?" for name in names)
-        connection.exec_driver_sql(
-            f'UPDATE "{table.name}" SET {changes} WHERE "{key}" = ?', list(zip(*values, strict=True))
-        )
+        assignments = ", ".join(f"{name} = ?" for name in quoted_names)
+        row_values = list(zip(*column_values, strict=True))
+        connection.exec_driver_sql(f'UPDATE "{table.name}" SET {assignments} WHERE "{key}" = ?', row_values)
     else:
-        changes = ", ".join(f"{name} = given.{name}" for name in names)
-        given = f"{_arrays(connection, [*columns, table.c[key]])} AS given({', '.join(names)}, which)"
-        # The last condition keeps the planner to the index, whatever it takes the size of the table to be.
-        where = f'own."{key}" = given.which AND own."{key}" = ANY({_array(connection, table.c[key])})'
-        connection.exec_driver_sql(
-            f'UPDATE "{table.name}" AS own SET {changes} FROM {given} WHERE {where}', (*values, values[-1])
-        )
-
-
-def _quoted(column: sql.Column[Any]) -> str:
-    return f'"{column.name}"'
-
-
-def _arrays(connection: Connection, columns: Sequence[sql.Column[Any]]) -> str:
-    return f"unnest({', '.join(_array(connection, column) for column in columns)})"
-
-
-def _array(connection: Connection, column: sql.Column[Any]) -> str:
-    """In binary, since psycopg quotes the members of a text array slowly."""
-    return f"%b::{column.type.compile(connection.dialect)}[]"
-
-
-def _bound(
-    connection: Connection, columns: Sequence[sql.Column[Any]], rows: Sequence[Json], fields: Iterable[str]
-) -> list[list[Any]]:
-    """Each column's values as the driver takes them.
-
-    SQLAlchemy's own way, row by row, costs as much as the database's work, and all of it while locks are held. Here
-    each distinct value of a column is converted once, and most repeat throughout a batch.
-    """
-    bound, dialect = [], connection.dialect
-    for column, field in zip(columns, fields, strict=True):
-        values = list(map(itemgetter(field), rows))
-        if isinstance(kind := column.type, sql.TypeDecorator):
-            converted = {value: kind.process_bind_param(value, dialect) for value in set(values)}
-            values = list(map(converted.__getitem__, values))
-        bound.append(values)
-    return bound
+        assignments = ", ".join(f"{name} = given.{name}" for name in quoted_names)
+        source = f"{_render_unnest(connection, bound_columns)} AS given({', '.join(quoted_names)}, which)"
+        # The second condition makes the planner use the index, whatever size it takes the table to have.
+        condition = f'own."{key}" = given.which AND own."{key}" = ANY({_render_array(connection, key_column)})'
+        key_values = column_values[-1]
+        statement = f'UPDATE "{table.name}" AS own SET {assignments} FROM {source} WHERE {condition}'
+        connection.exec_driver_sql(statement, (*column_values, key_values))
 
 
 def stream_rows(connection: Connection, query: Executable) -> Iterator[Row[*tuple[Any, ...]]]:
-    """Rows in flat memory, however many there are."""
-    with connection.execute(query, execution_options={"yield_per": 200}) as rows:
+    """Yield the rows of a query in constant memory, however many there are."""
+    with connection.execute(query, execution_options={"yield_per": _STREAMED_ROWS_AT_ONCE}) as rows:
         yield from rows
+
+
+def _quote(column: sql.Column[Any]) -> str:
+    return f'"{column.name}"'
+
+
+def _render_unnest(connection: Connection, columns: Columns) -> str:
+    """Return the PostgreSQL expression that turns one array parameter for each column into rows."""
+    arrays = ", ".join(_render_array(connection, column) for column in columns)
+    return f"unnest({arrays})"
+
+
+def _render_array(connection: Connection, column: sql.Column[Any]) -> str:
+    """Return the placeholder for an array of a column's values.
+
+    `%b` sends the array in binary, because psycopg is slow to quote the members of an array as text.
+    """
+    return f"%b::{column.type.compile(connection.dialect)}[]"
+
+
+def _bind_by_column(
+    connection: Connection, columns: Columns, rows: Sequence[Json], fields: Iterable[str]
+) -> list[list[Any]]:
+    """Return a list of values for each column, in the form that the driver takes. `fields` names them in the rows.
+
+    SQLAlchemy converts row by row, which costs as much as the database's own work, and does so while locks are held.
+    Here each distinct value of a column is converted once, and most values repeat throughout a batch.
+    """
+    dialect = connection.dialect
+    column_values = []
+    for column, field in zip(columns, fields, strict=True):
+        values = list(map(itemgetter(field), rows))
+        column_type = column.type
+        if isinstance(column_type, sql.TypeDecorator):
+            converted = {value: column_type.process_bind_param(value, dialect) for value in set(values)}
+            values = list(map(converted.__getitem__, values))
+        column_values.append(values)
+    return column_values

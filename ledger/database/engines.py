@@ -1,4 +1,4 @@
-"""From a URL to an engine, and the faults that either database can have."""
+"""Turns a database URL into a SQLAlchemy engine, and reads the errors that its driver raises."""
 
 import sqlalchemy as sql
 from sqlalchemy import URL
@@ -8,17 +8,19 @@ from pricing.errors import TaskmeterError
 
 
 class Unavailable(TaskmeterError):
-    """The database is down, hung, full, read-only or out of reach. Whatever was being done can be done again later."""
+    """The database is down, hung, full, read-only or out of reach. The operation can be tried again later."""
 
 
 def parse_url(text: str) -> URL:
+    """Parse the URL of a PostgreSQL database or a SQLite file, and set the driver that we use for it."""
     try:
         url = sql.make_url(text)
     except (ArgumentError, ValueError):
         raise TaskmeterError("the database URL cannot be read; write postgresql://user:password@host/name") from None
     backend = url.drivername.partition("+")[0]
     if backend in ("postgres", "postgresql"):
-        if url.password is not None and "@" in f"{url.host}{url.database}":  # The rest of it would show in errors.
+        # After an unescaped @, the rest of the password is taken for the host, and would show in error messages.
+        if url.password is not None and "@" in f"{url.host}{url.database}":
             raise TaskmeterError("the database URL cannot be read; write an @ in its password as %40")
         return url.set(drivername="postgresql+psycopg")
     if backend == "sqlite" and url.database not in (None, "", ":memory:"):
@@ -27,17 +29,23 @@ def parse_url(text: str) -> URL:
 
 
 def connect(url: URL, busy_seconds: float = 15) -> sql.Engine:
-    """The pool has no bound of its own, at which one kind of work could starve another. Threads bound it."""
+    """Create the engine for a URL from `parse_url`. SQLite waits up to `busy_seconds` for a locked file.
+
+    The pool has no limit, because at a limit one kind of work could starve another. The number of threads bounds it.
+    """
     if url.drivername == "sqlite":
         return sql.create_engine(url, connect_args={"timeout": busy_seconds}, max_overflow=-1, hide_parameters=True)
     from ledger.database import postgres
 
-    return postgres.engine(url)
+    return postgres.create_engine(url)
 
 
 def first_line(error: DBAPIError) -> str:
-    return " ".join(str(error.orig).strip().partition("\n")[0].split())
+    """Return the first line of the driver's message, with single spaces."""
+    line = str(error.orig).strip().partition("\n")[0]
+    return " ".join(line.split())
 
 
-def sqlstate(error: DBAPIError) -> str | None:
+def get_sqlstate(error: DBAPIError) -> str | None:
+    """Return PostgreSQL's five-character code for an error, or None if it has none."""
     return getattr(error.orig, "sqlstate", None)

@@ -1,7 +1,6 @@
-"""PostgreSQL as it is really run: behind a pooler, failing over, hung, and with clients that freeze.
+"""Opens PostgreSQL transactions that cope with a pooler, a failover, a hung server and frozen clients.
 
-Nothing is kept in a session, neither a prepared statement nor a setting, since behind PgBouncer the next transaction
-gets another one.
+No prepared statement or setting is kept in a session, because behind PgBouncer each transaction may get another one.
 """
 
 import time
@@ -14,98 +13,132 @@ import sqlalchemy as sql
 from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError
 
-_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
-_WRITER = "taskmeter writing"
-_LOCK_WAIT_SECONDS = 2
-_STALLED_SECONDS = 8
-_IDLE_SECONDS_MAX = 20
+# These libpq options notice a dead server or network soon. The URL can override each of them.
+_CONNECT_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
+_POOL_SIZE = 10
 
-# The server's own time-out misses a client that froze while it sent a statement or read a reply.
+# Our writing transactions carry this application name, by which `end_stalled_writers` recognises them.
+_WRITER_NAME = "taskmeter writing"
+# After this long without a lock, a writer looks for a stalled holder and starts again.
+_LOCK_WAIT_SECONDS = 2
+# A writer that has kept the server waiting for this long counts as frozen.
+_STALLED_SECONDS = 8
+# The server itself ends a writing transaction that has been idle for this long.
+_IDLE_SECONDS_MAX = 20
+# The client waits this much longer than the server, so that a healthy server can say first what took so long.
+_CLIENT_GRACE_SECONDS = 1
+
+# The server's own idle time-out misses a client that froze while it was sending a statement or reading a reply.
 _END_STALLED = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE datname = current_database() AND usename = current_user AND application_name = '{_WRITER}'
+    WHERE datname = current_database() AND usename = current_user AND application_name = '{_WRITER_NAME}'
         AND wait_event_type = 'Client' AND state_change < clock_timestamp() - interval '{_STALLED_SECONDS} s'
 """
 _END_IF_READ_ONLY = "SELECT pg_terminate_backend(pg_backend_pid()) WHERE current_setting('transaction_read_only')::bool"
 
 
 class NoAnswer(psycopg.OperationalError):
-    pass
+    """The server did not answer a call before the client's deadline."""
 
 
 class _TimedConnection(psycopg.Connection[Any]):
-    """Gives up on a call by its own clock. A hung server, or a pooler in front of one, enforces no time-out."""
+    """Gives up on a call by the client's clock. A hung server, or a pooler in front of one, enforces no time-out."""
 
     call_seconds_max: float = 10
 
     def wait(self, gen: Any, *args: Any, **options: Any) -> Any:
-        return super().wait(self._timed(gen), *args, **options)
+        return super().wait(self._add_deadline(gen), *args, **options)
 
-    def _timed(self, call: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
-        """psycopg resumes a call at least ten times a second, whether or not the server has sent anything."""
+    def _add_deadline(self, call: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+        """Wrap the generator that is one of psycopg's calls, and close the connection if it runs for too long.
+
+        This works because psycopg resumes a call at least ten times a second, whether or not the server has answered.
+        """
         deadline = time.monotonic() + self.call_seconds_max
         try:
-            waiting_for = next(call)
+            awaited_event = next(call)
             while True:
-                waiting_for = call.send((yield waiting_for))
+                ready_event = yield awaited_event
+                awaited_event = call.send(ready_event)
                 if time.monotonic() > deadline:
                     self.pgconn.finish()
                     raise NoAnswer(f"no answer within {self.call_seconds_max:g} s")
-        except StopIteration as done:
-            return done.value
+        except StopIteration as finished:
+            return finished.value
 
 
-def engine(url: URL) -> sql.Engine:
-    options = {name: value for name, value in _OPTIONS.items() if name not in url.query}
-    made = sql.create_engine(url, connect_args=options, pool_size=10, max_overflow=-1, hide_parameters=True)
+def create_engine(url: URL) -> sql.Engine:
+    """Create an engine whose connections have deadlines and use no prepared statements."""
+    options = {name: value for name, value in _CONNECT_OPTIONS.items() if name not in url.query}
+    engine = sql.create_engine(url, connect_args=options, pool_size=_POOL_SIZE, max_overflow=-1, hide_parameters=True)
+    sql.event.listen(engine, "do_connect", _open_timed_connection)
+    return engine
 
-    @sql.event.listens_for(made, "do_connect")
-    def timed(_dialect: object, _record: object, arguments: list[Any], keywords: dict[str, Any]) -> _TimedConnection:
-        return _TimedConnection.connect(*arguments, **keywords, prepare_threshold=None)
 
-    return made
+def _open_timed_connection(
+    _dialect: object, _record: object, arguments: list[Any], keywords: dict[str, Any]
+) -> _TimedConnection:
+    return _TimedConnection.connect(*arguments, **keywords, prepare_threshold=None)
 
 
 def begin(
-    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, lock_wait: bool = False
+    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, wait_for_locks: bool = False
 ) -> Connection:
-    """A connection in a new transaction, each of whose calls has this long. With `lock_wait`, so has each lock."""
-    settings: dict[str, object] = {"statement_timeout": int(seconds * 1000)}
+    """Return a connection in a new transaction, in which each call may take `seconds`.
+
+    A writer gives up on a lock much sooner than that, unless `wait_for_locks` is set.
+    """
+    setup = _render_setup(engine, seconds, schema, writing=writing, wait_for_locks=wait_for_locks)
+    try:
+        return _connect_and_set_up(engine, setup, seconds)
+    except DBAPIError as error:
+        if not error.connection_invalidated or isinstance(error.orig, NoAnswer):
+            raise
+    # The pooled connection had been closed since its last use. Finding that out has emptied the pool.
+    return _connect_and_set_up(engine, setup, seconds)
+
+
+def _render_setup(
+    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, wait_for_locks: bool
+) -> str:
+    """Return the statements that set a transaction's isolation level, time-outs and schema."""
+    isolation_level = "READ COMMITTED" if writing else "REPEATABLE READ"
+    statements = [
+        f"SET TRANSACTION ISOLATION LEVEL {isolation_level}",
+        f"SET LOCAL statement_timeout = {int(seconds * 1000)}",
+    ]
     if writing:
-        settings |= {
-            "application_name": f"'{_WRITER}'",
-            "idle_in_transaction_session_timeout": _IDLE_SECONDS_MAX * 1000,
-        }
-        settings |= {} if lock_wait else {"lock_timeout": _LOCK_WAIT_SECONDS * 1000}
+        statements.append(f"SET LOCAL application_name = '{_WRITER_NAME}'")
+        statements.append(f"SET LOCAL idle_in_transaction_session_timeout = {_IDLE_SECONDS_MAX * 1000}")
+        if not wait_for_locks:
+            statements.append(f"SET LOCAL lock_timeout = {_LOCK_WAIT_SECONDS * 1000}")
     if schema:
-        settings["search_path"] = engine.dialect.identifier_preparer.quote_identifier(schema)
-    statements = ["SET TRANSACTION ISOLATION LEVEL " + ("READ COMMITTED" if writing else "REPEATABLE READ")]
-    statements += (f"SET LOCAL {name} = {value}" for name, value in settings.items())
-    stale = False
-    while True:
-        connection = engine.connect()
-        timed: Any = connection.connection.driver_connection
-        try:
-            timed.call_seconds_max = min(seconds, _TimedConnection.call_seconds_max)
-            connection.exec_driver_sql("; ".join(statements))
-            timed.call_seconds_max = seconds + 1  # A server that is well says first what took so long.
-            return connection
-        except DBAPIError as error:
-            connection.close()
-            # A pooled connection may have been closed since it was last used. That has emptied the pool.
-            if stale or not error.connection_invalidated or isinstance(error.orig, NoAnswer):
-                raise
-            stale = True
+        statements.append(f"SET LOCAL search_path = {engine.dialect.identifier_preparer.quote_identifier(schema)}")
+    return "; ".join(statements)
+
+
+def _connect_and_set_up(engine: sql.Engine, setup: str, seconds: float) -> Connection:
+    connection = engine.connect()
+    timed_connection: Any = connection.connection.driver_connection
+    # The setup is quick on a healthy server, so it does not get the long time-out of a report or a migration.
+    timed_connection.call_seconds_max = min(seconds, _TimedConnection.call_seconds_max)
+    try:
+        connection.exec_driver_sql(setup)
+    except DBAPIError:
+        connection.close()
+        raise
+    timed_connection.call_seconds_max = seconds + _CLIENT_GRACE_SECONDS
+    return connection
 
 
 def drop_read_only_session(engine: sql.Engine, seconds: float) -> None:
-    """Connections that lead to what is now a standby are given up, ours and a pooler's. New ones find the primary."""
+    """Close our connections, and the pooler's, to a server that has become a standby. New ones find the primary."""
     with suppress(DBAPIError), begin(engine, seconds, None, writing=False) as connection:
         connection.exec_driver_sql(_END_IF_READ_ONLY)
     engine.dispose()
 
 
 def end_stalled_writers(engine: sql.Engine, seconds: float) -> None:
-    """Rolls back the transactions of our own processes that have frozen, and so frees their locks."""
+    """Roll back the transactions of our own processes that have frozen, which frees their locks."""
     with begin(engine, seconds, None, writing=False) as connection:
         connection.exec_driver_sql(_END_STALLED)

@@ -1,4 +1,4 @@
-"""Alembic migrations. A released one never changes."""
+"""The Alembic migrations that create and upgrade the tables. A migration never changes once it is released."""
 
 from pathlib import Path
 
@@ -6,7 +6,10 @@ from alembic.config import Config
 from sqlalchemy import Connection
 
 
-def configuration(connection: Connection) -> Config:
+def build_alembic_config(connection: Connection) -> Config:
+    """Return the configuration with which Alembic runs these migrations on an open connection."""
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    # Alembic's options go through configparser, which gives a meaning to the percent sign.
+    script_location = str(Path(__file__).parent).replace("%", "%%")
+    config.set_main_option("script_location", script_location)
     return config

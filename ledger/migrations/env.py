@@ -1,4 +1,4 @@
-"""Runs inside the transaction and the lock that `Database` holds."""
+"""The script that Alembic executes to run the migrations, inside the transaction and the lock that `Database` holds."""
 
 from alembic import context
 

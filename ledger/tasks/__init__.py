@@ -1,1 +1,1 @@
-"""The life of a stored task: admitted, stored, claimed, settled and corrected."""
+"""The steps in the life of a stored task: admission, arrival, claim, settling, review, correction and redaction."""

@@ -1,4 +1,4 @@
-"""Changes to settled tasks: refunds and revisions. Each is new entries with a reason."""
+"""Refunds and revises settled tasks. Each change posts new entries with a reason, and never edits an old one."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -21,8 +21,9 @@ from ledger.tasks.settle import Settlement, build_task_usage, write_settlements
 from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.errors import BadValue, Refused, brief
+from pricing.money import ZERO
 
-_LOCK = (
+_LOCK_TASKS = (
     select(tasks.c.seq, tasks.c.billing, tasks.c.seal, task_queries.CHARGED.label("charged"))
     .where(tasks.c.seq.in_(bindparam("seqs")))
     .order_by(tasks.c.seq)
@@ -30,90 +31,128 @@ _LOCK = (
 )
 
 
+class Revision(NamedTuple):
+    """A change that rerating or amending wants to make to a settled task."""
+
+    old: StoredTask
+    """The task as it was read."""
+    new: StoredTask
+    """The task with the record and the payer that it is to have. If neither changes, this is the object `old`."""
+    billing: Billing
+    """The billing that it is to have, including the refunds that stay."""
+
+
 def refund(
     connection: Connection, task_id: str, amount: Decimal | None, reason: str, ref: str | None, now: datetime
 ) -> Decimal:
-    """Gives back part of a charge, or all that is left of it. The answer is 0 if that ref has been booked before."""
+    """Give back part of a charge, or all that is left of it if `amount` is None.
+
+    Return the amount that was refunded, which is 0 if this ref has been booked before.
+    """
     stored = task_queries.get_task(connection, task_id, lock=True)
-    billing, left = stored.billing, stored.totalcost or money.ZERO
+    billing = stored.billing
     if stored.state != "billed":
         raise Refused(f"the task {brief(task_id)} is not billed but {stored.state}, so there is nothing to refund")
     if amount is not None and amount <= 0:
         raise BadValue("a refund must be above zero")
     if ref is not None and is_already_booked(connection, "refund", ref, stored.account, amount, stored.seq):
-        return money.ZERO
-    amount = left if amount is None else amount
-    if not 0 < amount <= left:
-        raise Refused(f"only {money.display(left, billing.currency)} of the task {brief(task_id)} is left to refund")
-    use = TaskUsage(stored.seq, stored.at, stored.model, stored.key, billing.terms.group, billing.currency)
+        return ZERO
+    refundable = stored.totalcost or ZERO
+    if amount is None:
+        amount = refundable
+    if not 0 < amount <= refundable:
+        remainder = money.display(refundable, billing.currency)
+        raise Refused(f"only {remainder} of the task {brief(task_id)} is left to refund")
+
+    usage = TaskUsage(
+        stored.seq, stored.at, stored.model, key=stored.key, group=billing.terms.group, currency=billing.currency
+    )
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
-        journal.post(stored.account, "refund", amount, use, at=now, ref=ref, note=validate_reason(reason))
-    refunded = billing._replace(refunded_amount=billing.refunded_amount + amount)
-    write_settlements(connection, [Settlement(stored, refunded, stored.account, stored.key)], now, write_back=True)
+        journal.post(stored.account, "refund", amount, usage, at=now, ref=ref, note=validate_reason(reason))
+    refunded_billing = billing._replace(refunded_amount=billing.refunded_amount + amount)
+    settlement = Settlement(stored, refunded_billing, stored.account, stored.key)
+    write_settlements(connection, [settlement], now, write_back=True)
     return amount
-
-
-class Revision(NamedTuple):
-    """A settled task as it was read, and as it should be."""
-
-    old: StoredTask
-    new: StoredTask
-    """With the record and the payer that it is to have."""
-    billing: Billing
-    """With the refunds that stay."""
 
 
 def revise(
     connection: Connection,
-    wanted: Sequence[Revision],
+    requested: Sequence[Revision],
     cause: revisions.Cause,
     reason: str,
     write_back: bool,
     now: datetime,
 ) -> list[Revision]:
-    """Posts the differences. Gives those that it has left, because their tasks have changed since they were read."""
-    rows = {row.seq: row for row in connection.execute(_LOCK, {"seqs": [each.old.seq for each in wanted]})}
-    fresh: list[Revision] = []
-    stale: list[Revision] = []
-    for each in wanted:
-        row = rows[each.old.seq]
-        same = row.billing == each.old.billing_text and row.seal == short_digest(each.old.record_text)
-        (fresh if same else stale).append(each)
-    sides = [each.old for each in fresh if each.old.state == "billed"]
-    sides += [each.new for each in fresh if each.billing.state == "billed"]
-    with open_journal(connection, now, [side.account for side in sides], [side.key for side in sides]) as journal:
-        settlements = [_post_difference(journal, each, rows[each.old.seq].charged, reason) for each in fresh]
-    revisions.record_revisions(connection, [each.old for each in fresh], cause, reason, now)
-    replaced = [each.new for each in fresh if each.new is not each.old]
-    update_rows(connection, tasks, "seq", [{"which": each.seq} | each.columns() for each in replaced])
-    write_settlements(connection, settlements, now, write_back)
+    """Apply revisions: post the differences, keep each task's earlier state, and write its new one.
+
+    Return the revisions that were skipped because their tasks have changed since they were read. The caller has to
+    compute those again.
+    """
+    seqs = [revision.old.seq for revision in requested]
+    locked_rows = {row.seq: row for row in connection.execute(_LOCK_TASKS, {"seqs": seqs})}
+    applicable = []
+    stale = []
+    for revision in requested:
+        row = locked_rows[revision.old.seq]
+        if row.billing == revision.old.billing_text and row.seal == short_digest(revision.old.record_text):
+            applicable.append(revision)
+        else:
+            stale.append(revision)
+
+    billed_tasks = [revision.old for revision in applicable if revision.old.state == "billed"]
+    billed_tasks += [revision.new for revision in applicable if revision.billing.state == "billed"]
+    account_names = [stored.account for stored in billed_tasks]
+    key_names = [stored.key for stored in billed_tasks]
+    settlements = []
+    with open_journal(connection, now, account_names, key_names) as journal:
+        for revision in applicable:
+            has_charge = locked_rows[revision.old.seq].charged
+            settlements.append(_post_revision(journal, revision, reason, has_charge=has_charge))
+
+    revisions.record_revisions(connection, [revision.old for revision in applicable], cause, reason, now)
+    replacements = [revision.new for revision in applicable if revision.new is not revision.old]
+    update_rows(connection, tasks, "seq", [{"which": stored.seq} | stored.to_row() for stored in replacements])
+    write_settlements(connection, settlements, now, write_back=write_back)
     return stale
 
 
-def _post_difference(journal: Journal, revision: Revision, charged: bool, reason: str) -> Settlement:
+def _post_revision(journal: Journal, revision: Revision, reason: str, *, has_charge: bool) -> Settlement:
+    """Post the entries that take a task from its old billing to its new one.
+
+    A task has at most one entry of the kind "charge". If `has_charge` says that it exists, corrections are posted.
+    """
     old, new, billing = revision
-    was, now = old.totalcost or money.ZERO, billing.totalcost or money.ZERO
-    before, after = build_task_usage(old, old.billing, old.key), build_task_usage(new, billing, new.key)
-    short = money.ZERO
-    if billing.state == "billed" and (doubt := journal.unknown_payers.accounts.get(new.account or "")):
-        raise Refused(doubt)
-    if not charged:
-        if billing.state == "billed":
-            short = journal.post(new.account, "charge", -now, after, note=reason)
-    elif old.account == new.account and _is_booked_alike(before, after):
-        if was != now or after.counts != before.counts:
-            difference = after._replace(counts=after.counts.less(before.counts))
-            short = journal.post(new.account, "correction", was - now, difference, at=journal.now, note=reason)
-        short += old.billing.nonpayment_amount
-    else:  # It moves to another payer, key, model or time, and both sides show that.
+    is_billed = billing.state == "billed"
+    if is_billed and (rejection_reason := journal.unknown_payers.accounts.get(new.account or "")):
+        raise Refused(rejection_reason)
+    old_cost = old.totalcost or ZERO
+    new_cost = billing.totalcost or ZERO
+    old_usage = build_task_usage(old, old.billing, old.key)
+    new_usage = build_task_usage(new, billing, new.key)
+
+    def post_correction(account: str | None, change: Decimal, usage: TaskUsage) -> Decimal:
+        return journal.post(account, "correction", change, usage, at=journal.now, note=reason)
+
+    shortfall = ZERO
+    if not has_charge:
+        if is_billed:
+            shortfall = journal.post(new.account, "charge", -new_cost, new_usage, note=reason)
+    elif old.account == new.account and _is_booked_alike(old_usage, new_usage):
+        if old_cost != new_cost or old_usage.counts != new_usage.counts:
+            usage_difference = new_usage._replace(counts=new_usage.counts.less(old_usage.counts))
+            shortfall = post_correction(new.account, old_cost - new_cost, usage_difference)
+        shortfall += old.billing.nonpayment_amount
+    else:
+        # The charge moves to another payer, key, model or time, so it is taken back whole and posted anew.
         if old.state == "billed":
-            taken_back = before._replace(counts=UsageCounts().less(before.counts))
-            journal.post(old.account, "correction", was, taken_back, at=journal.now, note=reason)
-        if billing.state == "billed":
-            short = journal.post(new.account, "correction", -now, after, at=journal.now, note=reason)
-    settled = billing._replace(periods=Periods.of(new.at), nonpayment_amount=min(short, now))
-    return Settlement(new, settled, new.account, new.key)
+            negated_usage = old_usage._replace(counts=UsageCounts().less(old_usage.counts))
+            post_correction(old.account, old_cost, negated_usage)
+        if is_billed:
+            shortfall = post_correction(new.account, -new_cost, new_usage)
+    final_billing = billing._replace(periods=Periods.of(new.at), nonpayment_amount=min(shortfall, new_cost))
+    return Settlement(new, final_billing, new.account, new.key)
 
 
-def _is_booked_alike(before: TaskUsage, after: TaskUsage) -> bool:
-    return before._replace(counts=after.counts, timing=after.timing, lines=after.lines) == after
+def _is_booked_alike(old_usage: TaskUsage, new_usage: TaskUsage) -> bool:
+    """Return whether two usages have the same time, model, key, group and currency, whatever their figures are."""
+    return old_usage._replace(counts=new_usage.counts, timing=new_usage.timing, lines=new_usage.lines) == new_usage

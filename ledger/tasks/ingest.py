@@ -1,4 +1,7 @@
-"""Storing what arrives: new tasks, repeats, corrections and realtime turns."""
+"""Stores incoming records, and decides whether each is a new task, a repeat, a replacement or a conflict.
+
+Finished tasks are put in batches for the workers. A realtime turn is debited at once.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -29,22 +32,32 @@ from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Outcome, Task, Turn, parse_task
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
+"""What became of an accepted record: it will be billed, it is unfinished, it changed nothing, or it was a turn."""
 
-_SEQS = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(bindparam("ids")))
+# A task has this `seq` until its row is inserted.
+_NOT_INSERTED = 0
+
+_SELECT_SEQS = select(tasks.c.id, tasks.c.seq).where(tasks.c.id.in_(bindparam("ids")))
 
 
 @dataclass(frozen=True, slots=True)
 class Origin:
+    """Where some records come from, and the options that apply to them all."""
+
     folder: str | None = None
-    """Where relative paths start. It is a media root for these tasks."""
+    """The folder in which relative paths start. It counts as a media root for these tasks."""
     pinned_version: str | None = None
+    """A price version to use in place of the one in force."""
     known_only: bool = False
+    """Whether turns for unknown accounts and keys are rejected."""
     polled: bool = False
-    """The same records come again and again, so a repeat is no wish to have a task tried again."""
+    """Whether the same records come again and again. A repeat is then not a request to retry a task in review."""
 
 
 @dataclass(frozen=True, slots=True)
 class Accepted:
+    """The answer to a record that was accepted, with the `seq` and the state that its task now has."""
+
     id: str
     seq: int
     result: Result
@@ -61,173 +74,267 @@ def store_arrivals(
     worker: str | None = None,
     queue: str | None = None,
 ) -> tuple[list[Accepted | Rejected], list[Batch]]:
-    """Gives an answer for each arrival, and the new batches. The options are those of `batches.create`."""
+    """Store records in their order. Return an answer for each, and the new batches.
+
+    A rejected record is kept in `rejections`, and does not affect the others. The keyword arguments are passed on to
+    `batches.create`.
+    """
     intake = _Intake(connection, arrivals, origin, now)
     results: list[Result | Rejected] = []
-    for each in arrivals:
+    for arrival in arrivals:
+        item = arrival.item
         try:
-            item = each.item
-            results.append(intake.turn(item) if isinstance(item, Turn) else intake.task(item, each.text))
+            if isinstance(item, Turn):
+                results.append(intake.add_turn(item))
+            else:
+                results.append(intake.add_task(item, arrival.text))
         except BadRecord as error:
-            rejections.record_rejection(connection, each.item.id, str(error), each.text, now)
-            results.append(Rejected(each.place, str(error), each.item.id))
+            rejections.record_rejection(connection, item.id, str(error), arrival.text, now)
+            results.append(Rejected(arrival.place, str(error), item.id))
     new_batches = intake.write()
     batches.create(connection, new_batches, now, queued=queued, worker=worker, queue=queue)
+
+    # The answers are built last, because a new task has no `seq` until it is written.
     answers: list[Accepted | Rejected] = []
-    for each, result in zip(arrivals, results, strict=True):
+    for arrival, result in zip(arrivals, results, strict=True):
         if isinstance(result, Rejected):
             answers.append(result)
         else:
-            stored = intake.known[shorten_for_index(each.item.id)]
-            answers.append(Accepted(each.item.id, stored.seq, result, stored.state))
+            stored = intake.tasks_by_id[shorten_for_index(arrival.item.id)]
+            answers.append(Accepted(arrival.item.id, stored.seq, result, stored.state))
     return answers, new_batches
 
 
 class _Intake:
-    """Applies arrivals in order to tasks in memory, so that one call may hold the same id many times."""
+    """Applies arrivals to locked tasks in memory, and then writes them in bulk. One id may arrive many times."""
 
     def __init__(self, connection: Connection, arrivals: Sequence[Arrival], origin: Origin, now: datetime) -> None:
-        self._connection, self._origin, self._now = connection, origin, now
-        rows = connection.execute(LOCK_BY_ID, {"ids": [shorten_for_index(each.item.id) for each in arrivals]})
-        self.known = {row.id: StoredTask.of(row) for row in rows}
-        self._keys = read_keys(connection, (each.item.key for each in arrivals))
-        self._changed: dict[str, None] = {}
-        self._failures: dict[str, StoredTask] = {}
-        self._items = [each.item for each in arrivals]
-        self._rises: list[tuple[str, Decimal]] = []
+        self._connection = connection
+        self._origin = origin
+        self._now = now
+        self._items = [arrival.item for arrival in arrivals]
+        rows = connection.execute(LOCK_BY_ID, {"ids": [shorten_for_index(item.id) for item in self._items]})
+        self.tasks_by_id = {row.id: StoredTask.of(row) for row in rows}
+        """The latest form of each task that these arrivals name, by its stored id."""
+        self._keys = read_keys(connection, (item.key for item in self._items))
+        # A dict serves as an ordered set here, so that tasks get their `seq` in the order of arrival.
+        self._changed_ids: dict[str, None] = {}
+        # The failed runs that a success has replaced. Each is kept as a revision.
+        self._replaced_failures: dict[str, StoredTask] = {}
+        # The task id and the amount of each turn that is to be debited.
+        self._turn_debits: list[tuple[str, Decimal]] = []
 
-    def task(self, task: Task, text: str) -> Result:
-        old = self.known.get(shorten_for_index(task.id))
-        finished = task.outcome is not Outcome.UNFINISHED
-        if old and old.state == "waiting" and text == old.record_text and self._origin.polled:
-            return "waiting"
-        if (
-            old
-            and old.state != "waiting"
-            and not (finished and self._replaces(old.whole(self._connection), task, text))
-        ):
+    def add_task(self, task: Task, text: str) -> Result:
+        """Apply a task's record, whose JSON is `text`. Raise `BadRecord` if it conflicts with the stored one."""
+        task_id = shorten_for_index(task.id)
+        existing = self.tasks_by_id.get(task_id)
+        is_finished = task.outcome is not Outcome.UNFINISHED
+        if existing and existing.state == "waiting":
+            if self._origin.polled and text == existing.record_text:
+                return "waiting"
+        elif existing and not (is_finished and self._replaces(existing.whole(self._connection), task, text)):
             return "repeat"
-        received_at = old.received_at if old and old.state != "waiting" else self._now
-        # Turns that were taken stay with those who paid them until the task is settled.
-        turns_taken = old.turns_taken if old and old.state not in SETTLED else ZERO
-        account, key = (old.account, old.key) if old and turns_taken else (resolve_payer(task, self._keys), task.key)
-        new = StoredTask(
-            seq=old.seq if old else 0,
-            id=shorten_for_index(task.id),
-            state="pending" if finished else "waiting",
+        self.tasks_by_id[task_id] = self._build_stored_task(task_id, task, text, existing, is_finished=is_finished)
+        self._changed_ids[task_id] = None
+        return "queued" if is_finished else "waiting"
+
+    def _build_stored_task(
+        self, task_id: str, task: Task, text: str, existing: StoredTask | None, *, is_finished: bool
+    ) -> StoredTask:
+        """Build the row for a record, with what it inherits from the `existing` task that it replaces."""
+        received_at = existing.received_at if existing and existing.state != "waiting" else self._now
+        if existing and existing.turns_taken and existing.state not in SETTLED:
+            # The turns that were debited stay with the account and key that paid them until the task is settled.
+            turns_taken = existing.turns_taken
+            account = existing.account
+            key = existing.key
+        else:
+            turns_taken = ZERO
+            account = resolve_payer(task, self._keys)
+            key = task.key
+        previous_folder = existing.folder if existing else None
+        stored = StoredTask(
+            seq=existing.seq if existing else _NOT_INSERTED,
+            id=task_id,
+            state="pending" if is_finished else "waiting",
             batch=None,
             received_at=received_at,
             account=account,
             key=key,
-            folder=self._origin.folder or (old.folder if old else None),
+            folder=self._origin.folder or previous_folder,
             pinned_version=self._origin.pinned_version,
             turns_taken=turns_taken,
             totalcost=None,
             billing_text=None,
             **columns_from_record(task, text, received_at, self._now),
         )
-        new.task = task  # It has just been parsed.
-        self.known[new.id], self._changed[new.id] = new, None
-        return "queued" if finished else "waiting"
+        # Filling the cached property saves parsing the record a second time.
+        stored.task = task
+        return stored
 
-    def _replaces(self, old: StoredTask, task: Task, text: str) -> bool:
-        if text != old.record_text:
-            if task.outcome is Outcome.FAILED and (
-                old.id in self._failures or revisions.followed_a_failure(self._connection, old.seq)
-            ):
+    def _replaces(self, existing: StoredTask, task: Task, text: str) -> bool:
+        """Return whether a finished record replaces a task that is pending, settled or in review.
+
+        False means that the record is a repeat. `BadRecord` is raised if it is a conflict.
+        """
+        text_differs = text != existing.record_text
+        if text_differs:
+            if task.outcome is Outcome.FAILED and self._has_replaced_a_failure(existing):
+                # This is a late copy of a failure, and the run has succeeded since.
                 return False
-            if duplicates.is_success_after_failure(task, old.task, old.billing) and not self._was_charged(old):
-                self._failures[old.id] = old
+            is_success = duplicates.is_success_after_failure(task, existing.task, existing.billing)
+            # A task that a correction has made free is changed only by another correction.
+            if is_success and not self._was_ever_charged(existing):
+                self._replaced_failures[existing.id] = existing
                 return True
-        if old.state == "review" and self._origin.polled:
-            return text != old.record_text and duplicates.could_resolve_review(old.task, task)
-        if old.state == "review":
-            # The price book or a file may have been mended, so it is tried again, unless that would crash a worker.
-            return text != old.record_text or old.billing.reason_code != Reason.MEASURER_CRASHED.code
-        if text != old.record_text and (differing := duplicates.find_differences(old.task, task, old.billing)):
-            stands = "is still being billed" if old.state == "pending" else f"is already {old.state}, and that stands"
-            raise BadRecord(
-                f"conflict: a record with this id {stands}; this one differs in {', '.join(differing)}. "
-                "Give a new task a new id, or replace the stored record with `taskmeter amend`"
-            )
-        return old.state == "pending" and self._origin.pinned_version not in (None, old.pinned_version)
+        if existing.state == "review":
+            return self._should_retry(existing, task, text_differs=text_differs)
+        if text_differs:
+            _reject_if_conflicting(existing, task)
+        # A repeat can still pin a task that is not billed yet to another price version.
+        return existing.state == "pending" and self._origin.pinned_version not in (None, existing.pinned_version)
 
-    def _was_charged(self, old: StoredTask) -> bool:
-        """A task that a correction has made free is changed only by another."""
-        return bool(self._connection.scalar(select(tasks.c.seq).where(tasks.c.seq == old.seq, task_queries.CHARGED)))
+    def _should_retry(self, in_review: StoredTask, task: Task, *, text_differs: bool) -> bool:
+        """Return whether a record that arrives for a task in review makes it be billed again."""
+        if self._origin.polled:
+            return text_differs and duplicates.could_resolve_review(in_review.task, task)
+        # The price book or a file may have been mended, so even the same record is retried, unless it crashed a worker.
+        return text_differs or in_review.billing.reason_code != Reason.MEASURER_CRASHED.code
 
-    @cached_property
-    def _strangers(self) -> UnknownPayers:
-        """Only turns need this, since they are debited at once."""
-        payers = [
-            *(each.account for each in self.known.values()),
-            *(resolve_payer(each, self._keys) for each in self._items),
-        ]
-        return UnknownPayers(self._connection, payers, (each.key for each in self._items), self._origin.known_only)
+    def _has_replaced_a_failure(self, stored: StoredTask) -> bool:
+        return stored.id in self._replaced_failures or revisions.followed_a_failure(self._connection, stored.seq)
 
-    def turn(self, turn: Turn) -> Result:
-        task_id, payer = shorten_for_index(turn.id), resolve_payer(turn, self._keys)
-        if (key := self._keys.get(turn.key or "")) and key.account != payer:
-            raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
-        known = self.known.get(task_id)
-        if doubt := self._strangers.rejection_reason(payer or (known.account if known else None), turn.key):
-            raise BadRecord(f"account: {doubt}")
-        if known is None:
-            stub = {"id": turn.id, "status": "task_cost", "model": turn.model, "account": payer, "key": turn.key}
-            text = exact_json.dumps({name: value for name, value in stub.items() if value})
-            self.task(parse_task(exact_json.loads(text)), text)
-        stored = self.known[task_id]
-        if stored.state in SETTLED:
+    def _was_ever_charged(self, stored: StoredTask) -> bool:
+        query = select(tasks.c.seq).where(tasks.c.seq == stored.seq, task_queries.CHARGED)
+        return bool(self._connection.scalar(query))
+
+    def add_turn(self, turn: Turn) -> Result:
+        """Apply a realtime turn. Raise `BadRecord` if its payer cannot be debited.
+
+        Only the rise of the highest cumulative cost so far is debited, so repeats, gaps and disorder do no harm.
+        """
+        task_id = shorten_for_index(turn.id)
+        payer = resolve_payer(turn, self._keys)
+        self._check_turn_payer(turn, payer, self.tasks_by_id.get(task_id))
+        if task_id not in self.tasks_by_id:
+            self._start_session(turn, payer)
+        session = self.tasks_by_id[task_id]
+        if session.state in SETTLED:
             return "repeat"
-        if payer and stored.account not in (None, payer):
+        if payer and session.account not in (None, payer):
             raise BadRecord(f"account: the session belongs to another account than {brief(payer)}")
-        if not stored.turns_taken:
-            stored.account, stored.key = stored.account or payer, stored.key or turn.key
-        if stored.account and turn.cumulative_cost > stored.turns_taken:
-            self._rises.append((task_id, turn.cumulative_cost - stored.turns_taken))
-            stored.turns_taken, self._changed[task_id] = turn.cumulative_cost, None
-            self.known[task_id] = stored.whole(self._connection)
+        if not session.turns_taken:
+            session.account = session.account or payer
+            session.key = session.key or turn.key
+        if session.account and turn.cumulative_cost > session.turns_taken:
+            self._turn_debits.append((task_id, turn.cumulative_cost - session.turns_taken))
+            session.turns_taken = turn.cumulative_cost
+            self._changed_ids[task_id] = None
+            # The whole row will be written, so a large record that was left out has to be loaded.
+            self.tasks_by_id[task_id] = session.whole(self._connection)
         return "turn"
 
+    def _check_turn_payer(self, turn: Turn, payer: str | None, session: StoredTask | None) -> None:
+        key = self._keys.get(turn.key or "")
+        if key and key.account != payer:
+            raise BadRecord(f"key: {brief(key.name)} does not belong to the account {brief(payer)}")
+        session_account = session.account if session else None
+        if reason := self._unknown_payers.rejection_reason(payer or session_account, turn.key):
+            raise BadRecord(f"account: {reason}")
+
+    @cached_property
+    def _unknown_payers(self) -> UnknownPayers:
+        """The payers that must not be debited. Only turns need them here, since a task is checked as it is settled."""
+        account_names = [stored.account for stored in self.tasks_by_id.values()]
+        account_names += [resolve_payer(item, self._keys) for item in self._items]
+        key_names = [item.key for item in self._items]
+        return UnknownPayers(self._connection, account_names, key_names, known_only=self._origin.known_only)
+
+    def _start_session(self, turn: Turn, payer: str | None) -> None:
+        """Add an unfinished placeholder task for a session whose first turn comes before its record."""
+        fields = {"id": turn.id, "status": "task_cost", "model": turn.model, "account": payer, "key": turn.key}
+        text = exact_json.dumps({name: value for name, value in fields.items() if value})
+        self.add_task(parse_task(exact_json.loads(text)), text)
+
     def write(self) -> list[Batch]:
-        changed = [self.known[task_id] for task_id in self._changed]
-        new_batches = _batched([each for each in changed if each.state == "pending" and each.batch is None])
-        replaced = [{"which": each.seq} | each.columns() for each in changed if each.seq]
-        update_rows(self._connection, tasks, "seq", replaced)
-        if fresh := [each for each in changed if not each.seq]:
-            insert_rows(self._connection, tasks, [each.columns() for each in fresh])
-            for task_id, seq in self._connection.execute(_SEQS, {"ids": [each.id for each in fresh]}):
-                self.known[task_id].seq = seq
-        failures = [replace(old, seq=self.known[old.id].seq) for old in self._failures.values()]
-        revisions.record_revisions(
-            self._connection, failures, "success", "the run had failed, and came again as a success", self._now
-        )
-        if self._rises:
+        """Write the changed tasks and debit the turns. Return the new batches, which the caller has to create."""
+        changed = [self.tasks_by_id[task_id] for task_id in self._changed_ids]
+        unbatched = [stored for stored in changed if stored.state == "pending" and stored.batch is None]
+        new_batches = _assign_batches(unbatched)
+        updates = [{"which": stored.seq} | stored.to_row() for stored in changed if stored.seq != _NOT_INSERTED]
+        update_rows(self._connection, tasks, "seq", updates)
+        self._insert_tasks([stored for stored in changed if stored.seq == _NOT_INSERTED])
+        self._record_replaced_failures()
+        if self._turn_debits:
             self._debit_turns()
         return new_batches
 
+    def _insert_tasks(self, new_tasks: Sequence[StoredTask]) -> None:
+        """Insert tasks, and give each the `seq` that the database chose for it."""
+        if not new_tasks:
+            return
+        insert_rows(self._connection, tasks, [stored.to_row() for stored in new_tasks])
+        for task_id, seq in self._connection.execute(_SELECT_SEQS, {"ids": [stored.id for stored in new_tasks]}):
+            self.tasks_by_id[task_id].seq = seq
+
+    def _record_replaced_failures(self) -> None:
+        # A failure that arrived together with its success was never inserted, so it takes the success's `seq`.
+        failures = [
+            replace(failure, seq=self.tasks_by_id[failure.id].seq) for failure in self._replaced_failures.values()
+        ]
+        reason = "the run had failed, and came again as a success"
+        revisions.record_revisions(self._connection, failures, "success", reason, self._now)
+
     def _debit_turns(self) -> None:
-        rises = [(self.known[task_id], rise) for task_id, rise in self._rises]
-        names, key_names = [each.account for each, _ in rises], [each.key for each, _ in rises]
-        with open_journal(self._connection, self._now, names, key_names) as journal:
-            for stored, rise in rises:
-                journal.post(stored.account, "turn", -rise, TaskUsage(stored.seq, self._now, stored.model, stored.key))
-                holds.reduce_hold(self._connection, stored.id, rise)
+        sessions = [self.tasks_by_id[task_id] for task_id, _ in self._turn_debits]
+        account_names = [session.account for session in sessions]
+        key_names = [session.key for session in sessions]
+        with open_journal(self._connection, self._now, account_names, key_names) as journal:
+            for task_id, amount in self._turn_debits:
+                session = self.tasks_by_id[task_id]
+                usage = TaskUsage(session.seq, self._now, session.model, session.key)
+                journal.post(session.account, "turn", -amount, usage)
+                holds.reduce_hold(self._connection, session.id, amount)
 
 
-def _batched(pending: list[StoredTask]) -> list[Batch]:
-    """An account that sends many gets batches of its own, so that the others can pass them."""
-    counts = Counter(each.account for each in pending)
-    result: list[Batch] = []
-    last: dict[str | None, tuple[Batch, int]] = {}
+def _reject_if_conflicting(existing: StoredTask, task: Task) -> None:
+    """Raise `BadRecord` if a record differs from the stored task of its id in anything that the task is billed by."""
+    differing_fields = duplicates.find_differences(existing.task, task, existing.billing)
+    if not differing_fields:
+        return
+    if existing.state == "pending":
+        status = "is still being billed"
+    else:
+        status = f"is already {existing.state}, and that stands"
+    raise BadRecord(
+        f"conflict: a record with this id {status}; this one differs in {', '.join(differing_fields)}. "
+        "Give a new task a new id, or replace the stored record with `taskmeter amend`"
+    )
+
+
+def _assign_batches(pending: Sequence[StoredTask]) -> list[Batch]:
+    """Put tasks in new batches of bounded count and size, and return those batches.
+
+    An account that sends many tasks gets batches of its own, so that the other accounts' tasks can overtake them.
+    """
+    task_counts = Counter(stored.account for stored in pending)
+    own_batch_threshold = batches.TASKS_USUAL // 2
+    new_batches: list[Batch] = []
+    # The batch that is being filled, and its bytes so far, for each busy account and under None for all the others.
+    open_batches: dict[str | None, Batch] = {}
+    open_bytes: dict[str | None, int] = {}
     for stored in pending:
-        line = stored.account if counts[stored.account] >= batches.TASKS_USUAL // 2 else None
-        batch, size_bytes = last.get(line, (None, 0))
-        size_bytes += len(stored.record_text)
-        if batch is None or len(batch.task_ids) == batches.TASKS_MAX or size_bytes > BYTES_MAX:
-            batch, size_bytes = Batch(account=stored.account or ""), len(stored.record_text)
-            result.append(batch)
+        owner = stored.account if task_counts[stored.account] >= own_batch_threshold else None
+        record_bytes = len(stored.record_text)
+        batch = open_batches.get(owner)
+        if batch is None or len(batch.task_ids) == batches.TASKS_MAX or open_bytes[owner] + record_bytes > BYTES_MAX:
+            batch = Batch(account=stored.account or "")
+            new_batches.append(batch)
+            open_batches[owner] = batch
+            open_bytes[owner] = 0
         batch.task_ids.append(stored.id)
-        batch.account = batch.account if batch.account == stored.account else ""
-        stored.batch, last[line] = batch.id, (batch, size_bytes)
-    return result
+        open_bytes[owner] += record_bytes
+        if batch.account != stored.account:
+            batch.account = ""
+        stored.batch = batch.id
+    return new_batches

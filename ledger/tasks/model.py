@@ -1,4 +1,4 @@
-"""A task as the database holds it."""
+"""`StoredTask`, which is a task's row in the database, and the means to load many of them in bounded memory."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -20,24 +20,32 @@ from pricing.common.exact_json import Json
 from pricing.task import Task, parse_task
 
 BYTES_MAX = 8 * 1024 * 1024
-"""The bound on the records that are held at once. A single record may be larger."""
+"""The limit on the total size of the records that are in memory at once. A single record may be larger."""
 
-_SMALL_BYTES_MAX = 16 * 1024
-COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client", "forgotten")]
-_PLAIN_COLUMNS = [column.name for column in COLUMNS if column.name not in ("seq", "billing", "record")]
-# Rows come hundreds at a time, so a large record is left out of them and fetched when its turn comes.
-SELECT_WITHOUT_LARGE_RECORDS = select(
-    *COLUMNS[:-1], case((size_of(tasks.c.record) <= _SMALL_BYTES_MAX, tasks.c.record), else_="").label("record")
-)
+_SMALL_RECORD_BYTES_MAX = 16 * 1024
+
+# These are the columns that `StoredTask` has fields for. `record` is the last of them.
+_LOADED_COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client", "forgotten")]
+# These are written straight from the field of the same name.
+_COPIED_COLUMN_NAMES = [column.name for column in _LOADED_COLUMNS if column.name not in ("seq", "billing", "record")]
+
+_RECORD_IF_SMALL = case((size_of(tasks.c.record) <= _SMALL_RECORD_BYTES_MAX, tasks.c.record), else_="").label("record")
+
+SELECT_WITHOUT_LARGE_RECORDS = select(*_LOADED_COLUMNS[:-1], _RECORD_IF_SMALL)
+"""Selects tasks with an empty text in place of each large record, because rows are fetched hundreds at a time.
+
+`StoredTask.whole` loads such a record when it is needed.
+"""
 
 LOCK_BY_ID = (
     SELECT_WITHOUT_LARGE_RECORDS.where(tasks.c.id.in_(bindparam("ids"))).order_by(tasks.c.seq).with_for_update()
 )
+"""Locks and selects the tasks whose stored ids are in the parameter `ids`."""
 
 
 @dataclass
 class StoredTask:
-    """A row of `tasks`, in the order of its columns."""
+    """A row of `tasks`, in the order of its columns, which `ledger.schema` explains."""
 
     seq: int
     id: str
@@ -55,18 +63,22 @@ class StoredTask:
     totalcost: Decimal | None
     billing_text: str | None
     record_text: str
+    """The record as JSON. It is empty if the query left a large record out."""
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> "StoredTask":
-        return cls(*row[: len(COLUMNS)])
+        """Build a task from a row that starts with the columns of `tasks`. Further columns are ignored."""
+        return cls(*row[: len(_LOADED_COLUMNS)])
 
     def whole(self, connection: Connection) -> "StoredTask":
-        """With its record, if that was left out. This one stays without, so that a list of them stays small."""
+        """Return the task with its record, which is loaded if the query left it out.
+
+        A loaded record goes on a copy, so that a list of tasks without their records stays small.
+        """
         if self.record_text:
             return self
-        return replace(
-            self, record_text=connection.execute(select(tasks.c.record).where(tasks.c.seq == self.seq)).scalar_one()
-        )
+        record_text = connection.execute(select(tasks.c.record).where(tasks.c.seq == self.seq)).scalar_one()
+        return replace(self, record_text=record_text)
 
     @cached_property
     def record(self) -> Json:
@@ -79,53 +91,71 @@ class StoredTask:
 
     @property
     def to_measure(self) -> Task:
-        """A session's record need not list its turns, if they were taken as they came."""
-        return replace(self.task, turns=[]) if self.turns_taken and not self.task.turns else self.task
+        """The task as the measurers should see it.
+
+        A session whose turns were debited as they came need not list them in its record. It then gets an empty list of
+        turns, so that their absence does not send it to review.
+        """
+        if self.turns_taken and not self.task.turns:
+            return replace(self.task, turns=[])
+        return self.task
 
     @cached_property
     def billing(self) -> Billing:
+        """The stored billing. For a task that has none yet, it holds only the state and the periods."""
         if self.billing_text is None:
             return Billing(self.state, periods=Periods.of(self.at))
         return decode_billing(self.billing_text)
 
     def price_version(self, versions: Sequence[price_versions.ScheduledVersion]) -> str:
-        """The one that it is pinned to, else the one in force at its own time."""
+        """Return the price version that the task is pinned to, or else the one in force at the task's own time."""
         return self.pinned_version or price_versions.version_in_force(versions, self.at)
 
     def billed_record(self) -> Json:
-        billing = self.billing._replace(turns_amount=self.turns_taken) if self.turns_taken else self.billing
+        """Return the record as it was sent, with `totalcost` and `billing` added."""
+        billing = self.billing
+        if self.turns_taken:
+            billing = billing._replace(turns_amount=self.turns_taken)
         return billing.on_record(self.record)
 
-    def columns(self) -> Json:
-        plain = {name: getattr(self, name) for name in _PLAIN_COLUMNS}
-        return plain | {
-            "billing": self.billing_text,
-            "record": self.record_text,
-            "client": usage_stats.read_client_address(self.task),
-            "seal": short_digest(self.record_text),
-            "forgotten": None,
-        }
+    def to_row(self) -> Json:
+        """Return the column values with which to insert or overwrite the task. Its record must be loaded."""
+        row = {name: getattr(self, name) for name in _COPIED_COLUMN_NAMES}
+        row["billing"] = self.billing_text
+        row["record"] = self.record_text
+        row["client"] = usage_stats.read_client_address(self.task)
+        row["seal"] = short_digest(self.record_text)
+        row["forgotten"] = None
+        return row
 
     def with_record(self, task: Task, text: str, now: datetime) -> "StoredTask":
-        """The same task, with what its row takes from a record."""
+        """Return a copy with another record, and with the time, model and token that follow from that record."""
         return replace(self, **columns_from_record(task, text, self.received_at, now))
 
 
 def columns_from_record(task: Task, text: str, received_at: datetime, now: datetime) -> Json:
+    """Return the fields of a `StoredTask` that its record determines.
+
+    If the record has no time, or an impossible one, the time of its arrival is used.
+    """
     token = task.record.get("socketaccesstoken")
+    has_usable_time = task.happened_at and not task.impossible_time(now)
     return {
-        "at": task.happened_at if task.happened_at and not task.impossible_time(now) else received_at,
+        "at": task.happened_at if has_usable_time else received_at,
         "model": task.model,
         "token_digest": digest(str(token)) if token else None,
         "record_text": text,
     }
 
 
-def load_records_within_limit(connection: Connection, light: Iterable[StoredTask]) -> list[StoredTask]:
-    """The first of these, whole, until they reach the bound."""
-    found, size_bytes = [], 0
-    for each in light:
-        found.append(each.whole(connection))
-        if (size_bytes := size_bytes + len(found[-1].record_text)) >= BYTES_MAX:
+def load_records_within_limit(connection: Connection, candidates: Iterable[StoredTask]) -> list[StoredTask]:
+    """Return the first of these tasks with their records loaded, up to the one with which they reach `BYTES_MAX`."""
+    loaded = []
+    total_bytes = 0
+    for candidate in candidates:
+        stored = candidate.whole(connection)
+        loaded.append(stored)
+        total_bytes += len(stored.record_text)
+        if total_bytes >= BYTES_MAX:
             break
-    return found
+    return loaded

@@ -1,13 +1,13 @@
-"""Applies the payer's group and discounts to a rated task."""
+"""Applies the payer's group and discounts to a rated task, which turns its list price into a billing."""
 
 from collections.abc import Mapping
 
 from sqlalchemy import Connection, select
 
+from ledger import schema
 from ledger.accounts.journal import read_keys
 from ledger.accounts.model import Account, Key, resolve_payer
 from ledger.accounts.unknown_payers import UnknownPayers
-from ledger.schema import accounts
 from pricing import charge
 from pricing.billing import Billing, Terms
 from pricing.book.prepared import PriceBook
@@ -18,56 +18,77 @@ from pricing.task import Task
 
 
 def apply_payer_terms(
-    result: RatingResult, book: PriceBook, payer: str | None, known: Mapping[str, Account], keys: Mapping[str, Key]
+    result: RatingResult,
+    book: PriceBook,
+    default_payer: str | None,
+    accounts: Mapping[str, Account],
+    keys: Mapping[str, Key],
 ) -> Billing:
-    """Applies the payer's group and discounts. `payer` serves where the task names no account."""
+    """Return the billing of a rated task on its payer's terms.
+
+    `default_payer` pays if the task names neither an account nor a known key. The task goes to review if its key is
+    another account's, or if its account is kept in another currency than the book.
+    """
     terms = Terms()
     if task := get_chargeable_task(result):
         try:
-            terms = _terms(task, book, payer, known, keys)
+            terms = _resolve_terms(task, book, default_payer, accounts, keys)
         except NeedsReview as problem:
             result = problem
     return charge.compute_billing(result, book, terms)
 
 
 def get_chargeable_task(result: RatingResult) -> Task | None:
-    """If it is to be charged."""
-    return result.plan.task if isinstance(result, Rated) else result.task if isinstance(result, TurnsCharge) else None
-
-
-def preview_with_payer_check(
-    connection: Connection, result: RatingResult, book: PriceBook, known_only: bool, otherwise: str | None = None
-) -> Billing:
-    """`preview`, but a payer whose name settling would doubt gives a review."""
-    if task := get_chargeable_task(result):
-        payer = resolve_payer(task, read_keys(connection, [task.key]))
-        if doubt := UnknownPayers(connection, [payer], [task.key], known_only).rejection_reason(payer, task.key):
-            result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
-    return preview_billing(connection, result, book, otherwise)
+    """Return the task of a result that is to be charged, or None if the result is free or needs review."""
+    if isinstance(result, Rated):
+        return result.plan.task
+    if isinstance(result, TurnsCharge):
+        return result.task
+    return None
 
 
 def preview_billing(
-    connection: Connection, result: RatingResult, book: PriceBook, otherwise: str | None = None
+    connection: Connection, result: RatingResult, book: PriceBook, default_payer: str | None = None
 ) -> Billing:
-    """The billing that settling would give, with nothing locked or written."""
-    if (task := get_chargeable_task(result)) is None:
-        return apply_payer_terms(result, book, None, {}, {})
+    """Return the billing that settling would give, without locking or writing anything."""
+    task = get_chargeable_task(result)
+    if task is None:
+        return charge.compute_billing(result, book, Terms())
     keys = read_keys(connection, [task.key])
-    rows = connection.execute(select(accounts).where(accounts.c.name == resolve_payer(task, keys, otherwise)))
-    return apply_payer_terms(result, book, otherwise, {row.name: Account(**row._mapping) for row in rows}, keys)
+    payer = resolve_payer(task, keys, default_payer)
+    rows = connection.execute(select(schema.accounts).where(schema.accounts.c.name == payer))
+    accounts = {row.name: Account(**row._mapping) for row in rows}
+    return apply_payer_terms(result, book, default_payer, accounts, keys)
 
 
-def _terms(
-    task: Task, book: PriceBook, otherwise: str | None, known: Mapping[str, Account], keys: Mapping[str, Key]
+def preview_with_payer_check(
+    connection: Connection, result: RatingResult, book: PriceBook, known_only: bool, default_payer: str | None = None
+) -> Billing:
+    """Return what `preview_billing` does, but a review if settling would reject the payer as unknown."""
+    if task := get_chargeable_task(result):
+        payer = resolve_payer(task, read_keys(connection, [task.key]))
+        unknown_payers = UnknownPayers(connection, [payer], [task.key], known_only=known_only)
+        if reason := unknown_payers.rejection_reason(payer, task.key):
+            result = NeedsReview(reason, Reason.UNKNOWN_PAYER)
+    return preview_billing(connection, result, book, default_payer)
+
+
+def _resolve_terms(
+    task: Task, book: PriceBook, default_payer: str | None, accounts: Mapping[str, Account], keys: Mapping[str, Key]
 ) -> Terms:
-    payer, key = resolve_payer(task, keys, otherwise), keys.get(task.key or "")
+    """Return the terms of a task's payer. The group is the task's own, else that of its key, else its account's."""
+    payer = resolve_payer(task, keys, default_payer)
+    key = keys.get(task.key or "")
     if key and key.account != payer:
         raise NeedsReview(f"the key {brief(key.name)} does not belong to the account {brief(payer)}", Reason.WRONG_KEY)
-    if (account := known.get(payer or "")) is None:
+    account = accounts.get(payer or "")
+    if account is None:
         return Terms(task.group)
     if account.currency not in (None, book.currency):
         problem = f"the account {brief(payer)} is kept in {account.currency}, and the price is in {book.currency}"
         raise NeedsReview(problem, Reason.WRONG_CURRENCY)
-    group = task.group or (key.rate_group if key else None) or account.rate_group
-    chosen = account.high_usage
-    return Terms(group, account.discount, bool(chosen) and book.aliases.resolve(task.model, task.provider) in chosen)
+    key_group = key.rate_group if key else None
+    group = task.group or key_group or account.rate_group
+    high_usage_models = account.high_usage
+    is_high_usage = bool(high_usage_models) and book.aliases.resolve(task.model, task.provider) in high_usage_models
+    return Terms(group, account.discount, is_high_usage)

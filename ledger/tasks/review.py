@@ -1,4 +1,4 @@
-"""What people decide about unsettled tasks: those in review, and sessions that were never finished."""
+"""Carries out a person's decision on an unsettled task: to charge, waive or retry it, or to close its session."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -27,76 +27,95 @@ from pricing.plan import Free
 def settle_manually(
     connection: Connection, task_id: str, amount: Decimal | None, reason: str, now: datetime, known_only: bool = False
 ) -> None:
-    """Settles a task at this amount, to which no rate or discount applies. With none, it is waived."""
+    """Charge a task in review or an unfinished session a fixed amount, or waive it if `amount` is None.
+
+    No billing rate or discount applies to the amount.
+    """
     if amount is not None and amount < 0:
         raise BadValue("a charge cannot be negative")
-    stored, reason = _locked(connection, task_id, "review", "waiting"), validate_reason(reason)
+    stored = _lock_task_in_state(connection, task_id, "review", "waiting")
+    reason = validate_reason(reason)
     if amount is None:
         billing = charge.compute_billing(Free(f"waived in review: {reason}"), NO_PRICES, Terms())
     else:
         billing = charge.bill_fixed_amount("manual", amount, reason, NO_PRICES)
-    before, version = (
-        stored.billing,
-        price_versions.find_scheduled(price_versions.read_schedule(connection), stored.at) or NO_PRICES,
+    # The task keeps whatever an attempt to bill it had found out. The prices of its own time fill the gaps.
+    attempt = stored.billing
+    prices = price_versions.find_scheduled(price_versions.read_schedule(connection), stored.at) or NO_PRICES
+    billing = billing._replace(
+        currency=attempt.currency or prices.currency,
+        price_version=attempt.price_version or prices.version,
+        measurements=attempt.measurements,
     )
-    decided = billing._replace(
-        currency=before.currency or version.currency,
-        price_version=before.price_version or version.version,
-        measurements=before.measurements,
-    )
-    _settle(connection, stored, decided, now, known_only)
+    _settle_by_decision(connection, stored, billing, now, known_only=known_only)
 
 
 def close_session(connection: Connection, task_id: str, book: PriceBook, reason: str, now: datetime) -> None:
-    """Settles a session that was never finished as a cancelled one is: for its turns, on the payer's terms."""
-    stored, note = _locked(connection, task_id, "waiting"), f"the session was closed: {validate_reason(reason)}"
+    """Settle a session that was never finished like a cancelled one: for its turns so far, on the payer's terms."""
+    stored = _lock_task_in_state(connection, task_id, "waiting")
+    note = f"the session was closed: {validate_reason(reason)}"
     result = charge.TurnsCharge(stored.task, stored.turns_taken, note) if stored.turns_taken else Free(note)
-    if not (billing := preview_billing(connection, result, book, stored.account)).is_settled:
+    billing = preview_billing(connection, result, book, stored.account)
+    if not billing.is_settled:
         raise Refused(f"the session {brief(task_id)} cannot be closed: {billing.reason}")
-    _settle(connection, stored, billing, now, known_only=False)
+    _settle_by_decision(connection, stored, billing, now, known_only=False)
 
 
-def _settle(connection: Connection, stored: StoredTask, billing: Billing, now: datetime, known_only: bool) -> None:
-    # A waiver opens no account.
-    with open_payers_journal(connection, now, [stored], known_only or billing.state == "free") as journal:
+def _settle_by_decision(
+    connection: Connection, stored: StoredTask, billing: Billing, now: datetime, *, known_only: bool
+) -> None:
+    """Settle a locked task with this billing, and record on it who decided so and when."""
+    # A waiver must not create an account.
+    creates_no_account = known_only or billing.state == "free"
+    with open_payers_journal(connection, now, [stored], known_only=creates_no_account) as journal:
         payer = resolve_payer(stored.task, journal.keys, stored.account) or ""
-        if billing.state == "billed" and (doubt := journal.unknown_payers.rejection_reason(payer, stored.task.key)):
-            raise Refused(f"{doubt}; create it first, or send the record again with the right name")
+        if billing.state == "billed" and (problem := journal.unknown_payers.rejection_reason(payer, stored.task.key)):
+            raise Refused(f"{problem}; create it first, or send the record again with the right name")
         account = journal.accounts.get(payer)
-        decided = billing._replace(
-            currency=(account.currency if account else None) or billing.currency,
-            decision=Decision(
-                stored.billing.reason or "the run was never finished", timestamps.format_iso(now), actor.name.get()
-            ),
+        currency = account.currency if account and account.currency else billing.currency
+        decision = Decision(
+            reason=stored.billing.reason or "the run was never finished",
+            decided_at=timestamps.format_iso(now),
+            made_by=actor.name.get(),
         )
-        settlement = post_charge(connection, journal, stored, decided)
+        settlement = post_charge(connection, journal, stored, billing._replace(currency=currency, decision=decision))
         release_settled_holds(connection, [settlement])
     write_settlements(connection, [settlement], now, write_back=True)
 
 
-def lock_selected(connection: Connection, wanted: TaskSelection, *states: str) -> dict[int, str]:
-    """The ids of these tasks in review, by `seq`. One that is named must be there, or in one of `states`."""
-    for task_id in wanted.ids:
-        _locked(connection, task_id, "review", *states)
-    query = select(tasks.c.seq, tasks.c.id).where(*wanted.clauses(), *[task_queries.IN_REVIEW] * (not wanted.ids))
+def lock_selected(connection: Connection, selection: TaskSelection, *other_states: str) -> dict[int, str]:
+    """Lock the selected tasks that are in review, and return their ids by `seq`.
+
+    A task that the selection names by id may also be in one of `other_states`. In any other state, it is refused.
+    """
+    for task_id in selection.ids:
+        _lock_task_in_state(connection, task_id, "review", *other_states)
+    query = select(tasks.c.seq, tasks.c.id).where(*selection.clauses())
+    if not selection.ids:
+        query = query.where(task_queries.IN_REVIEW)
     return {row.seq: row.id for row in connection.execute(query.order_by(tasks.c.seq).with_for_update())}
 
 
 def requeue_for_retry(
-    connection: Connection, wanted: TaskSelection, version: str | None, now: datetime, queue: str | None = None
+    connection: Connection, selection: TaskSelection, version: str | None, now: datetime, queue: str | None = None
 ) -> list[int]:
-    """Makes tasks in review pending again. `version` holds for this try alone."""
-    seqs = list(lock_selected(connection, wanted))
+    """Make the selected tasks in review pending again, in new batches. Return their `seq`s.
+
+    The price `version` applies to this attempt only. Without one, each task gets the first version that prices it.
+    """
+    seqs = list(lock_selected(connection, selection))
     for start in range(0, len(seqs), batches.TASKS_USUAL):
-        batch, members = Batch().id, tasks.c.seq.in_(seqs[start : start + batches.TASKS_USUAL])
-        connection.execute(tasks.update().where(members).values(state="pending", batch=batch, billing=None))
-        batches.create(connection, [batches.Batch(batch)], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
+        batch = Batch()
+        is_member = tasks.c.seq.in_(seqs[start : start + batches.TASKS_USUAL])
+        connection.execute(tasks.update().where(is_member).values(state="pending", batch=batch.id, billing=None))
+        batches.create(connection, [batch], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
     return seqs
 
 
-def _locked(connection: Connection, task_id: str, *states: str) -> StoredTask:
+def _lock_task_in_state(connection: Connection, task_id: str, *states: str) -> StoredTask:
+    """Lock and return a task. Raise `Refused` unless it is in one of these states."""
     stored = task_queries.get_task(connection, task_id, lock=True)
     if stored.state not in states:
-        wanted = "in review" if "review" in states else "an unfinished session"
-        raise Refused(f"the task {brief(task_id)} is not {wanted} but {stored.state}")
+        expected = "in review" if "review" in states else "an unfinished session"
+        raise Refused(f"the task {brief(task_id)} is not {expected} but {stored.state}")
     return stored

@@ -1,4 +1,4 @@
-"""What the turns that a realtime session has paid mean for its charge."""
+"""Adjusts the rating of a realtime session for the turns that were debited while it ran."""
 
 from ledger.tasks.model import StoredTask
 from pricing.charge import RatingResult, TurnsCharge
@@ -10,7 +10,10 @@ from pricing.task import Outcome
 
 
 def apply_paid_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
-    """Call it under the task's lock, since a turn may come while the task is being measured."""
+    """Return the rating to settle by. A session that was cancelled, or lists no turns, costs the turns it has paid.
+
+    Call this under the task's lock, because a turn may arrive while the task is being measured.
+    """
     if not stored.turns_taken:
         return result
     if isinstance(result, Free) and stored.task.outcome is Outcome.CANCELLED:
@@ -18,11 +21,17 @@ def apply_paid_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
     if not isinstance(result, Rated) or stored.task.turns:
         return result
     if "turn_cost" in result.plan.meters:
-        taken = Measurement("turn_cost", stored.turns_taken, "the turns as they came")
-        try:
-            return rate(result.plan, [*(each for each in result.measurements if each.meter != "turn_cost"), taken])
-        except NeedsReview as problem:
-            return problem
+        return _rate_with_paid_turns(stored, result)
     if "turn" in result.plan.meters:
         return TurnsCharge(stored.task, stored.turns_taken, "the finished record lists no turns")
     return result
+
+
+def _rate_with_paid_turns(stored: StoredTask, result: Rated) -> RatingResult:
+    """Rate a session again, with what its turns have paid as the quantity of the meter `turn_cost`."""
+    measurements = [measurement for measurement in result.measurements if measurement.meter != "turn_cost"]
+    measurements.append(Measurement("turn_cost", stored.turns_taken, "the turns as they came"))
+    try:
+        return rate(result.plan, measurements)
+    except NeedsReview as problem:
+        return problem

@@ -1,4 +1,8 @@
-"""Settling: the charge, its evidence, its entries, `totalcost` and the outbox row, all in one transaction."""
+"""Settles rated tasks, which is the step that charges each task exactly once.
+
+One transaction locks the tasks and then their accounts. It writes each task's billing with its evidence, its entries,
+its `totalcost` and its write-back message.
+"""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -19,13 +23,13 @@ from ledger.tasks import batches
 from ledger.tasks.model import StoredTask
 from ledger.tasks.payer_terms import apply_payer_terms, get_chargeable_task
 from ledger.tasks.sessions import apply_paid_turns
-from pricing import money
 from pricing.billing import Billing, Periods
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
+from pricing.money import ZERO
 
-_LOCK = (
+_LOCK_TASKS = (
     select(tasks.c.seq, tasks.c.batch, tasks.c.turns_taken, tasks.c.account, tasks.c.key)
     .where(tasks.c.seq.in_(bindparam("seqs")))
     .order_by(tasks.c.seq)
@@ -42,12 +46,20 @@ class RatedTask(NamedTuple):
 
 
 class Settlement(NamedTuple):
-    """What is to be written to a task, once its entries are posted."""
+    """The billing and the payer that are to be written to a task, once its entries are posted."""
 
     stored: StoredTask
     billing: Billing
     account: str | None
     key: str | None
+
+
+class _TurnGroup(NamedTuple):
+    """The turns of a session that have these values in common are given back in one entry."""
+
+    model: str
+    currency: str | None
+    month: str
 
 
 def settle(
@@ -58,109 +70,149 @@ def settle(
     queue: str | None = None,
     known_only: bool = False,
 ) -> list[Settlement]:
-    """Gives the tasks that this call settled or sent to review. Its messages are marked with `queue`."""
-    ours = _lock_unsettled(connection, rated)
-    with open_payers_journal(connection, now, [each.stored for each in ours], known_only) as journal:
+    """Charge rated tasks, or send them to review. Return the settlements, without tasks that someone else has handled.
+
+    `write_back` says whether this process has a write-back target. The outbox messages are marked with `queue`. With
+    `known_only`, a task whose account or key is unknown goes to review.
+    """
+    unsettled = _lock_unsettled(connection, rated)
+    settlements = []
+    with open_payers_journal(connection, now, [task.stored for task in unsettled], known_only=known_only) as journal:
         journal.queue = queue
-        settlements = [post_charge(connection, journal, each.stored, _billing(each, journal)) for each in ours]
+        for rated_task in unsettled:
+            billing = _compute_billing(rated_task, journal)
+            settlements.append(post_charge(connection, journal, rated_task.stored, billing))
         release_settled_holds(connection, settlements)
-    write_settlements(connection, settlements, now, write_back, queue)
-    batches.drop_empty(connection, (each.stored.batch or "" for each in rated))
+    write_settlements(connection, settlements, now, write_back=write_back, queue=queue)
+    batches.drop_empty(connection, (task.stored.batch or "" for task in rated))
     return settlements
 
 
 def _lock_unsettled(connection: Connection, rated: Sequence[RatedTask]) -> list[RatedTask]:
-    """The guard against charging twice. The unique index on charges stands behind it.
+    """Lock the tasks, and return those that nobody has settled or replaced since they were read.
 
-    Under its lock, a task is in the batch that it was read from only if nobody has settled or replaced it since.
+    This is the guard against charging twice, and the unique index on charges stands behind it. Settling or replacing a
+    task takes it out of its batch, so a task is unchanged if it is still in the batch that it was read from.
     """
-    rows = {row[0]: row for row in connection.execute(_LOCK, {"seqs": [each.stored.seq for each in rated]}).all()}
-    ours = [each for each in rated if rows[each.stored.seq][1] == each.stored.batch]
-    for each in ours:  # A realtime turn may have come while the task was being measured.
-        _, _, each.stored.turns_taken, each.stored.account, each.stored.key = rows[each.stored.seq]
-    return ours
+    rows = connection.execute(_LOCK_TASKS, {"seqs": [task.stored.seq for task in rated]}).all()
+    # Rows are read by position, which is several times faster than by name.
+    rows_by_seq = {row[0]: row for row in rows}
+    unsettled = []
+    for rated_task in rated:
+        stored = rated_task.stored
+        _, batch, turns_taken, account, key = rows_by_seq[stored.seq]
+        if batch == stored.batch:
+            # A realtime turn may have changed these while the task was being measured.
+            stored.turns_taken = turns_taken
+            stored.account = account
+            stored.key = key
+            unsettled.append(rated_task)
+    return unsettled
 
 
-def _billing(rated: RatedTask, journal: Journal) -> Billing:
-    stored, result = rated.stored, apply_paid_turns(rated.stored, rated.result)
-    if (task := get_chargeable_task(result)) and (
-        doubt := journal.unknown_payers.rejection_reason(resolve_payer(task, journal.keys, stored.account), task.key)
-    ):
-        result = NeedsReview(doubt, Reason.UNKNOWN_PAYER)
-    return apply_payer_terms(result, rated.book, stored.account, journal.accounts, journal.keys)
+def _compute_billing(rated_task: RatedTask, journal: Journal) -> Billing:
+    """Turn a rating into a billing, with what is known only under the locks: the turns so far and the payer's terms."""
+    stored = rated_task.stored
+    result = apply_paid_turns(stored, rated_task.result)
+    if task := get_chargeable_task(result):
+        payer = resolve_payer(task, journal.keys, stored.account)
+        if reason := journal.unknown_payers.rejection_reason(payer, task.key):
+            result = NeedsReview(reason, Reason.UNKNOWN_PAYER)
+    return apply_payer_terms(result, rated_task.book, stored.account, journal.accounts, journal.keys)
 
 
 def open_payers_journal(
-    connection: Connection, now: datetime, locked: Sequence[StoredTask], known_only: bool = False
+    connection: Connection, now: datetime, locked_tasks: Sequence[StoredTask], *, known_only: bool
 ) -> AbstractContextManager[Journal]:
-    """Has every account and key that these tasks may debit or credit."""
-    names = [name for each in locked for name in (each.account, each.task.account)]
-    return open_journal(
-        connection, now, names, [name for each in locked for name in (each.key, each.task.key)], known_only=known_only
-    )
+    """Open a journal with every account and key that these tasks may debit or credit.
+
+    The payer of a session's turns, which its row names, can differ from the payer that its finished record names.
+    """
+    account_names = [name for stored in locked_tasks for name in (stored.account, stored.task.account)]
+    key_names = [name for stored in locked_tasks for name in (stored.key, stored.task.key)]
+    return open_journal(connection, now, account_names, key_names, known_only=known_only)
 
 
 def post_charge(connection: Connection, journal: Journal, stored: StoredTask, billing: Billing) -> Settlement:
-    """Moves the money that goes with giving a locked task this billing."""
-    account, key, shortfall = stored.account, stored.key, money.ZERO
+    """Post the entries that go with giving a locked task this billing. A billing for review posts none."""
+    account = stored.account
+    key = stored.key
+    shortfall = ZERO
     if billing.is_settled and stored.turns_taken:
-        _reverse_turns(connection, journal, stored)
+        _give_back_turns(connection, journal, stored)
     if billing.state == "billed":
-        account, key = resolve_payer(stored.task, journal.keys, stored.account), stored.task.key or stored.key
+        account = resolve_payer(stored.task, journal.keys, stored.account)
+        key = stored.task.key or stored.key
         shortfall = journal.post(account, "charge", -billing.real_amount, build_task_usage(stored, billing, key))
-    return Settlement(
-        stored, billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall), account, key
-    )
+    final_billing = billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall)
+    return Settlement(stored, final_billing, account, key)
 
 
 def build_task_usage(stored: StoredTask, billing: Billing, key: str | None) -> TaskUsage:
-    counts, timing = usage_stats.count_usage(stored.task, billing.measurements), usage_stats.read_timing(stored.task)
+    """Collect what the entry of a charge or a correction records about its task."""
+    counts = usage_stats.count_usage(stored.task, billing.measurements)
+    timing = usage_stats.read_timing(stored.task)
     return TaskUsage(
         stored.seq, stored.at, stored.model, key, billing.terms.group, billing.currency, counts, timing, billing.lines
     )
 
 
+def _give_back_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
+    """Credit back a session's turns. They were an advance, and the whole charge is posted in their place."""
+    query = select(entries).where(entries.c.task_seq == stored.seq, entries.c.kind == "turn").order_by(entries.c.id)
+    amounts: dict[_TurnGroup, Decimal] = {}
+    latest_times: dict[_TurnGroup, datetime] = {}
+    for entry in connection.execute(query):
+        group = _TurnGroup(model=entry.model or "", currency=entry.currency, month=entry.month)
+        amounts[group] = amounts.get(group, ZERO) + entry.house
+        latest_times[group] = entry.at
+    for group, amount in amounts.items():
+        usage = TaskUsage(stored.seq, latest_times[group], group.model, key=stored.key, currency=group.currency)
+        journal.post(stored.account, "turn", amount, usage, note="given back as the session was settled")
+
+
 def release_settled_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:
-    """Before the journal is closed, which takes the lapsed credit that they kept."""
-    holds.release_holds(connection, [each.stored.id for each in settlements if each.billing.is_settled])
+    """Release the holds of the tasks that are now billed or free.
 
-
-def _reverse_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
-    """The turns were an advance. It is given back and the whole charge posted, which leaves the remainder."""
-    taken = select(entries).where(entries.c.task_seq == stored.seq, entries.c.kind == "turn").order_by(entries.c.id)
-    parts: dict[tuple[str, str | None, str | None], tuple[Decimal, datetime]] = {}
-    for entry in connection.execute(taken):
-        key = (entry.model or "", entry.currency, entry.month)
-        parts[key] = (parts.get(key, (money.ZERO,))[0] + entry.house, entry.at)
-    for (model, currency, _), (amount, at) in parts.items():
-        use = TaskUsage(stored.seq, at, model, stored.key, None, currency)
-        journal.post(stored.account, "turn", amount, use, note="given back as the session was settled")
+    Call this before the journal closes, because closing it forfeits the lapsed credit that those holds kept alive.
+    """
+    task_ids = [settlement.stored.id for settlement in settlements if settlement.billing.is_settled]
+    holds.release_holds(connection, task_ids)
 
 
 def write_settlements(
-    connection: Connection, settlements: Sequence[Settlement], now: datetime, write_back: bool, queue: str | None = None
+    connection: Connection,
+    settlements: Sequence[Settlement],
+    now: datetime,
+    *,
+    write_back: bool,
+    queue: str | None = None,
 ) -> None:
-    """Writes each billing to its task. Those that are settled get a message.
+    """Write each billing to its task, and add a write-back message for each task that is billed or free.
 
-    Without `write_back` they are only marked, which costs less, and a process that has a target makes their messages.
+    Without `write_back`, those tasks are only marked as unsent, which costs less. A process that has a write-back
+    target makes their messages later.
     """
-    rows, new_payers, messages = [], [], []
+    billing_updates = []
+    payer_updates = []
+    messages = []
     for stored, billing, account, key in settlements:
-        text = encode_billing(billing)
-        rows.append(
+        billing_text = encode_billing(billing)
+        is_settled = billing.is_settled
+        billing_updates.append(
             {
                 "which": stored.seq,
                 "state": billing.state,
                 "batch": None,
                 "totalcost": billing.totalcost,
-                "billing": text,
-                "unsent": (billing.is_settled and not write_back) or None,
+                "billing": billing_text,
+                "unsent": True if is_settled and not write_back else None,
             }
         )
-        if (account, key) != (stored.account, stored.key):
-            new_payers.append({"which": stored.seq, "account": account, "key": key})
-        if billing.is_settled and write_back:
-            messages.append((stored.seq, text))
-    update_rows(connection, tasks, "seq", rows)
-    update_rows(connection, tasks, "seq", new_payers)
+        if account != stored.account or key != stored.key:
+            payer_updates.append({"which": stored.seq, "account": account, "key": key})
+        if is_settled and write_back:
+            messages.append((stored.seq, billing_text))
+    update_rows(connection, tasks, "seq", billing_updates)
+    update_rows(connection, tasks, "seq", payer_updates)
     outbox.add_messages(connection, "task", messages, now, queue)

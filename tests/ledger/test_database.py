@@ -13,7 +13,7 @@ from sqlalchemy import inspect
 
 from ledger import schema
 from ledger.database import Database
-from ledger.migrations import configuration
+from ledger.migrations import build_alembic_config
 from pricing.errors import TaskmeterError
 from tests.support.ledger import Ledger
 from tests.support.system import task
@@ -22,7 +22,7 @@ from tests.support.system import task
 def test_the_migrations_make_the_schema(database):
     with database.snapshot() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
-        assert ScriptDirectory.from_config(configuration(connection)).get_current_head() == schema.REVISION
+        assert ScriptDirectory.from_config(build_alembic_config(connection)).get_current_head() == schema.REVISION
         option = f"{connection.dialect.name}_where"
         for table in schema.metadata.tables.values():
             partial = {
