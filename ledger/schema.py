@@ -453,7 +453,7 @@ outbox = Table(
     # How many attempts have failed, and the latest error.
     _required("attempts", Integer),
     Column("error", AnyText),
-    # The task's encoded billing, or the alert's JSON.
+    # The task's encoded billing, or the alert's JSON. It is cleared on delivery.
     Column("payload", Text),
     # The private queue whose worker wrote the message.
     Column("queue", Text),
@@ -479,8 +479,9 @@ credentials = Table(
     Column("digest", Text, primary_key=True),
     # The key's role, or "session".
     _required("kind", Text),
-    # For a session: the digest of the key that signed in, and when the session ends.
+    # For a session, the digest of the key that signed in.
     Column("key_digest", Text),
+    # When a session ends, or when a key with a role was revoked.
     Column("lapses_at", Moment),
     # The name of a key with a role.
     Column("name", AnyText),
