@@ -161,6 +161,3 @@ def close_session(connection: Connection, token: str) -> None:
     )
 
 
-# The JSON forms, for callers that do not use the typed results yet.
-def role_keys_json(connection: Connection, name: str | None = None) -> list[Json]:
-    return [key.to_json() for key in list_role_keys(connection, name)]

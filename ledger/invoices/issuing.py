@@ -197,5 +197,3 @@ def issue_invoices(connection: Connection, name: str, month: str, now: datetime,
 
 # The earlier names, for callers that still use them.
 close = issue_invoices
-# TEMP
-has_ended = has_month_ended

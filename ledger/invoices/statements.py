@@ -196,13 +196,3 @@ def months(connection: Connection, name: str, now: datetime) -> list[Json]:
     return [head.to_json() for head in list_account_invoices(connection, name, now)]
 
 
-# TEMP
-COLUMNS = LINE_COLUMNS
-
-
-def of_month(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[Json]:
-    return [head.to_json() for head in list_month_invoices(connection, names, month, now)]
-
-
-def unsettled(connection: Connection, name: str | None, month: str) -> dict[str, int]:
-    return count_unsettled_tasks(connection, name, month).to_json()

@@ -402,19 +402,3 @@ def of_task(connection: Connection, seq: int, for_customer: bool = False) -> lis
     return [entry.to_json() for entry in list_task_entries(connection, seq, for_customer)]
 
 
-# TEMP
-COLUMNS, FIGURES, more_than, dimensions = ENTRY_COLUMNS, TOTAL_COLUMNS, has_more_entries_than, parse_dimensions
-a_minute = compute_rate_per_minute
-
-
-def export_in_pages(database: Database, wanted: UsageFilter) -> Iterator[Json]:
-    return (entry.to_json() for entry in stream_entries_in_pages(database, wanted))
-
-
-def totals(connection: Connection, wanted: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[Json]:
-    return (total.to_json() for total in sum_usage(connection, wanted, by))
-
-
-def quick_totals(connection: Connection, wanted: UsageFilter) -> list[Json] | None:
-    sums = sum_usage_if_quick(connection, wanted)
-    return None if sums is None else [total.to_json() for total in sums]

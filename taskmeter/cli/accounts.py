@@ -1,8 +1,9 @@
-"""account …"""
+"""The `account` commands, which open, fund, change and show accounts."""
 
 import sys
+from decimal import Decimal
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,7 +12,9 @@ from taskmeter.cli import admission, common
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from ledger.accounts.terms import AccountOptions
+    from collections.abc import Iterator
+
+    from taskmeter.services.accounts import AccountOptions, AccountSummary, Booking
     from worker.runtime import Runtime
 
 app = typer.Typer(help="Open, fund and look at accounts.", no_args_is_help=True)
@@ -38,75 +41,18 @@ Details = Annotated[
 ]
 Ref = Annotated[str | None, typer.Option(help="Books it only once, however often the command is run.")]
 
-_PAGE = 500
+_ACCOUNTS_READ_AT_ONCE = 500
 
 app.command()(admission.authorize)
 
 
-class Period(StrEnum):
+class GrantPeriod(StrEnum):
     month = "month"
     year = "year"
 
 
-def _options(
-    prepaid: bool | None,
-    group: str | None,
-    discount: str | None,
-    expiry: bool | None,
-    concurrency: bool | None,
-    alert_below: str | None,
-    credit_limit: str | None,
-    details: list[str] | None,
-) -> "AccountOptions":
-    from pricing import money
-
-    given = {"prepaid": prepaid, "expires": expiry, "concurrency_rule": concurrency}
-    options: Any = {name: value for name, value in given.items() if value is not None}
-    if group is not None:
-        options["rate_group"] = common.parse_clearable(group)
-    if details:
-        options["details"] = common.parse_clearable("\n".join(details))
-    if discount is not None:
-        options["discount"] = money.amount(discount.removesuffix("%"))
-    for name, amount in {"alert_below": alert_below, "credit_limit": credit_limit}.items():
-        if amount is not None:
-            options[name] = common.parse_clearable(amount) and money.amount(amount)
-    return options  # type: ignore[no-any-return]
-
-
-def warn_of_group(runtime: "Runtime", group: str | None) -> None:
-    from taskmeter.services import accounts as account_service
-
-    for warning in account_service.group_warnings(runtime, group):
-        common.print_error(f"warning: {warning}")
-
-
-def _show(runtime: "Runtime", name: str, as_json: bool, news: str = "") -> None:
-    from taskmeter.cli import output
-    from taskmeter.rendering import formatting
-    from taskmeter.services import accounts as account_service
-
-    account = account_service.account(runtime, name)
-    if as_json:
-        output.print_json(account)
-        return
-    if news:
-        output.print_line(news)
-    amounts = [
-        (each.title(), output.format_amount(account[each], account["currency"]))
-        for each in ("balance", "unpaid", "held", "spent")
-    ]
-    output.print_fields(
-        [
-            ("Account", f"{name} ({account['mode']}, {account['state']})"),
-            *amounts,
-            *formatting.describe_account_terms(account),
-        ]
-    )
-
-
-@app.command()
-def create(
+@app.command("create")
+def create_account(
     name: str,
     prepaid: Prepaid = None,
     group: Group = None,
@@ -119,20 +65,24 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Open an account, postpaid unless you say otherwise."""
-    from ledger.accounts import terms as account_terms
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime, options = (
-        common.open_runtime(stores=True),
-        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
+    runtime = common.open_runtime(stores=True)
+    options = _parse_terms(
+        prepaid=prepaid,
+        group=group,
+        discount=discount,
+        expiry=expiry,
+        concurrency=concurrency,
+        alert_below=alert_below,
+        credit_limit=credit_limit,
+        details=details,
     )
-    runtime.database.write(account_terms.create_account, name, options, timestamps.now())
-    warn_of_group(runtime, options.get("rate_group"))
-    _show(runtime, name, as_json)
+    _print_account(account_service.create_account(runtime, name, options), as_json=as_json)
 
 
 @app.command("set")
-def set_(
+def set_terms(
     name: str,
     prepaid: Prepaid = None,
     group: Group = None,
@@ -145,81 +95,77 @@ def set_(
     as_json: AsJson = False,
 ) -> None:
     """Change an account's terms."""
-    from ledger.accounts import terms as account_terms
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime, options = (
-        common.open_runtime(),
-        _options(prepaid, group, discount, expiry, concurrency, alert_below, credit_limit, details),
+    runtime = common.open_runtime()
+    options = _parse_terms(
+        prepaid=prepaid,
+        group=group,
+        discount=discount,
+        expiry=expiry,
+        concurrency=concurrency,
+        alert_below=alert_below,
+        credit_limit=credit_limit,
+        details=details,
     )
-    runtime.database.write(account_terms.update_account, name, options, timestamps.now())
-    warn_of_group(runtime, options.get("rate_group"))
-    _show(runtime, name, as_json)
+    _print_account(account_service.update_account(runtime, name, options), as_json=as_json)
 
 
-@app.command()
-def show(name: str, as_json: AsJson = False) -> None:
+@app.command("show")
+def show_account(name: str, as_json: AsJson = False) -> None:
     """Show an account's balance, what it owes, holds and has spent."""
-    _show(common.open_runtime(), name, as_json)
+    from taskmeter.services import accounts as account_service
+
+    _print_account(account_service.get_account(common.open_runtime(), name), as_json=as_json)
 
 
 @app.command("list")
-def list_(as_json: AsJson = False) -> None:
+def list_accounts(as_json: AsJson = False) -> None:
     """List the accounts."""
     from taskmeter.cli import output
-    from taskmeter.services import accounts as account_service
 
-    runtime, rows, after = common.open_runtime(), [], None
-    while page := account_service.account_page(runtime, None, after, _PAGE):
-        after = page[-1]["name"]
-        if as_json:
-            output.print_json_lines(page)
-            continue
-        for each in page:
-            amounts = [
-                output.format_amount(each[name], each["currency"]) for name in ("balance", "unpaid", "held", "spent")
-            ]
-            rows.append([each["name"], each["mode"], each["state"], *amounts])
+    accounts = _iter_accounts(common.open_runtime())
+    if as_json:
+        output.print_json_lines(accounts)
+        return
+    rows = [[account.name, account.mode, account.state, *_format_amounts(account).values()] for account in accounts]
     if rows:
         output.print_table(["Account", "Mode", "State", "Balance>", "Unpaid>", "Held>", "Spent>"], rows)
-    elif not as_json:
+    else:
         output.print_line("There are no accounts. One is opened by its first task, or by `taskmeter account create`.")
 
 
-@app.command()
-def topup(
+@app.command("topup")
+def top_up(
     name: str,
     amount: str,
     ref: Annotated[str, typer.Option(help="The payment's reference. Each is booked once.")],
     as_json: AsJson = False,
 ) -> None:
     """Book a payment. It first pays what the account owes."""
-    from ledger.accounts import funding
     from pricing import money
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    booked = runtime.database.write(funding.top_up, name, money.amount(amount), ref, timestamps.now())
-    _show(runtime, name, as_json, "" if booked else f"The payment {ref} was booked before, so nothing has changed.")
+    booking = account_service.top_up(common.open_runtime(), name, money.amount(amount), ref)
+    _print_booking(booking, f"The payment {ref} was booked before, so nothing has changed.", as_json=as_json)
 
 
-@app.command()
-def reverse(
+@app.command("reverse")
+def reverse_top_up(
     ref: Annotated[str, typer.Argument(help="The top-up's reference.")],
     reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")],
     as_json: AsJson = False,
 ) -> None:
     """Take back a top-up, as for a chargeback. What has been spent of it is then owed."""
-    from ledger.accounts import funding
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    name, booked = runtime.database.write(funding.reverse_top_up, ref, reason, timestamps.now())
-    _show(runtime, name, as_json, "" if booked else f"The payment {ref} was taken back before, so nothing has changed.")
+    booking = account_service.reverse_top_up(common.open_runtime(), ref, reason=reason)
+    _print_booking(booking, f"The payment {ref} was taken back before, so nothing has changed.", as_json=as_json)
 
 
-@app.command(context_settings={"ignore_unknown_options": True})
-def adjust(
+# A negative amount would otherwise be taken for an unknown option.
+@app.command("adjust", context_settings={"ignore_unknown_options": True})
+def adjust_balance(
     name: str,
     amount: Annotated[str, typer.Argument(help="Above zero credits the account; below zero debits it.")],
     reason: Annotated[str, typer.Option(help="Why; it is kept in the ledger.")],
@@ -227,94 +173,157 @@ def adjust(
     as_json: AsJson = False,
 ) -> None:
     """Correct an account by a new entry."""
-    from ledger.accounts import funding
     from pricing import money
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    booked = runtime.database.write(funding.adjust, name, money.amount(amount), reason, ref, timestamps.now())
-    _show(runtime, name, as_json, "" if booked else f"The adjustment {ref} was booked before, so nothing has changed.")
+    booking = account_service.adjust_balance(common.open_runtime(), name, money.amount(amount), reason=reason, ref=ref)
+    _print_booking(booking, f"The adjustment {ref} was booked before, so nothing has changed.", as_json=as_json)
 
 
-@app.command()
-def subscribe(
+@app.command("subscribe")
+def set_subscription(
     name: str,
     grant: Annotated[str, typer.Argument(help="The credit for each period; none ends the subscription.")],
-    every: Annotated[Period, typer.Option(help="The period.")] = Period.month,
+    every: Annotated[GrantPeriod, typer.Option(help="The period.")] = GrantPeriod.month,
     as_json: AsJson = False,
 ) -> None:
     """Start, change or end a subscription."""
-    from ledger.accounts import funding
-    from pricing import money
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime, amount = common.open_runtime(), money.amount(grant) if common.parse_clearable(grant) else None
-    runtime.database.write(funding.subscribe, name, amount, every.value, timestamps.now())
-    _show(runtime, name, as_json)
+    account = account_service.set_subscription(common.open_runtime(), name, parse_clearable_amount(grant), every.value)
+    _print_account(account, as_json=as_json)
 
 
-@app.command()
-def high_usage(
+@app.command("high-usage")
+def choose_high_usage_models(
     name: str, models: Annotated[list[str] | None, typer.Argument(metavar="MODEL...")] = None, as_json: AsJson = False
 ) -> None:
     """Opt in to these models' high-usage discounts. The choice can change once in 30 days."""
     from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    account_service.choose_high_usage(runtime, name, models or [])
-    _show(runtime, name, as_json)
+    account = account_service.choose_high_usage_models(common.open_runtime(), name, models or [])
+    _print_account(account, as_json=as_json)
 
 
-@app.command()
-def suspend(name: str, as_json: AsJson = False) -> None:
+@app.command("suspend")
+def suspend_account(name: str, as_json: AsJson = False) -> None:
     """Admit no more runs. Work that is already done is still billed."""
-    from ledger.accounts import terms as account_terms
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    runtime.database.write(account_terms.update_account, name, {"suspended": True}, timestamps.now())
-    _show(runtime, name, as_json)
+    _print_account(account_service.suspend_account(common.open_runtime(), name), as_json=as_json)
 
 
-@app.command()
-def forget(
+@app.command("forget")
+def redact_account(
     name: str,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Remove the prompts, logs and inline files of its settled tasks, for good. Charges and evidence stay."""
-    from ledger.accounts import queries as account_queries
-    from ledger.tasks import redaction as task_redaction
-    from pricing.common import timestamps
     from taskmeter.cli import output
-    from worker import retention
+    from taskmeter.services import accounts as account_service
 
     runtime = common.open_runtime()
-    runtime.database.read(account_queries.describe, name, timestamps.now())
-    if (
-        sys.stdin.isatty()
-        and not yes
-        and not typer.confirm(f"Remove the content of {name}'s tasks for good?", err=True)
-    ):
-        raise Refused("nothing was removed")
-    done = sum(retention.run_redaction_pass(runtime.reports, task_redaction.RedactionScope(name)))
-    left = runtime.reports.read(task_redaction.count_unsettled, name)
+    if sys.stdin.isatty() and not yes:
+        account_service.require_account(runtime, name)
+        if not typer.confirm(f"Remove the content of {name}'s tasks for good?", err=True):
+            raise Refused("nothing was removed")
+    redaction = account_service.redact_account(runtime, name)
     if as_json:
-        output.print_json({"account": name, "forgotten": done, "unsettled": left})
+        output.print_json(redaction)
         return
-    output.print_line(f"Removed the content of {output.format_count(done, 'task')}.")
-    if left:
-        output.print_line(
-            f"Not settled, and so left whole: {output.format_count(left, 'task')}. Run this again once they are."
-        )
+    output.print_line(f"Removed the content of {output.format_count(redaction.forgotten, 'task')}.")
+    if redaction.unsettled:
+        unsettled = output.format_count(redaction.unsettled, "task")
+        output.print_line(f"Not settled, and so left whole: {unsettled}. Run this again once they are.")
 
 
-@app.command()
-def reactivate(name: str, as_json: AsJson = False) -> None:
+@app.command("reactivate")
+def reactivate_account(name: str, as_json: AsJson = False) -> None:
     """End a suspension or an expiry. Credit that has lapsed does not come back."""
-    from ledger.accounts import funding
-    from pricing.common import timestamps
+    from taskmeter.services import accounts as account_service
 
-    runtime = common.open_runtime()
-    runtime.database.write(funding.reactivate, name, timestamps.now())
-    _show(runtime, name, as_json)
+    _print_account(account_service.reactivate_account(common.open_runtime(), name), as_json=as_json)
+
+
+def parse_clearable_amount(text: str) -> Decimal | None:
+    """Parse an amount, or return None for the word none or an empty text."""
+    from pricing import money
+
+    return money.amount(text) if common.parse_clearable(text) else None
+
+
+def print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        common.print_error(f"warning: {warning}")
+
+
+def _parse_terms(
+    *,
+    prepaid: bool | None,
+    group: str | None,
+    discount: str | None,
+    expiry: bool | None,
+    concurrency: bool | None,
+    alert_below: str | None,
+    credit_limit: str | None,
+    details: list[str] | None,
+) -> "AccountOptions":
+    """Return the terms that were given on the command line."""
+    from pricing import money
+
+    options: AccountOptions = {}
+    if prepaid is not None:
+        options["prepaid"] = prepaid
+    if expiry is not None:
+        options["expires"] = expiry
+    if concurrency is not None:
+        options["concurrency_rule"] = concurrency
+    if group is not None:
+        options["rate_group"] = common.parse_clearable(group)
+    if details:
+        options["details"] = common.parse_clearable("\n".join(details))
+    if discount is not None:
+        options["discount"] = money.amount(discount.removesuffix("%"))
+    if alert_below is not None:
+        options["alert_below"] = parse_clearable_amount(alert_below)
+    if credit_limit is not None:
+        options["credit_limit"] = parse_clearable_amount(credit_limit)
+    return options
+
+
+def _iter_accounts(runtime: "Runtime") -> "Iterator[AccountSummary]":
+    from taskmeter.services import accounts as account_service
+
+    after = None
+    while page := account_service.list_accounts(runtime, after=after, limit=_ACCOUNTS_READ_AT_ONCE):
+        yield from page
+        after = page[-1].name
+
+
+def _format_amounts(account: "AccountSummary") -> dict[str, str]:
+    from taskmeter.cli import output
+
+    amounts = {"Balance": account.balance, "Unpaid": account.unpaid, "Held": account.held, "Spent": account.spent}
+    return {title: output.format_amount(amount, account.currency) for title, amount in amounts.items()}
+
+
+def _print_booking(booking: "Booking", repeat_message: str, *, as_json: bool) -> None:
+    from taskmeter.cli import output
+
+    if not booking.booked and not as_json:
+        output.print_line(repeat_message)
+    _print_account(booking, as_json=as_json)
+
+
+def _print_account(account: "AccountSummary", *, as_json: bool) -> None:
+    from taskmeter.cli import output
+    from taskmeter.rendering import account_text
+
+    print_warnings(account.warnings)
+    if as_json:
+        # Every command prints the same fields. Only the API adds these two.
+        output.print_json(account.model_dump(exclude={"warnings", "booked"}))
+        return
+    heading = ("Account", f"{account.name} ({account.mode}, {account.state})")
+    output.print_fields([heading, *_format_amounts(account).items(), *account_text.list_terms(account)])

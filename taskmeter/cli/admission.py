@@ -1,7 +1,7 @@
-"""account authorize."""
+"""The `account authorize` command, which asks whether a run may start."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,10 @@ from pricing.errors import BadValue
 from taskmeter.cli import common
 from taskmeter.cli.common import AsJson
 from taskmeter.cli.prices import Parameters
+
+if TYPE_CHECKING:
+    from taskmeter.services.admission import Admission
+    from worker.runtime import Runtime
 
 
 def authorize(
@@ -27,26 +31,37 @@ def authorize(
     from pricing import money
     from taskmeter.cli import output
     from taskmeter.rendering import formatting
-    from taskmeter.services import accounts as account_service
     from taskmeter.services import admission as admission_service
 
     if (model is None) == (amount is None):
         raise BadValue("give either --model with the run's inputs, or --amount")
     runtime = common.open_runtime(any_file=True, stores=True)
-    if model is not None:
+    if model is None:
+        amount_to_hold = money.amount(amount)
+    else:
         from taskmeter.services.preview.quote import QuoteRequest, quote
 
-        amount = quote(
-            runtime, QuoteRequest(model, formatting.parse_pairs(parameters), provider, name, key), folder=Path.cwd()
-        )["totalcost"]
-    answer = admission_service.authorize(runtime, name, key, task, money.amount(amount))
+        request = QuoteRequest(model, formatting.parse_pairs(parameters), provider=provider, account=name, key=key)
+        amount_to_hold = money.amount(quote(runtime, request, folder=Path.cwd())["totalcost"])
+
+    run = admission_service.Run(account=name, key=key, task=task or "", amount=amount_to_hold)
+    admission = admission_service.authorize_run(runtime, run)
     if as_json:
-        output.print_json(answer)
-    elif answer["allowed"]:
-        held = output.format_amount(answer["held"], account_service.account(runtime, name)["currency"])
-        output.print_line(
-            f"Allowed. {held} is held for {answer['task']} until it settles, or {formatting.format_time(answer['lapsesAt'])}."
-        )
+        output.print_json(admission)
     else:
-        output.print_line(f"Refused with code {answer['code']}: {answer['message']}.", "red")
-    raise typer.Exit(0 if answer["allowed"] else 1)
+        _print_admission(runtime, name, admission)
+    raise typer.Exit(0 if admission.allowed else 1)
+
+
+def _print_admission(runtime: "Runtime", account_name: str, admission: "Admission") -> None:
+    from taskmeter.cli import output
+    from taskmeter.rendering import formatting
+    from taskmeter.services import accounts as account_service
+
+    if not admission.allowed:
+        output.print_line(f"Refused with code {admission.code}: {admission.message}.", "red")
+        return
+    currency = account_service.get_account(runtime, account_name).currency
+    held = output.format_amount(admission.held, currency)
+    lapses_at = formatting.format_time(admission.lapses_at)
+    output.print_line(f"Allowed. {held} is held for {admission.task} until it settles, or {lapses_at}.")

@@ -1,4 +1,4 @@
-"""invoice."""
+"""The `invoice` command, which issues a month's invoices and shows them."""
 
 import sys
 from enum import StrEnum
@@ -11,10 +11,24 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from pricing.common.exact_json import Json
+    from collections.abc import Iterable
+
+    from taskmeter.services.invoices import Invoice
     from worker.runtime import Runtime
 
-_HEAD = ("number", "account", "month", "status", "currency", "total", "creditApplied", "amountDue", "issuedAt", "dueAt")
+# The columns of `--all --format csv`, which has a row for each invoice.
+_SUMMARY_COLUMNS = (
+    "number",
+    "account",
+    "month",
+    "status",
+    "currency",
+    "total",
+    "creditApplied",
+    "amountDue",
+    "issuedAt",
+    "dueAt",
+)
 
 
 class InvoiceFormat(StrEnum):
@@ -27,102 +41,126 @@ class InvoiceFormat(StrEnum):
 def invoice(
     month: Annotated[str, typer.Option(help="Such as 2026-11.")],
     name: Annotated[str | None, typer.Argument(help="The account.")] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every account.")] = False,
-    form: Annotated[InvoiceFormat, typer.Option("--format", help="html is for printing.")] = InvoiceFormat.table,
+    all_accounts: Annotated[bool, typer.Option("--all", help="Every account.")] = False,
+    output_format: Annotated[
+        InvoiceFormat, typer.Option("--format", help="html is for printing.")
+    ] = InvoiceFormat.table,
     draft: Annotated[bool, typer.Option("--draft", help="Only look; leave the month open.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Issue the invoice of a month that has ended, which closes that month for good, or show it again."""
-    from ledger.accounts import queries as account_queries
-    from ledger.invoices import statements
     from taskmeter.cli import output
-    from taskmeter.rendering import export, pages
+    from taskmeter.rendering import export, invoice_text, pages
     from taskmeter.services import invoices as invoice_service
 
-    if every == (name is not None):
+    if all_accounts == (name is not None):
         raise BadValue("give either an account or --all")
     runtime = common.open_runtime()
-    names = runtime.database.read(account_queries.list_account_names) if name is None else [name]
-    if not draft and _may_issue(runtime, name, month, yes):
-        for each in names:
-            invoice_service.issue(runtime, each, month)
-    found = (invoice_service.invoice(runtime, each, month) for each in names)
-    if as_json or form is InvoiceFormat.json:
-        output.print_json_lines(found)
-    elif form is InvoiceFormat.html:
-        output.write([pages.render("invoice.html", invoices=list(found), month=month)])
-    elif form is InvoiceFormat.csv:
-        output.write(
-            export.csv_text(_HEAD, found) if every else export.csv_text(statements.COLUMNS, next(found)["lines"])
-        )
-    elif every:
-        _print_heads(list(found))
+    names = invoice_service.list_account_names(runtime) if name is None else [name]
+    if not draft:
+        _issue_open_invoices(runtime, name, month, ask_first=sys.stdin.isatty() and not yes)
+
+    invoices = (invoice_service.get_invoice(runtime, account_name, month) for account_name in names)
+    if as_json or output_format is InvoiceFormat.json:
+        output.print_json_lines(invoices)
+    elif output_format is InvoiceFormat.html:
+        output.write([pages.render("invoice.html", invoices=list(invoices), month=month, invoice_text=invoice_text)])
+    elif output_format is InvoiceFormat.csv and all_accounts:
+        output.write(export.stream_csv(_SUMMARY_COLUMNS, invoices))
+    elif output_format is InvoiceFormat.csv:
+        output.write(export.stream_csv(invoice_service.LINE_COLUMNS, next(invoices).lines))
+    elif all_accounts:
+        _print_summaries(invoices)
     else:
-        _print(next(found))
+        _print_invoice(next(invoices))
 
 
-def _may_issue(runtime: "Runtime", name: str | None, month: str, yes: bool) -> bool:
-    """False where there is nothing to issue."""
-    from ledger.accounts import queries as account_queries
-    from ledger.invoices import issuing, statements
-    from pricing.common import timestamps
-    from taskmeter.rendering import formatting
+def _issue_open_invoices(runtime: "Runtime", name: str | None, month: str, *, ask_first: bool) -> None:
+    """Issue one account's invoice, or every account's. Nothing happens if the month is running or already closed."""
+    from taskmeter.rendering import formatting, invoice_text
+    from taskmeter.services import invoices as invoice_service
 
-    names = [
-        each
-        for each in runtime.database.read(account_queries.list_account_names, open_in=month)
-        if name in (None, each)
-    ]
-    if not issuing.has_ended(month, timestamps.now()) or not names:
-        return False
-    common.print_error(formatting.describe_unsettled(runtime.reports.read(statements.unsettled, name, month), month))
-    if sys.stdin.isatty() and not yes:
-        question = f"Issue {formatting.format_count(len(names), 'invoice')}, and close {month} for good?"
-        if not typer.confirm(question, err=True):
-            raise Refused("nothing was issued")
-    return True
+    status = invoice_service.read_month_end_status(runtime, month, name)
+    if not status.can_issue:
+        return
+    common.print_error(invoice_text.describe_unsettled(status.unsettled_tasks, month))
+    question = f"Issue {formatting.format_count(status.open_account_count, 'invoice')}, and close {month} for good?"
+    if ask_first and not typer.confirm(question, err=True):
+        raise Refused("nothing was issued")
+    if name is None:
+        invoice_service.issue_all_invoices(runtime, month)
+    else:
+        invoice_service.issue_invoice(runtime, name, month)
 
 
-def _print_heads(found: "list[Json]") -> None:
+def _print_summaries(invoices: "Iterable[Invoice]") -> None:
     from taskmeter.cli import output
     from taskmeter.rendering import formatting
 
     rows = [
         [
-            *(each[name] for name in ("number", "account", "status")),
-            *(output.format_amount(each[name], each["currency"]) for name in ("total", "amountDue")),
-            formatting.format_day(each["dueAt"]),
+            invoice.number,
+            invoice.account,
+            invoice.status,
+            output.format_amount(invoice.total, invoice.currency),
+            output.format_amount(invoice.amount_due, invoice.currency),
+            formatting.format_day(invoice.due_at),
         ]
-        for each in found
+        for invoice in invoices
     ]
     output.print_table(["Number>", "Account", "Status", "Total>", "Amount due>", "Due"], rows)
 
 
-def _print(found: "Json") -> None:
-    from pricing import money
+def _print_invoice(invoice: "Invoice") -> None:
+    from taskmeter.cli import output
+    from taskmeter.rendering import invoice_text
+
+    _print_heading(invoice)
+    output.print_line()
+    _print_lines(invoice)
+    for steps in (invoice_text.list_amount_due_steps(invoice), invoice_text.list_usage_differences(invoice)):
+        if steps:
+            output.print_line()
+            output.print_fields(steps)
+
+
+def _print_heading(invoice: "Invoice") -> None:
     from taskmeter.cli import output
     from taskmeter.rendering import formatting
 
-    currency, number = found["currency"], f" {found['number']}" if found["number"] else ""
-    state = found["status"] if found["closed"] else "a draft, since the month is open"
-    tasks = output.format_count(found["tasks"], "task")
-    output.print_line(f"Invoice{number} of {found['account']} for {found['month']} ({state}): {tasks}", "bold")
-    parties = [(title, found[name]) for title, name in (("From", "issuer"), ("To", "customer")) if found[name]]
-    dates = [("Issued", formatting.format_day(found["issuedAt"])), ("Due", formatting.format_day(found["dueAt"]))]
-    output.print_fields([*((title, ", ".join(text.splitlines())) for title, text in parties), *dates])
-    output.print_line()
+    title = f"Invoice {invoice.number}" if invoice.number else "Invoice"
+    state = invoice.status if invoice.closed else "a draft, since the month is open"
+    tasks = output.format_count(invoice.tasks, "task")
+    output.print_line(f"{title} of {invoice.account} for {invoice.month} ({state}): {tasks}", "bold")
+    output.print_fields(
+        [
+            ("From", _join_lines(invoice.issuer)),
+            ("To", _join_lines(invoice.customer)),
+            ("Issued", formatting.format_day(invoice.issued_at)),
+            ("Due", formatting.format_day(invoice.due_at)),
+        ]
+    )
+
+
+def _join_lines(address: str | None) -> str:
+    return ", ".join((address or "").splitlines())
+
+
+def _print_lines(invoice: "Invoice") -> None:
+    from pricing import money
+    from taskmeter.cli import output
+    from taskmeter.rendering import invoice_text
+
     rows = [
         [
-            each["model"],
-            formatting.describe_fee_item(each["item"]),
-            money.grouped(each["quantity"]),
-            *(output.format_amount(each[key], currency) for key in ("listAmount", "amount")),
+            line.model,
+            invoice_text.describe_fee_item(line.item),
+            money.grouped(line.quantity),
+            output.format_amount(line.list_amount, invoice.currency),
+            output.format_amount(line.amount, invoice.currency),
         ]
-        for each in found["lines"]
+        for line in invoice.lines
     ]
-    total = ["Total", "", "", "", output.format_amount(found["total"], currency)]
-    output.print_table(["Model", "Item", "Quantity>", "List price>", "Amount>"], rows, total)
-    for part in filter(None, (formatting.list_amount_due_steps(found), formatting.list_usage_differences(found))):
-        output.print_line()
-        output.print_fields(part)
+    footer = ["Total", "", "", "", output.format_amount(invoice.total, invoice.currency)]
+    output.print_table(["Model", "Item", "Quantity>", "List price>", "Amount>"], rows, footer)

@@ -1,4 +1,4 @@
-"""key create, set, list, revoke and operator."""
+"""The `key` commands, which create, change, list and revoke API keys."""
 
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -7,12 +7,13 @@ import typer
 
 from pricing.errors import BadValue
 from taskmeter.cli import common
-from taskmeter.cli.accounts import Group, warn_of_group
+from taskmeter.cli.accounts import Group, parse_clearable_amount, print_warnings
 from taskmeter.cli.common import AsJson
 
 if TYPE_CHECKING:
-    from ledger.accounts.keys import KeyOptions
-    from pricing.common.exact_json import Json
+    from collections.abc import Sequence
+
+    from taskmeter.services.keys import KeyFields, KeyOptions, NewKey, NewRoleKey, RoleKeySummary
     from worker.runtime import Runtime
 
 app = typer.Typer(
@@ -30,53 +31,8 @@ class Role(StrEnum):
     finance = "finance"
 
 
-def _options(group: str | None, quota: str | None, reset: Reset) -> "KeyOptions":
-    from pricing import money
-
-    options: KeyOptions = {}
-    if group is not None:
-        options["rate_group"] = common.parse_clearable(group)
-    if quota is not None:
-        options["quota"] = money.amount(quota) if common.parse_clearable(quota) else None
-    if reset is not None:
-        options["reset"] = None if reset == "none" else reset
-    return options
-
-
-def _show(runtime: "Runtime", found: "list[Json]", as_json: bool) -> None:
-    from taskmeter.cli import output
-    from taskmeter.rendering import formatting
-    from taskmeter.services import accounts as account_service
-
-    if as_json:
-        output.print_json_lines(found)
-        return
-    currencies = {
-        name: account_service.account(runtime, name)["currency"] for name in {key["account"] for key in found} if name
-    }
-    rows = []
-    for key in found:
-        if key["account"] is None:
-            rows.append([key["name"], f"(the role {key['role']})", "", "", "", key["state"]])
-            continue
-        spent, quota = (output.format_amount(key[name], currencies[key["account"]]) for name in ("spent", "quota"))
-        limit = f"{quota or 'no limit'} {formatting.describe_quota_period(key, currencies[key['account']])}".strip()
-        rows.append([key["name"], key["account"], key["group"], spent, limit, key["state"]])
-    output.print_table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
-
-
-def _change(name: str, options: "KeyOptions", as_json: bool) -> None:
-    from ledger.accounts import keys
-    from pricing.common import timestamps
-
-    runtime = common.open_runtime()
-    runtime.database.write(keys.update_key, name, options, timestamps.now())
-    warn_of_group(runtime, options.get("rate_group"))
-    _show(runtime, [runtime.database.read(keys.describe, name)], as_json)
-
-
-@app.command()
-def create(
+@app.command("create")
+def create_key(
     name: Name,
     account: Annotated[str | None, typer.Option(help="The account that pays.")] = None,
     role: Annotated[
@@ -88,65 +44,105 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Make a key for an account, or one with a role. Its secret is shown once."""
-    from ledger.accounts import credentials, keys
-    from pricing.common import timestamps
     from taskmeter.cli import output
+    from taskmeter.services import keys as key_service
 
-    options = _options(group, quota, reset)
+    options = _parse_terms(group=group, quota=quota, reset=reset)
     if (account is None) == (role is None) or (role and options):
         raise BadValue("give either --account, with any group or quota, or --role alone")
     runtime = common.open_runtime(stores=role is not None)
+    key: NewKey | NewRoleKey
     if account is None:
-        secret = runtime.database.write(credentials.create_role_key, name, str(role))
-        [made] = runtime.database.read(credentials.role_keys_json, name)
+        key = key_service.create_role_key(runtime, name, str(role))
     else:
-        secret = runtime.database.write(keys.create_key, name, account, options, timestamps.now())
-        made = runtime.database.read(keys.describe, name)
-    warn_of_group(runtime, options.get("rate_group"))
-    _show(runtime, [made | {"secret": secret}], as_json)
+        key = key_service.create_key(runtime, name, account, options)
+        print_warnings(key.warnings)
+    _print_keys(runtime, [key], as_json=as_json)
     if not as_json:
         output.print_line()
-        output.print_line(f"Its secret, which is not shown again: {secret}")
+        output.print_line(f"Its secret, which is not shown again: {key.secret}")
 
 
 @app.command("set")
-def set_(name: Name, group: Group = None, quota: Quota = None, reset: Reset = None, as_json: AsJson = False) -> None:
+def set_terms(
+    name: Name, group: Group = None, quota: Quota = None, reset: Reset = None, as_json: AsJson = False
+) -> None:
     """Change a key's group or quota."""
-    _change(name, _options(group, quota, reset), as_json)
+    from taskmeter.services import keys as key_service
+
+    options = _parse_terms(group=group, quota=quota, reset=reset)
+    runtime = common.open_runtime()
+    key = key_service.update_key(runtime, name, options)
+    print_warnings(key.warnings)
+    _print_keys(runtime, [key], as_json=as_json)
 
 
-@app.command()
-def revoke(name: Name, as_json: AsJson = False) -> None:
+@app.command("revoke")
+def revoke_key(name: Name, as_json: AsJson = False) -> None:
     """Admit no more runs for a key, and refuse its secret."""
-    from ledger.accounts import credentials
-    from pricing.common import timestamps
+    from taskmeter.services import keys as key_service
 
     runtime = common.open_runtime()
-    if runtime.database.write(credentials.revoke_role_key, name, timestamps.now()):
-        _show(runtime, runtime.database.read(credentials.role_keys_json, name), as_json)
-    else:
-        _change(name, {"revoked": True}, as_json)
+    _print_keys(runtime, [key_service.revoke_key(runtime, name)], as_json=as_json)
 
 
 @app.command("list")
-def list_(
+def list_keys(
     account: Annotated[str | None, typer.Option(help="Only this account's.")] = None, as_json: AsJson = False
 ) -> None:
     """List the keys, with what each has spent."""
-    from ledger.accounts import credentials, keys
+    from taskmeter.services import keys as key_service
 
     runtime = common.open_runtime()
-    with_roles = [] if account else runtime.database.read(credentials.role_keys_json)
-    _show(runtime, runtime.database.read(keys.page, account) + with_roles, as_json)
+    account_keys = key_service.list_keys(runtime, account)
+    role_keys = [] if account else key_service.list_role_keys(runtime)
+    _print_keys(runtime, [*account_keys, *role_keys], as_json=as_json)
 
 
-@app.command()
-def operator() -> None:
+@app.command("operator")
+def replace_operator_key() -> None:
     """Replace the operator's key that `serve` made, and print the new one."""
-    from ledger.accounts import credentials
-    from pricing.errors import Refused
+    from taskmeter.services import keys as key_service
 
-    runtime = common.open_runtime(stores=True)
-    if runtime.settings.api_key:
-        raise Refused("TASKMETER_API_KEY is set, and that is the operator's key; change the setting instead")
-    print(runtime.database.write(credentials.create_operator_key, replace=True))
+    print(key_service.replace_operator_key(common.open_runtime(stores=True)))
+
+
+def _parse_terms(*, group: str | None, quota: str | None, reset: Reset) -> "KeyOptions":
+    """Return the terms that were given on the command line."""
+    options: KeyOptions = {}
+    if group is not None:
+        options["rate_group"] = common.parse_clearable(group)
+    if quota is not None:
+        options["quota"] = parse_clearable_amount(quota)
+    if reset is not None:
+        options["reset"] = None if reset == "none" else reset
+    return options
+
+
+def _print_keys(runtime: "Runtime", keys: "Sequence[KeyFields | RoleKeySummary]", *, as_json: bool) -> None:
+    from taskmeter.cli import output
+    from taskmeter.services import accounts as account_service
+    from taskmeter.services.keys import RoleKeySummary
+
+    if as_json:
+        # Warnings have gone to standard error.
+        output.print_json_lines(key.model_dump(exclude={"warnings"}) for key in keys)
+        return
+    account_names = {key.account for key in keys if key.account}
+    currencies = {name: account_service.get_account(runtime, name).currency for name in account_names}
+    rows: list[list[str | None]] = []
+    for key in keys:
+        if isinstance(key, RoleKeySummary):
+            rows.append([key.name, f"(the role {key.role})", "", "", "", key.state])
+        else:
+            rows.append(_build_account_key_row(key, currencies[key.account]))
+    output.print_table(["Key", "Account", "Group", "Spent>", "Quota>", "State"], rows)
+
+
+def _build_account_key_row(key: "KeyFields", currency: str | None) -> list[str | None]:
+    from taskmeter.cli import output
+    from taskmeter.rendering import account_text
+
+    limit = output.format_amount(key.quota, currency) or "no limit"
+    quota = f"{limit} {account_text.describe_quota_use(key, currency)}".strip()
+    return [key.name, key.account, key.group, output.format_amount(key.spent, currency), quota, key.state]

@@ -1,5 +1,6 @@
-"""usage and audit."""
+"""The `usage` command, which shows, sums and exports the usage log."""
 
+from contextlib import closing
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,23 +10,28 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, Month, Since, Until
 
 if TYPE_CHECKING:
-    from ledger.reports.usage import Dimension, UsageFilter
+    from collections.abc import Generator
+
+    from pricing.common.results import Result
+    from taskmeter.services.usage import Dimension, UsageFilter, UsagePage, UsageTotal
     from worker.runtime import Runtime
 
-_SUMS = {
+# The titles of the columns of sums, by the field of `UsageTotal` that each shows.
+_TOTAL_TITLES = {
     "requests": "Requests",
     "tokens": "Tokens",
-    "requestsPerMinute": "Requests/min",
-    "tokensPerMinute": "Tokens/min",
+    "requests_per_minute": "Requests/min",
+    "tokens_per_minute": "Tokens/min",
 }
-_SUMS_IF_ANY = {
-    "inputTokens": "Input",
-    "outputTokens": "Output",
-    "cachedTokens": "Cached",
+# These columns are shown only if some row has a value in them.
+_OPTIONAL_TOTAL_TITLES = {
+    "input_tokens": "Input",
+    "output_tokens": "Output",
+    "cached_tokens": "Cached",
     "images": "Images",
     "seconds": "Seconds",
-    "latencyMs": "Latency ms",
-    "firstTokenMs": "First token ms",
+    "latency_ms": "Latency ms",
+    "first_token_ms": "First token ms",
 }
 
 
@@ -48,11 +54,13 @@ def usage(
     key: Annotated[str | None, typer.Option(help="Only this key.")] = None,
     group: Annotated[str | None, typer.Option(help="Only this billing-rate group.")] = None,
     model: Annotated[str | None, typer.Option(help="Only this model.")] = None,
-    kind: Annotated[EntryType | None, typer.Option("--type", help="Tasks' entries, or top-ups and the like.")] = None,
+    entry_type: Annotated[
+        EntryType | None, typer.Option("--type", help="Tasks' entries, or top-ups and the like.")
+    ] = None,
     by: Annotated[
         list[str] | None, typer.Option(help="Sum by account, key, group, model, type, minute, hour, day or month.")
     ] = None,
-    form: Annotated[
+    output_format: Annotated[
         UsageFormat, typer.Option("--format", help="csv and jsonl export all that matches.")
     ] = UsageFormat.table,
     limit: Annotated[int, typer.Option(min=1, max=10_000, help="Entries on a page of the table.")] = 30,
@@ -60,105 +68,96 @@ def usage(
     as_json: AsJson = False,
 ) -> None:
     """Show, sum or export the usage log."""
-    from ledger.reports import usage as log
+    from taskmeter.services import periods
+    from taskmeter.services import usage as usage_service
+
+    runtime = common.open_runtime()
+    dimensions = usage_service.parse_dimensions(by or [])
+    period = periods.parse_period(runtime, since, until, month)
+    usage_filter = usage_service.UsageFilter(
+        since=period.since,
+        until=period.until,
+        account=account,
+        key=key,
+        group=group,
+        model=model,
+        type=entry_type.value if entry_type else None,
+    )
+    if as_json or output_format is not UsageFormat.table:
+        _export(runtime, usage_filter, dimensions, as_csv=output_format is UsageFormat.csv)
+    elif dimensions:
+        _print_totals(list(usage_service.sum_usage(runtime, usage_filter, dimensions)), dimensions)
+    else:
+        _print_page(usage_service.read_usage_page(runtime, usage_filter, limit, before))
+
+
+def _export(runtime: "Runtime", usage_filter: "UsageFilter", dimensions: "list[Dimension]", *, as_csv: bool) -> None:
+    """Write the sums by these dimensions, or else every entry, as CSV or JSON Lines."""
     from taskmeter.cli import output
     from taskmeter.rendering import export
-    from taskmeter.services import periods
+    from taskmeter.services import usage as usage_service
 
-    runtime, dimensions = common.open_runtime(), log.dimensions(by or [])
-    wanted = log.UsageFilter(
-        *periods.period(runtime, since, until, month), account, key, group, model, kind.value if kind else None
-    )
-    if as_json or form is not UsageFormat.table:
-        with runtime.reports.snapshot() as connection:
-            rows = log.totals(connection, wanted, dimensions) if dimensions else log.export(connection, wanted)
-            columns = (*dimensions, *log.FIGURES) if dimensions else log.COLUMNS
-            output.write(export.csv_text(columns, rows) if form is UsageFormat.csv else export.json_lines(rows))
-    elif dimensions:
-        _totals(runtime, wanted, dimensions)
+    rows: Generator[Result]
+    if dimensions:
+        rows = usage_service.sum_usage(runtime, usage_filter, dimensions)
+        columns = (*dimensions, *usage_service.TOTAL_COLUMNS)
     else:
-        _page(runtime, wanted, limit, before)
+        rows = usage_service.export_entries(runtime, usage_filter)
+        columns = usage_service.ENTRY_COLUMNS
+    with closing(rows):
+        output.write(export.stream_csv(columns, rows) if as_csv else export.stream_json_lines(rows))
 
 
-def _totals(runtime: "Runtime", wanted: "UsageFilter", dimensions: "list[Dimension]") -> None:
-    from ledger.reports import usage as log
+def _print_totals(totals: "list[UsageTotal]", dimensions: "list[Dimension]") -> None:
     from pricing import money
     from taskmeter.cli import output
 
-    with runtime.reports.snapshot() as connection:
-        found = list(log.totals(connection, wanted, dimensions))
-    sums = _SUMS | {
-        name: title for name, title in _SUMS_IF_ANY.items() if any(row[name] not in (None, 0, "0") for row in found)
-    }
-    rows = [
-        [
-            *(row[name] or "(none)" for name in dimensions),
-            output.format_amount(row["spend"], row["currency"]),
-            *("" if row[name] is None else money.grouped(row[name]) for name in sums),
-        ]
-        for row in found
-    ]
-    output.print_table([*map(str.title, dimensions), "Spend>", *(f"{title}>" for title in sums.values())], rows)
+    titles = dict(_TOTAL_TITLES)
+    for field, title in _OPTIONAL_TOTAL_TITLES.items():
+        if any(getattr(total, field) for total in totals):
+            titles[field] = title
+
+    rows = []
+    for total in totals:
+        row = [total.format_label(dimension) or "(none)" for dimension in dimensions]
+        row.append(output.format_amount(total.spend, total.currency))
+        for field in titles:
+            value = getattr(total, field)
+            row.append("" if value is None else money.grouped(value))
+        rows.append(row)
+    group_headings = [dimension.title() for dimension in dimensions]
+    sum_headings = [f"{title}>" for title in titles.values()]
+    output.print_table([*group_headings, "Spend>", *sum_headings], rows)
 
 
-def _page(runtime: "Runtime", wanted: "UsageFilter", limit: int, before: int | None) -> None:
-    from ledger.reports import usage as log
+def _print_page(page: "UsagePage") -> None:
     from pricing.common import timestamps
     from taskmeter.cli import output
-    from taskmeter.rendering import formatting
+    from taskmeter.rendering import formatting, usage_text
 
-    page = runtime.reports.read(log.page, wanted, limit + 1, before)
-    if not page:
+    if not page.entries:
         output.print_line("No entry matches.")
         return
-    output.print_table(
-        [f"Time ({timestamps.current_zone()})", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"],
+    headings = [f"Time ({timestamps.current_zone()})", "Kind", "Account", "Key", "Model", "Task", "Tokens>", "Amount>"]
+    rows = [
         [
-            [
-                formatting.format_clock(each["time"]),
-                *(each[name] for name in ("kind", "account", "key", "model")),
-                each["task"] or each["ref"] or each["note"],
-                f"{each['tokens']:,}" if each["tokens"] else "",
-                formatting.format_entry_amount(each),
-            ]
-            for each in page[:limit]
-        ],
-    )
-    output.print_line()
-    if len(page) > limit:
-        output.print_line(f"For older entries, add --before {page[limit - 1]['entry']}.", "dim")
-    totals = runtime.reports.read(log.quick_totals, wanted)
-    if totals is None:
-        output.print_line("For the sums of so many entries, add --by model, or any other --by.", "dim")
-    for row in totals or ():
-        output.print_line(formatting.describe_usage_total(row))
-
-
-def audit(as_json: AsJson = False) -> None:
-    """Recompute every balance, and rate every charge again from its evidence. Exit status 1 is a difference."""
-    from dataclasses import asdict
-
-    from ledger.audit import checks as auditor
-    from taskmeter.cli import output
-
-    runtime, differences = common.open_runtime(), 0
-    with runtime.reports.snapshot() as connection:
-        for difference in auditor.audit(connection, runtime.price_books.get):
-            differences += 1
-            if as_json:
-                output.print_json(asdict(difference))
-            else:
-                output.print_line(f"{difference.subject}: {difference.problem}", "red")
-        counts = auditor.counts(connection)
-    if as_json:
-        output.print_json(counts | {"differences": differences})
-    else:
-        checked = [
-            output.format_count(counts["tasks"], "task"),
-            output.format_count(counts["entries"], "entry", "entries"),
+            formatting.format_clock(entry.time),
+            entry.kind,
+            entry.account,
+            entry.key,
+            entry.model,
+            entry.task or entry.ref or entry.note,
+            f"{entry.tokens:,}" if entry.tokens else "",
+            usage_text.format_entry_amount(entry),
         ]
-        found = output.format_count(differences, "difference") if differences else "no differences"
-        output.print_line(
-            f"Checked {', '.join(checked)} and {output.format_count(counts['accounts'], 'account')}: {found}."
-        )
-    raise typer.Exit(1 if differences else 0)
+        for entry in page.entries
+    ]
+    output.print_table(headings, rows)
+    output.print_line()
+    if page.next_before is not None:
+        output.print_line(f"For older entries, add --before {page.next_before}.", "dim")
+    if page.totals is None:
+        output.print_line("For the sums of so many entries, add --by model, or any other --by.", "dim")
+        return
+    for total in page.totals:
+        output.print_line(usage_text.describe_total(total))

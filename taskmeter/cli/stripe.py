@@ -1,4 +1,4 @@
-"""stripe list, retry and dismiss."""
+"""The `stripe` commands, which list, retry and dismiss the events of Stripe that could not be placed."""
 
 from typing import Annotated
 
@@ -12,33 +12,34 @@ app = typer.Typer(help="Work off the events of Stripe that could not be placed."
 
 
 @app.command("list")
-def list_(as_json: AsJson = False) -> None:
+def list_events(as_json: AsJson = False) -> None:
     """List them, each with the reason."""
-    from ledger.stripe import events
     from taskmeter.cli import output
     from taskmeter.rendering import formatting
+    from taskmeter.services import stripe as stripe_service
 
-    kept = common.open_runtime().database.read(events.kept)
+    events = stripe_service.list_kept_events(common.open_runtime())
     if as_json:
-        output.print_json_lines(kept)
-    elif kept:
-        rows = [
-            (
-                each["id"],
-                formatting.format_time(each["receivedAt"]),
-                each["type"],
-                output.format_amount(each["amount"], each["currency"]),
-                each["problem"],
-            )
-            for each in kept
-        ]
-        output.print_table(["Event", "Time", "Type", "Amount>", "Why"], rows)
-    else:
+        output.print_json_lines(events)
+        return
+    if not events:
         output.print_line("Every event has been placed.")
+        return
+    rows = [
+        [
+            event.id,
+            formatting.format_time(event.received_at),
+            event.type,
+            output.format_amount(event.amount, event.currency),
+            event.problem,
+        ]
+        for event in events
+    ]
+    output.print_table(["Event", "Time", "Type", "Amount>", "Why"], rows)
 
 
-@app.command()
-def retry(
+@app.command("retry")
+def retry_events(
     event_ids: Annotated[list[str] | None, typer.Argument(metavar="[EVENT]...", help="By default, all.")] = None,
     account: Annotated[str | None, typer.Option(help="Book these events to this account.")] = None,
     as_json: AsJson = False,
@@ -47,24 +48,26 @@ def retry(
     from taskmeter.cli import output
     from taskmeter.services import stripe as stripe_service
 
-    still_kept = False
-    for answer in stripe_service.retry(common.open_runtime(), event_ids or [], account):
-        still_kept |= answer["result"] == "kept"
+    exit_status = 0
+    for outcome in stripe_service.retry_events(common.open_runtime(), event_ids or [], account):
+        if outcome.result == "kept":
+            exit_status = 1
         if as_json:
-            output.print_json(answer)
+            output.print_json(outcome)
+        elif outcome.problem:
+            output.print_line(f"{outcome.id} is {outcome.result}: {outcome.problem}.")
         else:
-            output.print_line(
-                f"{answer['id']} is {answer['result']}" + (f": {answer['problem']}." if answer["problem"] else ".")
-            )
-    raise typer.Exit(int(still_kept))
+            output.print_line(f"{outcome.id} is {outcome.result}.")
+    raise typer.Exit(exit_status)
 
 
-@app.command()
-def dismiss(event_ids: Annotated[list[str], typer.Argument(metavar="EVENT...")]) -> None:
+@app.command("dismiss")
+def dismiss_events(event_ids: Annotated[list[str], typer.Argument(metavar="EVENT...")]) -> None:
     """Forget events that are not about credit, or that you have booked by hand."""
-    from ledger.stripe import events
     from taskmeter.cli import output
+    from taskmeter.services import stripe as stripe_service
 
-    if not (count := common.open_runtime().database.write(events.dismiss, event_ids)):
+    dismissed_count = stripe_service.dismiss_events(common.open_runtime(), event_ids)
+    if not dismissed_count:
         raise NotFound("no such event is kept; `taskmeter stripe list` shows them")
-    output.print_line(f"Dismissed {output.format_count(count, 'event')}.")
+    output.print_line(f"Dismissed {output.format_count(dismissed_count, 'event')}.")

@@ -1,4 +1,4 @@
-"""Rows as CSV or JSON Lines, streamed."""
+"""Streams results as CSV or JSON Lines, in blocks of bytes."""
 
 import csv
 import io
@@ -6,10 +6,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from pricing.common import exact_json
-from pricing.common.exact_json import Json
+from pricing.common.results import Result
 
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_FIGURES = {
+# A spreadsheet runs a cell that begins like this. The escapes are the full-width forms of = + - and @.
+_FORMULA_START = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+# These columns hold numbers as text. A minus sign at their start is no formula.
+_DECIMAL_COLUMNS = {
     "spend",
     "balanceChange",
     "unpaidChange",
@@ -23,33 +25,37 @@ _FIGURES = {
 _BLOCK_CHARS = 64 * 1024
 
 
-def csv_text(columns: Sequence[str], rows: Iterable[Json]) -> Iterator[bytes]:
+def stream_csv(columns: Sequence[str], results: Iterable[Result]) -> Iterator[bytes]:
+    """Yield a heading, and a row for each result. `columns` are the names of fields in the results' JSON."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(columns)
-    for row in rows:
-        writer.writerow([row[name] if name in _FIGURES else _as_text(row[name]) for name in columns])
+    text_positions = [position for position, name in enumerate(columns) if name not in _DECIMAL_COLUMNS]
+    for result in results:
+        fields = result.to_json()
+        cells = [fields[name] for name in columns]
+        for position in text_positions:
+            cell = cells[position]
+            if isinstance(cell, str) and _FORMULA_START.match(cell):
+                cells[position] = f"'{cell}"  # The apostrophe makes a spreadsheet show the cell as text.
+        writer.writerow(cells)
         if buffer.tell() > _BLOCK_CHARS:
-            yield _drained(buffer)
-    yield _drained(buffer)
+            yield _drain(buffer)
+    yield _drain(buffer)
 
 
-def json_lines(rows: Iterable[Json]) -> Iterator[bytes]:
+def stream_json_lines(results: Iterable[Result]) -> Iterator[bytes]:
     buffer = io.StringIO()
-    for row in rows:
-        buffer.write(exact_json.dumps(row) + "\n")
+    for result in results:
+        buffer.write(exact_json.dumps(result.to_json()) + "\n")
         if buffer.tell() > _BLOCK_CHARS:
-            yield _drained(buffer)
-    yield _drained(buffer)
+            yield _drain(buffer)
+    yield _drain(buffer)
 
 
-def _drained(buffer: io.StringIO) -> bytes:
+def _drain(buffer: io.StringIO) -> bytes:
+    """Empty the buffer, and return its text as UTF-8. NUL and lone surrogates are written as escapes."""
     text = buffer.getvalue()
     buffer.seek(0)
     buffer.truncate()
     return text.replace("\0", "\\x00").encode("utf-8", "backslashreplace")
-
-
-def _as_text(value: object) -> object:
-    """A cell that a spreadsheet would run gets an apostrophe in front."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value

@@ -203,14 +203,3 @@ def redact_account(runtime: Runtime, name: str) -> AccountRedaction:
     return AccountRedaction(account=name, forgotten=redacted_count, unsettled=unsettled_count)
 
 
-# TEMP
-group_warnings, choose_high_usage = list_group_warnings, choose_high_usage_models
-
-
-def account(runtime: Runtime, name: str) -> Json:
-    return get_account(runtime, name).to_json()
-
-
-def account_page(runtime: Runtime, only: str | None, after: str | None, limit: int, search: str = "") -> list[Json]:
-    page = list_accounts(runtime, limit=limit, after=after, search=search, caller=Caller(only))
-    return [summary.to_json() for summary in page]

@@ -48,6 +48,3 @@ def _ensure_task_id(run: Run) -> Run:
 authorize_each = authorize_runs
 
 
-# TEMP
-def authorize(runtime: Runtime, name: str, key: str | None, task_id: str | None, amount: Decimal) -> Json:
-    return authorize_run(runtime, Run(name, key, task_id or "", amount)).to_json()

@@ -105,13 +105,3 @@ def issue_all_invoices(runtime: Runtime, month: str) -> IssuedInvoices:
     return IssuedInvoices(invoices=len(names), unsettled_tasks=unsettled_tasks)
 
 
-# TEMP
-issue = issue_invoice
-
-
-def invoice(runtime: Runtime, name: str, month: str) -> Json:
-    return get_invoice(runtime, name, month).to_json()
-
-
-def issue_all(runtime: Runtime, month: str) -> range:
-    return range(issue_all_invoices(runtime, month).invoices)

@@ -1,33 +1,70 @@
-"""Stripe, through its own library: its signed events, and links to its Checkout and billing portal."""
+"""Receives Stripe's signed events, and makes links to its Checkout and its billing portal.
+
+Both go through Stripe's own library, which is an optional dependency.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 from ledger.accounts import queries as account_queries
+from ledger.accounts.credentials import OPERATOR_CALLER, Caller
 from ledger.stripe import events
+from ledger.stripe.events import EventOutcome, KeptEvent
 from ledger.stripe.objects import Credits, at, places
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
+from pricing.common.results import Result
 from pricing.common.text_files import separated
 from pricing.errors import BadValue, NotFound, Refused, TaskmeterError, brief
+from taskmeter.services import accounts as account_service
 from worker.logs import log
 from worker.runtime import Runtime
 from worker.settings import Settings
 
-_TOLERANCE_SECONDS = 300
+__all__ = [
+    "EventOutcome",
+    "KeptEvent",
+    "StripeFailed",
+    "StripeLink",
+    "create_checkout_link",
+    "create_portal_link",
+    "dismiss_event",
+    "dismiss_events",
+    "has_customer",
+    "list_kept_events",
+    "load_library",
+    "receive_event",
+    "retry_events",
+    "verify_event",
+]
+
+_SIGNATURE_AGE_SECONDS_MAX = 300
 _TIMEOUT_SECONDS = 10
-_USUAL_QUANTITY = 20
+_CURRENCY_CODE_LENGTH = 3
+# What Checkout first offers to a customer who chooses the amount, in whole units of the currency.
+_SUGGESTED_AMOUNT = 20
+_SUGGESTED_AMOUNT_WITHOUT_CENTS = 2000
+_CHOSEN_AMOUNT_MAX = 999_999
+_LOGGED_ERROR_CHARS_MAX = 300
+_API_KEY = re.compile(r"\b[sr]k_\S+")
 
 
 class StripeFailed(TaskmeterError):
-    pass
+    """Stripe refused a request, or did not answer it."""
+
+
+class StripeLink(Result):
+    """A page at Stripe to send a customer to."""
+
+    url: str
 
 
 @cache
-def library() -> Any:
+def load_library() -> Any:
+    """Import Stripe's library, or raise an error that says how to install it."""
     try:
         import stripe
     except ImportError:
@@ -35,15 +72,13 @@ def library() -> Any:
     return stripe
 
 
-def verified(settings: Settings, body: bytes, signature: str) -> Json:
-    stripe = library()
-    for secret in separated(settings.stripe_webhook_secret):
-        try:
-            if secret and stripe.WebhookSignature.verify_header(body.decode(), signature, secret, _TOLERANCE_SECONDS):
-                break
-        except (stripe.SignatureVerificationError, ValueError, TypeError):
-            continue
-    else:
+def verify_event(runtime: Runtime, body: bytes, signature: str) -> Json:
+    """Return the event in a webhook's body, or raise `BadValue` unless Stripe has signed it recently."""
+    webhook_secrets = runtime.settings.stripe_webhook_secret
+    if not webhook_secrets:
+        raise NotFound("this is off; set TASKMETER_STRIPE_WEBHOOK_SECRET")
+    # The setting may list several secrets, so that one can be replaced without losing events.
+    if not any(_is_signed_with(secret, body, signature) for secret in separated(webhook_secrets)):
         raise BadValue("stripe-signature: it does not fit the body, or is too old")
     event = exact_json.loads(body)
     if not (isinstance(at(event, "data.object"), dict) and isinstance(at(event, "type"), str) and at(event, "id")):
@@ -51,67 +86,124 @@ def verified(settings: Settings, body: bytes, signature: str) -> Json:
     return dict(event)
 
 
-def receive(runtime: Runtime, event: Json, account: str | None = None) -> Json:
-    answer = runtime.database.write(
-        events.receive, event, Credits(runtime.settings.stripe_credits), timestamps.now(), account
-    )
-    if answer["problem"]:
-        log.warning("the Stripe event %s is kept, since %s", answer["id"], answer["problem"])
-    return answer
+def _is_signed_with(secret: str, body: bytes, signature: str) -> bool:
+    stripe = load_library()
+    if not secret:
+        return False
+    try:
+        return bool(stripe.WebhookSignature.verify_header(body.decode(), signature, secret, _SIGNATURE_AGE_SECONDS_MAX))
+    except (stripe.SignatureVerificationError, ValueError, TypeError):
+        return False
 
 
-def retry(runtime: Runtime, ids: Sequence[str], account: str | None = None) -> Iterator[Json]:
-    """With no ids, all that are kept."""
-    if account and not ids:
+def receive_event(runtime: Runtime, event: Json, account: str | None = None) -> EventOutcome:
+    """Book a verified event, or keep it for a person. `account` overrules the one that the event names."""
+    credit_rates = Credits(runtime.settings.stripe_credits)
+    outcome = runtime.database.write(events.receive_event, event, credit_rates, timestamps.now(), account)
+    if outcome.problem:
+        log.warning("the Stripe event %s is kept, since %s", outcome.id, outcome.problem)
+    return outcome
+
+
+def list_kept_events(runtime: Runtime, limit: int | None = None) -> list[KeptEvent]:
+    """Return the events that could not be placed, the oldest first."""
+    return runtime.database.read(events.list_kept_events, limit)
+
+
+def retry_events(runtime: Runtime, event_ids: Sequence[str], account: str | None = None) -> Iterator[EventOutcome]:
+    """Try to place kept events again, and yield the outcome of each. With no ids, all kept events are tried."""
+    if account and not event_ids:
         raise BadValue("name the events that belong to that account")
-    known = [each["id"] for each in runtime.database.read(events.kept)]
-    for missing in set(ids) - set(known):
-        raise NotFound(f"no event {brief(missing)} is kept; `taskmeter stripe list` shows them")
-    for event_id in ids or known:
-        event = runtime.database.read(events.body, event_id)  # An earlier one may have placed it.
-        yield receive(runtime, event, account) if event else {"id": event_id, "result": "placed", "problem": None}
+    kept_ids = [event.id for event in list_kept_events(runtime)]
+    if unknown_ids := set(event_ids).difference(kept_ids):
+        raise NotFound(f"no event {brief(min(unknown_ids))} is kept; `taskmeter stripe list` shows them")
+    for event_id in event_ids or kept_ids:
+        event = runtime.database.read(events.body, event_id)
+        if event:
+            yield receive_event(runtime, event, account)
+        else:  # Placing an earlier event has placed this one too.
+            yield EventOutcome(id=event_id, result="placed", problem=None)
 
 
-def checkout_url(runtime: Runtime, name: str, return_url: str, amount: Decimal | None = None) -> str:
-    """With no amount, the customer chooses it there, in whole units of the currency."""
-    kept_in = runtime.database.read(account_queries.describe, name, timestamps.now())["currency"] or ""
-    listed = [each for each in runtime.settings.stripe_credits if len(each) == 3]
-    if not (currency := next(iter(listed), kept_in if len(kept_in) == 3 else "").lower()):
-        raise Refused("say in TASKMETER_STRIPE_CREDITS how much credit a currency buys, as in usd=100")
-    units = (Decimal(1) if amount is None else amount).scaleb(places(currency))
-    if units <= 0 or units != int(units):
-        raise BadValue(f"amount: it must be above zero, and payable in {currency.upper()}")
-    price = {"currency": currency, "unit_amount": int(units), "product_data": {"name": "Credit"}}
-    choice = {
-        "quantity": _USUAL_QUANTITY * 100 ** (not places(currency)),
-        "adjustable_quantity": {"enabled": True, "minimum": 1, "maximum": 999_999},
-    }
-    customer = runtime.database.read(events.customer_of, name)
-    session = {
+def dismiss_events(runtime: Runtime, event_ids: Sequence[str]) -> int:
+    """Delete kept events without booking them, and return how many there were."""
+    return runtime.database.write(events.dismiss, event_ids)
+
+
+def dismiss_event(runtime: Runtime, event_id: str) -> EventOutcome:
+    """Delete one kept event without booking it, or raise `NotFound`."""
+    if not dismiss_events(runtime, [event_id]):
+        raise NotFound(f"no event {brief(event_id)} is kept")
+    return EventOutcome(id=event_id, result="ignored", problem=None)
+
+
+def has_customer(runtime: Runtime, name: str) -> bool:
+    """Tell whether an account is linked to a customer at Stripe, which the billing portal needs."""
+    return bool(runtime.database.read(events.customer_of, name))
+
+
+def create_checkout_link(
+    runtime: Runtime, name: str, *, return_url: str, amount: Decimal | None = None, caller: Caller = OPERATOR_CALLER
+) -> StripeLink:
+    """Make a link at which an account buys credit. With no amount, the customer chooses a whole one there."""
+    account_service.require_visible_account(caller, name)
+    line_item = _build_line_item(_choose_currency(runtime, name), amount)
+    session: Json = {
         "mode": "payment",
-        "line_items": [{"price_data": price} | (choice if amount is None else {"quantity": 1})],
+        "line_items": [line_item],
         "client_reference_id": name,
         "metadata": {"account": name},
         "success_url": return_url,
         "cancel_url": return_url,
     }
-    return _link(
-        runtime.settings,
-        "checkout",
-        session | ({"customer": customer} if customer else {"customer_creation": "always"}),
-    )
+    if customer := runtime.database.read(events.customer_of, name):
+        session["customer"] = customer
+    else:
+        session["customer_creation"] = "always"
+    return _create_session(runtime.settings, "checkout", session)
 
 
-def portal_url(runtime: Runtime, name: str, return_url: str) -> str:
-    if (customer := runtime.database.read(events.customer_of, name)) is None:
+def create_portal_link(runtime: Runtime, name: str, *, return_url: str, caller: Caller = OPERATOR_CALLER) -> StripeLink:
+    """Make a link to the billing portal, where a customer manages their subscription."""
+    account_service.require_visible_account(caller, name)
+    customer = runtime.database.read(events.customer_of, name)
+    if customer is None:
         raise Refused(f"{brief(name)} has paid nothing through Stripe yet")
-    return _link(runtime.settings, "billing_portal", {"customer": customer, "return_url": return_url})
+    return _create_session(runtime.settings, "billing_portal", {"customer": customer, "return_url": return_url})
 
 
-def _link(settings: Settings, product: str, session: Json) -> str:
+def _choose_currency(runtime: Runtime, name: str) -> str:
+    """Return the currency to pay in: the first that the settings give a rate for, else the account's own.
+
+    Both may also hold labels that are no currency code, such as a price's id or "credits".
+    """
+    account = runtime.database.read(account_queries.get_account, name, timestamps.now())
+    for label in (*runtime.settings.stripe_credits, account.currency or ""):
+        if len(label) == _CURRENCY_CODE_LENGTH:
+            return label.lower()
+    raise Refused("say in TASKMETER_STRIPE_CREDITS how much credit a currency buys, as in usd=100")
+
+
+def _build_line_item(currency: str, amount: Decimal | None) -> Json:
+    """Describe what Checkout sells. An open amount is sold as an adjustable quantity of one unit of the currency."""
+    unit_price = Decimal(1) if amount is None else amount
+    minor_units = unit_price.scaleb(places(currency))
+    if minor_units <= 0 or minor_units != int(minor_units):
+        raise BadValue(f"amount: it must be above zero, and payable in {currency.upper()}")
+    price = {"currency": currency, "unit_amount": int(minor_units), "product_data": {"name": "Credit"}}
+    if amount is not None:
+        return {"price_data": price, "quantity": 1}
+    return {
+        "price_data": price,
+        "quantity": _SUGGESTED_AMOUNT if places(currency) else _SUGGESTED_AMOUNT_WITHOUT_CENTS,
+        "adjustable_quantity": {"enabled": True, "minimum": 1, "maximum": _CHOSEN_AMOUNT_MAX},
+    }
+
+
+def _create_session(settings: Settings, product: Literal["checkout", "billing_portal"], session: Json) -> StripeLink:
     if not settings.stripe_api_key:
         raise NotFound("Stripe's links are off; set TASKMETER_STRIPE_API_KEY")
-    stripe = library()
+    stripe = load_library()
     client = stripe.StripeClient(
         settings.stripe_api_key,
         base_addresses={"api": settings.stripe_api_url.rstrip("/")} if settings.stripe_api_url else {},
@@ -119,7 +211,18 @@ def _link(settings: Settings, product: str, session: Json) -> str:
         max_network_retries=0,
     )
     try:
-        return str(getattr(client.v1, product).sessions.create(session).url)
-    except stripe.StripeError as error:  # Its text may quote a part of the key.
-        log.error("Stripe made no link: %s", re.sub(r"\b[sr]k_\S+", "the key", " ".join(str(error).split())[:300]))
+        created = getattr(client.v1, product).sessions.create(session)
+    except stripe.StripeError as error:
+        message = " ".join(str(error).split())[:_LOGGED_ERROR_CHARS_MAX]
+        # Stripe's message may quote a part of the key.
+        log.error("Stripe made no link: %s", _API_KEY.sub("the key", message))
         raise StripeFailed("Stripe did not make the link; try again later") from None
+    return StripeLink(url=str(created.url))
+
+
+# The earlier names, for callers that still use them.
+library = load_library
+
+
+def retry(runtime: Runtime, ids: Sequence[str], account: str | None = None) -> Iterator[Json]:
+    return (outcome.to_json() for outcome in retry_events(runtime, ids, account))

@@ -1,133 +1,179 @@
-"""Accounts and their keys."""
+"""The API's routes for accounts, their money and their keys, and for the platform's role keys."""
+
+from typing import Any, Literal
 
 from fastapi import APIRouter
+from pydantic import Field
 
-from ledger.accounts import credentials, funding, keys
-from ledger.accounts import terms as account_terms
-from pricing.common import timestamps
-from pricing.common.exact_json import Json
-from pricing.errors import NotFound, brief
+from pricing import money
 from taskmeter.services import accounts as account_service
-from taskmeter.web.api import replies, requests
-from taskmeter.web.api.requests import AfterName, Limit, options, page_response
-from taskmeter.web.dependencies import (
-    KEYS,
-    OPERATOR,
-    CallerDep,
-    DecimalJSONResponse,
-    DecimalJSONRoute,
-    Server,
-    ServerDep,
-    require_visible_account,
-)
+from taskmeter.services import keys as key_service
+from taskmeter.services.accounts import AccountSummary, Booking
+from taskmeter.services.keys import AssignableRole, KeySummary, NewKey, NewRoleKey, RoleKeySummary
+from taskmeter.web.api.replies import Page
+from taskmeter.web.api.requests import Amount, Body, Name, Note, page_response
+from taskmeter.web.dependencies import KEYS, OPERATOR, CallerDep, DecimalJSONResponse, DecimalJSONRoute, ServerDep
+from taskmeter.web.paging import AfterName, Limit
 
-# A name may hold slashes, so the routes that go on after it come before the one that ends with it.
+# A name may hold slashes, so the routes that go on after a name come before the ones that end with it.
 router = APIRouter(prefix="/v1", tags=["accounts"], route_class=DecimalJSONRoute)
 
 
-def _warnings(server: Server, body: requests.AccountTerms | requests.KeyTerms) -> Json:
-    found = account_service.group_warnings(server.runtime, body.rate_group)
-    return {"warnings": found} if found else {}
+class _Terms(Body):
+    """A body whose fields are named as the options of an account or a key are."""
+
+    def to_options(self) -> Any:
+        """Return the terms that the request gave. The defaults of the other fields are never used."""
+        return {field: getattr(self, field) for field in self.model_fields_set - {"name"}}
 
 
-@router.get("/accounts", response_model=replies.Page[replies.Account])
+class AccountTerms(_Terms):
+    """An account's terms. What is left out stays as it is."""
+
+    prepaid: bool = False
+    suspended: bool = False
+    rate_group: Name | None = Field(None, alias="group")
+    discount: Amount = money.ZERO
+    concurrency_rule: bool = Field(False, alias="concurrency")
+    alert_below: Amount | None = None
+    expires: bool = Field(False, alias="expiry")
+    credit_limit: Amount | None = None
+    details: Note | None = Field(None, description="The customer's name and address, for invoices")
+
+
+class NewAccount(AccountTerms):
+    name: Name
+
+
+class TopUp(Body):
+    amount: Amount
+    ref: Name
+
+
+class Reversal(Body):
+    ref: Name = Field(description="That of the top-up")
+    reason: Note
+
+
+class Adjustment(Body):
+    amount: Amount = Field(description="Above zero credits the account; below zero debits it")
+    reason: Note
+    ref: Name | None = None
+
+
+class SubscriptionPlan(Body):
+    grant: Amount | None = Field(description="Null ends the subscription")
+    every: Literal["month", "year"] = "month"
+
+
+class HighUsageChoice(Body):
+    models: list[Name] = Field(max_length=100)
+
+
+class KeyTerms(_Terms):
+    """A key's terms. What is left out stays as it is."""
+
+    rate_group: Name | None = Field(None, alias="group")
+    quota: Amount | None = None
+    revoked: bool = False
+    reset: Literal["day", "week", "month"] | None = None
+
+
+class KeyRequest(KeyTerms):
+    name: Name
+
+
+class RoleKeyRequest(Body):
+    name: Name
+    role: AssignableRole
+
+
+@router.get("/accounts", response_model=Page[AccountSummary])
 def list_accounts(
     server: ServerDep, caller: CallerDep, after: AfterName = None, limit: Limit = 100
 ) -> DecimalJSONResponse:
-    return page_response(
-        account_service.account_page(server.runtime, caller.account, after, limit + 1), limit, lambda each: each["name"]
-    )
+    accounts = account_service.list_accounts(server.runtime, after=after, limit=limit + 1, caller=caller)
+    return page_response(accounts, limit, lambda account: account.name)
 
 
-@router.post("/accounts", status_code=201, response_model=replies.Account, dependencies=OPERATOR)
-def create_account(server: ServerDep, body: requests.NewAccount) -> DecimalJSONResponse:
-    server.database.write(account_terms.create_account, body.name, options(body), timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, body.name) | _warnings(server, body), 201)
+@router.post("/accounts", status_code=201, response_model=AccountSummary, dependencies=OPERATOR)
+def create_account(server: ServerDep, body: NewAccount) -> DecimalJSONResponse:
+    account = account_service.create_account(server.runtime, body.name, body.to_options())
+    return DecimalJSONResponse(account, status_code=201)
 
 
-@router.post("/accounts/{name:path}/topups", response_model=replies.Booked, dependencies=OPERATOR)
-def top_up(server: ServerDep, name: str, body: requests.TopUp) -> DecimalJSONResponse:
-    booked = server.database.write(funding.top_up, name, body.amount, body.ref, timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name) | {"booked": booked})
+@router.post("/accounts/{name:path}/topups", response_model=Booking, dependencies=OPERATOR)
+def top_up(server: ServerDep, name: str, body: TopUp) -> DecimalJSONResponse:
+    return DecimalJSONResponse(account_service.top_up(server.runtime, name, body.amount, body.ref))
 
 
-@router.post("/reversals", response_model=replies.Booked, dependencies=OPERATOR)
-def reverse(server: ServerDep, body: requests.Reversal) -> DecimalJSONResponse:
-    """Takes back a top-up, as for a chargeback."""
-    name, booked = server.database.write(funding.reverse_top_up, body.ref, body.reason, timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name) | {"booked": booked})
+@router.post("/reversals", response_model=Booking, dependencies=OPERATOR)
+def reverse(server: ServerDep, body: Reversal) -> DecimalJSONResponse:
+    """Take back a top-up, as for a chargeback."""
+    return DecimalJSONResponse(account_service.reverse_top_up(server.runtime, body.ref, reason=body.reason))
 
 
-@router.post("/accounts/{name:path}/adjustments", response_model=replies.Booked, dependencies=OPERATOR)
-def adjust(server: ServerDep, name: str, body: requests.Adjustment) -> DecimalJSONResponse:
-    booked = server.database.write(funding.adjust, name, body.amount, body.reason, body.ref, timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name) | {"booked": booked})
+@router.post("/accounts/{name:path}/adjustments", response_model=Booking, dependencies=OPERATOR)
+def adjust(server: ServerDep, name: str, body: Adjustment) -> DecimalJSONResponse:
+    booking = account_service.adjust_balance(server.runtime, name, body.amount, reason=body.reason, ref=body.ref)
+    return DecimalJSONResponse(booking)
 
 
-@router.post("/accounts/{name:path}/reactivate", response_model=replies.Account, dependencies=OPERATOR)
+@router.post("/accounts/{name:path}/reactivate", response_model=AccountSummary, dependencies=OPERATOR)
 def reactivate(server: ServerDep, name: str) -> DecimalJSONResponse:
-    server.database.write(funding.reactivate, name, timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name))
+    return DecimalJSONResponse(account_service.reactivate_account(server.runtime, name))
 
 
-@router.put("/accounts/{name:path}/subscription", response_model=replies.Account, dependencies=OPERATOR)
-def subscribe(server: ServerDep, name: str, body: requests.Plan) -> DecimalJSONResponse:
-    server.database.write(funding.subscribe, name, body.grant, body.every, timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name))
+@router.put("/accounts/{name:path}/subscription", response_model=AccountSummary, dependencies=OPERATOR)
+def subscribe(server: ServerDep, name: str, body: SubscriptionPlan) -> DecimalJSONResponse:
+    return DecimalJSONResponse(account_service.set_subscription(server.runtime, name, body.grant, body.every))
 
 
-@router.put("/accounts/{name:path}/high-usage", response_model=replies.Account, dependencies=OPERATOR)
-def choose_high_usage(server: ServerDep, name: str, body: requests.HighUsage) -> DecimalJSONResponse:
-    account_service.choose_high_usage(server.runtime, name, body.models)
-    return DecimalJSONResponse(account_service.account(server.runtime, name))
+@router.put("/accounts/{name:path}/high-usage", response_model=AccountSummary, dependencies=OPERATOR)
+def choose_high_usage(server: ServerDep, name: str, body: HighUsageChoice) -> DecimalJSONResponse:
+    return DecimalJSONResponse(account_service.choose_high_usage_models(server.runtime, name, body.models))
 
 
-@router.get("/accounts/{name:path}/keys", response_model=replies.Page[replies.Key])
+@router.get("/accounts/{name:path}/keys", response_model=Page[KeySummary])
 def list_keys(
     server: ServerDep, caller: CallerDep, name: str, after: AfterName = None, limit: Limit = 100
 ) -> DecimalJSONResponse:
-    account_service.account(server.runtime, require_visible_account(caller, name))
-    return page_response(server.database.read(keys.page, name, after, limit + 1), limit, lambda each: each["name"])
+    keys = key_service.list_account_keys(server.runtime, name, caller=caller, after=after, limit=limit + 1)
+    return page_response(keys, limit, lambda key: key.name)
 
 
-@router.post("/accounts/{name:path}/keys", status_code=201, response_model=replies.NewKey, dependencies=KEYS)
-def create_key(server: ServerDep, name: str, body: requests.KeyRequest) -> DecimalJSONResponse:
-    secret = server.database.write(keys.create_key, body.name, name, options(body), timestamps.now())
-    return DecimalJSONResponse(
-        server.database.read(keys.describe, body.name) | {"secret": secret} | _warnings(server, body), 201
-    )
+@router.post("/accounts/{name:path}/keys", status_code=201, response_model=NewKey, dependencies=KEYS)
+def create_key(server: ServerDep, name: str, body: KeyRequest) -> DecimalJSONResponse:
+    key = key_service.create_key(server.runtime, name=body.name, account=name, options=body.to_options())
+    return DecimalJSONResponse(key, status_code=201)
 
 
-@router.patch("/keys/{name:path}", response_model=replies.Key, dependencies=KEYS)
-def change_key(server: ServerDep, name: str, body: requests.KeyTerms) -> DecimalJSONResponse:
-    server.database.write(keys.update_key, name, options(body), timestamps.now())
-    return DecimalJSONResponse(server.database.read(keys.describe, name) | _warnings(server, body))
+@router.patch("/keys/{name:path}", response_model=KeySummary, dependencies=KEYS)
+def change_key(server: ServerDep, name: str, body: KeyTerms) -> DecimalJSONResponse:
+    return DecimalJSONResponse(key_service.update_key(server.runtime, name, body.to_options()))
 
 
-@router.get("/role-keys", response_model=replies.Page[replies.RoleKey], dependencies=OPERATOR)
+@router.get("/role-keys", response_model=Page[RoleKeySummary], dependencies=OPERATOR)
 def list_role_keys(server: ServerDep) -> DecimalJSONResponse:
-    return DecimalJSONResponse({"items": server.database.read(credentials.role_keys_json), "next": None})
+    keys = key_service.list_role_keys(server.runtime)
+    return DecimalJSONResponse({"items": [key.to_json() for key in keys], "next": None})
 
 
-@router.post("/role-keys", status_code=201, response_model=replies.NewRoleKey, dependencies=KEYS)
-def create_role_key(server: ServerDep, body: requests.RoleKey) -> DecimalJSONResponse:
-    secret = server.database.write(credentials.create_role_key, body.name, body.role)
-    return DecimalJSONResponse(server.database.read(credentials.role_keys_json, body.name)[0] | {"secret": secret}, 201)
+@router.post("/role-keys", status_code=201, response_model=NewRoleKey, dependencies=KEYS)
+def create_role_key(server: ServerDep, body: RoleKeyRequest) -> DecimalJSONResponse:
+    return DecimalJSONResponse(key_service.create_role_key(server.runtime, body.name, body.role), status_code=201)
 
 
-@router.delete("/role-keys/{name:path}", response_model=replies.RoleKey, dependencies=KEYS)
+@router.delete("/role-keys/{name:path}", response_model=RoleKeySummary, dependencies=KEYS)
 def revoke_role_key(server: ServerDep, name: str) -> DecimalJSONResponse:
-    if not server.database.write(credentials.revoke_role_key, name, timestamps.now()):
-        raise NotFound(f"no key with a role is named {brief(name)}")
-    return DecimalJSONResponse(server.database.read(credentials.role_keys_json, name)[0])
+    return DecimalJSONResponse(key_service.revoke_role_key(server.runtime, name))
 
 
-@router.get("/accounts/{name:path}", response_model=replies.Account)
+@router.get("/accounts/{name:path}", response_model=AccountSummary)
 def get_account(server: ServerDep, caller: CallerDep, name: str) -> DecimalJSONResponse:
-    return DecimalJSONResponse(account_service.account(server.runtime, require_visible_account(caller, name)))
+    return DecimalJSONResponse(account_service.get_account(server.runtime, name, caller=caller))
 
 
-@router.patch("/accounts/{name:path}", response_model=replies.Account, dependencies=OPERATOR)
-def change_account(server: ServerDep, name: str, body: requests.AccountTerms) -> DecimalJSONResponse:
-    server.database.write(account_terms.update_account, name, options(body), timestamps.now())
-    return DecimalJSONResponse(account_service.account(server.runtime, name) | _warnings(server, body))
+@router.patch("/accounts/{name:path}", response_model=AccountSummary, dependencies=OPERATOR)
+def change_account(server: ServerDep, name: str, body: AccountTerms) -> DecimalJSONResponse:
+    return DecimalJSONResponse(account_service.update_account(server.runtime, name, body.to_options()))

@@ -1,14 +1,15 @@
-"""Stripe's webhook, the events that it could not place, and links for customers."""
+"""The API's routes for Stripe: its webhook, the events that could not be placed, and links for customers."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException
+from pydantic import Field
 
-from ledger.stripe import events
-from pricing.errors import BadValue, NotFound, brief
+from pricing.errors import BadValue
 from taskmeter.services import stripe as stripe_service
-from taskmeter.web.api import replies, requests
-from taskmeter.web.api.requests import RawBody
+from taskmeter.services.stripe import EventOutcome, KeptEvent, StripeLink
+from taskmeter.web.api.replies import Error, Page
+from taskmeter.web.api.requests import Amount, Body, Name, RawBody
 from taskmeter.web.auth_middleware import STRIPE
 from taskmeter.web.dependencies import (
     OPERATOR,
@@ -17,62 +18,66 @@ from taskmeter.web.dependencies import (
     DecimalJSONRoute,
     ServerDep,
     require_role,
-    require_visible_account,
 )
 
 public = APIRouter(tags=["stripe"])
 router = APIRouter(prefix="/v1", tags=["stripe"], route_class=DecimalJSONRoute)
 
 
-@public.post(STRIPE, response_model=replies.Placed, responses={"4XX": {"model": replies.Error}})
+class EventRetry(Body):
+    ids: list[Name] = Field([], max_length=1000, description="By default, all")
+    account: Name | None = None
+
+
+class LinkRequest(Body):
+    return_url: str = Field(pattern=r"^https?://\S+$", max_length=2000, description="Where the customer comes back to")
+
+
+class CheckoutRequest(LinkRequest):
+    amount: Amount | None = Field(None, description="To pay. Without it, the customer chooses")
+
+
+@public.post(STRIPE, response_model=EventOutcome, responses={"4XX": {"model": Error}})
 def stripe_webhook(
     server: ServerDep, body: RawBody, stripe_signature: Annotated[str, Header()] = ""
 ) -> DecimalJSONResponse:
-    """Its signature takes the place of a key. An event that is kept gets a 200 too."""
-    if not server.runtime.settings.stripe_webhook_secret:
-        raise NotFound("this is off; set TASKMETER_STRIPE_WEBHOOK_SECRET")
+    """Receive an event from Stripe, whose signature takes the place of a key. An event that is kept gets a 200 too."""
     try:
-        event = stripe_service.verified(server.runtime.settings, body, stripe_signature)
+        event = stripe_service.verify_event(server.runtime, body, stripe_signature)
     except BadValue as error:
         raise HTTPException(400, str(error)) from None
-    return DecimalJSONResponse(stripe_service.receive(server.runtime, event))
+    return DecimalJSONResponse(stripe_service.receive_event(server.runtime, event))
 
 
-@router.get("/stripe/events", response_model=replies.Page[replies.KeptEvent], dependencies=OPERATOR)
+@router.get("/stripe/events", response_model=Page[KeptEvent], dependencies=OPERATOR)
 def list_kept_events(server: ServerDep) -> DecimalJSONResponse:
-    """Those that could not be placed."""
-    return DecimalJSONResponse({"items": server.database.read(events.kept), "next": None})
+    """List the events that could not be placed."""
+    events = stripe_service.list_kept_events(server.runtime)
+    return DecimalJSONResponse({"items": [event.to_json() for event in events], "next": None})
 
 
-@router.post("/stripe/events/retry", response_model=replies.Page[replies.Placed], dependencies=OPERATOR)
-def retry_events(server: ServerDep, body: requests.Placement) -> DecimalJSONResponse:
-    return DecimalJSONResponse(
-        {"items": list(stripe_service.retry(server.runtime, body.ids, body.account)), "next": None}
-    )
+@router.post("/stripe/events/retry", response_model=Page[EventOutcome], dependencies=OPERATOR)
+def retry_events(server: ServerDep, body: EventRetry) -> DecimalJSONResponse:
+    outcomes = stripe_service.retry_events(server.runtime, body.ids, body.account)
+    return DecimalJSONResponse({"items": [outcome.to_json() for outcome in outcomes], "next": None})
 
 
-@router.delete("/stripe/events/{event}", response_model=replies.Placed, dependencies=OPERATOR)
+@router.delete("/stripe/events/{event}", response_model=EventOutcome, dependencies=OPERATOR)
 def dismiss_event(server: ServerDep, event: str) -> DecimalJSONResponse:
-    if not server.database.write(events.dismiss, [event]):
-        raise NotFound(f"no event {brief(event)} is kept")
-    return DecimalJSONResponse({"id": event, "result": "ignored", "problem": None})
+    return DecimalJSONResponse(stripe_service.dismiss_event(server.runtime, event))
 
 
-@router.post("/accounts/{name:path}/checkout", response_model=replies.Link)
-def checkout_link(server: ServerDep, caller: CallerDep, name: str, body: requests.CheckoutLink) -> DecimalJSONResponse:
+@router.post("/accounts/{name:path}/checkout", response_model=StripeLink)
+def checkout_link(server: ServerDep, caller: CallerDep, name: str, body: CheckoutRequest) -> DecimalJSONResponse:
     require_role(caller, "operator", "finance", "customer")
-    return DecimalJSONResponse(
-        {
-            "url": stripe_service.checkout_url(
-                server.runtime, require_visible_account(caller, name), body.return_url, body.amount
-            )
-        }
+    link = stripe_service.create_checkout_link(
+        server.runtime, name, return_url=body.return_url, amount=body.amount, caller=caller
     )
+    return DecimalJSONResponse(link)
 
 
-@router.post("/accounts/{name:path}/portal", response_model=replies.Link)
-def portal_link(server: ServerDep, caller: CallerDep, name: str, body: requests.StripeLink) -> DecimalJSONResponse:
+@router.post("/accounts/{name:path}/portal", response_model=StripeLink)
+def portal_link(server: ServerDep, caller: CallerDep, name: str, body: LinkRequest) -> DecimalJSONResponse:
     require_role(caller, "operator", "finance", "customer")
-    return DecimalJSONResponse(
-        {"url": stripe_service.portal_url(server.runtime, require_visible_account(caller, name), body.return_url)}
-    )
+    link = stripe_service.create_portal_link(server.runtime, name, return_url=body.return_url, caller=caller)
+    return DecimalJSONResponse(link)

@@ -1,4 +1,4 @@
-"""Accounts, with their terms, money and links to Stripe."""
+"""The console's pages and forms for accounts: their terms, their money and their links to Stripe."""
 
 import secrets
 from typing import Annotated, Literal
@@ -7,107 +7,37 @@ from fastapi import APIRouter, Depends, Form, Request
 from pydantic import BaseModel, ValidationError
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from ledger.accounts import credentials, funding, keys
-from ledger.accounts import terms as account_terms
-from ledger.invoices import statements
-from ledger.reports import usage
-from ledger.stripe import events
 from pricing import money
 from pricing.common import timestamps
 from pricing.errors import BadValue
-from taskmeter.rendering import pages
+from taskmeter.rendering import account_text, pages, usage_text
 from taskmeter.services import accounts as account_service
+from taskmeter.services import invoices as invoice_service
+from taskmeter.services import keys as key_service
 from taskmeter.services import stripe as stripe_service
-from taskmeter.web.console import common
-from taskmeter.web.console.common import OPERATOR_FORM, OWN_FORM, PAGE_ROWS, Field, redirect, render_page
-from taskmeter.web.console.keys import may_manage
-from taskmeter.web.console.usage import COLUMNS
-from taskmeter.web.dependencies import CallerDep, ServerDep, require_role, require_visible_account
+from taskmeter.services import usage as usage_service
+from taskmeter.services.accounts import AccountOptions
+from taskmeter.services.usage import UsageFilter
+from taskmeter.web.console.common import (
+    OPERATOR_FORM,
+    OWN_FORM,
+    PAGE_ROWS,
+    Field,
+    parse_amount,
+    parse_optional_amount,
+    redirect,
+    render_page,
+)
+from taskmeter.web.dependencies import CallerDep, ServerDep, require_role
 
 router = APIRouter(prefix="/console")
 
-_ENTRIES_SHOWN = 12
+_LATEST_ENTRY_COUNT = 12
 
 
-@router.get("/accounts")
-def listing(
-    request: Request, server: ServerDep, caller: CallerDep, search: str = "", after: str | None = None
-) -> Response:
-    if caller.account is not None:
-        return redirect("/account", name=caller.account)
-    found = account_service.account_page(server.runtime, None, after, PAGE_ROWS + 1, search.strip())
-    following = found[PAGE_ROWS - 1]["name"] if len(found) > PAGE_ROWS else None
-    return render_page(
-        request,
-        "accounts.html",
-        accounts=found[:PAGE_ROWS],
-        following=following,
-        search=search,
-        role_keys=server.database.read(credentials.role_keys_json),
-    )
+class TermsForm(BaseModel):
+    """The form that sets all of an account's terms. A field that is empty clears its term."""
 
-
-@router.post("/accounts", dependencies=OPERATOR_FORM)
-def create(server: ServerDep, name: Field, mode: Annotated[Literal["prepaid", "postpaid"], Form()]) -> RedirectResponse:
-    server.database.write(account_terms.create_account, name.strip(), {"prepaid": mode == "prepaid"}, timestamps.now())
-    return redirect("/account", name=name.strip(), done="opened")
-
-
-@router.get("/account")
-def account(request: Request, server: ServerDep, caller: CallerDep, name: str) -> HTMLResponse:
-    found, now, read = (
-        account_service.account(server.runtime, require_visible_account(caller, name)),
-        timestamps.now(),
-        server.runtime.reports.read,
-    )
-    book, has_links = (
-        server.runtime.price_books.at(now),
-        server.runtime.settings.stripe_api_key and caller.role != "support",
-    )
-    return render_page(
-        request,
-        "account.html",
-        account=found,
-        keys=read(keys.page, name),
-        entries=read(usage.page, usage.UsageFilter(account=name), _ENTRIES_SHOWN),
-        columns=COLUMNS,
-        months=read(statements.months, name, now),
-        this_month=timestamps.month_of(now),
-        groups=list(book.groups),
-        high_usage=[
-            name
-            for name, model in book.models.items()
-            if any(each.high_usage_discount for each in (model, *model.providers.values()))
-        ],
-        manages_keys=may_manage(server, caller),
-        links=has_links and {"portal": read(events.customer_of, name)},
-        ref=f"console-{secrets.token_hex(8)}",
-    )
-
-
-@router.post("/account/topup", dependencies=OPERATOR_FORM)
-def top_up(server: ServerDep, name: str, amount: Field, ref: Field) -> RedirectResponse:
-    booked = server.database.write(funding.top_up, name, common.parse_amount(amount), ref.strip(), timestamps.now())
-    return redirect("/account", name=name, done="topped-up" if booked else "repeated")
-
-
-@router.post("/account/adjust", dependencies=OPERATOR_FORM)
-def adjust(
-    server: ServerDep,
-    name: str,
-    ref: Field,
-    way: Annotated[Literal["credit", "debit"], Form()],
-    amount: Field = "",
-    reason: Field = "",
-) -> RedirectResponse:
-    if (size := common.parse_amount(amount)) < 0:
-        raise BadValue("give the amount without a sign, and choose credit or debit")
-    change = size if way == "credit" else size.copy_negate()
-    booked = server.database.write(funding.adjust, name, change, reason, ref, timestamps.now())
-    return redirect("/account", name=name, done="adjusted" if booked else "repeated")
-
-
-class Terms(BaseModel):
     mode: Literal["prepaid", "postpaid"]
     group: str = ""
     discount: str = ""
@@ -117,27 +47,104 @@ class Terms(BaseModel):
     expiry: bool = False
     concurrency: bool = False
 
+    def to_options(self) -> AccountOptions:
+        return {
+            "prepaid": self.mode == "prepaid",
+            "rate_group": self.group.strip() or None,
+            "discount": parse_optional_amount(self.discount.removesuffix("%"), "the discount") or money.ZERO,
+            "credit_limit": parse_optional_amount(self.credit_limit, "the credit limit"),
+            "alert_below": parse_optional_amount(self.alert_below, "the balance to alert at"),
+            "details": "\n".join(self.details.strip().splitlines()) or None,
+            "expires": self.expiry,
+            "concurrency_rule": self.concurrency,
+        }
 
-async def _terms(request: Request) -> Terms:
+
+async def _read_terms_form(request: Request) -> TermsForm:
     try:
-        return Terms.model_validate(dict(await request.form()))
+        return TermsForm.model_validate(dict(await request.form()))
     except ValidationError:
         raise BadValue("the form is incomplete; go back, reload the page and send it again") from None
 
 
+@router.get("/accounts")
+def list_accounts(
+    request: Request, server: ServerDep, caller: CallerDep, search: str = "", after: str | None = None
+) -> Response:
+    if caller.account is not None:
+        return redirect("/account", name=caller.account)
+    # One more than a page shows whether there is a next page.
+    accounts = account_service.list_accounts(server.runtime, after=after, limit=PAGE_ROWS + 1, search=search.strip())
+    return render_page(
+        request,
+        "accounts.html",
+        accounts=accounts[:PAGE_ROWS],
+        next_after=accounts[PAGE_ROWS - 1].name if len(accounts) > PAGE_ROWS else None,
+        search=search,
+        role_keys=key_service.list_role_keys(server.runtime),
+    )
+
+
+@router.post("/accounts", dependencies=OPERATOR_FORM)
+def create_account(
+    server: ServerDep, name: Field, mode: Annotated[Literal["prepaid", "postpaid"], Form()]
+) -> RedirectResponse:
+    account = account_service.create_account(server.runtime, name.strip(), {"prepaid": mode == "prepaid"})
+    return redirect("/account", name=account.name, done="opened")
+
+
+@router.get("/account")
+def show_account(request: Request, server: ServerDep, caller: CallerDep, name: str) -> HTMLResponse:
+    runtime = server.runtime
+    account = account_service.get_account(runtime, name, caller=caller)
+    offers_checkout = bool(runtime.settings.stripe_api_key) and caller.role != "support"
+    return render_page(
+        request,
+        "account.html",
+        account=account,
+        keys=key_service.list_keys(runtime, name),
+        manages_keys=key_service.may_manage_keys(runtime, caller),
+        entries=usage_service.list_entries(runtime, UsageFilter(account=name), _LATEST_ENTRY_COUNT),
+        invoices=invoice_service.list_account_invoices(runtime, name),
+        this_month=timestamps.month_of(timestamps.now()),
+        groups=account_service.list_groups(runtime),
+        high_usage_models=account_service.list_high_usage_models(runtime),
+        offers_checkout=offers_checkout,
+        offers_portal=offers_checkout and stripe_service.has_customer(runtime, name),
+        # A form that is sent twice has the same ref, and so is booked once.
+        adjustment_ref=f"console-{secrets.token_hex(8)}",
+        account_text=account_text,
+        usage_text=usage_text,
+    )
+
+
+@router.post("/account/topup", dependencies=OPERATOR_FORM)
+def top_up(server: ServerDep, name: str, amount: Field, ref: Field) -> RedirectResponse:
+    booking = account_service.top_up(server.runtime, name, parse_amount(amount), ref.strip())
+    return redirect("/account", name=name, done="topped-up" if booking.booked else "repeated")
+
+
+@router.post("/account/adjust", dependencies=OPERATOR_FORM)
+def adjust_balance(
+    server: ServerDep,
+    name: str,
+    ref: Field,
+    way: Annotated[Literal["credit", "debit"], Form()],
+    amount: Field = "",
+    reason: Field = "",
+) -> RedirectResponse:
+    change = parse_amount(amount)
+    if change < 0:
+        raise BadValue("give the amount without a sign, and choose credit or debit")
+    if way == "debit":
+        change = change.copy_negate()
+    booking = account_service.adjust_balance(server.runtime, name, change, reason=reason, ref=ref)
+    return redirect("/account", name=name, done="adjusted" if booking.booked else "repeated")
+
+
 @router.post("/account/terms", dependencies=OPERATOR_FORM)
-def set_terms(server: ServerDep, name: str, terms: Annotated[Terms, Depends(_terms)]) -> RedirectResponse:
-    options: account_terms.AccountOptions = {
-        "prepaid": terms.mode == "prepaid",
-        "rate_group": terms.group.strip() or None,
-        "discount": common.parse_optional_amount(terms.discount.removesuffix("%"), "the discount") or money.ZERO,
-        "credit_limit": common.parse_optional_amount(terms.credit_limit, "the credit limit"),
-        "alert_below": common.parse_optional_amount(terms.alert_below, "the balance to alert at"),
-        "details": "\n".join(terms.details.strip().splitlines()) or None,
-        "expires": terms.expiry,
-        "concurrency_rule": terms.concurrency,
-    }
-    server.database.write(account_terms.update_account, name, options, timestamps.now())
+def set_terms(server: ServerDep, name: str, form: Annotated[TermsForm, Depends(_read_terms_form)]) -> RedirectResponse:
+    account_service.update_account(server.runtime, name, form.to_options())
     return redirect("/account", name=name, done="changed")
 
 
@@ -146,30 +153,34 @@ def set_state(
     server: ServerDep, name: str, action: Annotated[Literal["suspend", "reactivate"], Form()]
 ) -> RedirectResponse:
     if action == "suspend":
-        server.database.write(account_terms.update_account, name, {"suspended": True}, timestamps.now())
+        account_service.suspend_account(server.runtime, name)
     else:
-        server.database.write(funding.reactivate, name, timestamps.now())
+        account_service.reactivate_account(server.runtime, name)
     return redirect("/account", name=name, done="changed")
 
 
 @router.post("/account/high-usage", dependencies=OWN_FORM)
-def choose_high_usage(
+def choose_high_usage_models(
     server: ServerDep, caller: CallerDep, name: str, model: Annotated[list[str] | None, Form()] = None
 ) -> RedirectResponse:
     require_role(caller, "operator", "finance", "customer")
-    account_service.choose_high_usage(server.runtime, require_visible_account(caller, name), model or [])
+    account_service.choose_high_usage_models(server.runtime, name, model or [], caller=caller)
     return redirect("/account", name=name, done="changed")
 
 
 @router.get("/account/stripe")
-def to_stripe(
+def redirect_to_stripe(
     request: Request, server: ServerDep, caller: CallerDep, name: str, to: Literal["checkout", "portal"] = "checkout"
 ) -> RedirectResponse:
-    """A link and no form, since the pages' policy keeps a form from leading to another site."""
+    """Send the browser to Stripe's Checkout or billing portal.
+
+    The page has a link to this and no form, because its content security policy keeps forms from leading elsewhere.
+    """
     require_role(caller, "operator", "finance", "customer")
     scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.url.scheme
-    back = f"{scheme}://{request.url.netloc}{pages.link('/account', name=require_visible_account(caller, name))}"
-    return RedirectResponse(
-        (stripe_service.checkout_url if to == "checkout" else stripe_service.portal_url)(server.runtime, name, back),
-        303,
-    )
+    return_url = f"{scheme}://{request.url.netloc}{pages.link('/account', name=name)}"
+    if to == "checkout":
+        link = stripe_service.create_checkout_link(server.runtime, name, return_url=return_url, caller=caller)
+    else:
+        link = stripe_service.create_portal_link(server.runtime, name, return_url=return_url, caller=caller)
+    return RedirectResponse(link.url, status_code=303)

@@ -1,59 +1,73 @@
-"""Signing in with a key, and out."""
+"""Signs people in to the console with a key, and out again."""
 
+import math
 import re
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from ledger.accounts import credentials
-from pricing.common import timestamps
 from taskmeter.rendering import formatting
+from taskmeter.services import keys as key_service
 from taskmeter.web.auth_middleware import COOKIE, LOGIN
 from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, redirect, render_page
 from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter()
 
-_OWN_PAGE = re.compile(r"/console([/?][!-~]*)?")
+# A sign-in leads only to an address of this form, so that no link can make it lead to another site.
+_CONSOLE_ADDRESS = re.compile(r"/console([/?][!-~]*)?")
 
 
 @router.get("/")
-def front() -> RedirectResponse:
+def redirect_to_console() -> RedirectResponse:
     return redirect("")
 
 
 @router.get(LOGIN)
-def form(request: Request, wanted: Annotated[str, Query(alias="next")] = "") -> HTMLResponse:
-    return render_page(request, "login.html", wanted=wanted, problem=None)
+def show_login_form(request: Request, next_page: Annotated[str, Query(alias="next")] = "") -> HTMLResponse:
+    return render_page(request, "login.html", next_page=next_page, problem=None)
 
 
 @router.post(LOGIN, dependencies=SAME_SITE)
 def sign_in(
-    request: Request, server: ServerDep, key: Field = "", wanted: Annotated[str, Form(alias="next")] = ""
+    request: Request, server: ServerDep, key: Field = "", next_page: Annotated[str, Form(alias="next")] = ""
 ) -> Response:
-    address = request.client.host if request.client else ""
-    if wait_s := server.sign_ins.begin(address):
-        problem = f"Too many sign-ins have failed. Try again in {formatting.format_count(-(-wait_s // 60), 'minute')}."
-        refusal = render_page(request, "login.html", 429, wanted=wanted, problem=problem)
-        refusal.headers["retry-after"] = str(wait_s)
-        return refusal
-    if not (caller := server.database.read(credentials.authenticate_key, key.strip(), server.runtime.settings.api_key)):
-        return render_page(request, "login.html", 401, wanted=wanted, problem="That key is not valid.")
-    server.sign_ins.succeeded(address)
+    client_address = request.client.host if request.client else ""
+    if wait_seconds := server.sign_ins.begin(client_address):
+        return _refuse_for_now(request, next_page, wait_seconds)
+
+    secret = key.strip()
+    caller = key_service.authenticate_key(server.runtime, secret)
+    if caller is None:
+        return render_page(request, "login.html", 401, next_page=next_page, problem="That key is not valid.")
+    server.sign_ins.succeeded(client_address)
     if caller.role == "ingest":
-        return render_page(request, "login.html", 403, wanted=wanted, problem="That key only sends tasks.")
-    session = server.database.write(credentials.open_session, key.strip(), timestamps.now())
-    response = RedirectResponse(wanted if _OWN_PAGE.fullmatch(wanted) else "/console", 303)
-    secure = "https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto"))
-    life_s = int(credentials.SESSION_LIFETIME.total_seconds())
-    response.set_cookie(COOKIE, session, life_s, secure=secure, httponly=True, samesite="lax")
+        return render_page(request, "login.html", 403, next_page=next_page, problem="That key only sends tasks.")
+
+    response = RedirectResponse(next_page if _CONSOLE_ADDRESS.fullmatch(next_page) else "/console", status_code=303)
+    response.set_cookie(
+        COOKIE,
+        key_service.open_session(server.runtime, secret),
+        max_age=int(key_service.SESSION_LIFETIME.total_seconds()),
+        secure="https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto")),
+        httponly=True,
+        samesite="lax",
+    )
+    return response
+
+
+def _refuse_for_now(request: Request, next_page: str, wait_seconds: int) -> HTMLResponse:
+    wait = formatting.format_count(math.ceil(wait_seconds / 60), "minute")
+    problem = f"Too many sign-ins have failed. Try again in {wait}."
+    response = render_page(request, "login.html", 429, next_page=next_page, problem=problem)
+    response.headers["retry-after"] = str(wait_seconds)
     return response
 
 
 @router.post("/console/logout", dependencies=OWN_FORM)
 def sign_out(request: Request, server: ServerDep) -> RedirectResponse:
-    server.database.write(credentials.close_session, request.cookies.get(COOKIE, ""))
-    response = RedirectResponse(LOGIN, 303)
+    key_service.close_session(server.runtime, request.cookies.get(COOKIE, ""))
+    response = RedirectResponse(LOGIN, status_code=303)
     response.delete_cookie(COOKIE)
     return response

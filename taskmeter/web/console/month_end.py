@@ -1,15 +1,14 @@
-"""A month's invoices: looking at them, and issuing them."""
+"""The console's pages that show a month's invoices, and the forms that issue them."""
 
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from ledger.accounts import queries as account_queries
-from ledger.invoices import issuing, statements
 from pricing.common import timestamps
+from taskmeter.rendering import invoice_text
 from taskmeter.services import invoices as invoice_service
-from taskmeter.web.api.reports import get_invoice
+from taskmeter.web import downloads
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, redirect, render_page
 from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep
 
@@ -17,46 +16,48 @@ router = APIRouter(prefix="/console")
 
 
 @router.get("/invoices", dependencies=OPERATOR)
-def listing(
+def list_invoices(
     request: Request, server: ServerDep, month: str = "", after: str | None = None, name: str | None = None
 ) -> HTMLResponse:
-    """With `name`, of that account alone."""
-    now, read = timestamps.now(), server.runtime.reports.read
-    month = month or timestamps.previous_month(timestamps.month_of(now))
-    names = [name] if name else read(account_queries.list_account_names, after, PAGE_ROWS + 1)
+    """Show a month's invoices, by default last month's. With `name`, only that account's is shown."""
+    runtime = server.runtime
+    month = month or timestamps.previous_month(timestamps.month_of(timestamps.now()))
+    # One more than a page shows whether there is a next page.
+    invoices = invoice_service.list_month_invoices(runtime, month, after=after, limit=PAGE_ROWS + 1, account=name)
     return render_page(
         request,
         "invoices.html",
-        month=month,
         name=name,
-        around=(timestamps.previous_month(month), timestamps.next_month(month)),
-        invoices=read(statements.of_month, names[:PAGE_ROWS], month, now),
-        following=names[PAGE_ROWS - 1] if len(names) > PAGE_ROWS else None,
-        ended=issuing.has_ended(month, now),
-        open_count=sum(name in (None, each) for each in read(account_queries.list_account_names, open_in=month)),
-        unsettled=read(statements.unsettled, name, month),
-        issuer=server.runtime.settings.invoice_issuer,
+        month=month,
+        previous_month=timestamps.previous_month(month),
+        next_month=timestamps.next_month(month),
+        invoices=invoices[:PAGE_ROWS],
+        next_after=invoices[PAGE_ROWS - 1].account if len(invoices) > PAGE_ROWS else None,
+        status=invoice_service.read_month_end_status(runtime, month, name),
+        issuer=runtime.settings.invoice_issuer,
+        invoice_text=invoice_text,
     )
 
 
 @router.post("/invoices", dependencies=OPERATOR_FORM)
-def issue_all(server: ServerDep, month: str) -> RedirectResponse:
-    list(invoice_service.issue_all(server.runtime, month))
+def issue_all_invoices(server: ServerDep, month: str) -> RedirectResponse:
+    invoice_service.issue_all_invoices(server.runtime, month)
     return redirect("/invoices", month=month, done="closed")
 
 
 @router.post("/account/close", dependencies=OPERATOR_FORM)
-def close_month(server: ServerDep, name: str, month: str) -> RedirectResponse:
-    invoice_service.issue(server.runtime, name, month)
+def issue_invoice(server: ServerDep, name: str, month: str) -> RedirectResponse:
+    invoice_service.issue_invoice(server.runtime, name, month)
     return redirect("/account", name=name, done="closed")
 
 
 @router.get("/invoice")
-def invoice(
+def show_invoice(
     server: ServerDep,
     caller: CallerDep,
     name: str,
     month: str,
-    form: Annotated[Literal["csv", "html"], Query(alias="format")] = "html",
+    file_format: Annotated[Literal["csv", "html"], Query(alias="format")] = "html",
 ) -> Response:
-    return get_invoice(server, caller, name, month, form)
+    invoice = invoice_service.get_invoice(server.runtime, name, month, caller=caller)
+    return downloads.render_invoice(invoice, file_format)

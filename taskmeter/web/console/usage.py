@@ -1,69 +1,49 @@
-"""The usage log."""
+"""The console's page of the usage log, and its export."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
-from starlette.responses import HTMLResponse
+from starlette.responses import HTMLResponse, StreamingResponse
 
-from ledger.reports import usage
-from taskmeter.web.api.filters import UsageFilter
-from taskmeter.web.api.reports import export_usage
-from taskmeter.web.api.requests import AfterNumber
+from taskmeter.rendering import usage_text
+from taskmeter.services import usage as usage_service
+from taskmeter.web import downloads
 from taskmeter.web.console.common import PAGE_ROWS, render_page
 from taskmeter.web.dependencies import ServerDep
+from taskmeter.web.downloads import ExportFormat
+from taskmeter.web.filters import UsageFilter
+from taskmeter.web.paging import AfterNumber
 
 router = APIRouter(prefix="/console")
-router.get("/usage/export")(export_usage)
 
-COLUMNS = {
-    "time": "Time",
-    "kind": "Kind",
-    "account": "Account",
-    "key": "Key",
-    "group": "Group",
-    "model": "Model",
-    "task": "Task or ref",
-    "note": "Note",
-    "invoiceMonth": "Invoice",
-    "tokens": "Tokens",
-    "inputTokens": "Input",
-    "cachedTokens": "Cached",
-    "outputTokens": "Output",
-    "images": "Images",
-    "seconds": "Seconds",
-    "latencyMs": "Latency ms",
-    "firstTokenMs": "First token ms",
-    "streamed": "Streamed",
-    "clientAddress": "Client",
-    "madeBy": "Made by",
-    "amount": "Amount",
-}
-USUAL_COLUMNS = ["time", "kind", "account", "model", "task", "tokens", "amount"]
-_FILTERS = ("month", "since", "until", "account", "key", "group", "model", "type")
+_DEFAULT_COLUMNS = ["time", "kind", "account", "model", "task", "tokens", "amount"]
+_FILTER_NAMES = ("month", "since", "until", "account", "key", "group", "model", "type")
+_COMPACT_PAGE_ROWS = 2 * PAGE_ROWS
 
 
 @router.get("/usage")
-def log(
+def show_usage_log(
     request: Request,
     server: ServerDep,
-    wanted: UsageFilter,
+    usage_filter: UsageFilter,
     after: AfterNumber = None,
     column: Annotated[list[str] | None, Query()] = None,
     compact: bool = False,
 ) -> HTMLResponse:
-    limit = PAGE_ROWS * (2 if compact else 1)
-    with server.runtime.reports.snapshot() as connection:
-        entries = usage.page(connection, wanted, limit + 1, after)
-        totals = usage.quick_totals(connection, wanted)
+    limit = _COMPACT_PAGE_ROWS if compact else PAGE_ROWS
+    chosen_columns = [name for name in usage_text.COLUMN_TITLES if name in (column or ())]
     return render_page(
         request,
         "usage.html",
-        entries=entries[:limit],
-        older=entries[limit - 1]["entry"] if len(entries) > limit else None,
-        paged=after is not None,
-        totals=totals,
-        filters={name: request.query_params.get(name, "") for name in _FILTERS},
-        columns=COLUMNS,
-        chosen=[name for name in COLUMNS if name in (column or ())] or USUAL_COLUMNS,
+        page=usage_service.read_usage_page(server.runtime, usage_filter, limit, before=after),
+        is_first_page=after is None,
+        filters={name: request.query_params.get(name, "") for name in _FILTER_NAMES},
+        columns=chosen_columns or _DEFAULT_COLUMNS,
         compact=compact,
+        usage_text=usage_text,
     )
+
+
+@router.get("/usage/export")
+def export_usage(server: ServerDep, usage_filter: UsageFilter, file_format: ExportFormat = "csv") -> StreamingResponse:
+    return downloads.stream_usage_export(server, usage_filter, file_format)

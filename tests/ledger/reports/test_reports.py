@@ -115,7 +115,7 @@ def test_cells_that_a_spreadsheet_would_run_stay_text(ledger):
     ledger.spend("=1+1", 2, account="@me", key="-k")
     ledger.do(corrections.refund, "=1+1", None, "+x", None)
     data = ledger.database.read(
-        lambda connection: b"".join(export.csv_text(usage.COLUMNS, usage.export(connection, usage.UsageFilter())))
+        lambda connection: b"".join(export.stream_csv(usage.ENTRY_COLUMNS, usage.stream_entries(connection, usage.UsageFilter())))
     )
     refund = list(csv.DictReader(io.StringIO(data.decode())))[1]
     assert [refund[name] for name in ("task", "account", "key", "note", "spend")] == [

@@ -1,0 +1,68 @@
+"""Describes accounts and keys in words, for the command line and the console."""
+
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from pricing import money
+from taskmeter.rendering import formatting
+
+if TYPE_CHECKING:
+    from taskmeter.services.accounts import AccountSummary
+    from taskmeter.services.keys import KeyFields
+
+_GRANT_PERIODS = {"month": "a month", "year": "a year", "invoice": "for each invoice paid at Stripe"}
+
+
+def list_terms(account: "AccountSummary") -> list[tuple[str, str]]:
+    """Return a title and a description for each of an account's terms that is in effect."""
+    terms = []
+    if account.group:
+        terms.append(("Group", account.group))
+    if account.discount:
+        terms.append(("Discount", f"{money.plain(account.discount)} %"))
+    if account.high_usage_models:
+        terms.append(("High-usage models", ", ".join(account.high_usage_models)))
+    terms += _list_limits(account)
+    terms += _list_subscription_terms(account)
+    if details := ", ".join((account.details or "").splitlines()):
+        terms.append(("Details", details))
+    if account.closed_month:
+        terms.append(("Closed through", account.closed_month))
+    return terms
+
+
+def _list_limits(account: "AccountSummary") -> list[tuple[str, str]]:
+    limits = []
+    if account.concurrency:
+        limits.append(("Concurrency", f"{account.running} of {account.concurrency} running"))
+    if account.alert_below is not None:
+        limits.append(("Alert below", money.display(account.alert_below, account.currency)))
+    if account.credit_limit is not None:
+        limits.append(("Credit limit", money.display(account.credit_limit, account.currency)))
+    if account.expires_at:
+        limits.append(("Credit expires", formatting.format_time(account.expires_at)))
+    return limits
+
+
+def _list_subscription_terms(account: "AccountSummary") -> list[tuple[str, str]]:
+    subscription = account.subscription
+    if subscription is None:
+        return []
+    grant = money.display(subscription.grant, account.currency)
+    renewal = formatting.format_time(subscription.renews_at)
+    terms = [("Subscription", f"{grant} {_GRANT_PERIODS[subscription.every]}, next at {renewal}")]
+    if subscription.next_monthly_grant is not None:
+        terms.append(("From then on", f"{money.display(subscription.next_monthly_grant, account.currency)} a month"))
+    return terms
+
+
+def describe_quota_use(key: "KeyFields", currency: str | None) -> str:
+    """Say how much of a quota is used in its current period. A quota that never resets gets an empty text."""
+    if not key.reset:
+        return ""
+    return f"({money.display(key.quota_used, currency)} used this {key.reset})"
+
+
+def format_form_value(number: Decimal | None) -> str:
+    """Write a number as a form's field shows it for editing."""
+    return "" if number is None else money.plain(number)

@@ -1,0 +1,83 @@
+"""Describes the usage log's entries and sums in words, for the command line and the console."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+from pydantic.alias_generators import to_snake
+
+from pricing import money
+from taskmeter.rendering import formatting
+
+if TYPE_CHECKING:
+    from taskmeter.services.usage import UsageEntry, UsageTotal
+
+COLUMN_TITLES = {
+    "time": "Time",
+    "kind": "Kind",
+    "account": "Account",
+    "key": "Key",
+    "group": "Group",
+    "model": "Model",
+    "task": "Task or ref",
+    "note": "Note",
+    "invoiceMonth": "Invoice",
+    "tokens": "Tokens",
+    "inputTokens": "Input",
+    "cachedTokens": "Cached",
+    "outputTokens": "Output",
+    "images": "Images",
+    "seconds": "Seconds",
+    "latencyMs": "Latency ms",
+    "firstTokenMs": "First token ms",
+    "streamed": "Streamed",
+    "clientAddress": "Client",
+    "madeBy": "Made by",
+    "amount": "Amount",
+}
+"""The columns that the console can show. All but `amount` are named as an entry's field is in JSON."""
+
+_get_attribute_name = cache(to_snake)
+
+
+def get_column_value(entry: "UsageEntry", column: str) -> object:
+    return getattr(entry, _get_attribute_name(column))
+
+
+def format_entry_amount(entry: "UsageEntry") -> str:
+    """Write what a task cost or, with a sign, what the account gained from any other entry."""
+    if entry.type == "consume":
+        return money.display(entry.spend, entry.currency)
+    gain = money.add(entry.balance_change, entry.unpaid_change.copy_negate())
+    return formatting.format_signed(gain, entry.currency)
+
+
+def describe_entry_note(entry: "UsageEntry") -> str:
+    """Join an entry's note with the name of the key that made the entry."""
+    parts = []
+    if entry.note:
+        parts.append(entry.note)
+    if entry.made_by:
+        parts.append(f"by {entry.made_by}")
+    return "; ".join(parts).strip()
+
+
+def describe_total(total: "UsageTotal") -> str:
+    """Say in up to three sentences what was spent, on which tokens, and what was made."""
+    spend = money.display(total.spend, total.currency)
+    requests = formatting.format_count(total.requests, "request")
+    tokens = formatting.format_count(total.tokens, "token")
+    rates = f"{money.grouped(total.requests_per_minute)} requests and {money.grouped(total.tokens_per_minute)} tokens"
+    sentences = [f"{spend} spent on {requests} and {tokens}; {rates} a minute."]
+    if total.tokens:
+        sentences.append(
+            f"Tokens: {total.input_tokens:,} input, {total.cached_tokens:,} cached, {total.output_tokens:,} output."
+        )
+
+    media = []
+    if total.images:
+        media.append(formatting.format_count(total.images, "image"))
+    if total.seconds:
+        media.append(f"{money.grouped(total.seconds)} s")
+    if media:
+        sentences.append(f"Made: {' and '.join(media)}.")
+    return " ".join(sentences)
