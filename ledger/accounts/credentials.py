@@ -14,7 +14,6 @@ from sqlalchemy import Connection, select
 from ledger.accounts.keys import generate_secret, require_free_name
 from ledger.columns import digest
 from ledger.schema import credentials, keys
-from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from pricing.errors import BadValue, Refused, brief
 
@@ -159,5 +158,3 @@ def close_session(connection: Connection, token: str) -> None:
     connection.execute(
         credentials.delete().where(credentials.c.digest == digest(token), credentials.c.kind == "session")
     )
-
-

@@ -194,5 +194,3 @@ def invoice(connection: Connection, name: str, month: str, now: datetime, issuer
 
 def months(connection: Connection, name: str, now: datetime) -> list[Json]:
     return [head.to_json() for head in list_account_invoices(connection, name, now)]
-
-

@@ -1,6 +1,6 @@
 """Builds the SQL that sums journal entries quickly.
 
-Whole days are read from the daily rollups in `day_sums`. Only the partial days at a span's ends are read entry by entry.
+Whole days are read from the daily rollups in `day_sums`. Only partial days are read entry by entry.
 """
 
 from collections.abc import Callable, Sequence

@@ -400,5 +400,3 @@ def export(connection: Connection, wanted: UsageFilter) -> Iterator[Json]:
 
 def of_task(connection: Connection, seq: int, for_customer: bool = False) -> list[Json]:
     return [entry.to_json() for entry in list_task_entries(connection, seq, for_customer)]
-
-

@@ -14,7 +14,6 @@ from ledger.accounts.queries import AccountSummary
 from ledger.accounts.terms import AccountOptions
 from ledger.tasks import redaction as task_redaction
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
@@ -201,5 +200,3 @@ def redact_account(runtime: Runtime, name: str) -> AccountRedaction:
     redacted_count = sum(retention.run_redaction_pass(runtime.reports, task_redaction.RedactionScope(name)))
     unsettled_count = runtime.reports.read(task_redaction.count_unsettled, name)
     return AccountRedaction(account=name, forgotten=redacted_count, unsettled=unsettled_count)
-
-

@@ -3,13 +3,11 @@
 import secrets
 from collections.abc import Sequence
 from datetime import timedelta
-from decimal import Decimal
 
 from ledger.accounts.validation import validate_name
 from ledger.tasks import admission
 from ledger.tasks.admission import Admission, Run
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from worker.runtime import Runtime
 
 __all__ = ["Admission", "Run", "authorize_next_turn", "authorize_run", "authorize_runs"]
@@ -46,5 +44,3 @@ def _ensure_task_id(run: Run) -> Run:
 
 # The earlier names, for callers that still use them.
 authorize_each = authorize_runs
-
-

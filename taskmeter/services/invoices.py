@@ -9,7 +9,6 @@ from ledger.invoices import issuing, statements
 from ledger.invoices.issuing import InvoiceHead
 from ledger.invoices.statements import LINE_COLUMNS, Invoice, UnsettledTasks
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from taskmeter.services import accounts as account_service
 from worker.runtime import Runtime
@@ -103,5 +102,3 @@ def issue_all_invoices(runtime: Runtime, month: str) -> IssuedInvoices:
         issue_invoice(runtime, name, month)
     unsettled_tasks = runtime.reports.read(statements.count_unsettled_tasks, None, month)
     return IssuedInvoices(invoices=len(names), unsettled_tasks=unsettled_tasks)
-
-

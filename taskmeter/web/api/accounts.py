@@ -12,7 +12,8 @@ from taskmeter.services.accounts import AccountSummary, Booking
 from taskmeter.services.keys import AssignableRole, KeySummary, NewKey, NewRoleKey, RoleKeySummary
 from taskmeter.web.api.replies import Page
 from taskmeter.web.api.requests import Amount, Body, Name, Note, page_response
-from taskmeter.web.dependencies import KEYS, OPERATOR, CallerDep, DecimalJSONResponse, DecimalJSONRoute, ServerDep
+from taskmeter.web.dependencies import KEYS, OPERATOR, CallerDep, ServerDep
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterName, Limit
 
 # A name may hold slashes, so the routes that go on after a name come before the ones that end with it.

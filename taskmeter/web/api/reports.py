@@ -12,9 +12,10 @@ from taskmeter.services.usage import UsageEntry, UsageTotal
 from taskmeter.web import downloads
 from taskmeter.web.api.replies import Page
 from taskmeter.web.api.requests import page_response
-from taskmeter.web.dependencies import OPERATOR, CallerDep, DecimalJSONResponse, DecimalJSONRoute, ServerDep
+from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep
 from taskmeter.web.downloads import ExportFormat
 from taskmeter.web.filters import UsageFilter
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterName, AfterNumber, Limit
 
 router = APIRouter(prefix="/v1", tags=["reports"], route_class=DecimalJSONRoute)

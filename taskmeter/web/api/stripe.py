@@ -11,14 +11,8 @@ from taskmeter.services.stripe import EventOutcome, KeptEvent, StripeLink
 from taskmeter.web.api.replies import Error, Page
 from taskmeter.web.api.requests import Amount, Body, Name, RawBody
 from taskmeter.web.auth_middleware import STRIPE
-from taskmeter.web.dependencies import (
-    OPERATOR,
-    CallerDep,
-    DecimalJSONResponse,
-    DecimalJSONRoute,
-    ServerDep,
-    require_role,
-)
+from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep, require_role
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 
 public = APIRouter(tags=["stripe"])
 router = APIRouter(prefix="/v1", tags=["stripe"], route_class=DecimalJSONRoute)
