@@ -1,12 +1,12 @@
-"""Runs the commands of the manual, page by page, and compares what they print."""
+"""Checks the manual: runs its commands page by page, compares what they print, and follows its links."""
 
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 import yaml
@@ -17,106 +17,162 @@ from tests.support.servers import free_port
 from tests.support.system import FIXTURES, ROOT, clean_environment
 from worker.settings import Settings
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-BLOCK = re.compile(r"^```(console|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-MARK = "=== next command ==="
-CURL = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+PAGES = {path.stem: path for path in sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")])}
+RUNNABLE_BLOCK = re.compile(r"^```(console|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LOCAL_LINK = re.compile(r"\]\((?!http)([^)]+)\)")
+SETTING_ROW = re.compile(r"^\| `([A-Z_]+)` \| ?`?([^|`]*)`? \|", re.MULTILINE)
+END_OF_OUTPUT = "=== next command ==="
 
 
-def steps(text):
-    """Each command, with the lines that its output must hold."""
-    for language, body in BLOCK.findall(text):
+class Step(NamedTuple):
+    """A shell command of the manual, and the lines that its output must hold. In those, "…" stands for any text."""
+
+    command: str
+    expected_lines: list[str]
+
+    @property
+    def expected_status(self):
+        is_refused = any(line.startswith(("Refused", "In review")) for line in self.expected_lines)
+        return 1 if is_refused else 0
+
+    def matches(self, output):
+        pieces = [piece for line in self.expected_lines for piece in line.split("…")]
+        pattern = ".*?".join(re.escape(collapse_whitespace(piece)) for piece in pieces)
+        return re.search(pattern, collapse_whitespace(output)) is not None
+
+
+def collapse_whitespace(text):
+    return " ".join(text.split())
+
+
+def read_page(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def list_steps(text):
+    steps = []
+    for language, body in RUNNABLE_BLOCK.findall(text):
         if language == "python":
-            yield f"python -c {shlex.quote(body)}", []
-        elif language == "toml":  # Its first line names the file.
-            yield f"echo {shlex.quote(body)} > {body.split()[1]}", []
+            steps.append(Step(f"python -c {shlex.quote(body)}", []))
+        elif language == "toml":
+            file_name = body.split()[1]  # The block's first line is a comment that names the file.
+            steps.append(Step(f"echo {shlex.quote(body)} > {file_name}", []))
         else:
-            for part in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
-                command, *expected = part.splitlines()
-                yield command, expected
+            for example in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
+                command, *expected_lines = example.splitlines()
+                steps.append(Step(command, expected_lines))
+    return steps
 
 
+class Shell:
+    """Runs a page's commands in one bash, in a folder that looks like a checkout."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        (folder / "fixtures").symlink_to(FIXTURES)
+        (folder / ".venv").symlink_to(Path(sys.prefix))
+        self.env = clean_environment() | {"no_proxy": "*"}
+        self.add_to_path(Path(sys.executable).parent)
+
+    def add_to_path(self, programs):
+        self.env["PATH"] = f"{programs}:{self.env['PATH']}"
+
+    def check_page(self, name, first_steps=()):
+        port = free_port()
+        text = read_page(name).replace(":8000$1", f":{port}$1").replace("serve &", f"serve --port {port} &")
+        steps = [*first_steps, *list_steps(text)]
+        script = "".join(f'{step.command}\necho "{END_OF_OUTPUT}$?"\n' for step in steps) + "wait"
+        completed = subprocess.run(
+            ["bash", "-c", script], cwd=self.folder, env=self.env, capture_output=True, text=True, timeout=400
+        )
+        results = re.findall(rf"(.*?){END_OF_OUTPUT}(\d+)\n", completed.stdout, re.DOTALL)
+        for step, (output, status) in zip(steps, results, strict=True):
+            assert int(status) == step.expected_status, f"{step.command}\n{output}\n{completed.stderr}"
+            assert step.matches(output), f"{step.command}\n{output}"
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return Shell(tmp_path)
+
+
+def test_the_demo_and_the_readme_run_and_print_what_is_shown(shell):
+    demo_commands = re.findall(r"\$\(BIN\)/(taskmeter .*)", (ROOT / "Makefile").read_text())
+    shell.check_page("README", first_steps=[Step(command, []) for command in demo_commands])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
-        "README",
-        "tasks",
         "pricing",
         "accounts",
         "corrections",
         "month-end",
         "retention",
-        "operations",
-        "platforms",
-        pytest.param("http", marks=CURL),
+        pytest.param("http", marks=pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")),
     ],
 )
-@pytest.mark.slow
-def test_the_commands_run_and_print_what_is_shown(tmp_path, request, name):
-    (tmp_path / "fixtures").symlink_to(FIXTURES)
-    (tmp_path / ".venv").symlink_to(Path(sys.prefix))
-    env = clean_environment() | {"no_proxy": "*"}
-    env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
-    port, text = free_port(), PAGES[name].read_text(encoding="utf-8")
-    todo = list(steps(text.replace(":8000$1", f":{port}$1").replace("serve &", f"serve --port {port} &")))
-    if name == "README":  # What `make demo` does once it has installed.
-        todo = [(each, []) for each in re.findall(r"\$\(BIN\)/(taskmeter .*)", (ROOT / "Makefile").read_text())] + todo
-    elif name == "tasks":
-        env["TASKMETER_REDIS_URL"] = request.getfixturevalue("valkey").url
-    elif name == "platforms":
-        server, film = request.getfixturevalue("postgres"), (FIXTURES / "demo" / "0.mp4").read_bytes()
-        stack = ExitStack()
-        request.addfinalizer(stack.close)
-        env |= stack.enter_context(s3(renders={"out/41.mp4": film}))[0]
-        env |= {"PLATFORM": server.new_database(), "PATH": f"{server.programs}:{env['PATH']}"}
-    elif name == "operations":
-        server = request.getfixturevalue("postgres")
-        env |= {
-            "LIVE": server.new_database(),
-            "EMPTY": server.new_database(),
-            "PATH": f"{server.programs}:{env['PATH']}",
-        }
+def test_a_page_runs_and_prints_what_is_shown(shell, name):
+    shell.check_page(name)
 
-    script = "".join(f'{command}\necho "{MARK}$?"\n' for command, _ in todo) + "wait"
-    done = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True, timeout=400)
-    results = re.findall(rf"(.*?){MARK}(\d+)\n", done.stdout, re.DOTALL)
-    for (command, expected), (printed, status) in zip(todo, results, strict=True):
-        refused = any(line.startswith(("Refused", "In review")) for line in expected)
-        assert int(status) == refused, f"{command}\n{printed}\n{done.stderr}"
-        pattern = ".*?".join(re.escape(" ".join(piece.split())) for line in expected for piece in line.split("…"))
-        assert re.search(pattern, " ".join(printed.split())), f"{command}\n{printed}"
+
+@pytest.mark.slow
+def test_the_tasks_page_runs_with_a_redis(shell, valkey):
+    shell.env["TASKMETER_REDIS_URL"] = valkey.url
+    shell.check_page("tasks")
+
+
+@pytest.mark.slow
+def test_the_platforms_page_runs_with_a_platform_database_and_a_bucket(shell, postgres):
+    shell.env["PLATFORM"] = postgres.new_database()
+    shell.add_to_path(postgres.programs)
+    film = (FIXTURES / "demo" / "0.mp4").read_bytes()
+    with s3(renders={"out/41.mp4": film}) as (bucket_env, *_):
+        shell.env |= bucket_env
+        shell.check_page("platforms")
+
+
+@pytest.mark.slow
+def test_the_operations_page_runs_with_a_live_and_an_empty_database(shell, postgres):
+    shell.env |= {"LIVE": postgres.new_database(), "EMPTY": postgres.new_database()}
+    shell.add_to_path(postgres.programs)
+    shell.check_page("operations")
 
 
 def test_the_settings_page_lists_every_setting_with_its_default():
-    listed = dict(
-        re.findall(
-            r"^\| `([A-Z_]+)` \| ?`?([^|`]*)`? \|", PAGES["operations"].read_text(encoding="utf-8"), re.MULTILINE
-        )
-    )
-    assert listed == {name.upper(): str(field.default or "") for name, field in Settings.model_fields.items()}
+    documented = dict(SETTING_ROW.findall(read_page("operations")))
+    assert documented == {name.upper(): str(field.default or "") for name, field in Settings.model_fields.items()}
 
 
 def test_every_reason_for_review_is_documented():
-    assert [each.code for each in Reason if f"`{each.code}`" not in PAGES["tasks"].read_text(encoding="utf-8")] == []
+    page = read_page("tasks")
+    assert [reason.code for reason in Reason if f"`{reason.code}`" not in page] == []
 
 
-@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
-def test_links_lead_somewhere(page):
-    for target, _, anchor in (
-        each.partition("#") for each in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8"))
-    ):
+def list_anchors(path):
+    """Return the anchors that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    page = PAGES[name]
+    for link in LOCAL_LINK.findall(read_page(name)):
+        target, _, anchor = link.partition("#")
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
+            assert anchor in list_anchors(path), anchor
 
 
 def test_compose_passes_on_every_setting_and_has_no_default_secret():
     text = (ROOT / "compose.yaml").read_text()
     services = yaml.safe_load(text)["services"]
-    for name, not_needed in (("worker", ["api_key"]), ("api", ["metrics_host", "metrics_port"])):
-        passed = {each.removeprefix("TASKMETER_").lower() for each in services[name]["environment"]}
+    for service, not_needed in (("worker", ["api_key"]), ("api", ["metrics_host", "metrics_port"])):
+        passed = {variable.removeprefix("TASKMETER_").lower() for variable in services[service]["environment"]}
         assert passed == Settings.model_fields.keys() - {"home", *not_needed}
+    # In Compose, ${NAME:?message} refuses to start without the variable.
     assert set(re.findall(r"\$\{(?:\w*PASSWORD|TASKMETER_API_KEY)(..)", text)) == {":?"}
     assert not services["worker"].keys() & {"ports", "container_name"}, "either would keep --scale from working"

@@ -1,4 +1,7 @@
-"""The plug-in collects every case under fixtures/. Here those with audio and video run on each engine by itself."""
+"""Bills the fixtures that have audio or video with each engine in turn.
+
+Our pytest plug-in collects every case under fixtures/ as well, but runs it only with the default engine.
+"""
 
 import shutil
 
@@ -9,23 +12,25 @@ from tests.support.system import FIXTURES
 from worker.runtime import Runtime
 from worker.settings import Settings
 
-FFPROBE = pytest.mark.skipif(not shutil.which("ffprobe"), reason="needs ffprobe")
+NEEDS_FFPROBE = pytest.mark.skipif(not shutil.which("ffprobe"), reason="needs ffprobe")
 
 
-def cases():
-    for name in ("media", "uploads"):
-        for task_id in fixtures.Suite(Runtime(Settings()), FIXTURES / name).tasks:
-            yield pytest.param(name, task_id, "libav")
-            yield pytest.param(name, task_id, "ffprobe", marks=FFPROBE)
+def open_suite(folder, **settings):
+    return fixtures.Suite(Runtime(Settings(**settings)), folder)
 
 
-@pytest.mark.parametrize(("name", "task_id", "engine"), list(cases()))
-def test_case(name, task_id, engine):
-    [case] = fixtures.Suite(Runtime(Settings(engine=engine)), FIXTURES / name).cases([task_id])
+def list_media_cases():
+    return [(name, task_id) for name in ("media", "uploads") for task_id in open_suite(FIXTURES / name).tasks]
+
+
+@pytest.mark.parametrize("engine", ["libav", pytest.param("ffprobe", marks=NEEDS_FFPROBE)])
+@pytest.mark.parametrize(("suite_name", "task_id"), list_media_cases())
+def test_each_engine_bills_a_media_case_as_expected(suite_name, task_id, engine):
+    [case] = open_suite(FIXTURES / suite_name, engine=engine).cases([task_id])
     assert case.difference is None, (case.expect, case.got, case.billing.reason)
 
 
 def test_whatever_is_not_charged_says_why():
     for folder in fixtures.suites([FIXTURES]):
-        for case in fixtures.Suite(Runtime(Settings(engine="libav")), folder).cases():
+        for case in open_suite(folder, engine="libav").cases():
             assert bool(case.billing.reason) == (case.billing.state in ("free", "review")), case.id

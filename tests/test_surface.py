@@ -1,4 +1,4 @@
-"""Nothing that a release offered may go, and nothing joins the public surface by accident."""
+"""Checks the public surface: nothing that a release offered may go, and nothing joins it by accident."""
 
 import subprocess
 import sys
@@ -7,8 +7,9 @@ from tests.support.system import ROOT
 
 
 def test_the_public_surface_is_the_pinned_one():
-    done = subprocess.run([sys.executable, "-m", "tests.support.surface"], cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    offered, pinned = set(done.stdout.splitlines()), set((ROOT / "tests/surface.txt").read_text().splitlines())
+    listing = subprocess.run([sys.executable, "-m", "tests.support.surface"], cwd=ROOT, capture_output=True, text=True)
+    assert listing.returncode == 0, listing.stderr
+    offered = set(listing.stdout.splitlines())
+    pinned = set((ROOT / "tests" / "surface.txt").read_text().splitlines())
     assert sorted(pinned - offered) == [], "users' programs rely on these"
     assert sorted(offered - pinned) == [], "if these are meant to stay for good, run `make surface`"

@@ -1,6 +1,6 @@
-"""Takes pictures of every page with a month of made-up data: python -m tests.support.screenshots FOLDER
+"""Takes screenshots of every console page with a month of made-up data: `python -m tests.support.screenshots FOLDER`.
 
-docs/receipt.png is the top of its receipt-laptop-light.png.
+docs/receipt.png is the top of the resulting receipt-laptop-light.png.
 """
 
 import json
@@ -11,9 +11,10 @@ import tempfile
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.support import stripe
-from tests.support.month import MONTH as LAST
+from tests.support.month import MONTH as LAST_MONTH
 from tests.support.servers import until
 from tests.support.system import FIXTURES, System, task
 from tests.support.web import KEY, browser, client, serve, sign_in
@@ -22,7 +23,7 @@ NOW = datetime.now(UTC)
 NEW_PRICE = "model,priceMethod,price\nacme/upscale,per-run,0.04\n"
 PAGES = {
     "overview": "",
-    "overview-month": f"?month={LAST}",
+    "overview-month": f"?month={LAST_MONTH}",
     "tasks": "/tasks",
     "usage": "/usage",
     "receipt": "/task?id=48213",
@@ -31,96 +32,124 @@ PAGES = {
     "review": "/review",
     "accounts": "/accounts",
     "account": "/account?name=studio",
-    "invoices": f"/invoices?month={LAST}",
-    "invoice": f"/invoice?name=lab&month={LAST}",
-    "rerate": f"/rerate?month={LAST}&show=1",
+    "invoices": f"/invoices?month={LAST_MONTH}",
+    "invoice": f"/invoice?name=lab&month={LAST_MONTH}",
+    "rerate": f"/rerate?month={LAST_MONTH}&show=1",
     "prices": "/prices?model=acme/video&inputs=duration%3D5&budget=20",
     "error": "/task?id=nothing",
 }
+PAYERS = [{"key": "production"}, {"key": "production"}, {"key": "staging"}, {"account": "lab"}, {"account": "trial"}]
+ACCOUNT_COMMANDS = (
+    "account create studio --prepaid --group partner --discount 10 --alert-below 20 --expiry",
+    "account topup studio 200 --ref pay_8f31",
+    "account create trial --prepaid",
+    "account topup trial 5 --ref welcome",
+    "key create production --account studio",
+    "key create staging --account studio --quota 50",
+)
 
 
-def month_of_tasks():
-    choose = random.Random(1)
+class Screen(NamedTuple):
+    device: str
+    width: int
+    color_scheme: str
+
+
+SCREENS = (Screen("laptop", 1280, "light"), Screen("laptop", 1280, "dark"), Screen("phone", 390, "dark"))
+
+
+def generate_ordinary_tasks():
+    """Yield the tasks of the last 40 days. Half of them are chats, and most are recent."""
+    generator = random.Random(1)
     for number in range(2500):
         usage = {
-            "input_tokens": choose.randrange(9000),
+            "input_tokens": generator.randrange(9000),
             "cache_read_input_tokens": 14000,
-            "output_tokens": choose.randrange(900),
+            "output_tokens": generator.randrange(900),
         }
-        model, fields = choose.choice(
-            [
-                ("acme/video", {"outputs": [{"url": "demo/0.mp4"}]}),
-                ("acme/image", {"outputs": [{"url": "demo/poster.png"}]}),
-                ("acme/upscale", {"elapsedseconds": choose.randrange(3, 90)}),
-                *[("acme/chat", {"usage": usage})] * 3,
-            ]
-        )
-        payer = choose.choice(
-            [{"key": "production"}, {"key": "production"}, {"key": "staging"}, {"account": "lab"}, {"account": "trial"}]
-        )
-        at = NOW - timedelta(days=choose.triangular(0.01, 40, 3))
-        yield task(45000 + number, model, createtime=at.isoformat(), **payer, **fields)
+        chat = ("acme/chat", {"usage": usage})
+        video = ("acme/video", {"outputs": [{"url": "demo/0.mp4"}]})
+        image = ("acme/image", {"outputs": [{"url": "demo/poster.png"}]})
+        upscale = ("acme/upscale", {"elapsedseconds": generator.randrange(3, 90)})
+        model, fields = generator.choice([video, image, upscale, chat, chat, chat])
+        payer = generator.choice(PAYERS)
+        created_at = NOW - timedelta(days=generator.triangular(low=0.01, high=40, mode=3))
+        yield task(45000 + number, model, createtime=created_at.isoformat(), **payer, **fields)
 
 
-def fill(system):
-    system.set(api_key=KEY, media_roots=FIXTURES, writeback_url=f"sqlite:///{system.folder}/platform.db")
+def list_featured_tasks():
+    """Return the tasks whose receipts are pictured, and those that fill the review page."""
+    dub_parameters = {"inputAudio": ["media/adts.aac", "media/cut-off.mp3"], "language": "en"}
+    dub = task(48213, "acme/dub", key="production", parameters=dub_parameters)
+    chat = task(
+        48215,
+        "acme/chat",
+        account="trial",
+        usage={"input_tokens": 2207, "output_tokens": 320},
+        stdout="Done.",
+        parameters={"prompt": "Sum up this report in three sentences."},
+    )
+    missing_file = task(48220, "acme/video", account="studio", outputs=[{"url": "renders/48220.mp4"}])
+    unpriced = [task(48221 + number, "acme/video-2", account="lab") for number in range(200)]
+    return [dub, chat, missing_file, *unpriced]
+
+
+def build_price_book():
+    book = json.loads((FIXTURES / "demo" / "prices.json").read_text())
+    method_examples = json.loads((FIXTURES / "methods" / "prices.json").read_text())["models"]
+    book["models"]["acme/grid"] = method_examples["acme/grid"]
+    book["models"]["acme/dub"] = {"dynamicprice": [{"priceMethod": "per-input-audio-second", "price": "0.02"}]}
+    return book
+
+
+def create_platform_table(file, records):
+    """Create the table that charges are written back to. It lacks two rows, so that two write-backs fail."""
+    with sqlite3.connect(file) as platform:
+        platform.execute("CREATE TABLE tasks (id INTEGER PRIMARY KEY, totalcost TEXT)")
+        platform.executemany("INSERT INTO tasks VALUES (?, NULL)", [(record["id"],) for record in records[2:]])
+
+
+def fill_store(system):
+    platform_file = system.folder / "platform.db"
+    system.set(api_key=KEY, media_roots=FIXTURES, writeback_url=f"sqlite:///{platform_file}")
     system.set(invoice_issuer="The Platform GmbH\n2 Harbour Road", public_prices=True)
     system.set(stripe_webhook_secret=stripe.SECRET, stripe_api_key="unused", stripe_api_url="http://127.0.0.1:1")
-    book = json.loads((FIXTURES / "demo" / "prices.json").read_text())
-    more = json.loads((FIXTURES / "methods" / "prices.json").read_text())["models"]
-    listen = {"dynamicprice": [{"priceMethod": "per-input-audio-second", "price": "0.02"}]}
-    system.load(book | {"models": book["models"] | {"acme/grid": more["acme/grid"], "acme/dub": listen}})
-    for command in (
-        "account create studio --prepaid --group partner --discount 10 --alert-below 20 --expiry",
-        "account topup studio 200 --ref pay_8f31",
-        "account create trial --prepaid",
-        "account topup trial 5 --ref welcome",
-        "key create production --account studio",
-        "key create staging --account studio --quota 50",
-    ):
+    system.load(build_price_book())
+    for command in ACCOUNT_COMMANDS:
         system.run(*command.split())
-    spoken = {"inputAudio": [f"media/{name}" for name in ("adts.aac", "cut-off.mp3")], "language": "en"}
-    records = [
-        *month_of_tasks(),
-        task(48213, "acme/dub", key="production", parameters=spoken),
-        task(
-            48215,
-            "acme/chat",
-            account="trial",
-            usage={"input_tokens": 2207, "output_tokens": 320},
-            stdout="Done.",
-            parameters={"prompt": "Sum up this report in three sentences."},
-        ),
-        task(48220, "acme/video", account="studio", outputs=[{"url": "renders/48220.mp4"}]),
-        *(task(48221 + number, "acme/video-2", account="lab") for number in range(200)),
-    ]
-    with sqlite3.connect(system.folder / "platform.db") as platform:
-        platform.execute("CREATE TABLE tasks (id INTEGER PRIMARY KEY, totalcost TEXT)")
-        platform.executemany("INSERT INTO tasks VALUES (?, NULL)", [(each["id"],) for each in records[2:]])
+
+    records = [*generate_ordinary_tasks(), *list_featured_tasks()]
+    create_platform_table(platform_file, records)
     system.bill(records, status=1)
-    late = next(each for each in records if each.get("account") == "lab" and each["createtime"].startswith(LAST))
-    system.run("refund", late["id"], "--reason", "a blurred corner")
+
+    of_lab = (record for record in records if record.get("account") == "lab")
+    refunded = next(record for record in of_lab if record["createtime"].startswith(LAST_MONTH))
+    system.run("refund", refunded["id"], "--reason", "a blurred corner")
     system.run("account", "set", "lab", "--details", "The Lab Ltd\n1 High Street")
-    system.run("invoice", "lab", "--month", LAST)
+    system.run("invoice", "lab", "--month", LAST_MONTH)
     system.run("key", "create", "books", "--role", "finance")
-    system.run("prices", "load", system.write("new.csv", NEW_PRICE), "--merge", "--from", f"{LAST}-20")
+    system.run("prices", "load", system.write("new.csv", NEW_PRICE), "--merge", "--from", f"{LAST_MONTH}-20")
 
 
-def visits(page, url):
-    """Gives each page's name while the browser is on it."""
-    for name, path in (("login", ""), ("public-prices", "/prices")):
-        page.goto(url + path)
-        yield name
+def visit_pages(page, url):
+    """Take the browser to each page in turn, and yield the page's name while it is there."""
+    page.goto(url)
+    yield "login"
+    page.goto(f"{url}/prices")
+    yield "public-prices"
+
     sign_in(page, url)
     for name, path in PAGES.items():
         page.goto(f"{url}/console{path}")
         yield name
+
     page.goto(f"{url}/console/prices/change")
     page.get_by_label("Paste").fill(NEW_PRICE.replace("0.04", "0.05") + "acme/video-2,per-run,0.25")
     page.get_by_role("button", name="Check").click()
     yield "price-change"
+
     page.goto(f"{url}/console{PAGES['account']}")
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
     yield "account-forms"
     page.get_by_label("Key name").fill(f"key-{time.monotonic_ns()}")
     page.get_by_role("button", name="Make it").click()
@@ -129,17 +158,18 @@ def visits(page, url):
 
 def main(folder):
     folder.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch, System(scratch) as system, browser() as opened:
-        fill(system)
+    with tempfile.TemporaryDirectory() as scratch, System(scratch) as system, browser() as chromium:
+        fill_store(system)
         url = serve(system)
         until(lambda: system.json("status")[0]["workers"])
         with client(url) as sender:
             stripe.send(sender, stripe.checkout(500, client_reference_id="studio"))
+            # The account's name is misspelled, so that the review page has an event to show.
             stripe.send(sender, stripe.checkout(2500, "pi_2", client_reference_id="stuido"))
-        for device, width, scheme in (("laptop", 1280, "light"), ("laptop", 1280, "dark"), ("phone", 390, "dark")):
-            page = opened.new_page(viewport={"width": width, "height": 700}, color_scheme=scheme)
-            for name in visits(page, url):
-                page.screenshot(path=folder / f"{name}-{device}-{scheme}.png", full_page=True)
+        for screen in SCREENS:
+            page = chromium.new_page(viewport={"width": screen.width, "height": 700}, color_scheme=screen.color_scheme)
+            for name in visit_pages(page, url):
+                page.screenshot(path=folder / f"{name}-{screen.device}-{screen.color_scheme}.png", full_page=True)
 
 
 if __name__ == "__main__":

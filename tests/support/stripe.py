@@ -1,28 +1,55 @@
-"""Events in Stripe's shapes, signed by its library, and a stand-in for its API on loopback."""
+"""Builds events in Stripe's shapes, signs them with its library, and stands in for its API on loopback."""
 
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 import stripe
 
 SECRET = "whsec_only_for_these_tests"
-JANUARY = 1_769_860_800  # 2026-01-31 12:00 UTC
-DAY = 86_400
-_numbers = count(1)
+
+# The builders count days from this Unix time, which is 2026-01-31 12:00 UTC.
+_DAY_ZERO = 1_769_860_800
+_DAY_SECONDS = 86_400
+_event_numbers = count(1)
+
+
+class Line(NamedTuple):
+    """A line of an invoice."""
+
+    price: str
+    cents: int
+    end_day: int
+    """The day on which the line's period ends."""
 
 
 def event(kind, day=0, **subject):
-    head = {"id": f"evt_{next(_numbers)}", "object": "event", "type": kind, "created": JANUARY + day * DAY}
-    return head | {"data": {"object": subject}}
+    """Build an event with a new id. The keywords are the fields of its object."""
+    return {
+        "id": f"evt_{next(_event_numbers)}",
+        "object": "event",
+        "type": kind,
+        "created": _to_unix_time(day),
+        "data": {"object": subject},
+    }
 
 
 def checkout(cents, payment="pi_1", kind="completed", **fields):
-    session = {"id": f"cs_of_{payment}", "mode": "payment", "payment_status": "paid", "payment_intent": payment}
-    session |= {"amount_total": cents, "currency": "usd", "client_reference_id": "acme", "customer": "cus_1"}
-    return event(f"checkout.session.{kind}", **session | fields)
+    """Build the event of a Checkout that the account acme has paid in dollars."""
+    session = {
+        "id": f"cs_of_{payment}",
+        "mode": "payment",
+        "payment_status": "paid",
+        "payment_intent": payment,
+        "amount_total": cents,
+        "currency": "usd",
+        "client_reference_id": "acme",
+        "customer": "cus_1",
+    }
+    return event(f"checkout.session.{kind}", **(session | fields))
 
 
 def refund(cents_in_all, payment="pi_1"):
@@ -34,19 +61,30 @@ def dispute(cents, kind, status, payment="pi_1"):
 
 
 def invoice(number, day, *lines, kind="paid", newer=False, **fields):
-    """Each line is a price, its cents and the day on which its period ends. `newer` is the shape since March 2025."""
-    data = [
-        {"amount": cents, "quantity": 1, "period": {"end": JANUARY + end * DAY}}
-        | ({"pricing": {"price_details": {"price": price}}} if newer else {"price": {"id": price}})
-        for price, cents, end in lines
-    ]
-    subject = {"id": f"in_{number}", "customer": "cus_1", "currency": "usd", "lines": {"data": data}}
-    subject["amount_paid"] = sum(cents for _, cents, _ in lines)
+    """Build the event of a subscription's invoice. With `newer`, it has the shape of the API since March 2025."""
+    lines = [Line(*line) for line in lines]
+    subject = {
+        "id": f"in_{number}",
+        "customer": "cus_1",
+        "currency": "usd",
+        "lines": {"data": [_encode_line(line, newer=newer) for line in lines]},
+        "amount_paid": sum(line.cents for line in lines),
+    }
     if newer:
         subject["parent"] = {"subscription_details": {"subscription": "sub_1"}}
     else:
-        subject |= {"subscription": "sub_1", "payment_intent": f"pi_of_{number}"}
-    return event(f"invoice.{kind}", day, **subject | fields)
+        subject["subscription"] = "sub_1"
+        subject["payment_intent"] = f"pi_of_{number}"
+    return event(f"invoice.{kind}", day, **(subject | fields))
+
+
+def _encode_line(line, *, newer):
+    encoded = {"amount": line.cents, "quantity": 1, "period": {"end": _to_unix_time(line.end_day)}}
+    if newer:
+        encoded["pricing"] = {"price_details": {"price": line.price}}
+    else:
+        encoded["price"] = {"id": line.price}
+    return encoded
 
 
 def subscription(kind, day, price):
@@ -54,20 +92,37 @@ def subscription(kind, day, price):
     return event(f"customer.subscription.{kind}", day, id="sub_1", customer="cus_1", status="active", items=items)
 
 
-def send(session, sent, secret=SECRET, timestamp=None, change=str):
-    body = json.dumps(sent, indent=2)
+def _to_unix_time(day):
+    return _DAY_ZERO + day * _DAY_SECONDS
+
+
+def send(session, payload, secret=SECRET, timestamp=None, change=str):
+    """Sign an event and post it to our webhook. `change` edits the body after it has been signed."""
+    body = json.dumps(payload, indent=2)
     signature = stripe.WebhookSignature.generate_signature_header(body, secret, timestamp=timestamp)
     return session.post("/v1/stripe/webhook", content=change(body), headers={"stripe-signature": signature})
 
 
+class ApiRequest(NamedTuple):
+    path: str
+    authorization: str
+    form: dict[str, str]
+
+
 class StandIn(ThreadingHTTPServer):
+    """Answers in place of Stripe's API: a POST creates a session, and a GET shows that session's page."""
+
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url, self.asked, self.status = f"http://127.0.0.1:{self.server_port}", [], 200
+        self.url = f"http://127.0.0.1:{self.server_port}"
         self.settings = {"stripe_api_key": "sk_test_standin", "stripe_api_url": self.url}
+        self.asked = []
+        """Every POST so far, as an `ApiRequest`."""
+        self.status = 200
+        """With any other status, a POST is refused with a message that quotes the key."""
 
     def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
         return self
 
     def __exit__(self, *_):
@@ -77,18 +132,20 @@ class StandIn(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        form = dict(parse_qsl(self.rfile.read(int(self.headers["content-length"])).decode()))
-        self.server.asked.append((self.path, self.headers["authorization"], form))
-        made = {"id": "cs_1", "url": f"{self.server.url}/page{self.path}"}
-        refusal = {"error": {"message": "Invalid API Key provided: sk_test_standin"}}
-        self._reply(self.server.status, json.dumps(made if self.server.status == 200 else refusal), "application/json")
+        body = self.rfile.read(int(self.headers["content-length"])).decode()
+        self.server.asked.append(ApiRequest(self.path, self.headers["authorization"], dict(parse_qsl(body))))
+        if self.server.status == 200:
+            answer = {"id": "cs_1", "url": f"{self.server.url}/page{self.path}"}
+        else:
+            answer = {"error": {"message": "Invalid API Key provided: sk_test_standin"}}
+        self._reply(self.server.status, json.dumps(answer), "application/json")
 
     def do_GET(self):
         self._reply(200, f"<h1>{self.path}</h1>", "text/html")
 
-    def _reply(self, status, text, kind):
+    def _reply(self, status, text, content_type):
         self.send_response(status)
-        self.send_header("content-type", kind)
+        self.send_header("content-type", content_type)
         self.send_header("content-length", str(len(text)))
         self.end_headers()
         self.wfile.write(text.encode())

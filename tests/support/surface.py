@@ -28,9 +28,18 @@ from worker import jobs
 from worker.settings import Settings
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
-MODULES = ("pricing.money", "pricing.task", "pricing.plan", "pricing.rating", "pricing.errors", "worker.settings")
+PUBLIC_MODULES = (
+    "pricing.money",
+    "pricing.task",
+    "pricing.plan",
+    "pricing.rating",
+    "pricing.errors",
+    "worker.settings",
+)
 # Fields whose own keys are the user's, not ours.
-FREE_FORM = {"parameters", "inputs", "expect", "outputs", "usage", "models", "groups", "queueGroups"}
+FREE_FORM_FIELDS = {"parameters", "inputs", "expect", "outputs", "usage", "models", "groups", "queueGroups"}
+COMMAND_GROUPS = ("prices", "account", "key", "review")
+# These commands run in this order on a new store, and the fields of the JSON that they print are public.
 CALLS = """
 prices load demo/prices.json
 prices list
@@ -67,96 +76,148 @@ doctor
 """
 
 
-def commands(command=None, path="taskmeter"):
-    command = command or typer.main.get_command(cli.app)
+def list_commands(command, path):
+    """Yield a command with its arguments, its options and their choices, and then its subcommands."""
     yield f"command {path}"
-    arguments = [each for each in command.params if each.param_type_name == "argument"]
-    yield from (f"command {path} argument {number}" for number in range(1, len(arguments) + 1))
-    for option in command.params:
-        for flag in () if option in arguments else (*option.opts, *option.secondary_opts):
+    arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
+    for number in range(1, len(arguments) + 1):
+        yield f"command {path} argument {number}"
+    options = [parameter for parameter in command.params if parameter not in arguments]
+    for option in options:
+        for flag in (*option.opts, *option.secondary_opts):
             yield f"command {path} {flag}"
-            kinds = (kind := option.type_descriptor.annotation, *typing.get_args(kind))
-            choices = (choice for each in kinds if isinstance(each, enum.EnumType) for choice in each)
-            yield from (f"command {path} {flag} {choice.value}" for choice in choices)
-    for name, child in getattr(command, "commands", {}).items():
-        yield from commands(child, f"{path} {name}")
+            for choice in _list_choices(option):
+                yield f"command {path} {flag} {choice}"
+    for name, subcommand in getattr(command, "commands", {}).items():
+        yield from list_commands(subcommand, f"{path} {name}")
 
 
-def json_fields():
+def _list_choices(option):
+    annotation = option.type_descriptor.annotation
+    types = (annotation, *typing.get_args(annotation))
+    return [member.value for option_type in types if isinstance(option_type, enum.EnumType) for member in option_type]
+
+
+def list_settings():
+    return [f"setting TASKMETER_{name.upper()}" for name in Settings.model_fields]
+
+
+def list_json_fields():
+    """Run the calls in the current folder, and yield the fields that they print."""
     for suite in FIXTURES.iterdir():
         Path(suite.name).symlink_to(suite)
     Path("unpriced.jsonl").write_text('{"id": "u", "model": "no/price", "pexit": 0}')
     for call in CALLS.strip().splitlines():
-        words, printed = shlex.split(call.format(month=time.strftime("%Y-%m"))), io.BytesIO()
-        with contextlib.redirect_stdout(text := io.TextIOWrapper(printed, write_through=True)):
-            cli.app([*words, "--json"], standalone_mode=False)
-        name = " ".join(words[: 1 + (words[0] in ("prices", "account", "key", "review"))])
-        assert printed.getvalue(), call
-        for line in printed.getvalue().splitlines():
-            yield from (f"json {name} {path}" for path in _paths(json.loads(line)))
-        text.close()
+        words = shlex.split(call.format(month=time.strftime("%Y-%m")))
+        command = " ".join(words[:2]) if words[0] in COMMAND_GROUPS else words[0]
+        output = _capture_output([*words, "--json"])
+        assert output, call
+        for line in output.splitlines():
+            for path in _list_value_paths(json.loads(line)):
+                yield f"json {command} {path}"
 
 
-def _paths(value, prefix=""):
-    for member in value if isinstance(value, list) else [value]:
-        for name, child in member.items() if isinstance(member, dict) else ():
+def _capture_output(arguments):
+    output = io.BytesIO()  # Some commands write bytes to the buffer of stdout, which a StringIO lacks.
+    with io.TextIOWrapper(output, write_through=True) as stdout, contextlib.redirect_stdout(stdout):
+        cli.app(arguments, standalone_mode=False)
+        return output.getvalue()
+
+
+def _list_value_paths(value, prefix=""):
+    """Yield the dotted path of each field of a JSON value. The members of a list share the list's path."""
+    members = value if isinstance(value, list) else [value]
+    for member in members:
+        if not isinstance(member, dict):
+            continue
+        for name, child in member.items():
             yield prefix + name
-            yield from () if name in FREE_FORM else _paths(child, f"{prefix}{name}.")
+            if name not in FREE_FORM_FIELDS:
+                yield from _list_value_paths(child, f"{prefix}{name}.")
 
 
-def routes():
+def list_routes():
+    """Yield every route, and for those in the OpenAPI document their query parameters and their bodies' fields."""
     app = create_app(None)
     for route in iter_route_contexts(app.routes):
-        yield from (f"route {method} {route.path_format}" for method in route.methods - {"HEAD"})
+        for method in route.methods - {"HEAD"}:
+            yield f"route {method} {route.path_format}"
     document = app.openapi()
-
-    def fields(schema, prefix=""):
-        if "$ref" in schema:
-            schema = document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
-        for name, child in schema.get("properties", {}).items():
-            yield prefix + name
-            yield from fields(child, f"{prefix}{name}.")
-        for child in (*schema.get("anyOf", ()), schema.get("items"), schema.get("additionalProperties")):
-            yield from fields(child, prefix) if isinstance(child, dict) else ()
-
-    for path, methods in document["paths"].items():
-        for method, operation in methods.items():
-            name = f"route {method.upper()} {path}"
-            yield from (f"{name} ?{each['name']}" for each in operation.get("parameters", ()) if each["in"] == "query")
-            bodies = {status: reply for status, reply in operation["responses"].items() if status.startswith("2")}
-            for side, body in (bodies | {"takes": operation.get("requestBody", {})}).items():
-                schema = body.get("content", {}).get("application/json", {}).get("schema", {})
-                yield from (f"{name} {side} {field}" for field in fields(schema))
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            for item in _list_operation_items(operation, document["components"]["schemas"]):
+                yield f"route {method.upper()} {path} {item}"
 
 
-def python_names():
-    yield from (f"measurer {each.name} = {each.value}" for each in entry_points(group="taskmeter.measurers"))
-    yield from _described("worker.jobs.bill", jobs.bill)
-    yield from _described("worker.jobs.bill_batch", jobs.bill_batch)
+def _list_operation_items(operation, named_schemas):
+    for parameter in operation.get("parameters", ()):
+        if parameter["in"] == "query":
+            yield f"?{parameter['name']}"
+    bodies = {status: response for status, response in operation["responses"].items() if status.startswith("2")}
+    bodies["takes"] = operation.get("requestBody", {})
+    for label, body in bodies.items():
+        schema = body.get("content", {}).get("application/json", {}).get("schema", {})
+        for path in _list_schema_paths(schema, named_schemas):
+            yield f"{label} {path}"
+
+
+def _list_schema_paths(schema, named_schemas, prefix=""):
+    """Yield the dotted path of each field that a JSON schema allows."""
+    if "$ref" in schema:
+        schema = named_schemas[schema["$ref"].rpartition("/")[2]]
+    for name, child in schema.get("properties", {}).items():
+        yield prefix + name
+        yield from _list_schema_paths(child, named_schemas, f"{prefix}{name}.")
+    for child in (*schema.get("anyOf", ()), schema.get("items"), schema.get("additionalProperties")):
+        if isinstance(child, dict):
+            yield from _list_schema_paths(child, named_schemas, prefix)
+
+
+def list_python_names():
+    """Yield the measurers' entry points, the RQ jobs, the plug-in interface and what the public modules define."""
+    for entry_point in entry_points(group="taskmeter.measurers"):
+        yield f"measurer {entry_point.name} = {entry_point.value}"
+    yield from _describe("worker.jobs.bill", jobs.bill)
+    yield from _describe("worker.jobs.bill_batch", jobs.bill_batch)
     for name in measurers.__all__:
-        yield from _described(f"measurers.{name}", getattr(measurers, name))
-    yield from _described("measurers.files.Source", importlib.import_module("measurers.files").Source)
-    for module in map(importlib.import_module, MODULES):
-        for name, value in vars(module).items():
-            if not name.startswith("_") and getattr(value, "__module__", None) == module.__name__:
-                yield from _described(f"{module.__name__}.{name}", value)
+        yield from _describe(f"measurers.{name}", getattr(measurers, name))
+    yield from _describe("measurers.files.Source", importlib.import_module("measurers.files").Source)
+    for module_name in PUBLIC_MODULES:
+        for name, value in vars(importlib.import_module(module_name)).items():
+            is_defined_here = getattr(value, "__module__", None) == module_name
+            if is_defined_here and not name.startswith("_"):
+                yield from _describe(f"{module_name}.{name}", value)
 
 
-def _described(name, value):
-    """Parameters are numbered, since callers may give them by position."""
+def _describe(name, value):
+    """Yield a name with its members and parameters. Those are numbered, since callers may pass them by position."""
     yield f"python {name}"
     if inspect.isfunction(value) or dataclasses.is_dataclass(value):
-        for number, each in enumerate(inspect.signature(value).parameters.values(), 1):
-            yield f"python {name}({'*' if each.kind is each.KEYWORD_ONLY else number}: {each.name})"
-    if inspect.isclass(value) and value is not Settings:
-        for member in value.__members__ if issubclass(value, enum.Enum) else vars(value):
-            if not member.startswith("_") or (member == "__init__" and issubclass(value, Exception)):
-                yield from _described(f"{name}.{member}", getattr(value, member))
+        for number, parameter in enumerate(inspect.signature(value).parameters.values(), 1):
+            position = "*" if parameter.kind is parameter.KEYWORD_ONLY else number
+            yield f"python {name}({position}: {parameter.name})"
+    if inspect.isclass(value) and value is not Settings:  # The settings are listed as variables.
+        for member in _list_public_members(value):
+            yield from _describe(f"{name}.{member}", getattr(value, member))
+
+
+def _list_public_members(cls):
+    members = cls.__members__ if issubclass(cls, enum.Enum) else vars(cls)
+    public = [member for member in members if not member.startswith("_")]
+    if issubclass(cls, Exception) and "__init__" in members:
+        public.append("__init__")  # Plug-ins raise these errors.
+    return public
+
+
+def main():
+    # The calls move money, so they must not reach anyone's own store.
+    for variable in [name for name in os.environ if name.startswith("TASKMETER_")]:
+        del os.environ[variable]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        commands = list_commands(typer.main.get_command(cli.app), "taskmeter")
+        items = {*commands, *list_settings(), *list_routes(), *list_python_names(), *list_json_fields()}
+    print(*sorted(items), sep="\n")
 
 
 if __name__ == "__main__":
-    for variable in [name for name in os.environ if name.startswith("TASKMETER_")]:
-        del os.environ[variable]  # The calls move money, so they must not reach anyone's own store.
-    settings = (f"setting TASKMETER_{name.upper()}" for name in Settings.model_fields)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        print(*sorted({*commands(), *settings, *routes(), *python_names(), *json_fields()}), sep="\n")
+    main()

@@ -1,4 +1,4 @@
-"""Stripe's events repeat and come in any order."""
+"""Tests what Stripe's events do to an account, although they repeat and come in any order."""
 
 import random
 from concurrent.futures import ThreadPoolExecutor
@@ -9,10 +9,13 @@ import pytest
 from ledger.accounts import funding
 from ledger.stripe import events
 from ledger.stripe.objects import Credits
-from tests.support.stripe import checkout, dispute, event, invoice, refund, subscription
+from pricing.common import timestamps
+from tests.support.stripe import Line, checkout, dispute, event, invoice, refund, subscription
 
 PLANS = {"small": 100, "large": 300}
-LINK = checkout(0, None, mode="subscription", subscription="sub_1")
+ID_PREFIXES = ("evt_", "pi_", "cs_", "ch_", "in_", "sub_", "cus_", "acme")
+SUBSCRIPTION_CHECKOUT = checkout(0, None, mode="subscription", subscription="sub_1")
+"""This event buys nothing. It links the customer to the account."""
 
 
 @pytest.fixture(autouse=True)
@@ -20,127 +23,181 @@ def acme(ledger):
     ledger.open()
 
 
-def send(ledger, *sent, account=None, **table):
-    credits = Credits({name: Decimal(each) for name, each in (table or PLANS).items()})
-    return [ledger.database.write(events.receive, each, credits, ledger.now, account)["result"] for each in sent]
+def receive(ledger, *stripe_events, account=None, table=None):
+    """Pass events to the ledger, and return what became of each. `table` is the setting TASKMETER_STRIPE_CREDITS."""
+    credits = Credits({name: Decimal(credit) for name, credit in (table or PLANS).items()})
+    return [
+        ledger.database.write(events.receive_event, stripe_event, credits, ledger.now, account).result
+        for stripe_event in stripe_events
+    ]
 
 
-def worth(ledger, account="acme"):
+def read_net_balance(ledger, account="acme"):
     balance, unpaid = ledger.figures("balance", "unpaid", account=account)
     return balance - unpaid
 
 
-def problems(ledger):
-    return [each["problem"] for each in ledger.database.read(events.kept)]
+def list_problems(ledger):
+    return [kept_event.problem for kept_event in ledger.database.read(events.list_kept_events)]
 
 
-def renamed(value, suffix):
-    """The same history for another account."""
+def add_suffix_to_ids(value, suffix):
+    """Return a copy of some events that is about another account, with payments and customers of its own."""
     if isinstance(value, dict):
-        return {name: renamed(each, suffix) for name, each in value.items()}
+        return {name: add_suffix_to_ids(child, suffix) for name, child in value.items()}
     if isinstance(value, list):
-        return [renamed(each, suffix) for each in value]
-    is_id = isinstance(value, str) and value.startswith(("evt_", "pi_", "cs_", "ch_", "in_", "sub_", "cus_", "acme"))
-    return f"{value}-{suffix}" if is_id else value
+        return [add_suffix_to_ids(child, suffix) for child in value]
+    if isinstance(value, str) and value.startswith(ID_PREFIXES):
+        return f"{value}-{suffix}"
+    return value
 
 
-UPGRADE = [("small", -500, 30), ("large", 1500, 30)]
-HISTORIES = {
-    "two refunds": ([checkout(5000), refund(1000), refund(1500)], 35),
-    "a bank debit": ([checkout(5000, payment_status="unpaid"), checkout(5000, kind="async_payment_succeeded")], 50),
-    "a lost dispute": (
+HISTORIES = [
+    pytest.param([checkout(5000), refund(1000), refund(1500)], 35, id="two refunds"),
+    pytest.param(
+        [checkout(5000, payment_status="unpaid"), checkout(5000, kind="async_payment_succeeded")], 50, id="a bank debit"
+    ),
+    pytest.param(
         [checkout(5000), dispute(5000, "created", "needs_response"), dispute(5000, "closed", "lost")],
         0,
+        id="a lost dispute",
     ),
-    "a won dispute": (
+    pytest.param(
         [checkout(5000), refund(1000), dispute(4000, "created", "needs_response"), dispute(4000, "closed", "won")],
         40,
+        id="a won dispute",
     ),
-    "a linked customer": ([checkout(500), checkout(700, "pi_2", client_reference_id=None), refund(700, "pi_2")], 5),
-    "an upgrade": (
+    pytest.param(
+        [checkout(500), checkout(700, "pi_2", client_reference_id=None), refund(700, "pi_2")], 5, id="a linked customer"
+    ),
+    pytest.param(
         [
-            *(LINK, subscription("created", 0, "small"), invoice(1, 0, ("small", 1000, 30))),
-            invoice(1, 0, ("small", 1000, 30), kind="payment_succeeded"),
-            *(subscription("updated", 15, "large"), invoice(2, 15, *UPGRADE), invoice(3, 30, ("large", 3000, 60))),
+            SUBSCRIPTION_CHECKOUT,
+            subscription("created", 0, "small"),
+            invoice(1, 0, Line("small", 1000, end_day=30)),
+            invoice(1, 0, Line("small", 1000, end_day=30), kind="payment_succeeded"),
+            subscription("updated", 15, "large"),
+            invoice(2, 15, Line("small", -500, end_day=30), Line("large", 1500, end_day=30)),
+            invoice(3, 30, Line("large", 3000, end_day=60)),
             subscription("deleted", 60, "large"),
         ],
         600,
+        id="an upgrade",
     ),
-    "a refunded invoice": (
+    pytest.param(
         [
-            *(LINK, invoice(1, 0, ("small", 1000, 30), newer=True), refund(250, "pi_9")),
+            SUBSCRIPTION_CHECKOUT,
+            invoice(1, 0, Line("small", 1000, end_day=30), newer=True),
+            refund(250, "pi_9"),
             event("invoice_payment.paid", invoice="in_1", payment={"payment_intent": "pi_9"}),
         ],
         75,
+        id="a refunded invoice",
     ),
-}
+]
 
 
-@pytest.mark.parametrize(("history", "expected"), HISTORIES.values(), ids=HISTORIES)
-def test_order_and_repeats_do_not_matter(ledger, history, expected):
-    choose = random.Random(1)
-    orders = [history, history[::-1], *(choose.sample(history * 2, 2 * len(history)) for _ in range(3))]
-    for number, order in enumerate(orders):
-        ledger.open(f"acme-{number}")
-        send(ledger, *renamed(order, number))
-        assert (worth(ledger, f"acme-{number}"), problems(ledger)) == (expected, []), number
+@pytest.mark.parametrize(("history", "expected_balance"), HISTORIES)
+def test_order_and_repeats_do_not_matter(ledger, history, expected_balance):
+    generator = random.Random(1)
+    twice = history * 2
+    shuffled = [generator.sample(twice, len(twice)) for _ in range(3)]
+    for number, order in enumerate([history, history[::-1], *shuffled]):
+        account = f"acme-{number}"
+        ledger.open(account)
+        receive(ledger, *add_suffix_to_ids(order, number))
+        assert read_net_balance(ledger, account) == expected_balance, number
+        assert list_problems(ledger) == [], number
 
 
-def test_events_of_one_payment_at_the_same_time(ledger):
-    sent = [each for n in range(6) for each in (refund(100, f"pi_{n}"), checkout(500, f"pi_{n}"))] * 2
+def test_events_of_one_payment_that_arrive_at_the_same_time_find_each_other(ledger):
+    stripe_events = []
+    for number in range(6):
+        stripe_events += [refund(100, f"pi_{number}"), checkout(500, f"pi_{number}")]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda each: send(ledger, each), sent))
-    assert (worth(ledger), problems(ledger)) == (6 * 4, [])
+        list(pool.map(lambda stripe_event: receive(ledger, stripe_event), stripe_events * 2))
+    assert read_net_balance(ledger) == 6 * 4
+    assert list_problems(ledger) == []
 
 
 @pytest.mark.parametrize(
-    ("fields", "table", "expected"),
+    ("fields", "table", "expected_credit"),
     [
-        ({"total_details": {"amount_tax": 200}}, {}, 10),
-        ({"client_reference_id": None, "metadata": {"account": "acme"}}, {}, 12),
-        ({"currency": "eur"}, {"eur": "1.25"}, 15),
-        ({"currency": "jpy"}, {"jpy": "0.01"}, 12),
-        ({"currency": "vnd", "metadata": {"price": "pack"}}, {"pack": 500}, 500),
+        pytest.param({"total_details": {"amount_tax": 200}}, None, 10, id="with tax"),
+        pytest.param({"client_reference_id": None, "metadata": {"account": "acme"}}, None, 12, id="named in metadata"),
+        pytest.param({"currency": "eur"}, {"eur": "1.25"}, 15, id="another currency"),
+        pytest.param({"currency": "jpy"}, {"jpy": "0.01"}, 12, id="a currency without cents"),
+        pytest.param({"currency": "vnd", "metadata": {"price": "pack"}}, {"pack": 500}, 500, id="a listed price"),
     ],
 )
-def test_what_a_checkout_buys(ledger, fields, table, expected):
-    assert send(ledger, checkout(1200, **fields), **table) == ["placed"]
-    assert worth(ledger) == expected
-    send(ledger, refund(600))
-    assert worth(ledger) == Decimal(expected) / 2
+def test_a_checkout_buys_credit_and_a_refund_takes_the_same_share_back(ledger, fields, table, expected_credit):
+    assert receive(ledger, checkout(1200, **fields), table=table) == ["placed"]
+    assert read_net_balance(ledger) == expected_credit
+    receive(ledger, refund(600))
+    assert read_net_balance(ledger) == Decimal(expected_credit) / 2
 
 
 def test_what_cannot_be_placed_is_kept_until_it_can(ledger):
-    nobody = checkout(100, "pi_1", client_reference_id=None)
-    unknown, foreign = checkout(200, "pi_2", client_reference_id="ACME"), checkout(400, "pi_3", currency="eur")
-    assert send(ledger, nobody, unknown, foreign, event("product.created")) == ["kept"] * 3 + ["ignored"]
-    assert worth(ledger) == 0 and "TASKMETER_STRIPE_CREDITS" in problems(ledger)[2]
-    assert send(ledger, unknown, account="acme") == ["placed"]  # That links the customer, which places the first.
-    assert send(ledger, foreign, eur=2) == ["placed"]
-    assert (worth(ledger), problems(ledger)) == (1 + 2 + 8, [])
+    no_account = checkout(100, "pi_1", client_reference_id=None)
+    unknown_account = checkout(200, "pi_2", client_reference_id="ACME")
+    foreign_currency = checkout(400, "pi_3", currency="eur")
+    results = receive(ledger, no_account, unknown_account, foreign_currency, event("product.created"))
+    assert results == ["kept", "kept", "kept", "ignored"]
+    assert read_net_balance(ledger) == 0
+    assert "TASKMETER_STRIPE_CREDITS" in list_problems(ledger)[2]
+
+    # Placing this one links the customer, which places the first as well.
+    assert receive(ledger, unknown_account, account="acme") == ["placed"]
+    assert receive(ledger, foreign_currency, table={"eur": 2}) == ["placed"]
+    assert read_net_balance(ledger) == 1 + 2 + 8
+    assert list_problems(ledger) == []
+
+
+def test_a_kept_event_shows_its_amount_with_the_places_of_its_currency(ledger):
+    payment = checkout(1250, currency="eur")
+    receive(ledger, payment)
+    [kept_event] = ledger.database.read(events.list_kept_events)
+    assert kept_event.amount == Decimal("12.5")
+    assert kept_event.to_json() == {
+        "id": payment["id"],
+        "type": "checkout.session.completed",
+        "receivedAt": timestamps.format_iso(ledger.now),
+        "problem": kept_event.problem,
+        "amount": "12.50",
+        "currency": "EUR",
+        "customer": "cus_1",
+    }
 
 
 def test_a_refund_of_spent_credit_is_owed_and_is_not_taken_twice(ledger):
-    send(ledger, checkout(1000))
+    receive(ledger, checkout(1000))
     ledger.spend(1, 8)
     ledger.do(funding.reverse_top_up, "pi_1", "the bank wrote")
-    send(ledger, refund(1000), dispute(1000, "created", "needs_response"))
+    receive(ledger, refund(1000), dispute(1000, "created", "needs_response"))
     assert ledger.figures("balance", "unpaid", "spent") == (0, 8, 8)
 
 
 def test_the_clock_grants_nothing_and_a_smaller_plan_caps_the_credit(ledger):
-    send(ledger, LINK, subscription("created", 0, "large"), invoice(0, 0, ("large", 3000, 30), kind="payment_failed"))
-    assert worth(ledger) == 0
-    send(ledger, *(invoice(n + 1, 30 * n, ("large", 3000, 30 * n + 30)) for n in range(5)), checkout(700))
+    failed_invoice = invoice(0, 0, Line("large", 3000, end_day=30), kind="payment_failed")
+    receive(ledger, SUBSCRIPTION_CHECKOUT, subscription("created", 0, "large"), failed_invoice)
+    assert read_net_balance(ledger) == 0
+
+    five_months = [invoice(month + 1, 30 * month, Line("large", 3000, end_day=30 * month + 30)) for month in range(5)]
+    receive(ledger, *five_months, checkout(700))
     ledger.wait(days=200)
-    assert worth(ledger) == 4 * 300 + 7
-    send(ledger, subscription("updated", 140, "small"), subscription("updated", 130, "large"))
-    assert worth(ledger) == 4 * 100 + 7
-    send(ledger, subscription("deleted", 150, "small"), subscription("updated", 149, "small"))
-    assert worth(ledger) == 407 and ledger.account()["subscription"] is None
+    assert read_net_balance(ledger) == 4 * 300 + 7
+
+    # In each of these pairs, the second event is the older one, and changes nothing.
+    receive(ledger, subscription("updated", 140, "small"), subscription("updated", 130, "large"))
+    assert read_net_balance(ledger) == 4 * 100 + 7
+    receive(ledger, subscription("deleted", 150, "small"), subscription("updated", 149, "small"))
+    assert read_net_balance(ledger) == 4 * 100 + 7
+    assert ledger.account()["subscription"] is None
 
 
-def test_with_no_table_a_subscription_grants_what_was_paid(ledger):
-    taxed = invoice(1, 0, ("any", 2000, 30), amount_paid=2400, total_excluding_tax=2000)
-    send(ledger, LINK, invoice(0, 0, ("any", 0, 7)), taxed, invoice(2, 15, ("any", -1000, 30), ("more", 2500, 30)))
-    assert worth(ledger) == 20 + 15
+def test_a_subscription_whose_price_is_not_listed_grants_what_was_paid(ledger):
+    trial = invoice(0, 0, Line("any", 0, end_day=7))
+    taxed = invoice(1, 0, Line("any", 2000, end_day=30), amount_paid=2400, total_excluding_tax=2000)
+    upgrade = invoice(2, 15, Line("any", -1000, end_day=30), Line("more", 2500, end_day=30))
+    receive(ledger, SUBSCRIPTION_CHECKOUT, trial, taxed, upgrade)
+    assert read_net_balance(ledger) == 20 + 15
