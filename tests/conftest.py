@@ -46,7 +46,8 @@ def pytest_configure(config):
 
 def pytest_xdist_auto_num_workers():
     """Run more tests at a time than there are cores, since many of them wait for a server or a worker."""
-    return min(XDIST_WORKERS_PER_CORE * (os.cpu_count() or 1), XDIST_WORKERS_MAX)
+    cores = os.cpu_count() or 1
+    return min(XDIST_WORKERS_PER_CORE * cores, XDIST_WORKERS_MAX)
 
 
 def pytest_collection_modifyitems(items):
