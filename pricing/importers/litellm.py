@@ -414,7 +414,7 @@ def _choose_search_meter(model_name: str, entry: Json) -> str:
 
 
 def _take_surcharge_rows(model: DraftModel, fields: Json) -> list[DraftRow]:
-    """Return a row for each surcharge, which sends the tasks that it applies to to review."""
+    """Return a row for each surcharge, which sends the affected tasks to review."""
     rows = []
     for name in list(fields):
         if inputs := _SURCHARGE_INPUTS.get(name):

@@ -1,3 +1,5 @@
+"""The price that a model prints, and the scanner that finds it in a log."""
+
 from dataclasses import replace
 from decimal import Decimal
 
@@ -12,33 +14,17 @@ from pricing.common import exact_json
 from pricing.task import MeasureOptions, parse_task
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=300)
-PIECES = [
-    "{",
-    "}",
-    "[",
-    "]",
-    '"',
-    "\\",
-    ":",
-    ",",
-    " ",
-    "\n",
-    "\r",
-    "\x1b[32m",
-    '{"a":',
-    '{"a": "',
-    " 50%|## |",
-    "é",
-    "1",
-]
+SYNTAX_PIECES = ["{", "}", "[", "]", '"', "\\", ":", ",", " ", "\n"]
+NOISE_PIECES = [*SYNTAX_PIECES, "\r", "\x1b[32m", '{"a":', '{"a": "', " 50%|## |", "é", "1"]
+JSON_PIECES = [*SYNTAX_PIECES, '{"k":', '{"a":', '{"k":1}', '{"a":2}', '"k"', "1", "x"]
 DECOYS = ['"price"', "'cost': 9", '{"done": true}', '{"echo": {"cost": 9}}', r'{"text": "{\"price\": 9}"}']
-NOISE = st.lists(st.sampled_from(PIECES) | st.text("abc {}\t", max_size=5), max_size=30).map("".join)
+NOISE = st.lists(st.sampled_from(NOISE_PIECES) | st.text("abc {}\t", max_size=5), max_size=30).map("".join)
 
 
 def measure(stdout="", stderr="", **options):
     task = replace(parse_task({"id": 1, "stdout": stdout, "stderr": stderr}), options=MeasureOptions(**options))
-    (found,) = ReportedPrice().measure(task, None)
-    return found
+    (measurement,) = ReportedPrice().measure(task, None)
+    return measurement
 
 
 @SEEDED
@@ -48,38 +34,51 @@ def measure(stdout="", stderr="", **options):
     decoys=st.lists(st.sampled_from(DECOYS), max_size=3),
     price=st.decimals(0, 10**6, places=18),
     key=st.sampled_from(DEFAULT_KEYS),
-    spell=st.sampled_from([Decimal, str]),
+    price_type=st.sampled_from([Decimal, str]),
     indent=st.sampled_from([None, 2]),
     note=NOISE,
 )
-def test_a_price_is_found_in_noise(before, after, decoys, price, key, spell, indent, note):
-    report = {"usage": {"cost": spell(price)}} if key == "usage.cost" else {key: spell(price)}
+def test_a_price_is_found_in_noise(before, after, decoys, price, key, price_type, indent, note):
+    report = {"usage": {"cost": price_type(price)}} if key == "usage.cost" else {key: price_type(price)}
     line = exact_json.dumps_readable({"note": note, **report, "parts": [{"price": 7}]}, indent)
     # The word after the report keeps the noise on both sides from closing into an object around it.
     log = f'{{"price": 8}}{before}{line} done{after}\n' + "\n".join(decoys)
-    found = measure(log)
-    assert (found.quantity, found.source, found.detail) == (price, "stdout", key)
+    measurement = measure(log)
+    assert measurement.quantity == price
+    assert measurement.source == "stdout"
+    assert measurement.detail == key
+
+
+def decode_at_every_brace(log):
+    """Return the outermost objects of a log, found in the slow and obvious way."""
+    objects = []
+    position = log.find("{")
+    while position >= 0:
+        try:
+            value, position = exact_json.DECODER.raw_decode(log, position)
+            objects.append(value)
+        except ValueError:
+            position += 1
+        position = log.find("{", position)
+    return objects
+
+
+def list_objects_with_key(values, key):
+    objects = []
+    for value in values:
+        if isinstance(value, list):
+            objects += list_objects_with_key(value, key)
+        elif isinstance(value, dict) and key in value:
+            objects.append(value)
+    return objects
 
 
 @settings(SEEDED, max_examples=500)
-@given(st.lists(st.sampled_from([*PIECES[:10], '{"k":', '{"a":', '{"k":1}', '{"a":2}', '"k"', "1", "x"]), max_size=25))
+@given(st.lists(st.sampled_from(JSON_PIECES), max_size=25))
 def test_the_scan_agrees_with_trying_every_brace(pieces):
-    log, expected, place = "".join(pieces), [], 0
-    while (place := log.find("{", place)) >= 0:
-        try:
-            value, place = exact_json.DECODER.raw_decode(log, place)
-            expected.append(value)
-        except ValueError:
-            place += 1
-
-    def objects(values):
-        for value in values:
-            if isinstance(value, list):
-                yield from objects(value)
-            elif isinstance(value, dict) and "k" in value:
-                yield value
-
-    assert list(objects(reversed(list(log_json.iter_json_from_end(log, ['"k"'], "log"))))) == list(objects(expected))
+    log = "".join(pieces)
+    scanned = list(log_json.iter_json_from_end(log, ['"k"'], "log"))
+    assert list_objects_with_key(reversed(scanned), "k") == list_objects_with_key(decode_at_every_brace(log), "k")
 
 
 @pytest.mark.parametrize(
@@ -97,7 +96,7 @@ def test_the_scan_agrees_with_trying_every_brace(pieces):
         ('{"price": 1}{"a":' + " " * 500 + '{"price": 2}}', "1"),
     ],
 )
-def test_which_price(log, price):
+def test_the_last_report_and_its_best_key_give_the_price(log, price):
     assert measure(log).quantity == Decimal(price)
 
 
@@ -122,11 +121,13 @@ def test_a_bad_last_price_is_not_replaced_by_an_earlier_one(value):
         measure(f'{{"price": 1}}\n{{"price": {value}}}')
 
 
-@pytest.mark.parametrize("unit", ["{", "[", "[{", '{"a":', '{"a":[', '"', '{"', "}", '{"a":1}', " "])
-def test_thirty_megabytes_of_junk_hide_nothing(unit):
-    junk, report = unit * (30_000_000 // len(unit)), '{"price": 2, "usage": {"prompt_tokens": 3}}'
+@pytest.mark.parametrize("junk_piece", ["{", "[", "[{", '{"a":', '{"a":[', '"', '{"', "}", '{"a":1}', " "])
+def test_thirty_megabytes_of_junk_hide_nothing(junk_piece):
+    junk = junk_piece * (30_000_000 // len(junk_piece))
+    report = '{"price": 2, "usage": {"prompt_tokens": 3}}'
     assert measure(junk + report).quantity == measure(report + junk).quantity == 2
-    assert next(iter(Tokens().measure(parse_task({"id": 1, "stdout": junk + report}), None))).quantity == 3
+    prompt_tokens, *_ = Tokens().measure(parse_task({"id": 1, "stdout": junk + report}), None)
+    assert prompt_tokens.quantity == 3
 
 
 @pytest.mark.parametrize(

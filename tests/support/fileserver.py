@@ -1,4 +1,4 @@
-"""A loopback HTTP/1.1 server for a folder, with the habits of real hosts as options."""
+"""A loopback HTTP/1.1 server that serves a folder, and can behave in the ways that real hosts do."""
 
 import contextlib
 import re
@@ -12,8 +12,11 @@ from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 from urllib.parse import quote, unquote
+
+_SHUTDOWN_POLL_S = 0.01
+_SEND_BYTES = 256 * 1024
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,16 @@ class Request:
     headers: Message
 
 
+class _Reply(NamedTuple):
+    """What a request for a file is to be answered with."""
+
+    status: int
+    headers: dict[str, str]
+    byte_range: range
+
+
 class FileServer:
-    """Use it in a `with`. The options are attributes, and may be changed while it runs.
+    """Serves a folder while its `with` block runs. The options are attributes, and may be changed at any time.
 
     with FileServer(folder, delay_s=0.05) as server:
         server.script("a.png", 503, {"Retry-After": "1"}, times=2)
@@ -41,7 +52,10 @@ class FileServer:
         chunked: bool = True,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        """Without `content_length` a body is chunked, and without `chunked` too it ends with the connection."""
+        """Bind a free port.
+
+        Without `content_length` a body is chunked. Without `chunked` as well, it ends when the connection closes.
+        """
         self.folder = folder
         self.delay_s = delay_s
         self.ranges = ranges
@@ -50,7 +64,7 @@ class FileServer:
         self.log: list[Request] = []
         self.connections = 0
         self.bytes_sent = 0
-        """Of bodies. Where a client hangs up, this includes what the kernel had buffered."""
+        """The bytes of all bodies. If a client hangs up, this includes what the kernel had buffered."""
         self.busy_max = 0
         """The most requests that were in their delay at one time."""
         self.stopping = threading.Event()
@@ -65,7 +79,7 @@ class FileServer:
         self.host = f"127.0.0.1:{self.port}"
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+        threading.Thread(target=self._server.serve_forever, args=(_SHUTDOWN_POLL_S,), daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,24 +93,25 @@ class FileServer:
         return len(self.log)
 
     def url(self, name: str, host: str = "127.0.0.1") -> str:
-        return f"{'https' if self._tls else 'http'}://{host}:{self.port}/{quote(name)}"
+        scheme = "https" if self._tls else "http"
+        return f"{scheme}://{host}:{self.port}/{quote(name)}"
 
     def script(self, name: str, status: int, headers: Mapping[str, str] | None = None, *, times: int = 1) -> None:
-        """Answers the next requests for this name with a status and no body."""
+        """Answer the next requests for this name with a status and no body."""
         self.handle(name, lambda handler: handler.reply(status, headers), times=times)
 
     def redirect(self, name: str, location: str, *, times: int = 1) -> None:
         self.script(name, 302, {"Location": location}, times=times)
 
     def handle(self, name: str, answer: "Callable[[Handler], None]", *, times: int = 1) -> None:
-        """Leaves the next requests for this name to a function."""
+        """Let a function answer the next requests for this name."""
         self._scripts[name].extend([answer] * times)
 
     def hang_up(self) -> None:
-        """Drops every open connection."""
-        for each in list(self._sockets):
+        """Drop every open connection."""
+        for connection in list(self._sockets):
             with contextlib.suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
+                connection.shutdown(socket.SHUT_RDWR)
 
 
 class _Server(ThreadingHTTPServer):
@@ -104,7 +119,7 @@ class _Server(ThreadingHTTPServer):
     request_queue_size = 256
 
     def server_bind(self) -> None:
-        """Skips the base class's look-up of its own name."""
+        """Bind without the base class's look-up of its own name."""
         self.socket.bind(self.server_address)
         self.server_address = self.socket.getsockname()
 
@@ -112,18 +127,23 @@ class _Server(ThreadingHTTPServer):
         owner = self.owner
         with owner._lock:
             owner.connections += 1
-        with (
-            contextlib.suppress(OSError),  # Clients hang up, and refuse certificates.
-            owner._tls.wrap_socket(request, server_side=True) if owner._tls else request as connection,
-        ):
+        # Clients hang up, and refuse certificates.
+        with contextlib.suppress(OSError), self._wrap_in_tls(request) as connection:
             owner._sockets.add(connection)
             try:
                 super().finish_request(connection, client_address)
             finally:
                 owner._sockets.discard(connection)
 
+    def _wrap_in_tls(self, connection: socket.socket) -> socket.socket:
+        if self.owner._tls is None:
+            return connection
+        return self.owner._tls.wrap_socket(connection, server_side=True)
+
 
 class Handler(BaseHTTPRequestHandler):
+    """Answers one connection's requests. A function that is given to `FileServer.handle` calls its methods."""
+
     server: _Server
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
@@ -162,7 +182,7 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(content)
 
     def drip(self, opening: bytes, piece: bytes, pause_s: float) -> None:
-        """Writes raw bytes, and then one piece over and over until the client or the server gives up."""
+        """Write raw bytes, and then one piece over and over until the client or the server gives up."""
         self.close_connection = True
         self.wfile.write(opening)
         while not self.server.owner.stopping.is_set():
@@ -170,35 +190,53 @@ class Handler(BaseHTTPRequestHandler):
             time.sleep(pause_s)
 
     def send_file(self, cut_after_bytes: int | None = None) -> None:
+        """Send the requested file or range. With `cut_after_bytes`, close the connection partway through the body."""
         owner = self.server.owner
         path = (owner.folder / self.name).resolve()
         if not path.is_relative_to(owner.folder.resolve()) or not path.is_file():
-            return self.reply(404)
-        found = path.stat()
-        status, start, stop = 200, 0, found.st_size
-        headers = {
-            "ETag": f'"{found.st_mtime_ns:x}-{found.st_size:x}"',
-            "Last-Modified": self.date_time_string(found.st_mtime),
-        }
-        if owner.ranges and (asked := re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))):
-            status, start, stop = 206, int(asked[1]), min(stop, int(asked[2] or stop) + 1)
-            if start >= stop:
-                return self.reply(416, {"Content-Range": f"bytes */{found.st_size}"})
-            headers["Content-Range"] = f"bytes {start}-{stop - 1}/{found.st_size}"
-        chunked = owner.chunked and not owner.content_length
+            self.reply(404)
+            return
+        status, headers, byte_range = self._plan_reply(path)
+        if status == 416:
+            self.reply(status, headers)
+            return
+        is_chunked = owner.chunked and not owner.content_length
         if owner.content_length:
-            headers["Content-Length"] = str(stop - start)
+            headers["Content-Length"] = str(len(byte_range))
+        elif is_chunked:
+            headers["Transfer-Encoding"] = "chunked"
         else:
-            headers |= {"Transfer-Encoding": "chunked"} if chunked else {"Connection": "close"}
+            headers["Connection"] = "close"
         self.begin(status, headers)
-        left = stop - start if cut_after_bytes is None else min(stop - start, cut_after_bytes)
-        with path.open("rb") as file:
-            file.seek(start)
-            while content := file.read(min(left, 256 * 1024)):
-                left -= len(content)
-                self.send(b"%x\r\n%b\r\n" % (len(content), content) if chunked else content)
+        self._send_bytes(path, byte_range[:cut_after_bytes], is_chunked=is_chunked)
         if cut_after_bytes is not None:
             self.close_connection = True
-        elif chunked:
+        elif is_chunked:
             self.wfile.write(b"0\r\n\r\n")
-        return None
+
+    def _plan_reply(self, path: Path) -> _Reply:
+        file_stat = path.stat()
+        size = file_stat.st_size
+        headers = {
+            "ETag": f'"{file_stat.st_mtime_ns:x}-{size:x}"',
+            "Last-Modified": self.date_time_string(file_stat.st_mtime),
+        }
+        requested = re.fullmatch(r"bytes=(?P<first>\d+)-(?P<last>\d*)", self.headers.get("Range", ""))
+        if not requested or not self.server.owner.ranges:
+            return _Reply(200, headers, range(size))
+        start = int(requested["first"])
+        stop = min(size, int(requested["last"] or size) + 1)
+        if start >= stop:
+            return _Reply(416, {"Content-Range": f"bytes */{size}"}, range(0))
+        headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
+        return _Reply(206, headers, range(start, stop))
+
+    def _send_bytes(self, path: Path, byte_range: range, *, is_chunked: bool) -> None:
+        remaining = len(byte_range)
+        with path.open("rb") as file:
+            file.seek(byte_range.start)
+            while content := file.read(min(remaining, _SEND_BYTES)):
+                remaining -= len(content)
+                if is_chunked:
+                    content = b"%x\r\n%b\r\n" % (len(content), content)
+                self.send(content)

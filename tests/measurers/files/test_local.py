@@ -1,7 +1,10 @@
+"""Local files under the media roots, and inline files in `data:` URIs."""
+
 import base64
 import os
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -13,7 +16,8 @@ from pricing.limits import Limits
 
 
 @pytest.fixture(params=["this system", "no /proc"])
-def root(tmp_path: Path, request, monkeypatch) -> Path:
+def root(tmp_path, request, monkeypatch):
+    """Return a media root with some files in and around it, each of which holds its own path."""
     if request.param == "no /proc":
         monkeypatch.setattr("measurers.files.local.HAS_PROC", False)
         monkeypatch.setattr("measurers.files.spool.HAS_PROC", False)
@@ -23,7 +27,8 @@ def root(tmp_path: Path, request, monkeypatch) -> Path:
     return tmp_path / "root"
 
 
-def read(location: object, root: Path, folder: Path | None = None, **limits: float) -> bytes:
+def read_file(location, root, folder=None, **limits):
+    """Return a file's content, after checking that its stream, size and local path agree."""
     with FileAccess([root], [], Limits(**limits)).files(folder) as files, files.open(FileRef(str(location))) as source:
         source.check_time()
         content = source.stream.read()
@@ -32,30 +37,30 @@ def read(location: object, root: Path, folder: Path | None = None, **limits: flo
         return content
 
 
-def refusal(location: object, root: Path, folder: Path | None = None, **limits: float) -> Unmeasurable:
+def catch_refusal(location, root, folder=None, **limits):
     with pytest.raises(Unmeasurable) as caught:
-        read(location, root, folder, **limits)
+        read_file(location, root, folder, **limits)
     return caught.value
 
 
 def test_relative_paths_try_the_task_folder_and_then_the_roots(root):
     folder = root.parent / "tasks"
-    assert read("a.bin", root, folder) == b"tasks/a.bin"
-    assert read("only-in-root.bin", root, folder) == b"root/only-in-root.bin"
-    assert read("a.bin", root) == b"root/a.bin"
-    assert read("-x:y.bin", root) == b"root/-x:y.bin"
+    assert read_file("a.bin", root, folder) == b"tasks/a.bin"
+    assert read_file("only-in-root.bin", root, folder) == b"root/only-in-root.bin"
+    assert read_file("a.bin", root) == b"root/a.bin"
+    assert read_file("-x:y.bin", root) == b"root/-x:y.bin"
 
 
 def test_the_task_folder_is_a_root_for_that_task_alone(root):
     path = root.parent / "tasks/a.bin"
-    assert read(path, root, path.parent) == b"tasks/a.bin"
-    assert refusal(path, root).reason is Reason.FORBIDDEN_FILE
+    assert read_file(path, root, path.parent) == b"tasks/a.bin"
+    assert catch_refusal(path, root).reason is Reason.FORBIDDEN_FILE
 
 
 def test_links_that_stay_under_a_root_are_followed(root):
     (root / "link").symlink_to("a.bin")
     (root.parent / "alias").symlink_to(root)
-    assert read("link", root.parent / "alias") == b"root/a.bin"
+    assert read_file("link", root.parent / "alias") == b"root/a.bin"
 
 
 @pytest.mark.parametrize("location", ["../secret.bin", "../absent.bin", "../root-2/a.bin", "out", "up/secret.bin"])
@@ -63,7 +68,7 @@ def test_paths_that_leave_the_roots_are_refused(root, location):
     (root / "out").symlink_to("../secret.bin")
     (root / "up").symlink_to("..")
     for path in (location, root / location):
-        error = refusal(path, root)
+        error = catch_refusal(path, root)
         assert error.reason is Reason.FORBIDDEN_FILE
         assert "TASKMETER_MEDIA_ROOTS" in str(error)
 
@@ -71,21 +76,22 @@ def test_paths_that_leave_the_roots_are_refused(root, location):
 def test_a_link_loop_does_not_hide_a_way_out(root):
     (root / "loop").symlink_to("loop")
     (root / "up").symlink_to("..")
-    assert refusal("loop", root).reason is Reason.UNREADABLE_FILE
-    assert refusal("loop/../up/secret.bin", root).reason in (Reason.UNREADABLE_FILE, Reason.FORBIDDEN_FILE)
+    assert catch_refusal("loop", root).reason is Reason.UNREADABLE_FILE
+    assert catch_refusal("loop/../up/secret.bin", root).reason in (Reason.UNREADABLE_FILE, Reason.FORBIDDEN_FILE)
 
 
 def test_a_refused_link_is_not_replaced_by_its_namesake_in_a_root(root):
     folder = root.parent / "tasks"
     (folder / "only-in-root.bin").symlink_to("../secret.bin")
-    assert refusal("only-in-root.bin", root, folder).reason is Reason.FORBIDDEN_FILE
+    assert catch_refusal("only-in-root.bin", root, folder).reason is Reason.FORBIDDEN_FILE
 
 
 def test_only_regular_files_are_opened(root):
     os.mkfifo(root / "pipe")
     for location in ("pipe", "."):
-        error = refusal(location, root)
-        assert (error.reason, "not a regular file" in str(error)) == (Reason.FORBIDDEN_FILE, True)
+        error = catch_refusal(location, root)
+        assert error.reason is Reason.FORBIDDEN_FILE
+        assert "not a regular file" in str(error)
 
 
 @pytest.mark.parametrize(
@@ -106,13 +112,13 @@ def test_only_regular_files_are_opened(root):
     ids=lambda value: ascii(value)[:30],
 )
 def test_bad_locations_name_their_fault(root, location, reason, words):
-    error = refusal(location, root)
+    error = catch_refusal(location, root)
     assert error.reason is reason
     assert words in str(error)
     assert str(error).isprintable()
 
 
-def test_data_uris_in_every_spelling(root):
+def test_data_uris_are_decoded_in_every_spelling(root):
     content = bytes(range(256))
     for payload in (
         base64.b64encode(content).decode(),
@@ -120,34 +126,35 @@ def test_data_uris_in_every_spelling(root):
         base64.urlsafe_b64encode(content).decode().rstrip("="),
         base64.b64encode(content).decode().replace("+", "%2B").replace("=", "%3D"),
     ):
-        assert read(f"DATA:audio/wav;codecs=1;Base64,{payload}", root) == content
-    assert read("data:,a%20b", root) == b"a b"
+        assert read_file(f"DATA:audio/wav;codecs=1;Base64,{payload}", root) == content
+    assert read_file("data:,a%20b", root) == b"a b"
 
 
 @pytest.mark.parametrize("location", ["a.bin", "data:,0123456789"])
-def test_limits_are_named(root, location):
-    assert len(read(location, root, media_bytes_max=10)) == 10
+def test_a_file_over_a_limit_is_refused_with_the_name_of_the_setting(root, location):
+    assert len(read_file(location, root, media_bytes_max=10)) == 10
     for name, value in (("media_bytes_max", 9), ("measure_seconds_max", 1e-9)):
-        error = refusal(location, root, **{name: value})
+        error = catch_refusal(location, root, **{name: value})
         assert error.reason is Reason.OVER_LIMIT
         assert f"TASKMETER_{name.upper()}" in str(error)
 
 
 def test_each_open_is_announced(root):
-    seen, wanted = [], [FileRef("a.bin"), FileRef("data:,x")]
-    with FileAccess([root], [], Limits()).files(None, on_open=seen.append) as files:
-        for file in wanted:
+    announced = []
+    file_refs = [FileRef("a.bin"), FileRef("data:,x")]
+    with FileAccess([root], [], Limits()).files(None, on_open=announced.append) as files:
+        for file in file_refs:
             with files.open(file):
-                assert seen[-1] == file
-    assert seen == wanted
+                assert announced[-1] == file
+    assert announced == file_refs
 
 
 def test_local_work_does_not_import_urllib3():
-    code = """if True:
+    code = """
         import sys
         from measurers.files.access import FileAccess, FileRef, Limits
         with FileAccess([], ["*.example.com"], Limits()).files(None) as files, files.open(FileRef("data:,x")):
             files.prefetch([FileRef("a"), FileRef("b")])
         assert "urllib3" not in sys.modules
     """
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", textwrap.dedent(code)], check=True)

@@ -31,7 +31,7 @@ HOSTS = AllowList(["CDN.test.", " files.test:8443", "*.media.test", "*.pinned.te
         ("https://other.test#@cdn.test/a", False),
     ],
 )
-def test_allow_list(url, admitted):
+def test_only_listed_hosts_and_ports_are_admitted(url, admitted):
     origin = Url.parse(url).origin
     assert HOSTS.admits(origin.host, origin.port) is admitted
 
@@ -44,12 +44,13 @@ def test_bad_patterns_are_refused_at_once(pattern):
         FileAccess([], [pattern], Limits())
 
 
-def test_public_addresses():
+def test_only_addresses_on_the_public_internet_are_public():
     public = "11.0.0.1 172.32.0.1 2400::1 ::ffff:11.0.0.1 64:ff9b::11.0.0.1 2002:b00:1::"
-    others = """127.0.0.1 0.0.0.0 10.0.0.1 172.16.0.1 192.168.0.1 169.254.0.7 100.64.0.1 192.0.0.100 224.0.0.1
+    not_public = """127.0.0.1 0.0.0.0 10.0.0.1 172.16.0.1 192.168.0.1 169.254.0.7 100.64.0.1 192.0.0.100 224.0.0.1
         255.255.255.255 :: ::1 fe80::1%1 fc00::1 fec0::1 ff0e::1 2001:db8::1 2001::1 ::127.0.0.1 ::ffff:127.0.0.1
         ::ffff:100.64.0.1 64:ff9b::10.0.0.1 2002:a00:1::"""
-    assert [address for address in f"{public} {others}".split() if is_public(address)] == public.split()
+    assert [address for address in public.split() if not is_public(address)] == []
+    assert [address for address in not_public.split() if is_public(address)] == []
 
 
 def test_a_target_is_sent_as_signed():

@@ -32,7 +32,7 @@ from tests.support.fileserver import FileServer
 
 BLOCK = 64 * 1024
 CONTENT = random.Random(1).randbytes(3 * MIB + 17)
-HABITS = {
+SERVER_OPTIONS = {
     "ranges": {},
     "chunked ranges": {"content_length": False},
     "no ranges": {"ranges": False},
@@ -49,50 +49,53 @@ def server(tmp_path):
         yield running
 
 
-@pytest.fixture(params=HABITS)
+@pytest.fixture(params=SERVER_OPTIONS)
 def any_server(server, request):
-    vars(server).update(HABITS[request.param])
+    """Return the server in each of the ways in which it can send a file."""
+    for option, value in SERVER_OPTIONS[request.param].items():
+        setattr(server, option, value)
     return server
 
 
-def access(*hosts, timeout_s=10, resolver=lambda host, port: ["127.0.0.1"], **limits):
-    made = FileAccess([], hosts or ["127.0.0.1"], Limits(**limits), timeout_s=timeout_s, resolver=resolver)
-    return contextlib.closing(made)
+def open_access(*hosts, timeout_s=10, resolver=lambda host, port: ["127.0.0.1"], **limits):
+    access = FileAccess([], hosts or ["127.0.0.1"], Limits(**limits), timeout_s=timeout_s, resolver=resolver)
+    return contextlib.closing(access)
 
 
 @contextlib.contextmanager
-def opened(url, *hosts, **options):
-    with access(*hosts, **options) as made, made.files(None) as files, files.open(FileRef(url)) as source:
+def open_url(url, *hosts, **options):
+    with open_access(*hosts, **options) as access, access.files(None) as files, files.open(FileRef(url)) as source:
         yield source
 
 
-def read(url, *hosts, **options):
-    with opened(url, *hosts, **options) as source:
+def read_url(url, *hosts, **options):
+    with open_url(url, *hosts, **options) as source:
         return source.stream.read()
 
 
-def read_with(made, url):
-    with made.files(None) as files, files.open(FileRef(url)) as source:
+def read_through(access, url):
+    with access.files(None) as files, files.open(FileRef(url)) as source:
         return source.stream.read()
 
 
-def refusal(url, *hosts, **options):
+def catch_refusal(url, *hosts, **options):
     with pytest.raises(Unmeasurable) as caught:
-        read(url, *hosts, **options)
+        read_url(url, *hosts, **options)
     return caught.value
 
 
-def sparse(server, size_bytes):
+def serve_sparse_file(server, size_bytes):
     with (server.folder / "sparse").open("wb") as file:
         file.truncate(size_bytes)
     return server.url("sparse")
 
 
 def test_random_reads_give_the_file(any_server):
-    draw = random.Random(2)
-    with opened(any_server.url("big")) as source:
+    rng = random.Random(2)
+    with open_url(any_server.url("big")) as source:
         for _ in range(60):
-            offset, count = draw.randrange(len(CONTENT) + BLOCK), draw.choice([1, 100, BLOCK, 3 * BLOCK + 1])
+            offset = rng.randrange(len(CONTENT) + BLOCK)
+            count = rng.choice([1, 100, BLOCK, 3 * BLOCK + 1])
             source.stream.seek(offset)
             assert source.stream.read(count) == CONTENT[offset : offset + count]
         assert source.stream.seek(-5, os.SEEK_END) == len(CONTENT) - 5
@@ -103,19 +106,21 @@ def test_random_reads_give_the_file(any_server):
 @pytest.mark.parametrize("size_bytes", [0, 1, BLOCK, BLOCK + 1, MIB])
 def test_small_files_cost_two_requests_at_most(any_server, size_bytes):
     (any_server.folder / "file").write_bytes(CONTENT[:size_bytes])
-    assert read(any_server.url("file")) == CONTENT[:size_bytes]
+    assert read_url(any_server.url("file")) == CONTENT[:size_bytes]
     assert any_server.requests <= 2
 
 
 def test_a_header_costs_one_block(server):
-    with opened(sparse(server, 20_000_000)) as source:
+    with open_url(serve_sparse_file(server, 20_000_000)) as source:
         source.stream.read(100)
-        assert (source.size_bytes, server.requests, server.bytes_sent) == (20_000_000, 1, BLOCK)
+        assert source.size_bytes == 20_000_000
+        assert server.requests == 1
+        assert server.bytes_sent == BLOCK
 
 
 @pytest.mark.parametrize("offset", [0, 99_000_000])
 def test_an_index_at_either_end_costs_at_most_twice_its_size(server, offset):
-    with opened(sparse(server, 100_000_000)) as source:
+    with open_url(serve_sparse_file(server, 100_000_000)) as source:
         source.stream.seek(offset)
         for _ in range(100):
             source.stream.read(10_000)
@@ -123,20 +128,24 @@ def test_an_index_at_either_end_costs_at_most_twice_its_size(server, offset):
 
 
 def test_reading_through_costs_few_requests_and_flat_memory(server):
-    with opened(sparse(server, 64 * MIB)) as source:
+    with open_url(serve_sparse_file(server, 64 * MIB)) as source:
         tracemalloc.start()
-        total = sum(map(len, iter(lambda: source.stream.read(32768), b"")))
-        peak_bytes = tracemalloc.get_traced_memory()[1]
+        bytes_read = 0
+        while content := source.stream.read(32768):
+            bytes_read += len(content)
+        _, peak_bytes = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-    # 1,024 blocks: the first, and ten doublings.
-    assert (total, server.bytes_sent, server.requests, server.connections) == (64 * MIB, 64 * MIB, 11, 1)
+    assert bytes_read == server.bytes_sent == 64 * MIB
+    assert server.requests == 11  # The first of the 1,024 blocks, and ten doublings.
+    assert server.connections == 1
     assert peak_bytes < 8 * MIB
 
 
 @pytest.mark.parametrize("content_length", [True, False])
 def test_without_ranges_the_unread_rest_is_not_downloaded(server, content_length):
-    server.ranges, server.content_length = False, content_length
-    with opened(sparse(server, 400 * MIB)) as source:
+    server.ranges = False
+    server.content_length = content_length
+    with open_url(serve_sparse_file(server, 400 * MIB)) as source:
         source.stream.read(100)
     assert server.bytes_sent < 40 * MIB
 
@@ -144,26 +153,26 @@ def test_without_ranges_the_unread_rest_is_not_downloaded(server, content_length
 @pytest.mark.parametrize("content_range", ["bytes 0-9/*", "bytes 5-14/1000", "nonsense"])
 def test_an_unusable_range_falls_back_to_a_download(server, content_range):
     server.handle("small", lambda handler: handler.reply(206, {"Content-Range": content_range}, b"x" * 10))
-    assert read(server.url("small")) == CONTENT[:1000]
+    assert read_url(server.url("small")) == CONTENT[:1000]
 
 
 def test_a_server_may_give_less_of_a_range_or_stop_giving_ranges(server):
     server.handle("small", lambda handler: handler.reply(206, {"Content-Range": "bytes 0-9/1000"}, CONTENT[:10]))
-    assert read(server.url("small")) == CONTENT[:1000]
-    with opened(server.url("big")) as source:
+    assert read_url(server.url("small")) == CONTENT[:1000]
+    with open_url(server.url("big")) as source:
         server.ranges = False
         assert source.stream.read() == CONTENT
 
 
 def test_a_transfer_cut_short_is_not_a_shorter_file(any_server):
     any_server.handle("big", lambda handler: handler.send_file(cut_after_bytes=5000))
-    assert isinstance(refusal(any_server.url("big")), TryLater)
+    assert isinstance(catch_refusal(any_server.url("big")), TryLater)
 
 
 @pytest.mark.parametrize("size_bytes", [10, 2 * MIB, len(CONTENT)])
 @pytest.mark.parametrize("library_raises", [False, True])
 def test_a_change_between_requests_voids_the_result_though_a_library_hides_it(server, size_bytes, library_raises):
-    with pytest.raises(TryLater, match="big changed"), opened(server.url("big")) as source:
+    with pytest.raises(TryLater, match="big changed"), open_url(server.url("big")) as source:
         (server.folder / "big").write_bytes(bytes(size_bytes))
         os.utime(server.folder / "big", (1, 1))
         with contextlib.suppress(Unmeasurable):
@@ -173,13 +182,13 @@ def test_a_change_between_requests_voids_the_result_though_a_library_hides_it(se
 
 
 def test_a_measurers_own_error_passes_through(server):
-    with pytest.raises(KeyError), opened(server.url("small")):
+    with pytest.raises(KeyError), open_url(server.url("small")):
         raise KeyError
 
 
 def test_compressed_bodies_are_refused(server):
     server.handle("small", lambda handler: handler.reply(200, {"Content-Encoding": "gzip"}, gzip.compress(b"x")))
-    assert "compressed (gzip)" in str(refusal(server.url("small")))
+    assert "compressed (gzip)" in str(catch_refusal(server.url("small")))
     assert server.log[0].headers["Accept-Encoding"] == "identity"
 
 
@@ -187,34 +196,37 @@ def test_compressed_bodies_are_refused(server):
     ("status", "header", "retry_after_s"),
     [(429, "7", 7), (503, "soon", None), (500, "", None), (404, "", None), (403, "", None)],
 )
-def test_passing_faults_are_left_to_the_worker(server, status, header, retry_after_s):
+def test_temporary_faults_are_left_to_the_worker_to_retry(server, status, header, retry_after_s):
     server.script("small", status, {"Retry-After": header})
-    error = refusal(server.url("small"))
+    error = catch_refusal(server.url("small"))
     assert isinstance(error, TryLater)
-    assert (error.retry_after_s, error.only_if_young, server.requests) == (retry_after_s, status in (403, 404), 1)
+    assert error.retry_after_s == retry_after_s
+    assert error.only_if_young == (status in (403, 404))
+    assert server.requests == 1
 
 
-def test_retry_after_as_a_date(server):
+def test_retry_after_may_be_a_date(server):
     server.script("small", 503, {"Retry-After": formatdate(time.time() + 3600, usegmt=True)})
-    assert 3000 < refusal(server.url("small")).retry_after_s <= 3600
+    assert 3000 < catch_refusal(server.url("small")).retry_after_s <= 3600
 
 
 @pytest.mark.parametrize("status", [204, 302, 401, 410])
 def test_other_statuses_are_final(server, status):
     server.script("small", status)
-    error = refusal(server.url("small"))
-    assert (type(error), error.reason) == (Unmeasurable, Reason.UNREACHABLE_FILE)
+    error = catch_refusal(server.url("small"))
+    assert type(error) is Unmeasurable
+    assert error.reason is Reason.UNREACHABLE_FILE
     assert f"answered {status}" in str(error)
 
 
 def test_connection_faults_are_left_to_the_worker(server):
     server.delay_s = 60
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
         errors = {
-            "refused": refusal(f"http://127.0.0.1:{deaf.getsockname()[1]}/a"),
-            "in time": refusal(server.url("small"), timeout_s=0.05),
-            "no address": refusal(server.url("small"), resolver=lambda host, port: []),
+            "refused": catch_refusal(f"http://127.0.0.1:{not_listening.getsockname()[1]}/a"),
+            "in time": catch_refusal(server.url("small"), timeout_s=0.05),
+            "no address": catch_refusal(server.url("small"), resolver=lambda host, port: []),
         }
     for words, error in errors.items():
         assert isinstance(error, TryLater)
@@ -222,29 +234,31 @@ def test_connection_faults_are_left_to_the_worker(server):
 
 
 def test_connections_are_reused_and_stale_ones_replaced(any_server):
-    with access() as made:
+    with open_access() as access:
         for _ in range(3):
-            read_with(made, any_server.url("small"))
+            read_through(access, any_server.url("small"))
+        # A body that ends by closing uses up its connection, and is fetched twice.
         assert any_server.connections == (1 if any_server.chunked else 6)
         any_server.hang_up()
-        assert read_with(made, any_server.url("small")) == CONTENT[:1000]
+        assert read_through(access, any_server.url("small")) == CONTENT[:1000]
 
 
 def test_a_connection_that_dies_as_it_is_reused_is_retried_once(server):
-    with access() as made:
-        read_with(made, server.url("small"))
+    with open_access() as access:
+        read_through(access, server.url("small"))
         server.handle("small", lambda handler: server.hang_up())
-        assert read_with(made, server.url("small")) == CONTENT[:1000]
+        assert read_through(access, server.url("small")) == CONTENT[:1000]
         server.handle("small", lambda handler: server.hang_up(), times=2)
         with pytest.raises(TryLater):
-            read_with(made, server.url("small"))
+            read_through(access, server.url("small"))
     assert server.requests == 5
 
 
-def test_size_limit(any_server):
-    assert read(any_server.url("big"), media_bytes_max=len(CONTENT)) == CONTENT
-    error = refusal(any_server.url("big"), media_bytes_max=len(CONTENT) - 1)
-    assert (error.reason, "TASKMETER_MEDIA_BYTES_MAX" in str(error)) == (Reason.OVER_LIMIT, True)
+def test_a_file_over_the_size_limit_is_refused(any_server):
+    assert read_url(any_server.url("big"), media_bytes_max=len(CONTENT)) == CONTENT
+    error = catch_refusal(any_server.url("big"), media_bytes_max=len(CONTENT) - 1)
+    assert error.reason is Reason.OVER_LIMIT
+    assert "TASKMETER_MEDIA_BYTES_MAX" in str(error)
 
 
 @pytest.mark.parametrize(
@@ -259,29 +273,39 @@ def test_size_limit(any_server):
     ids=["headers", "body", "chunk size", "silence", "endless"],
 )
 def test_dripping_and_endless_replies_meet_a_limit(server, opening, piece, limit):
-    server.handle("a", lambda handler: handler.drip(opening, piece, 0.01))
-    error = refusal(server.url("a"), **{limit: 0.15 if "seconds" in limit else 2 * MIB})
-    assert (error.reason, f"TASKMETER_{limit.upper()}" in str(error)) == (Reason.OVER_LIMIT, True)
+    server.handle("a", lambda handler: handler.drip(opening, piece, pause_s=0.01))
+    limit_values = {"measure_seconds_max": 0.15, "media_bytes_max": 2 * MIB}
+    error = catch_refusal(server.url("a"), **{limit: limit_values[limit]})
+    assert error.reason is Reason.OVER_LIMIT
+    assert f"TASKMETER_{limit.upper()}" in str(error)
 
 
 def test_a_host_that_is_not_allowed_is_not_asked(server):
-    assert refusal(server.url("small"), "other.test").reason is Reason.FORBIDDEN_FILE
-    assert refusal(server.url("small"), "127.0.0.1:1").reason is Reason.FORBIDDEN_FILE
+    assert catch_refusal(server.url("small"), "other.test").reason is Reason.FORBIDDEN_FILE
+    assert catch_refusal(server.url("small"), "127.0.0.1:1").reason is Reason.FORBIDDEN_FILE
     assert server.connections == 0
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "::ffff:127.0.0.1"])
 def test_a_wildcard_does_not_admit_loopback(server, address):
-    error = refusal(server.url("small", "a.media.test"), "*.media.test", resolver=lambda host, port: [address])
-    assert (error.reason, "not public" in str(error), server.connections) == (Reason.FORBIDDEN_FILE, True, 0)
+    error = catch_refusal(server.url("small", "a.media.test"), "*.media.test", resolver=lambda host, port: [address])
+    assert error.reason is Reason.FORBIDDEN_FILE
+    assert "not public" in str(error)
+    assert server.connections == 0
 
 
 def test_the_name_is_resolved_once_and_proxies_are_ignored(server, monkeypatch):
-    asked = []
+    lookups = []
+
+    def resolve(host, port):
+        lookups.append((host, port))
+        return ["127.0.0.1"]
+
     with FileServer(server.folder) as proxy:
         monkeypatch.setenv("http_proxy", f"http://{proxy.host}")
-        read(server.url("big", "a.test"), "a.test", resolver=lambda *name: asked.append(name) or ["127.0.0.1"])
-    assert (asked, proxy.connections) == ([("a.test", server.port)], 0)
+        read_url(server.url("big", "a.test"), "a.test", resolver=resolve)
+    assert lookups == [("a.test", server.port)]
+    assert proxy.connections == 0
     assert server.log[0].headers["Host"] == f"a.test:{server.port}"
 
 
@@ -290,17 +314,17 @@ def test_every_redirect_is_checked(server):
         for location in (other.url("small"), other.url("small", "a.media.test"), (server.folder / "small").as_uri()):
             server.redirect("first", "second")
             server.redirect("second", location)
-            assert refusal(server.url("first"), server.host, "*.media.test").reason is Reason.FORBIDDEN_FILE
+            assert catch_refusal(server.url("first"), server.host, "*.media.test").reason is Reason.FORBIDDEN_FILE
     assert other.connections == 0
     server.redirect("loop", "loop", times=20)
-    assert "more than 10 times" in str(refusal(server.url("loop")))
+    assert "more than 10 times" in str(catch_refusal(server.url("loop")))
 
 
 def test_a_password_stays_with_its_host(server):
     with FileServer(server.folder) as other:
         server.redirect("first", server.url("second"))
         server.redirect("second", other.url("big"))
-        assert read(server.url("first", "me:p%40ss@127.0.0.1")) == CONTENT
+        assert read_url(server.url("first", "me:p%40ss@127.0.0.1")) == CONTENT
     basic = "Basic " + base64.b64encode(b"me:p@ss").decode()
     assert [request.headers["Authorization"] for request in server.log] == [basic, basic]
     assert {request.headers["Authorization"] for request in other.log} == {None}
@@ -320,7 +344,7 @@ def test_secrets_stay_out_of_errors_and_logs(server, caplog, answer):
     server.handle("a", answer)
     url = server.url("a", "me:hush@127.0.0.1") + "?sig=hush"
     with caplog.at_level(logging.DEBUG):
-        error = refusal(url)
+        error = catch_refusal(url)
     assert server.log[0].target == "/a?sig=hush"
     assert "hush" not in "".join(traceback.format_exception(error)) + caplog.text
 
@@ -328,8 +352,8 @@ def test_secrets_stay_out_of_errors_and_logs(server, caplog, answer):
 @pytest.mark.parametrize(
     "url", ["http:///a", "http://[/a", "http://127.0.0.1:x/a", "http://127.0.0.1/\ud800"], ids=ascii
 )
-def test_broken_urls(url):
-    assert "not valid" in str(refusal(url, "other.test"))
+def test_a_malformed_url_is_refused(url):
+    assert "not valid" in str(catch_refusal(url, "other.test"))
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
@@ -340,29 +364,35 @@ def test_tls_is_verified_against_the_name(server, tmp_path, monkeypatch):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
     with FileServer(tmp_path, tls=context) as secure:
-        assert "not trusted" in str(refusal(secure.url("big", "a.test"), "a.test"))
+        assert "not trusted" in str(catch_refusal(secure.url("big", "a.test"), "a.test"))
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert.pem"))
-        assert "not valid for 'b.test'" in str(refusal(secure.url("big", "b.test"), "b.test"))
-        assert read(secure.url("big", "a.test"), "a.test") == CONTENT
+        assert "not valid for 'b.test'" in str(catch_refusal(secure.url("big", "b.test"), "b.test"))
+        assert read_url(secure.url("big", "a.test"), "a.test") == CONTENT
     assert secure.connections == 3
 
 
-def test_prefetch_is_side_by_side_bounded_and_not_repeated(server):
-    together = threading.Barrier(AHEAD_FILES_MAX)
-    server.handle("small", lambda handler: (together.wait(10), handler.send_file()), times=AHEAD_FILES_MAX)
-    wanted = [FileRef(f"{server.url('small')}?{number}") for number in range(30)]
-    with access() as made, made.files(None) as files:
-        files.prefetch([*wanted, FileRef("http://[/a")])
-        for done, file in enumerate(wanted, 1):
+def test_prefetch_is_concurrent_bounded_and_not_repeated(server):
+    barrier = threading.Barrier(AHEAD_FILES_MAX)
+
+    def answer_once_all_have_arrived(handler):
+        barrier.wait(timeout=10)
+        handler.send_file()
+
+    server.handle("small", answer_once_all_have_arrived, times=AHEAD_FILES_MAX)
+    file_refs = [FileRef(f"{server.url('small')}?{number}") for number in range(30)]
+    with open_access() as access, access.files(None) as files:
+        files.prefetch([*file_refs, FileRef("http://[/a")])
+        for opened_count, file in enumerate(file_refs, 1):
             with files.open(file) as source:
                 assert source.stream.read() == CONTENT[:1000]
-            assert server.requests <= done + AHEAD_FILES_MAX
+            assert server.requests <= opened_count + AHEAD_FILES_MAX
     assert server.requests == 30
 
 
 def test_a_fault_in_prefetch_belongs_to_its_file(server):
-    good, absent = FileRef(server.url("small")), FileRef(server.url("absent"))
-    with access() as made, made.files(None) as files:
+    good = FileRef(server.url("small"))
+    absent = FileRef(server.url("absent"))
+    with open_access() as access, access.files(None) as files:
         files.prefetch([absent, good])
         with files.open(good) as source:
             assert source.size_bytes == 1000
@@ -371,10 +401,15 @@ def test_a_fault_in_prefetch_belongs_to_its_file(server):
 
 
 def test_a_slow_host_that_fills_the_prefetch_threads_holds_up_no_other(server):
-    with FileServer(server.folder, delay_s=60) as slow, access(timeout_s=60) as made, contextlib.ExitStack() as tasks:
+    with (
+        FileServer(server.folder, delay_s=60) as slow,
+        open_access(timeout_s=60) as access,
+        contextlib.ExitStack() as tasks,
+    ):
         for _ in range(5):
-            tasks.enter_context(made.files(None)).prefetch(FileRef(slow.url(str(n))) for n in range(8))
-        files = tasks.enter_context(made.files(None))
+            slow_files = tasks.enter_context(access.files(None))
+            slow_files.prefetch(FileRef(slow.url(str(number))) for number in range(8))
+        files = tasks.enter_context(access.files(None))
         files.prefetch([FileRef(server.url("small")), FileRef(server.url("big"))])
         with files.open(FileRef(server.url("small"))) as source:
             assert source.size_bytes == 1000
@@ -384,18 +419,19 @@ def test_a_slow_host_that_fills_the_prefetch_threads_holds_up_no_other(server):
 def test_threads_share_one_access(server):
     for number in range(200):
         (server.folder / str(number)).write_bytes(CONTENT[number : number + 70_000])
-    with access() as made, ThreadPoolExecutor(32) as threads:
-        found = threads.map(lambda number: read_with(made, server.url(str(number))), range(200))
-        assert all(content == CONTENT[number : number + 70_000] for number, content in enumerate(found))
+    with open_access() as access, ThreadPoolExecutor(32) as threads:
+        contents = threads.map(lambda number: read_through(access, server.url(str(number))), range(200))
+        assert all(content == CONTENT[number : number + 70_000] for number, content in enumerate(contents))
     assert server.connections <= 32
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can hand a nameless file to a child by path")
 def test_the_download_has_no_name_yet_a_child_can_read_it(server, tmp_path, monkeypatch):
-    (spools := tmp_path / "spools").mkdir()
+    spools = tmp_path / "spools"
+    spools.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(spools))
-    with opened(server.url("big")) as source:
+    with open_url(server.url("big")) as source:
         assert subprocess.run(["cat", source.local_path()], capture_output=True, check=True).stdout == CONTENT
         assert not list(spools.iterdir())
-    held = [os.path.realpath(f"/proc/self/fd/{number}") for number in range(psutil.Process().num_fds() + 100)]
-    assert not [path for path in held if path.startswith(str(spools))]
+    open_paths = [os.path.realpath(f"/proc/self/fd/{number}") for number in range(psutil.Process().num_fds() + 100)]
+    assert not [path for path in open_paths if path.startswith(str(spools))]
