@@ -1,1 +1,1 @@
-"""Benchmarks. docs/performance.md has their figures."""
+"""The benchmarks. `make bench` runs `speed`, and docs/performance.md has the figures."""

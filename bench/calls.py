@@ -1,4 +1,7 @@
-"""Clients and a receiver that cost little CPU, since they share the cores with what they measure."""
+"""A minimal HTTP load generator and a slow HTTP host for the benchmarks.
+
+They speak just enough HTTP to cost little CPU, since they share the cores with the server that is being measured.
+"""
 
 import asyncio
 import json
@@ -13,59 +16,76 @@ from tests.support.web import KEY
 CLIENTS = 16
 
 
-async def _message(reader: asyncio.StreamReader) -> tuple[bytes, bytes]:
+async def _read_body(reader: asyncio.StreamReader) -> bytes:
+    """Read one request or response, and return its body."""
     head = await reader.readuntil(b"\r\n\r\n")
     length = re.search(rb"content-length: (\d+)", head, re.IGNORECASE)
-    return head, await reader.readexactly(int(length[1]) if length else 0)
+    return await reader.readexactly(int(length[1]) if length else 0)
 
 
-def rate(url: str, route: str, body: Callable[[], dict] | None, expected: bytes, seconds: float = 3) -> float:
-    """Requests a second. Each client keeps its connection, and waits for its answer."""
-    start = f"{route} HTTP/1.1\r\nhost: bench\r\nx-api-key: {KEY}\r\ncontent-type: application/json\r\n"
+def measure_request_rate(
+    url: str, route: str, make_body: Callable[[], dict] | None, expected: bytes, seconds: float = 3
+) -> float:
+    """Return how many requests a second a route answers. Every answer must contain `expected`.
 
-    async def client(until: float) -> int:
-        reader, writer = await asyncio.open_connection("127.0.0.1", int(url.rpartition(":")[2]))
-        count = 0
-        while time.perf_counter() < until:
-            text = json.dumps(body()) if body else ""
-            writer.write(f"{start}content-length: {len(text)}\r\n\r\n{text}".encode())
-            _, answer = await _message(reader)
+    Each client keeps its connection open, and waits for one answer before it sends the next request.
+    """
+    port = int(url.rpartition(":")[2])
+    head = f"{route} HTTP/1.1\r\nhost: bench\r\nx-api-key: {KEY}\r\ncontent-type: application/json\r\n"
+
+    async def run_client(deadline: float) -> int:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        answered = 0
+        while time.perf_counter() < deadline:
+            body = json.dumps(make_body()) if make_body else ""
+            writer.write(f"{head}content-length: {len(body)}\r\n\r\n{body}".encode())
+            answer = await _read_body(reader)
             assert expected in answer, answer
-            count += 1
+            answered += 1
         writer.close()
-        return count
+        return answered
 
-    async def all_clients() -> float:
-        began = time.perf_counter()
-        return sum(await asyncio.gather(*(client(began + seconds) for _ in range(CLIENTS)))) / (
-            time.perf_counter() - began
-        )
+    async def run_all_clients() -> float:
+        started = time.perf_counter()
+        counts = await asyncio.gather(*(run_client(started + seconds) for _ in range(CLIENTS)))
+        return sum(counts) / (time.perf_counter() - started)
 
-    return asyncio.run(all_clients())
+    return asyncio.run(run_all_clients())
 
 
 class SlowHost:
-    """Answers every request after `delay_s`, with `content`."""
+    """Answers every request with the same content, after a delay that may be changed while it runs."""
 
-    def __init__(self, delay_s: float, content: bytes = b"") -> None:
-        self.delay_s, self.port, self.answered, self.under_way = delay_s, 0, 0, 0
-        self._answer = b"HTTP/1.1 200 OK\r\ncontent-length: %d\r\n\r\n%s" % (len(content), content)
+    def __init__(self, delay_seconds: float, content: bytes) -> None:
+        self.delay_seconds = delay_seconds
+        self.address = ""
+        self.answered = 0
+        self.in_flight = 0
+        self._response = b"HTTP/1.1 200 OK\r\ncontent-length: %d\r\n\r\n%s" % (len(content), content)
 
-    async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    @property
+    def url(self) -> str:
+        return f"http://{self.address}/"
+
+    async def serve_connection(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(asyncio.IncompleteReadError, ConnectionError):
-            while await _message(reader):
-                self.under_way += 1
-                await asyncio.sleep(self.delay_s)
-                writer.write(self._answer)
-                self.under_way, self.answered = self.under_way - 1, self.answered + 1
+            while True:
+                await _read_body(reader)
+                self.in_flight += 1
+                await asyncio.sleep(self.delay_seconds)
+                writer.write(self._response)
+                self.in_flight -= 1
+                self.answered += 1
         writer.close()
 
 
 @contextmanager
-def slow_host(delay_s: float, content: bytes = b"") -> Iterator[SlowHost]:
-    host, loop = SlowHost(delay_s, content), asyncio.new_event_loop()
-    server = loop.run_until_complete(asyncio.start_server(host.serve, "127.0.0.1", 0, backlog=1024))
-    host.port = server.sockets[0].getsockname()[1]
+def run_slow_host(delay_seconds: float, content: bytes = b"") -> Iterator[SlowHost]:
+    """Serve a `SlowHost` on loopback from a background thread."""
+    host = SlowHost(delay_seconds, content)
+    loop = asyncio.new_event_loop()
+    server = loop.run_until_complete(asyncio.start_server(host.serve_connection, "127.0.0.1", 0, backlog=1024))
+    host.address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
     threading.Thread(target=loop.run_forever, daemon=True).start()
     try:
         yield host

@@ -1,6 +1,7 @@
-"""Sections of `make bench` for a platform that calls once a task, keeps its files elsewhere and takes a webhook."""
+"""The sections of `make bench` for a platform that calls once a task, keeps its files elsewhere and takes a webhook."""
 
 import argparse
+import itertools
 import sqlite3
 import tempfile
 import time
@@ -9,159 +10,226 @@ from collections.abc import Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from itertools import count
 from statistics import median
 
+import httpx
+
 from bench import calls, runs
-from bench.rounds import Row, seconds, side_by_side
-from bench.workloads import BOOK, Workloads, cost
+from bench.rounds import Row, run_in_turns, seconds
+from bench.workloads import Workloads, compute_cost
 from ledger.tasks import batches
 from tests.support.receiver import SECRET
 from tests.support.servers import Postgres, until
 from tests.support.system import System
 from tests.support.web import KEY, client, serve
-from worker.records import task_files
+
+_SERIAL_REQUESTS = 5
+_WEBHOOK_TASKS = 5000
+_IN_FLIGHT_SAMPLES = 20
+_REPORT_ACCOUNTS = 14
+_REPORT_ROUNDS = 11
+_BACKLOG_TASKS = 100_000
+_URGENT_TASKS = 10
+# A worker looks every 2 s whether its queue is suspended.
+_SUSPENSION_SECONDS = 2.5
 
 
-def requests(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+def measure_requests(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    """Measure the two routes that a platform calls for each task, against a route that does nothing."""
     yield ("16 clients, a second", "`/healthz`", "`/v1/authorize`", "%", "`/v1/tasks`", "%", "Holds at the end")
     with Postgres() as postgres:
-        yield _requests(work, options, "SQLite")
-        yield _requests(work, options, "PostgreSQL", database_url=postgres.new_database())
+        yield _measure_routes(workloads, options, "SQLite")
+        yield _measure_routes(workloads, options, "PostgreSQL", database_url=postgres.new_database())
 
 
-def _requests(work: Workloads, options: argparse.Namespace, title: str, **settings: object) -> Row:
+def _measure_routes(workloads: Workloads, options: argparse.Namespace, title: str, **settings: object) -> Row:
     with tempfile.TemporaryDirectory() as folder, System(folder, api_key=KEY, **settings) as system:
-        system.load(BOOK)
-        system.run("account", "create", "one", "--prepaid")
-        system.run("account", "topup", "one", "1000000", "--ref", "bench")
-        url, numbers, tasks = serve(system), count(), work.tasks("flat", 10**9)
+        runs.load_prices_and_account(system)
+        url = serve(system)
+        run_numbers = itertools.count()
+        tasks = workloads.generate_tasks("flat", 10**9)
 
-        def hold() -> dict:
-            return {"account": "one", "task": f"run-{next(numbers)}", "amount": "0.03"}
+        def build_run() -> dict:
+            return {"account": "one", "task": f"run-{next(run_numbers)}", "amount": "0.03"}
 
-        def submit() -> float:
-            found = calls.rate(url, "POST /v1/tasks", lambda: next(tasks), b'"queued"')
-            until(lambda: not system.database.read(batches.any_open))
-            return found
+        def measure_health() -> float:
+            return calls.measure_request_rate(url, "GET /healthz", None, b"true", seconds=2)
 
-        admit = partial(calls.rate, url, "POST /v1/authorize", hold, b'"allowed":true')
-        admit(), submit()
-        health = partial(calls.rate, url, "GET /healthz", None, b"true", 2)
-        got = side_by_side(options.rounds, health=health, admit=admit, submit=submit)
-        held = system.json("account", "show", "one")[0]["running"]
-        assert held == next(numbers) and system.audit()
-    shares = [(f"{got[name]:,.0f}", got.ratio(name, "health", factor=100)) for name in ("admit", "submit")]
-    return (title, f"{got['health']:,.0f}", *shares[0], *shares[1], f"{held:,}")
+        def measure_authorize() -> float:
+            return calls.measure_request_rate(url, "POST /v1/authorize", build_run, b'"allowed":true')
+
+        def measure_submit() -> float:
+            rate = calls.measure_request_rate(url, "POST /v1/tasks", lambda: next(tasks), b'"queued"')
+            until(lambda: not system.database.read(batches.any_open))  # The next contender gets an idle worker.
+            return rate
+
+        # The first round only warms the server up.
+        run_in_turns(1, authorize=measure_authorize, submit=measure_submit)
+        rates = run_in_turns(options.rounds, health=measure_health, authorize=measure_authorize, submit=measure_submit)
+        open_holds = system.json("account", "show", "one")[0]["running"]
+        assert open_holds == next(run_numbers)
+        system.audit()
+    return (
+        title,
+        f"{rates['health']:,.0f}",
+        f"{rates['authorize']:,.0f}",
+        rates.format_percent("authorize", "health"),
+        f"{rates['submit']:,.0f}",
+        rates.format_percent("submit", "health"),
+        f"{open_holds:,}",
+    )
 
 
-def _one_by_one(url: str, data: bytes | None = None) -> float:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    return 5 / seconds(lambda: [opener.open(url, data).read() for _ in range(5)])
-
-
-def other_hosts(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+def measure_other_hosts(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    """Measure write-back to a slow webhook and fetching from a slow host, against one request after another."""
     yield ("Other hosts", "Result")
-    with calls.slow_host(0.2) as host:
-        url = f"http://127.0.0.1:{host.port}/"
-        with runs.running(work, writeback_url=url, writeback_secret=SECRET) as system:
+    yield from _measure_webhook(workloads, options)
+    yield _measure_remote_images(workloads, options)
 
-            def delivered(number: int = 5000) -> float:
-                goal = host.answered + number
-                return number / seconds(
-                    lambda: (system.bulk("flat", number), until(lambda: host.answered >= goal, 600))
-                )
 
-            got = side_by_side(options.rounds, serial=partial(_one_by_one, url, b"{}"), ours=delivered)
-            yield (
-                "A webhook that takes 200 ms",
-                f"{got['ours']:.0f} a second, {got.ratio('ours', 'serial')} × one by one",
-            )
-            system.bulk("flat", 5000)
-            quick = _under_way(host, 1)
-            host.delay_s = 2
-            time.sleep(2.5)
-            yield ("Calls under way, as it slows to 2 s", f"{quick:.0f}, then {_under_way(host, 2):.0f}")
+def _measure_webhook(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     with (
-        calls.slow_host(0.1, (work.folder / "sample.png").read_bytes()) as host,
-        runs.running(work, media_hosts=f"127.0.0.1:{host.port}") as system,
+        calls.run_slow_host(delay_seconds=0.2) as host,
+        runs.start_service(workloads, writeback_url=host.url, writeback_secret=SECRET) as service,
     ):
-        url = f"http://127.0.0.1:{host.port}/"
-        got = side_by_side(
-            options.rounds, serial=partial(_one_by_one, url), ours=partial(system.bulk, "image", 3000, url)
+
+        def bill_and_deliver() -> None:
+            goal = host.answered + _WEBHOOK_TASKS
+            service.measure_bulk("flat", _WEBHOOK_TASKS)
+            until(lambda: host.answered >= goal, seconds=600)
+
+        rates = run_in_turns(
+            options.rounds,
+            serial=partial(_measure_serial_rate, host.url, b"{}"),
+            taskmeter=lambda: _WEBHOOK_TASKS / seconds(bill_and_deliver),
         )
-    yield ("Remote images, 100 ms a request", f"{got['ours']:.0f} a second, {got.ratio('ours', 'serial')} × one by one")
+        speed_up = rates.format_ratio("taskmeter", "serial")
+        yield ("A webhook that takes 200 ms", f"{rates['taskmeter']:.0f} a second, {speed_up} × one by one")
+
+        service.measure_bulk("flat", _WEBHOOK_TASKS)
+        while_quick = _sample_in_flight(host, span_seconds=1)
+        host.delay_seconds = 2
+        time.sleep(2.5)  # By then the sender has had its first slow answers.
+        while_slow = _sample_in_flight(host, span_seconds=2)
+        yield ("Calls under way, as it slows to 2 s", f"{while_quick:.0f}, then {while_slow:.0f}")
 
 
-def _under_way(host: calls.SlowHost, span_s: float) -> float:
-    return median(time.sleep(span_s / 20) or host.under_way for _ in range(20))
+def _measure_remote_images(workloads: Workloads, options: argparse.Namespace) -> Row:
+    with (
+        calls.run_slow_host(delay_seconds=0.1, content=workloads.get_sample("image").read_bytes()) as host,
+        runs.start_service(workloads, media_hosts=host.address) as service,
+    ):
+        rates = run_in_turns(
+            options.rounds,
+            serial=partial(_measure_serial_rate, host.url),
+            taskmeter=partial(service.measure_bulk, "image", 3000, host.url),
+        )
+    speed_up = rates.format_ratio("taskmeter", "serial")
+    return ("Remote images, 100 ms a request", f"{rates['taskmeter']:.0f} a second, {speed_up} × one by one")
 
 
-def reports(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+def _measure_serial_rate(url: str, body: bytes | None = None) -> float:
+    """Return the requests a second of a client that sends one after another."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def send_requests() -> None:
+        for _ in range(_SERIAL_REQUESTS):
+            opener.open(url, body).read()
+
+    return _SERIAL_REQUESTS / seconds(send_requests)
+
+
+def _sample_in_flight(host: calls.SlowHost, span_seconds: float) -> float:
+    """Return the median number of requests that are waiting for the host's answer."""
+    samples = []
+    for _ in range(_IN_FLIGHT_SAMPLES):
+        time.sleep(span_seconds / _IN_FLIGHT_SAMPLES)
+        samples.append(host.in_flight)
+    return median(samples)
+
+
+def measure_reports(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    """Measure how much longer the reports take with ten times the tasks."""
     yield ("A month of 14 accounts, by HTTP", "10,000 tasks", "100,000", "×")
-    start = (datetime.now(UTC).replace(day=1) - timedelta(days=1)).replace(day=1, hour=0)
-    month = f"{start:%Y-%m}"
+    in_last_month = datetime.now(UTC).replace(day=1) - timedelta(days=1)
+    month_start = in_last_month.replace(day=1, hour=0)
+    month = f"{month_start:%Y-%m}"
     paths = {
         "Usage by account and model": "/v1/usage/totals?by=account,model",
         "Usage by day": f"/v1/usage/totals?by=day&month={month}",
         "The overview": f"/console?month={month}",
         "An invoice": f"/v1/accounts/a0/invoices/{month}",
     }
-    with runs.running(work, api_key=KEY) as small, runs.running(work, api_key=KEY) as large:
-        sessions = {}
-        for name, system, size in (("small", small, 10_000), ("large", large, 100_000)):
-            records = (
-                each | {"account": f"a{n % 14}", "createtime": (start + timedelta(days=27) * n / size).isoformat()}
-                for n, each in enumerate(work.tasks("token", size))
-            )
-            list(
-                system.intake.submit(task_files.validate_record(each, "", system.runtime.settings) for each in records)
-            )
-            until(lambda system=system: not system.database.read(batches.any_open), 600)
-            sessions[name] = client(serve(system.system, "--workers", 0))
+    with runs.start_service(workloads, api_key=KEY) as small, runs.start_service(workloads, api_key=KEY) as large:
+        small_api = _fill_and_serve(small, workloads, month_start, 10_000)
+        large_api = _fill_and_serve(large, workloads, month_start, 100_000)
         for title, path in paths.items():
-            timers = {
-                name: partial(seconds, lambda each=each, path=path: each.get(path).raise_for_status())
-                for name, each in sessions.items()
-            }
-            got = side_by_side(11, **timers)
-            yield (title, *(f"{1000 * got[name]:.0f} ms" for name in sessions), got.ratio("large", "small", ".1f"))
+            times = run_in_turns(
+                _REPORT_ROUNDS, small=partial(_time_get, small_api, path), large=partial(_time_get, large_api, path)
+            )
+            yield (
+                title,
+                f"{1000 * times['small']:.0f} ms",
+                f"{1000 * times['large']:.0f} ms",
+                times.format_ratio("large", "small", places=1),
+            )
 
 
-def _behind(system: runs.Running, kind: str, size: int, url: str | None = None) -> str:
-    """Sends another account's task, 10 times, once the worker has begun on a backlog of this kind."""
-    system.queue.connection.set("rq:suspended", 1)
-    time.sleep(2.5)
-    [sample] = system.work.tasks(kind, 1, url)
-    records = system.work.tasks(kind, size) if url is None else (sample | {"id": number} for number in range(size))
-    list(system.intake.submit(task_files.validate_record(each, "", system.runtime.settings) for each in records))
-    system.queue.connection.delete("rq:suspended")
-    until(system.spent)
+def _fill_and_serve(service: runs.Service, workloads: Workloads, month_start: datetime, count: int) -> httpx.Client:
+    """Bill tasks that are spread over a month and its accounts, and return a client of a server on that store."""
 
-    def passes(name: str) -> None:
-        system.send(sample | {"id": name, "account": "other"}, "intake")
-        system.system.await_state(name)
+    def generate_month() -> Iterator[dict]:
+        for number, task in enumerate(workloads.generate_tasks("token", count)):
+            created_at = month_start + timedelta(days=27) * number / count
+            yield task | {"account": f"a{number % _REPORT_ACCOUNTS}", "createtime": created_at.isoformat()}
 
-    waits = [seconds(partial(passes, f"urgent-{number}")) for number in range(10)]
-    return (
-        f"billed after at most {max(waits):.2f} s, with {system.database.read(batches.read_backlog)[0]:,} still waiting"
-    )
+    service.submit_all(generate_month())
+    until(lambda: not service.database.read(batches.any_open), seconds=600)
+    return client(serve(service.system, "--workers", 0))
 
 
-def backlog(work: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+def _time_get(api: httpx.Client, path: str) -> float:
+    return seconds(lambda: api.get(path).raise_for_status())
+
+
+def measure_backlog(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    """Measure how long one account's task waits behind another's backlog, and how much room a task takes."""
     yield ("A backlog of 100,000 tasks, on SQLite", "Result")
     with (
-        calls.slow_host(0.1, (work.folder / "sample.png").read_bytes()) as host,
-        runs.running(work, media_hosts=f"127.0.0.1:{host.port}") as system,
+        calls.run_slow_host(delay_seconds=0.1, content=workloads.get_sample("image").read_bytes()) as host,
+        runs.start_service(workloads, media_hosts=host.address) as service,
     ):
-        found = _behind(system, "image", 100_000, f"http://127.0.0.1:{host.port}/")
-    yield ("Another account's task, all with images on one host", found)
-    with runs.running(work) as system:
-        yield ("Another account's task, all flat", _behind(system, "flat", 100_000))
-        system.await_spent(cost("flat", 100_000))
-        with closing(sqlite3.connect(system.database.file)) as store:
-            pages, page_bytes = (store.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
-        yield ("A task in the database, with its entry and indexes", f"{pages * page_bytes / 100_010:.0f} bytes")
+        [sample] = workloads.generate_tasks("image", 1, host.url)
+        backlog = (sample | {"id": number} for number in range(_BACKLOG_TASKS))
+        result = _measure_wait_behind(service, backlog, sample)
+    yield ("Another account's task, all with images on one host", result)
+
+    with runs.start_service(workloads) as service:
+        [sample] = workloads.generate_tasks("flat", 1)
+        backlog = workloads.generate_tasks("flat", _BACKLOG_TASKS)
+        yield ("Another account's task, all flat", _measure_wait_behind(service, backlog, sample))
+
+        service.await_spent(compute_cost("flat", _BACKLOG_TASKS))
+        with closing(sqlite3.connect(service.database.file)) as store:
+            [page_count] = store.execute("PRAGMA page_count").fetchone()
+            [page_bytes] = store.execute("PRAGMA page_size").fetchone()
+        task_bytes = page_count * page_bytes / (_BACKLOG_TASKS + _URGENT_TASKS)
+        yield ("A task in the database, with its entry and indexes", f"{task_bytes:.0f} bytes")
 
 
-SECTIONS = (requests, other_hosts, reports, backlog)
+def _measure_wait_behind(service: runs.Service, backlog: Iterator[dict], sample: dict) -> str:
+    """Once the worker has begun on a backlog, send copies of `sample` for another account, and describe their wait."""
+    redis = service.queue.connection
+    redis.set("rq:suspended", 1)
+    time.sleep(_SUSPENSION_SECONDS)
+    service.submit_all(backlog)
+    redis.delete("rq:suspended")
+    until(service.read_spent)
+
+    def bill_urgent_task(task_id: str) -> None:
+        service.submit(sample | {"id": task_id, "account": "other"})
+        service.system.await_state(task_id)
+
+    waits = [seconds(partial(bill_urgent_task, f"urgent-{number}")) for number in range(_URGENT_TASKS)]
+    still_waiting, _ = service.database.read(batches.read_backlog)
+    return f"billed after at most {max(waits):.2f} s, with {still_waiting:,} still waiting"

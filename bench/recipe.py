@@ -1,4 +1,9 @@
-"""The plain recipe, which a user would write instead: one RQ job a task, a header's word, a float and HSET."""
+"""The plain recipe that taskmeter is compared with: what a user would write instead.
+
+It runs one RQ job for each task, believes what a file's header says, multiplies floats and stores the cost with HSET.
+"""
+
+import math
 
 import ffmpeg
 from PIL import Image
@@ -13,7 +18,7 @@ def bill(task: dict) -> None:
         cost = float(ffmpeg.probe(task["parameters"]["inputAudio"])["format"]["duration"]) * 0.0001
     elif kind == "image":
         with Image.open(task["outputs"][0]["url"]) as image:
-            cost = -(-image.width * image.height // 2**20) * 0.03
+            cost = math.ceil(image.width * image.height / 2**20) * 0.03
     elif kind == "token":
         cost = task["usage"]["prompt_tokens"] * 3e-6 + task["usage"]["completion_tokens"] * 15e-6
     else:
