@@ -350,10 +350,13 @@ def usages_by_kind(draw: st.DrawFn) -> tuple[Any, dict[str, int]]:
     return payloads, {kind: sum(truth.kinds[kind] for _, truth in steps) for kind in KINDS}
 
 
-@st.composite
-def usages(draw: st.DrawFn) -> UsageWithTotals:
-    """Draw a value for a task's `usage`, with its true totals of input and of output tokens."""
-    payload, counts = draw(usages_by_kind())
+def usages() -> st.SearchStrategy[UsageWithTotals]:
+    """Return a strategy for a task's `usage`, with its true totals of input and of output tokens."""
+    return usages_by_kind().map(_sum_sides)
+
+
+def _sum_sides(usage_and_counts: tuple[Any, dict[str, int]]) -> UsageWithTotals:
+    payload, counts = usage_and_counts
     return UsageWithTotals(
         payload,
         input_tokens=sum(counts.get(kind, 0) for kind in INPUT_TOKENS),
