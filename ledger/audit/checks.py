@@ -11,7 +11,6 @@ from ledger.audit import journal_checks, rollup_checks, task_checks
 from ledger.audit.differences import Difference
 from ledger.schema import accounts, entries, price_books, tasks
 from pricing.book.prepared import PriceBook, compute_version
-from pricing.common.exact_json import Json
 from pricing.common.results import Result
 
 
@@ -48,8 +47,3 @@ def count_rows(connection: Connection) -> RowCounts:
         return connection.scalar(select(func.count()).select_from(table)) or 0
 
     return RowCounts(tasks=count(tasks), entries=count(entries), accounts=count(accounts))
-
-
-def counts(connection: Connection) -> Json:
-    """Call `count_rows`, and return its result as JSON."""
-    return count_rows(connection).to_json()

@@ -42,19 +42,19 @@ def _check_daily_totals(connection: Connection) -> Iterator[Difference]:
 
 def _select_daily_totals(connection: Connection) -> Select[*tuple[Any, ...]]:
     """Build a query that gives each group two adjacent rows of totals: one from the rollups, one from the entries."""
-    from_rollups = rollup_queries.OF_SUMS.add_columns(literal_column("0").label("side"))
-    from_entries = rollup_queries.OF_ENTRIES.add_columns(literal_column("1").label("side"))
+    from_rollups = rollup_queries.SELECT_ROLLUPS.add_columns(literal_column("0").label("side"))
+    from_entries = rollup_queries.SELECT_ENTRIES.add_columns(literal_column("1").label("side"))
     rows = union_all(from_rollups, from_entries).subquery()
 
-    first_day = rollup_queries.first_summed_day(connection)
-    day: ColumnElement[Any] = rollup_queries.start_of(connection, rows.c.at, "day", (first_day, None))
+    first_day = rollup_queries.find_first_usable_day(connection)
+    day: ColumnElement[Any] = rollup_queries.truncate_time(connection, rows.c.at, "day", (first_day, None))
     if first_day:
         # Earlier rollups were made in another time zone. They get no day, and so are compared by the month.
         day = case((rows.c.at >= first_day, day))
 
     group = [*(rows.c[name] for name in NAMES), day.label("day")]
     totals = [money_sum(rows.c.house), func.min(rows.c.at), func.max(rows.c.last_at)]
-    totals += [func.coalesce(func.sum(rows.c[name]), 0) for name in rollup_queries.FIGURES]
+    totals += [func.coalesce(func.sum(rows.c[name]), 0) for name in rollup_queries.SUMMED_COLUMNS]
     return select(*group, *totals).group_by(*group, rows.c.side).order_by(*group)
 
 

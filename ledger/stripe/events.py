@@ -179,7 +179,7 @@ def _resolve_account(
             problem += f", and the customer {brief(customer)} is linked to none"
         raise Refused(problem)
 
-    account_queries.describe(connection, account, now)  # This raises NotFound for an unknown account.
+    account_queries.get_account(connection, account, now)  # This raises NotFound for an unknown account.
     if customer:
         link = {"id": shorten_for_index(customer), "account": account, "linked_at": now}
         insert_missing_rows(connection, stripe_customers, [link])
@@ -230,13 +230,3 @@ def body(connection: Connection, event_id: str) -> Json | None:
 def dismiss(connection: Connection, ids: Sequence[str]) -> int:
     """Delete kept events, and return how many there were."""
     return connection.execute(stripe_events.delete().where(stripe_events.c.id.in_(ids))).rowcount
-
-
-def receive(connection: Connection, event: Json, credits: Credits, now: datetime, account: str | None = None) -> Json:
-    """Call `receive_event`, and return its result as JSON."""
-    return receive_event(connection, event, credits, now, account).to_json()
-
-
-def kept(connection: Connection, limit: int | None = None) -> list[Json]:
-    """Call `list_kept_events`, and return its result as JSON."""
-    return [event.to_json() for event in list_kept_events(connection, limit)]

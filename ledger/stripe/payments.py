@@ -80,7 +80,7 @@ def book_checkout(connection: Connection, session: Json, account: str, credits: 
     if is_booked(connection, payment_id):
         return
     paid = require_integer(session, "amount_total")
-    account_currency = account_queries.describe(connection, account, now)["currency"]
+    account_currency = account_queries.get_account(connection, account, now).currency
     tax = at(session, "total_details.amount_tax") or 0
     shipping = at(session, "total_details.amount_shipping") or 0
     # An event has no line items, so whoever creates the Checkout names its price in the metadata.

@@ -17,7 +17,6 @@ from ledger.stripe import events
 from ledger.tasks import batches, heartbeats, rejections
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.common.results import Result, Timestamp
 from worker.queue.job_queue import JobQueue, is_full
 from worker.runtime import Runtime
@@ -276,11 +275,6 @@ class StatusProbe:
             return reading.result(seconds_left)
         except (TimeoutError, Unavailable):
             return None
-
-    def ask(self) -> Json | None:
-        """Call `read`, and return its result as JSON."""
-        status = self.read()
-        return None if status is None else status.to_json()
 
     def _read_into(self, reading: Future[Status]) -> None:
         try:
