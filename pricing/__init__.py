@@ -1,1 +1,4 @@
-"""Task records, price books, money and rating. Nothing here touches a network, a database or a media library."""
+"""Task records, price books, money and rating. Start at `pipeline`.
+
+Nothing here touches a network, a database or a media library.
+"""

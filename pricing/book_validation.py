@@ -1,14 +1,14 @@
-"""Finds every fault of a price book in one run."""
+"""Validates a price book, and lists all of its faults in one run."""
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import islice, product
-from typing import Any, TypeVar
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from pricing import methods
 from pricing.book import matching
@@ -16,165 +16,222 @@ from pricing.book.formats import ParsedBook
 from pricing.book.matching import InputMatcher
 from pricing.book.prepared import PriceBook
 from pricing.book.schema import Book, Item, Model, Prices, Row, RowOptions, Tier
-from pricing.common.exact_json import Json
+from pricing.common.results import Result
 from pricing.errors import BadFile, BadValue, brief
 from pricing.meters import TOKEN_ITEMS
 from pricing.plan import suggestion, unknown_method
 
 M = TypeVar("M", bound=BaseModel)
 
-_CONTAINERS: dict[str, type[BaseModel]] = {
+# The schema of what each of these fields contains. It supplies the names to suggest for an unknown field.
+_NESTED_SCHEMAS: dict[str, type[BaseModel]] = {
     "providers": Prices,
     "dynamicprice": Row,
     "rowDefaults": RowOptions,
     "items": Item,
     "tiers": Tier,
 }
+# How a path into the book is shown: "dynamicprice, #2" becomes "row 2".
+_PLACE_WORDS = {"dynamicprice, #": "row ", "items, #": "item ", "tiers, #": "tier ", "providers, ": "provider "}
+_PLAIN_MESSAGES = {"missing": "missing", "model_type": "must be an object", "tuple_type": "must be a list"}
+# These fields hold the values of a model's parameters, which may well be negative.
+_FREE_FORM_FIELDS = ("inputs", "defaults", "parameters")
 _GAPS_SHOWN = 5
-_MESSAGES = {"missing": "missing", "model_type": "must be an object", "tuple_type": "must be a list"}
 
 
-@dataclass(frozen=True, slots=True)
-class Fault:
+class Fault(Result):
+    """Something that is wrong in a price book. A book with an error cannot be loaded, but one with a warning can."""
+
+    level: Literal["error", "warning"]
     place: str
     problem: str
-    fatal: bool = False
-    """A book with a fatal fault is not used. The others send tasks to review, or bill them by run time."""
+
+    @classmethod
+    def error(cls, place: str, problem: str) -> "Fault":
+        return cls(level="error", place=place, problem=problem)
+
+    @classmethod
+    def warning(cls, place: str, problem: str) -> "Fault":
+        return cls(level="warning", place=place, problem=problem)
+
+    @property
+    def fatal(self) -> bool:
+        return self.level == "error"
 
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}"
 
-    def to_json(self) -> Json:
-        return {"level": "error" if self.fatal else "warning", "place": self.place, "problem": self.problem}
-
 
 def require_usable_book(parsed: ParsedBook, name: str, meters: Collection[str]) -> tuple[PriceBook, list[Fault]]:
-    """Gives the book with its lesser faults, or raises BadFile with its first fatal one."""
+    """Return the book with its warnings, or raise BadFile with its first error."""
     book, faults = validate_book(parsed, meters)
-    if fatal := [fault for fault in faults if fault.fatal]:
-        more = f" (and {len(fatal) - 1} more; `taskmeter prices check` lists them all)" * (len(fatal) > 1)
-        raise BadFile(f"{name}: {fatal[0]}{more}")
-    return PriceBook(book), faults
+    errors = [fault for fault in faults if fault.fatal]
+    if not errors:
+        return PriceBook(book), faults
+    message = f"{name}: {errors[0]}"
+    if len(errors) > 1:
+        message += f" (and {len(errors) - 1} more; `taskmeter prices check` lists them all)"
+    raise BadFile(message)
 
 
 def validate_book(parsed: ParsedBook, meters: Collection[str]) -> tuple[Book, list[Fault]]:
-    """The book that comes back lacks whatever could not be read."""
-    data, lenient, faults = parsed.data, parsed.lenient, [Fault(*each) for each in parsed.doubts]
-    entries = data.get("models")
-    if isinstance(entries, dict):
-        data = data | {"models": {}}
-    book = _validated(Book, data, "", lenient, faults) or Book(models={})
-    faults += _negatives(book, "")
-    seen: dict[str, str] = {}
-    for raw_name, entry in entries.items() if isinstance(entries, dict) else ():
+    """Return a book and all of its faults. The book lacks any model that could not be read.
+
+    `meters` are the names of the meters that the installed measurers serve.
+    """
+    faults = [Fault.warning(place, problem) for place, problem in parsed.doubts]
+    settings = parsed.data
+    raw_models = {}
+    # The models are validated one by one, so that an error in one does not hide the faults of the others.
+    if isinstance(parsed.data.get("models"), dict):
+        raw_models = parsed.data["models"]
+        settings = parsed.data | {"models": {}}
+    book = _validate(Book, settings, "", parsed.lenient, faults) or Book(models={})
+    faults += _find_negative_numbers(book, "")
+
+    earlier_names: dict[str, str] = {}
+    for raw_name, raw_model in raw_models.items():
         name = str(raw_name).strip()
-        if name.casefold() in seen:
-            faults.append(Fault(name, f"the same model as {seen[name.casefold()]}; remove one", fatal=True))
-        seen[name.casefold()] = name
-        if model := _validated(Model, entry, name, lenient, faults):
+        if name.casefold() in earlier_names:
+            faults.append(Fault.error(name, f"the same model as {earlier_names[name.casefold()]}; remove one"))
+        earlier_names[name.casefold()] = name
+        if model := _validate(Model, raw_model, name, parsed.lenient, faults):
             book.models[name] = model
-            faults += _negatives(model, name)
-            faults += _row_faults(model, name, meters)
-            for provider, prices in model.providers.items():
-                faults += _row_faults(prices, _place(name, "providers", provider), meters)
-    return book, faults + list(find_alias_faults(book))
+            faults += _find_model_faults(model, name, meters)
+    faults += find_alias_faults(book)
+    return book, faults
 
 
 def find_alias_faults(book: Book) -> Iterator[Fault]:
-    names, owners = {name.casefold() for name in book.models}, dict[str, str]()
+    """Find the aliases that two models claim, and those that are another model's name."""
+    model_names = {name.casefold() for name in book.models}
+    owners: dict[str, str] = {}
     for name, model in book.models.items():
         for alias in model.aliases:
-            if (owner := owners.setdefault(alias.casefold(), name)) != name:
-                yield Fault(name, f"the alias {brief(alias)} is {owner}'s too; remove one", fatal=True)
-            elif alias.casefold() in names and alias.casefold() != name.casefold():
-                yield Fault(name, f"the alias {brief(alias)} is the name of another model, so it never applies")
+            owner = owners.setdefault(alias.casefold(), name)
+            if owner != name:
+                yield Fault.error(name, f"the alias {brief(alias)} is {owner}'s too; remove one")
+            elif alias.casefold() in model_names and alias.casefold() != name.casefold():
+                yield Fault.warning(name, f"the alias {brief(alias)} is the name of another model, so it never applies")
 
 
-def _validated(model: type[M], data: object, place: str, lenient: bool, faults: list[Fault]) -> M | None:
+def _validate(schema: type[M], data: object, place: str, lenient: bool, faults: list[Fault]) -> M | None:
+    """Validate data against a schema, and add its errors to `faults`. Return None if it cannot be read at all."""
     try:
-        return model.model_validate(data, extra="ignore" if lenient else "forbid")
+        return schema.model_validate(data, extra="ignore" if lenient else "forbid")
     except ValidationError as error:
-        details = error.errors()
-    faults += [Fault(_place(place, *each["loc"]) or "the book", _problem(model, each), True) for each in details]
-    if all(each["type"] == "extra_forbidden" for each in details):
-        return model.model_validate(data, extra="ignore")
+        errors = error.errors()
+    for details in errors:
+        error_place = _format_place(place, *details["loc"]) or "the book"
+        faults.append(Fault.error(error_place, _describe_error(schema, details)))
+    if all(details["type"] == "extra_forbidden" for details in errors):
+        return schema.model_validate(data, extra="ignore")
     return None
 
 
-def _problem(model: type[BaseModel], detail: Any) -> str:
-    if detail["type"] != "extra_forbidden":
-        return _MESSAGES.get(detail["type"]) or str(detail["msg"]).removeprefix("Value error, ")
-    for step in detail["loc"][:-1]:
-        model = _CONTAINERS.get(step, model)
-    known = [field.alias or name for name, field in model.model_fields.items()]
-    return f"unknown field{suggestion(str(detail['loc'][-1]), known)}"
+def _describe_error(schema: type[BaseModel], details: ErrorDetails) -> str:
+    if details["type"] != "extra_forbidden":
+        return _PLAIN_MESSAGES.get(details["type"]) or details["msg"].removeprefix("Value error, ")
+    *path, unknown_name = details["loc"]
+    for step in path:
+        schema = _NESTED_SCHEMAS.get(str(step), schema)
+    known_names = [field.alias or name for name, field in schema.model_fields.items()]
+    return f"unknown field{suggestion(str(unknown_name), known_names)}"
 
 
-def _place(start: str, *steps: str | int) -> str:
-    text = ", ".join(filter(None, [start, *(f"#{step + 1}" if isinstance(step, int) else step for step in steps)]))
-    for name, word in (("dynamicprice, #", "row "), ("items, #", "item "), ("tiers, #", "tier ")):
-        text = text.replace(name, word)
-    return text.replace("providers, ", "provider ")
+def _format_place(start: str, *path: str | int) -> str:
+    """Describe a place in the book for people, such as "acme/video, row 2, price"."""
+    steps = [f"#{step + 1}" if isinstance(step, int) else step for step in path]
+    text = ", ".join(filter(None, [start, *steps]))
+    for field_name, word in _PLACE_WORDS.items():
+        text = text.replace(field_name, word)
+    return text
 
 
-def _negatives(value: BaseModel, place: str) -> Iterator[Fault]:
-    def walk(member: object, steps: tuple[str | int, ...]) -> Iterator[Fault]:
-        if isinstance(member, Decimal) and member < 0:
-            yield Fault(_place(place, *steps), f"{member} is negative", fatal=True)
-        elif isinstance(member, BaseModel):
-            for name, field in type(member).model_fields.items():
-                if name in member.model_fields_set and name not in ("inputs", "defaults", "parameters"):
-                    yield from walk(getattr(member, name), (*steps, field.alias or name))
-        elif isinstance(member, dict | tuple):
-            for step, child in member.items() if isinstance(member, dict) else enumerate(member):
-                yield from walk(child, (*steps, step))
-
-    return walk(value, ())
-
-
-def _row_faults(prices: Prices, place: str, meters: Collection[str]) -> Iterator[Fault]:
-    conditions = [InputMatcher.of(row.inputs) for row in prices.dynamicprice]
-    for index, (row, condition) in enumerate(zip(prices.dynamicprice, conditions, strict=True)):
-        here = _place(place, "dynamicprice", index)
-        yield from _method_faults(row, prices.billing_mode, here, meters)
-        for number, earlier in enumerate(conditions[:index], 1):
-            if earlier.rank >= condition.rank and earlier.covers(condition):
-                how = "a duplicate of" if earlier == condition else "shadowed by"
-                yield Fault(here, f"{how} row {number}, so it never applies")
-                break
-    yield from _gaps(conditions, place)
+def _find_negative_numbers(value: object, place: str, path: tuple[str | int, ...] = ()) -> Iterator[Fault]:
+    if isinstance(value, Decimal) and value < 0:
+        yield Fault.error(_format_place(place, *path), f"{value} is negative")
+    elif isinstance(value, BaseModel):
+        for name, field in type(value).model_fields.items():
+            if name in value.model_fields_set and name not in _FREE_FORM_FIELDS:
+                yield from _find_negative_numbers(getattr(value, name), place, (*path, field.alias or name))
+    elif isinstance(value, dict):
+        for name, member in value.items():
+            yield from _find_negative_numbers(member, place, (*path, name))
+    elif isinstance(value, tuple):
+        for index, member in enumerate(value):
+            yield from _find_negative_numbers(member, place, (*path, index))
 
 
-def _method_faults(row: Row, billing_mode: str, place: str, meters: Collection[str]) -> Iterator[Fault]:
-    if (method := methods.find_method(row, billing_mode)) is None:
-        yield Fault(place, f"{unknown_method(row)}; its tasks will go to review")
+def _find_model_faults(model: Model, name: str, meters: Collection[str]) -> Iterator[Fault]:
+    yield from _find_negative_numbers(model, name)
+    yield from _find_row_faults(model, name, meters)
+    for provider, prices in model.providers.items():
+        yield from _find_row_faults(prices, _format_place(name, "providers", provider), meters)
+
+
+def _find_row_faults(prices: Prices, place: str, meters: Collection[str]) -> Iterator[Fault]:
+    matchers = [InputMatcher.from_inputs(row.inputs) for row in prices.dynamicprice]
+    for index, row in enumerate(prices.dynamicprice):
+        row_place = _format_place(place, "dynamicprice", index)
+        yield from _find_method_faults(row, prices.billing_mode, row_place, meters)
+        if shadowing := _describe_shadowing(matchers[index], matchers[:index]):
+            yield Fault.warning(row_place, f"{shadowing}, so it never applies")
+    yield from _find_grid_gaps(matchers, place)
+
+
+def _describe_shadowing(matcher: InputMatcher, earlier_matchers: list[InputMatcher]) -> str | None:
+    """Name the first earlier row that takes every task which this row would match, if there is one."""
+    for number, earlier in enumerate(earlier_matchers, 1):
+        if earlier == matcher:
+            return f"a duplicate of row {number}"
+        if earlier.rank >= matcher.rank and earlier.covers(matcher):
+            return f"shadowed by row {number}"
+    return None
+
+
+def _find_method_faults(row: Row, billing_mode: str, place: str, meters: Collection[str]) -> Iterator[Fault]:
+    method = methods.find_method(row, billing_mode)
+    if method is None:
+        yield Fault.warning(place, f"{unknown_method(row)}; its tasks will go to review")
         return
     try:
         method(row)
     except BadValue as error:
-        yield Fault(place, str(error), fatal=True)
+        yield Fault.error(place, str(error))
     if row.items and row.price_method.casefold() != "itemized":
-        yield Fault(place, f"a {row.price_method} row does not use its items; did you mean itemized?", fatal=True)
+        yield Fault.error(place, f"a {row.price_method} row does not use its items; did you mean itemized?")
     for item in row.items:
         if item.meter not in meters and item.meter not in TOKEN_ITEMS:
             hint = suggestion(item.meter, [*meters, *TOKEN_ITEMS])
-            yield Fault(place, f"unknown meter {brief(item.meter)}{hint}; its tasks will go to review")
+            yield Fault.warning(place, f"unknown meter {brief(item.meter)}{hint}; its tasks will go to review")
 
 
-def _gaps(conditions: list[InputMatcher], place: str) -> Iterator[Fault]:
-    """Rows that match on the same two or more parameters form a grid of all their values."""
+def _find_grid_gaps(matchers: list[InputMatcher], place: str) -> Iterator[Fault]:
+    """Find the combinations of values that no row covers.
+
+    Rows that match on the same two or more parameters form a grid, which should have a row for every combination.
+    """
     grids: dict[tuple[str, ...], list[InputMatcher]] = defaultdict(list)
-    for condition in conditions:
-        if len(condition.values) > 1:
-            grids[tuple(sorted(condition.values))].append(condition)
-    for names, members in grids.items():
-        axes = [list(dict.fromkeys(member.values[name] for member in members)) for name in names]
-        if math.prod(map(len, axes)) == len({tuple(member.values[name] for name in names) for member in members}):
-            continue
-        cells = (dict(zip(names, values, strict=True)) for values in product(*axes))
-        gaps = (cell for cell in cells if not any(each.values.items() <= cell.items() for each in conditions))
-        found = [matching.describe_inputs(cell) for cell in islice(gaps, _GAPS_SHOWN + 1)]
-        for cell in found[:_GAPS_SHOWN]:
-            yield Fault(place, f"a gap in the grid: no row for {cell}")
-        if len(found) > _GAPS_SHOWN:
-            yield Fault(place, "the grid has further gaps")
+    for matcher in matchers:
+        if len(matcher.values) > 1:
+            grids[tuple(sorted(matcher.values))].append(matcher)
+    for names, grid_rows in grids.items():
+        gaps = list(islice(_iter_uncovered_cells(names, grid_rows, matchers), _GAPS_SHOWN + 1))
+        for cell in gaps[:_GAPS_SHOWN]:
+            yield Fault.warning(place, f"a gap in the grid: no row for {matching.describe_inputs(cell)}")
+        if len(gaps) > _GAPS_SHOWN:
+            yield Fault.warning(place, "the grid has further gaps")
+
+
+def _iter_uncovered_cells(
+    names: tuple[str, ...], grid_rows: list[InputMatcher], all_rows: list[InputMatcher]
+) -> Iterator[dict[str, str]]:
+    axes = [list(dict.fromkeys(row.values[name] for row in grid_rows)) for name in names]
+    filled_cells = {tuple(row.values[name] for name in names) for row in grid_rows}
+    if len(filled_cells) == math.prod(len(axis) for axis in axes):
+        return
+    for values in product(*axes):
+        cell = dict(zip(names, values, strict=True))
+        if not any(row.values.items() <= cell.items() for row in all_rows):
+            yield cell

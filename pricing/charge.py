@@ -1,4 +1,4 @@
-"""From list price to what the customer pays."""
+"""Turns a list price into what the customer pays, by applying the group's billing rate and the largest discount."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,11 +16,12 @@ from pricing.rating import Line, Rated
 from pricing.task import Task
 
 TURNS_TAKEN = "turns_taken"
+"""The `priceMethod` and `feeItemCode` of a `TurnsCharge`."""
 
 
 @dataclass(frozen=True, slots=True)
 class TurnsCharge:
-    """A session that costs what its turns have taken, as a list price."""
+    """A realtime session whose list price is the sum that its turns have already been debited."""
 
     task: Task
     amount: Decimal
@@ -28,29 +29,22 @@ class TurnsCharge:
 
 
 RatingResult = Rated | TurnsCharge | Free | NeedsReview
-"""Where planning, measuring and rating can end."""
+"""Every way in which the rating of a task can end."""
 
 
 def compute_billing(result: RatingResult, book: PriceBook, terms: Terms) -> Billing:
+    """Apply the payer's terms to a rating result, and return the billing that would be stored for it."""
     if isinstance(result, Free):
         return Billing("free", result.reason, book.currency, book.version)
     if isinstance(result, NeedsReview):
-        return _review(result, book, ())
+        return _build_review(result, book, measurements=())
     try:
         with money.exact():
-            return _billed(result, book, terms) if isinstance(result, Rated) else _of_turns(result, book, terms)
+            if isinstance(result, Rated):
+                return _bill_rated_task(result, book, terms)
+            return _bill_turns(result, book, terms)
     except NeedsReview as problem:
-        return _review(problem, book, result.measurements if isinstance(result, Rated) else ())
-
-
-def _of_turns(turns: TurnsCharge, book: PriceBook, terms: Terms) -> Billing:
-    entry = book.entry(turns.task.model, turns.task.provider)
-    billing_rate = None if terms.group is None else _group_rate(terms.group, book)
-    discount = _largest_discount(entry.prices if entry else Prices(), terms)
-    charged = bill_fixed_amount(
-        TURNS_TAKEN, turns.amount, turns.note, book, billing_rate, discount if discount.percent else None
-    )
-    return charged._replace(terms=terms)
+        return _build_review(problem, book, result.measurements if isinstance(result, Rated) else ())
 
 
 def bill_fixed_amount(
@@ -61,97 +55,119 @@ def bill_fixed_amount(
     billing_rate: Decimal | None = None,
     discount: Discount | None = None,
 ) -> Billing:
-    """A charge that no row produced: a person's decision, or the turns of a session."""
+    """Build the billing of an amount that no price row produced: a person's decision, or the turns of a session."""
     with money.exact():
-        line = _charged(
-            Line(code, ONE, amount, ONE, (), note),
-            ONE if billing_rate is None else billing_rate,
-            discount.percent if discount else ZERO,
-        )
-        real = line.bill_amount - line.discount_amount
+        line = _apply_terms(Line(code, ONE, amount, ONE, (), note), billing_rate, discount)
+        real_amount = line.bill_amount - line.discount_amount
     return Billing(
         "billed",
-        None,
-        book.currency,
-        book.version,
-        code,
+        currency=book.currency,
+        price_version=book.version,
+        price_method=code,
         origin_amount=line.origin_amount,
         bill_amount=line.bill_amount,
         discount_amount=line.discount_amount,
-        real_amount=real,
+        real_amount=real_amount,
         lines=[line],
         billing_rate=billing_rate,
         discount=discount,
     )
 
 
-def _review(problem: NeedsReview, book: PriceBook, measurements: Sequence[Measurement]) -> Billing:
-    code, remedy = problem.reason.code, problem.reason.value
-    return Billing(
-        "review", str(problem), book.currency, book.version, measurements=measurements, reason_code=code, remedy=remedy
-    )
+def _bill_turns(turns: TurnsCharge, book: PriceBook, terms: Terms) -> Billing:
+    entry = book.entry(turns.task.model, turns.task.provider)
+    billing_rate = _find_billing_rate(terms.group, book)
+    discount = _find_largest_discount(entry.prices if entry else Prices(), terms)
+    billing = bill_fixed_amount(TURNS_TAKEN, turns.amount, turns.note, book, billing_rate, discount)
+    return billing._replace(terms=terms)
 
 
-def _billed(rated: Rated, book: PriceBook, terms: Terms) -> Billing:
-    plan, prices = rated.plan, rated.plan.prices
-    billing_rate = ONE if terms.group is None else _group_rate(terms.group, book)
-    discount = _largest_discount(prices, terms)
-    lines = [_charged(line, billing_rate, discount.percent) for line in rated.lines]
-    origin = bill = taken_off = ZERO
+def _bill_rated_task(rated: Rated, book: PriceBook, terms: Terms) -> Billing:
+    plan = rated.plan
+    billing_rate = _find_billing_rate(terms.group, book)
+    discount = _find_largest_discount(plan.prices, terms)
+    lines = [_apply_terms(line, billing_rate, discount) for line in rated.lines]
+    origin_amount = bill_amount = discount_amount = ZERO
     for line in lines:
-        origin, bill, taken_off = origin + line.origin_amount, bill + line.bill_amount, taken_off + line.discount_amount
+        origin_amount += line.origin_amount
+        bill_amount += line.bill_amount
+        discount_amount += line.discount_amount
     billing = Billing(
         "billed",
         currency=book.currency,
         price_version=book.version,
         price_method=plan.row.price_method,
         warnings=plan.warnings or (),
-        origin_amount=origin,
-        bill_amount=bill,
-        discount_amount=taken_off,
-        real_amount=bill - taken_off,
+        origin_amount=origin_amount,
+        bill_amount=bill_amount,
+        discount_amount=discount_amount,
+        real_amount=bill_amount - discount_amount,
         lines=lines,
         measurements=rated.measurements,
         price_row=plan.found,
         terms=terms,
-        billing_rate=None if terms.group is None else billing_rate,
-        discount=discount if discount.percent else None,
+        billing_rate=billing_rate,
+        discount=discount,
     )
-    _check_size(billing, book.max_charge if prices.max_charge is None else prices.max_charge)
+    _check_max_charge(billing, book.max_charge if plan.prices.max_charge is None else plan.prices.max_charge)
     return billing
 
 
-def _group_rate(group: str, book: PriceBook) -> Decimal:
+def _build_review(problem: NeedsReview, book: PriceBook, measurements: Sequence[Measurement]) -> Billing:
+    return Billing(
+        "review",
+        reason=str(problem),
+        currency=book.currency,
+        price_version=book.version,
+        measurements=measurements,
+        reason_code=problem.reason.code,
+        remedy=problem.reason.value,
+    )
+
+
+def _find_billing_rate(group: str | None, book: PriceBook) -> Decimal | None:
+    """Return the billing rate of the payer's group, or None if the payer is in no group."""
+    if group is None:
+        return None
     for name, billing_rate in book.groups.items():
         if name.casefold() == group.casefold():
             return billing_rate
     raise NeedsReview(f"the group {brief(group)} is not in the price book", Reason.UNKNOWN_GROUP)
 
 
-def _largest_discount(prices: Prices, terms: Terms) -> Discount:
-    percents = {
-        "model": prices.discount or ZERO,
-        "account": terms.discount,
-        "high-usage": (terms.high_usage and prices.high_usage_discount) or ZERO,
-    }
+def _find_largest_discount(prices: Prices, terms: Terms) -> Discount | None:
+    """Return the largest of the model's, the account's and the high-usage discount. They are never combined."""
+    percents = {"model": prices.discount or ZERO, "account": terms.discount}
+    if terms.high_usage and prices.high_usage_discount:
+        percents["high-usage"] = prices.high_usage_discount
     source = max(percents, key=percents.__getitem__)
-    return Discount(percents[source], source)
+    return Discount(percents[source], source) if percents[source] else None
 
 
-def _charged(line: Line, billing_rate: Decimal, discount_percent: Decimal) -> ChargeLine:
-    origin = line.origin_amount
-    bill = money.rounded(origin * billing_rate)
-    discount = money.rounded(bill * discount_percent / 100)
-    meters = () if line.meters == (line.code,) else line.meters
-    return ChargeLine(line.code, line.quantity, line.rate, line.per, origin, bill, discount, meters, line.note)
+def _apply_terms(line: Line, billing_rate: Decimal | None, discount: Discount | None) -> ChargeLine:
+    origin_amount = line.origin_amount
+    bill_amount = origin_amount if billing_rate is None else money.rounded(origin_amount * billing_rate)
+    discount_amount = money.rounded(bill_amount * discount.percent / 100) if discount else ZERO
+    return ChargeLine(
+        code=line.code,
+        quantity=line.quantity,
+        rate=line.rate,
+        per=line.per,
+        origin_amount=origin_amount,
+        bill_amount=bill_amount,
+        discount_amount=discount_amount,
+        meters=() if line.meters == (line.code,) else line.meters,
+        note=line.note,
+    )
 
 
-def _check_size(billing: Billing, max_charge: Decimal | None) -> None:
-    cost, currency = billing.real_amount, billing.currency
-    if max_charge is not None and cost > max_charge:
-        bound = f"the maxCharge of {money.display(max_charge, currency)}"
-    elif max(cost, billing.origin_amount, billing.bill_amount) >= money.AMOUNT_MAX:
-        bound = "what the ledger holds, 10^15"
+def _check_max_charge(billing: Billing, max_charge: Decimal | None) -> None:
+    """Raise NeedsReview if the charge is above the book's limit, or too large for the ledger."""
+    if max_charge is not None and billing.real_amount > max_charge:
+        limit = f"the maxCharge of {money.display(max_charge, billing.currency)}"
+    elif max(billing.real_amount, billing.origin_amount, billing.bill_amount) >= money.AMOUNT_MAX:
+        limit = "what the ledger holds, 10^15"
     else:
         return
-    raise NeedsReview(f"the charge would be {money.display(cost, currency)}, above {bound}", Reason.OVER_MAX_CHARGE)
+    cost = money.display(billing.real_amount, billing.currency)
+    raise NeedsReview(f"the charge would be {cost}, above {limit}", Reason.OVER_MAX_CHARGE)

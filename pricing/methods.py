@@ -1,4 +1,8 @@
-"""The price methods. Each turns a row into parts, and a part says which meters are summed and at what price."""
+"""The price methods that a row can name in `priceMethod`, such as `per-run` or `itemized`.
+
+A method turns a row into parts. A part says which meters are summed and at what price, and becomes one or more lines
+of the charge.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,93 +16,126 @@ from pricing.money import ONE, ZERO
 
 @dataclass(frozen=True, slots=True)
 class Part:
+    """One priced component of a row."""
+
     code: str
     """The `feeItemCode` of its lines."""
     meters: tuple[str, ...]
+    """The meters whose measurements are summed."""
     price: Decimal | None
-    """None for what the row has no price for: any at all sends the task to review."""
+    """None means that the row has no price for these meters, so any quantity sends the task to review."""
     per: Decimal = ONE
+    """The quantity that the price is for."""
     each_above: Decimal = ZERO
-    """Of each measurement, only what lies above this is counted."""
+    """Only the part of each measurement above this quantity is counted."""
     each_max: Decimal | None = None
+    """At most this much of each measurement is counted."""
     round_up_to: Decimal | None = None
     minimum: Decimal | None = None
     tiers: tuple[Tier, ...] = ()
+    """The price tiers, from the lowest bound to the highest."""
     tier_on_input: bool = False
+    """Whether a tier is chosen by the request's input tokens, rather than by the part's own quantity."""
     graduated: bool = False
+    """Whether a tier reprices only the quantity above its bound, rather than all of it."""
     optional: bool = False
-    """Whether the task may have nothing to measure for it."""
+    """Whether the task may have nothing to measure for this part."""
 
 
 Method = Callable[[Row], list[Part]]
+"""Turns a row into its parts. It raises BadValue if the row lacks something that the method needs."""
 
 
-def _price(row: Row) -> Decimal:
+def _require_price(row: Row) -> Decimal:
     if row.price is None:
         raise BadValue(f"a {row.price_method} row needs a price")
     return row.price
 
 
-def _one_quantity(code: str, *, meters: tuple[str, ...] = (), capped: bool = False, least: int = 0) -> Method:
-    def parts(row: Row) -> list[Part]:
-        each_max = row.max_seconds if capped else None
-        minimum = max(row.minimum or ZERO, Decimal(least))
-        return [
-            Part(code, meters or (code,), _price(row), each_max=each_max, round_up_to=row.round_up_to, minimum=minimum)
-        ]
+def _per_unit_of(code: str, *, meters: tuple[str, ...] = (), capped: bool = False, least: Decimal = ZERO) -> Method:
+    """Build a method that charges the row's price for each unit of one quantity.
 
-    return parts
+    With `capped`, the row's `maxSeconds` applies to each file. At least `least` units are always billed.
+    """
+
+    def build_parts(row: Row) -> list[Part]:
+        part = Part(
+            code,
+            meters or (code,),
+            _require_price(row),
+            each_max=row.max_seconds if capped else None,
+            round_up_to=row.round_up_to,
+            minimum=max(row.minimum or ZERO, least),
+        )
+        return [part]
+
+    return build_parts
 
 
 def _per_run(row: Row) -> list[Part]:
-    return [Part("request", ("request",), _price(row))]
+    return [Part("request", ("request",), _require_price(row))]
 
 
-def _pixels(row: Row) -> list[Part]:
-    price, output = _price(row), ("output_megapixels",)
+def _per_megapixel(row: Row) -> list[Part]:
+    price = _require_price(row)
+    output_meters = ("output_megapixels",)
     if row.price_extra is None:
-        parts = [Part("output_megapixels", output, price)]
+        parts = [Part("output_megapixels", output_meters, price)]
     else:
         parts = [
-            Part("output_megapixels_first", output, price, each_max=ONE),
-            Part("output_megapixels_extra", output, row.price_extra, each_above=ONE),
+            Part("output_megapixels_first", output_meters, price, each_max=ONE),
+            Part("output_megapixels_extra", output_meters, row.price_extra, each_above=ONE),
         ]
     if row.price_input:
-        meters = ("input_megapixels",)
-        parts.append(Part("input_megapixels", meters, row.price_input, each_max=row.max_input_tiers, optional=True))
+        parts.append(
+            Part(
+                "input_megapixels", ("input_megapixels",), row.price_input, each_max=row.max_input_tiers, optional=True
+            )
+        )
     return parts
 
 
-def _turns(row: Row) -> list[Part]:
-    return [Part("turn_cost", ("turn_cost",), ONE, optional=True), Part("turn", ("turn",), _price(row))]
+def _per_turn(row: Row) -> list[Part]:
+    """Charge what each turn reported as its cost, and the row's price for each turn that reported none."""
+    return [Part("turn_cost", ("turn_cost",), ONE, optional=True), Part("turn", ("turn",), _require_price(row))]
 
 
-def _reported(row: Row) -> list[Part]:
+def _reported_price(row: Row) -> list[Part]:
     return [Part("reported_price", ("reported_price",), ONE, round_up_to=row.round_up_to, minimum=row.minimum)]
 
 
 def _itemized(row: Row) -> list[Part]:
-    priced = [item.meter for item in row.items]
-    if not priced:
+    """Make one part for each item, and give each kind of token to exactly one of them."""
+    priced_meters = [item.meter for item in row.items]
+    if not priced_meters:
         raise BadValue("an itemized row needs items")
-    if twice := {meter for meter in priced if priced.count(meter) > 1}:
-        raise BadValue(f"two items charge for {min(twice)}; use tiers for two prices")
-    billed_as = {kind: _nearest_priced(kind, priced) for kind in TOKENS}
-    parts = [_item(item, tuple(kind for kind in TOKENS if billed_as[kind] == item.meter)) for item in row.items]
-    unpriced = tuple(kind for kind in TOKENS if billed_as[kind] is None)
-    if unpriced and TOKEN_ITEMS.intersection(priced):
-        parts.append(Part("unpriced_tokens", unpriced, None, optional=True))
+    repeated = {meter for meter in priced_meters if priced_meters.count(meter) > 1}
+    if repeated:
+        raise BadValue(f"two items charge for {min(repeated)}; use tiers for two prices")
+
+    billed_as = {kind: _find_priced_ancestor(kind, priced_meters) for kind in TOKENS}
+    parts = []
+    for item in row.items:
+        token_kinds = tuple(kind for kind in TOKENS if billed_as[kind] == item.meter)
+        parts.append(_build_item_part(item, token_kinds))
+
+    unpriced_kinds = tuple(kind for kind in TOKENS if billed_as[kind] is None)
+    if unpriced_kinds and TOKEN_ITEMS.intersection(priced_meters):
+        parts.append(Part("unpriced_tokens", unpriced_kinds, None, optional=True))
     return parts
 
 
-def _nearest_priced(kind: str | None, priced: list[str]) -> str | None:
-    while kind is not None and kind not in priced:
+def _find_priced_ancestor(kind: str | None, priced_meters: list[str]) -> str | None:
+    """Return the kind of token itself if the row prices it, or else its nearest priced parent."""
+    while kind is not None and kind not in priced_meters:
         kind = TOKEN_PARENTS.get(kind)
     return kind
 
 
-def _item(item: Item, token_kinds: tuple[str, ...]) -> Part:
+def _build_item_part(item: Item, token_kinds: tuple[str, ...]) -> Part:
     is_token = item.meter in TOKEN_ITEMS
+    # A counter that the usage leaves out is zero, and so is the size of the input images when there are none.
+    is_zero_when_absent = is_token or item.meter in FROM_USAGE or item.meter == "input_megapixels"
     return Part(
         item.meter,
         token_kinds if is_token else (item.meter,),
@@ -109,39 +146,47 @@ def _item(item: Item, token_kinds: tuple[str, ...]) -> Part:
         tiers=tuple(sorted(item.tiers, key=lambda tier: tier.above)),
         tier_on_input=item.tier_on == "input_tokens",
         graduated=item.tier_mode == "graduated",
-        # A counter that the usage leaves out is zero, and so is the size of no input image.
-        optional=item.optional or item.price is None or is_token or item.meter in (*FROM_USAGE, "input_megapixels"),
+        optional=item.optional or item.price is None or is_zero_when_absent,
     )
 
 
-per_second = _one_quantity("run_seconds")
+per_second = _per_unit_of("run_seconds")
+_per_result = _per_unit_of("result")
 
-_TABLE: list[tuple[tuple[str, ...], Method]] = [
-    (("cpr", "per-run"), _per_run),
-    (("cps", "per-run-second"), per_second),
-    (("cpo", "per-output-file"), _one_quantity("output_file", least=1)),
-    (("cpt", "per-total-token"), _one_quantity("total_tokens", meters=TOKENS)),
-    (("cp-pixel", "per-output-megapixel"), _pixels),
-    (("cp-audiosecondslength", "per-input-audio-second"), _one_quantity("input_audio_seconds", capped=True)),
-    (("per-input-video-second",), _one_quantity("input_video_seconds", capped=True)),
-    (("cp-outputVideoLength", "per-output-video-second"), _one_quantity("output_video_seconds")),
-    (("cp-promptlength", "per-input-character"), _one_quantity("characters")),
-    (("cp-realtimeturn", "per-realtime-turn"), _turns),
-    (("cp-readoutput", "reported-price"), _reported),
-    (("itemized",), _itemized),
-]
-NAMES = [name for names, _ in _TABLE for name in names]
-_BY_NAME = {name.casefold(): method for names, method in _TABLE for name in names}
+# Each method under its spellings. Where there are two, the first is Wiro's.
+_METHODS: dict[tuple[str, ...], Method] = {
+    ("cpr", "per-run"): _per_run,
+    ("cps", "per-run-second"): per_second,
+    ("cpo", "per-output-file"): _per_unit_of("output_file", least=ONE),
+    ("cpt", "per-total-token"): _per_unit_of("total_tokens", meters=TOKENS),
+    ("cp-pixel", "per-output-megapixel"): _per_megapixel,
+    ("cp-audiosecondslength", "per-input-audio-second"): _per_unit_of("input_audio_seconds", capped=True),
+    ("per-input-video-second",): _per_unit_of("input_video_seconds", capped=True),
+    ("cp-outputVideoLength", "per-output-video-second"): _per_unit_of("output_video_seconds"),
+    ("cp-promptlength", "per-input-character"): _per_unit_of("characters"),
+    ("cp-realtimeturn", "per-realtime-turn"): _per_turn,
+    ("cp-readoutput", "reported-price"): _reported_price,
+    ("itemized",): _itemized,
+}
+NAMES = [name for spellings in _METHODS for name in spellings]
+_SPELLINGS_BY_NAME = {name.casefold(): spellings for spellings in _METHODS for name in spellings}
+
+# These billing modes say what a row's `price` is for, whatever its method is.
+_METHODS_BY_BILLING_MODE: dict[str, Method] = {"per_result": _per_result, "per_search": _per_run}
 
 
 def find_method(row: Row, billing_mode: str) -> Method | None:
-    """None for an unknown method. Two billing modes say themselves what the row's `price` is for."""
-    method = _BY_NAME.get(row.price_method.casefold())
-    if method is None or method is _itemized:
+    """Return the method that bills a row, or None if its `priceMethod` is unknown."""
+    spellings = _SPELLINGS_BY_NAME.get(row.price_method.casefold())
+    if spellings is None:
+        return None
+    method = _METHODS[spellings]
+    if method is _itemized:
         return method
-    return {"per_result": _one_quantity("result"), "per_search": _per_run}.get(billing_mode, method)
+    return _METHODS_BY_BILLING_MODE.get(billing_mode, method)
 
 
 def wiro_name(name: str) -> str:
-    """The first of a method's spellings, which is the one that Wiro's clients know."""
-    return next((names[0] for names, method in _TABLE if method is _BY_NAME.get(name.casefold())), name)
+    """Return the spelling of a method that Wiro's clients know. An unknown name is returned as it is."""
+    spellings = _SPELLINGS_BY_NAME.get(name.casefold())
+    return spellings[0] if spellings else name

@@ -1,4 +1,7 @@
-"""Makes pytest collect fixture folders, with one test for each case. It imports nothing more until it meets one."""
+"""A pytest plug-in that collects fixture folders, with one test for each case.
+
+pytest loads it in every project where taskmeter is installed, so it imports the rest only when it meets such a folder.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,7 +43,8 @@ class FixtureFolder(pytest.File):
 class FixtureCase(pytest.Item):
     def __init__(self, *, name: str, parent: FixtureFolder, suite: "Suite", task_id: str) -> None:
         super().__init__(name, parent)
-        self._suite, self._task_id = suite, task_id
+        self._suite = suite
+        self._task_id = task_id
 
     def runtest(self) -> None:
         from pricing.common.exact_json import dumps_readable
@@ -48,7 +52,7 @@ class FixtureCase(pytest.Item):
         [case] = self._suite.cases([self._task_id])
         if case.difference:
             lines = [case.difference, f"expected {dumps_readable(case.expect)}", f"got      {dumps_readable(case.got)}"]
-            pytest.fail("\n".join([*lines, *case.report()]), pytrace=False)
+            pytest.fail("\n".join([*lines, *case.explain()]), pytrace=False)
 
     def reportinfo(self) -> tuple[Path, None, str]:
         return self.path, None, f"{self.path.parent.name}: {self.name}"

@@ -1,4 +1,4 @@
-"""Reading a price book file, checked against the meters that are installed."""
+"""Loads a price book from a file, and validates it against the meters that are installed."""
 
 from pathlib import Path
 
@@ -10,4 +10,5 @@ from pricing.book_validation import Fault
 
 
 def read(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
+    """Return the book in a file, with its warnings. Raises BadFile if the book has an error."""
     return book_validation.require_usable_book(formats.read(path, encoding), str(path), get_registry().meters)

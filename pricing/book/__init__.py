@@ -1,1 +1,1 @@
-"""Price books: their schema, the formats they come in, and which row applies."""
+"""Price books: their schema, the file formats that they come in, and how a task finds its row."""

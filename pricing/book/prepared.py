@@ -1,4 +1,7 @@
-"""A price book ready for use: named by its content, with each model's rows prepared when first asked for."""
+"""A validated price book, ready to look up the prices of a model.
+
+A book's version is a hash of its content. Each model's rows are prepared for matching when they are first needed.
+"""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -10,38 +13,47 @@ from pricing.book.matching import InputMatcher
 from pricing.book.schema import Book, Model, Prices, Row, RowOptions
 from pricing.common import exact_json
 
+_VERSION_DIGITS = 12
+
 
 @dataclass(frozen=True)
 class Entry:
-    """The prices of one model at one provider. Its rows have the book's `rowDefaults` filled in."""
+    """The prices of one model at one provider."""
 
     prices: Prices
     rows: list[Row]
-    conditions: list[InputMatcher]
-    planned: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
-    """What `plan` has worked out for a row, by its index."""
+    """The price rows, with the book's `rowDefaults` filled in."""
+    matchers: list[InputMatcher]
+    """The matcher of each row, in the same order."""
+    compiled_rows: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
+    """A cache in which `pricing.plan` keeps the parts and options of a row, by the row's index."""
 
     @cached_property
     def matched(self) -> frozenset[str]:
-        return frozenset(name for each in self.conditions for name in (*each.values, *each.file_counts))
+        """The lower-case names of the parameters that any row matches on."""
+        return frozenset(name for matcher in self.matchers for name in (*matcher.values, *matcher.file_counts))
 
 
 class PriceBook:
     def __init__(self, document: Book, version: str | None = None) -> None:
         self.document = document
         """The book as it was written, checked against the schema."""
-        self.currency, self.groups, self.max_charge = document.currency, document.groups, document.max_charge
-        self.queue_groups, self.default_cps = document.queue_groups, document.default_cps
+        self.currency = document.currency
+        self.groups = document.groups
+        self.max_charge = document.max_charge
+        self.queue_groups = document.queue_groups
+        self.default_cps = document.default_cps
         self._version = version
         self._entries: dict[tuple[str, str | None], Entry] = {}
 
     @classmethod
     def stored(cls, text: str, version: str) -> "PriceBook":
+        """Load a book from the JSON text under which the ledger stores it."""
         return cls(Book.model_validate(exact_json.loads(text)), version)
 
     @cached_property
     def text(self) -> str:
-        """The native JSON, whatever form the book came in."""
+        """The book as native JSON, whatever format it was read from."""
         return exact_json.dumps(self.document.model_dump(by_alias=True, exclude_unset=True))
 
     @cached_property
@@ -50,6 +62,7 @@ class PriceBook:
 
     @cached_property
     def models(self) -> dict[str, Model]:
+        """The models, by their lower-case names."""
         return {name.casefold(): model for name, model in self.document.models.items()}
 
     @cached_property
@@ -57,36 +70,49 @@ class PriceBook:
         return Aliases(self.models)
 
     def entry(self, model_name: str, provider: str | None) -> Entry | None:
-        """None if the book lacks the model, or prices it only for other providers."""
-        if (known_as := self.aliases.resolve(model_name, provider)) is None:
+        """Return a model's prices, or None if the book lacks the model or prices it only for other providers."""
+        name_in_book = self.aliases.resolve(model_name, provider)
+        if name_in_book is None:
             return None
-        model = self.models[known_as]
-        own = next((prices for name, prices in model.providers.items() if name.casefold() == provider), None)
-        if own is None and model.providers and not (model.dynamicprice or model.cps or model.quegroupcps):
+        model = self.models[name_in_book]
+        provider_prices = _find_provider_prices(model, provider)
+        has_general_prices = model.dynamicprice or model.cps or model.quegroupcps
+        if provider_prices is None and model.providers and not has_general_prices:
             return None
-        key = (known_as, provider if own else None)
+        key = (name_in_book, provider if provider_prices else None)
         if key not in self._entries:
-            self._entries[key] = self.prepare(apply_provider_prices(model, own) if own else model)
+            prices = apply_provider_prices(model, provider_prices) if provider_prices else model
+            self._entries[key] = self.prepare(prices)
         return self._entries[key]
 
     def prepare(self, prices: Prices) -> Entry:
-        defaults = self.document.row_defaults
-        rows = [_with_options(row, defaults) for row in prices.dynamicprice]
-        return Entry(prices, rows, [InputMatcher.of(row.inputs) for row in rows])
+        """Fill the book's `rowDefaults` into these prices, and prepare their rows for matching."""
+        rows = [_apply_row_defaults(row, self.document.row_defaults) for row in prices.dynamicprice]
+        return Entry(prices, rows, [InputMatcher.from_inputs(row.inputs) for row in rows])
 
 
 def compute_version(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    return hashlib.sha256(text.encode()).hexdigest()[:_VERSION_DIGITS]
 
 
 def apply_provider_prices(model: Model, provider: Prices) -> Model:
+    """Return the model with each field that the provider sets replaced by the provider's value."""
     return model.model_copy(update={name: getattr(provider, name) for name in provider.model_fields_set})
 
 
-def _with_options(row: Row, defaults: RowOptions) -> Row:
+def _find_provider_prices(model: Model, provider: str | None) -> Prices | None:
+    for name, prices in model.providers.items():
+        if name.casefold() == provider:
+            return prices
+    return None
+
+
+def _apply_row_defaults(row: Row, defaults: RowOptions) -> Row:
     missing = defaults.model_fields_set - row.model_fields_set
-    return row.model_copy(update={name: getattr(defaults, name) for name in missing}) if missing else row
+    if not missing:
+        return row
+    return row.model_copy(update={name: getattr(defaults, name) for name in missing})
 
 
 NO_PRICES = PriceBook(Book(models={}), version="none")
-"""Stands in until a book is loaded. Tasks that carry their own prices can be billed with it."""
+"""The book that is used until one is loaded. Only tasks that carry their own prices can be billed with it."""

@@ -1,4 +1,4 @@
-"""The price book in its native form. The JSON Schema for editors is generated from these models."""
+"""The fields of a price book, as pydantic models. The JSON Schema for editors is generated from them."""
 
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
@@ -19,48 +19,49 @@ from pydantic.alias_generators import to_camel
 from pricing import money
 from pricing.common import exact_json
 from pricing.errors import BadValue
-from pricing.record import raw_audio as rawaudio
+from pricing.record.raw_audio import validate_content_type
 
 
-def _above_zero(value: Decimal) -> Decimal:
+def _require_above_zero(value: Decimal) -> Decimal:
     if value <= 0:
         raise BadValue("must be above zero")
     return value
 
 
-def _percent(value: object) -> Decimal:
+def _parse_percent(value: object) -> Decimal:
     number = money.number(value.strip().removesuffix("%") if isinstance(value, str) else value)
     if not 0 <= number <= 100:
         raise BadValue("must be a percentage from 0 to 100")
     return number
 
 
-def _unpacked(value: object) -> object:
+def _parse_json_text(value: object) -> object:
     return exact_json.loads(value) if isinstance(value, str) and value.strip() else value
 
 
-def _currency(label: str) -> str:
-    """ "usd" and "USD" must not count as two currencies."""
+def _normalize_currency(label: str) -> str:
+    """Write a three-letter code in capitals, so that "usd" and "USD" count as one currency."""
     return label.upper() if len(label) == 3 else label
 
 
-def _listed(value: object) -> object:
+def _split_names(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-_NUMBER_FORM = PlainSerializer(lambda value: Decimal(money.plain(value)))
+_NUMBER_SERIALIZER = PlainSerializer(lambda value: Decimal(money.plain(value)))
 _NUMBER_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
-# A negative Number gets past the models so that `prices check` can list it beside a book's other faults.
-Number = Annotated[Decimal, PlainValidator(money.number), _NUMBER_FORM, _NUMBER_SCHEMA]
-Positive = Annotated[Number, AfterValidator(_above_zero)]
-Percent = Annotated[Decimal, PlainValidator(_percent), _NUMBER_FORM, _NUMBER_SCHEMA]
+# These models accept a negative Number, so that `prices check` can list it beside the book's other faults.
+Number = Annotated[Decimal, PlainValidator(money.number), _NUMBER_SERIALIZER, _NUMBER_SCHEMA]
+Positive = Annotated[Number, AfterValidator(_require_above_zero)]
+Percent = Annotated[Decimal, PlainValidator(_parse_percent), _NUMBER_SERIALIZER, _NUMBER_SCHEMA]
 # Lists and maps may come as JSON text, as they do in Wiro's replies and in a spreadsheet's cells.
-_LIST = BeforeValidator(lambda value: _unpacked(value) or [])
-Parameters = Annotated[dict[str, Any], BeforeValidator(lambda value: _unpacked(value) or {})]
+_LIST_OR_JSON_TEXT = BeforeValidator(lambda value: _parse_json_text(value) or [])
+Parameters = Annotated[dict[str, Any], BeforeValidator(lambda value: _parse_json_text(value) or {})]
 BillingMode = Literal["always", "on_success", "on_submit", "per_result", "per_search"]
 
 
 class _Strict(BaseModel):
+    # The base of every level of a book. An unknown field is an error, since it is probably a misspelt price.
     model_config = ConfigDict(extra="forbid", frozen=True, alias_generator=to_camel, str_strip_whitespace=True)
 
 
@@ -75,13 +76,13 @@ class Item(_Strict):
     per: Positive = Field(money.ONE, description="The quantity that the price is for")
     round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
     minimum: Number | None = Field(None, description="The least quantity billed")
-    tiers: Annotated[tuple[Tier, ...], _LIST] = ()
+    tiers: Annotated[tuple[Tier, ...], _LIST_OR_JSON_TEXT] = ()
     tier_on: Literal["quantity", "input_tokens"] = Field("quantity", description="What a tier's bound is compared with")
     tier_mode: Literal["volume", "graduated"] = Field("volume", description="Reprice all of it, or the part above")
     optional: bool = Field(False, description="A task without such a file owes nothing for it and needs no review")
 
     @model_validator(mode="after")
-    def _tiers_make_sense(self) -> Self:
+    def _check_tiers(self) -> Self:
         if self.tier_mode == "graduated" and self.tier_on != "quantity":
             raise BadValue("graduated tiers split the item's own quantity, so they cannot take tierOn")
         if len({tier.above for tier in self.tiers}) < len(self.tiers):
@@ -99,10 +100,10 @@ class RowOptions(_Strict):
     count: Literal["codepoints", "utf8", "utf16"] = Field("codepoints", description="The unit of a prompt's length")
     price_key: str | None = Field(None, description="The dotted path of the reported price")
     stream: Literal["stdout", "stderr"] | None = Field(None, description="The stream that holds the reported price")
-    input_parameters: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+    input_parameters: Annotated[tuple[str, ...], BeforeValidator(_split_names)] = Field(
         (), description="Further parameters that hold input files"
     )
-    raw_audio: Annotated[str, AfterValidator(rawaudio.validate_content_type)] | None = Field(
+    raw_audio: Annotated[str, AfterValidator(validate_content_type)] | None = Field(
         None, description="The format of audio that has no header, as a content type: audio/L16;rate=24000"
     )
 
@@ -113,10 +114,10 @@ class Row(RowOptions):
     price: Number | None = None
     price_extra: Number | None = Field(None, description="Each megapixel tier after an image's first")
     price_input: Number | None = Field(None, description="Each megapixel tier of an input image")
-    items: Annotated[tuple[Item, ...], _LIST] = ()
+    items: Annotated[tuple[Item, ...], _LIST_OR_JSON_TEXT] = ()
 
 
-Rows = Annotated[tuple[Row, ...], _LIST]
+Rows = Annotated[tuple[Row, ...], _LIST_OR_JSON_TEXT]
 
 
 class Prices(_Strict):
@@ -132,7 +133,7 @@ class Prices(_Strict):
 
 
 class Model(Prices):
-    aliases: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+    aliases: Annotated[tuple[str, ...], BeforeValidator(_split_names)] = Field(
         (),
         description="Its other names. * stands for a date, ** for any text, and name@provider holds for one provider",
     )
@@ -148,7 +149,7 @@ class Book(_Strict):
     """A taskmeter price book."""
 
     json_schema: str | None = Field(None, alias="$schema", exclude=True)
-    currency: Annotated[str, AfterValidator(_currency)] = Field(
+    currency: Annotated[str, AfterValidator(_normalize_currency)] = Field(
         "USD", min_length=1, max_length=20, description="A label, such as USD, VND or credits"
     )
     default_cps: Number | None = Field(None, description="The price of a second of run time, as the last resort")
@@ -160,4 +161,5 @@ class Book(_Strict):
 
 
 def json_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a price book."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Book.model_json_schema()}

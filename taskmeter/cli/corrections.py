@@ -1,6 +1,7 @@
-"""refund, rerate, simulate and amend."""
+"""The `refund`, `rerate`, `simulate` and `amend` commands, which work on settled tasks."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,34 +26,39 @@ from taskmeter.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from pricing.common.exact_json import Json
-    from taskmeter.services.corrections.rerate import Summary
+    from taskmeter.services.corrections.amend import Amendment
+    from taskmeter.services.corrections.rerate_results import CostChange, RerateRow, RerateSummary
 
-_WHY = "Why; it is kept in the ledger."
+_REASON_HELP = "Why; it is kept in the ledger."
 
 
 def refund(
     task_id: Annotated[str, typer.Argument(metavar="ID")],
     amount: Annotated[str | None, typer.Argument(help="By default, all that is left of the charge.")] = None,
-    reason: Annotated[str, typer.Option(help=_WHY)] = "no reason given",
+    reason: Annotated[str, typer.Option(help=_REASON_HELP)] = "no reason given",
     ref: Ref = None,
     as_json: AsJson = False,
 ) -> None:
     """Give back a charge, or part of it."""
-    from ledger.tasks import queries as task_queries
     from pricing import money
     from taskmeter.cli import output
+    from taskmeter.services import receipts
     from taskmeter.services.corrections import refund as refund_service
 
     runtime = common.open_runtime()
-    refunded = refund_service.refund(runtime, task_id, None if amount is None else money.amount(amount), reason, ref)
-    stored = runtime.database.read(task_queries.get_task, task_id)
+    requested = None if amount is None else money.amount(amount)
+    refunded = refund_service.refund(runtime, task_id, requested, reason, ref)
+    stored = receipts.get_task(runtime, task_id)
     if as_json:
         output.print_json(stored.billed_record())
         return
     currency = stored.billing.currency
-    news = f"Refunded {output.format_amount(refunded, currency)}" if refunded else f"The refund {ref} was booked before"
-    output.print_line(f"{news}. The totalcost of {task_id} is now {output.format_amount(stored.totalcost, currency)}.")
+    if refunded:
+        outcome = f"Refunded {output.format_amount(refunded, currency)}"
+    else:
+        outcome = f"The refund {ref} was booked before"
+    totalcost = output.format_amount(stored.totalcost, currency)
+    output.print_line(f"{outcome}. The totalcost of {task_id} is now {totalcost}.")
 
 
 def rerate(
@@ -65,50 +71,51 @@ def rerate(
     prices: Prices = None,
     remeasure: Annotated[bool, typer.Option("--remeasure", help="Read the records and files again.")] = False,
     apply: Annotated[bool, typer.Option("--apply", help="Post the differences. It needs --reason.")] = False,
-    reason: Annotated[str | None, typer.Option(help=_WHY)] = None,
+    reason: Annotated[str | None, typer.Option(help=_REASON_HELP)] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
     """Show what settled tasks cost at the prices now in force for their time, and with --apply correct them."""
-    from ledger.tasks import queries as task_queries
-    from pricing.billing import SETTLED
-    from taskmeter.cli import output
     from taskmeter.cli.results import progress_bar
-    from taskmeter.services import periods
-    from taskmeter.services.corrections import rerate as rerating
+    from taskmeter.services import task_lists
+    from taskmeter.services.corrections import rerate as rerate_service
 
     if apply and reason is None:
         raise BadValue("--apply needs --reason TEXT, which is kept with every correction")
-    if month and (since or until):
-        raise BadValue("give either --month, or --since and --until")
     runtime = common.open_runtime()
-    wanted = task_queries.TaskSelection(
-        task_ids or (), model, account, None, *periods.period(runtime, since, until, month)
+    selection = task_lists.build_selection(
+        runtime, ids=task_ids or (), model=model, account=account, month=month, since=since, until=until
     )
-    job = rerating.Rerating(wanted, common.read_book_option(prices, encoding), remeasure, reason if apply else None)
+    book = common.read_book_option(prices, encoding)
+    job = rerate_service.Rerating(selection, book, remeasure=remeasure, reason=reason if apply else None)
     with progress_bar(as_json) as bar:
-        total = (
-            None if bar.disable else sum(runtime.reports.read(task_queries.count_by_model, wanted, SETTLED).values())
-        )
-        line = bar.add_task("Correcting" if apply else "Rating", total=total)
-        rows = _gathered(rerating.rerate(runtime, job, lambda count: bar.advance(line, count)), as_json)
+        total = None if bar.disable else rerate_service.count_settled_tasks(runtime, selection)
+        progress = bar.add_task("Correcting" if apply else "Rating", total=total)
+        rows = rerate_service.rerate(runtime, job, on_progress=lambda count: bar.advance(progress, count))
+        summary = _summarize(rows, applied=apply, as_json=as_json)
     if not as_json:
-        _print_sums(rows, "Is>" if apply else "Would be>")
-        changed, count = (sum(each[name] for each in rows.sums["total"]) for name in ("changed", "tasks"))
-        if rows.pinned_count and not prices:
-            pinned = output.format_count(rows.pinned_count, "task")
-            output.print_line(
-                f"This includes {pinned} that had been billed by a book of their own, with --prices.", "yellow"
-            )
-        if not changed:
-            output.print_line("Nothing changes." if count + rows.unrated_count else "No settled task matches.")
-        elif apply:
-            output.print_line(f"Corrected {output.format_count(changed, 'task')}.", "bold")
-        else:
-            output.print_line(
-                f"{output.format_count(changed, 'task')} would change. Add --apply --reason TEXT to post that.", "bold"
-            )
-    raise typer.Exit(1 if rows.unrated_count else 0)
+        _print_summary(summary)
+        _print_rerate_outcome(summary, has_own_book=book is not None)
+    raise typer.Exit(1 if summary.unrated_count else 0)
+
+
+def _print_rerate_outcome(summary: "RerateSummary", *, has_own_book: bool) -> None:
+    from taskmeter.cli import output
+    from taskmeter.rendering.formatting import format_count
+
+    if summary.pinned_count and not has_own_book:
+        pinned = format_count(summary.pinned_count, "task")
+        message = f"This includes {pinned} that had been billed by a book of their own, with --prices."
+        output.print_line(message, "yellow")
+    changed = format_count(summary.changed_count, "task")
+    if not summary.task_count and not summary.unrated_count:
+        output.print_line("No settled task matches.")
+    elif not summary.changed_count:
+        output.print_line("Nothing changes.")
+    elif summary.applied:
+        output.print_line(f"Corrected {changed}.", "bold")
+    else:
+        output.print_line(f"{changed} would change. Add --apply --reason TEXT to post that.", "bold")
 
 
 def simulate(
@@ -120,87 +127,104 @@ def simulate(
     encoding: Encoding = None,
 ) -> None:
     """Show what past tasks would have cost under another book. No money moves."""
-    from ledger.tasks.queries import TaskSelection
-    from taskmeter.services import periods
-    from taskmeter.services.corrections import rerate as rerating
+    from taskmeter.services import task_lists
+    from taskmeter.services.corrections import rerate as rerate_service
 
     runtime = common.open_runtime()
-    book, (start, end) = common.read_book_option(prices, encoding), periods.period(runtime, since, until, month)
+    book = common.read_book_option(prices, encoding)
     assert book
-    rows = _gathered(rerating.simulate(runtime, book, TaskSelection(since=start, until=end)), as_json)
+    selection = task_lists.build_selection(runtime, month=month, since=since, until=until)
+    summary = _summarize(rerate_service.simulate(runtime, book, selection), applied=False, as_json=as_json)
     if not as_json:
-        _print_sums(rows, "Would be>")
-    raise typer.Exit(1 if rows.unrated_count else 0)
+        _print_summary(summary)
+    raise typer.Exit(1 if summary.unrated_count else 0)
 
 
-def _gathered(rows: Iterable["Json"], as_json: bool) -> "Summary":
+def _summarize(rows: Iterable["RerateRow"], *, applied: bool, as_json: bool) -> "RerateSummary":
+    """Consume the rows of a run and return its summary. With `as_json`, each row is printed as it comes."""
     from taskmeter.cli import output
-    from taskmeter.services.corrections.rerate import Summary
+    from taskmeter.services.corrections.rerate_results import summarize_rows
 
-    summary = Summary()
-    for row in rows:
-        summary.add(row)
-        if as_json:
+    def print_rows() -> Iterator["RerateRow"]:
+        for row in rows:
             output.print_json(row)
-    return summary
+            yield row
+
+    return summarize_rows(print_rows() if as_json else rows, applied=applied)
 
 
-def _print_sums(rows: "Summary", new_heading: str) -> None:
-    from decimal import Decimal
-
+def _print_summary(summary: "RerateSummary") -> None:
     from taskmeter.cli import output
+    from taskmeter.rendering.formatting import format_count
 
-    def cells(row: "Json") -> list[str]:
-        percent = f"{Decimal(row['change']) * 100 / Decimal(row['old']):+.1f} %" if row["old"] != "0" else ""
-        amounts = (output.format_amount(row[side], row["currency"]) for side in ("old", "new"))
-        name = row.get(row["type"], "Total") or "(none)"
-        return [name, f"{row['tasks']:,}", *amounts, output.format_signed(row["change"], row["currency"]), percent]
+    headings = ["Tasks>", "Was>", "Is>" if summary.applied else "Would be>", "Change>", ">"]
+    *other_totals, last_total = [_format_change("Total", total) for total in summary.totals]
+    tables = {
+        "Model": [_format_change(change.model, change) for change in summary.models],
+        "Account": [_format_change(change.account, change) for change in summary.accounts],
+    }
+    for first_heading, rows in tables.items():
+        if rows:
+            output.print_table([first_heading, *headings], rows + other_totals, last_total)
+            output.print_line()
+    if summary.unrated_count:
+        unrated = [(task.id, task.model, task.reason) for task in summary.unrated]
+        output.print_table(["Not rated", "Model", "Why"], unrated)
+        count = format_count(summary.unrated_count, "task")
+        output.print_line(f"Left as they are, and out of both sums: {count}.", "yellow")
 
-    *totals, last = map(cells, rows.sums["total"])
-    for kind in ("model", "account") if rows.sums["model"] else ():
-        output.print_table(
-            [kind.title(), "Tasks>", "Was>", new_heading, "Change>", ">"], [*map(cells, rows.sums[kind]), *totals], last
-        )
-        output.print_line()
-    if rows.unrated_count:
-        output.print_table(
-            ["Not rated", "Model", "Why"], [(each["id"], each["model"], each["reason"]) for each in rows.unrated]
-        )
-        output.print_line(
-            f"Left as they are, and out of both sums: {output.format_count(rows.unrated_count, 'task')}.", "yellow"
-        )
+
+def _format_change(name: str | None, change: "CostChange") -> list[str]:
+    from taskmeter.cli import output
+    from taskmeter.rendering.formatting import format_signed
+
+    return [
+        name or "(none)",
+        f"{change.tasks:,}",
+        output.format_amount(change.old, change.currency),
+        output.format_amount(change.new, change.currency),
+        format_signed(change.change, change.currency),
+        f"{change.change * 100 / change.old:+.1f} %" if change.old else "",
+    ]
 
 
 def amend(
     paths: TaskFiles,
-    reason: Annotated[str, typer.Option(help=_WHY)],
+    reason: Annotated[str, typer.Option(help=_REASON_HELP)],
     mapping: MappingName = None,
     given: With = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
     """Replace the records of settled tasks with corrected ones, and post the differences."""
-    from collections import Counter
-
     from pricing.record.arrival import Rejected
     from taskmeter.cli import output
-    from taskmeter.services.corrections import amend as amending
+    from taskmeter.services.corrections import amend as amend_service
 
-    def told(side: "Json", currency: str | None) -> str:
-        return f"{output.format_amount(side['totalcost'], currency)} to {side['account'] or 'no account'}"
-
-    runtime, counts = common.open_runtime(), Counter[str]()
+    runtime = common.open_runtime()
+    counts = Counter[str]()
     for records, folder in common.open_task_files(runtime, paths, encoding, mapping, given):
-        for each in amending.amend(runtime, records, folder, reason):
-            counts["rejected" if isinstance(each, Rejected) else each["result"]] += 1
-            if isinstance(each, Rejected):
-                common.print_error(f"rejected: {each}")
-            elif as_json:
-                output.print_json(each)
-            elif each["result"] == "amended":
-                output.print_line(
-                    f"{each['id']} was {told(each['was'], each['currency'])}, and is {told(each, each['currency'])}."
-                )
+        for amendment in amend_service.amend(runtime, records, folder, reason):
+            if isinstance(amendment, Rejected):
+                counts["rejected"] += 1
+                common.print_error(f"rejected: {amendment}")
+                continue
+            counts[amendment.result] += 1
+            if as_json:
+                output.print_json(amendment)
+            elif amendment.result == "amended":
+                output.print_line(_describe_amendment(amendment))
     if not as_json:
-        output.print_line((", ".join(f"{count:,} {result}" for result, count in counts.items()) or "No tasks") + ".")
+        summary = ", ".join(f"{count:,} {result}" for result, count in counts.items())
+        output.print_line(f"{summary or 'No tasks'}.")
     raise typer.Exit(1 if counts["rejected"] else 0)
+
+
+def _describe_amendment(amendment: "Amendment") -> str:
+    from taskmeter.cli import output
+
+    old_cost = output.format_amount(amendment.was.totalcost, amendment.currency)
+    new_cost = output.format_amount(amendment.totalcost, amendment.currency)
+    old_payer = amendment.was.account or "no account"
+    new_payer = amendment.account or "no account"
+    return f"{amendment.id} was {old_cost} to {old_payer}, and is {new_cost} to {new_payer}."

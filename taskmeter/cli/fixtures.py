@@ -1,5 +1,6 @@
-"""check."""
+"""The `check` command, which tests a price book against folders of tasks with expected costs."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, MappingName, With
 
 if TYPE_CHECKING:
+    from taskmeter.services.preview.fixtures import Case, Suite
     from worker.runtime import Runtime
 
 
@@ -23,45 +25,73 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Test prices against fixtures: bill each task, and compare with its expect."""
-    from taskmeter.cli import output, receipt
+    from taskmeter.cli import output
     from taskmeter.services.preview import fixtures
 
     runtime = common.open_runtime()
     if add:
-        _add(runtime, Path(folders[0]), [*add, *folders[1:]], as_json)
-    passed = failed = updated = 0
-    for folder in fixtures.suites(map(Path, folders[:1] if add else folders)):
-        suite, differing = fixtures.Suite(runtime, folder, common.read_mapping_option(runtime, mapping, given)), []
-        for rejected in suite.rejected:
-            failed += 1
-            common.print_error(f"rejected: {rejected}")
-        for case in suite.cases():
-            if as_json:
-                named = {"suite": str(folder), "id": case.id}
-                output.print_json(named | {"passed": not case.difference, "expect": case.expect, "got": case.got})
-            elif case.difference:
-                receipt.difference(folder, case)
-            passed += not case.difference
-            differing += [case] * bool(case.difference)
-        if update and differing:
-            suite.update(differing)
-        updated, failed = updated + len(differing) * update, failed + len(differing) * (not update)
+        # In `check DIR --add 1 2`, the option takes only the first id, and the others arrive as folders.
+        root, *further_ids = folders
+        _add_fixtures(runtime, Path(root), [*add, *further_ids], as_json=as_json)
+        folders = [root]
+    counts = Counter[str]()
+    for folder in fixtures.suites(map(Path, folders)):
+        suite = fixtures.Suite(runtime, folder, common.read_mapping_option(runtime, mapping, given))
+        counts.update(_run_suite(suite, update=update, as_json=as_json))
     if not as_json:
-        output.print_line(
-            f"{passed} passed, {failed} failed" + f", {updated} updated" * update, "red" if failed else "green"
-        )
-    raise typer.Exit(1 if failed else 0)
+        summary = f"{counts['passed']} passed, {counts['failed']} failed"
+        if update:
+            summary += f", {counts['updated']} updated"
+        output.print_line(summary, "red" if counts["failed"] else "green")
+    raise typer.Exit(1 if counts["failed"] else 0)
 
 
-def _add(runtime: "Runtime", root: Path, task_ids: list[str], as_json: bool) -> None:
-    from ledger.tasks import queries as task_queries
+def _run_suite(suite: "Suite", *, update: bool, as_json: bool) -> Counter[str]:
+    """Run and print the cases of one folder. Return how many passed, failed and were updated."""
+    from taskmeter.cli import output
+
+    for rejected in suite.rejected:
+        common.print_error(f"rejected: {rejected}")
+    counts = Counter(failed=len(suite.rejected))
+    failures = []
+    for case in suite.cases():
+        passed = case.difference is None
+        if as_json:
+            output.print_json(
+                {"suite": str(suite.folder), "id": case.id, "passed": passed, "expect": case.expect, "got": case.got}
+            )
+        elif not passed:
+            _print_failure(suite.folder, case)
+        if passed:
+            counts["passed"] += 1
+        else:
+            failures.append(case)
+    if update and failures:
+        suite.update_expectations(failures)
+    counts["updated" if update else "failed"] += len(failures)
+    return counts
+
+
+def _print_failure(folder: Path, case: "Case") -> None:
+    from pricing.common import exact_json
+    from taskmeter.cli import output
+
+    output.print_line(f"{folder}: {case.id}: {case.difference}", "bold")
+    if case.expect is not None:
+        output.print_line(f"  - expected {exact_json.dumps_readable(case.expect)}", "red")
+    output.print_line(f"  + got      {exact_json.dumps_readable(case.got)}", "green")
+    for line in case.explain():
+        output.print_line(f"    {line}")
+    output.print_line()
+
+
+def _add_fixtures(runtime: "Runtime", root: Path, task_ids: list[str], *, as_json: bool) -> None:
     from taskmeter.cli import output
     from taskmeter.services.preview import capture
 
-    seqs = [runtime.database.read(task_queries.get_task, task_id).seq for task_id in task_ids]
-    for stored in task_queries.iter_tasks(runtime.database, seqs):
-        captured = capture.add(runtime, root, stored)
+    for captured in capture.capture_tasks(runtime, root, task_ids):
         for warning in captured.warnings:
-            common.print_error(f"warning: {stored.id}: {warning}")
+            common.print_error(f"warning: {captured.task_id}: {warning}")
         if not as_json:
-            output.print_line(f"{stored.id} {'is added to' if captured.added else 'was already in'} {captured.folder}.")
+            outcome = "is added to" if captured.added else "was already in"
+            output.print_line(f"{captured.task_id} {outcome} {captured.folder}.")

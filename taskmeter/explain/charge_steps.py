@@ -1,4 +1,4 @@
-"""A `billing` object in words: the sum step by step."""
+"""Explains a task's charge in words, as the steps of its sum."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,83 +8,119 @@ from pricing.billing import Billing, ChargeLine
 from pricing.book import matching
 
 _SOURCES_SHOWN = 3
-_FIXED_ITEMS = {"minimum_charge": "Minimum charge", "manual": "Charged by hand", "turns_taken": "Turns already taken"}
+_MILLION = 10**6
+# These lines are a plain amount, with no quantity and rate to show.
+_FIXED_AMOUNT_LABELS = {
+    "minimum_charge": "Minimum charge",
+    "manual": "Charged by hand",
+    "turns_taken": "Turns already taken",
+}
+_UNSETTLED_SUMMARIES = {"waiting": "not finished yet", "pending": "in the queue"}
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
+    """One step of a sum: what was done, and the amount that it came to."""
+
     text: str
     amount: str
-    """Ready to print."""
 
     def __str__(self) -> str:
         return f"{self.text} = {self.amount}"
 
 
 def list_steps(billing: Billing) -> list[Step]:
-    """Each line, then each thing that changed their sum."""
+    """List each line of a charge, and then each adjustment to their sum. A task that is not billed has no steps."""
     if billing.state != "billed":
         return []
+    steps = [Step(_describe_line(line, billing), _format(line.origin_amount, billing)) for line in billing.lines]
+    adjustments = _list_adjustments(billing)
+    if len(steps) > 1 and adjustments:
+        steps.append(Step("List price", _format(billing.origin_amount, billing)))
+    return steps + adjustments
 
-    def shown(amount: Decimal | None) -> str:
-        return money.display(amount or "0", billing.currency)
 
-    changes = []
+def _format(amount: Decimal | None, billing: Billing) -> str:
+    return money.display(amount or money.ZERO, billing.currency)
+
+
+def _list_adjustments(billing: Billing) -> list[Step]:
+    """List the group's billing rate, the discount and the refunds, each with the running total."""
+    steps = []
     if billing.billing_rate is not None:
         text = f"× {money.plain(billing.billing_rate)}, the billing rate of group {billing.terms.group}"
-        changes.append(Step(text, shown(billing.bill_amount)))
+        steps.append(Step(text, _format(billing.bill_amount, billing)))
     if billing.discount:
-        text = f"− {shown(billing.discount_amount)}, the {billing.discount.source} discount"
-        changes.append(Step(f"{text} of {money.plain(billing.discount.percent)} %", shown(billing.real_amount)))
+        discount = f"the {billing.discount.source} discount of {money.plain(billing.discount.percent)} %"
+        text = f"− {_format(billing.discount_amount, billing)}, {discount}"
+        steps.append(Step(text, _format(billing.real_amount, billing)))
     if billing.refunded_amount:
-        changes.append(Step(f"− {shown(billing.refunded_amount)} refunded", shown(billing.totalcost)))
-    lines = [Step(_line(line, billing), shown(line.origin_amount)) for line in billing.lines]
-    if len(lines) > 1 and changes:
-        lines.append(Step("List price", shown(billing.origin_amount)))
-    return lines + changes
+        text = f"− {_format(billing.refunded_amount, billing)} refunded"
+        steps.append(Step(text, _format(billing.totalcost, billing)))
+    return steps
 
 
-def _line(line: ChargeLine, billing: Billing) -> str:
-    code, currency = line.code, billing.currency
-    if code in _FIXED_ITEMS:
-        return f"{_FIXED_ITEMS[code]} ({line.note})"
-    meters = line.meters or (code,)
-    sources = list(dict.fromkeys(each.source for each in billing.measurements if each.meter in meters))
+def _describe_line(line: ChargeLine, billing: Billing) -> str:
+    if line.code in _FIXED_AMOUNT_LABELS:
+        return f"{_FIXED_AMOUNT_LABELS[line.code]} ({line.note})"
+    text = unit_labels.format_quantity(line.code, line.quantity, billing.currency)
+    remarks = "; ".join(filter(None, [_describe_sources(line, billing), line.note]))
+    if remarks:
+        text += f" ({remarks})"
+    if line.code in unit_labels.AMOUNTS:
+        return text
+    return f"{text} × {format_rate(line.rate, line.per, billing.currency)}"
+
+
+def _describe_sources(line: ChargeLine, billing: Billing) -> str:
+    """Name the first few files or fields that a line's quantity was measured from."""
+    if line.code == "request":
+        return ""
+    meters = line.meters or (line.code,)
+    sources = list(dict.fromkeys(evidence.source for evidence in billing.measurements if evidence.meter in meters))
     if len(sources) > _SOURCES_SHOWN:
-        sources = [*sources[: _SOURCES_SHOWN - 1], f"{len(sources) - _SOURCES_SHOWN + 1} more"]
-    remarks = "; ".join(filter(None, [", ".join(sources) * (code != "request"), line.note]))
-    text = unit_labels.format_quantity(code, line.quantity, currency) + f" ({remarks})" * bool(remarks)
-    return text if code in unit_labels.AMOUNTS else f"{text} × {format_rate(line.rate, line.per, currency)}"
+        named = sources[: _SOURCES_SHOWN - 1]
+        sources = [*named, f"{len(sources) - len(named)} more"]
+    return ", ".join(sources)
 
 
-def format_rate(price: Decimal | str, per: Decimal | str, currency: str | None) -> str:
-    unit = {1: "", 10**6: " a million"}.get(Decimal(per), f" per {money.grouped(per)}")  # type: ignore[call-overload]
-    return f"{money.display(price, currency)}{unit}"
+def format_rate(price: Decimal, per: Decimal, currency: str | None) -> str:
+    """Format a price with the quantity that it is for, such as "$3.00 a million" or "$0.016 per 60"."""
+    amount = money.display(price, currency)
+    if per == 1:
+        return amount
+    if per == _MILLION:
+        return f"{amount} a million"
+    return f"{amount} per {money.grouped(per)}"
 
 
 def summarize(billing: Billing) -> str:
-    """What was measured, or why nothing was charged, in a few words."""
+    """Say in a few words what a task was charged for, or why it was not charged."""
     if billing.state != "billed":
-        return billing.reason or {"waiting": "not finished yet", "pending": "in the queue"}[billing.state]
+        return billing.reason or _UNSETTLED_SUMMARIES[billing.state]
     quantities: dict[str, Decimal] = {}
-    for line in billing.lines:  # The lines of one meter's tiers are told as one.
+    for line in billing.lines:
+        # An image's first and further megapixel tiers are shown as one quantity.
         code = line.code.removesuffix("_first").removesuffix("_extra")
         quantities[code] = money.add(quantities.get(code, money.ZERO), line.quantity)
-    return ", ".join(
-        _FIXED_ITEMS[code].lower()
-        if code in _FIXED_ITEMS
-        else unit_labels.format_quantity(code, quantity, billing.currency)
-        for code, quantity in quantities.items()
-    )
+    phrases = []
+    for code, quantity in quantities.items():
+        if code in _FIXED_AMOUNT_LABELS:
+            phrases.append(_FIXED_AMOUNT_LABELS[code].lower())
+        else:
+            phrases.append(unit_labels.format_quantity(code, quantity, billing.currency))
+    return ", ".join(phrases)
 
 
 def describe_price_row(billing: Billing) -> str | None:
-    """Which price was used."""
-    if (found := billing.price_row) is None:
+    """Say which price row made a charge. Return None if no row did."""
+    row = billing.price_row
+    if row is None:
         return None
-    if "number" not in found:
-        return f"run time at {found['source']}"
-    owner = "the task's own prices" if found["source"] == "task" else f"{found.get('model', 'the model')}'s prices"
-    served = f", as served at {matching.describe_inputs(found['served'])}" if "served" in found else ""
-    inputs = matching.describe_inputs(found["inputs"])
-    return f"row {found['number']} of {owner} ({inputs}){served}, method {billing.price_method}"
+    if "number" not in row:
+        return f"run time at {row['source']}"
+    owner = "the task's own prices" if row["source"] == "task" else f"{row.get('model', 'the model')}'s prices"
+    text = f"row {row['number']} of {owner} ({matching.describe_inputs(row['inputs'])})"
+    if "served" in row:
+        text += f", as served at {matching.describe_inputs(row['served'])}"
+    return f"{text}, method {billing.price_method}"

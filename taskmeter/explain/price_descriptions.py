@@ -1,8 +1,7 @@
-"""A price book in words, and what differs between two."""
+"""Describes the prices of a book in words, and lists what differs between two books."""
 
-import re
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -11,115 +10,161 @@ from pricing.book import matching
 from pricing.book.prepared import PriceBook, apply_provider_prices
 from pricing.book.schema import Model, Prices, Row
 from pricing.common import exact_json
+from pricing.common.results import Result
 from pricing.methods import Part
 from taskmeter.explain import charge_steps
 
-_NOT_PRICES = {"models", "providers", "dynamicprice", "id", "title", "description", "categories", "parameters"}
+# These fields are described on their own, or belong to the catalogue and say nothing about prices.
+_NOT_SETTINGS = {"models", "providers", "dynamicprice", "id", "title", "description", "categories", "parameters"}
+# The description of a row's parts already shows these fields.
 _SHOWN_BY_PARTS = {"inputs", "price_method", "price", "price_extra", "price_input", "items", "round_up_to", "minimum"}
 
-Fact = tuple[str, str]
-"""What a price is for, and the price."""
+
+class Description(NamedTuple):
+    """One price or setting in words."""
+
+    subject: str
+    """The inputs of a row, or the name of a setting."""
+    text: str
 
 
-@dataclass(frozen=True, slots=True)
-class Change:
+class PriceChange(Result):
+    """One difference between two books. `model` is empty for a setting of the whole book."""
+
     model: str
-    """Empty for a setting of the whole book."""
     what: str
     old: str | None
     new: str | None
 
 
-def describe_book(book: PriceBook) -> list[Fact]:
-    return [("currency", book.currency), *_settings(book.document, _NOT_PRICES | {"currency"})]
+def describe_book(book: PriceBook) -> list[Description]:
+    """Describe the settings that apply to the whole book."""
+    return [Description("currency", book.currency), *_list_settings(book.document, _NOT_SETTINGS | {"currency"})]
 
 
-def describe_model(model: Model, book: PriceBook) -> list[Fact]:
-    facts = _facts(model, book)
-    for name, prices in model.providers.items():
-        own = [fact for fact in _facts(apply_provider_prices(model, prices), book) if fact not in facts]
-        facts = facts + [(f"provider {name}: {what}", price) for what, price in own]
-    return facts or [("any inputs", "run time, at the task's or the book's rate")]
+def describe_model(model: Model, book: PriceBook) -> list[Description]:
+    """Describe a model's rows and settings, and then what differs for each of its providers."""
+    descriptions = _describe_prices(model, book)
+    for provider, prices in model.providers.items():
+        at_provider = _describe_prices(apply_provider_prices(model, prices), book)
+        different = [description for description in at_provider if description not in descriptions]
+        descriptions += [Description(f"provider {provider}: {subject}", text) for subject, text in different]
+    return descriptions or [Description("any inputs", "run time, at the task's or the book's rate")]
 
 
-def _facts(prices: Prices, book: PriceBook) -> list[Fact]:
-    rows = [
-        (matching.describe_inputs(dict(sorted(row.inputs.items()))), describe_row(row, prices, book.currency))
-        for row in book.prepare(prices).rows
-    ]
-    return rows + [(name, _in_words(name, value, book.currency)) for name, value in _settings(prices, _NOT_PRICES)]
+def _describe_prices(prices: Prices, book: PriceBook) -> list[Description]:
+    descriptions = []
+    for row in book.prepare(prices).rows:
+        inputs = matching.describe_inputs(dict(sorted(row.inputs.items())))
+        descriptions.append(Description(inputs, describe_row(row, prices, book.currency)))
+    for name, value in _list_settings(prices, _NOT_SETTINGS):
+        descriptions.append(Description(name, _add_unit(name, value, book.currency)))
+    return descriptions
 
 
-def _in_words(setting: str, value: str, currency: str) -> str:
-    if setting.endswith("cps"):
+def _add_unit(setting: str, value: str, currency: str) -> str:
+    if setting in ("cps", "quegroupcps"):
         return f"{money.display(value, currency)} per second of run time"
     if setting in ("maxCharge", "approximatelycost"):
         return money.display(value, currency)
-    return f"{value} %" if setting in ("discount", "highUsageDiscount") else value
+    if setting in ("discount", "highUsageDiscount"):
+        return f"{value} %"
+    return value
 
 
-def _settings(value: BaseModel, leave_out: set[str]) -> list[Fact]:
-    facts = []
-    for name, member in value.model_dump(by_alias=True, exclude_defaults=True, exclude=leave_out).items():
-        if isinstance(member, dict):
-            facts += [(f"{name}.{key}", _shown(each)) for key, each in member.items()]
+def _list_settings(level: BaseModel, leave_out: set[str]) -> list[Description]:
+    """List the fields of a book, model or row that differ from their defaults."""
+    settings = []
+    for name, value in level.model_dump(by_alias=True, exclude_defaults=True, exclude=leave_out).items():
+        if isinstance(value, dict):
+            settings += [Description(f"{name}.{key}", _format_value(member)) for key, member in value.items()]
         else:
-            facts.append((name, _shown(member)))
-    return facts
+            settings.append(Description(name, _format_value(value)))
+    return settings
 
 
-def _shown(value: object) -> str:
+def _format_value(value: object) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, Decimal):
         return money.plain(value)
-    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+    if isinstance(value, tuple) and all(isinstance(member, str) for member in value):
         return ", ".join(value)
-    return value if isinstance(value, str) else exact_json.dumps_readable(value)
+    return exact_json.dumps_readable(value)
 
 
 def describe_row(row: Row, prices: Prices, currency: str) -> str:
-    if (method := methods.find_method(row, prices.billing_mode)) is None:
+    """Describe what a row charges, such as "$0.045 per second of output video"."""
+    method = methods.find_method(row, prices.billing_mode)
+    if method is None:
         return f"unknown method {row.price_method}"
-    parts = " + ".join(_part(part, currency) for part in method(row) if part.price is not None)
-    if unpriced := [unit_labels.get_noun(item.meter) for item in row.items if item.price is None]:
-        parts = "; ".join(filter(None, [parts, f"review for {', '.join(unpriced)}"]))
-    options = ", ".join(f"{name} {value}" for name, value in _settings(row, _SHOWN_BY_PARTS))
-    if row.price is not None and parts == unit_labels.get_label("reported_price"):
-        parts += f", about {money.display(row.price, currency)}"
-    return f"{parts} ({options})" if options else parts
+    text = " + ".join(_describe_part(part, part.price, currency) for part in method(row) if part.price is not None)
+    unpriced = [unit_labels.get_noun(item.meter) for item in row.items if item.price is None]
+    if unpriced:
+        text = "; ".join(filter(None, [text, f"review for {', '.join(unpriced)}"]))
+    if row.price is not None and text == unit_labels.get_label("reported_price"):
+        text += f", about {money.display(row.price, currency)}"
+    options = ", ".join(f"{name} {value}" for name, value in _list_settings(row, _SHOWN_BY_PARTS))
+    return f"{text} ({options})" if options else text
 
 
-def _part(part: Part, currency: str) -> str:
-    assert part.price is not None
+def _describe_part(part: Part, price: Decimal, currency: str) -> str:
     if part.code in unit_labels.AMOUNTS:
         return unit_labels.get_label(part.code)
-    unit = re.sub(
-        "^s of", "second of" if part.per == 1 else "seconds of", unit_labels.get_label(part.code, plural=part.per != 1)
-    )
-    text = f"{charge_steps.format_rate(part.price, part.per, currency)}{' per' * (part.per == 1)} {unit}"
-    whose = "the part" if part.graduated else "input" if part.tier_on_input else "a quantity"
-    notes = [
-        ("review" if tier.price is None else money.display(tier.price, currency))
-        + f" for {whose} above {money.grouped(tier.above)}"
-        for tier in part.tiers
-    ]
-    notes += [f"in blocks of {money.grouped(part.round_up_to)}"] if part.round_up_to else []
-    notes += [f"at least {money.grouped(part.minimum)}"] if part.minimum else []
+    rate = charge_steps.format_rate(price, part.per, currency)
+    if part.per == 1:
+        text = f"{rate} per {_spell_out_seconds(unit_labels.get_label(part.code, plural=False), 'second')}"
+    else:
+        text = f"{rate} {_spell_out_seconds(unit_labels.get_label(part.code), 'seconds')}"
+    notes = _describe_tiers(part, currency)
+    if part.round_up_to:
+        notes.append(f"in blocks of {money.grouped(part.round_up_to)}")
+    if part.minimum:
+        notes.append(f"at least {money.grouped(part.minimum)}")
     return f"{text} ({'; '.join(notes)})" if notes else text
 
 
-def diff_books(old: PriceBook, new: PriceBook) -> list[Change]:
-    result = _compared("", describe_book(old), describe_book(new))
+def _spell_out_seconds(label: str, word: str) -> str:
+    return word + label.removeprefix("s") if label.startswith("s of") else label
+
+
+def _describe_tiers(part: Part, currency: str) -> list[str]:
+    if part.graduated:
+        subject = "the part"
+    elif part.tier_on_input:
+        subject = "input"
+    else:
+        subject = "a quantity"
+    notes = []
+    for tier in part.tiers:
+        price = "review" if tier.price is None else money.display(tier.price, currency)
+        notes.append(f"{price} for {subject} above {money.grouped(tier.above)}")
+    return notes
+
+
+def diff_books(old: PriceBook, new: PriceBook) -> list[PriceChange]:
+    """List what differs between two books: first the settings of the whole book, and then each model."""
+    changes = _diff_descriptions("", describe_book(old), describe_book(new))
     for name in sorted(old.models.keys() | new.models.keys()):
-        before, after = (describe_model(book.models[name], book) if name in book.models else [] for book in (old, new))
-        result += _compared(name, before, after)
-    return result
+        before = describe_model(old.models[name], old) if name in old.models else []
+        after = describe_model(new.models[name], new) if name in new.models else []
+        changes += _diff_descriptions(name, before, after)
+    return changes
 
 
-def _compared(model: str, before: list[Fact], after: list[Fact]) -> list[Change]:
-    old, new = dict(reversed(before)), dict(reversed(after))  # Of two rows with the same inputs, the first applies.
-    names = dict.fromkeys(what for what, _ in before + after)
-    result = [Change(model, what, old.get(what), new.get(what)) for what in names if old.get(what) != new.get(what)]
-    orders = [[what for what, _ in facts if what in old and what in new] for facts in (before, after)]
-    if model and orders[0] != orders[1]:
-        result.append(Change(model, "order of rows", "; ".join(orders[0]), "; ".join(orders[1])))
-    return result
+def _diff_descriptions(model: str, before: list[Description], after: list[Description]) -> list[PriceChange]:
+    # Of two rows with the same inputs only the first applies, so that one is compared.
+    old = dict(reversed(before))
+    new = dict(reversed(after))
+    changes = []
+    for subject in dict.fromkeys(description.subject for description in before + after):
+        if old.get(subject) != new.get(subject):
+            changes.append(PriceChange(model=model, what=subject, old=old.get(subject), new=new.get(subject)))
+
+    old_order = [subject for subject, _ in before if subject in new]
+    new_order = [subject for subject, _ in after if subject in old]
+    if model and old_order != new_order:
+        changes.append(
+            PriceChange(model=model, what="order of rows", old="; ".join(old_order), new="; ".join(new_order))
+        )
+    return changes

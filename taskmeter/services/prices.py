@@ -1,18 +1,110 @@
-"""Loading price books, and telling their versions."""
+"""Checks, loads, lists and compares price books."""
 
+import io
 from datetime import datetime
 from itertools import zip_longest
+from pathlib import Path
 
-from ledger import price_versions as prices
+from pydantic import Field
+
+from ledger import price_versions
 from ledger.tasks import queries as task_queries
 from ledger.tasks.queries import TaskSelection
+from measurers.registry import get_registry
+from pricing import book_validation
+from pricing.book import formats
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.book_merge import merge_books
+from pricing.book_validation import Fault
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
+from pricing.common.results import Result, Timestamp
 from pricing.errors import NotFound
 from taskmeter.explain import price_descriptions
+from worker import book_loader
 from worker.runtime import Runtime
+
+
+class PriceVersion(Result):
+    """A price book, and the span of time for which it is in force."""
+
+    number: int
+    version: str
+    starts_at: Timestamp | None = Field(
+        serialization_alias="from", description="Null for the earliest, which covers all earlier time"
+    )
+    until: Timestamp | None
+    loaded_at: Timestamp
+    source: str
+    currency: str
+    models: int
+    in_force: bool
+
+
+class LoadedPrices(PriceVersion):
+    """A version that was loaded, and how it differs from the one that was in force at its date."""
+
+    loaded: bool = Field(description="False if that book was in force already")
+    added: list[str]
+    changed: list[str]
+    dropped: list[str]
+    affected_tasks: int = Field(description="Billed tasks whose prices a back-dated load changes")
+    overtaken: bool = Field(default=False, description="A version with a later date has come into force, and stays")
+
+
+def read_book_file(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
+    """Return the book in a file, with its warnings. Raises BadFile if the book has an error."""
+    return book_loader.read(path, encoding)
+
+
+def read_uploaded_book(content: bytes, name: str) -> tuple[PriceBook, list[Fault]]:
+    """Return an uploaded book, with its warnings. Raises BadFile, which calls it `name`, if it has an error."""
+    parsed = formats.parse(io.BytesIO(content), name)
+    return book_validation.require_usable_book(parsed, name, get_registry().meters)
+
+
+def check_book_file(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
+    """Return as much of the book in a file as can be read, with all of its errors and warnings."""
+    document, faults = book_validation.validate_book(formats.read(path, encoding), get_registry().meters)
+    return PriceBook(document), faults
+
+
+def check_uploaded_book(content: bytes, name: str) -> tuple[PriceBook, list[Fault]]:
+    """Return as much of an uploaded book as can be read, with all of its errors and warnings."""
+    document, faults = book_validation.validate_book(formats.parse(io.BytesIO(content), name), get_registry().meters)
+    return PriceBook(document), faults
+
+
+def get_current_book(runtime: Runtime) -> PriceBook:
+    """Return the book that is in force now. It is empty if none has been loaded."""
+    return runtime.price_books.at(timestamps.now())
+
+
+def get_stored_book(runtime: Runtime, name: str) -> PriceBook:
+    """Return a stored book by its version, by its number in the list of versions, or by the name `current`."""
+    book = get_current_book(runtime) if name == "current" else runtime.price_books.named(name)
+    if book is NO_PRICES:
+        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
+    return book
+
+
+def list_versions(runtime: Runtime) -> list[PriceVersion]:
+    """List the price versions in the order in which they come into force."""
+    schedule = runtime.database.read(price_versions.read_schedule)
+    current = price_versions.find_scheduled(schedule, timestamps.now())
+    return [
+        PriceVersion(
+            number=scheduled.number,
+            version=scheduled.version,
+            starts_at=None if scheduled is schedule[0] else scheduled.starts_at,
+            until=following.starts_at if following else None,
+            loaded_at=scheduled.loaded_at,
+            source=scheduled.source,
+            currency=scheduled.currency,
+            models=scheduled.model_count,
+            in_force=scheduled is current,
+        )
+        for scheduled, following in zip_longest(schedule, schedule[1:])
+    ]
 
 
 def load_prices(
@@ -23,74 +115,78 @@ def load_prices(
     *,
     merge: bool = False,
     onward: bool = False,
-) -> Json:
-    """With `onward`, the book also takes the place of the versions that have come into force since that date."""
-    now, versions = timestamps.now(), runtime.database.read(prices.read_schedule)
-    later = dict.fromkeys(each.starts_at for each in versions if starts_at and starts_at < each.starts_at <= now)
-    # The latest first, so that each is merged with the version that it replaces.
-    *others, first = (
-        _load(runtime, book, source, each, merge) for each in [*reversed(later if onward else {}), starts_at]
-    )
-    for each in others:
-        first |= {name: sorted({*first[name], *each[name]}) for name in ("added", "changed", "dropped")}
-        first |= {
-            "affectedTasks": first["affectedTasks"] + each["affectedTasks"],
-            "loaded": first["loaded"] or each["loaded"],
-        }
-    return first | ({"until": others[0]["until"]} if others else {}) | {"overtaken": bool(later) and not onward}
+) -> LoadedPrices:
+    """Put a book in force from `starts_at`, or from now. No charge changes until it is rated again.
 
+    With `merge`, the models that the book does not name are kept. With `onward`, the book also replaces each version
+    that has come into force since `starts_at`.
+    """
+    later_dates = _list_later_start_dates(runtime, starts_at)
+    if not (onward and later_dates):
+        loaded = _load_at(runtime, book, source, starts_at, merge=merge)
+        return loaded.model_copy(update={"overtaken": bool(later_dates)})
 
-def _load(runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, merge: bool) -> Json:
-    """Says what differs from the book that was in force at that date, and how many billed tasks that touches."""
-    old = runtime.price_books.at(starts_at or timestamps.now())
-    book = merge_books(old, book) if merge else book
-    loaded = runtime.database.write(prices.schedule_version, book, source, starts_at, timestamps.now())
-    own = [each for each in price_versions(runtime) if each["version"] == book.version]
-    version = max(own, key=lambda each: int(each["number"]))
-    differing = {each.model for each in price_descriptions.diff_books(old, book)}
-    affected = 0
-    if loaded and starts_at:
-        dates = [each.starts_at for each in runtime.database.read(prices.read_schedule)]
-        span = starts_at if starts_at > dates[0] else None, next((each for each in dates if each > starts_at), None)
-        counts = runtime.reports.read(
-            task_queries.count_by_model, TaskSelection((), None, None, None, *span), ["billed"]
-        )
-        affected = sum(
-            count
-            for model, count in counts.items()
-            if differing & {"", *(each.aliases.resolve(model) for each in (old, book))}
-        )
-    return version | {
-        "loaded": loaded,
-        "added": sorted(book.models.keys() - old.models.keys()),
-        "changed": sorted(differing & book.models.keys() & old.models.keys()),
-        "dropped": sorted(old.models.keys() - book.models.keys()),
-        "affectedTasks": affected,
+    # The latest date comes first, so that each load is merged with the version that it replaces.
+    loads = [_load_at(runtime, book, source, date, merge=merge) for date in [*reversed(later_dates), starts_at]]
+    combined = {
+        "until": loads[0].until,
+        "loaded": any(load.loaded for load in loads),
+        "added": sorted({name for load in loads for name in load.added}),
+        "changed": sorted({name for load in loads for name in load.changed}),
+        "dropped": sorted({name for load in loads for name in load.dropped}),
+        "affected_tasks": sum(load.affected_tasks for load in loads),
     }
+    return loads[-1].model_copy(update=combined)
 
 
-def stored_book(runtime: Runtime, name: str) -> PriceBook:
-    """By its version, its number, or `current`."""
-    book = runtime.price_books.at(timestamps.now()) if name == "current" else runtime.price_books.named(name)
-    if book is NO_PRICES:
-        raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
-    return book
+def _list_later_start_dates(runtime: Runtime, starts_at: datetime | None) -> list[datetime]:
+    """List the dates between `starts_at` and now at which another version came into force."""
+    if starts_at is None:
+        return []
+    now = timestamps.now()
+    schedule = runtime.database.read(price_versions.read_schedule)
+    return sorted({scheduled.starts_at for scheduled in schedule if starts_at < scheduled.starts_at <= now})
 
 
-def price_versions(runtime: Runtime) -> list[Json]:
-    versions = runtime.database.read(prices.read_schedule)
-    current = prices.find_scheduled(versions, timestamps.now())
-    return [
-        {
-            "number": each.number,
-            "version": each.version,
-            "from": None if each is versions[0] else timestamps.format_iso(each.starts_at),
-            "until": following and timestamps.format_iso(following.starts_at),
-            "loadedAt": timestamps.format_iso(each.loaded_at),
-            "source": each.source,
-            "currency": each.currency,
-            "models": each.model_count,
-            "inForce": each is current,
-        }
-        for each, following in zip_longest(versions, versions[1:])
-    ]
+def _load_at(
+    runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, *, merge: bool
+) -> LoadedPrices:
+    """Put a book in force at one date, and compare it with the book that was in force then."""
+    old = runtime.price_books.at(starts_at or timestamps.now())
+    new = merge_books(old, book) if merge else book
+    is_new = runtime.database.write(price_versions.schedule_version, new, source, starts_at, timestamps.now())
+    versions_of_book = [version for version in list_versions(runtime) if version.version == new.version]
+    latest = max(versions_of_book, key=lambda version: version.number)
+    differing_models = {change.model for change in price_descriptions.diff_books(old, new)}
+    affected_tasks = 0
+    if is_new and starts_at:
+        affected_tasks = _count_affected_tasks(runtime, starts_at, differing_models, (old, new))
+    return LoadedPrices(
+        **dict(latest),
+        loaded=is_new,
+        added=sorted(new.models.keys() - old.models.keys()),
+        changed=sorted(differing_models & new.models.keys() & old.models.keys()),
+        dropped=sorted(old.models.keys() - new.models.keys()),
+        affected_tasks=affected_tasks,
+    )
+
+
+def _count_affected_tasks(
+    runtime: Runtime, starts_at: datetime, differing_models: set[str], books: tuple[PriceBook, PriceBook]
+) -> int:
+    """Count the billed tasks of these models in the span of the version that starts at `starts_at`."""
+    start_dates = [scheduled.starts_at for scheduled in runtime.database.read(price_versions.read_schedule)]
+    selection = TaskSelection(
+        # The earliest version also covers all earlier time.
+        since=starts_at if starts_at > start_dates[0] else None,
+        until=next((date for date in start_dates if date > starts_at), None),
+    )
+    counts = runtime.reports.read(task_queries.count_by_model, selection, ["billed"])
+    # An empty name stands for a setting of the whole book, which may affect any model.
+    if "" in differing_models:
+        return sum(counts.values())
+    affected = 0
+    for model, count in counts.items():
+        if any(book.aliases.resolve(model) in differing_models for book in books):
+            affected += count
+    return affected

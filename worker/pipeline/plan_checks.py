@@ -1,45 +1,64 @@
-"""The plan of a task as it is billed: at the service tier that was served, and only if its record is beyond doubt.
+"""Chooses a task's price row as billing does: at the service tier that was served, and only for a sound record.
 
-`pricing.plan` is left without these rules, so that `audit` can replay a charge that was made before they held.
+These rules are kept out of `pricing.plan`, so that the audit can replay a charge that was made before they existed.
 """
 
 from datetime import datetime
 
 from measurers.usage import extract
 from pricing.book.prepared import PriceBook
+from pricing.common.exact_json import Json
 from pricing.errors import NeedsReview, Reason, Unmeasurable
+from pricing.meters import METERS, Basis
 from pricing.plan import Free, Plan, matched_parameters, plan
 from pricing.task import Task
 from worker.records import sanity_checks
 from worker.records.mappings import catalog
 
-_OF_OUTPUTS = {"output_file", "image", "output_megapixels", "output_audio_seconds", "output_video_seconds"}
-_OF_PARAMETERS = {"characters", "input_megapixels", "input_audio_seconds", "input_video_seconds"}
+_METERS_OF_OUTPUTS = {name for name, meter in METERS.items() if meter.reads_output_files}
+_METERS_OF_PARAMETERS = {
+    name for name, meter in METERS.items() if meter.reads_input_files or meter.basis is Basis.PROMPT
+}
 
 
 def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
-    matched = matched_parameters(task, book)
-    names = [name for name in extract.SERVED_PARAMETERS if name in matched]
-    served = (extract.read_served_parameters(task, names) if names else None) or [{}]
-    unknown = [name for name in matched if not all(name in each for each in served)]
+    """Plan a task, and raise NeedsReview if its record seems to lack something that the price depends on."""
+    matched_names = matched_parameters(task, book)
+    served_names = [name for name in extract.SERVED_PARAMETERS if name in matched_names]
+    # There is one entry for each different combination of values that the task's requests were served with.
+    served: list[Json] = [{}]
+    if served_names:
+        served = extract.read_served_parameters(task, served_names) or [{}]
+    names_from_request = [name for name in matched_names if not all(name in values for values in served)]
+
+    chosen = _plan_as_served(task, book, served, names_from_request)
+    if isinstance(chosen, Plan):
+        _check_record(task, chosen, names_from_request, now)
+        chosen.warnings.extend(sanity_checks.find_warnings(task))
+    return chosen
+
+
+def _plan_as_served(task: Task, book: PriceBook, served: list[Json], names_from_request: list[str]) -> Plan | Free:
     try:
-        planned, *others = (plan(task, book, each) for each in served)
+        first, *others = [plan(task, book, values) for values in served]
     except NeedsReview as problem:
-        if problem.reason is Reason.NO_PRICE and unknown:
-            sanity_checks.check_parameters(task, unknown, measured=False)
+        # Where the likely cause is a record of another shape, that is the more useful reason to give.
+        if problem.reason is Reason.NO_PRICE and names_from_request:
+            sanity_checks.check_parameters(task, names_from_request, measured=False)
         if problem.reason is Reason.NO_OUTCOME and (hint := catalog.suggest_mapping(task.record)):
             raise NeedsReview(f"{problem}; {hint}", problem.reason) from None
         raise
-    if isinstance(planned, Free):
-        return planned
-    if any(isinstance(each, Plan) and each.row != planned.row for each in others):
-        shown = " and ".join(", ".join(dict.fromkeys(each.values())) or "the one asked for" for each in served)
-        raise Unmeasurable(f"its requests were served at tiers that are priced apart: {shown}")
+    if isinstance(first, Plan) and any(isinstance(other, Plan) and other.row != first.row for other in others):
+        tiers = [", ".join(dict.fromkeys(values.values())) or "the one asked for" for values in served]
+        raise Unmeasurable(f"its requests were served at tiers that are priced apart: {' and '.join(tiers)}")
+    return first
+
+
+def _check_record(task: Task, chosen: Plan, names_from_request: list[str], now: datetime) -> None:
     sanity_checks.check_time(task, now)
-    meters = {meter for part in planned.parts for meter in part.meters}
-    if (measured := bool(meters & _OF_PARAMETERS)) or unknown:
-        sanity_checks.check_parameters(task, unknown, measured)
-    if meters & _OF_OUTPUTS:
+    meters = {meter for part in chosen.parts for meter in part.meters}
+    measures_parameters = not meters.isdisjoint(_METERS_OF_PARAMETERS)
+    if measures_parameters or names_from_request:
+        sanity_checks.check_parameters(task, names_from_request, measures_parameters)
+    if not meters.isdisjoint(_METERS_OF_OUTPUTS):
         sanity_checks.check_outputs(task)
-    planned.warnings.extend(sanity_checks.find_warnings(task))
-    return planned

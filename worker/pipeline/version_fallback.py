@@ -1,4 +1,4 @@
-"""The first of several price versions that has a price for a task."""
+"""Finds the first of several price versions that can price a task, for retries and corrections."""
 
 from collections.abc import Iterable
 
@@ -13,19 +13,26 @@ from worker.pipeline.sources import measure_and_rate
 from worker.runtime import Runtime
 
 MISSING_PRICE_CODES = {
-    each.code for each in (Reason.NO_PRICE, Reason.BAD_PRICE, Reason.UNKNOWN_GROUP, Reason.UNPRICED_TOKENS)
+    reason.code for reason in (Reason.NO_PRICE, Reason.BAD_PRICE, Reason.UNKNOWN_GROUP, Reason.UNPRICED_TOKENS)
 }
+"""The reasons for review that another price book could resolve."""
 
 
 def find_book_with_price(runtime: Runtime, task: Task, versions: Iterable[str | None]) -> PriceBook:
-    """If none has, the last. No file is opened."""
-    *earlier, last = dict.fromkeys(filter(None, versions))
-    for book in map(runtime.price_books.get, earlier):
-        try:
-            result = measure_and_rate(task, book, NoFiles(runtime.settings))
-        except FileNeeded:
-            # As far as the group, which is all that is left to lack.
-            result = TurnsCharge(task, ZERO, "")
-        if runtime.database.read(payer_terms.preview_billing, result, book).reason_code not in MISSING_PRICE_CODES:
+    """Return the first of these versions that has a price for the task, or the last if none has. No file is opened."""
+    *earlier_versions, last_version = dict.fromkeys(filter(None, versions))
+    for version in earlier_versions:
+        book = runtime.price_books.get(version)
+        if _has_price(runtime, task, book):
             return book
-    return runtime.price_books.get(last)
+    return runtime.price_books.get(last_version)
+
+
+def _has_price(runtime: Runtime, task: Task, book: PriceBook) -> bool:
+    try:
+        result = measure_and_rate(task, book, NoFiles(runtime.settings))
+    except FileNeeded:
+        # The book has a row for the task. A charge of zero is enough to check that it also has the payer's group.
+        result = TurnsCharge(task, ZERO, note="")
+    billing = runtime.database.read(payer_terms.preview_billing, result, book)
+    return billing.reason_code not in MISSING_PRICE_CODES

@@ -1,4 +1,4 @@
-"""Runs a correction that may open customers' files in a process of its own, so that none can crash a server."""
+"""Runs a correction in a subprocess, so that a customer's file that crashes a media library cannot crash the server."""
 
 import multiprocessing
 from collections.abc import Callable
@@ -16,19 +16,19 @@ from worker.settings import Settings
 T = TypeVar("T")
 
 
-def run_in_subprocess(runtime: Runtime, work: Callable[..., T], *arguments: Any) -> T:
-    """`work` gets a runtime of its own as its first argument."""
+def run_in_subprocess(runtime: Runtime, function: Callable[..., T], *arguments: Any) -> T:
+    """Call `function(runtime, *arguments)` in a new process that has a runtime of its own, and return the result."""
+    settings_json = runtime.settings.model_dump_json()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), die_with_parent) as process:
         try:
-            return process.submit(_run, runtime.settings.model_dump_json(), actor.name.get(), work, *arguments).result()
+            return process.submit(_call_with_runtime, settings_json, actor.name.get(), function, *arguments).result()
         except BrokenExecutor:
-            raise Refused(
-                "measuring a file crashed; the corrections before it stand, and the others are not made"
-            ) from None
+            message = "measuring a file crashed; the corrections before it stand, and the others are not made"
+            raise Refused(message) from None
 
 
-def _run(settings: str, made_by: str | None, work: Callable[..., T], *arguments: Any) -> T:
-    with closing(Runtime(Settings.model_validate_json(settings))) as runtime:
+def _call_with_runtime(settings_json: str, actor_name: str | None, function: Callable[..., T], *arguments: Any) -> T:
+    with closing(Runtime(Settings.model_validate_json(settings_json))) as runtime:
         logs.configure_logging(runtime.settings)
-        actor.name.set(made_by)
-        return work(runtime, *arguments)
+        actor.name.set(actor_name)
+        return function(runtime, *arguments)

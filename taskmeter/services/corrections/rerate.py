@@ -1,171 +1,191 @@
-"""Rates settled tasks again, page by page. `simulate` and `rerate` are this, and only the second may move money."""
+"""Rates settled tasks again. `simulate` only reports the differences, and `rerate` can also post them."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 
 from ledger import price_versions
 from ledger.accounts.journal import read_keys
 from ledger.accounts.model import resolve_payer
 from ledger.accounts.validation import validate_reason
+from ledger.price_versions import ScheduledVersion
 from ledger.tasks import corrections
 from ledger.tasks import queries as task_queries
 from ledger.tasks.corrections import Revision
 from ledger.tasks.model import StoredTask
 from ledger.tasks.queries import TaskSelection
-from pricing import money
 from pricing.billing import SETTLED, Billing
 from pricing.book.prepared import PriceBook
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.errors import Refused, brief
 from pricing.money import ZERO
+from taskmeter.services.corrections.isolation import run_in_subprocess
 from taskmeter.services.corrections.recompute import recompute_billing
+from taskmeter.services.corrections.rerate_results import (
+    ChangedTask,
+    ChangeSums,
+    RerateRow,
+    RerateSummary,
+    TotalChange,
+    UnratedTask,
+    summarize_rows,
+)
+from taskmeter.services.prices import get_current_book, get_stored_book
 from worker.batch.host_pools import CONCURRENCY_MIN
 from worker.pipeline.version_fallback import MISSING_PRICE_CODES, find_book_with_price
 from worker.runtime import Runtime
 
-_UNRATED_KEPT = 100
-_KINDS = ("model", "account", "total")
-
-
-@dataclass(slots=True)
-class _Sum:
-    tasks: int = 0
-    changed: int = 0
-    old: Decimal = ZERO
-    new: Decimal = ZERO
+OnProgress = Callable[[int], object]
+"""Is called after each page with the number of tasks on it."""
 
 
 @dataclass(frozen=True, slots=True)
 class Rerating:
-    wanted: TaskSelection
+    """Which tasks to rate again, and how."""
+
+    selection: TaskSelection
     book: PriceBook | None = None
-    """By default, the version now in force for each task's time."""
+    """The book to rate by. By default each task gets the version that is now in force for its time."""
     remeasure: bool = False
     reason: str | None = None
-    """With one, the differences are posted."""
+    """The reason to keep with each correction. Without one, nothing is posted."""
 
 
-class Summary:
-    """All of a run's rows that fit in memory, however many tasks it has."""
-
-    def __init__(self) -> None:
-        self.sums: dict[str, list[Json]] = {kind: [] for kind in _KINDS}
-        self.unrated: list[Json] = []
-        self.unrated_count = self.pinned_count = 0
-
-    def add(self, row: Json) -> None:
-        if row["type"] in _KINDS:
-            self.sums[row["type"]].append(row)
-        elif row["type"] == "task":
-            self.pinned_count += row["pinned"]
-        else:
-            self.unrated_count += 1
-            self.unrated += [row] * (self.unrated_count <= _UNRATED_KEPT)
+def count_settled_tasks(runtime: Runtime, selection: TaskSelection) -> int:
+    return sum(runtime.reports.read(task_queries.count_by_model, selection, SETTLED).values())
 
 
-def simulate(runtime: Runtime, book: PriceBook, wanted: TaskSelection) -> Iterator[Json]:
-    """Its amounts are before refunds, since it is about prices."""
-    rows = _run(runtime, Rerating(wanted, book), lambda billing: billing.real_amount, lambda _: None)
-    return (row for row in rows if row["type"] != "task")
+def simulate(runtime: Runtime, book: PriceBook, selection: TaskSelection) -> Iterator[RerateRow]:
+    """Report what tasks would have cost under another book: those that it cannot rate, and then the sums.
 
-
-def rerate(runtime: Runtime, job: Rerating, advance: Callable[[int], object] = lambda _: None) -> Iterator[Json]:
-    """Gives each task that changes or cannot be rated as it is met, then the sums by model, by account and in all.
-
-    A page is one transaction, and a task that is right is left alone. So it can be stopped and run again at any time.
+    The amounts are before refunds, since the question is about prices.
     """
-    for task_id in job.wanted.ids:
-        if (state := runtime.database.read(task_queries.get_task, task_id).state) not in SETTLED:
+    rows = _iter_rows(runtime, Rerating(selection, book), get_cost=lambda billing: billing.real_amount)
+    return (row for row in rows if not isinstance(row, ChangedTask))
+
+
+def rerate(runtime: Runtime, job: Rerating, on_progress: OnProgress | None = None) -> Iterator[RerateRow]:
+    """Rate tasks again. Yield each one that changes or cannot be rated, and then the sums.
+
+    Each page of tasks is one transaction, and a task whose charge is right is left alone. A run can therefore be
+    stopped and started again at any time.
+    """
+    for task_id in job.selection.ids:
+        state = runtime.database.read(task_queries.get_task, task_id).state
+        if state not in SETTLED:
             raise Refused(f"the task {brief(task_id)} is not settled but {state}, so it cannot be rated again")
     if job.reason is not None:
         job = replace(job, reason=validate_reason(job.reason))
         if job.book:
             runtime.database.write(price_versions.store_version, job.book)
-    return _run(runtime, job, lambda billing: billing.totalcost or ZERO, advance)
+    return _iter_rows(runtime, job, lambda billing: billing.totalcost or ZERO, on_progress)
 
 
-def _run(
-    runtime: Runtime, job: Rerating, amount: Callable[[Billing], Decimal], advance: Callable[[int], object]
-) -> Iterator[Json]:
-    sums: dict[tuple[str, str, str], _Sum] = defaultdict(_Sum)
-    after = 0
-    while page := runtime.reports.read(task_queries.list_settled, job.wanted, after):
-        for old, new, billing in _page(runtime, job, page):
-            named = {"id": old.id, "model": old.model}
+def rerate_for_server(
+    runtime: Runtime, selection: TaskSelection, version: str | None, *, remeasure: bool, reason: str | None
+) -> RerateSummary:
+    """Rate tasks again by a stored version, and return the summary. Any files are measured in a subprocess."""
+    if remeasure:
+        return run_in_subprocess(runtime, _rerate_and_summarize, selection, version, remeasure, reason)
+    return _rerate_and_summarize(runtime, selection, version, remeasure, reason)
+
+
+def _rerate_and_summarize(
+    runtime: Runtime, selection: TaskSelection, version: str | None, remeasure: bool, reason: str | None
+) -> RerateSummary:
+    book = None if version is None else get_stored_book(runtime, version)
+    rows = rerate(runtime, Rerating(selection, book, remeasure, reason))
+    return summarize_rows(rows, applied=reason is not None)
+
+
+def _iter_rows(
+    runtime: Runtime, job: Rerating, get_cost: Callable[[Billing], Decimal], on_progress: OnProgress | None = None
+) -> Iterator[RerateRow]:
+    sums = ChangeSums()
+    last_seq = 0
+    while page := runtime.reports.read(task_queries.list_settled, job.selection, last_seq):
+        for old, new, billing in _rerate_page(runtime, job, page):
             if not billing.is_settled:
-                yield {"type": "unrated", **named, "reason": billing.reason}
+                yield UnratedTask(id=old.id, model=old.model, reason=billing.reason)
                 continue
-            was, now, changed = amount(old.billing), amount(billing), billing is not old.billing
+            costs = {"old": get_cost(old.billing), "new": get_cost(billing)}
             currency = billing.currency or ""
-            if changed:
-                details = {"account": new.account, "currency": currency, "pinned": old.pinned_version is not None}
-                yield {"type": "task", **named, **details} | _amounts(was, now)
-            for kind, name in zip(_KINDS, (old.model, new.account or "", ""), strict=True):
-                total = sums[kind, name, currency]
-                total.tasks, total.changed = total.tasks + 1, total.changed + changed
-                total.old, total.new = money.add(total.old, was), money.add(total.new, now)
-        after = page[-1].seq
-        advance(len(page))
-    if not sums:
-        sums["total", "", (job.book or runtime.price_books.at(timestamps.now())).currency] = _Sum()
-    for (kind, name, currency), total in sorted(sums.items(), key=lambda each: (_KINDS.index(each[0][0]), each[0])):
-        counts = {"tasks": total.tasks, "changed": total.changed, "currency": currency}
-        yield {"type": kind, **({} if kind == "total" else {kind: name or None}), **counts} | _amounts(
-            total.old, total.new
-        )
+            is_changed = billing is not old.billing
+            if is_changed:
+                is_pinned = old.pinned_version is not None
+                yield ChangedTask(
+                    id=old.id, model=old.model, account=new.account, currency=currency, pinned=is_pinned, **costs
+                )
+            sums.add(model=old.model, account=new.account or "", currency=currency, is_changed=is_changed, **costs)
+        last_seq = page[-1].seq
+        if on_progress:
+            on_progress(len(page))
+    if sums.is_empty:
+        currency = (job.book or get_current_book(runtime)).currency
+        yield TotalChange(currency=currency, tasks=0, changed=0, old=ZERO, new=ZERO)
+    yield from sums.iter_rows()
 
 
-def _amounts(old: Decimal, new: Decimal) -> Json:
-    return {"old": money.fixed(old), "new": money.fixed(new), "change": money.fixed(money.add(new, old.copy_negate()))}
+def _rerate_page(runtime: Runtime, job: Rerating, page: Sequence[StoredTask]) -> list[Revision]:
+    """Return a revision for each task, and post those that change something if the job has a reason.
 
-
-def _page(runtime: Runtime, job: Rerating, page: Sequence[StoredTask]) -> list[Revision]:
-    """One for each task. That of a task that does not change has the task's own billing."""
-    versions = runtime.database.read(price_versions.read_schedule)
+    The revision of a task that does not change holds the task's own billing object.
+    """
+    rerate_task = partial(_rerate_task, runtime, job, runtime.database.read(price_versions.read_schedule))
     if job.remeasure:
         with ThreadPoolExecutor(CONCURRENCY_MIN) as threads:
-            found = list(threads.map(lambda each: _one(runtime, job, versions, each), page))
+            revisions = list(threads.map(rerate_task, page))
     else:
-        found = [_one(runtime, job, versions, each) for each in page]
-    changed = [each for each in found if each.billing.is_settled and each.billing is not each.old.billing]
-    if job.reason is None or not changed:
-        return found
+        revisions = [rerate_task(stored) for stored in page]
+    changes = [
+        revision
+        for revision in revisions
+        if revision.billing.is_settled and revision.billing is not revision.old.billing
+    ]
+    if job.reason is None or not changes:
+        return revisions
+
     write_back = bool(runtime.settings.writeback_url)
-    stale = runtime.database.write(corrections.revise, changed, "rerate", job.reason, write_back, timestamps.now())
-    if not (seqs := [each.old.seq for each in stale]):
-        return found
-    again = [each for each in task_queries.iter_tasks(runtime.database, seqs) if each.state in SETTLED]
-    return [each for each in found if each.old.seq not in seqs] + _page(runtime, job, again)
+    stale = runtime.database.write(corrections.revise, changes, "rerate", job.reason, write_back, timestamps.now())
+    if not stale:
+        return revisions
+    # Someone else changed these tasks after they were read, so they are read and rated once more.
+    stale_seqs = [revision.old.seq for revision in stale]
+    reloaded = [stored for stored in task_queries.iter_tasks(runtime.database, stale_seqs) if stored.state in SETTLED]
+    finished = [revision for revision in revisions if revision.old.seq not in stale_seqs]
+    return finished + _rerate_page(runtime, job, reloaded)
 
 
-def _one(
-    runtime: Runtime, job: Rerating, versions: Sequence[price_versions.ScheduledVersion], old: StoredTask
-) -> Revision:
-    before, unchanged = old.billing, Revision(old, old, old.billing)
-    book = job.book or runtime.price_books.get(
-        price_versions.version_in_force(versions, old.at) if versions else before.price_version or ""
-    )
-    if before.decision or (book.version == before.price_version and not job.remeasure):
+def _rerate_task(runtime: Runtime, job: Rerating, schedule: Sequence[ScheduledVersion], old: StoredTask) -> Revision:
+    unchanged = Revision(old, old, old.billing)
+    book = job.book or _get_book_in_force(runtime, schedule, old)
+    if old.billing.decision or (book.version == old.billing.price_version and not job.remeasure):
         return unchanged
+
     billing = recompute_billing(runtime, old, old, book, remeasure=job.remeasure)
-    if (
-        billing.reason_code in MISSING_PRICE_CODES and not job.book
-    ):  # As for a retry, since that is how it may have been billed.
-        book = find_book_with_price(
-            runtime, old.to_measure, [book.version, *price_versions.versions_since(versions, old.at, timestamps.now())]
-        )
+    if billing.reason_code in MISSING_PRICE_CODES and not job.book:
+        # The task may have been billed by a retry, which takes the first later version that has a price for it.
+        later_versions = price_versions.versions_since(schedule, old.at, timestamps.now())
+        book = find_book_with_price(runtime, old.to_measure, [book.version, *later_versions])
         billing = recompute_billing(runtime, old, old, book, remeasure=job.remeasure)
-    if (billing.state, billing.real_amount) == (before.state, before.real_amount):
+    if (billing.state, billing.real_amount) == (old.billing.state, old.billing.real_amount):
         return unchanged
-    new, pin = old, job.book.version if job.book else None
-    if old.pinned_version != pin:
-        new = replace(old, pinned_version=pin)
-    if old.state == "free":  # Its key may have been made since.
-        new = replace(
-            new, account=resolve_payer(old.task, runtime.database.read(read_keys, [old.task.key]), old.account)
-        )
+
+    new = old
+    pinned_version = job.book.version if job.book else None
+    if old.pinned_version != pinned_version:
+        new = replace(new, pinned_version=pinned_version)
+    if old.state == "free":
+        # A free task debited nobody, and the key that it names may have been created since.
+        keys = runtime.database.read(read_keys, [old.task.key])
+        new = replace(new, account=resolve_payer(old.task, keys, old.account))
     return Revision(old, new, billing)
+
+
+def _get_book_in_force(runtime: Runtime, schedule: Sequence[ScheduledVersion], stored: StoredTask) -> PriceBook:
+    """Return the book in force at the task's time. If no book was ever loaded, return the one that billed it."""
+    if schedule:
+        return runtime.price_books.get(price_versions.version_in_force(schedule, stored.at))
+    return runtime.price_books.get(stored.billing.price_version or "")

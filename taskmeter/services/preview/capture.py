@@ -1,15 +1,18 @@
-"""Turns a stored task into a fixture, with its files and its prices."""
+"""Turns stored tasks into fixtures, with copies of their files and of their price book."""
 
 import re
 import shutil
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ledger.columns import digest
+from ledger.tasks import queries as task_queries
 from ledger.tasks.model import StoredTask
 from measurers import FileRef, Files
 from pricing import fileref, money
+from pricing.billing import Billing
 from pricing.book.prepared import PriceBook
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
@@ -21,109 +24,178 @@ from taskmeter.services.preview import fixtures
 from worker import book_loader
 from worker.runtime import Runtime
 
-_NATIVE = 'extends = "none"\n'
+# A captured record is in taskmeter's own format, so its folder turns off the mapping of the settings.
+_NO_MAPPING = 'extends = "none"\n'
+_FIELDS_LEFT_OUT = ("totalcost", "billing", "socketaccesstoken")
+_UNSAFE_IN_FILE_NAME = re.compile(r"[/\\\0\ud800-\udfff]|^\.*$")
 
 
 @dataclass(frozen=True, slots=True)
 class Captured:
+    task_id: str
     folder: Path
     added: bool
-    """False if the folder has a case of that id already."""
+    """False if the folder already had a case with this id."""
     warnings: list[str]
 
 
-def add(runtime: Runtime, root: Path, stored: StoredTask) -> Captured:
+def capture_tasks(runtime: Runtime, root: Path, task_ids: Sequence[str]) -> Iterator[Captured]:
+    """Add these tasks to the fixture folder `root`. An unknown id is refused before anything is written."""
+    seqs = [runtime.database.read(task_queries.get_task, task_id).seq for task_id in task_ids]
+    for stored in task_queries.iter_tasks(runtime.database, seqs):
+        yield _capture_task(runtime, root, stored)
+
+
+def _capture_task(runtime: Runtime, root: Path, stored: StoredTask) -> Captured:
     if stored.billing.price_version is None:
         raise Refused(f"the task {brief(stored.id)} is {stored.state}, so there is no result to test yet")
     book = runtime.price_books.get(stored.billing.price_version)
-    folder = _folder_for(runtime, root, book)
-    if (folder / fixtures.TASKS).exists() and stored.task.id in fixtures.Suite(runtime, folder).tasks:
-        return Captured(folder, False, [])
-    record, warnings = envelope.get_mapped_fields(stored.record), list[str]()
+    folder = _prepare_folder(runtime, root, book)
+    tasks_file = folder / fixtures.TASKS_FILE
+    if tasks_file.exists() and stored.task.id in fixtures.Suite(runtime, folder).tasks:
+        return Captured(stored.id, folder, added=False, warnings=[])
+
     with runtime.access.files(Path(stored.folder) if stored.folder else None) as files:
-        moved = _copied(_as_measured(stored, book), files, folder, warnings)
-    for name in record.keys() & {"parameters", "outputs"}:
-        value = stored.task.parameters if name == "parameters" else record[name]
-        record[name] = _relocated(exact_json.loads(value) if isinstance(value, str) and value.strip() else value, moved)
-    record = {
-        name: value for name, value in record.items() if name not in ("totalcost", "billing", "socketaccesstoken")
-    }
-    with (folder / fixtures.TASKS).open("ab+") as out:
-        out.seek(max(out.tell() - 1, 0))
-        start = b"" if out.read() in (b"", b"\n") else b"\n"
-        out.write(start + exact_json.dumps(record | {"expect": _expect(stored)}).encode() + b"\n")
-    return Captured(folder, True, warnings)
+        new_locations, warnings = _copy_files(_apply_row_options(stored, book), files, folder)
+    record = _build_record(stored, new_locations)
+    _append_line(tasks_file, exact_json.dumps(record))
+    return Captured(stored.id, folder, added=True, warnings=warnings)
 
 
-def _folder_for(runtime: Runtime, root: Path, book: PriceBook) -> Path:
-    """A folder has one book and one mapping, so what does not fit the root goes in one below it."""
+def _prepare_folder(runtime: Runtime, root: Path, book: PriceBook) -> Path:
+    """Find or create the folder for a book's cases.
+
+    A folder has one book and one mapping, so cases that do not fit `root` go in a folder named for their version.
+    """
     for folder in (root, root / book.version):
-        if (own := fixtures.book_of(folder)) is None and not (folder / fixtures.TASKS).exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / "prices.json").write_text(
-                exact_json.dumps_readable(exact_json.loads(book.text), indent=1) + "\n", "utf-8", "backslashreplace"
-            )
-            if runtime.settings.mapping:
-                (folder / "mapping.toml").write_text(_NATIVE)
+        book_file = fixtures.find_book_file(folder)
+        if book_file is None and not (folder / fixtures.TASKS_FILE).exists():
+            _create_folder(runtime, folder, book)
             return folder
-        mapping = fixtures.mapping_of(folder)
-        is_native = mapping.read_text() == _NATIVE if mapping else not runtime.settings.mapping
-        if own and is_native and book_loader.read(own)[0].text == book.text:
+        if book_file and _reads_native_records(runtime, folder) and book_loader.read(book_file)[0].text == book.text:
             return folder
     raise Refused(f"{root / book.version} has other prices than that version; move it away")
 
 
-def _as_measured(stored: StoredTask, book: PriceBook) -> Task:
-    """With the row's options, which may name further input files."""
+def _create_folder(runtime: Runtime, folder: Path, book: PriceBook) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    book_text = exact_json.dumps_readable(exact_json.loads(book.text), indent=1)
+    (folder / "prices.json").write_text(book_text + "\n", encoding="utf-8", errors="backslashreplace")
+    if runtime.settings.mapping:
+        (folder / "mapping.toml").write_text(_NO_MAPPING)
+
+
+def _reads_native_records(runtime: Runtime, folder: Path) -> bool:
+    if mapping_file := fixtures.find_mapping_file(folder):
+        return mapping_file.read_text() == _NO_MAPPING
+    return not runtime.settings.mapping
+
+
+def _apply_row_options(stored: StoredTask, book: PriceBook) -> Task:
+    """Return the task with the options of its price row, which may name further input files."""
     try:
-        planned = replanned(stored.task, book, stored.billing)
+        plan = replanned(stored.task, book, stored.billing)
     except NeedsReview:
         return stored.task
-    return planned.task if isinstance(planned, Plan) else stored.task
+    return plan.task if isinstance(plan, Plan) else stored.task
 
 
-def _copied(task: Task, files: Files, folder: Path, warnings: list[str]) -> dict[str, str]:
-    """The new place of each file. They keep their names, by which a playlist knows its parts."""
-    plain = re.sub(r"[^\w-]+", "_", task.id, flags=re.ASCII)[:40]
-    own, moved = f"files/{plain}" + f"-{digest(task.id)[:8]}" * (plain != task.id.lower()), dict[str, str]()
+def _copy_files(task: Task, files: Files, folder: Path) -> tuple[dict[str, str], list[str]]:
+    """Copy a task's files into the folder. Return their new locations by the old ones, and any warnings.
+
+    The files keep their names, since a playlist refers to its parts by name.
+    """
+    task_folder = _name_task_folder(task.id)
+    new_locations: dict[str, str] = {}
+    warnings = []
     for number, file in enumerate([*task.input_files(), *task.output_files]):
-        if file.is_inline or file.location in moved:
+        if file.is_inline or file.location in new_locations:
             continue
-        name = re.sub(r"[/\\\0\ud800-\udfff]|^\.*$", "_", FileRef(file.location).label)[-100:]
-        place = f"{own}/{name}" if f"{own}/{name}" not in moved.values() else f"{own}/{number}/{name}"
+        name = _UNSAFE_IN_FILE_NAME.sub("_", FileRef(file.location).label)[-100:]
+        location = f"{task_folder}/{name}"
+        if location in new_locations.values():
+            location = f"{task_folder}/{number}/{name}"
         try:
             with files.open(file) as source:
-                (folder / place).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source.local_path(), folder / place)
+                (folder / location).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source.local_path(), folder / location)
         except NeedsReview as problem:
             warnings.append(f"not copied: {problem}")
-        moved[file.location] = place
-    return moved
+        new_locations[file.location] = location
+    return new_locations, warnings
 
 
-def _relocated(value: Any, moved: dict[str, str]) -> Any:
-    if isinstance(value, dict):
-        entry = {name: each if name in ("name", "prompt") else _relocated(each, moved) for name, each in value.items()}
-        return (
-            entry | {"url": moved[entry["name"]]} if not entry.get("url") and str(entry.get("name")) in moved else entry
-        )
+def _name_task_folder(task_id: str) -> str:
+    """Name a folder for a task's files that no other id shares, even on a file system that ignores letter case."""
+    safe_name = re.sub(r"[^\w-]+", "_", task_id, flags=re.ASCII)[:40]
+    if safe_name != task_id.lower():
+        safe_name += f"-{digest(task_id)[:8]}"
+    return f"files/{safe_name}"
+
+
+def _build_record(stored: StoredTask, new_locations: dict[str, str]) -> Json:
+    fields = envelope.get_mapped_fields(stored.record)
+    record = {name: value for name, value in fields.items() if name not in _FIELDS_LEFT_OUT}
+    if "parameters" in record:
+        record["parameters"] = _relocate_files(stored.task.parameters, new_locations)
+    if "outputs" in record:
+        outputs = record["outputs"]
+        if isinstance(outputs, str) and outputs.strip():
+            outputs = exact_json.loads(outputs)
+        record["outputs"] = _relocate_files(outputs, new_locations)
+    return record | {"expect": _build_expect(stored.billing)}
+
+
+def _relocate_files(value: Any, new_locations: dict[str, str]) -> Any:
+    """Return a value from a record, with each copied file named by its new location."""
     if isinstance(value, list):
-        return [_relocated(each, moved) for each in value]
-    named = list(fileref.iter_locations(value)) if isinstance(value, str) else []
-    if not moved.keys() & named:
+        return [_relocate_files(member, new_locations) for member in value]
+    if isinstance(value, dict):
+        return _relocate_files_in_object(value, new_locations)
+    if not isinstance(value, str):
         return value
-    return moved[named[0]] if len(named) == 1 else [moved.get(each, each) for each in named]
+    locations = list(fileref.iter_locations(value))
+    if new_locations.keys().isdisjoint(locations):
+        return value
+    relocated = [new_locations.get(location, location) for location in locations]
+    return relocated[0] if len(relocated) == 1 else relocated
 
 
-def _expect(stored: StoredTask) -> Json:
-    """What the rules gave, so before refunds and before a person's decision."""
-    billing, terms = stored.billing, stored.billing.terms
+def _relocate_files_in_object(fields: Json, new_locations: dict[str, str]) -> Json:
+    result = dict(fields)
+    for name, member in fields.items():
+        if name not in ("name", "prompt"):
+            result[name] = _relocate_files(member, new_locations)
+    # An output without a URL is located by its name.
+    if not result.get("url") and str(result.get("name")) in new_locations:
+        result["url"] = new_locations[result["name"]]
+    return result
+
+
+def _build_expect(billing: Billing) -> Json:
+    """Build the `expect` from what the pricing rules gave, which is before refunds and before a person's decision."""
     if billing.decision or not billing.is_settled:
-        return {"state": "review"} | ({"reasonCode": billing.reason_code} if billing.reason_code else {})
-    given = {
-        "group": terms.group,
-        "discount": terms.discount and money.plain(terms.discount),
-        "highUsage": terms.high_usage,
-    }
-    own = {name: value for name, value in given.items() if value}
-    return {"state": billing.state, "totalcost": money.fixed(billing.real_amount)} | ({"terms": own} if own else {})
+        review: Json = {"state": "review"}
+        if billing.reason_code:
+            review["reasonCode"] = billing.reason_code
+        return review
+    terms: Json = {}
+    if billing.terms.group:
+        terms["group"] = billing.terms.group
+    if billing.terms.discount:
+        terms["discount"] = money.plain(billing.terms.discount)
+    if billing.terms.high_usage:
+        terms["highUsage"] = True
+    expect: Json = {"state": billing.state, "totalcost": money.fixed(billing.real_amount)}
+    if terms:
+        expect["terms"] = terms
+    return expect
+
+
+def _append_line(path: Path, line: str) -> None:
+    """Append a line to a file, first ending the file's last line if it has no line break."""
+    with path.open("ab+") as file:
+        file.seek(max(file.tell() - 1, 0))
+        last_byte = file.read()
+        separator = b"" if last_byte in (b"", b"\n") else b"\n"
+        file.write(separator + line.encode() + b"\n")

@@ -1,15 +1,15 @@
-"""What tasks would be billed, worked out in this process with nothing stored."""
+"""Computes what tasks would be billed, in this process and without storing anything."""
 
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from ledger import price_versions
 from ledger.tasks import duplicates, payer_terms
+from ledger.tasks import queries as task_queries
 from ledger.tasks.model import StoredTask
-from ledger.tasks.queries import find_settled_seqs, iter_tasks
 from pricing import charge
 from pricing.billing import Billing, Periods, Terms
 from pricing.book.prepared import PriceBook
@@ -25,116 +25,150 @@ from worker.intake.submit import split_into_chunks
 from worker.pipeline.sources import measure_and_rate
 from worker.runtime import Runtime
 
-_TRIES_WHILE_SOMEONE_WAITS = 5
+# A person is waiting, so a file that is out of reach is tried fewer times than a worker would try it.
+_DEFAULT_FETCH_TRIES = 5
 
 
 @dataclass(frozen=True, slots=True)
 class Preview:
+    """What one task would be billed."""
+
     record: Json
-    """The billed record."""
+    """The record with `totalcost` and `billing`."""
     billing: Billing
     model: str
     before: bool
-    """Whether the task is settled already, in which case the record is the stored one."""
-
-
-def _with_mapped(billed: Json, task: Task) -> Json:
-    if envelope.get_mapping_name(task.record):
-        billed["billing"]["mapped"] = envelope.get_mapped_fields(task.record)
-    return billed
+    """Whether the task was settled before. If so, the record and the billing are the stored ones."""
 
 
 class DryRun:
+    """Bills tasks without storing them, by a given book or by the stored price versions."""
+
     def __init__(
         self,
         runtime: Runtime,
         pinned: PriceBook | None,
         *,
         use_store: bool = True,
-        terms_of: Callable[[Task], Terms] = lambda task: Terms(task.group),
+        get_terms: Callable[[Task], Terms] = lambda task: Terms(task.group),
     ) -> None:
-        """With `use_store`, price versions and payers' terms come from the database, if there is one."""
-        self._terms_of = terms_of
-        self._runtime, self._pinned, self._access = runtime, pinned, runtime.access
+        """Prepare a dry run.
+
+        With `use_store`, the price versions and the payers' terms come from the database if there is one. Otherwise
+        `get_terms` supplies the terms.
+        """
+        self._runtime = runtime
+        self._pinned = pinned
+        self._get_terms = get_terms
+        self._access = runtime.access
         self.uses_store = use_store and runtime.has_store
-        self._versions = runtime.database.read(price_versions.read_schedule) if self.uses_store else []
-        self._seen: dict[str, Outcome] = {}
+        self._schedule = runtime.database.read(price_versions.read_schedule) if self.uses_store else []
+        self._seen_outcomes: dict[str, Outcome] = {}
 
     def submit(self, records: Iterable[Arrival | Rejected], folder: Path | None) -> Iterator[Preview | Rejected]:
-        """Gives each finished id once. Turns are passed over, since a session's cost is in its finished record."""
-        for chunk in split_into_chunks(records):
-            given = []
-            for each in chunk:
-                if isinstance(each, Rejected):
-                    yield each
-                elif isinstance(each.item, Task) and self._is_news(each.item):
-                    given.append(each.item)
-                    self._seen[each.item.id] = each.item.outcome
-            stored, loaded = self.settled(given)
-            fresh = self.billings([task for task in given if task.id not in stored], folder)
-            for task in given:
-                known = next(loaded) if task.id in stored else None
-                if known and not duplicates.is_success_after_failure(task, known.task, known.billing):
-                    yield Preview(
-                        _with_mapped(known.billed_record(), known.task), known.billing, task.model, before=True
-                    )
-                else:
-                    billing = self.billing(task, folder) if known else next(fresh)
-                    yield Preview(_with_mapped(billing.on_record(task.record), task), billing, task.model, before=False)
+        """Yield a preview for each task, leaving out repeats as billing would.
 
-    def _is_news(self, task: Task) -> bool:
-        seen = self._seen.get(task.id, Outcome.UNFINISHED)
-        return seen is Outcome.UNFINISHED or (seen, task.outcome) == (Outcome.FAILED, Outcome.SUCCEEDED)
-
-    def settled(self, given: Sequence[Task]) -> tuple[Collection[str], Iterator[StoredTask]]:
-        """The ids of those that are settled, and each of these as it is stored, in the order given.
-
-        With a pinned book the question is what that book would charge, so stored charges are not looked at.
+        Realtime turns are skipped, since a session's cost is in its finished record.
         """
-        if self._pinned or not self.uses_store:
-            return (), iter(())
-        seqs = self._runtime.database.read(find_settled_seqs, [task.id for task in given])
-        return seqs, iter_tasks(self._runtime.database, [seqs[task.id] for task in given if task.id in seqs])
+        for chunk in split_into_chunks(records):
+            tasks = []
+            for record in chunk:
+                if isinstance(record, Rejected):
+                    yield record
+                elif isinstance(record.item, Task) and not self._is_repeat(record.item):
+                    tasks.append(record.item)
+                    self._seen_outcomes[record.item.id] = record.item.outcome
+            for task, stored, billing in self.bill_or_look_up(tasks, folder):
+                if stored is None:
+                    yield _preview_new(task, billing)
+                elif duplicates.is_success_after_failure(task, stored.task, billing):
+                    yield _preview_new(task, self._bill_task(task, folder))
+                else:
+                    billed_record = _add_mapped_fields(stored.billed_record(), stored.task)
+                    yield Preview(billed_record, billing, task.model, before=True)
 
-    def book_for(self, task: Task) -> PriceBook:
-        return self._pinned or self._runtime.price_books.get(
-            price_versions.version_in_force(self._versions, task.happened_at or timestamps.now())
-        )
+    def bill_or_look_up(
+        self, tasks: Sequence[Task], folder: Path | None
+    ) -> Iterator[tuple[Task, StoredTask | None, Billing]]:
+        """Yield each task with its stored row and billing if it is settled, or else with None and a new billing.
 
-    def billings(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Billing]:
-        remote = any(file.is_remote for task in tasks for file in (*task.output_files, *task.input_files()))
-        with ThreadPoolExecutor(CONCURRENCY_MIN if remote else 1) as threads:
-            yield from threads.map(lambda task: self.billing(task, folder), tasks)
+        With a pinned book the question is what that book would charge, so stored charges are ignored.
+        """
+        seqs: dict[str, int] = {}
+        stored_tasks: Iterator[StoredTask] = iter(())
+        if self.uses_store and not self._pinned:
+            database = self._runtime.database
+            seqs = database.read(task_queries.find_settled_seqs, [task.id for task in tasks])
+            stored_tasks = task_queries.iter_tasks(database, [seqs[task.id] for task in tasks if task.id in seqs])
+        new_billings = self.bill_tasks([task for task in tasks if task.id not in seqs], folder)
+        for task in tasks:
+            if task.id in seqs:
+                stored = next(stored_tasks)
+                yield task, stored, stored.billing
+            else:
+                yield task, None, next(new_billings)
 
-    def billing(self, task: Task, folder: Path | None) -> Billing:
-        periods = Periods.of(task.happened_at or timestamps.now())
-        if task.outcome is Outcome.UNFINISHED:
-            return Billing("waiting", periods=periods)
-        book = self.book_for(task)
-        result, settings = self._measure_and_rate(task, book, folder), self._runtime.settings
-        if self.uses_store:
-            billing = self._runtime.database.read(
-                payer_terms.preview_with_payer_check, result, book, settings.known_only
-            )
-        else:
-            billing = self.with_terms(result, book)
-        return billing._replace(periods=periods)
+    def bill_tasks(self, tasks: Sequence[Task], folder: Path | None) -> Iterator[Billing]:
+        """Yield the billing of each task, in order. Remote files are fetched for several tasks at once."""
+        has_remote_files = any(file.is_remote for task in tasks for file in (*task.output_files, *task.input_files()))
+        with ThreadPoolExecutor(CONCURRENCY_MIN if has_remote_files else 1) as threads:
+            yield from threads.map(lambda task: self._bill_task(task, folder), tasks)
 
-    def with_terms(self, result: RatingResult, book: PriceBook) -> Billing:
+    def get_book(self, task: Task) -> PriceBook:
+        """Return the pinned book, or else the one in force at the task's time."""
+        if self._pinned:
+            return self._pinned
+        version = price_versions.version_in_force(self._schedule, task.happened_at or timestamps.now())
+        return self._runtime.price_books.get(version)
+
+    def apply_terms(self, result: RatingResult, book: PriceBook) -> Billing:
+        """Apply the payer's group and discounts, without checking that the payer is known."""
         if self.uses_store:
             return self._runtime.database.read(payer_terms.preview_billing, result, book)
         task = payer_terms.get_chargeable_task(result)
-        return charge.compute_billing(result, book, self._terms_of(task) if task else Terms())
+        return charge.compute_billing(result, book, self._get_terms(task) if task else Terms())
 
-    def _measure_and_rate(self, task: Task, book: PriceBook, folder: Path | None) -> RatingResult:
-        tries, tries_max = 0, self._runtime.settings.fetch_tries
-        if "fetch_tries" not in self._runtime.settings.model_fields_set:
-            tries_max = _TRIES_WHILE_SOMEONE_WAITS
+    def _is_repeat(self, task: Task) -> bool:
+        """Check whether the task has been seen as finished. A success that follows a failure is no repeat."""
+        earlier = self._seen_outcomes.get(task.id, Outcome.UNFINISHED)
+        if earlier is Outcome.FAILED:
+            return task.outcome is not Outcome.SUCCEEDED
+        return earlier is not Outcome.UNFINISHED
+
+    def _bill_task(self, task: Task, folder: Path | None) -> Billing:
+        periods = Periods.of(task.happened_at or timestamps.now())
+        if task.outcome is Outcome.UNFINISHED:
+            return Billing("waiting", periods=periods)
+        book = self.get_book(task)
+        result = self._rate_with_retries(task, book, folder)
+        if self.uses_store:
+            known_only = self._runtime.settings.known_only
+            billing = self._runtime.database.read(payer_terms.preview_with_payer_check, result, book, known_only)
+        else:
+            billing = self.apply_terms(result, book)
+        return billing._replace(periods=periods)
+
+    def _rate_with_retries(self, task: Task, book: PriceBook, folder: Path | None) -> RatingResult:
+        settings = self._runtime.settings
+        tries_max = settings.fetch_tries if "fetch_tries" in settings.model_fields_set else _DEFAULT_FETCH_TRIES
+        tries = 0
         while True:
             with self._access.files(folder) as files:
-                result, now, tries = measure_and_rate(task, book, files), timestamps.now(), tries + 1
-            if (
-                delay := compute_retry_delay(result, task.ended_at or task.happened_at or now, tries, tries_max, now)
-            ) is None:
+                result = measure_and_rate(task, book, files)
+            tries += 1
+            now = timestamps.now()
+            delay = compute_retry_delay(result, task.ended_at or task.happened_at or now, tries, tries_max, now)
+            if delay is None:
                 return result
             time.sleep(delay.total_seconds())
+
+
+def _preview_new(task: Task, billing: Billing) -> Preview:
+    return Preview(_add_mapped_fields(billing.on_record(task.record), task), billing, task.model, before=False)
+
+
+def _add_mapped_fields(billed_record: Json, task: Task) -> Json:
+    """Show under `billing.mapped` what a mapping made of the record, to help whoever is writing that mapping."""
+    if envelope.get_mapping_name(task.record):
+        billed_record["billing"]["mapped"] = envelope.get_mapped_fields(task.record)
+    return billed_record

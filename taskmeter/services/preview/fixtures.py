@@ -1,4 +1,4 @@
-"""Regression tests for prices: folders with a price book and tasks that say what they should cost."""
+"""Runs regression tests for prices, from folders that hold a price book and tasks with their expected costs."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -26,131 +26,176 @@ from worker.runtime import Runtime
 if TYPE_CHECKING:
     from worker.records.mappings.mapping import Mapping
 
-TASKS = "tasks.jsonl"
-_BOOKS = [f"prices.{suffix}" for suffix in ("json", "yaml", "yml", "toml", "csv", "xlsx")]
-_EXPECTABLE = ("state", "totalcost", "within", "reasonCode", "terms")
+TASKS_FILE = "tasks.jsonl"
+_BOOK_FILES = [f"prices.{suffix}" for suffix in ("json", "yaml", "yml", "toml", "csv", "xlsx")]
+_EXPECT_FIELDS = ("state", "totalcost", "within", "reasonCode", "terms")
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
+    """One task of a fixture folder: what it is expected to cost, and how it is billed now."""
+
     id: str
     expect: Json | None
     billing: Billing
 
     @property
     def got(self) -> Json:
+        """The present result, in the form of an `expect`."""
         cost = self.billing.totalcost
-        got = {"state": self.billing.state, "totalcost": None if cost is None else money.fixed(cost)}
-        return got | ({"reasonCode": self.billing.reason_code} if "reasonCode" in (self.expect or {}) else {})
+        result = {"state": self.billing.state, "totalcost": None if cost is None else money.fixed(cost)}
+        if "reasonCode" in (self.expect or {}):
+            result["reasonCode"] = self.billing.reason_code
+        return result
 
     @property
     def difference(self) -> str | None:
-        expect, got = self.expect, self.got
-        if not isinstance(expect, dict) or not expect.keys() & got.keys():
+        """Why the case fails, or None if it passes."""
+        expect = self.expect
+        got = self.got
+        if not isinstance(expect, dict) or expect.keys().isdisjoint(got):
             return "the task has no expect with a state or a totalcost; --update writes one"
-        if unknown := expect.keys() - set(_EXPECTABLE):
-            return f"expect has the unknown field {min(unknown)}; it takes {', '.join(_EXPECTABLE)}"
+        if unknown_fields := expect.keys() - set(_EXPECT_FIELDS):
+            return f"expect has the unknown field {min(unknown_fields)}; it takes {', '.join(_EXPECT_FIELDS)}"
         for name in ("state", "reasonCode"):
             if name in expect and expect[name] != got[name]:
                 return f"{name} differs"
         try:
-            return None if "totalcost" not in expect or _close(expect, got["totalcost"]) else "totalcost differs"
+            if "totalcost" in expect and not _is_within_tolerance(self.billing.totalcost, expect):
+                return "totalcost differs"
         except BadValue as error:
             return f"expect: {error}"
+        return None
 
-    def report(self) -> list[str]:
-        """How the result came about."""
-        row = charge_steps.describe_price_row(self.billing)
-        lines = [row and f"by {row}", *map(str, charge_steps.list_steps(self.billing)), self.billing.reason]
-        return [*filter(None, lines), *self.billing.warnings]
+    def explain(self) -> list[str]:
+        """List the lines that tell how the present result came about."""
+        lines = []
+        if row := charge_steps.describe_price_row(self.billing):
+            lines.append(f"by {row}")
+        lines += [str(step) for step in charge_steps.list_steps(self.billing)]
+        if self.billing.reason:
+            lines.append(self.billing.reason)
+        return [*lines, *self.billing.warnings]
+
+    report = explain
 
 
-def _close(expect: Json, cost: str | None) -> bool:
+def _is_within_tolerance(cost: Decimal | None, expect: Json) -> bool:
     if cost is None or expect["totalcost"] is None:
-        return cost is expect["totalcost"]
+        return cost is None and expect["totalcost"] is None
     with money.exact():
-        return abs(Decimal(cost) - money.number(expect["totalcost"])) <= money.number(expect.get("within", 0))
+        return abs(cost - money.number(expect["totalcost"])) <= money.number(expect.get("within", 0))
 
 
-def suites(folders: Iterable[Path]) -> list[Path]:
-    """Each folder, at or below these, that has a tasks.jsonl."""
-    found = []
-    for folder in folders:
-        below = sorted(path.parent for path in folder.rglob(TASKS))
+def suites(roots: Iterable[Path]) -> list[Path]:
+    """Find each folder, at or below these, that has a tasks.jsonl."""
+    folders = []
+    for root in roots:
+        below = sorted(path.parent for path in root.rglob(TASKS_FILE))
         if not below:
-            raise BadFile(f"{folder} has no {TASKS}; a fixture folder holds that and prices.json")
-        found += below
-    return found
+            raise BadFile(f"{root} has no {TASKS_FILE}; a fixture folder holds that and prices.json")
+        folders += below
+    return folders
 
 
-def book_of(folder: Path) -> Path | None:
-    return next((folder / name for name in _BOOKS if (folder / name).exists()), None)
+def find_book_file(folder: Path) -> Path | None:
+    return _find_first_file(folder, _BOOK_FILES)
 
 
-def mapping_of(folder: Path) -> Path | None:
-    return next((path for suffix in SUFFIXES if (path := folder / f"mapping{suffix}").exists()), None)
+def find_mapping_file(folder: Path) -> Path | None:
+    return _find_first_file(folder, [f"mapping{suffix}" for suffix in SUFFIXES])
+
+
+def _find_first_file(folder: Path, names: list[str]) -> Path | None:
+    return next((folder / name for name in names if (folder / name).exists()), None)
 
 
 class Suite:
-    """One folder. It uses no database, and its own mapping goes before the one that is given."""
+    """The cases of one fixture folder. Running them needs no database."""
 
     def __init__(self, runtime: Runtime, folder: Path, mapping: "Mapping | None" = None) -> None:
-        self.folder, self._runtime = folder, runtime
-        self._book, _ = book_loader.read(book_of(folder) or folder / _BOOKS[0])
-        self._mapping = runtime.mapping(str(own)) if (own := mapping_of(folder)) else mapping
-        with text_files.open_binary(folder / TASKS) as raw:
-            records = list(task_files.read_records(raw, str(folder / TASKS), runtime.settings, mapping=self._mapping))
-        if not records:
-            raise BadFile(f"{folder / TASKS} holds no task, so nothing is checked")
+        """Read a folder. If it has a mapping file, that is used instead of `mapping`."""
+        self.folder = folder
         self.tasks: dict[str, Task] = {}
         self.rejected: list[Rejected] = []
+        self._runtime = runtime
+        self._book, _ = book_loader.read(find_book_file(folder) or folder / _BOOK_FILES[0])
+        mapping_file = find_mapping_file(folder)
+        self._mapping = runtime.mapping(str(mapping_file)) if mapping_file else mapping
+
+        path = folder / TASKS_FILE
+        with text_files.open_binary(path) as raw:
+            records = list(task_files.read_records(raw, str(path), runtime.settings, mapping=self._mapping))
+        if not records:
+            raise BadFile(f"{path} holds no task, so nothing is checked")
         for record in records:
-            if not isinstance(record, Arrival):
-                self.rejected.append(record)
-            elif not isinstance(record.item, Task):
-                self.rejected.append(
-                    Rejected(record.place, "a realtime turn has no cost of its own to check", record.item.id)
-                )
-            elif self.tasks.setdefault(record.item.id, record.item) is not record.item:
-                self.rejected.append(Rejected(record.place, "an earlier case has this id", record.item.id))
+            self._add_record(record)
 
-    def cases(self, ids: Iterable[str] | None = None) -> Iterator[Case]:
-        tasks = [self.tasks[each] for each in (self.tasks if ids is None else ids)]
-        dry_run = DryRun(self._runtime, self._book, use_store=False, terms_of=_terms)
-        for task, billing in zip(tasks, dry_run.billings(tasks, self.folder.resolve()), strict=True):
-            yield Case(task.id, envelope.get_original_record(task.record).get("expect"), billing)
+    def _add_record(self, record: Arrival | Rejected) -> None:
+        if isinstance(record, Rejected):
+            self.rejected.append(record)
+        elif not isinstance(record.item, Task):
+            problem = "a realtime turn has no cost of its own to check"
+            self.rejected.append(Rejected(record.place, problem, record.item.id))
+        elif record.item.id in self.tasks:
+            self.rejected.append(Rejected(record.place, "an earlier case has this id", record.item.id))
+        else:
+            self.tasks[record.item.id] = record.item
 
-    def update(self, cases: Iterable[Case]) -> None:
-        """Rewrites the `expect` of these cases, and leaves every other line as it is."""
-        wanted, path, lines = {case.id: case for case in cases}, self.folder / TASKS, []
+    def cases(self, task_ids: Iterable[str] | None = None) -> Iterator[Case]:
+        """Bill the tasks with these ids, or all of them."""
+        tasks = list(self.tasks.values()) if task_ids is None else [self.tasks[task_id] for task_id in task_ids]
+        dry_run = DryRun(self._runtime, self._book, use_store=False, get_terms=_read_expected_terms)
+        for task, billing in zip(tasks, dry_run.bill_tasks(tasks, self.folder.resolve()), strict=True):
+            yield Case(task.id, _get_expect(task), billing)
+
+    def update_expectations(self, cases: Iterable[Case]) -> None:
+        """Write the present results of these cases into their `expect`, and leave every other line as it is."""
+        remaining = {case.id: case for case in cases}
+        path = self.folder / TASKS_FILE
+        lines = []
         with text_files.open_binary(path) as raw:
             for line in text_files.open_text(raw, str(path)):
-                try:
-                    found = task_files.validate_record(
-                        record := exact_json.loads(line), "", self._runtime.settings, self._mapping
-                    )
-                    case = wanted.pop(found.item.id, None) if isinstance(found, Arrival) else None
-                except BadValue:
-                    case = None
-                if case:
-                    old = case.expect if isinstance(case.expect, dict) else {}
-                    expect = case.got | {name: old[name] for name in ("within", "terms") if name in old}
-                    text = simplejson.dumps(record | {"expect": expect}, ensure_ascii=line.isascii())
-                    line = text + line[len(line.rstrip("\r\n")) :]
+                task_id = self._read_task_id(line)
+                if task_id in remaining:
+                    line = _replace_expect(line, remaining.pop(task_id))
                 lines.append(line)
-        if wanted:
+        if remaining:
             raise BadFile(f"{path} cannot be updated, since it does not have one task a line")
-        scratch = path.with_suffix(".new")
-        scratch.write_bytes("".join(lines).encode("utf-8", "backslashreplace"))
-        scratch.replace(path)
+        new_file = path.with_suffix(".new")
+        new_file.write_bytes("".join(lines).encode("utf-8", "backslashreplace"))
+        new_file.replace(path)
+
+    def _read_task_id(self, line: str) -> str | None:
+        try:
+            record = task_files.validate_record(exact_json.loads(line), "", self._runtime.settings, self._mapping)
+        except BadValue:
+            return None
+        return record.item.id if isinstance(record, Arrival) else None
 
 
-def _terms(task: Task) -> Terms:
-    """What an account would bring to the charge."""
-    expect = envelope.get_original_record(task.record).get("expect")
-    given = expect.get("terms") if isinstance(expect, dict) else None
-    if not isinstance(given, dict):
+def _replace_expect(line: str, case: Case) -> str:
+    """Return a line of tasks.jsonl with the case's present result, keeping its tolerance, terms and line ending."""
+    old_expect = case.expect if isinstance(case.expect, dict) else {}
+    expect = case.got | {name: old_expect[name] for name in ("within", "terms") if name in old_expect}
+    text = simplejson.dumps(exact_json.loads(line) | {"expect": expect}, ensure_ascii=line.isascii())
+    line_ending = line[len(line.rstrip("\r\n")) :]
+    return text + line_ending
+
+
+def _get_expect(task: Task) -> Json | None:
+    expect: Json | None = envelope.get_original_record(task.record).get("expect")
+    return expect
+
+
+def _read_expected_terms(task: Task) -> Terms:
+    """Read the group and discounts that a case gives under `expect.terms`, in place of an account's."""
+    expect = _get_expect(task)
+    terms = expect.get("terms") if isinstance(expect, dict) else None
+    if not isinstance(terms, dict):
         return Terms(task.group)
     return Terms(
-        given.get("group") or task.group, money.number(given.get("discount", 0)), given.get("highUsage") is True
+        group=terms.get("group") or task.group,
+        discount=money.number(terms.get("discount", 0)),
+        high_usage=terms.get("highUsage") is True,
     )

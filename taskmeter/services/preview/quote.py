@@ -1,30 +1,30 @@
-"""The price of a run before it happens, by the same plan, measurers and rating as its charge."""
+"""Quotes the price of a run before it happens, through the same rating pipeline as its charge."""
 
-import re
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
 from ledger.tasks import queries as task_queries
+from measurers import Files
 from measurers.files.guards import NoFiles
-from measurers.registry import get_registry
 from pricing import money, unit_labels
+from pricing.billing import Billing, BillingField
 from pricing.book.prepared import PriceBook
-from pricing.common import exact_json, timestamps
+from pricing.common import timestamps
 from pricing.common.exact_json import Json
-from pricing.errors import BadValue, NeedsReview, Reason, Refused
-from pricing.meters import FROM_USAGE, TOKENS, Measurement, megapixel_tiers
-from pricing.plan import Free, Plan, plan
-from pricing.rating import rate
+from pricing.common.results import Amount, Quantity, Result
+from pricing.errors import BadValue, Refused
+from pricing.pipeline import rate_task
 from pricing.task import parse_task
 from taskmeter.services.preview.dry_run import DryRun
+from taskmeter.services.preview.estimates import ESTIMATE, Estimates
 from worker.runtime import Runtime
 
+# A caller gives these among the parameters, but a task has them as fields of its record or of its usage.
 _RECORD_FIELDS = ("elapsedseconds", "results", "turns", "usage")
 _USAGE_FIELDS = ("prompt_tokens", "completion_tokens", "input_tokens", "output_tokens")
-_COUNT_NAMES = ("n", "samples", "num_outputs", "numOutputs", "num_images")
 
 
 class NoQuote(Refused):
@@ -35,7 +35,7 @@ class NoQuote(Refused):
 class QuoteRequest:
     model: str
     parameters: Json = field(default_factory=dict)
-    """The run's inputs. What only the run can show may be given here too, under the name of its meter."""
+    """The run's inputs. A quantity that only the run can show may be given here too, under the name of its meter."""
     provider: str | None = None
     account: str | None = None
     key: str | None = None
@@ -43,152 +43,105 @@ class QuoteRequest:
     budget: Decimal | None = None
 
 
-def quote(
+class Quote(Result):
+    """What a run will cost. `budget` and `runs` are present only if a budget was given."""
+
+    model: str
+    totalcost: Amount
+    approximatelycost: Amount | None
+    """The same amount, if it rests on an estimate of the run time."""
+    estimated: bool
+    assumptions: list[str]
+    budget: Quantity | None = None
+    runs: int | None = None
+    """How many such runs the budget buys. It is None if they cost nothing."""
+    billing: BillingField
+
+    def to_json(self) -> Json:
+        return self.model_dump(exclude={"budget", "runs"} if self.budget is None else None)
+
+
+def quote_run(
     runtime: Runtime,
     request: QuoteRequest,
     pinned: PriceBook | None = None,
     folder: Path | None = None,
     *,
     read_files: bool = True,
-) -> Json:
-    """Without `read_files`, FileNeeded is raised where one would have to be measured."""
+) -> Quote:
+    """Quote a run by the prices in force, or by the `pinned` book. Raises NoQuote if it cannot be priced.
+
+    Input files are measured, and relative paths are looked up in `folder`. Without `read_files`, FileNeeded is raised
+    instead.
+    """
     if request.budget is not None and request.budget < 0:
         raise BadValue("a budget cannot be negative")
-    dry_run, task = DryRun(runtime, pinned), parse_task(_record(request))
+    dry_run = DryRun(runtime, pinned)
+    task = parse_task(_build_record(request))
     if len(task.input_files()) > runtime.settings.record_files_max:
         raise NoQuote(f"the run names more files than {runtime.settings.past('record_files_max')}")
-    book = dry_run.book_for(task)
-    try:
-        planned = plan(task, book)
-        assert not isinstance(planned, Free)
-        assumed = list(_assumed(runtime, planned, request.parameters, dry_run.uses_store))
-        unmeasured = {each.meter for each in assumed} | _implied(assumed)
-        with runtime.access.files(folder) if read_files else nullcontext(NoFiles(runtime.settings)) as files:
-            measured = get_registry().measure(
-                planned.task, [each for each in planned.meters if each not in unmeasured], files
-            )
-        billing = dry_run.with_terms(rate(planned, measured + assumed), book)
-    except NeedsReview as problem:
-        raise NoQuote(f"no quote for {request.model}: {problem}") from None
+
+    def list_past_run_seconds(model: str) -> Sequence[Decimal]:
+        return runtime.database.read(task_queries.list_recent_run_seconds, model) if dry_run.uses_store else []
+
+    book = dry_run.get_book(task)
+    with _open_files(runtime, folder, read_files=read_files) as files:
+        result = rate_task(task, book, Estimates(files, request.parameters, list_past_run_seconds))
+    billing = dry_run.apply_terms(result, book)
     if billing.state != "billed":
         raise NoQuote(f"no quote for {request.model}: {billing.reason}")
-    cost, estimates = billing.real_amount, [each for each in assumed if each.method == "estimate"]
-    by_run_time = any(each.meter == "run_seconds" for each in estimates)
-    answer: Json = {
-        "model": task.model,
-        "totalcost": money.fixed(cost),
-        "approximatelycost": money.fixed(cost) if by_run_time else None,
-        "estimated": bool(estimates),
-        "assumptions": [
-            f"{unit_labels.format_quantity(each.meter, Decimal(each.quantity), book.currency)}: {each.source}"
-            for each in estimates
-        ],
-    }
-    if request.budget is not None:
+    return build_quote(request, billing)
+
+
+def build_quote(request: QuoteRequest, billing: Billing) -> Quote:
+    """Describe the billing of a quoted run, with the assumptions behind it."""
+    cost = billing.real_amount
+    estimates = [measurement for measurement in billing.measurements if measurement.method == ESTIMATE]
+    assumptions = []
+    for estimate in estimates:
+        quantity = unit_labels.format_quantity(estimate.meter, Decimal(estimate.quantity), billing.currency)
+        assumptions.append(f"{quantity}: {estimate.source}")
+    runs = None
+    if request.budget is not None and cost:
         with money.exact():
-            answer |= {
-                "budget": money.plain(request.budget),
-                "runs": int(request.budget // cost) if cost else None,
-            }
-    return answer | {"billing": billing.to_json()}
+            runs = int(request.budget // cost)
+    return Quote(
+        model=request.model.strip().casefold(),
+        totalcost=cost,
+        approximatelycost=cost if any(estimate.meter == "run_seconds" for estimate in estimates) else None,
+        estimated=bool(estimates),
+        assumptions=assumptions,
+        budget=request.budget,
+        runs=runs,
+        billing=billing,
+    )
 
 
-def _record(request: QuoteRequest) -> Json:
-    given = request.parameters
-    usage = {name: given[name] for name in _USAGE_FIELDS if name in given}
-    payer = {"provider": request.provider, "account": request.account, "key": request.key, "group": request.group}
-    run = {
+def _open_files(runtime: Runtime, folder: Path | None, *, read_files: bool) -> AbstractContextManager[Files]:
+    if read_files:
+        return runtime.access.files(folder)
+    return nullcontext(NoFiles(runtime.settings))
+
+
+def _build_record(request: QuoteRequest) -> Json:
+    """Build the record that the run would have if it succeeded now."""
+    parameters = request.parameters
+    usage = {name: parameters[name] for name in _USAGE_FIELDS if name in parameters}
+    record = {
         "id": "quote",
         "model": request.model,
         "pexit": 0,
         "createtime": timestamps.format_iso(timestamps.now()),
         "fields": ["completed"],
+        "provider": request.provider,
+        "account": request.account,
+        "key": request.key,
+        "group": request.group,
+        "parameters": parameters,
+        "usage": usage or None,
     }
-    return (
-        run
-        | payer
-        | {"parameters": given, "usage": usage or None}
-        | {name: given[name] for name in _RECORD_FIELDS if name in given}
-    )
+    return record | {name: parameters[name] for name in _RECORD_FIELDS if name in parameters}
 
 
-def _implied(assumed: list[Measurement]) -> set[str]:
-    """Meters that come from one place with one that was given, and so are zero if not given themselves."""
-    families = (FROM_USAGE, ("turn", "turn_cost"))
-    return {meter for family in families if any(each.meter in family for each in assumed) for meter in family}
-
-
-def _assumed(runtime: Runtime, planned: Plan, given: Json, has_history: bool) -> Iterator[Measurement]:
-    task = planned.task
-    stated = {meter: given[meter] for meter in planned.meters if meter in given}
-    if task.usage or not str(stated.get("prompt", "")).isdecimal():
-        stated.pop("prompt", None)  # It is the text, not a count of tokens.
-    if set(planned.meters) & set(TOKENS) and not task.usage and not stated.keys() & set(TOKENS):
-        raise _needs("prompt_tokens=N completion_tokens=N", "tokens")
-    for meter in planned.meters:
-        if meter in stated:
-            yield Measurement(meter, money.number(stated[meter]), "as given", "given")
-        elif meter == "run_seconds" and task.elapsed_seconds is None:
-            yield _usual_run_time(runtime, planned, has_history)
-        elif meter == "result" and task.results is None:
-            raise _needs("results=N", "results")
-        elif meter == "turn" and task.turns is None and "turn_cost" not in stated:
-            yield Measurement(meter, 1, "no turns were given", "estimate")
-        elif meter == "reported_price":
-            if planned.row.price is None:
-                raise _needs("reported_price=N", "what the model reports")
-            yield Measurement(meter, planned.row.price, "the row's estimate", "estimate")
-        elif meter in _OUTPUT_ESTIMATES:
-            yield from _outputs(meter, planned)
-
-
-def _needs(parameters: str, what: str) -> NeedsReview:
-    return NeedsReview(f"the price depends on {what}; give {parameters}", Reason.UNMEASURABLE)
-
-
-def _usual_run_time(runtime: Runtime, planned: Plan, has_history: bool) -> Measurement:
-    past = runtime.database.read(task_queries.list_recent_run_seconds, planned.task.model) if has_history else []
-    with money.exact():
-        if past:
-            source = f"the average of the last {len(past)} billed" if len(past) > 1 else "the one billed so far"
-            return Measurement("run_seconds", money.rounded(sum(past, money.ZERO) / len(past)), source, "estimate")
-        if (usual := planned.prices.approximatelycost) and (price := planned.row.price):
-            seconds = (usual / price).quantize(Decimal("1e-18"))
-            return Measurement("run_seconds", seconds, "what the book's approximatelycost comes to", "estimate")
-    raise _needs("elapsedseconds=N, since no run of this model is billed yet", "run time")
-
-
-def _outputs(meter: str, planned: Plan) -> Iterator[Measurement]:
-    """Outputs are taken to be as requested. The charge measures what was really made."""
-    parameters = planned.task.parameters
-    counted = next((name for name in _COUNT_NAMES if re.fullmatch(r"[1-9]\d{0,2}", str(parameters.get(name)))), None)
-    count = int(parameters[counted]) if counted and planned.task.options.outputs == "all" else 1
-    quantity, source = _OUTPUT_ESTIMATES[meter](meter, parameters)
-    sources = filter(None, [source, counted and f"{count} output{'s' * (count > 1)} by {counted}"])
-    yield from [Measurement(meter, quantity, ", ".join(sources) or "no count was given", "estimate")] * count
-
-
-def _requested_length(meter: str, parameters: Json) -> tuple[Decimal, str]:
-    if parameters.get("duration") in (None, ""):
-        raise _needs(f"duration=N or {meter}=N", f"the length of the {unit_labels.get_noun(meter)}")
-    return money.number(str(parameters["duration"]).removesuffix("s")), "the requested duration"
-
-
-def _requested_tiers(meter: str, parameters: Json) -> tuple[Decimal, str]:
-    sizes = (
-        f"{parameters.get('width')}x{parameters.get('height')}",
-        *(exact_json.dumps_readable(parameters.get(name)) for name in ("size", "resolution")),
-    )
-    for size in sizes:
-        if found := re.fullmatch(r'"?(\d{1,6}) ?[x×*] ?(\d{1,6})"?', size):
-            return megapixel_tiers(int(found[1]), int(found[2])), f"the requested {found[1]}×{found[2]}"
-    return money.ONE, "no width and height were given"
-
-
-_OUTPUT_ESTIMATES: dict[str, Callable[[str, Json], tuple[Decimal, str]]] = {
-    "output_file": lambda meter, parameters: (money.ONE, ""),
-    "image": lambda meter, parameters: (money.ONE, ""),
-    "output_video_seconds": _requested_length,
-    "output_audio_seconds": _requested_length,
-    "output_megapixels": _requested_tiers,
-}
+def quote(runtime: Runtime, request: QuoteRequest, pinned: PriceBook | None = None, folder: Path | None = None) -> Json:
+    return quote_run(runtime, request, pinned, folder).to_json()

@@ -1,21 +1,20 @@
-"""Rating settled tasks again, and amending their records."""
+"""The routes that rate settled tasks again, and that amend their records."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
+from pydantic import Field
 
-from ledger.tasks.queries import TaskSelection
-from measurers.files.guards import FileNeeded
-from pricing.common.exact_json import Json
+from pricing.common.results import Result
 from pricing.errors import BadValue
-from pricing.record.arrival import Arrival, Rejected
-from taskmeter.services import periods
-from taskmeter.services import prices as price_service
+from pricing.record.arrival import Rejected
+from taskmeter.services import task_lists
 from taskmeter.services.corrections import amend, rerate
-from taskmeter.services.corrections.isolation import run_in_subprocess
+from taskmeter.services.corrections.amend import Amendment
+from taskmeter.services.corrections.rerate_results import RerateSummary
 from taskmeter.web.api import replies
-from taskmeter.web.api.requests import Rerate
-from taskmeter.web.api.tasks import RECORDS, Records
+from taskmeter.web.api.record_bodies import RECORDS_OPENAPI, RecordReaderDep
+from taskmeter.web.api.requests import Chosen, Name, Note
 from taskmeter.web.dependencies import (
     OPERATOR,
     STAFF,
@@ -25,69 +24,68 @@ from taskmeter.web.dependencies import (
     ServerDep,
     require_role,
 )
-from worker.runtime import Runtime
 
 router = APIRouter(prefix="/v1", tags=["corrections"], route_class=DecimalJSONRoute, dependencies=STAFF)
 
 
-@router.post("/rerate", response_model=replies.Rerated)
-def rerate_tasks(server: ServerDep, caller: CallerDep, body: Rerate) -> DecimalJSONResponse:
-    """Shows what would change, and with `apply` posts it. It is safe to send again."""
+RERATE_BODY
+
+
+class RejectedAmendment(Result):
+    """A record that could not replace its task's."""
+
+    id: str | None
+    result: Literal["rejected"] = "rejected"
+    error: str
+
+
+class AmendReply(Result):
+    accepted: int
+    rejected: int
+    results: list[Amendment | RejectedAmendment]
+
+
+@router.post("/rerate", response_model=RerateSummary)
+def rerate_tasks(server: ServerDep, caller: CallerDep, body: RerateBody) -> DecimalJSONResponse:
+    """Show what would change, and with `apply` post it. The request is safe to send again."""
     if body.apply:
         require_role(caller, "operator", "finance")
-    if body.apply and body.reason is None:
-        raise BadValue("reason: it is needed with apply")
-    return DecimalJSONResponse(rerated(server.runtime, body))
-
-
-def rerated(runtime: Runtime, body: Rerate) -> Json:
-    return run_in_subprocess(runtime, _rerated, body) if body.remeasure else _rerated(runtime, body)
-
-
-def _rerated(runtime: Runtime, body: Rerate) -> Json:
-    period = periods.period(runtime, body.since, body.until, body.month)
-    wanted = TaskSelection(tuple(map(str, body.ids)), body.model, body.account, None, *period)
-    book = None if body.prices is None else price_service.stored_book(runtime, body.prices)
-    summary = rerate.Summary()
-    for row in rerate.rerate(
-        runtime, rerate.Rerating(wanted, book, body.remeasure, body.reason if body.apply else None)
-    ):
-        summary.add(row)
-    sums = {f"{kind}s": rows for kind, rows in summary.sums.items()}
-    return {"applied": body.apply, **sums, "unrated": summary.unrated, "unratedCount": summary.unrated_count}
+        if body.reason is None:
+            raise BadValue("reason: it is needed with apply")
+    selection = task_lists.build_selection(
+        server.runtime,
+        ids=[str(task_id) for task_id in body.ids],
+        model=body.model,
+        account=body.account,
+        month=body.month,
+        since=body.since,
+        until=body.until,
+    )
+    reason = body.reason if body.apply else None
+    summary = rerate.rerate_for_server(server.runtime, selection, body.prices, remeasure=body.remeasure, reason=reason)
+    return DecimalJSONResponse(summary)
 
 
 @router.post(
     "/amend",
-    response_model=replies.Amended,
-    responses={422: {"model": replies.Amended | replies.Error, "description": "No record could be taken"}},
+    response_model=AmendReply,
+    responses={422: {"model": AmendReply | replies.Error, "description": "No record could be taken"}},
     dependencies=OPERATOR,
-    openapi_extra=RECORDS,
+    openapi_extra=RECORDS_OPENAPI,
 )
 def amend_tasks(
-    server: ServerDep, given: Records, reason: Annotated[str, Query(min_length=1, max_length=2000)]
+    server: ServerDep, read_records: RecordReaderDep, reason: Annotated[str, Query(min_length=1, max_length=2000)]
 ) -> DecimalJSONResponse:
-    """Replaces the records of settled tasks with these, and posts the differences."""
-    runtime = server.runtime
-    records = list(given())
+    """Replace the records of settled tasks with these, and post the differences."""
+    records = list(read_records())
     if not records:
         raise BadValue("body: it holds no record")
-    answers: list[Json | Rejected] = []
-    try:
-        for answer in amend.amend(runtime, records, None, reason, open_files=False):
-            answers.append(answer)
-    except FileNeeded:
-        answers += run_in_subprocess(runtime, _amended, records[len(answers) :], reason)
-    results = [
-        {"id": each.id, "result": "rejected", "error": f"{each.place}: {each.problem}"}
-        if isinstance(each, Rejected)
-        else each
-        for each in answers
-    ]
-    rejected = sum(each["result"] == "rejected" for each in results)
-    reply = {"accepted": len(results) - rejected, "rejected": rejected, "results": results}
-    return DecimalJSONResponse(reply, 200 if reply["accepted"] else 422)
-
-
-def _amended(runtime: Runtime, records: list[Arrival | Rejected], reason: str) -> list[Json | Rejected]:
-    return list(amend.amend(runtime, records, None, reason))
+    results: list[Amendment | RejectedAmendment] = []
+    for result in amend.amend_for_server(server.runtime, records, reason):
+        if isinstance(result, Rejected):
+            results.append(RejectedAmendment(id=result.id, error=f"{result.place}: {result.problem}"))
+        else:
+            results.append(result)
+    accepted = sum(isinstance(result, Amendment) for result in results)
+    reply = AmendReply(accepted=accepted, rejected=len(results) - accepted, results=results)
+    return DecimalJSONResponse(reply, 200 if accepted else 422)

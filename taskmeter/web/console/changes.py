@@ -1,116 +1,98 @@
-"""Changing prices and rating again. Each shows what it would do before it does it."""
+"""The console pages that load new prices and rate tasks again. Each shows what it would do before it does it."""
 
-import io
 from typing import Annotated
 
 from fastapi import APIRouter, File, Form, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger import price_versions
-from ledger.tasks import queries as task_queries
-from measurers.registry import get_registry
-from pricing import book_validation
-from pricing.book import formats
-from pricing.book.prepared import PriceBook
-from pricing.book_merge import merge_books
-from pricing.common import timestamps
-from pricing.common.exact_json import Json
+from pricing.book_validation import Fault
 from pricing.errors import BadFile, BadValue
-from taskmeter.explain import price_descriptions
-from taskmeter.services import periods
+from taskmeter.services import periods, task_lists
 from taskmeter.services import prices as price_service
+from taskmeter.services import review as review_service
 from taskmeter.services.corrections import rerate
-from taskmeter.web.api.corrections import rerated
-from taskmeter.web.api.requests import Rerate
+from taskmeter.services.corrections.rerate_results import RerateSummary
+from taskmeter.services.preview.price_change import preview_price_change
 from taskmeter.web.console.common import OPERATOR_FORM, Field, redirect, render_page
-from taskmeter.web.dependencies import OPERATOR, Server, ServerDep
+from taskmeter.web.dependencies import OPERATOR, ServerDep
+from worker.runtime import Runtime
 
 router = APIRouter(prefix="/console")
 
-Tick = Annotated[bool, Form()]
+Checkbox = Annotated[bool, Form()]
+
 _ROWS_MAX = 200
+_RERATE_FILTERS = ("month", "since", "until", "model", "account")
 
 
 @router.get("/prices/change", dependencies=OPERATOR)
-def form(request: Request) -> HTMLResponse:
-    return render_page(
-        request, "price_change.html", form={"text": "", "starts": "", "merge": True}, faults=[], preview=None
-    )
+def show_price_form(request: Request) -> HTMLResponse:
+    form = {"text": "", "starts": "", "merge": True}
+    return render_page(request, "price_change.html", form=form, faults=[], preview=None)
 
 
 @router.post("/prices/change", dependencies=OPERATOR_FORM)
-def preview(
+def preview_prices(
     request: Request,
     server: ServerDep,
     text: Field = "",
     file: Annotated[bytes, File()] = b"",
     starts: Field = "",
-    merge: Tick = False,
+    merge: Checkbox = False,
 ) -> HTMLResponse:
-    shown = None
+    preview = None
     try:
         if bool(file) == bool(text.strip()):
             raise BadValue("either paste a price book or choose a file")
-        document, faults = book_validation.validate_book(
-            formats.parse(io.BytesIO(file or text.encode()), "the book"), get_registry().meters
-        )
-        if not any(each.fatal for each in faults):
-            shown = _preview(server, PriceBook(document), starts.strip(), merge)
+        book, faults = price_service.check_uploaded_book(file or text.encode(), "the book")
+        if not any(fault.fatal for fault in faults):
+            starts_at = periods.parse_time(server.runtime, starts.strip())
+            preview = preview_price_change(server.runtime, book, starts_at, merge=merge)
     except (BadFile, BadValue) as error:
-        faults = [book_validation.Fault("", str(error), fatal=True)]
-    given = {"text": text, "starts": starts, "merge": merge}
-    return render_page(request, "price_change.html", form=given, faults=faults[:_ROWS_MAX], preview=shown)
-
-
-def _preview(server: Server, given: PriceBook, starts: str, merge: bool) -> Json:
-    runtime, now = server.runtime, timestamps.now()
-    old = runtime.price_books.at(periods.typed_time(runtime, starts) or now)
-    new, month = merge_books(old, given) if merge else given, timestamps.previous_month(timestamps.month_of(now))
-    summary = rerate.Summary()
-    for row in rerate.simulate(
-        runtime, new, task_queries.TaskSelection((), None, None, None, *timestamps.month_range(month))
-    ):
-        summary.add(row)
-    server.database.write(price_versions.store_version, given)  # So that what is loaded is exactly what was shown.
-    changes = price_descriptions.diff_books(old, new)
-    return {
-        "version": given.version,
-        "changes": changes[:_ROWS_MAX],
-        "more": len(changes[_ROWS_MAX:]),
-        "dropped": sorted(old.models.keys() - new.models.keys()),
-        "month": month,
-        "sums": {f"{kind}s": rows for kind, rows in summary.sums.items()},
-        "unrated": summary.unrated_count,
-    }
+        faults = [Fault.error("", str(error))]
+    form = {"text": text, "starts": starts, "merge": merge}
+    return render_page(request, "price_change.html", form=form, faults=faults, preview=preview, rows_max=_ROWS_MAX)
 
 
 @router.post("/prices/load", dependencies=OPERATOR_FORM)
-def load(server: ServerDep, version: str, starts: str = "", merge: bool = False) -> RedirectResponse:
-    """A date in the past makes the book hold from then until now, and leads on to rating again."""
-    runtime, starts_at = server.runtime, periods.typed_time(server.runtime, starts.strip())
-    book = runtime.price_books.get(version)
+def load_prices(server: ServerDep, version: str, starts: str = "", merge: bool = False) -> RedirectResponse:
+    """Load the book that was previewed. With a date in the past it holds from then until now.
+
+    The next page is the one with the next job: rating the affected tasks again, or retrying those in review.
+    """
+    runtime = server.runtime
+    starts_at = periods.parse_time(runtime, starts.strip())
+    book = price_service.get_stored_book(runtime, version)
     loaded = price_service.load_prices(runtime, book, "console", starts_at, merge=merge, onward=True)
-    if loaded["affectedTasks"]:
+    if loaded.affected_tasks:
         return redirect("/rerate", since=starts.strip(), show=1, done="loaded")
-    return redirect("/review" if server.database.read(task_queries.count_in_review) else "/prices", done="loaded")
-
-
-def _asked(request: Request, reason: str | None = None) -> tuple[Json, Rerate]:
-    given = {
-        name: request.query_params.get(name, "").strip()
-        for name in ("month", "since", "until", "model", "account", "remeasure")
-    }
-    chosen: Json = {name: value or None for name, value in given.items()} | {"remeasure": bool(given["remeasure"])}
-    return given, Rerate.model_construct(None, **chosen, apply=reason is not None, reason=reason)
+    return redirect("/review" if review_service.summarize_review(runtime).task_count else "/prices", done="loaded")
 
 
 @router.get("/rerate", dependencies=OPERATOR)
-def rerate_form(request: Request, server: ServerDep, show: bool = False) -> HTMLResponse:
-    given, job = _asked(request)
-    return render_page(request, "rerate.html", form=given, result=rerated(server.runtime, job) if show else None)
+def preview_rerate(request: Request, server: ServerDep, show: bool = False) -> HTMLResponse:
+    form = _read_rerate_form(request)
+    result = _run_rerate(server.runtime, form, reason=None) if show else None
+    return render_page(request, "rerate.html", form=form, result=result)
 
 
 @router.post("/rerate", dependencies=OPERATOR_FORM)
-def rerate_apply(request: Request, server: ServerDep, reason: Field = "") -> HTMLResponse:
-    given, job = _asked(request, reason)
-    return render_page(request, "rerate.html", form=given, result=rerated(server.runtime, job))
+def apply_rerate(request: Request, server: ServerDep, reason: Field = "") -> HTMLResponse:
+    form = _read_rerate_form(request)
+    return render_page(request, "rerate.html", form=form, result=_run_rerate(server.runtime, form, reason))
+
+
+def _read_rerate_form(request: Request) -> dict[str, str]:
+    return {name: request.query_params.get(name, "").strip() for name in (*_RERATE_FILTERS, "remeasure")}
+
+
+def _run_rerate(runtime: Runtime, form: dict[str, str], reason: str | None) -> RerateSummary:
+    selection = task_lists.build_selection(
+        runtime,
+        model=form["model"] or None,
+        account=form["account"] or None,
+        month=form["month"] or None,
+        since=form["since"] or None,
+        until=form["until"] or None,
+    )
+    return rerate.rerate_for_server(runtime, selection, None, remeasure=bool(form["remeasure"]), reason=reason)

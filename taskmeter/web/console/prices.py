@@ -1,4 +1,4 @@
-"""Prices, their versions, and the calculator."""
+"""The console page that lists the prices and their versions, with a calculator for quotes."""
 
 from typing import Annotated
 
@@ -6,22 +6,20 @@ from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
 from pricing import money
-from pricing.billing import Billing
-from pricing.common import timestamps
-from pricing.common.exact_json import Json
+from pricing.book.prepared import PriceBook
 from pricing.errors import BadValue, Refused
 from taskmeter.explain import price_descriptions
-from taskmeter.rendering import formatting
+from taskmeter.rendering import formatting, price_text
 from taskmeter.services import prices as price_service
-from taskmeter.services.preview import quote
+from taskmeter.services.preview.quote import QuoteRequest
 from taskmeter.web.console.common import PAGE_ROWS, render_page
-from taskmeter.web.dependencies import CallerDep, ServerDep, quote_for
+from taskmeter.web.dependencies import CallerDep, ServerDep
 
 router = APIRouter(prefix="/console")
 
 
 @router.get("/prices")
-def prices(
+def show_prices(
     request: Request,
     server: ServerDep,
     caller: CallerDep,
@@ -33,43 +31,48 @@ def prices(
     budget: str = "",
     account: str = "",
 ) -> HTMLResponse:
-    operator, current = caller.account is None, server.runtime.price_books.at(timestamps.now())
-    book = price_service.stored_book(server.runtime, version) if version and operator else current
-    names = sorted(name for name in book.models if search.strip().casefold() in name)
-    answer: Json | None = None
+    runtime = server.runtime
+    is_staff = caller.account is None
+    current = price_service.get_current_book(runtime)
+    book = price_service.get_stored_book(runtime, version) if version and is_staff else current
+    names, next_start = select_page_of_models(book, search, start)
+    form = {"version": version, "search": search, "model": model, "inputs": inputs, "budget": budget, "account": account}
+
+    quote = None
     problem = None
-    try:
-        if model:
-            parameters = formatting.parse_pairs(line.strip() for line in inputs.splitlines() if line.strip())
-            amount = money.amount(budget) if budget.strip() else None
-            answer = quote_for(
-                server,
-                caller,
-                quote.QuoteRequest(model.strip(), parameters, account=account.strip() or None, budget=amount),
-            )
-    except (BadValue, Refused) as error:
-        problem = str(error)
+    if model:
+        try:
+            quote = server.quoter.quote_for_caller(_read_calculator_form(form), caller.account)
+        except (BadValue, Refused) as error:
+            problem = str(error)
     return render_page(
         request,
         "prices.html",
         book=book,
         current=current,
-        models={
-            name: price_descriptions.describe_model(book.models[name], book)
-            for name in names[start : start + PAGE_ROWS]
-        },
-        following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
-        settings=price_descriptions.describe_book(book) if operator else [],
-        versions=price_service.price_versions(server.runtime)[::-1] if operator else [],
-        form={
-            "version": version,
-            "search": search,
-            "model": model,
-            "inputs": inputs,
-            "budget": budget,
-            "account": account,
-        },
-        answer=answer,
-        billing=answer and Billing.from_json(answer["billing"]),
+        models={name: price_descriptions.describe_model(book.models[name], book) for name in names},
+        next_start=next_start,
+        settings=price_descriptions.describe_book(book) if is_staff else [],
+        versions=price_service.list_versions(runtime)[::-1] if is_staff else [],
+        form=form,
+        quote=quote,
         problem=problem,
+        price_text=price_text,
+    )
+
+
+def select_page_of_models(book: PriceBook, search: str, start: int) -> tuple[list[str], int | None]:
+    """Return one page of the model names that contain a text, and where the next page starts if there is one."""
+    names = sorted(name for name in book.models if search.strip().casefold() in name)
+    end = start + PAGE_ROWS
+    return names[start:end], end if len(names) > end else None
+
+
+def _read_calculator_form(form: dict[str, str]) -> QuoteRequest:
+    input_lines = [line.strip() for line in form["inputs"].splitlines() if line.strip()]
+    return QuoteRequest(
+        form["model"].strip(),
+        formatting.parse_pairs(input_lines),
+        account=form["account"].strip() or None,
+        budget=money.amount(form["budget"]) if form["budget"].strip() else None,
     )

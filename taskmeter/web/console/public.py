@@ -1,4 +1,4 @@
-"""The price page that a setting makes public."""
+"""The price page that needs no key. It exists only if TASKMETER_PUBLIC_PRICES is set."""
 
 from typing import Annotated
 
@@ -6,39 +6,39 @@ from fastapi import APIRouter, Query, Request
 from starlette.responses import HTMLResponse
 
 from pricing import money
-from pricing.common import timestamps
 from pricing.errors import BadValue, NotFound
 from taskmeter.explain import price_descriptions, typical_costs
+from taskmeter.services import prices as price_service
 from taskmeter.web.auth_middleware import PRICE_PAGE
-from taskmeter.web.console.common import PAGE_ROWS, parse_amount, render_page
+from taskmeter.web.console.common import parse_amount, render_page
+from taskmeter.web.console.prices import select_page_of_models
 from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter()
 
 
 @router.get(PRICE_PAGE)
-def public_prices(
+def show_public_prices(
     request: Request, server: ServerDep, budget: str = "10", search: str = "", start: Annotated[int, Query(ge=0)] = 0
 ) -> HTMLResponse:
     if not server.runtime.settings.public_prices:
         raise NotFound("there is no such page")
-    book, problem = server.runtime.price_books.at(timestamps.now()), None
+    book = price_service.get_current_book(server.runtime)
+    budget_amount = money.ZERO
+    problem = None
     try:
-        given = max(parse_amount(budget, "a budget"), money.ZERO)
+        budget_amount = max(parse_amount(budget, "a budget"), money.ZERO)
     except BadValue as error:
-        given, problem = money.ZERO, str(error)
-    names = sorted(name for name in book.models if search.strip().casefold() in name)
+        problem = str(error)
+    names, next_start = select_page_of_models(book, search, start)
     return render_page(
         request,
         "public_prices.html",
         currency=book.currency,
-        models={
-            name: list(typical_costs.list_typical_runs(book.models[name], book))
-            for name in names[start : start + PAGE_ROWS]
-        },
-        in_words=price_descriptions.describe_row,
-        budget=given,
+        models={name: list(typical_costs.list_typical_runs(book.models[name], book)) for name in names},
+        describe_row=price_descriptions.describe_row,
+        budget=budget_amount,
         problem=problem,
         form={"budget": budget, "search": search},
-        following=start + PAGE_ROWS if len(names) > start + PAGE_ROWS else None,
+        next_start=next_start,
     )

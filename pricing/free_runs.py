@@ -1,0 +1,71 @@
+"""Decides from a run's outcome and the model's billing mode whether the run is free."""
+
+from pricing.book import matching
+from pricing.errors import NeedsReview, Reason, brief
+from pricing.record import envelope
+from pricing.task import Outcome, Task
+
+
+def find_reason_for_no_charge(task: Task, billing_mode: str) -> str | None:
+    """Return why a task is free, or None if it is to be charged.
+
+    Raises NeedsReview if the record does not show which of the two it is.
+    """
+    outcome = task.outcome
+    if outcome in (Outcome.UNKNOWN, Outcome.UNFINISHED):
+        problem = _describe_unknown_outcome(task)
+        raise NeedsReview(f"the record {problem}, so it is not known whether the run succeeded", Reason.NO_OUTCOME)
+    if billing_mode == "on_submit" and task.started_at:
+        return None
+    if outcome is Outcome.CANCELLED:
+        return "the task was cancelled"
+    if outcome is Outcome.FAILED:
+        return _describe_failure(task)
+    if billing_mode in ("always", "on_success"):
+        return _find_reason_in_fields(task, billing_mode)
+    return None
+
+
+def _describe_unknown_outcome(task: Task) -> str:
+    has_no_status_of_its_own = task.status in ("", "task_postprocess_end")
+    if envelope.get_mapping_name(task.record):
+        if has_no_status_of_its_own:
+            return "has no status"
+        return f"has the status {brief(task.status)}, which its mapping lacks"
+    if has_no_status_of_its_own:
+        return "has no pexit"
+    return f"has the unknown status {brief(task.status)}"
+
+
+def _describe_failure(task: Task) -> str:
+    if platform_status := envelope.get_note(task.record, "status"):
+        return f"the run ended as {brief(platform_status)}"
+    if task.exit_code:
+        return f"the run failed with exit code {task.exit_code}"
+    return "the server failed"
+
+
+def _find_reason_in_fields(task: Task, billing_mode: str) -> str | None:
+    """Look at the record's `fields`, in which a data-enrichment run reports the status of each field it was to fill."""
+    statuses = _read_field_statuses(task.fields)
+    if statuses == {"provided"}:
+        return "every field was already provided, so nothing ran"
+    if billing_mode != "on_success":
+        return None
+    if not statuses:
+        raise NeedsReview("the model is billed on success, and the task has no fields", Reason.UNMEASURABLE)
+    if "completed" not in statuses:
+        return "no field was completed, and the model is billed only on success"
+    return None
+
+
+def _read_field_statuses(fields: object) -> set[str]:
+    if isinstance(fields, dict):
+        fields = list(fields.values())
+    if not isinstance(fields, list):
+        return set()
+    statuses = set()
+    for field in fields:
+        status = field.get("status") if isinstance(field, dict) else field
+        statuses.add(matching.normalize_value(status))
+    return statuses
