@@ -1,4 +1,4 @@
-"""Rates many tasks again while workers bill, killed half way and run again."""
+"""Times `rerate` on many tasks while workers bill others. The run is killed half way and started again."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""Rules beyond the cases in fixtures/, and what holds for every book."""
+"""Tests the rating rules that fixtures/ does not cover, and the properties that hold for every book."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -19,8 +19,8 @@ quantities = st.decimals(0, 10**6, places=4)
 shares = st.decimals(0, 1, places=5)
 
 
-def items(*given):
-    return {"priceMethod": "itemized", "items": list(given)}
+def itemized(*items):
+    return {"priceMethod": "itemized", "items": list(items)}
 
 
 def to_12_places(value):
@@ -28,11 +28,11 @@ def to_12_places(value):
 
 
 @given(prices, prices, quantities, st.integers(0, 10**6), shares, shares, st.sampled_from([1, 3, 60, 10**6]))
-def test_each_line_is_exact_and_the_lines_sum_to_the_totals(a, b, seconds, results, rate, share, per):
-    row = items({"meter": "run_seconds", "price": a, "per": per}, {"meter": "result", "price": b})
+def test_each_line_is_exact_and_the_lines_sum_to_the_totals(second_price, result_price, seconds, results, rate, share, per):
+    row = itemized({"meter": "run_seconds", "price": second_price, "per": per}, {"meter": "result", "price": result_price})
     got = billing(row, Terms("g", share * 100), {"groups": {"g": rate}}, elapsedseconds=seconds, results=results)
 
-    origins = [to_12_places(Fraction(a) * Fraction(seconds) / per), to_12_places(Fraction(b) * results)]
+    origins = [to_12_places(Fraction(second_price) * Fraction(seconds) / per), to_12_places(Fraction(result_price) * results)]
     bills = [to_12_places(origin * Fraction(rate)) for origin in origins]
     discounts = [to_12_places(bill * Fraction(share)) for bill in bills]
     for name, expected in (("originAmount", origins), ("billAmount", bills), ("discountAmount", discounts)):
@@ -43,7 +43,7 @@ def test_each_line_is_exact_and_the_lines_sum_to_the_totals(a, b, seconds, resul
 @given(prices, quantities, quantities, st.none() | st.integers(1, 100), st.none() | quantities, st.none() | prices)
 def test_more_never_costs_less_under_a_flat_row(price, one, other, block, minimum, least):
     row = {"priceMethod": "cps", "price": price, "roundUpTo": block, "minimum": minimum, "minimumCharge": least}
-    less, more = (Decimal(billing(row, elapsedseconds=each)["realAmount"]) for each in sorted([one, other]))
+    less, more = (Decimal(billing(row, elapsedseconds=seconds)["realAmount"]) for seconds in sorted([one, other]))
     assert less <= more
 
 
@@ -60,7 +60,7 @@ def test_no_amount_passes_through_a_float(digits):
 @given(usages(), st.sets(st.sampled_from(sorted(TOKEN_ITEMS)), min_size=1))
 def test_each_token_is_billed_once_whichever_kinds_have_a_price(usage, kinds):
     payload, input_total, output_total = usage
-    got = billing(items(*({"meter": kind, "price": 1} for kind in sorted(kinds))), usage=payload)
+    got = billing(itemized(*({"meter": kind, "price": 1} for kind in sorted(kinds))), usage=payload)
     if got["state"] == "review":
         assert got["reasonCode"] == "unpriced_tokens"
         assert not {"prompt", "completion"} <= kinds
@@ -74,20 +74,20 @@ TIERS = [{"above": 100, "price": 1}, {"above": 10, "price": 2}]
 @pytest.mark.parametrize(
     ("row", "fields", "cost"),
     [
-        (items({"meter": "result", "price": 3, "tiers": TIERS}), {"results": 10}, 30),
-        (items({"meter": "result", "price": 3, "tiers": TIERS}), {"results": 101}, 101),
+        (itemized({"meter": "result", "price": 3, "tiers": TIERS}), {"results": 10}, 30),
+        (itemized({"meter": "result", "price": 3, "tiers": TIERS}), {"results": 101}, 101),
         (
-            items({"meter": "result", "price": 3, "tiers": TIERS, "tierMode": "graduated"}),
+            itemized({"meter": "result", "price": 3, "tiers": TIERS, "tierMode": "graduated"}),
             {"results": 101},
             30 + 180 + 1,
         ),
-        (items({"meter": "result", "price": 3, "minimum": 5}), {"results": 0}, 15),
+        (itemized({"meter": "result", "price": 3, "minimum": 5}), {"results": 0}, 15),
         (
-            items({"meter": "request", "price": 1}, {"meter": "input_audio_seconds", "price": 9, "optional": True}),
+            itemized({"meter": "request", "price": 1}, {"meter": "input_audio_seconds", "price": 9, "optional": True}),
             {},
             1,
         ),
-        (items({"meter": "request", "price": 1}, {"meter": "input_megapixels", "price": 9}), {}, 1),
+        (itemized({"meter": "request", "price": 1}, {"meter": "input_megapixels", "price": 9}), {}, 1),
         ({"priceMethod": "cp-promptlength", "price": 1, "count": "utf8"}, {"parameters": {"prompt": "é😀"}}, 6),
         ({"priceMethod": "cp-promptlength", "price": 1, "count": "utf16"}, {"parameters": {"prompt": "é😀"}}, 3),
         ({"priceMethod": "cp-promptlength", "price": 1}, {"parameters": {"prompt": [{"é": 1}]}}, len('[{"é":1}]')),
@@ -104,7 +104,7 @@ TIERS = [{"above": 100, "price": 1}, {"above": 10, "price": 2}]
         ),
     ],
 )
-def test_row_options(row, fields, cost):
+def test_each_row_option_gives_its_cost(row, fields, cost):
     assert Decimal(billing(row, **fields)["realAmount"]) == cost
 
 
@@ -122,13 +122,13 @@ def test_row_defaults_apply_where_a_row_is_silent_and_never_multiply_a_run():
     ("model", "fields", "code"),
     [
         (
-            items({"meter": "prompt", "price": 1}),
+            itemized({"meter": "prompt", "price": 1}),
             {"usage": {"prompt_tokens": 1, "completion_tokens": 1}},
             "unpriced_tokens",
         ),
-        (items({"meter": "prompt", "price": 1}), {"usage": {"words": 5}}, "unmeasurable"),
-        (items({"meter": "nobody_counts_this", "price": 1}), {}, "bad_price"),
-        (items({"meter": "input_audio_seconds", "price": 1}), {}, "unmeasurable"),
+        (itemized({"meter": "prompt", "price": 1}), {"usage": {"words": 5}}, "unmeasurable"),
+        (itemized({"meter": "nobody_counts_this", "price": 1}), {}, "bad_price"),
+        (itemized({"meter": "input_audio_seconds", "price": 1}), {}, "unmeasurable"),
         ({}, {"elapsedseconds": 1}, "no_price"),
         ({"providers": {"x": {"cps": 1}}}, {"elapsedseconds": 1, "provider": "y"}, "no_price"),
         ({"cps": 1, "billingMode": "on_success"}, {"elapsedseconds": 1}, "unmeasurable"),
@@ -145,11 +145,11 @@ def test_what_cannot_be_priced_waits_for_review(model, fields, code):
 
 def test_the_largest_discount_applies_alone():
     model = {"cps": 1, "discount": 10, "highUsageDiscount": 30}
-    terms = [Terms(), Terms(discount=Decimal(20)), Terms(discount=Decimal(20), high_usage=True)]
-    assert [Decimal(billing(model, each, elapsedseconds=100)["realAmount"]) for each in terms] == [90, 80, 70]
+    payers = [Terms(), Terms(discount=Decimal(20)), Terms(discount=Decimal(20), high_usage=True)]
+    assert [Decimal(billing(model, terms, elapsedseconds=100)["realAmount"]) for terms in payers] == [90, 80, 70]
 
 
-def test_the_sum_is_told_step_by_step():
+def test_a_charge_is_explained_step_by_step():
     model = {
         "discount": 20,
         "dynamicprice": [{"priceMethod": "cps", "price": "0.001", "roundUpTo": 10, "minimumCharge": "0.05"}],

@@ -1,4 +1,4 @@
-"""Billing in this process, from a book and a record given as plain data."""
+"""Bills one task in the test's process, from a book and a record that are given as plain data."""
 
 import json
 
@@ -14,19 +14,20 @@ from worker.pipeline.sources import measure_and_rate
 
 
 def exact(data):
+    """Return the data as taskmeter would parse it from JSON, with a Decimal for each float."""
     return exact_json.loads(json.dumps(data, default=str))
 
 
 def price_book(data):
-    return book_validation.require_usable_book(ParsedBook(exact(data)), "book", get_registry().meters)[0]
+    book, _ = book_validation.require_usable_book(ParsedBook(exact(data)), "book", get_registry().meters)
+    return book
 
 
 def billing(model, /, terms=None, book=None, **fields):
-    """`model` is one model's entry, or one row."""
-    prices = price_book(
-        {"models": {"a/b": {"dynamicprice": [model]} if "priceMethod" in model else model}} | (book or {})
-    )
+    """Return the billing JSON of a successful task with these fields. `model` is a model's entry, or a single row."""
+    if "priceMethod" in model:
+        model = {"dynamicprice": [model]}
+    prices = price_book({"models": {"a/b": model}} | (book or {}))
     task = parse_task(exact({"id": 1, "model": "a/b", "pexit": 0} | fields))
-    return charge.compute_billing(
-        measure_and_rate(task, prices, NoFiles(Limits())), prices, terms or Terms(task.group)
-    ).to_json()
+    result = measure_and_rate(task, prices, NoFiles(Limits()))
+    return charge.compute_billing(result, prices, terms or Terms(task.group)).to_json()

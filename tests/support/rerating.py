@@ -1,4 +1,4 @@
-"""Rates tasks again while workers bill others, and kills that half way."""
+"""Runs `rerate` while workers bill other tasks, kills it half way, and checks the accounts after a second run."""
 
 import time
 from collections import Counter
@@ -30,19 +30,22 @@ class Result:
 
 
 def run(folder, database_url, count):
-    """Task n runs for n + 1 milliseconds. Half as many again come during the correction."""
+    """Bill `count` tasks at a wrong price and correct them, while half as many again arrive.
 
-    def records(numbers):
+    Task n runs for n + 1 milliseconds, so that each account's right total is known.
+    """
+
+    def build_records(numbers):
         return [
-            task(each, "a/timed", elapsedseconds=str(Decimal(each + 1) / 1000), account=f"a{each % ACCOUNTS}")
-            for each in numbers
+            task(number, "a/timed", elapsedseconds=str(Decimal(number + 1) / 1000), account=f"a{number % ACCOUNTS}")
+            for number in numbers
         ]
 
-    def rows(query):
+    def query_rows(query):
         return system.database.read(lambda connection: connection.exec_driver_sql(query).all())
 
-    def corrected():
-        return rows("SELECT count(*) FROM revisions")[0][0]
+    def count_corrections():
+        return query_rows("SELECT count(*) FROM revisions")[0][0]
 
     def await_billed():
         until(lambda: not system.database.read(batches.any_open), 600)
@@ -50,17 +53,18 @@ def run(folder, database_url, count):
     with System(folder, database_url=database_url, log_level="warning") as system:
         system.load()
         system.spawn("work")
-        system.enqueue(records(range(count)))
+        system.enqueue(build_records(range(count)))
         await_billed()
         book = system.write("right.json", {"models": BOOK["models"] | {"a/timed": {"cps": str(RATE)}}})
         system.run("prices", "load", book, "--from", "2000-01-01")
-        command, started = ("rerate", "--apply", "--reason", "a mistyped rate"), time.monotonic()
-        system.spawn("enqueue", system.write("more.jsonl", records(range(count, count * 3 // 2))))
+        command = ("rerate", "--apply", "--reason", "a mistyped rate")
+        started = time.monotonic()
+        system.spawn("enqueue", system.write("more.jsonl", build_records(range(count, count * 3 // 2))))
         first = system.spawn(*command)
-        until(lambda: corrected() >= count // 2, 600, pause=0.01)
+        until(lambda: count_corrections() >= count // 2, 600, pause=0.01)
         first.kill()
         first.wait(60)
-        before_the_kill = corrected()
+        before_the_kill = count_corrections()
         system.run(*command)
         seconds = time.monotonic() - started
         system.processes[1].wait(600)
@@ -68,12 +72,12 @@ def run(folder, database_url, count):
         expected = Counter()
         for number in range(count * 3 // 2):
             expected[f"a{number % ACCOUNTS}"] += Decimal(number + 1) / 1000 * RATE
-        owed = dict(rows("SELECT name, unpaid FROM accounts"))
+        owed = dict(query_rows("SELECT name, unpaid FROM accounts"))
         return Result(
             before_the_kill,
             seconds,
             wrong_accounts=sum(Decimal(owed[name]) != total for name, total in expected.items()),
-            corrected_twice=len(rows("SELECT task_seq FROM revisions GROUP BY task_seq HAVING count(*) > 1")),
+            corrected_twice=len(query_rows("SELECT task_seq FROM revisions GROUP BY task_seq HAVING count(*) > 1")),
             changed_by_a_third_run=system.json(*command)[-1]["changed"],
             audit_differences=system.json("audit", status=None)[-1]["differences"],
         )

@@ -14,7 +14,7 @@ from taskmeter.services.corrections.amend import Amendment
 from taskmeter.services.corrections.rerate_results import RerateSummary
 from taskmeter.web.api import replies
 from taskmeter.web.api.record_bodies import RECORDS_OPENAPI, RecordReaderDep
-from taskmeter.web.api.requests import Chosen, Name, Note
+from taskmeter.web.api.requests import Chosen, Note
 from taskmeter.web.dependencies import (
     OPERATOR,
     STAFF,
@@ -28,7 +28,14 @@ from taskmeter.web.dependencies import (
 router = APIRouter(prefix="/v1", tags=["corrections"], route_class=DecimalJSONRoute, dependencies=STAFF)
 
 
-RERATE_BODY
+class RerateBody(Chosen):
+    month: str | None = None
+    since: str | None = None
+    until: str | None = None
+    prices: str | None = Field(None, description="A stored version; by default the one in force for each task's time")
+    remeasure: bool = False
+    apply: bool = Field(False, description="Post the differences")
+    reason: Note | None = None
 
 
 class RejectedAmendment(Result):
