@@ -18,8 +18,5 @@ jobs:
       options: --privileged --init
     steps:
       - uses: actions/checkout@v4
-        with:
-          # The tests compare against released commits.
-          fetch-depth: 0
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run
