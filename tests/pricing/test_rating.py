@@ -28,11 +28,18 @@ def to_12_places(value):
 
 
 @given(prices, prices, quantities, st.integers(0, 10**6), shares, shares, st.sampled_from([1, 3, 60, 10**6]))
-def test_each_line_is_exact_and_the_lines_sum_to_the_totals(second_price, result_price, seconds, results, rate, share, per):
-    row = itemized({"meter": "run_seconds", "price": second_price, "per": per}, {"meter": "result", "price": result_price})
+def test_each_line_is_exact_and_the_lines_sum_to_the_totals(
+    second_price, result_price, seconds, results, rate, share, per
+):
+    row = itemized(
+        {"meter": "run_seconds", "price": second_price, "per": per}, {"meter": "result", "price": result_price}
+    )
     got = billing(row, Terms("g", share * 100), {"groups": {"g": rate}}, elapsedseconds=seconds, results=results)
 
-    origins = [to_12_places(Fraction(second_price) * Fraction(seconds) / per), to_12_places(Fraction(result_price) * results)]
+    origins = [
+        to_12_places(Fraction(second_price) * Fraction(seconds) / per),
+        to_12_places(Fraction(result_price) * results),
+    ]
     bills = [to_12_places(origin * Fraction(rate)) for origin in origins]
     discounts = [to_12_places(bill * Fraction(share)) for bill in bills]
     for name, expected in (("originAmount", origins), ("billAmount", bills), ("discountAmount", discounts)):

@@ -7,7 +7,6 @@ from datetime import datetime
 
 from measurers.usage import extract
 from pricing.book.prepared import PriceBook
-from pricing.common.exact_json import Json
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import METERS, Basis
 from pricing.plan import Free, Plan, matched_parameters, plan
@@ -26,7 +25,7 @@ def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
     matched_names = matched_parameters(task, book)
     served_names = [name for name in extract.SERVED_PARAMETERS if name in matched_names]
     # There is one entry for each different combination of values that the task's requests were served with.
-    served: list[Json] = [{}]
+    served: list[dict[str, str]] = [{}]
     if served_names:
         served = extract.read_served_parameters(task, served_names) or [{}]
     names_from_request = [name for name in matched_names if not all(name in values for values in served)]
@@ -38,7 +37,7 @@ def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
     return chosen
 
 
-def _plan_as_served(task: Task, book: PriceBook, served: list[Json], names_from_request: list[str]) -> Plan | Free:
+def _plan_as_served(task: Task, book: PriceBook, served: list[dict[str, str]], names_from_request: list[str]) -> Plan | Free:
     try:
         first, *others = [plan(task, book, values) for values in served]
     except NeedsReview as problem:

@@ -133,7 +133,11 @@ class ChangeSums:
         self._by_currency: dict[str, _RunningSum] = defaultdict(_RunningSum)
 
     def add(self, *, model: str, account: str, currency: str, old: Decimal, new: Decimal, is_changed: bool) -> None:
-        for total in (self._by_model[model, currency], self._by_account[account, currency], self._by_currency[currency]):
+        for total in (
+            self._by_model[model, currency],
+            self._by_account[account, currency],
+            self._by_currency[currency],
+        ):
             total.tasks += 1
             total.changed += int(is_changed)
             total.old = money.add(total.old, old)

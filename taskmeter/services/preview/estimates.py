@@ -83,7 +83,9 @@ class Estimates(FileMeasurements):
             if past_seconds:
                 count = len(past_seconds)
                 source = f"the average of the last {count} billed" if count > 1 else "the one billed so far"
-                return Measurement("run_seconds", money.rounded(sum(past_seconds, money.ZERO) / count), source, ESTIMATE)
+                return Measurement(
+                    "run_seconds", money.rounded(sum(past_seconds, money.ZERO) / count), source, ESTIMATE
+                )
             if plan.prices.approximatelycost and plan.row.price:
                 seconds = (plan.prices.approximatelycost / plan.row.price).quantize(Decimal("1e-18"))
                 return Measurement("run_seconds", seconds, "what the book's approximatelycost comes to", ESTIMATE)

@@ -36,7 +36,14 @@ def show_prices(
     current = price_service.get_current_book(runtime)
     book = price_service.get_stored_book(runtime, version) if version and is_staff else current
     names, next_start = select_page_of_models(book, search, start)
-    form = {"version": version, "search": search, "model": model, "inputs": inputs, "budget": budget, "account": account}
+    form = {
+        "version": version,
+        "search": search,
+        "model": model,
+        "inputs": inputs,
+        "budget": budget,
+        "account": account,
+    }
 
     quote = None
     problem = None
