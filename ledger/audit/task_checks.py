@@ -12,11 +12,12 @@ from ledger.columns import short_digest
 from ledger.database.bulk import stream_rows
 from ledger.schema import batches, entries, revisions, tasks
 from ledger.tasks.model import SELECT_WITHOUT_LARGE_RECORDS, StoredTask
-from pricing import charge, money, plan, rating
+from pricing import charge, money, plan
 from pricing.billing import Billing, ChargeLine
 from pricing.book.prepared import PriceBook
-from pricing.errors import TaskmeterError
+from pricing.errors import NeedsReview, TaskmeterError
 from pricing.money import ZERO
+from pricing.pipeline import RecordedEvidence, rate_task
 from pricing.task import Outcome
 
 _GetBook = Callable[[str], PriceBook]
@@ -105,8 +106,9 @@ def _recompute_billing(stored: StoredTask, get_book: _GetBook) -> Billing:
         amount = sum((line.rate for line in billing.lines), ZERO)
         method = billing.price_method or ""
         return charge.bill_fixed_amount(method, amount, "", book, billing.billing_rate, billing.discount)
-    planned = plan.replanned(stored.task, book, billing)
-    result = planned if isinstance(planned, plan.Free) else rating.rate(planned, billing.measurements)
+    result = rate_task(stored.task, book, RecordedEvidence(billing))
+    if isinstance(result, NeedsReview):
+        raise result  # `check_tasks` reports that the task cannot be rated again.
     return charge.compute_billing(result, book, billing.terms)
 
 
