@@ -1,39 +1,51 @@
-"""`taskmeter serve` on loopback, and a browser to look at it with."""
+"""Starts `taskmeter serve` on loopback, and gives an HTTP client and a browser to reach it with."""
 
 import re
 import shutil
 from contextlib import contextmanager
 
 import httpx
-from playwright.sync_api import sync_playwright
 
 from tests.support.servers import until
 
 KEY = "the-operators-key-for-these-tests"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
+_SERVING_LINE = re.compile(r"serving on (http://[\d.:]+)")
+# These keep the browser from contacting any host but the test's own server.
+_CHROMIUM_ARGUMENTS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
 
 def serve(system, *arguments):
-    """Gives the server's address."""
-    announced = re.compile(r"serving on (http://[\d.:]+)")
-    earlier = len(system.log) if system.processes else 0
+    """Start a server on a free port, and return its URL once it has announced it."""
+    log_offset = len(system.log) if system.processes else 0
     process = system.spawn("serve", "--port", 0, *arguments)
-    return until(lambda: process.poll() is None and announced.search(system.log, earlier))[1]
+    match = until(lambda: process.poll() is None and _SERVING_LINE.search(system.log, log_offset))
+    return match[1]
 
 
 def client(url, key=KEY):
-    return httpx.Client(base_url=url, headers={"x-api-key": key} if key else {}, trust_env=False, timeout=60)
+    """Return an HTTP client that sends this key, or none."""
+    headers = {"x-api-key": key} if key else {}
+    # The server speaks plain HTTP, and loading certificates would be most of the cost of a client.
+    return httpx.Client(base_url=url, headers=headers, trust_env=False, verify=False, timeout=60)
 
 
 @contextmanager
 def browser():
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    from playwright.sync_api import sync_playwright
+
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=CHROMIUM, args=[*quiet, only_loopback]) as opened,
+        playwright.chromium.launch(executable_path=CHROMIUM, args=_CHROMIUM_ARGUMENTS) as chromium,
     ):
-        yield opened
+        yield chromium
 
 
 def sign_in(page, url, key=KEY):
