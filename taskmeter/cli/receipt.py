@@ -9,7 +9,7 @@ from pricing.record import envelope
 from pricing.task import record_id
 from taskmeter.cli import output
 from taskmeter.explain import charge_steps
-from taskmeter.rendering import formatting, task_text
+from taskmeter.rendering import formatting, task_text, usage_text
 
 if TYPE_CHECKING:
     from taskmeter.services.preview.fixtures import Case
@@ -80,7 +80,7 @@ def _print_entries(receipt: "Receipt") -> None:
             entry.account,
             output.format_signed(entry.balance_change, entry.currency),
             output.format_signed(entry.unpaid_change, entry.currency),
-            formatting.describe_entry_note(entry.to_json()),
+            usage_text.describe_entry_note(entry),
         ]
         for entry in receipt.entries
     ]

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from pricing import money, unit_labels
 from pricing.common import timestamps
 from taskmeter.explain import charge_steps
-from taskmeter.rendering import formatting, task_text
+from taskmeter.rendering import formatting
 
 # The style sheet is inside each page, so that an invoice stands alone and no route is open without a key.
 _STYLE = (files("taskmeter.rendering") / "templates" / "style.css").read_text(encoding="utf-8")
@@ -42,7 +42,6 @@ _environment.globals |= {
     "style": Markup(_STYLE),
     "link": link,
     "formatting": formatting,
-    "task_text": task_text,
     "charge_steps": charge_steps,
     "unit_labels": unit_labels,
     "zone": timestamps.current_zone,

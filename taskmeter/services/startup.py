@@ -9,4 +9,4 @@ def prepare_to_serve(runtime: Runtime) -> None:
     runtime.database.migrate()
     runtime.mapping()
     if runtime.settings.stripe_webhook_secret or runtime.settings.stripe_api_key:
-        stripe_service.library()
+        stripe_service.load_library()

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, Query, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from ledger.stripe import events
 from pricing.errors import Refused
 from taskmeter.services import review as review_service
 from taskmeter.services import stripe as stripe_service
@@ -27,7 +26,7 @@ def show_review(request: Request, server: ServerDep) -> HTMLResponse:
         summary=summary,
         groups=summary.groups[:PAGE_ROWS],
         unlisted_group_count=len(summary.groups[PAGE_ROWS:]),
-        events=server.database.read(events.list_kept_events, PAGE_ROWS),
+        events=stripe_service.list_kept_events(server.runtime, PAGE_ROWS),
         missing_price_codes=MISSING_PRICE_CODES,
     )
 
@@ -81,9 +80,9 @@ def decide_event(
 ) -> RedirectResponse:
     """Place one of Stripe's kept events on an account, or dismiss it."""
     if action == "dismiss":
-        server.database.write(events.dismiss, [event])
+        stripe_service.dismiss_events(server.runtime, [event])
         return redirect("/review", done="dismissed")
-    [outcome] = stripe_service.retry(server.runtime, [event], account.strip() or None)
-    if outcome["problem"]:
-        raise Refused(f"the event is still kept, since {outcome['problem']}")
+    [outcome] = stripe_service.retry_events(server.runtime, [event], account.strip() or None)
+    if outcome.problem:
+        raise Refused(f"the event is still kept, since {outcome.problem}")
     return redirect("/review", done="placed")

@@ -8,7 +8,7 @@ from starlette.responses import HTMLResponse, RedirectResponse
 
 from pricing import fileref
 from pricing.task import Task
-from taskmeter.rendering import formatting
+from taskmeter.rendering import formatting, task_text, usage_text
 from taskmeter.services import receipts, task_lists
 from taskmeter.services.corrections import refund as refund_service
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, parse_optional_amount, redirect, render_page
@@ -60,6 +60,8 @@ def show_receipt(request: Request, server: ServerDep, caller: CallerDep, task_id
         billing=receipt.stored.billing,
         parameters={name: formatting.shorten_value(value, _SHOWN_CHARS_MAX) for name, value in task.parameters.items()},
         logs=_collect_logs(task),
+        task_text=task_text,
+        usage_text=usage_text,
         refund_ref=f"console-{secrets.token_hex(8)}",
     )
 
