@@ -1,3 +1,5 @@
+"""Tests Stripe's webhook and the links to Stripe, against a stand-in for its API."""
+
 import time
 from decimal import Decimal
 
@@ -6,63 +8,91 @@ import pytest
 from tests.support import stripe
 from tests.support.web import client
 
+STARTING_BALANCE = Decimal("9.97")
+RETURN_URL = "https://app.example/billing"
+
 
 @pytest.fixture
 def stand_in(system):
+    """Set Stripe up. A test lists this before `url`, so that the server starts with these settings."""
     with stripe.StandIn() as server:
         system.set(stripe_webhook_secret=f"whsec_older,{stripe.SECRET}", stripe_credits="eur=2", **server.settings)
         yield server
 
 
-def balance(api):
-    return Decimal(api.get("/v1/accounts/acme").json()["balance"])
+@pytest.fixture
+def sender(url):
+    """Return a client without a key, as Stripe is."""
+    with client(url, key=None) as anonymous:
+        yield anonymous
 
 
-def test_it_is_off_without_its_settings(url, api):
+def read_balance(api, account="acme"):
+    return Decimal(api.get(f"/v1/accounts/{account}").json()["balance"])
+
+
+def test_stripe_and_the_public_prices_are_off_without_their_settings(url, api):
     assert stripe.send(api, stripe.checkout(500), secret="").status_code == 404
-    assert api.post("/v1/accounts/acme/checkout", json={"returnUrl": "https://app.example"}).status_code == 404
-    assert "Add credit" not in api.get("/console/account?name=acme").text and api.get("/prices").status_code == 404
-    assert balance(api) == Decimal("9.97")
+    assert api.post("/v1/accounts/acme/checkout", json={"returnUrl": RETURN_URL}).status_code == 404
+    assert "Add credit" not in api.get("/console/account?name=acme").text
+    assert api.get("/prices").status_code == 404
+    assert read_balance(api) == STARTING_BALANCE
 
 
-def test_only_what_stripe_has_signed_counts(stand_in, system, url, api):
-    paid = stripe.checkout(500, currency="eur")
-    with client(url, None) as sender:
-        refused = [
-            stripe.send(sender, paid, secret="whsec_other"),
-            stripe.send(sender, paid, timestamp=int(time.time()) - 600),
-            stripe.send(sender, paid, change=lambda body: body.replace("500", "900")),
-            stripe.send(sender, ["no event"]),
-            api.post("/v1/stripe/webhook", json=paid),
-        ]
-        assert [each.status_code for each in refused] == [400] * 5 and balance(api) == Decimal("9.97")
-        assert [stripe.send(sender, paid).json()["result"] for _ in range(2)] == ["placed"] * 2
-        assert balance(api) == Decimal("19.97")
+def test_only_what_stripe_has_signed_is_booked_and_only_once(stand_in, system, api, sender):
+    payment = stripe.checkout(500, currency="eur")
+    refusals = [
+        stripe.send(sender, payment, secret="whsec_other"),
+        stripe.send(sender, payment, timestamp=int(time.time()) - 600),
+        stripe.send(sender, payment, change=lambda body: body.replace("500", "900")),
+        stripe.send(sender, ["no event"]),
+        api.post("/v1/stripe/webhook", json=payment),
+    ]
+    assert [response.status_code for response in refusals] == [400, 400, 400, 400, 400]
+    assert read_balance(api) == STARTING_BALANCE
 
-        lost, odd = stripe.checkout(300, "pi_2", client_reference_id="later"), stripe.checkout("3.00", "pi_3")
-        assert [stripe.send(sender, each).json()["result"] for each in (lost, odd)] == ["kept"] * 2
-    assert [each["amount"] for each in system.json("stripe", "list")] == ["3.00", None]
-    assert system.json("status")[0]["unplacedPayments"] == 2
-    api.post("/v1/accounts", json={"name": "later"})
-    assert [each["result"] for each in system.json("stripe", "retry", status=1)] == ["placed", "kept"]
-    assert (
-        api.delete(f"/v1/stripe/events/{odd['id']}").is_success and api.get("/v1/stripe/events").json()["items"] == []
-    )
-    assert Decimal(api.get("/v1/accounts/later").json()["balance"]) == 3
+    for _ in range(2):
+        assert stripe.send(sender, payment).json()["result"] == "placed"
+    assert read_balance(api) == Decimal("19.97")
     system.audit()
 
 
-def test_links_to_checkout_and_the_portal(stand_in, system, url):
-    back = {"returnUrl": "https://app.example/billing"}
+def test_an_event_that_cannot_be_placed_is_kept_to_be_retried_or_dismissed(stand_in, system, api, sender):
+    for_unknown_account = stripe.checkout(300, "pi_2", client_reference_id="later")
+    with_bad_amount = stripe.checkout("3.00", "pi_3")
+    for event in (for_unknown_account, with_bad_amount):
+        assert stripe.send(sender, event).json()["result"] == "kept"
+    assert [event["amount"] for event in system.json("stripe", "list")] == ["3.00", None]
+    [status] = system.json("status")
+    assert status["unplacedPayments"] == 2
+
+    api.post("/v1/accounts", json={"name": "later"})
+    assert [outcome["result"] for outcome in system.json("stripe", "retry", status=1)] == ["placed", "kept"]
+    assert api.delete(f"/v1/stripe/events/{with_bad_amount['id']}").is_success
+    assert api.get("/v1/stripe/events").json()["items"] == []
+    assert read_balance(api, "later") == 3
+    system.audit()
+
+
+def test_a_customer_gets_a_checkout_link_only_for_its_own_account(stand_in, system, url):
+    body = {"returnUrl": RETURN_URL}
     with client(url, system.acme_key) as customer:
-        assert customer.post("/v1/accounts/acme/portal", json=back).status_code == 409
-        assert customer.post("/v1/accounts/rival/checkout", json=back).status_code == 404
-        assert customer.post("/v1/accounts/acme/checkout", json=back | {"amount": "0.001"}).status_code == 422
-        assert customer.post("/v1/accounts/acme/checkout", json=back | {"amount": "12.50"}).json()["url"]
+        assert customer.post("/v1/accounts/acme/portal", json=body).status_code == 409
+        assert customer.post("/v1/accounts/rival/checkout", json=body).status_code == 404
+        assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.001"}).status_code == 422
+        assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "12.50"}).json()["url"]
+
         [(path, authorization, form)] = stand_in.asked
-        assert (path, authorization) == ("/v1/checkout/sessions", "Bearer sk_test_standin")
-        price = [form[f"line_items[0][price_data][{name}]"] for name in ("currency", "unit_amount")]
-        assert (form["client_reference_id"], form["success_url"], *price) == ("acme", back["returnUrl"], "eur", "1250")
+        assert path == "/v1/checkout/sessions"
+        assert authorization == "Bearer sk_test_standin"
+        assert form["client_reference_id"] == "acme"
+        assert form["success_url"] == RETURN_URL
+        assert form["line_items[0][price_data][currency]"] == "eur"
+        assert form["line_items[0][price_data][unit_amount]"] == "1250"
+
+        # The stand-in's refusal quotes the key, as Stripe's does.
         stand_in.status = 401
-        failed = customer.post("/v1/accounts/acme/checkout", json=back)
-        assert failed.status_code == 502 and "sk_test" not in failed.text + system.log
+        failure = customer.post("/v1/accounts/acme/checkout", json=body)
+        assert failure.status_code == 502
+        assert "sk_test" not in failure.text
+        assert "sk_test" not in system.log

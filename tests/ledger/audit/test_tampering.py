@@ -1,0 +1,77 @@
+"""Tests that the database refuses to change history, and that the audit names a change made behind its back."""
+
+import pytest
+from sqlalchemy.exc import DBAPIError
+
+from ledger.accounts import keys
+from ledger.database import Unavailable
+from ledger.invoices import issuing
+from tests.support.ledger import Ledger
+from tests.support.system import task
+
+
+def drop_append_only_triggers(connection):
+    for table in ("entries", "invoices", "price_books"):
+        if connection.dialect.name == "sqlite":
+            connection.exec_driver_sql(f"DROP TRIGGER {table}_no_update")
+        else:
+            connection.exec_driver_sql(f"DROP TRIGGER {table}_no_change ON {table}")
+
+
+@pytest.mark.parametrize(
+    ("statement", "expected_difference"),
+    [
+        ("UPDATE entries SET house = '2.5' WHERE kind = 'charge'", "entry 2: this charge of acme sums to 0.5"),
+        (
+            "UPDATE entries SET house = '1', balance = '-1' WHERE kind = 'charge'",
+            "task t: totalcost is 2, but its account was debited 1",
+        ),
+        (
+            "UPDATE accounts SET balance = '8.000000000001'",
+            "account acme: balance is 8.000000000001, but its entries sum to 8",
+        ),
+        ("UPDATE day_sums SET house = '3' WHERE kind = 'charge'", "sums of acme 2026-01-31: those of its charges"),
+        ("UPDATE day_sums SET tokens = 1", "sums of acme 2026-01-31"),
+        ("UPDATE day_sums SET day = 0", "sums of acme 2026-01-31: they stand under another day"),
+        ("DELETE FROM day_sums WHERE kind = 'topup'", "sums of acme 2026-01-31: those of its topups"),
+        ("UPDATE line_sums SET quantity = '1'", "invoice acme 2026-01: its line for a/timed"),
+        ("DELETE FROM holds", "account acme: its held total"),
+        ("UPDATE keys SET spent = '0'", "key k: spent is 0"),
+        ("UPDATE invoices SET total = '3'", "invoice acme 2026-01: total is 3"),
+        ("UPDATE tasks SET totalcost = '1'", "task t: totalcost is 1"),
+        (
+            """UPDATE tasks SET billing = replace(billing, '"2","elapsedseconds"', '"3","elapsedseconds"')""",
+            "task t: totalcost is 2, but its evidence says 3",
+        ),
+        ("""UPDATE tasks SET billing = replace(billing, '[0,"1"]', '[0,"3",null,"2"]')""", "task t: its lines differ"),
+        ("""UPDATE price_books SET body = replace(body, '0.045', '0.046')""", "price version"),
+        ("UPDATE tasks SET record = replace(record, 'harmless', 'edited')", "task t: its record has been edited"),
+        ("UPDATE tasks SET state = 'waiting', billing = NULL WHERE id = 'r'", "task r: it is waiting"),
+        ("UPDATE tasks SET state = 'review', billing = NULL, totalcost = NULL WHERE id = 'f'", "task f: it is review"),
+    ],
+)
+def test_audit_names_what_was_tampered_with(database, statement, expected_difference):
+    ledger = Ledger(database)
+    ledger.open(credit=10)
+    ledger.do(keys.create_key, "k", "acme", {})
+    ledger.spend("t", 2, key="k", note="harmless")
+    ledger.bill(task("r", "a/unknown"), task("f", pexit=1))
+    ledger.authorize("r", 1)
+    ledger.wait(days=1)
+    ledger.do(issuing.issue_invoices, "acme", "2026-01")
+    assert ledger.differences() == []
+
+    database.write(drop_append_only_triggers)
+    database.write(lambda connection: connection.exec_driver_sql(statement))
+    differences = ledger.differences()
+    assert any(difference.startswith(expected_difference) for difference in differences), differences
+
+
+@pytest.mark.parametrize(
+    "statement",
+    ["UPDATE entries SET note = 'x'", "DELETE FROM entries", "DELETE FROM price_books", "DELETE FROM tasks"],
+)
+def test_the_database_itself_keeps_the_journal_append_only(ledger, statement):
+    ledger.spend(1, 1)
+    with pytest.raises((DBAPIError, Unavailable), match="append-only"):
+        ledger.database.write(lambda connection: connection.exec_driver_sql(statement))

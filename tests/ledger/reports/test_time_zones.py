@@ -1,0 +1,70 @@
+"""Tests that the days and months of reports, invoices and quotas begin in the store's time zone."""
+
+from contextlib import closing
+from decimal import Decimal
+
+from ledger.accounts import keys
+from ledger.database import Database
+from ledger.invoices import issuing
+from pricing.common import timestamps
+from tests.support.ledger import Ledger
+from tests.support.reports import issue_invoice, read_invoice, sum_usage
+
+
+def sum_spend_by(ledger, dimension, month=None):
+    since, until = timestamps.month_range(month) if month else (None, None)
+    totals = sum_usage(ledger, dimension, since=since, until=until)
+    return {total.to_json()[dimension]: total.spend for total in totals}
+
+
+def test_days_and_months_follow_the_zone_across_clock_changes(ledger):
+    # New York moves its clocks on 8 March and on 1 November 2026.
+    timestamps.set_zone("America/New_York")
+    ledger.wait(days=330)
+    amounts_by_time = {
+        "2026-03-01T04:59:59Z": 1,
+        "2026-03-01T05:00:00Z": 2,
+        "2026-03-08T05:00:00Z": 4,
+        "2026-03-09T03:59:59Z": 8,
+        "2026-03-09T04:00:00Z": 16,
+        "2026-04-01T04:00:00Z": 32,
+        "2026-11-01T05:30:00Z": 64,
+        "2026-11-01T06:30:00Z": 128,
+    }
+    for time, amount in amounts_by_time.items():
+        ledger.spend(time, amount, createtime=time)
+
+    assert sum_spend_by(ledger, "month") == {"2026-02": 1, "2026-03": 30, "2026-04": 32, "2026-11": 192}
+    assert sum_spend_by(ledger, "day", "2026-03") == {
+        "2026-03-01T00:00:00-05:00": 2,
+        "2026-03-08T00:00:00-05:00": 12,
+        "2026-03-09T00:00:00-04:00": 16,
+    }
+    assert sum_spend_by(ledger, "hour", "2026-11") == {
+        "2026-11-01T01:00:00-04:00": 64,
+        "2026-11-01T01:00:00-05:00": 128,
+    }
+    assert issue_invoice(ledger, "2026-03").to_json()["amountDue"] == "30.00"
+
+
+def test_a_month_ends_and_a_quota_resets_at_local_midnight(ledger):
+    timestamps.set_zone("Asia/Ho_Chi_Minh")
+    ledger.open(credit=100)
+    ledger.do(keys.create_key, "k", "acme", {"quota": Decimal(5), "reset": "day"})
+    ledger.spend(1, 5, key="k")
+    assert ledger.authorize("a", 1, key="k") is not None
+    assert not issuing.has_month_ended("2026-01", ledger.now)
+
+    ledger.wait(hours=5)  # It is now 17:00 UTC, which is midnight there.
+    assert ledger.authorize("a", 1, key="k") is None
+    assert issue_invoice(ledger).tasks == 1
+
+
+def test_a_process_without_the_setting_uses_the_stores_zone(database_url):
+    with closing(Database(database_url, time_zone="Asia/Tokyo")) as database:
+        Ledger(database)
+    timestamps.set_zone("UTC")
+    with closing(Database(database_url)) as database:
+        ledger = Ledger(database, book=None)
+        ledger.spend(1, 1, createtime="2025-12-31T15:00:00Z")
+        assert read_invoice(ledger, "2026-01").tasks == 1
