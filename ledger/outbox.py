@@ -1,4 +1,9 @@
-"""Messages that were written with a charge and are still to be delivered."""
+"""Stores the messages for the platform (billed tasks and alerts) until they are delivered.
+
+A message is written in the same transaction as the charge that it reports. It is open while it has a `due_at`, and a
+sender leases it by moving that time ahead. A task that is settled where no target is set gets no message. It is marked
+as `unsent` instead, and the first sender that has a target makes its message.
+"""
 
 import secrets
 from collections.abc import Sequence
@@ -17,12 +22,18 @@ from pricing.common.exact_json import Json
 
 Topic = Literal["task", "alert"]
 
-_UNSENT = tasks.c.unsent.is_not(None)
-_UNSENT_AT_ONCE = 200
+_UNSENT_TASKS_AT_ONCE = 200
+
+_IS_UNSENT = tasks.c.unsent.is_not(None)
+_IS_OPEN = outbox.c.due_at.is_not(None)
+_IS_TASK_OF_MESSAGE = tasks.c.seq == outbox.c.task_seq
+_SELECT_DELIVERIES = select(
+    tasks.c.id, outbox.c.created_at, outbox.c.delivered_at, outbox.c.attempts, outbox.c.error
+).outerjoin_from(outbox, tasks, _IS_TASK_OF_MESSAGE)
 
 
 class Scope(NamedTuple):
-    """The messages that one sender may take: all of a topic, or those of one command's own tasks."""
+    """The messages that one sender may take: all of a topic, or only those of one command's private queue."""
 
     topic: Topic
     queue: str | None = None
@@ -30,23 +41,45 @@ class Scope(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """A message that a sender has leased."""
+
     id: int
     message_id: str
-    """The same on every retry."""
+    """The id that the receiver sees. It is the same on every retry."""
     attempts: int
+    """How often it has been tried before."""
     body: Json
     size_bytes: int
 
 
+class Retry(NamedTuple):
+    """Says when to try a message again that was leased and not delivered."""
+
+    id: int
+    due_at: datetime
+    error: str | None
+    """Why it failed, or None if it was not tried at all."""
+
+
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """How a message stands."""
+    """The delivery status of a message, for reports."""
 
     task: str | None
+    """The task's id, or None for an alert."""
     created_at: datetime
     delivered_at: datetime | None
     attempts: int
     error: str | None
+
+
+class Backlog(NamedTuple):
+    undelivered: int
+    failing: int
+    """How many of the undelivered messages have failed at least once."""
+
+
+# Adding messages.
 
 
 def add_messages(
@@ -56,136 +89,172 @@ def add_messages(
     now: datetime,
     queue: str | None = None,
 ) -> None:
-    """Each is a task and JSON text. A task's message holds its `billing`; the record is joined to it on the way out."""
-    shared = {"topic": topic, "queue": queue, "created_at": now, "due_at": now, "attempts": 0}
+    """Add messages that are due at once, each given as its task's seq (None for an alert) and its payload.
+
+    A task's payload is only its encoded billing. The record is joined to it when the message is leased.
+    """
+    common_values = {"topic": topic, "queue": queue, "created_at": now, "due_at": now, "attempts": 0}
     rows = [
-        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": text, **shared}
-        for seq, text in messages
+        {"message_id": f"msg_{secrets.token_hex(12)}", "task_seq": seq, "payload": payload, **common_values}
+        for seq, payload in messages
     ]
     insert_rows(connection, outbox, rows)
 
 
-def any_unsent(connection: Connection) -> bool:
-    return bool(connection.scalar(select(exists().where(_UNSENT))))
-
-
-def add_unsent(connection: Connection, now: datetime) -> None:
-    """Makes messages for some of the tasks that were settled where no target was set."""
-    query = select(tasks.c.seq, tasks.c.billing).where(_UNSENT).order_by(tasks.c.seq).limit(_UNSENT_AT_ONCE)
+def add_messages_for_unsent(connection: Connection, now: datetime) -> None:
+    """Make messages for the oldest of the tasks that are marked as unsent."""
+    query = select(tasks.c.seq, tasks.c.billing).where(_IS_UNSENT).order_by(tasks.c.seq).limit(_UNSENT_TASKS_AT_ONCE)
     rows = connection.execute(query.with_for_update(skip_locked=True)).all()
     connection.execute(tasks.update().where(tasks.c.seq.in_([row.seq for row in rows])).values(unsent=None))
     add_messages(connection, "task", [(row.seq, row.billing) for row in rows], now)
 
 
-def _of(scope: Scope) -> list[ColumnElement[bool]]:
-    return [outbox.c.topic == scope.topic] + [outbox.c.queue == scope.queue] * (scope.queue is not None)
+def mark_for_resending(connection: Connection, seqs: Sequence[int]) -> None:
+    """Mark settled tasks as unsent, except those that have an open message already."""
+    has_open_message = exists().where(outbox.c.task_seq == tasks.c.seq, _IS_OPEN)
+    connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), ~has_open_message).values(unsent=True))
 
 
-def any_due(connection: Connection, scope: Scope, now: datetime) -> bool:
-    return bool(connection.scalar(select(exists().where(*_of(scope), outbox.c.due_at <= now))))
+def resend_overtaken(connection: Connection, late_ids: Sequence[int]) -> None:
+    """Mark the tasks of these messages as unsent, where a task has a later message.
 
-
-def any_untried(connection: Connection, scope: Scope) -> bool:
-    untried = exists().where(*_of(scope), outbox.c.due_at.is_not(None), outbox.c.attempts == 0)
-    return bool(connection.scalar(select(untried))) or (scope == Scope("task") and any_unsent(connection))
-
-
-def lease_messages(
-    connection: Connection, scope: Scope, count: int, bytes_max: int, now: datetime, lease: timedelta
-) -> list[Message]:
-    """Leases due messages until they reach `bytes_max`. One waits while an earlier one of its task is open."""
-    earlier = outbox.alias()
-    blocked = exists().where(
-        earlier.c.task_seq == outbox.c.task_seq, earlier.c.id < outbox.c.id, earlier.c.due_at.is_not(None)
-    )
-    of_task = tasks.c.seq == outbox.c.task_seq
-    record_bytes = select(size_of(tasks.c.record)).where(of_task).scalar_subquery()
-    due = connection.execute(
-        select(outbox.c.id, size_of(outbox.c.payload) + func.coalesce(record_bytes, 0))
-        .where(*_of(scope), outbox.c.due_at <= now, ~blocked)
-        .order_by(outbox.c.due_at)
-        .limit(count)
-        .with_for_update(skip_locked=True, of=outbox)
-    )
-    sizes: dict[int, int] = {}
-    for which, size_bytes in due.all():
-        if bytes_max > 0:
-            sizes[which], bytes_max = size_bytes, bytes_max - size_bytes
-    connection.execute(outbox.update().where(outbox.c.id.in_(sizes)).values(due_at=now + lease))
-    query = select(outbox.c.id, outbox.c.message_id, outbox.c.attempts, outbox.c.payload, tasks.c.record)
-    rows = connection.execute(
-        query.outerjoin_from(outbox, tasks, of_task).where(outbox.c.id.in_(sizes)).order_by(outbox.c.id)
-    )
-    return [
-        Message(row.id, row.message_id, row.attempts, _body(row.record, row.payload), sizes[row.id]) for row in rows
-    ]
-
-
-def _body(record: str | None, payload: str) -> Json:
-    return (
-        dict(exact_json.loads(payload))
-        if record is None
-        else decode_billing(payload).on_record(exact_json.loads(record))
-    )
-
-
-def repeat_latest(connection: Connection, late: Sequence[int]) -> None:
-    """These messages were on their way past their lease, so they may have overwritten later ones of their tasks."""
+    These messages were still on their way after their lease, so each may have overwritten a later one at the target.
+    """
     later = outbox.alias()
-    overtaken = exists().where(later.c.task_seq == outbox.c.task_seq, later.c.id > outbox.c.id)
-    seqs = select(outbox.c.task_seq).where(outbox.c.id.in_(late), overtaken)
+    has_later_message = exists().where(later.c.task_seq == outbox.c.task_seq, later.c.id > outbox.c.id)
+    seqs = select(outbox.c.task_seq).where(outbox.c.id.in_(late_ids), has_later_message)
     connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), tasks.c.totalcost.is_not(None)).values(unsent=True))
 
 
-def send_again(connection: Connection, seqs: Sequence[int]) -> None:
-    """For settled tasks. One that has a message on its way needs no other."""
-    on_its_way = exists().where(outbox.c.task_seq == tasks.c.seq, outbox.c.due_at.is_not(None))
-    connection.execute(tasks.update().where(tasks.c.seq.in_(seqs), ~on_its_way).values(unsent=True))
+# Sending messages.
+
+
+def any_unsent(connection: Connection, scope: Scope) -> bool:
+    """Return whether unsent tasks wait for the sender of this scope. Only the sender of all tasks takes them."""
+    if scope != Scope("task"):
+        return False
+    return bool(connection.scalar(select(exists().where(_IS_UNSENT))))
+
+
+def any_due(connection: Connection, scope: Scope, now: datetime) -> bool:
+    return bool(connection.scalar(select(exists().where(*_match_scope(scope), outbox.c.due_at <= now))))
+
+
+def any_untried(connection: Connection, scope: Scope) -> bool:
+    """Return whether anything in the scope still waits for its first try."""
+    has_untried_message = exists().where(*_match_scope(scope), _IS_OPEN, outbox.c.attempts == 0)
+    return bool(connection.scalar(select(has_untried_message))) or any_unsent(connection, scope)
+
+
+def lease_messages(
+    connection: Connection, scope: Scope, *, count_max: int, bytes_max: int, now: datetime, lease: timedelta
+) -> list[Message]:
+    """Lease the messages that have been due longest, until they reach `count_max` or `bytes_max`."""
+    size_by_id: dict[int, int] = {}
+    bytes_left = bytes_max
+    for row_id, size_bytes in _lock_due_messages(connection, scope, count_max, now):
+        if bytes_left <= 0:
+            break
+        size_by_id[row_id] = size_bytes
+        bytes_left -= size_bytes
+    connection.execute(outbox.update().where(outbox.c.id.in_(size_by_id)).values(due_at=now + lease))
+    rows = connection.execute(
+        select(outbox.c.id, outbox.c.message_id, outbox.c.attempts, outbox.c.payload, tasks.c.record)
+        .outerjoin_from(outbox, tasks, _IS_TASK_OF_MESSAGE)
+        .where(outbox.c.id.in_(size_by_id))
+        .order_by(outbox.c.id)
+    )
+    return [
+        Message(row.id, row.message_id, row.attempts, _build_body(row.payload, row.record), size_by_id[row.id])
+        for row in rows
+    ]
+
+
+def _lock_due_messages(
+    connection: Connection, scope: Scope, count_max: int, now: datetime
+) -> Sequence[tuple[int, int]]:
+    """Lock due messages, and return the id and the size in bytes of each.
+
+    A message is left out while an earlier one of its task is open, so that a task's messages arrive in order.
+    """
+    earlier = outbox.alias()
+    has_earlier_open_message = exists().where(
+        earlier.c.task_seq == outbox.c.task_seq, earlier.c.id < outbox.c.id, earlier.c.due_at.is_not(None)
+    )
+    record_bytes = select(size_of(tasks.c.record)).where(_IS_TASK_OF_MESSAGE).scalar_subquery()
+    query = (
+        select(outbox.c.id, size_of(outbox.c.payload) + func.coalesce(record_bytes, 0))
+        .where(*_match_scope(scope), outbox.c.due_at <= now, ~has_earlier_open_message)
+        .order_by(outbox.c.due_at)
+        .limit(count_max)
+        .with_for_update(skip_locked=True, of=outbox)
+    )
+    return connection.execute(query).tuples().all()
+
+
+def _build_body(payload: str, record_text: str | None) -> Json:
+    if record_text is None:  # An alert has no task, and its payload is the whole body.
+        return dict(exact_json.loads(payload))
+    return decode_billing(payload).on_record(exact_json.loads(record_text))
 
 
 def record_delivery_results(
-    connection: Connection, delivered: Sequence[int], again: Sequence[tuple[int, datetime, str | None]], now: datetime
+    connection: Connection, delivered_ids: Sequence[int], retries: Sequence[Retry], now: datetime
 ) -> None:
-    """`again` holds each message that is not through, when to try next, and its error if it was tried at all."""
-    if delivered:
-        done = {"due_at": None, "delivered_at": now, "error": None, "payload": None, "attempts": outbox.c.attempts + 1}
-        connection.execute(outbox.update().where(outbox.c.id.in_(delivered)).values(done))
-    # A sender whose lease ran out must not bring back what another has delivered since.
-    still_open = select(outbox.c.id, outbox.c.attempts, outbox.c.error).where(
-        outbox.c.id.in_([each[0] for each in again]), outbox.c.due_at.is_not(None)
+    """Close the messages that were delivered, and set when to try the others again."""
+    if delivered_ids:
+        connection.execute(
+            outbox.update()
+            .where(outbox.c.id.in_(delivered_ids))
+            .values(due_at=None, delivered_at=now, error=None, payload=None, attempts=outbox.c.attempts + 1)
+        )
+    if retries:
+        _schedule_retries(connection, retries)
+
+
+def _schedule_retries(connection: Connection, retries: Sequence[Retry]) -> None:
+    # Only open messages are changed. A sender whose lease ran out must not reopen what another has delivered since.
+    query = select(outbox.c.id, outbox.c.attempts, outbox.c.error).where(
+        outbox.c.id.in_([retry.id for retry in retries]), _IS_OPEN
     )
-    rows = {row.id: row for row in connection.execute(still_open.with_for_update())} if again else {}
-    changes = [
-        {"which": which, "due_at": due_at, "attempts": row.attempts + bool(error), "error": error or row.error}
-        for which, due_at, error in again
-        if (row := rows.get(which))
-    ]
+    open_rows = {row.id: row for row in connection.execute(query.with_for_update())}
+    changes = []
+    for retry in retries:
+        row = open_rows.get(retry.id)
+        if row is None:
+            continue
+        attempts = row.attempts + 1 if retry.error else row.attempts
+        error = retry.error or row.error
+        changes.append({"which": retry.id, "due_at": retry.due_at, "attempts": attempts, "error": error})
     update_rows(connection, outbox, "id", changes)
 
 
-def count_backlog(connection: Connection, topic: Topic, queue: str | None = None) -> tuple[int, int]:
-    """How many messages are undelivered, and how many of those have failed."""
-    query = select(func.count(), func.count(outbox.c.error)).where(
-        *_of(Scope(topic, queue)), outbox.c.due_at.is_not(None)
-    )
-    waiting, failing = connection.execute(query).one()
-    return waiting, failing
+def _match_scope(scope: Scope) -> list[ColumnElement[bool]]:
+    conditions = [outbox.c.topic == scope.topic]
+    if scope.queue is not None:
+        conditions.append(outbox.c.queue == scope.queue)
+    return conditions
+
+
+# Reporting.
+
+
+def count_backlog(connection: Connection, topic: Topic, queue: str | None = None) -> Backlog:
+    query = select(func.count(), func.count(outbox.c.error)).where(*_match_scope(Scope(topic, queue)), _IS_OPEN)
+    return Backlog(*connection.execute(query).one())
 
 
 def count_unsent(connection: Connection) -> int:
-    return connection.scalar(select(func.count()).where(_UNSENT)) or 0
-
-
-_DELIVERIES = select(
-    tasks.c.id, outbox.c.created_at, outbox.c.delivered_at, outbox.c.attempts, outbox.c.error
-).outerjoin_from(outbox, tasks, tasks.c.seq == outbox.c.task_seq)
+    return connection.scalar(select(func.count()).where(_IS_UNSENT)) or 0
 
 
 def list_failing(connection: Connection, count: int) -> list[Delivery]:
-    query = _DELIVERIES.where(outbox.c.due_at.is_not(None), outbox.c.error.is_not(None)).limit(count)
+    """List up to `count` of the messages that have failed and are still undelivered."""
+    query = _SELECT_DELIVERIES.where(_IS_OPEN, outbox.c.error.is_not(None)).limit(count)
     return [Delivery(*row) for row in connection.execute(query)]
 
 
 def list_task_deliveries(connection: Connection, seq: int) -> list[Delivery]:
-    query = _DELIVERIES.where(outbox.c.task_seq == seq).order_by(outbox.c.id)
+    """List the messages of one task, the oldest first."""
+    query = _SELECT_DELIVERIES.where(outbox.c.task_seq == seq).order_by(outbox.c.id)
     return [Delivery(*row) for row in connection.execute(query)]

@@ -1,32 +1,49 @@
-"""Write-back targets that have asked for a pause or a stop. Each is known by the digest of its URL."""
+"""Stores which write-back targets have asked for a pause or a stop, so that every sender keeps to that.
+
+A target is known by the digest of its URL. A stop is a pause that has no end.
+"""
 
 from datetime import datetime
+from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from ledger.database.bulk import insert_missing_rows
 from ledger.schema import pauses
 
 SOURCE = "source"
-"""Stands for the platform's table, while it cannot be read."""
+"""Stands for the platform's table in place of a target. It has a pause while that table cannot be read."""
+
+
+class Pause(NamedTuple):
+    until: datetime | None
+    """When the pause ends, or None for a stop."""
+    problem: str
 
 
 def pause_target(connection: Connection, target: str, until: datetime | None, problem: str) -> None:
-    """With no end it is a stop. Neither is cut short by a shorter pause."""
-    shorter = pauses.c.until.is_not(None) if until is None else pauses.c.until < until
-    connection.execute(pauses.delete().where(pauses.c.target == target, shorter))
+    """Pause a target until this time, or stop it if that is None. A longer pause that it has already stays."""
+    ends_sooner: ColumnElement[bool]
+    if until is None:
+        ends_sooner = pauses.c.until.is_not(None)
+    else:
+        ends_sooner = pauses.c.until < until
+    connection.execute(pauses.delete().where(pauses.c.target == target, ends_sooner))
     insert_missing_rows(connection, pauses, [{"target": target, "until": until, "problem": problem}])
 
 
 def lift_pause(connection: Connection, target: str) -> None:
+    """End a target's pause or stop."""
     connection.execute(pauses.delete().where(pauses.c.target == target))
 
 
 def lift_stop(connection: Connection, target: str) -> bool:
-    return bool(connection.execute(pauses.delete().where(pauses.c.target == target, pauses.c.until.is_(None))).rowcount)
+    """End a target's stop, and return whether it had one. A pause that has an end stays."""
+    result = connection.execute(pauses.delete().where(pauses.c.target == target, pauses.c.until.is_(None)))
+    return bool(result.rowcount)
 
 
-def read_active_pauses(connection: Connection, now: datetime) -> dict[str, tuple[datetime | None, str]]:
-    """The end and the cause of each, by target."""
+def read_active_pauses(connection: Connection, now: datetime) -> dict[str, Pause]:
+    """Return the pauses and stops that are in force, by target."""
     rows = connection.execute(select(pauses).where(pauses.c.until.is_(None) | (pauses.c.until > now)))
-    return {row.target: (row.until, row.problem) for row in rows}
+    return {row.target: Pause(row.until, row.problem) for row in rows}

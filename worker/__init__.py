@@ -1,1 +1,1 @@
-"""RQ: intake, the billing job, the supervisor, the sweeper, write-back and settings."""
+"""Runs the billing: takes tasks in, queues them, bills them in supervised workers, and writes the costs back."""

@@ -1,8 +1,8 @@
-"""The two RQ job functions. taskmeter's workers run these and nothing else."""
+"""The two RQ job functions, `bill` and `bill_batch`. taskmeter's workers run these and nothing else."""
 
 import os
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -11,98 +11,125 @@ from ledger.tasks import rejections
 from ledger.tasks.batches import Batch
 from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue, TaskmeterError
-from pricing.record.arrival import Rejected
+from pricing.record.arrival import Arrival, Rejected
 from worker import settings
 from worker.batch.runner import BatchRunner
-from worker.batch.single_task_jobs import SingleTaskJobs
+from worker.batch.single_task_jobs import Acknowledge, SingleTaskJobs
 from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
 from worker.records import task_files
 from worker.runtime import Runtime
 
+_RECORD_LOCATION = "plain RQ"
+"""Says in a refusal where the record came from."""
+
 
 def bill(record: object, mapping: str | None = None, **given: object) -> None:
-    """Stores one task record or realtime turn, and bills it. This is the job that a platform enqueues by plain RQ.
+    """Store one task record or realtime turn, and bill it. This is the job that a platform enqueues by plain RQ.
 
-    Further keywords, such as `account`, give what the record lacks.
+    Further keywords, such as `account`, supply the fields that the record lacks.
     """
-    with _current_job() as job:
-        runner = job.runner
-        try:
-            chosen = runner.runtime.mapping(mapping and str(mapping), exact_json.loads(exact_json.dumps(given)))
-            arrival = task_files.validate_record(_exact(record), "plain RQ", runner.runtime.settings, chosen)
-        except TaskmeterError as error:
-            arrival = Rejected("plain RQ", str(error))
+    with _open_current_job() as job:
+        arrival = _validate_record(job.runner.runtime, record, mapping, extra_fields=given)
         if isinstance(arrival, Rejected):
-            reject(job, str(arrival), exact_json.dumps(record))
+            reject_job(job, problem=str(arrival), body=exact_json.dumps(record))
         else:
-            job.plain_jobs.add(job.job_id, arrival, job.acknowledge)
+            job.single_task_jobs.add(job.id, arrival, job.acknowledge)
 
 
 def bill_batch(batch_id: str, task_ids: list[str]) -> None:
-    """Bills stored tasks. The ids show in RQ what the job is for; the database says which are still to do."""
-    with _current_job() as job:
-        runner = job.runner
-        claimed = runner.claim(batch_id)
+    """Bill a batch of stored tasks.
+
+    `task_ids` only shows in RQ what the job is for. The database says which tasks are still to be billed.
+    """
+    with _open_current_job() as job:
+        claim = job.runner.claim(batch_id)
         job.acknowledge(None)
-        runner.bill(claimed)
+        job.runner.bill(claim)
 
 
 @dataclass(frozen=True, slots=True)
 class CurrentJob:
     """The job that this process is running."""
 
+    id: str
     runner: BatchRunner
-    job_id: str
-    acknowledge: Callable[[str | None], None]
-    """Lets Redis forget the job. It is called once the database has everything that the job held."""
-    plain_jobs: SingleTaskJobs
-    """Whoever runs the job has these billed afterwards."""
+    acknowledge: Acknowledge
+    single_task_jobs: SingleTaskJobs
+    """Collects the records that `bill` receives. Whoever runs the job must have them billed afterwards."""
 
 
-current: CurrentJob | None = None
+current_job: CurrentJob | None = None
+"""taskmeter's worker sets this before it calls a job function. Under a stock RQ worker it stays None."""
 
 
-def reject(job: CurrentJob, problem: str, body: str) -> None:
-    log.error("job refused: %s", problem, extra={"job": job.job_id})
+def reject_job(job: CurrentJob, *, problem: str, body: str) -> None:
+    """Keep a job that cannot be billed among the rejections, and mark it as failed in RQ."""
+    log.error("job refused: %s", problem, extra={"job": job.id})
+    database = job.runner.runtime.database
     job.runner.retry_while_unavailable(
-        job.runner.runtime.database.write, rejections.record_rejection, job.job_id, problem, body, timestamps.now()
+        database.write, rejections.record_rejection, job.id, problem, body, timestamps.now()
     )
     job.acknowledge("failed")
 
 
-def report_lost(job: CurrentJob) -> None:
-    """A batch is queued again by the sweeper, and a task that is stored as finished has lost nothing."""
-    runner = job.runner
-    stored = runner.retry_while_unavailable(runner.runtime.database.read, task_queries.find_task, job.job_id)
-    if Batch.is_id(job.job_id) or (stored and stored.state != "waiting"):
+def report_lost_job(job: CurrentJob) -> None:
+    """Record that Redis has lost a job's data, unless nothing was lost with it.
+
+    The sweeper queues a batch again, and a task that is already stored as finished needs no further record.
+    """
+    database = job.runner.runtime.database
+    stored = job.runner.retry_while_unavailable(database.read, task_queries.find_task, job.id)
+    if Batch.is_id(job.id) or (stored and stored.state != "waiting"):
         job.acknowledge(None)
     else:
-        reject(job, rejections.LOST, "")
+        reject_job(job, problem=rejections.LOST, body="")
 
 
 @contextmanager
-def _current_job() -> Iterator[CurrentJob]:
-    """Outside `taskmeter work`, as under a stock RQ worker, the job sets itself up and runs to its end."""
-    if current is not None:
-        yield current
+def _open_current_job() -> Iterator[CurrentJob]:
+    """Yield the running job.
+
+    Under a stock RQ worker there is none, so the job gets a runtime of its own, and is billed to its end on exit.
+    """
+    if current_job is not None:
+        yield current_job
         return
-    runtime, activity = Runtime(settings.load()), WatchdogState()
-    runner = BatchRunner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", activity)
+    runtime = Runtime(settings.load())
+    watchdog = WatchdogState()
+    runner = BatchRunner(runtime, f"stock-{os.getpid()}-{secrets.token_hex(4)}", watchdog)
     try:
-        yield (job := CurrentJob(runner, runner.name, lambda status: None, SingleTaskJobs(runner)))
-        job.plain_jobs.bill()
+        job = CurrentJob(runner.name, runner, acknowledge=lambda status: None, single_task_jobs=SingleTaskJobs(runner))
+        yield job
+        job.single_task_jobs.bill()
         runner.finish()
     finally:
         runtime.close()
-        activity.close()
+        watchdog.close()
 
 
-def _exact(record: object) -> object:
-    """A record may come as JSON text. RQ's own serializer makes floats, whose shortest form is what was sent."""
+def _validate_record(
+    runtime: Runtime, record: object, mapping_name: str | None, extra_fields: dict[str, object]
+) -> Arrival | Rejected:
+    try:
+        exact_fields = exact_json.loads(exact_json.dumps(extra_fields))
+        mapping = runtime.mapping(str(mapping_name) if mapping_name else None, exact_fields)
+        return task_files.validate_record(_read_exactly(record), _RECORD_LOCATION, runtime.settings, mapping)
+    except TaskmeterError as error:
+        return Rejected(_RECORD_LOCATION, str(error))
+
+
+def _read_exactly(record: object) -> object:
+    """Return the record, which may come as JSON text, with exact numbers.
+
+    If it cannot be read, the error is returned in its place, and validation turns that into a refusal.
+    """
     try:
         if isinstance(record, str):
             return exact_json.loads(record)
-        return record if current else exact_json.loads(exact_json.dumps(record))
+        if current_job:  # Our own worker has read the job without floats.
+            return record
+        # RQ's own serializer makes floats. The shortest form of each is what the platform sent.
+        return exact_json.loads(exact_json.dumps(record))
     except BadValue as error:
         return error

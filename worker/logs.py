@@ -1,4 +1,4 @@
-"""Logs on standard error: one JSON object a line for machines, or text on a terminal."""
+"""Sets up logging to standard error: one JSON object a line for machines, or text on a terminal."""
 
 import json
 import logging
@@ -10,55 +10,72 @@ from worker.settings import Settings
 
 log = logging.getLogger("taskmeter")
 
-_FIELDS = ("task", "state", "totalcost", "job", "worker")
+_EXTRA_FIELDS = ("task", "state", "totalcost", "job", "worker")
+"""The keys of a log call's `extra` that are shown."""
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self, as_json: bool) -> None:
+    """Formats a record as JSON or as text, without the secrets that URLs may hold."""
+
+    def __init__(self, *, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
-        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
-        level, message = record.levelname.lower(), strip_url_secrets(record.getMessage())
-        fields = {name: value for name in _FIELDS if (value := getattr(record, name, None)) is not None}
+        logged_at = datetime.fromtimestamp(record.created, UTC)
+        time = logged_at.isoformat(timespec="milliseconds").removesuffix("+00:00") + "Z"
+        level = record.levelname.lower()
+        message = strip_url_secrets(record.getMessage())
+        fields = {name: value for name in _EXTRA_FIELDS if (value := getattr(record, name, None)) is not None}
         trace = strip_url_secrets(self.formatException(record.exc_info)) if record.exc_info else None
+
         if self._as_json:
-            return json.dumps(
-                {"time": time, "level": level, "message": message, **fields, **({"trace": trace} if trace else {})}
-            )
-        shown = " ".join([message, *(f"{name}={value}" for name, value in fields.items())])
-        line = f"{time} {level:<7} {shown if shown.isprintable() else repr(shown)[1:-1]}"
+            entry = {"time": time, "level": level, "message": message, **fields}
+            if trace:
+                entry["trace"] = trace
+            return json.dumps(entry)
+
+        text = " ".join([message, *(f"{name}={value}" for name, value in fields.items())])
+        if not text.isprintable():  # A task's id must not be able to forge a line or steer the terminal.
+            text = repr(text)[1:-1]
+        line = f"{time} {level:<7} {text}"
         return f"{line}\n{trace}" if trace else line
 
 
 def configure_logging(settings: Settings) -> None:
-    handler = logging.StreamHandler(sys.stderr)
+    """Send our logs to standard error at the configured level. Libraries log only their errors."""
     as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
-    handler.setFormatter(_Formatter(as_json))
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(as_json=as_json))
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
-    # There is a line for each task, so what no line shows is not gathered, as the logging HOWTO advises.
-    logging._srcfile = None
-    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     log.setLevel(settings.log_level.upper())
-    # RQ reports every dropped connection with a traceback. The supervisor says it once, in a line.
-    logging.getLogger("rq").propagate = False
-    logging.getLogger("rq").addHandler(logging.NullHandler())
+
+    # Every task gets a line, so skip gathering the details that no line shows, as the logging HOWTO advises.
+    logging._srcfile = None
+    logging.logThreads = False
+    logging.logProcesses = False
+    logging.logMultiprocessing = False
+
+    # RQ reports every dropped connection with a traceback. The supervisor reports it once, in one line.
+    rq_log = logging.getLogger("rq")
+    rq_log.propagate = False
+    rq_log.addHandler(logging.NullHandler())
 
 
 class FaultLog:
     """Logs a fault when it starts or changes, and again when it is over, however often it is met in between."""
 
-    def __init__(self, what: str) -> None:
-        self._what = what
-        self._last: str | None = None
+    def __init__(self, activity: str) -> None:
+        """Name the activity that faults hold up, such as "billing". It is the subject of the messages."""
+        self._activity = activity
+        self._current_fault: str | None = None
 
-    def failed(self, error: object, *, unexpected: bool = False) -> None:
-        if str(error) != self._last:
-            log.error("%s is held up: %s", self._what, error, exc_info=unexpected)
-        self._last = str(error)
+    def report_failure(self, error: object, *, with_trace: bool = False) -> None:
+        if str(error) != self._current_fault:
+            log.error("%s is held up: %s", self._activity, error, exc_info=with_trace)
+        self._current_fault = str(error)
 
-    def recovered(self) -> None:
-        if self._last is not None:
-            log.info("%s goes on", self._what)
-        self._last = None
+    def report_success(self) -> None:
+        if self._current_fault is not None:
+            log.info("%s goes on", self._activity)
+        self._current_fault = None

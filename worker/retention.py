@@ -1,4 +1,4 @@
-"""Removes content: an account's when asked, and everyone's once it is TASKMETER_KEEP_CONTENT_DAYS old."""
+"""Removes prompts, logs and inline files from stored tasks: an account's on request, and everyone's once it is old."""
 
 import time
 from collections.abc import Iterator
@@ -8,45 +8,66 @@ from ledger.database import Database
 from ledger.tasks import redaction as task_redaction
 from ledger.tasks.redaction import RedactionScope
 from pricing.common import timestamps
+from worker.timing import Timing
 
-_PAUSE_SECONDS_MIN, _PAUSE_SECONDS_MAX = 10, 24 * 3600
-_PAUSE_PER_SECOND_OF_WORK = 100
+# A pass looks at every task, so the longer it takes, the longer the pause before the next.
+_PAUSE_SECONDS_PER_SECOND_OF_WORK = 100
+_PAUSE_SECONDS_MAX = 24 * 3600
 
 
-def run_redaction_pass(database: Database, which: RedactionScope) -> Iterator[int]:
-    """One pass, in short transactions. Gives how many tasks each step has done."""
-    after: int | None = 0
+def run_redaction_pass(database: Database, scope: RedactionScope) -> Iterator[int]:
+    """Redact every task in the scope, in short transactions, and yield how many tasks each step has redacted."""
+    cursor: int | None = 0
     total = 0
-    while after is not None:
-        seqs, after = database.read(task_redaction.find_next_due, which, after)
-        while seqs and (done := database.write(task_redaction.redact_tasks, which, seqs)):
-            seqs, total = [each for each in seqs if each > done[-1]], total + len(done)
-            yield len(done)
-        yield 0
-    database.write(task_redaction.redact_leftovers, which)
+    while cursor is not None:
+        due_seqs, cursor = database.read(task_redaction.find_next_due, scope, cursor)
+        while due_seqs:
+            # Where records are large, one transaction redacts only the first few.
+            redacted_seqs = database.write(task_redaction.redact_tasks, scope, due_seqs)
+            if not redacted_seqs:
+                break
+            due_seqs = [seq for seq in due_seqs if seq > redacted_seqs[-1]]
+            total += len(redacted_seqs)
+            yield len(redacted_seqs)
+        yield 0  # The caller can stop here, even in a long stretch of tasks of which none is due.
+    database.write(task_redaction.redact_leftovers, scope)
     if total:
         database.checkpoint()
 
 
 class Retention:
-    def __init__(self, database: Database, days: float) -> None:
-        self._database, self._age = database, timedelta(days=days)
-        self._pass: Iterator[int] | None = None
-        self._began_at = self._due_at = 0.0
+    """Redacts the tasks that are older than TASKMETER_KEEP_CONTENT_DAYS, in repeated passes."""
+
+    def __init__(self, database: Database, days: float, timing: Timing) -> None:
+        self._database = database
+        self._age_max = timedelta(days=days)
+        self._pause_seconds_min = timing.retention_pause_seconds_min
+        self._current_pass: Iterator[int] | None = None
+        self._pass_started_at = 0.0
+        self._next_pass_at = 0.0
 
     def step(self) -> bool:
-        """True while a pass is under way. A pass looks at every task, so the longer it takes, the rarer it is."""
-        if self._pass is None:
-            if time.monotonic() < self._due_at:
+        """Take one step of the current pass, or of a new one if that is due. Return whether the pass goes on."""
+        if self._current_pass is None:
+            if time.monotonic() < self._next_pass_at:
                 return False
-            self._pass, self._began_at = self.whole_pass(), time.monotonic()
-        under_way, self._pass = self._pass, None  # After a fault it begins again.
-        if next(under_way, None) is None:
-            pause = _PAUSE_PER_SECOND_OF_WORK * (time.monotonic() - self._began_at)
-            self._due_at = time.monotonic() + min(max(pause, _PAUSE_SECONDS_MIN), _PAUSE_SECONDS_MAX)
+            self._current_pass = self.whole_pass()
+            self._pass_started_at = time.monotonic()
+
+        # A generator that has raised cannot go on. It is put back only after a good step, so a fault starts a new pass.
+        current_pass = self._current_pass
+        self._current_pass = None
+        if next(current_pass, None) is None:
+            self._schedule_next_pass()
             return False
-        self._pass = under_way
+        self._current_pass = current_pass
         return True
 
     def whole_pass(self) -> Iterator[int]:
-        return run_redaction_pass(self._database, RedactionScope(before=timestamps.now() - self._age))
+        """Return a pass over the tasks that are too old by now. It does its work as it is iterated."""
+        return run_redaction_pass(self._database, RedactionScope(before=timestamps.now() - self._age_max))
+
+    def _schedule_next_pass(self) -> None:
+        pause_seconds = _PAUSE_SECONDS_PER_SECOND_OF_WORK * (time.monotonic() - self._pass_started_at)
+        pause_seconds = min(max(pause_seconds, self._pause_seconds_min), _PAUSE_SECONDS_MAX)
+        self._next_pass_at = time.monotonic() + pause_seconds

@@ -1,4 +1,7 @@
-"""What a process needs to do its work, each part opened when it is first used."""
+"""The resources that one process works with: its settings, database, price books, file access and queue.
+
+Each resource is opened, and its libraries are imported, only when it is first used. That keeps short commands quick.
+"""
 
 from functools import cached_property
 from pathlib import Path
@@ -7,6 +10,7 @@ from typing import TYPE_CHECKING
 from pricing.common import timestamps
 from pricing.errors import BadValue, TaskmeterError
 from worker.settings import Settings
+from worker.timing import DEFAULT_TIMING, Timing
 
 if TYPE_CHECKING:
     from ledger.database import Database
@@ -18,9 +22,24 @@ if TYPE_CHECKING:
 
 
 class Runtime:
-    def __init__(self, settings: Settings, private_queue: str | None = None, *, makes_store: bool = True) -> None:
-        self.settings, self.private_queue = settings, private_queue
-        """Set for a command that bills only its own tasks, and for its workers."""
+    """Holds a process's settings, and opens its resources on demand."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        private_queue: str | None = None,
+        *,
+        makes_store: bool = True,
+        timing: Timing = DEFAULT_TIMING,
+    ) -> None:
+        """Set the process's time zone from the settings, and open nothing yet.
+
+        `private_queue` names the queue of a command that bills only its own tasks, and is set for its workers too.
+        Without `makes_store`, using a database that has no tables raises `NoStore` instead of creating them.
+        """
+        self.settings = settings
+        self.private_queue = private_queue
+        self.timing = timing
         self._makes_store = makes_store
         if settings.time_zone:
             timestamps.set_zone(settings.time_zone)
@@ -36,14 +55,14 @@ class Runtime:
 
     @property
     def reports(self) -> "Database":
-        """For what may rightly take minutes."""
+        """The same database with a long deadline, for work that may rightly take minutes."""
         from ledger.database import REPORT_SECONDS
 
         return self.database.within(REPORT_SECONDS)
 
     @property
     def has_store(self) -> bool:
-        """False until the first command that stores something has made it."""
+        """Whether the ledger exists. The first command that stores something creates it."""
         from ledger.database import NoStore
 
         if self.database.file:
@@ -62,6 +81,7 @@ class Runtime:
 
     @cached_property
     def access(self) -> "FileAccess":
+        """Access to the media files that the settings allow."""
         from measurers.files.access import FileAccess
 
         settings = self.settings
@@ -77,22 +97,28 @@ class Runtime:
         except BadValue as error:
             raise TaskmeterError(f"the setting {error}") from None
 
-    def mapping(self, name: str | None = None, given: "Json | None" = None, *, files: bool = True) -> "Mapping | None":
-        """By default that of the settings, which also answers to its own name. Without `files`, a name is no path."""
-        from worker.records.mappings import catalog
-
-        usual = self.settings.mapping
-        if not name or (usual and name == Path(usual).stem):
-            name, files = usual, True
-        return catalog.choose_mapping(name, given or {}, self.settings.mappings_folder, files=files)
-
     @cached_property
     def queue(self) -> "JobQueue":
         from worker.queue.job_queue import JobQueue
 
         return JobQueue(self.settings, self.private_queue)
 
+    def mapping(self, name: str | None = None, given: "Json | None" = None, *, files: bool = True) -> "Mapping | None":
+        """Load the mapping of this name, or by default the one in the settings.
+
+        The mapping in the settings can also be asked for by the stem of its file name. `given` supplies the fields that
+        records lack. Without `files`, `name` is never taken for a path.
+        """
+        from worker.records.mappings import catalog
+
+        configured = self.settings.mapping
+        if not name or (configured and name == Path(configured).stem):
+            name = configured
+            files = True
+        return catalog.choose_mapping(name, given or {}, self.settings.mappings_folder, files=files)
+
     def close(self) -> None:
-        for part in ("access", "queue", "database"):
-            if part in self.__dict__:
-                self.__dict__.pop(part).close()
+        """Close the resources that have been opened. Each is opened anew if it is used again."""
+        for resource in ("access", "queue", "database"):
+            if resource in self.__dict__:  # That is where `cached_property` keeps it.
+                self.__dict__.pop(resource).close()

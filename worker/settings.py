@@ -1,4 +1,7 @@
-"""Every setting. docs/operations.md lists them, and a test holds the two equal."""
+"""Defines every setting, and loads them from flags, variables and the configuration file.
+
+docs/operations.md explains each setting, and a test keeps that list and this one equal.
+"""
 
 import os
 import re
@@ -18,162 +21,215 @@ from pricing.plan import suggestion
 
 CONFIG_VARIABLE = "TASKMETER_CONFIG"
 CONFIG_DEFAULT = Path("taskmeter.toml")
-# Kubernetes sets these for each service of the namespace, so one named taskmeter-metrics makes a setting of ours.
+
+# Kubernetes sets such variables for each service of the namespace. Those of a service named taskmeter-metrics look like
+# settings of ours.
 _SERVICE_LINK = re.compile(r"\w+_(SERVICE_(HOST|PORT)\w*=.*|PORT_\d+_(TCP|UDP)\w*=.*|PORT=(tcp|udp)://.*)")
 
-
+# The first table that a query names, with its schema if it has one. The look-ahead skips `EXTRACT(x FROM column)`.
 _FIRST_TABLE = re.compile(r'\bFROM\s+((?:"[^"]+"|\w+)(?:\.(?:"[^"]+"|\w+))?)(?![\w."]*\s*\))', re.IGNORECASE)
 
 
-def _unquoted(name: str) -> str:
-    return name.strip('"') if name.startswith('"') else name.lower()
+def _find_first_table(query: str) -> str | None:
+    """Return the first table that a query names, spelt as the database stores it."""
+    match = _FIRST_TABLE.search(query)
+    if not match:
+        return None
+    return ".".join(_normalize_identifier(part) for part in match[1].split("."))
 
 
-def _split(value: object) -> object:
-    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+def _normalize_identifier(identifier: str) -> str:
+    """Apply SQL's rule that a quoted name keeps its case, and any other is folded."""
+    if identifier.startswith('"'):
+        return identifier.strip('"')
+    return identifier.lower()
 
 
-def _unless_service_link(value: object) -> object:
-    return None if isinstance(value, str) and value.startswith(("tcp://", "udp://")) else value
+def _split_commas(value: Any) -> Any:
+    """Split a variable's text into a list. A list from the configuration file stays as it is."""
+    if not isinstance(value, str):
+        return value
+    return [part.strip() for part in value.split(",") if part.strip()]
 
 
-def _known_zone(name: str | None) -> str | None:
-    return name and str(timestamps.parse_zone(name))
+def _drop_service_link(value: object) -> object:
+    """Treat the address that Kubernetes puts into a `…_PORT` variable as no value."""
+    if isinstance(value, str) and value.startswith(("tcp://", "udp://")):
+        return None
+    return value
 
 
-def _credits(given: object) -> object:
-    pairs: Any = given.items() if isinstance(given, dict) else [each.split("=") for each in _split(given)]  # type: ignore[attr-defined]
+def _validate_zone(name: str | None) -> str | None:
+    if not name:
+        return name
+    return str(timestamps.parse_zone(name))
+
+
+def _parse_credits(value: object) -> dict[str, Decimal]:
+    """Read what each Stripe currency or price buys, from a table or from text such as `usd=100,price_123=5000`."""
+    pairs: list[Any]
+    if isinstance(value, dict):
+        pairs = list(value.items())
+    else:
+        pairs = [entry.split("=") for entry in _split_commas(value)]
     if not all(len(pair) == 2 and money.number(str(pair[1])) > 0 for pair in pairs):
         raise ValueError("must be like usd=100,price_123=5000, with amounts above zero")
     return {name.strip(): money.number(str(amount)) for name, amount in pairs}
 
 
-def _scheme(*schemes: str) -> AfterValidator:
-    def check(url: str | None) -> str | None:
-        if url is not None and not url.startswith(tuple(f"{scheme}://" for scheme in schemes)):
-            raise ValueError(f"must start with {' or '.join(f'{scheme}://' for scheme in schemes)}")
+def _require_scheme(*schemes: str) -> AfterValidator:
+    """Return a validator that accepts only URLs with one of these schemes."""
+    prefixes = tuple(f"{scheme}://" for scheme in schemes)
+
+    def validate_url(url: str | None) -> str | None:
+        if url is not None and not url.startswith(prefixes):
+            raise ValueError(f"must start with {' or '.join(prefixes)}")
         return url
 
-    return AfterValidator(check)
+    return AfterValidator(validate_url)
 
 
 Place = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+"""A path that is made absolute, with `~` expanded."""
 
 
 class Settings(BaseSettings, Limits):
+    """Every setting, including the limits. The variable for each is its name in capitals, after `TASKMETER_`."""
+
     model_config = SettingsConfigDict(env_prefix="TASKMETER_", env_ignore_empty=True, frozen=True)
 
+    # Where the ledger and the queue are.
     home: Place = Path(".taskmeter")
     database_url: str | None = Field(None, repr=False)
     database_schema: str | None = Field(None, pattern=r"^\w{1,63}$")
-    redis_url: Annotated[str | None, _scheme("redis", "rediss", "unix")] = Field(None, repr=False)
+    redis_url: Annotated[str | None, _require_scheme("redis", "rediss", "unix")] = Field(None, repr=False)
 
-    media_roots: Annotated[list[Place], NoDecode, BeforeValidator(_split)] = []
-    media_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
-    media_buckets: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    # Which files may be measured, and how they are fetched.
+    media_roots: Annotated[list[Place], NoDecode, BeforeValidator(_split_commas)] = []
+    media_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split_commas)] = []
+    media_buckets: Annotated[list[str], NoDecode, BeforeValidator(_split_commas)] = []
     engine: Literal["auto", "libav", "ffprobe"] = "auto"
     fetch_timeout_seconds: float = Field(10, gt=0)
     fetch_tries: int = Field(20, ge=1, le=1000)
 
+    # How another platform's records are read.
     mapping: str | None = None
     mappings_folder: Place | None = None
 
+    # The platform's table, whose finished rows workers pick up.
     source_url: str | None = Field(None, repr=False)
     source_query: str | None = None
     source_poll_seconds: float = Field(2, gt=0)
 
+    # Where costs and alerts are sent.
     writeback_url: str | None = Field(None, repr=False)
     writeback_secret: str | None = Field(None, repr=False)
     writeback_key: str = Field("task:{id}", pattern=r"\{id\}")
     writeback_table: str = "tasks"
     writeback_id_column: str = "id"
     writeback_column: str = "totalcost"
-    alert_url: Annotated[str | None, _scheme("http", "https")] = Field(None, repr=False)
+    alert_url: Annotated[str | None, _require_scheme("http", "https")] = Field(None, repr=False)
 
+    # Accounts, retention and invoices.
     unknown_accounts: Literal["open", "refuse"] = "open"
     keep_content_days: float | None = Field(None, ge=0, le=36_500)
     hold_seconds: int = Field(3600, gt=0, le=10**8)
-    time_zone: Annotated[str | None, AfterValidator(_known_zone)] = None
+    time_zone: Annotated[str | None, AfterValidator(_validate_zone)] = None
     invoice_issuer: str | None = None
     invoice_due_days: int = Field(30, ge=0, le=3650)
 
+    # Payments.
     stripe_webhook_secret: str | None = Field(None, repr=False)
-    stripe_credits: Annotated[dict[str, Decimal], NoDecode, BeforeValidator(_credits)] = {}
+    stripe_credits: Annotated[dict[str, Decimal], NoDecode, BeforeValidator(_parse_credits)] = {}
     stripe_api_key: str | None = Field(None, repr=False)
-    stripe_api_url: Annotated[str | None, _scheme("http", "https")] = None
+    stripe_api_url: Annotated[str | None, _require_scheme("http", "https")] = None
 
+    # The HTTP service, health and logs.
     public_prices: bool = False
     api_key: str | None = Field(None, repr=False)
-    customer_fields: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    customer_fields: Annotated[list[str], NoDecode, BeforeValidator(_split_commas)] = []
     stall_seconds: float = Field(30, gt=0)
     metrics_host: str = "127.0.0.1"
-    metrics_port: Annotated[int | None, BeforeValidator(_unless_service_link)] = Field(None, ge=1, le=65535)
+    metrics_port: Annotated[int | None, BeforeValidator(_drop_service_link)] = Field(None, ge=1, le=65535)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
 
     @model_validator(mode="before")
     @classmethod
-    def _write_back_to_the_source(cls, given: dict[str, Any]) -> dict[str, Any]:
-        if not given.get("source_url") or given.get("writeback_url") not in (None, given["source_url"]):
-            return given
-        table = _FIRST_TABLE.search(str(given.get("source_query") or ""))
-        named = {"writeback_table": ".".join(map(_unquoted, table[1].split(".")))} if table else {}
-        return named | given | {"writeback_url": given["source_url"]}
+    def _default_writeback_to_source(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Write costs back to the source's database and to its query's table, unless others are named."""
+        source_url = values.get("source_url")
+        if not source_url or values.get("writeback_url") not in (None, source_url):
+            return values
+        defaults = {}
+        table = _find_first_table(str(values.get("source_query") or ""))
+        if table is not None:
+            defaults["writeback_table"] = table
+        return defaults | values | {"writeback_url": source_url}
 
     @property
     def known_only(self) -> bool:
+        """Whether a task that names an unknown account is refused, rather than opening that account."""
         return self.unknown_accounts == "refuse"
 
     @property
     def database(self) -> str:
+        """The URL of the ledger's database, which by default is a SQLite file in the home folder."""
         from sqlalchemy import URL
 
         return self.database_url or URL.create("sqlite", database=str(self.home / "taskmeter.db")).render_as_string()
 
 
 def load(flags: dict[str, Any] | None = None, config: Path | None = None) -> Settings:
-    """Flags win over variables, and variables over the file."""
+    """Load the settings. Flags win over variables, and variables over the configuration file."""
     config = config or Path(os.environ.get(CONFIG_VARIABLE) or CONFIG_DEFAULT)
-    in_file = _read(config) if config != CONFIG_DEFAULT or config.exists() else {}
+    file_values = {}
+    if config != CONFIG_DEFAULT or config.exists():  # Only the default file may be missing.
+        file_values = _read_config_file(config)
 
     class Layered(Settings):
         @classmethod
         def settings_customise_sources(
             cls, settings_cls: type[BaseSettings], *_: Any, **sources: PydanticBaseSettingsSource
         ) -> tuple[PydanticBaseSettingsSource, ...]:
-            return sources["init_settings"], sources["env_settings"], InitSettingsSource(settings_cls, in_file)
+            return sources["init_settings"], sources["env_settings"], InitSettingsSource(settings_cls, file_values)
 
     try:
         return Layered(**(flags or {}))
     except ValidationError as error:
-        first = error.errors()[0]
-        name = f"TASKMETER_{str(first['loc'][0]).upper()}"
-        if first["type"] == "extra_forbidden":
-            raise TaskmeterError(_unknown(str(first["loc"][0]))) from None
-        raise TaskmeterError(f"the setting {name}: {first['msg'].removeprefix('Value error, ')}") from None
+        raise TaskmeterError(_describe_first_error(error)) from None
 
 
-def _read(config: Path) -> dict[str, Any]:
-    with text_files.open_binary(config) as raw:
+def _read_config_file(config: Path) -> dict[str, Any]:
+    with text_files.open_binary(config) as binary_file:
         try:
-            values = tomllib.loads(text_files.open_text(raw, str(config)).read())
+            values = tomllib.loads(text_files.open_text(binary_file, str(config)).read())
         except tomllib.TOMLDecodeError as error:
             raise BadFile(f"{config}: not valid TOML: {error}") from None
-    for name in values.keys() - Settings.model_fields.keys():
-        raise BadFile(f"{config}: {_unknown(name)}")
+    unknown_names = values.keys() - Settings.model_fields.keys()
+    if unknown_names:
+        raise BadFile(f"{config}: {_describe_unknown_setting(next(iter(unknown_names)))}")
     return values
 
 
-def _unknown(name: str) -> str:
+def _describe_first_error(error: ValidationError) -> str:
+    first_error = error.errors()[0]
+    name = str(first_error["loc"][0])
+    if first_error["type"] == "extra_forbidden":
+        return _describe_unknown_setting(name)
+    return f"the setting TASKMETER_{name.upper()}: {first_error['msg'].removeprefix('Value error, ')}"
+
+
+def _describe_unknown_setting(name: str) -> str:
     return f"unknown setting {name}{suggestion(name, list(Settings.model_fields))}"
 
 
 def unknown_variables() -> list[str]:
-    """`TASKMETER_*` variables that are no setting, each with the nearest one that is."""
-    known = [CONFIG_VARIABLE, *(f"TASKMETER_{name.upper()}" for name in Settings.model_fields)]
-    strays = sorted(name for name in os.environ if name.startswith("TASKMETER_") and name not in known)
+    """List the `TASKMETER_*` variables that are not settings, each with the nearest name that is one."""
+    known_names = [CONFIG_VARIABLE, *(f"TASKMETER_{name.upper()}" for name in Settings.model_fields)]
+    unknown_names = sorted(name for name in os.environ if name.startswith("TASKMETER_") and name not in known_names)
     return [
-        f"{name}{suggestion(name, known)}"
-        for name in strays
+        f"{name}{suggestion(name, known_names)}"
+        for name in unknown_names
         if not _SERVICE_LINK.fullmatch(f"{name}={os.environ[name]}")
     ]

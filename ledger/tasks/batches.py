@@ -1,4 +1,13 @@
-"""Which worker has claimed which unsettled tasks. Every pending task is in one batch, and a batch is one RQ job."""
+"""Groups pending tasks into batches, and records which worker has claimed which batch.
+
+Every pending task is in one batch, and a batch is one RQ job. A batch's row says where it stands:
+
+- Without `queued_at`, it waits for the sweeper, which queues it once it is due.
+- With `queued_at`, Redis should have its job.
+- With a `worker`, it is claimed.
+
+The row is deleted when the last task has left the batch.
+"""
 
 import re
 import secrets
@@ -6,7 +15,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
+from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, exists, func, select
 
@@ -14,18 +23,30 @@ from ledger.database.bulk import insert_rows
 from ledger.schema import batches, tasks, workers
 from ledger.tasks.model import SELECT_WITHOUT_LARGE_RECORDS, StoredTask, load_records_within_limit
 
-TASKS_USUAL, TASKS_MAX = 200, 500
-"""Larger batches cost less a task. Only a long input gets them, once it has given several workers one each."""
+TASKS_USUAL = 200
+TASKS_MAX = 500
+"""Larger batches cost less for each task. Only a long input gets them, once it has given several workers one each."""
 FIRST_THAT_FITS = "first"
+"""As a batch's `retry`, this asks for the first price version that has a price for the task."""
 
+_BATCH_ID = re.compile("batch-[0-9a-f]{24}")
+
+_IS_UNCLAIMED = batches.c.worker.is_(None)
+_IS_EMPTY = ~exists().where(tasks.c.batch == batches.c.id)
+
+# These run for every batch, so they are built only once.
 _CLAIM = (
     batches.update()
-    .where(batches.c.id == bindparam("batch"), func.coalesce(batches.c.worker, bindparam("by")) == bindparam("by"))
-    .values(worker=bindparam("by"))
+    .where(
+        batches.c.id == bindparam("batch"),
+        # The batch is unclaimed, or already this worker's.
+        func.coalesce(batches.c.worker, bindparam("claimant")) == bindparam("claimant"),
+    )
+    .values(worker=bindparam("claimant"))
     .returning(batches.c.tries, batches.c.retry, batches.c.account)
 )
-_MEMBERS = SELECT_WITHOUT_LARGE_RECORDS.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
-_DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), ~exists().where(tasks.c.batch == batches.c.id))
+_SELECT_MEMBERS = SELECT_WITHOUT_LARGE_RECORDS.where(tasks.c.batch == bindparam("batch")).order_by(tasks.c.seq)
+_DROP_EMPTY = batches.delete().where(batches.c.id.in_(bindparam("ids")), _IS_EMPTY)
 
 
 @dataclass(slots=True)
@@ -33,16 +54,37 @@ class Batch:
     id: str = field(default_factory=lambda: f"batch-{secrets.token_hex(12)}")
     task_ids: list[str] = field(default_factory=list)
     account: str = ""
-    """That of all its tasks, or empty."""
+    """The account of all its tasks. It is empty if they have several."""
 
     @staticmethod
     def is_id(text: str) -> bool:
-        return bool(re.fullmatch("batch-[0-9a-f]{24}", text))
+        """Return whether a job's id is a batch's, rather than one that a platform has chosen."""
+        return bool(_BATCH_ID.fullmatch(text))
+
+
+class ClaimedBatch(NamedTuple):
+    """The result of a claim. It has no tasks if the batch is done, or is another worker's."""
+
+    tasks: list[StoredTask]
+    tries: int = 0
+    """How often the tasks' remote files have been out of reach."""
+    retry: str | None = None
+    """For tasks that come from review, the price version to try, or `FIRST_THAT_FITS`."""
+    account: str | None = None
+
+
+class Backlog(NamedTuple):
+    task_count: int
+    oldest_created_at: datetime | None
+    """When the oldest batch was made, or None if no task is pending."""
+
+
+# Making, splitting and deleting batches.
 
 
 def create(
     connection: Connection,
-    new: Collection[Batch],
+    new_batches: Collection[Batch],
     now: datetime,
     *,
     queued: bool = False,
@@ -53,164 +95,237 @@ def create(
     losses: int = 0,
     retry: str | None = None,
 ) -> None:
-    """`queued` says that the caller is about to queue them. Otherwise the sweeper does, once they are due.
+    """Insert the rows of new batches. The caller points the tasks at them.
 
-    `queue` keeps them for the workers of one command, for as long as that lives.
+    `queued` says that the caller is about to queue them. Otherwise the sweeper does, once `delay` has passed. With
+    `worker`, they are claimed from the start. With `queue`, they are kept for the workers of one command, for as long
+    as that command lives. `losses` counts the workers that have died while they had claimed these tasks.
     """
-    values: dict[str, Any] = {
+    common_values = {
         "created_at": now,
         "due_at": now + delay,
         "queued_at": now if queued else None,
         "worker": worker,
+        "queue": queue,
+        "tries": tries,
+        "losses": losses,
+        "retry": retry,
     }
-    values |= {"queue": queue, "tries": tries, "losses": losses, "retry": retry}
-    insert_rows(
-        connection,
-        batches,
-        [{"id": each.id, "account": each.account, **values} for each in new],
-    )
-
-
-def claim(
-    connection: Connection, batch: str, worker: str, now: datetime
-) -> tuple[list[StoredTask], int, str | None, str | None]:
-    """Gives the batch's tasks, `tries`, `retry` and `account`. It has no tasks if it is done, or another's."""
-    tries, retry, account = connection.execute(_CLAIM, {"batch": batch, "by": worker}).first() or (None, None, None)
-    rows = [] if tries is None else connection.execute(_MEMBERS, {"batch": batch}).all()
-    members = [StoredTask.of(row) for row in rows]
-    fitting = load_records_within_limit(connection, members)
-    if rest := members[len(fitting) :]:  # A batch of retries is made without a look at its records.
-        split_off(connection, batch, [each.seq for each in rest], now)
-    elif not members:
-        drop_empty(connection, [batch])
-    return fitting, tries or 0, retry, account
-
-
-def drop_empty(connection: Connection, ids: Iterable[str]) -> None:
-    connection.execute(_DROP_EMPTY, {"ids": sorted(set(ids))})
-
-
-def emptied(connection: Connection) -> list[str]:
-    """Claimed batches whose last tasks left in two transactions at once, so that neither saw the batch empty."""
-    empty = ~exists().where(tasks.c.batch == batches.c.id)
-    return list(connection.scalars(select(batches.c.id).where(batches.c.worker.is_not(None), empty)))
+    rows = [{"id": batch.id, "account": batch.account, **common_values} for batch in new_batches]
+    insert_rows(connection, batches, rows)
 
 
 def split_off(
     connection: Connection,
-    batch: str,
+    batch_id: str,
     seqs: Sequence[int],
     now: datetime,
     *,
     delay: timedelta = timedelta(0),
-    **changes: Any,
+    queue: str | None = None,
+    tries: int | None = None,
+    losses: int | None = None,
 ) -> None:
-    """Moves some of a batch's tasks into a new one for the sweeper to queue, like the old but for `changes`."""
-    old = connection.execute(
-        select(*(batches.c[name] for name in ("queue", "tries", "losses", "retry", "account"))).where(
-            batches.c.id == batch
-        )
-    ).first()
-    members, new = select(tasks.c.seq).where(tasks.c.seq.in_(seqs), tasks.c.batch == batch), Batch().id
-    if old and (locked := connection.scalars(members.order_by(tasks.c.seq).with_for_update()).all()):
-        connection.execute(tasks.update().where(tasks.c.seq.in_(locked)).values(batch=new))
-        like_old = old._asdict() | changes
-        create(connection, [Batch(new, account=like_old.pop("account"))], now, delay=delay, **like_old)
-    drop_empty(connection, [batch])
+    """Move those of these tasks that are still in the batch to a new batch, which the sweeper queues after `delay`.
+
+    The new batch is like the old one, except for the `queue`, `tries` and `losses` that are passed.
+    """
+    columns = select(batches.c.queue, batches.c.tries, batches.c.losses, batches.c.retry, batches.c.account)
+    old_batch = connection.execute(columns.where(batches.c.id == batch_id)).first()
+    if old_batch:
+        members = select(tasks.c.seq).where(tasks.c.seq.in_(seqs), tasks.c.batch == batch_id)
+        locked_seqs = connection.scalars(members.order_by(tasks.c.seq).with_for_update()).all()
+        if locked_seqs:
+            new_batch = Batch(account=old_batch.account)
+            connection.execute(tasks.update().where(tasks.c.seq.in_(locked_seqs)).values(batch=new_batch.id))
+            create(
+                connection,
+                [new_batch],
+                now,
+                delay=delay,
+                queue=old_batch.queue if queue is None else queue,
+                tries=old_batch.tries if tries is None else tries,
+                losses=old_batch.losses if losses is None else losses,
+                retry=old_batch.retry,
+            )
+    drop_empty(connection, [batch_id])
 
 
 def adopt(connection: Connection, seqs: Sequence[int], queue: str, now: datetime) -> None:
-    """Moves those of these tasks that wait in the shared queue to a private one."""
-    for batch, members in adoptable(connection, seqs, now).items():
-        split_off(connection, batch, members, now, queue=queue)
+    """Move those of these tasks that wait in the shared queue to a private one."""
+    for batch_id, member_seqs in adoptable(connection, seqs, now).items():
+        split_off(connection, batch_id, member_seqs, now, queue=queue)
 
 
 def adoptable(connection: Connection, seqs: Sequence[int], now: datetime) -> dict[str, list[int]]:
-    waiting = (batches.c.queue.is_(None), batches.c.worker.is_(None), batches.c.due_at <= now)
-    query = select(tasks.c.batch, tasks.c.seq).join(batches, batches.c.id == tasks.c.batch)
-    found = defaultdict(list)
-    for batch, seq in connection.execute(query.where(tasks.c.seq.in_(seqs), *waiting).order_by(tasks.c.seq)):
-        found[batch].append(seq)
-    return found
-
-
-def still_claimed(connection: Connection, ids: Collection[str], worker: str) -> set[str]:
-    return set(connection.scalars(select(batches.c.id).where(batches.c.id.in_(ids), batches.c.worker == worker)))
-
-
-def claimed_by(connection: Connection, worker: str) -> list[tuple[StoredTask, int]]:
-    """Locks the tasks that a worker has claimed, and gives each with its batch's losses."""
+    """Find those of these tasks that are due and unclaimed in the shared queue, and return their seqs by batch."""
     query = (
-        select(tasks, batches.c.losses).join(batches, batches.c.id == tasks.c.batch).where(batches.c.worker == worker)
+        select(tasks.c.batch, tasks.c.seq)
+        .join(batches, batches.c.id == tasks.c.batch)
+        .where(tasks.c.seq.in_(seqs), batches.c.queue.is_(None), _IS_UNCLAIMED, batches.c.due_at <= now)
+        .order_by(tasks.c.seq)
     )
-    rows = connection.execute(query.order_by(tasks.c.seq).with_for_update(of=tasks))
-    return [(StoredTask.of(row), row.losses) for row in rows]
+    seqs_by_batch = defaultdict(list)
+    for batch_id, seq in connection.execute(query):
+        seqs_by_batch[batch_id].append(seq)
+    return seqs_by_batch
 
 
-def release(connection: Connection, worker: str, *, lost: bool = False) -> None:
-    """Ends all of a worker's claims, to be queued again, and forgets it. A private queue joins the shared one."""
-    freed = {"worker": None, "queued_at": None, "losses": batches.c.losses + int(lost)}
-    connection.execute(batches.update().where(batches.c.worker == worker).values(freed))
-    connection.execute(batches.update().where(batches.c.queue == worker).values(queue=None, queued_at=None))
-    connection.execute(workers.delete().where(workers.c.name == worker))
+def drop_empty(connection: Connection, batch_ids: Iterable[str]) -> None:
+    """Delete those of these batches that have no task left."""
+    connection.execute(_DROP_EMPTY, {"ids": sorted(set(batch_ids))})
 
 
-def unclaimed(connection: Connection, now: datetime, limit: int, queue: str | None, *, queued: bool) -> list[str]:
-    """The batches that are due and not claimed, the oldest first."""
-    marked = batches.c.queued_at.is_not(None) if queued else batches.c.queued_at.is_(None)
-    query = select(batches.c.id).where(
-        batches.c.worker.is_(None), batches.c.due_at <= now, marked, batches.c.queue == queue
+def list_emptied(connection: Connection) -> list[str]:
+    """List the claimed batches that have no task left.
+
+    A batch stays behind like this when its last tasks leave in two transactions at once, so that neither sees it empty.
+    """
+    return list(connection.scalars(select(batches.c.id).where(batches.c.worker.is_not(None), _IS_EMPTY)))
+
+
+# Claims.
+
+
+def claim(connection: Connection, batch_id: str, worker: str, now: datetime) -> ClaimedBatch:
+    """Claim a batch for a worker, and load its tasks."""
+    batch_row = connection.execute(_CLAIM, {"batch": batch_id, "claimant": worker}).first()
+    if batch_row is None:
+        drop_empty(connection, [batch_id])
+        return ClaimedBatch(tasks=[])
+    members = [StoredTask.of(row) for row in connection.execute(_SELECT_MEMBERS, {"batch": batch_id}).all()]
+    loaded_tasks = load_records_within_limit(connection, members)
+    # A batch of retries is made without a look at its records, so they may be too large to load together.
+    excess_tasks = members[len(loaded_tasks) :]
+    if excess_tasks:
+        split_off(connection, batch_id, [stored.seq for stored in excess_tasks], now)
+    elif not members:
+        drop_empty(connection, [batch_id])
+    return ClaimedBatch(loaded_tasks, tries=batch_row.tries, retry=batch_row.retry, account=batch_row.account)
+
+
+def find_still_claimed(connection: Connection, batch_ids: Collection[str], worker: str) -> set[str]:
+    """Return those of these batches that the worker still has."""
+    query = select(batches.c.id).where(batches.c.id.in_(batch_ids), batches.c.worker == worker)
+    return set(connection.scalars(query))
+
+
+def lock_claimed_tasks(connection: Connection, worker: str) -> list[tuple[StoredTask, int]]:
+    """Lock the tasks that a worker has claimed, and return each with its batch's losses."""
+    query = (
+        select(tasks, batches.c.losses)
+        .join(batches, batches.c.id == tasks.c.batch)
+        .where(batches.c.worker == worker)
+        .order_by(tasks.c.seq)
+        .with_for_update(of=tasks)
     )
-    return list(connection.scalars(query.order_by(batches.c.due_at).limit(limit)))
+    return [(StoredTask.of(row), row.losses) for row in connection.execute(query)]
 
 
-def next_in_turn(connection: Connection, after: str | None, other_than: str | None, due_by: datetime) -> Batch | None:
-    """In the shared queue, the oldest waiting batch of the account that follows by name, or else of the first."""
-    waiting = (batches.c.worker.is_(None), batches.c.queue.is_(None), batches.c.due_at <= due_by)
-    query = select(batches.c.id, batches.c.account).where(*waiting).order_by(batches.c.account, batches.c.due_at)
-    for start in dict.fromkeys((after, None)):
-        row = connection.execute((query if start is None else query.where(batches.c.account > start)).limit(1)).first()
-        if row and row.account == other_than:
-            row = connection.execute(query.where(batches.c.account > other_than).limit(1)).first()
+def release(connection: Connection, owner: str, *, lost: bool = False) -> None:
+    """Free the batches of a worker or a private queue, to be queued again, and delete its heartbeat.
+
+    A worker's claims end. A private queue's batches join the shared queue. `lost` counts a loss against each claim.
+    """
+    losses = batches.c.losses + int(lost)
+    claims = batches.update().where(batches.c.worker == owner)
+    connection.execute(claims.values(worker=None, queued_at=None, losses=losses))
+    connection.execute(batches.update().where(batches.c.queue == owner).values(queue=None, queued_at=None))
+    connection.execute(workers.delete().where(workers.c.name == owner))
+
+
+# Queueing.
+
+
+def list_unclaimed(connection: Connection, now: datetime, *, limit: int, queue: str | None, queued: bool) -> list[str]:
+    """List a queue's batches that are due and unclaimed, the oldest first.
+
+    `queued` chooses between those that Redis should have and those that still wait to be queued.
+    """
+    has_queued_state = batches.c.queued_at.is_not(None) if queued else batches.c.queued_at.is_(None)
+    query = (
+        select(batches.c.id)
+        .where(_IS_UNCLAIMED, batches.c.due_at <= now, has_queued_state, batches.c.queue == queue)
+        .order_by(batches.c.due_at)
+        .limit(limit)
+    )
+    return list(connection.scalars(query))
+
+
+def find_next_in_turn(
+    connection: Connection, *, after_account: str | None, skipped_account: str | None, due_by: datetime
+) -> Batch | None:
+    """Find the oldest waiting batch, in the shared queue, of the account whose turn it is.
+
+    Accounts take turns in the order of their names. After the last comes the first again.
+    """
+    first_waiting = (
+        select(batches.c.id, batches.c.account)
+        .where(_IS_UNCLAIMED, batches.c.queue.is_(None), batches.c.due_at <= due_by)
+        .order_by(batches.c.account, batches.c.due_at)
+        .limit(1)
+    )
+    searches = [first_waiting]
+    if after_account is not None:
+        searches.insert(0, first_waiting.where(batches.c.account > after_account))
+    for search in searches:
+        row = connection.execute(search).first()
+        if row and row.account == skipped_account:
+            row = connection.execute(first_waiting.where(batches.c.account > skipped_account)).first()
         if row:
             return Batch(row.id, account=row.account)
     return None
 
 
-def mark_queued(connection: Connection, ids: Sequence[str], now: datetime) -> list[Batch]:
-    """Wins the right to queue these batches. Of several sweepers, one gets each."""
+def mark_queued(connection: Connection, batch_ids: Sequence[str], now: datetime) -> list[Batch]:
+    """Mark batches as queued, and return those that the caller must now queue, in the same order.
+
+    When several sweepers try at once, each batch goes to only one of them.
+    """
     update = (
         batches.update()
-        .where(batches.c.id.in_(ids), batches.c.worker.is_(None), batches.c.queued_at.is_(None))
+        .where(batches.c.id.in_(batch_ids), _IS_UNCLAIMED, batches.c.queued_at.is_(None))
         .values(queued_at=now)
+        .returning(batches.c.id)
     )
-    won = {each: Batch(each) for each in connection.scalars(update.returning(batches.c.id))}
-    for row in connection.execute(select(tasks.c.batch, tasks.c.id).where(tasks.c.batch.in_(won))):
-        won[row.batch].task_ids.append(row.id)
-    return [won[each] for each in ids if each in won]
+    marked_batches = {batch_id: Batch(batch_id) for batch_id in connection.scalars(update)}
+    for row in connection.execute(select(tasks.c.batch, tasks.c.id).where(tasks.c.batch.in_(marked_batches))):
+        marked_batches[row.batch].task_ids.append(row.id)
+    return [marked_batches[batch_id] for batch_id in batch_ids if batch_id in marked_batches]
 
 
-def mark_lost(connection: Connection, ids: Sequence[str], queued_before: datetime) -> int:
-    lost = (batches.c.id.in_(ids), batches.c.worker.is_(None), batches.c.queued_at <= queued_before)
-    return connection.execute(batches.update().where(*lost).values(queued_at=None)).rowcount
+def mark_lost(connection: Connection, batch_ids: Sequence[str], queued_before: datetime) -> int:
+    """Mark batches whose jobs Redis lacks to be queued again, and return how many were marked.
+
+    Those that have been claimed meanwhile, or were queued after `queued_before`, stay as they are.
+    """
+    update = batches.update().where(batches.c.id.in_(batch_ids), _IS_UNCLAIMED, batches.c.queued_at <= queued_before)
+    return connection.execute(update.values(queued_at=None)).rowcount
 
 
-def mark_unqueued(connection: Connection, ids: Sequence[str]) -> None:
-    connection.execute(batches.update().where(batches.c.id.in_(ids)).values(queued_at=None))
+def mark_unqueued(connection: Connection, batch_ids: Sequence[str]) -> None:
+    """Leave batches to the sweeper, after Redis has refused their jobs."""
+    connection.execute(batches.update().where(batches.c.id.in_(batch_ids)).values(queued_at=None))
+
+
+# Reporting.
 
 
 def any_open(connection: Connection) -> bool:
+    """Return whether there is any batch at all."""
     return bool(connection.scalar(select(exists().select_from(batches))))
 
 
 def due_since(connection: Connection, now: datetime) -> datetime | None:
-    """Since when the shared queue has had work. Tasks that wait to try a file again are not yet work."""
+    """Return since when the shared queue has had work. Tasks that wait to try a file again are not yet work."""
     query = select(func.min(batches.c.due_at)).where(batches.c.due_at <= now, batches.c.queue.is_(None))
-    since: datetime | None = connection.scalar(query)
-    return since
+    earliest_due_at: datetime | None = connection.scalar(query)
+    return earliest_due_at
 
 
-def read_backlog(connection: Connection) -> tuple[int, datetime | None]:
-    """How many tasks are pending, and since when the oldest batch has been."""
-    count = connection.scalar(select(func.count()).where(tasks.c.batch.is_not(None))) or 0
-    return count, connection.scalar(select(func.min(batches.c.created_at))) if count else None
+def read_backlog(connection: Connection) -> Backlog:
+    """Count the pending tasks, and find the age of the oldest batch."""
+    task_count = connection.scalar(select(func.count()).where(tasks.c.batch.is_not(None)))
+    if not task_count:
+        return Backlog(task_count=0, oldest_created_at=None)
+    return Backlog(task_count, connection.scalar(select(func.min(batches.c.created_at))))

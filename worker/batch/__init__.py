@@ -1,1 +1,1 @@
-"""Billing a claimed batch inside one worker process. Start at `runner`."""
+"""Bills a claimed batch of tasks inside one worker process. Start reading at `runner`."""

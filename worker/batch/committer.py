@@ -1,11 +1,10 @@
-"""Every write that a worker makes to the tasks it has claimed: settling them, putting them off, giving them back."""
+"""Makes every write of a worker to the tasks that it has claimed: settling, postponing and releasing them."""
 
 import logging
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
-from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -25,99 +24,131 @@ from worker.logs import log
 from worker.pipeline.sources import report_internal_error
 from worker.runtime import Runtime
 
-_REFUSED_DELAY = timedelta(seconds=10)
-
 
 class Attempt(NamedTuple):
+    """The outcome of one try at measuring and rating a task."""
+
     rated: RatedTask
     earlier_tries: int
 
 
-class Committer:
-    """The main thread and the collector share it. Its lock lets one of them write at a time."""
+class _Retry(NamedTuple):
+    """What the tasks that are postponed together, as one new batch, have in common."""
 
-    def __init__(self, runtime: Runtime, worker: str, shutdown: Shutdown, activity: WatchdogState) -> None:
-        self._database, self._settings = runtime.database, runtime.settings
-        self._worker, self._queue = worker, runtime.private_queue
-        self._retry, self._activity = shutdown.retry_while_unavailable, activity
+    batch_id: str | None
+    delay: timedelta
+    tries: int
+
+
+class Committer:
+    """Writes a worker's results to the ledger. The main thread and the collector share it, and write one at a time."""
+
+    def __init__(self, runtime: Runtime, worker_name: str, shutdown: Shutdown, watchdog: WatchdogState) -> None:
+        self._database = runtime.database
+        self._settings = runtime.settings
+        self._timing = runtime.timing
+        self._private_queue = runtime.private_queue
+        self._worker_name = worker_name
+        self._retry_while_unavailable = shutdown.retry_while_unavailable
+        self._watchdog = watchdog
         self._lock = threading.Lock()
 
     def commit(self, attempts: Sequence[Attempt]) -> None:
-        """Settles each task, or puts it off if its fault may pass."""
-        now, tries_max = timestamps.now(), self._settings.fetch_tries
-        final: list[RatedTask] = []
-        later: dict[tuple[str | None, timedelta, int], list[int]] = defaultdict(list)
+        """Settle each task, or postpone it if it met a fault that may pass."""
+        now = timestamps.now()
+        tries_max = self._settings.fetch_tries
+        to_settle: list[RatedTask] = []
+        seqs_by_retry: dict[_Retry, list[int]] = defaultdict(list)
         for rated, earlier_tries in attempts:
-            stored, tries = rated.stored, earlier_tries + 1
-            if delay := compute_retry_delay(rated.result, stored.task.ended_at or stored.at, tries, tries_max, now):
+            stored = rated.stored
+            tries = earlier_tries + 1
+            ended_at = stored.task.ended_at or stored.at
+            delay = compute_retry_delay(rated.result, ended_at, tries, tries_max, now, self._timing)
+            if delay:
                 log.info("trying again in %d s: %s", delay.total_seconds(), rated.result, extra={"task": stored.id})
-                later[stored.batch, delay, tries].append(stored.seq)
+                seqs_by_retry[_Retry(stored.batch, delay, tries)].append(stored.seq)
             else:
-                final.append(rated)
-        if final:
-            self._settle_or_bisect(final)
-        for (batch, delay, tries), seqs in later.items():
-            self.put_off(batch, seqs, delay, tries)
+                to_settle.append(rated)
+        if to_settle:
+            self._settle_or_bisect(to_settle)
+        for retry, seqs in seqs_by_retry.items():
+            self.postpone(retry.batch_id, seqs, delay=retry.delay, tries=retry.tries)
 
-    def put_off(self, batch: str | None, seqs: list[int], delay: timedelta, tries: int) -> None:
+    def postpone(self, batch_id: str | None, seqs: list[int], *, delay: timedelta, tries: int) -> None:
+        """Move tasks from a claimed batch to a new one, which the sweeper queues after the delay."""
         with self._lock:
-            split_off = partial(batches.split_off, delay=delay, tries=tries)
-            self._retry(self._database.write, split_off, batch or "", seqs, timestamps.now())
+            now = timestamps.now()
+            self._retry_while_unavailable(
+                lambda: self._database.write(batches.split_off, batch_id or "", seqs, now, delay=delay, tries=tries)
+            )
 
-    def release(self) -> None:
+    def release_claims(self) -> None:
+        """Give back every batch that this worker still has."""
         with self._lock:
-            self._retry(self._database.write, batches.release, self._worker)
+            self._retry_while_unavailable(self._database.write, batches.release, self._worker_name)
 
-    def _settle_or_bisect(self, rated: list[RatedTask]) -> None:
-        """If the transaction fails for any cause but the database's absence, the task at fault is singled out.
-
-        What the database refuses is no reason for review, so that task is tried again later.
-        """
+    def _settle_or_bisect(self, rated_tasks: list[RatedTask]) -> None:
+        """Settle the tasks together. If that fails while the database is up, halve them to find the task at fault."""
         try:
-            self._settle(rated)
+            self._settle(rated_tasks)
         except Unavailable:
             raise
         except Exception as error:
-            stored, book = rated[0].stored, rated[0].book
-            if len(rated) > 1:
-                self._settle_or_bisect(rated[: len(rated) // 2])
-                self._settle_or_bisect(rated[len(rated) // 2 :])
-            elif isinstance(error, DBAPIError):
-                log.error("the database refuses this charge: %s", first_line(error), extra={"task": stored.id})
-                self.put_off(stored.batch, [stored.seq], _REFUSED_DELAY, 0)
-            else:
-                self._settle([RatedTask(stored, book, report_internal_error(stored.id, error))])
+            if len(rated_tasks) == 1:
+                self._set_aside(rated_tasks[0], error)
+                return
+            middle = len(rated_tasks) // 2
+            self._settle_or_bisect(rated_tasks[:middle])
+            self._settle_or_bisect(rated_tasks[middle:])
 
-    def _settle(self, rated: list[RatedTask]) -> None:
+    def _set_aside(self, rated: RatedTask, error: Exception) -> None:
+        """Send a task that cannot be settled to review, or postpone it if it was the database that refused."""
+        stored = rated.stored
+        if isinstance(error, DBAPIError):
+            log.error("the database refuses this charge: %s", first_line(error), extra={"task": stored.id})
+            delay = timedelta(seconds=self._timing.refused_charge_retry_seconds)
+            self.postpone(stored.batch, [stored.seq], delay=delay, tries=0)
+        else:
+            self._settle([RatedTask(stored, rated.book, report_internal_error(stored.id, error))])
+
+    def _settle(self, rated_tasks: list[RatedTask]) -> None:
         with self._lock:
-            settlements = self._retry(self._database.write, self._settle_own, rated)
-            self._activity.count([each.billing.state for each in settlements])
+            settlements = self._retry_while_unavailable(self._database.write, self._settle_in_transaction, rated_tasks)
+            self._watchdog.count_settlements([settlement.billing.state for settlement in settlements])
         if log.isEnabledFor(logging.WARNING):
-            for each in settlements:
-                _log(each)
+            for settlement in settlements:
+                _log_settlement(settlement)
 
-    def _settle_own(self, connection: Connection, rated: list[RatedTask]) -> list[Settlement]:
-        """A worker that was taken for dead has lost its claims. Its charges are still right; its reviews may not be."""
-        if doubted := {each.stored.batch or "" for each in rated if isinstance(each.result, NeedsReview)}:
-            lost = doubted - batches.still_claimed(connection, doubted, self._worker)
-            rated = [each for each in rated if each.stored.batch not in lost]
+    def _settle_in_transaction(self, connection: Connection, rated_tasks: list[RatedTask]) -> list[Settlement]:
         return settle(
             connection,
-            rated,
+            self._drop_lost_reviews(connection, rated_tasks),
             timestamps.now(),
-            bool(self._settings.writeback_url),
-            self._queue,
-            self._settings.known_only,
+            write_back=bool(self._settings.writeback_url),
+            queue=self._private_queue,
+            known_only=self._settings.known_only,
         )
 
+    def _drop_lost_reviews(self, connection: Connection, rated_tasks: list[RatedTask]) -> list[RatedTask]:
+        """Leave out each batch that has a task for review and is no longer this worker's.
 
-def _log(settlement: Settlement) -> None:
-    billing, cost = settlement.billing, settlement.billing.totalcost
+        A worker that was taken for dead has lost its claims. Its charges are still right, but a review may come from a
+        time limit that ran out while it was frozen.
+        """
+        batch_ids = {rated.stored.batch or "" for rated in rated_tasks if isinstance(rated.result, NeedsReview)}
+        if not batch_ids:
+            return rated_tasks
+        lost_batch_ids = batch_ids - batches.find_still_claimed(connection, batch_ids, self._worker_name)
+        return [rated for rated in rated_tasks if rated.stored.batch not in lost_batch_ids]
+
+
+def _log_settlement(settlement: Settlement) -> None:
+    billing = settlement.billing
+    cost = billing.totalcost
     fields = {
         "task": settlement.stored.id,
         "state": billing.state,
         "totalcost": None if cost is None else money.fixed(cost),
     }
-    log.log(
-        logging.WARNING if billing.state == "review" else logging.INFO, "%s", billing.reason or "billed", extra=fields
-    )
+    level = logging.WARNING if billing.state == "review" else logging.INFO
+    log.log(level, "%s", billing.reason or "billed", extra=fields)

@@ -1,5 +1,7 @@
-"""The queue is first in, first out. So that one account's backlog holds up no other, a worker gives half of its
-time to batches from further back: the oldest of each account in turn. A batch of slow tasks gives way twice a second.
+"""Shares a worker's time among accounts, so that one account's backlog holds up no other.
+
+The queue is first in, first out. A worker therefore gives half of its time to batches from further back: the oldest of
+each account in turn. A batch of slow tasks also gives way, each time that it commits.
 """
 
 import time
@@ -13,39 +15,63 @@ from ledger.tasks import batches
 from pricing.common import timestamps
 from worker.batch.runner import BatchRunner
 
-_LOOK_EVERY_SECONDS = 0.05
-_SAVED_SECONDS_MAX = 1
-_WAITED = timedelta(seconds=0.25)
+_CREDIT_SECONDS_MIN = 0.05
+"""Looking for a waiting batch costs a query, so it is not done until this much time has been earned."""
+_CREDIT_SECONDS_MAX = 1
+_WAIT_MIN = timedelta(seconds=0.25)
+"""A batch is taken out of turn only when it has waited this long."""
 
 
 class FairScheduler:
+    """Earns credit while it runs the jobs at the front of the queue, and spends it on other accounts' batches.
+
+    It does nothing for a private queue, which holds the tasks of only one command.
+    """
+
     def __init__(self, runner: BatchRunner) -> None:
-        self._runner, self._runtime = runner, runner.runtime
-        self._earned_seconds = 0.0
-        self._last: str | None = None
+        self._runner = runner
+        self._runtime = runner.runtime
+        self._credit_seconds = 0.0
+        self._last_account_in_turn: str | None = None
         if not self._runtime.private_queue:
-            runner.others_wait = lambda: self._next(runner.last_account) is not None
+            runner.should_give_way = self._is_another_account_waiting
 
-    def after(self, job: Callable[[], None]) -> None:
-        """Runs a job from the front of the queue, and then others' batches for as long as that took."""
-        runner, started = self._runner, time.monotonic()
-        runner.last_account = None
+    def run_job(self, job: Callable[[], None]) -> None:
+        """Run a job from the front of the queue, and then other accounts' batches for as long as that job took."""
+        started_at = time.monotonic()
+        self._runner.last_account = None
         job()
-        self._earned_seconds = min(self._earned_seconds + time.monotonic() - started, _SAVED_SECONDS_MAX)
-        if self._earned_seconds < _LOOK_EVERY_SECONDS or self._runtime.private_queue:
-            return
-        served = runner.last_account
-        while self._earned_seconds > 0 and not runner.shutdown.requested:
-            started, batch = time.monotonic(), self._next(served)
-            if batch is None:
-                self._earned_seconds = 0
-                return
-            self._last, claimed = batch.account, runner.claim(batch.id)
-            with suppress(RedisError):  # Its job would find nothing to do.
-                self._runtime.queue.withdraw(batch.id)
-            runner.bill(claimed)
-            self._earned_seconds -= time.monotonic() - started
+        self._credit_seconds = min(self._credit_seconds + time.monotonic() - started_at, _CREDIT_SECONDS_MAX)
+        if self._credit_seconds >= _CREDIT_SECONDS_MIN and not self._runtime.private_queue:
+            self._spend_credit(skipped_account=self._runner.last_account)
 
-    def _next(self, other_than: str | None) -> batches.Batch | None:
-        read, due_by = self._runtime.database.read, timestamps.now() - _WAITED
-        return self._runner.retry_while_unavailable(read, batches.next_in_turn, self._last, other_than, due_by)
+    def _spend_credit(self, skipped_account: str | None) -> None:
+        while self._credit_seconds > 0 and not self._runner.shutdown.is_requested:
+            started_at = time.monotonic()
+            batch = self._find_next_batch(skipped_account)
+            if batch is None:
+                self._credit_seconds = 0
+                return
+            self._bill_out_of_turn(batch)
+            self._credit_seconds -= time.monotonic() - started_at
+
+    def _bill_out_of_turn(self, batch: batches.Batch) -> None:
+        claim = self._runner.claim(batch.id)
+        self._last_account_in_turn = batch.account
+        with suppress(RedisError):  # A job that stays in the queue finds nothing to do, which is harmless.
+            self._runtime.queue.withdraw(batch.id)
+        self._runner.bill(claim)
+
+    def _is_another_account_waiting(self) -> bool:
+        return self._find_next_batch(skipped_account=self._runner.last_account) is not None
+
+    def _find_next_batch(self, skipped_account: str | None) -> batches.Batch | None:
+        due_by = timestamps.now() - _WAIT_MIN
+        return self._runner.retry_while_unavailable(
+            lambda: self._runtime.database.read(
+                batches.find_next_in_turn,
+                after_account=self._last_account_in_turn,
+                skipped_account=skipped_account,
+                due_by=due_by,
+            )
+        )

@@ -1,4 +1,4 @@
-"""Threads for the tasks that need remote files: one pool for each host, so that a slow one holds up only its own.
+"""Runs the tasks that need remote files on one thread pool for each host, so that a slow host holds up no other.
 
 Within a pool the accounts take turns.
 """
@@ -8,79 +8,123 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-THREADS_PER_HOST = 128
 HOSTS_MAX = 12
-# Large files share the line and the cores, and each has its time limit. So only quick tasks earn a pool more places.
-CONCURRENCY_MIN, _QUICK_SECONDS = 16, 2
+THREADS_PER_HOST = 128
+CONCURRENCY_MIN = 16
+
+_QUICK_TASK_SECONDS = 2
+"""Only a task that is quicker than this raises its pool's concurrency, and a slower one resets it.
+
+Large files share the network and the cores, and each has its time limit, so few of them may run at once.
+"""
 _WEIGHT_MAX = 1000
 """A pool holds this many tasks, where a large record counts as several. Accounts with few in it may double that."""
 _BYTES_PER_WEIGHT = 16 * 1024
-_PUT_BACK_SECONDS_MAX = 60
+_AVERAGED_TASKS = 20
+"""About how many of a pool's latest tasks count in its mean task time."""
+_NO_POOL_WAIT_SECONDS = 1
+_WAIT_SECONDS_MAX = 60
 
 
-@dataclass
+class _Work(NamedTuple):
+    run: Callable[[], None]
+    weight: int
+
+
 class _Pool:
-    has_place: threading.Condition
-    threads: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(THREADS_PER_HOST, "pool"))
-    weight: int = 0
-    task_seconds: float = 0.1
-    booked_until: float = 0
-    places: int = CONCURRENCY_MIN
-    running: int = 0
-    waiting: dict[str | None, deque[tuple[int, Callable[[], None]]]] = field(default_factory=dict)
-    """Weights and work by account. The first account is next."""
+    """The threads and the waiting work of one host. Its methods must be called with the shared lock held."""
+
+    def __init__(self, lock: threading.Lock) -> None:
+        self.threads = ThreadPoolExecutor(THREADS_PER_HOST, "pool")
+        self._slot_freed = threading.Condition(lock)
+        self._concurrency = CONCURRENCY_MIN
+        self._running_count = 0
+        self._weight = 0
+        self._mean_task_seconds = 0.1
+        self._booked_until = 0.0
+        # The first account in the dictionary has the next turn.
+        self._waiting_by_account: dict[str | None, deque[_Work]] = {}
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._weight
 
     def has_room(self, account: str | None) -> bool:
-        has_few = len(self.waiting.get(account, ())) < CONCURRENCY_MIN
-        return self.weight < _WEIGHT_MAX * (2 if has_few else 1)
+        has_few_waiting = len(self._waiting_by_account.get(account, ())) < CONCURRENCY_MIN
+        weight_max = 2 * _WEIGHT_MAX if has_few_waiting else _WEIGHT_MAX
+        return self._weight < weight_max
 
-    def take_next(self) -> tuple[int, Callable[[], None]]:
-        line = self.waiting.pop(account := next(iter(self.waiting)))
-        if len(line) > 1:
-            self.waiting[account] = line
-        return line.popleft()
+    def book_later_turn(self) -> float:
+        """Return the seconds after which there may be room for a task, behind those that were turned away before."""
+        now = time.monotonic()
+        booked_until = max(self._booked_until, now) + self._mean_task_seconds / self._concurrency
+        self._booked_until = min(booked_until, now + _WAIT_SECONDS_MAX)
+        return self._booked_until - now
+
+    def add(self, work: _Work, account: str | None) -> None:
+        self._weight += work.weight
+        self._waiting_by_account.setdefault(account, deque()).append(work)
+
+    def start_next(self) -> _Work:
+        """Wait for a free slot, and take the oldest work of the account whose turn it is."""
+        self._slot_freed.wait_for(lambda: self._running_count < self._concurrency)
+        self._running_count += 1
+        account = next(iter(self._waiting_by_account))
+        waiting = self._waiting_by_account.pop(account)
+        work = waiting.popleft()
+        if waiting:
+            self._waiting_by_account[account] = waiting  # The account goes to the back.
+        return work
+
+    def finish(self, work: _Work, seconds: float) -> None:
+        """Free the slot of work that has ended, and adapt the concurrency to how long it took."""
+        self._mean_task_seconds += (seconds - self._mean_task_seconds) / _AVERAGED_TASKS
+        if seconds < _QUICK_TASK_SECONDS:
+            self._concurrency = min(self._concurrency + 1, THREADS_PER_HOST)
+        else:
+            self._concurrency = CONCURRENCY_MIN
+        self._weight -= work.weight
+        self._running_count -= 1
+        self._slot_freed.notify(max(self._concurrency - self._running_count, 0))
 
 
 class HostPools:
+    """Keeps a pool for each host that has work, and ends the pool when that work is done."""
+
     def __init__(self) -> None:
         self._pools: dict[str, _Pool] = {}
         self._lock = threading.Lock()
 
-    def submit(
-        self, host: str, record_bytes: int, work: Callable[[], None], account: str | None = None
-    ) -> float | None:
-        """If there is no room, gives the seconds after which there may be, counting those that were turned away."""
-        weight = 1 + record_bytes // _BYTES_PER_WEIGHT
+    def submit(self, host: str, record_bytes: int, run: Callable[[], None], account: str | None = None) -> float | None:
+        """Have the host's pool call `run`, and return None.
+
+        If there is no room, return the seconds after which there may be.
+        """
+        work = _Work(run, weight=1 + record_bytes // _BYTES_PER_WEIGHT)
         with self._lock:
-            if host not in self._pools and len(self._pools) == HOSTS_MAX:
-                return 1
-            pool = self._pools.get(host) or self._pools.setdefault(host, _Pool(threading.Condition(self._lock)))
+            if host not in self._pools:
+                if len(self._pools) == HOSTS_MAX:
+                    return _NO_POOL_WAIT_SECONDS
+                self._pools[host] = _Pool(self._lock)
+            pool = self._pools[host]
             if not pool.has_room(account):
-                now = time.monotonic()
-                pool.booked_until = max(pool.booked_until, now) + pool.task_seconds / pool.places
-                pool.booked_until = min(pool.booked_until, now + _PUT_BACK_SECONDS_MAX)
-                return pool.booked_until - now
-            pool.weight += weight
-            pool.waiting.setdefault(account, deque()).append((weight, work))
-            pool.threads.submit(self._run, host, pool)
+                return pool.book_later_turn()
+            pool.add(work, account)
+            pool.threads.submit(self._run_next, host, pool)
         return None
 
-    def _run(self, host: str, pool: _Pool) -> None:
+    def _run_next(self, host: str, pool: _Pool) -> None:
+        """Run the work whose turn it is, which need not be the work for which this call was submitted."""
         with self._lock:
-            pool.has_place.wait_for(lambda: pool.running < pool.places)
-            pool.running += 1
-            weight, work = pool.take_next()
-        started = time.monotonic()
+            work = pool.start_next()
+        started_at = time.monotonic()
         try:
-            work()
+            work.run()
         finally:
             with self._lock:
-                seconds = time.monotonic() - started
-                pool.task_seconds += (seconds - pool.task_seconds) / 20
-                pool.places = min(pool.places + 1, THREADS_PER_HOST) if seconds < _QUICK_SECONDS else CONCURRENCY_MIN
-                pool.weight, pool.running = pool.weight - weight, pool.running - 1
-                pool.has_place.notify(max(pool.places - pool.running, 0))
-                if not pool.weight:
-                    self._pools.pop(host).threads.shutdown(wait=False)
+                pool.finish(work, seconds=time.monotonic() - started_at)
+                if pool.is_empty:
+                    del self._pools[host]
+                    pool.threads.shutdown(wait=False)

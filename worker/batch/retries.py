@@ -1,23 +1,27 @@
-"""Which tasks are tried again later, because a remote file was out of reach."""
+"""Decides whether and when a task is tried again, after a remote file was out of reach."""
 
 from datetime import datetime, timedelta
 
 from pricing.charge import RatingResult
 from pricing.errors import TryLater
+from worker.timing import DEFAULT_TIMING, Timing
 
-_YOUNG = timedelta(minutes=10)
-_BACK_OFF_SECONDS_MAX = 300
-_WAIT_SECONDS_MAX = 3600
+_UPLOAD_TIME_MAX = timedelta(minutes=10)
+"""For this long after a task has ended, a file that is missing may still be on its way to the host."""
+_RETRY_AFTER_SECONDS_MAX = 3600
 
 
 def compute_retry_delay(
-    result: RatingResult, ended_at: datetime, tries: int, tries_max: int, now: datetime
+    result: RatingResult, ended_at: datetime, tries: int, tries_max: int, now: datetime, timing: Timing = DEFAULT_TIMING
 ) -> timedelta | None:
-    """How long to wait after this many tries. None if the result stands."""
+    """Return how long to wait after this many tries, or None if the result is final.
+
+    The wait doubles with each try, and is longer if the host has asked for that with `Retry-After`.
+    """
     if not isinstance(result, TryLater) or tries >= tries_max:
         return None
-    if result.only_if_young and now - ended_at > _YOUNG:
+    if result.only_if_young and now - ended_at > _UPLOAD_TIME_MAX:
         return None
-    return timedelta(
-        seconds=min(max(min(2 ** (tries - 1), _BACK_OFF_SECONDS_MAX), result.retry_after_s or 0), _WAIT_SECONDS_MAX)
-    )
+    back_off_seconds = min(timing.fetch_back_off_seconds * 2 ** (tries - 1), timing.fetch_back_off_seconds_max)
+    wait_seconds = max(back_off_seconds, result.retry_after_s or 0)
+    return timedelta(seconds=min(wait_seconds, _RETRY_AFTER_SECONDS_MAX))

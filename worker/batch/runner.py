@@ -1,4 +1,4 @@
-"""The billing of a batch: claim it, measure and rate each task, settle them together.
+"""Bills a batch: claims it, measures and rates each task, and settles them together.
 
 Which thread owns what, in a worker process:
 
@@ -11,7 +11,7 @@ A task belongs to one of these at a time. The main thread and the collector writ
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache, partial
 from pathlib import Path
@@ -34,121 +34,167 @@ from worker.pipeline.sources import measure_and_rate
 from worker.pipeline.version_fallback import find_book_with_price
 from worker.runtime import Runtime
 
-_SETTLE_EVERY_SECONDS = 0.5
+_FINISH_POLL_SECONDS = 0.01
 
-_folder = lru_cache(maxsize=64)(Path)
+# Most tasks of a batch have the same folder, and making a `Path` is slow.
+_parse_folder = lru_cache(maxsize=64)(Path)
 
 
 @dataclass(frozen=True, slots=True)
 class Claim:
-    tasks: list[StoredTask]
-    tries: int
-    retry: str | None
-    account: str | None
-    versions: list[price_versions.ScheduledVersion]
+    """A batch that this worker may bill, with the schedule of price versions as it stood at the claim."""
+
+    batch: batches.ClaimedBatch
+    schedule: list[price_versions.ScheduledVersion]
 
 
-def claim(connection: Connection, batch: str, worker: str) -> Claim:
-    return Claim(*batches.claim(connection, batch, worker, timestamps.now()), price_versions.read_schedule(connection))
+def claim_batch(connection: Connection, batch_id: str, worker_name: str) -> Claim:
+    batch = batches.claim(connection, batch_id, worker_name, timestamps.now())
+    return Claim(batch, price_versions.read_schedule(connection))
 
 
-def _has_a_file_on(stored: StoredTask, host: str, *, at_a_glance: bool) -> bool:
-    """A glance spares parsing a backlog each time that it is put off. At worst a task waits in the wrong line."""
-    if at_a_glance and f"//{host}/" in stored.record_text:
-        return True
-    files = (*stored.task.output_files, *stored.task.input_files())
-    return {FileNeeded(each).host for each in files if each.is_remote} == {host}
+@dataclass(slots=True)
+class _Progress:
+    """What the main thread has gathered so far from the tasks of one batch."""
+
+    uncommitted: list[Attempt] = field(default_factory=list)
+    """The results of local tasks since the last commit."""
+    turned_away: dict[int, float] = field(default_factory=dict)
+    """For each task whose host's pool was full, by its seq, the seconds after which there may be room."""
+    host_by_model: dict[str, str] = field(default_factory=dict)
+    """The host that each model has last needed. The model's next tasks skip the local try if they need it too."""
 
 
 class BatchRunner:
-    def __init__(self, runtime: Runtime, name: str, activity: WatchdogState) -> None:
-        self.runtime, self.name, self.shutdown = runtime, name, Shutdown()
+    """Claims and bills batches for one worker."""
+
+    def __init__(self, runtime: Runtime, name: str, watchdog: WatchdogState) -> None:
+        self.runtime = runtime
+        self.name = name
+        self.watchdog = watchdog
+        self.shutdown = Shutdown(runtime.timing)
         self.retry_while_unavailable = self.shutdown.retry_while_unavailable
-        self.activity, self._access = activity, runtime.access
-        self._committer = Committer(runtime, name, self.shutdown, activity)
         self.last_account: str | None = None
-        """Whose batch it has billed last, as batches name it."""
-        self.others_wait: Callable[[], bool] = lambda: False
-        """Whether a batch that takes long should give back the rest of its tasks."""
-        self._remote = RemoteTasks(partial(self._measure_and_rate, remote=True), self._committer, activity)
+        """The account of the batch that was billed last. It is empty for a batch of several accounts."""
+        self.should_give_way: Callable[[], bool] = lambda: False
+        """Says whether a slow batch should give back the rest of its tasks. The `FairScheduler` sets it."""
+        self._access = runtime.access
+        self._committer = Committer(runtime, name, self.shutdown, watchdog)
+        self._remote_tasks = RemoteTasks(partial(self._rate_task, may_fetch=True), self._committer, watchdog)
 
-    def claim(self, batch: str) -> Claim:
-        return self.retry_while_unavailable(self.runtime.database.write, claim, batch, self.name)
+    def claim(self, batch_id: str) -> Claim:
+        return self.retry_while_unavailable(self.runtime.database.write, claim_batch, batch_id, self.name)
 
-    def bill(self, claimed: Claim) -> None:
-        """Returns when the local tasks are settled. Those with remote files go on in the background."""
-        rated: list[Attempt] = []
-        no_room: dict[int, float] = {}
-        needed_by: dict[str, str] = {}  # The host that each model has needed, which saves its next tasks the try.
-        settled_at, self.last_account = time.monotonic(), claimed.account
-        for done, stored in enumerate(claimed.tasks, 1):
-            book = self.retry_while_unavailable(self._book, stored, claimed)
-            if not (host := needed_by.get(stored.model)) or not _has_a_file_on(stored, host, at_a_glance=bool(no_room)):
-                try:
-                    host = None
-                    rated.append(Attempt(self._measure_and_rate(stored, book, remote=False), claimed.tries))
-                except FileNeeded as needed:
-                    host = needed_by[stored.model] = needed.host
-            if (
-                host is not None
-                and (wait_seconds := self._remote.submit(host, stored, book, claimed.tries)) is not None
-            ):
-                no_room[stored.seq] = wait_seconds
-            if self.shutdown.overdue:
+    def bill(self, claim: Claim) -> None:
+        """Bill a claimed batch, and return when its local tasks are settled.
+
+        The tasks with remote files go on in the background.
+        """
+        batch = claim.batch
+        self.last_account = batch.account
+        commit_seconds = self.runtime.timing.commit_seconds
+        progress = _Progress()
+        committed_at = time.monotonic()
+        for started_count, stored in enumerate(batch.tasks, 1):
+            self._start_task(stored, claim, progress)
+            if self.shutdown.is_overdue:
                 break
-            # Slow files hold up neither the tasks before them nor other accounts.
-            if time.monotonic() - settled_at > _SETTLE_EVERY_SECONDS:
-                self._committer.commit(rated)
-                rated, settled_at = [], time.monotonic()
-                if (rest := [each.seq for each in claimed.tasks[done:]]) and self.others_wait():
-                    self._committer.put_off(stored.batch, rest, timedelta(0), claimed.tries)
+            # Slow files must hold up neither the tasks before them nor other accounts.
+            if time.monotonic() - committed_at > commit_seconds:
+                self._committer.commit(progress.uncommitted)
+                progress.uncommitted = []
+                committed_at = time.monotonic()
+                remaining_seqs = [remaining.seq for remaining in batch.tasks[started_count:]]
+                if remaining_seqs and self.should_give_way():
+                    self._committer.postpone(stored.batch, remaining_seqs, delay=timedelta(0), tries=batch.tries)
                     break
-        self._committer.commit(rated)
-        if no_room:
-            delay = timedelta(seconds=max(no_room.values()))
-            self._committer.put_off(claimed.tasks[0].batch, list(no_room), delay, claimed.tries)
+        self._committer.commit(progress.uncommitted)
+        if progress.turned_away:
+            delay = timedelta(seconds=max(progress.turned_away.values()))
+            self._committer.postpone(batch.tasks[0].batch, list(progress.turned_away), delay=delay, tries=batch.tries)
 
-    def _book(self, stored: StoredTask, claimed: Claim) -> PriceBook:
-        if claimed.retry != batches.FIRST_THAT_FITS:
-            return self.runtime.price_books.get(claimed.retry or stored.price_version(claimed.versions))
-        versions = [
-            stored.pinned_version,
-            *price_versions.versions_since(claimed.versions, stored.at, timestamps.now()),
-        ]
-        # With no book loaded, the one that it is pinned to has the better reason to give.
-        with self.activity.measuring(stored.seq):
-            return find_book_with_price(
-                self.runtime, stored.to_measure, versions if claimed.versions else [stored.price_version([])]
+    def bill_unqueued_batch(self) -> bool:
+        """Bill the oldest batch that is waiting to be queued, and return whether there was one.
+
+        This keeps billing going while Redis is full and takes no jobs.
+        """
+        now = timestamps.now()
+        batch_ids = self.retry_while_unavailable(
+            lambda: self.runtime.database.read(
+                batches.list_unclaimed, now, limit=1, queue=self.runtime.private_queue, queued=False
             )
-
-    def bill_unqueued(self) -> bool:
-        """For when Redis takes no jobs: the oldest batch that is waiting for one. False if there is none."""
-        read, queue = self.runtime.database.read, self.runtime.private_queue
-        waiting = self.retry_while_unavailable(read, batches.unclaimed, timestamps.now(), 1, queue, queued=False)
-        for batch in waiting:
-            self.bill(self.claim(batch))
-        return bool(waiting)
+        )
+        if not batch_ids:
+            return False
+        self.bill(self.claim(batch_ids[0]))
+        return True
 
     def finish(self) -> None:
-        """Waits for the remote tasks, though not past the grace of a stop, and gives back whatever is left."""
-        while self._remote.busy and not self.shutdown.overdue:
-            time.sleep(0.01)
-        self._committer.release()
+        """Wait for the remote tasks, though not past the grace period of a stop, and give back whatever is left."""
+        while self._remote_tasks.is_busy and not self.shutdown.is_overdue:
+            time.sleep(_FINISH_POLL_SECONDS)
+        self._committer.release_claims()
 
-    def _measure_and_rate(self, stored: StoredTask, book: PriceBook, *, remote: bool) -> RatedTask:
-        """Without `remote`, FileNeeded is raised at the first file that would have to be fetched."""
-        started = time.monotonic()
-        rated = self._attempt(stored, book, remote)
-        if isinstance(rated.result, NeedsReview) and self.activity.stood_still_since(started):
-            return self._attempt(stored, book, remote)
+    def _start_task(self, stored: StoredTask, claim: Claim, progress: _Progress) -> None:
+        """Rate a task on this thread, or hand it to a host's pool if it needs a remote file."""
+        book = self.retry_while_unavailable(self._choose_book, stored, claim)
+        host = progress.host_by_model.get(stored.model)
+        if not host or not _needs_host(stored, host, trust_text=bool(progress.turned_away)):
+            try:
+                rated = self._rate_task(stored, book, may_fetch=False)
+            except FileNeeded as remote_file:
+                host = remote_file.host
+                progress.host_by_model[stored.model] = host
+            else:
+                progress.uncommitted.append(Attempt(rated, claim.batch.tries))
+                return
+        wait_seconds = self._remote_tasks.submit(host, stored, book, claim.batch.tries)
+        if wait_seconds is not None:
+            progress.turned_away[stored.seq] = wait_seconds
+
+    def _choose_book(self, stored: StoredTask, claim: Claim) -> PriceBook:
+        """Return the price book of the task's own time, or the one that its retry from review asks for."""
+        retry_version = claim.batch.retry
+        if retry_version != batches.FIRST_THAT_FITS:
+            return self.runtime.price_books.get(retry_version or stored.price_version(claim.schedule))
+        versions: list[str | None]
+        if claim.schedule:
+            later_versions = price_versions.versions_since(claim.schedule, stored.at, timestamps.now())
+            versions = [stored.pinned_version, *later_versions]
+        else:
+            # No book is loaded, so the one that the task is pinned to gives the most useful reason for review.
+            versions = [stored.price_version([])]
+        with self.watchdog.track_measuring(stored.seq):
+            return find_book_with_price(self.runtime, stored.to_measure, versions)
+
+    def _rate_task(self, stored: StoredTask, book: PriceBook, *, may_fetch: bool) -> RatedTask:
+        """Measure and rate a task. Without `may_fetch`, raise `FileNeeded` at its first remote file.
+
+        A task that fails while this process is frozen gets a second try, since its time limit may have run out unused.
+        """
+        started_at = time.monotonic()
+        rated = self._rate_task_once(stored, book, may_fetch=may_fetch)
+        if isinstance(rated.result, NeedsReview) and self.watchdog.was_frozen_since(started_at):
+            return self._rate_task_once(stored, book, may_fetch=may_fetch)
         return rated
 
-    def _attempt(self, stored: StoredTask, book: PriceBook, remote: bool) -> RatedTask:
-        folder = _folder(stored.folder) if stored.folder else None
+    def _rate_task_once(self, stored: StoredTask, book: PriceBook, *, may_fetch: bool) -> RatedTask:
+        folder = _parse_folder(stored.folder) if stored.folder else None
         with (
-            self.activity.measuring(stored.seq) as slot,
-            self._access.files(folder, on_open=slot.restart_clock) as files,
+            self.watchdog.track_measuring(stored.seq) as slot,
+            self._access.files(folder, on_open=slot.restart_clock) as all_files,
         ):
-            return RatedTask(
-                stored, book, measure_and_rate(stored.to_measure, book, files if remote else LocalOnly(files))
-            )
+            files = all_files if may_fetch else LocalOnly(all_files)
+            return RatedTask(stored, book, measure_and_rate(stored.to_measure, book, files))
+
+
+def _needs_host(stored: StoredTask, host: str, *, trust_text: bool) -> bool:
+    """Return whether the task has remote files, all of them on this host.
+
+    With `trust_text`, it is enough that the host appears in the record's text. That saves parsing a whole backlog each
+    time that it is postponed. At worst a task waits in the wrong pool.
+    """
+    if trust_text and f"//{host}/" in stored.record_text:
+        return True
+    files = (*stored.task.output_files, *stored.task.input_files())
+    return {FileNeeded(file).host for file in files if file.is_remote} == {host}

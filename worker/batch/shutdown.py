@@ -1,4 +1,4 @@
-"""When a worker waits, and when it stops waiting."""
+"""Tracks whether a worker has been asked to stop, and until then has it wait for a database that is down."""
 
 import math
 import time
@@ -7,41 +7,46 @@ from typing import ParamSpec, TypeVar
 
 from ledger.database import Unavailable
 from worker.logs import FaultLog
+from worker.timing import Timing
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-STOP_GRACE_SECONDS = 6
-
 
 class Shutdown:
-    """A signal handler on the main thread requests it. Any thread may read it."""
+    """The state of a worker's stop. A signal handler on the main thread requests it, and any thread may read it."""
 
-    def __init__(self) -> None:
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
         self._deadline = math.inf
-        self._faults = FaultLog("billing")
+        self._fault_log = FaultLog("billing")
 
     def request(self) -> None:
-        self._deadline = min(self._deadline, time.monotonic() + STOP_GRACE_SECONDS)
+        """Start the grace period. A second request does not extend it."""
+        self._deadline = min(self._deadline, time.monotonic() + self._timing.stop_grace_seconds)
 
     @property
-    def requested(self) -> bool:
+    def is_requested(self) -> bool:
         return self._deadline != math.inf
 
     @property
-    def overdue(self) -> bool:
+    def is_overdue(self) -> bool:
+        """Whether the grace period is over."""
         return time.monotonic() > self._deadline
 
     def retry_while_unavailable(self, action: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """While the database is down or full, tasks wait, until a stop. That is never a reason for review."""
+        """Call `action` again for as long as the database is down or full, or until a stop is requested.
+
+        Tasks wait meanwhile, because an unavailable database is never a reason for review.
+        """
         while True:
             try:
                 result = action(*args, **kwargs)
             except Unavailable as error:
-                if self.requested:
+                if self.is_requested:
                     raise
-                self._faults.failed(error)
-                time.sleep(0.5)
+                self._fault_log.report_failure(error)
+                time.sleep(self._timing.database_retry_seconds)
             else:
-                self._faults.recovered()
+                self._fault_log.report_success()
                 return result

@@ -1,4 +1,7 @@
-"""Jobs that a platform has sent by plain RQ, one task each. Those that are taken together share their commits."""
+"""Stores and bills the jobs that a platform sends by plain RQ, which hold one task each.
+
+A commit costs more than billing a task, so jobs that wait together are taken as a group and share their commits.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,55 +13,75 @@ from ledger.tasks.ingest import Accepted, Origin
 from ledger.tasks.model import BYTES_MAX
 from pricing.common import timestamps
 from pricing.record.arrival import Arrival, Rejected
-from worker.batch.runner import BatchRunner, Claim, claim
+from worker.batch.runner import BatchRunner, Claim, claim_batch
 from worker.logs import log
 
+Acknowledge = Callable[[str | None], None]
+"""Lets Redis forget a job, once the database has everything that the job held.
+
+Its argument is the status that RQ should show for a while, or None to delete the job at once.
+"""
+
 _GROUP_SECONDS = 0.25
+"""How long the billing of one group should take."""
 
 
-def group_size(last_size: int, last_seconds: float) -> int:
-    """How many jobs to take next. Slow ones are taken singly, so that other workers get their share."""
-    fitting = int(last_size * _GROUP_SECONDS / max(last_seconds, 1e-6))
-    return max(min(fitting, 2 * last_size, batches.TASKS_USUAL), 1)
+def choose_group_size(last_size: int, last_seconds: float) -> int:
+    """Return how many jobs to take next, from the size and the duration of the last group.
+
+    The size at most doubles. Slow jobs are taken singly, so that other workers get their share.
+    """
+    size_that_fits = int(last_size * _GROUP_SECONDS / max(last_seconds, 1e-6))
+    return max(min(size_that_fits, 2 * last_size, batches.TASKS_USUAL), 1)
 
 
 class _Job(NamedTuple):
     id: str
     arrival: Arrival
-    acknowledge: Callable[[str | None], None]
+    acknowledge: Acknowledge
 
 
 class SingleTaskJobs:
+    """Collects a group of jobs, and bills them together."""
+
     def __init__(self, runner: BatchRunner) -> None:
         self._runner = runner
-        self._by_task: dict[str, _Job] = {}
+        self._jobs_by_task_id: dict[str, _Job] = {}
         self._size_bytes = 0
 
-    def add(self, job_id: str, arrival: Arrival, acknowledge: Callable[[str | None], None]) -> None:
-        """A task's second record waits for its first to be billed. It may mend what sends that one to review."""
-        if arrival.item.id in self._by_task or self._size_bytes >= BYTES_MAX:
+    def add(self, job_id: str, arrival: Arrival, acknowledge: Acknowledge) -> None:
+        """Add a job to the group, after billing the group so far if that is full or already has this task.
+
+        A task's second record must wait for its first to be billed, because it may mend what sends the first to review.
+        """
+        if arrival.item.id in self._jobs_by_task_id or self._size_bytes >= BYTES_MAX:
             self.bill()
-        self._by_task[arrival.item.id] = _Job(job_id, arrival, acknowledge)
+        self._jobs_by_task_id[arrival.item.id] = _Job(job_id, arrival, acknowledge)
         self._size_bytes += len(arrival.text)
 
     def bill(self) -> None:
-        """Stores those that were added, and only then lets Redis forget them."""
-        runner, jobs = self._runner, list(self._by_task.values())
-        self._by_task, self._size_bytes = {}, 0
+        """Store the group's tasks, only then let Redis forget their jobs, and bill them."""
+        jobs = list(self._jobs_by_task_id.values())
+        self._jobs_by_task_id = {}
+        self._size_bytes = 0
         if not jobs:
             return
-        write, sent = runner.runtime.database.write, [job.arrival for job in jobs]
-        answers, claims = runner.retry_while_unavailable(write, self._store_and_claim, sent)
+        runner = self._runner
+        arrivals = [job.arrival for job in jobs]
+        answers, claims = runner.retry_while_unavailable(runner.runtime.database.write, self._store_and_claim, arrivals)
         for job, answer in zip(jobs, answers, strict=True):
-            if isinstance(answer, Rejected):  # The ledger has kept it.
+            if isinstance(answer, Rejected):  # The ledger has already kept it among the rejections.
                 log.error("job refused: %s", answer, extra={"job": job.id})
-            job.acknowledge("failed" if isinstance(answer, Rejected) else "finished")
-        for claimed in claims:
-            runner.bill(claimed)
+                job.acknowledge("failed")
+            else:
+                job.acknowledge("finished")
+        for claim in claims:
+            runner.bill(claim)
 
     def _store_and_claim(
-        self, connection: Connection, sent: list[Arrival]
+        self, connection: Connection, arrivals: list[Arrival]
     ) -> tuple[list[Accepted | Rejected], list[Claim]]:
-        origin, worker = Origin(known_only=self._runner.runtime.settings.known_only), self._runner.name
-        answers, new = ingest.store_arrivals(connection, sent, origin, timestamps.now(), worker=worker)
-        return answers, [claim(connection, batch.id, worker) for batch in new]
+        origin = Origin(known_only=self._runner.runtime.settings.known_only)
+        worker_name = self._runner.name
+        answers, new_batches = ingest.store_arrivals(connection, arrivals, origin, timestamps.now(), worker=worker_name)
+        return answers, [claim_batch(connection, batch.id, worker_name) for batch in new_batches]

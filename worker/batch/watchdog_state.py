@@ -1,4 +1,15 @@
-"""Memory that a worker shares with its supervisor, so that a crash or a hang can be traced to one task."""
+"""Memory that a worker shares with its supervisor, so that a crash or a hang can be traced to one task.
+
+It is a mapped file that holds, in this order:
+
+- the time of the worker's last beat,
+- how many tasks the worker has settled in each state,
+- how many single-task jobs it has run,
+- a slot for each task that is being measured,
+- and, past the mapped part, the report that `faulthandler` writes if the worker crashes.
+
+Times are on the monotonic clock, which the processes of one machine share.
+"""
 
 import faulthandler
 import mmap
@@ -13,109 +24,134 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 STATES = ("billed", "free", "review")
-SLOTS = 2048
 FROZEN_SECONDS = 3
+"""A process whose regular work has stood still for this long was frozen, as by SIGSTOP or a paused machine."""
 
-_HEARTBEAT = struct.Struct("d")
-_COUNTS = struct.Struct(f"{len(STATES)}Q")
-_JOBS = struct.Struct("Q")
+_SLOT_COUNT = 2048
+"""More than the threads that can measure at once: the main one, and those of every host's pool."""
+_BEAT = struct.Struct("d")
+_STATE_COUNTS = struct.Struct(f"{len(STATES)}Q")
+_JOB_COUNT = struct.Struct("Q")
 _SLOT = struct.Struct("QQd")
-_JOBS_AT = _HEARTBEAT.size + _COUNTS.size
-_SLOTS_AT = _JOBS_AT + _JOBS.size
-_SIZE = _SLOTS_AT + SLOTS * _SLOT.size
+"""The fields of a `MeasuringTask`. They are all zero in a free slot."""
+
+_STATE_COUNTS_OFFSET = _BEAT.size
+_JOB_COUNT_OFFSET = _STATE_COUNTS_OFFSET + _STATE_COUNTS.size
+_SLOTS_OFFSET = _JOB_COUNT_OFFSET + _JOB_COUNT.size
+_MAPPED_BYTES = _SLOTS_OFFSET + _SLOT_COUNT * _SLOT.size
+
+_CRASH_REPORT_BYTES_MAX = 1024 * 1024
 _CRASHED_THREAD = re.compile(rb"Current thread 0x([0-9a-f]+)")
 
 
 @dataclass(frozen=True, slots=True)
-class Measuring:
+class MeasuringTask:
+    """A task that one of the worker's threads is measuring."""
+
     seq: int
-    thread: int
+    thread_id: int
     since: float
-    """By the monotonic clock, which the processes of one machine share."""
-
-
-class WatchdogState:
-    """The file holds a heartbeat, counters and one slot for each task being measured. A crash report follows them."""
-
-    def __init__(self, descriptor: int | None = None) -> None:
-        self.descriptor = _anonymous_file() if descriptor is None else descriptor
-        self._memory = mmap.mmap(self.descriptor, _SIZE)
-        self._resumed_at = 0.0
-        self._free = list(range(_SLOTS_AT, _SIZE, _SLOT.size))
-
-    def close(self) -> None:
-        self._memory.close()
-        os.close(self.descriptor)
-
-    def report_crashes(self) -> None:
-        faulthandler.enable(self.descriptor, all_threads=True)
-
-    def beat(self) -> None:
-        if self.stood_still_since(time.monotonic()):
-            self._resumed_at = time.monotonic()
-        _HEARTBEAT.pack_into(self._memory, 0, time.monotonic())
-
-    def stood_still_since(self, moment: float) -> bool:
-        """Whether the whole process has been frozen since then, so that a time limit may have run out unused."""
-        return self._resumed_at > moment or 0 < self.beaten_at < time.monotonic() - FROZEN_SECONDS
-
-    def count_job(self) -> None:
-        _JOBS.pack_into(self._memory, _JOBS_AT, self.jobs + 1)
-
-    @property
-    def jobs(self) -> int:
-        return int(_JOBS.unpack_from(self._memory, _JOBS_AT)[0])
-
-    def count(self, states: list[str]) -> None:
-        totals = (total + states.count(state) for state, total in self.counts.items())
-        _COUNTS.pack_into(self._memory, _HEARTBEAT.size, *totals)
-
-    @contextmanager
-    def measuring(self, seq: int) -> Iterator["Slot"]:
-        slot = Slot(self._memory, self._free.pop(), seq)
-        slot.restart_clock()
-        try:
-            yield slot
-        finally:
-            _SLOT.pack_into(self._memory, slot.offset, 0, 0, 0)
-            self._free.append(slot.offset)
-
-    def clear(self) -> None:
-        """For a worker that ends over something that no task is to blame for."""
-        self._memory[_SLOTS_AT:] = bytes(_SIZE - _SLOTS_AT)
-
-    @property
-    def beaten_at(self) -> float:
-        """0 until the worker is ready."""
-        return float(_HEARTBEAT.unpack_from(self._memory)[0])
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return dict(zip(STATES, _COUNTS.unpack_from(self._memory, _HEARTBEAT.size), strict=True))
-
-    def being_measured(self) -> list[Measuring]:
-        return [Measuring(*slot) for slot in _SLOT.iter_unpack(self._memory[_SLOTS_AT:]) if all(slot)]
-
-    def crashed_thread(self) -> int | None:
-        found = _CRASHED_THREAD.search(os.pread(self.descriptor, 1024 * 1024, _SIZE))
-        return int(found[1], 16) if found else None
+    """When the thread started on the task, or last opened one of its files."""
 
 
 @dataclass(slots=True)
 class Slot:
+    """The place in the shared memory that names the task which a thread is measuring."""
+
     memory: mmap.mmap
     offset: int
     seq: int
 
     def restart_clock(self, _file: object = None) -> None:
+        """Start the time limit anew. It is called for each file that is opened, since the limit is for one file."""
         _SLOT.pack_into(self.memory, self.offset, self.seq, threading.get_ident(), time.monotonic())
 
 
-def _anonymous_file() -> int:
+class WatchdogState:
+    """One worker's shared memory. The worker writes it, and the supervisor reads it."""
+
+    def __init__(self, descriptor: int | None = None) -> None:
+        """Map the file that the supervisor has passed down, or with no descriptor a new one."""
+        self.descriptor = _create_anonymous_file() if descriptor is None else descriptor
+        self._memory = mmap.mmap(self.descriptor, _MAPPED_BYTES)
+        self._resumed_at = 0.0
+        self._free_offsets = list(range(_SLOTS_OFFSET, _MAPPED_BYTES, _SLOT.size))
+
+    def close(self) -> None:
+        self._memory.close()
+        os.close(self.descriptor)
+
+    # The worker's side.
+
+    def enable_crash_report(self) -> None:
+        faulthandler.enable(self.descriptor, all_threads=True)
+
+    def beat(self) -> None:
+        """Show that the worker's interpreter still runs."""
+        if self.was_frozen_since(time.monotonic()):
+            self._resumed_at = time.monotonic()
+        _BEAT.pack_into(self._memory, 0, time.monotonic())
+
+    def was_frozen_since(self, moment: float) -> bool:
+        """Return whether the whole process has stood still at some time after this moment."""
+        if self._resumed_at > moment:
+            return True
+        # The thread that beats may not have run yet since the process woke.
+        return 0 < self.last_beat_at < time.monotonic() - FROZEN_SECONDS
+
+    def count_job(self) -> None:
+        _JOB_COUNT.pack_into(self._memory, _JOB_COUNT_OFFSET, self.job_count + 1)
+
+    def count_settlements(self, states: list[str]) -> None:
+        totals = [total + states.count(state) for state, total in self.state_counts.items()]
+        _STATE_COUNTS.pack_into(self._memory, _STATE_COUNTS_OFFSET, *totals)
+
+    @contextmanager
+    def track_measuring(self, seq: int) -> Iterator[Slot]:
+        """Show, for the length of the block, that this thread is measuring this task."""
+        slot = Slot(self._memory, offset=self._free_offsets.pop(), seq=seq)
+        slot.restart_clock()
+        try:
+            yield slot
+        finally:
+            _SLOT.pack_into(self._memory, slot.offset, 0, 0, 0)
+            self._free_offsets.append(slot.offset)
+
+    def clear_measuring(self) -> None:
+        """Empty every slot, so that no task is blamed when the worker ends over a fault of its own."""
+        self._memory[_SLOTS_OFFSET:] = bytes(_MAPPED_BYTES - _SLOTS_OFFSET)
+
+    # The supervisor's side.
+
+    @property
+    def last_beat_at(self) -> float:
+        """The time of the last beat, or 0 until the worker is ready."""
+        return float(_BEAT.unpack_from(self._memory)[0])
+
+    @property
+    def job_count(self) -> int:
+        return int(_JOB_COUNT.unpack_from(self._memory, _JOB_COUNT_OFFSET)[0])
+
+    @property
+    def state_counts(self) -> dict[str, int]:
+        return dict(zip(STATES, _STATE_COUNTS.unpack_from(self._memory, _STATE_COUNTS_OFFSET), strict=True))
+
+    def list_measuring(self) -> list[MeasuringTask]:
+        return [MeasuringTask(*fields) for fields in _SLOT.iter_unpack(self._memory[_SLOTS_OFFSET:]) if all(fields)]
+
+    def find_crashed_thread(self) -> int | None:
+        """Return the id of the thread that the crash report blames, if there is a report."""
+        report = os.pread(self.descriptor, _CRASH_REPORT_BYTES_MAX, _MAPPED_BYTES)
+        match = _CRASHED_THREAD.search(report)
+        return int(match[1], 16) if match else None
+
+
+def _create_anonymous_file() -> int:
     if hasattr(os, "memfd_create"):  # This works on a full disk too.
         descriptor = os.memfd_create("taskmeter-activity")
     else:
         descriptor, path = tempfile.mkstemp()
         os.unlink(path)
-    os.write(descriptor, bytes(_SIZE))
+    # Writing also moves the file's position to the end, where a crash report will then go.
+    os.write(descriptor, bytes(_MAPPED_BYTES))
     return descriptor

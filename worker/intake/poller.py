@@ -1,14 +1,15 @@
-"""Runs the source's query again and again, and stores the rows that are news.
+"""Polls the platform's own table, and submits the rows that are new or have changed as tasks.
 
 There is no cursor that a late commit could fall behind. What keeps a row from being billed twice is its id, as on
-every other way in, so any number of pollers may run. Remembering rows only saves work.
+every other way in, so any number of pollers may run. Remembering the rows that were seen only saves work.
 """
 
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import timedelta
+from typing import IO, NamedTuple
 
 from ledger import outbox, target_pauses
 from ledger.columns import digest
@@ -26,102 +27,151 @@ from worker.logs import log
 from worker.records import task_files
 from worker.runtime import Runtime
 
+# One poll takes at most this much, and leaves the rest to the next.
 _NEW_ROWS_MAX = 50_000
 _NEW_BYTES_MAX = 256 * 1024 * 1024
+
 _IN_MEMORY_BYTES_MAX = 16 * 1024 * 1024
-_FORGET_EVERY_SECONDS = 600
-_FAULT_SHOWN = timedelta(seconds=30)
+_SEEN_ROWS_KEPT_SECONDS = 600
+_PAUSE_SECONDS_PER_QUERY_SECOND = 4
+"""With this, a slow query takes at most a fifth of the time of the platform's database."""
+_FAULT_SHOWN_FOR = timedelta(seconds=30)
+"""How long `taskmeter status` reports a failed query, unless a later poll succeeds."""
+_RECORD_LOCATION = "the source"
+
+
+class _Scan(NamedTuple):
+    """The outcome of running the query once."""
+
+    row_hashes: set[int]
+    """Of every row that was read, whether it was new or not."""
+    has_more: bool
+    """Whether the reading stopped at a limit, before the end of the result."""
 
 
 class SourcePoller:
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime, self._rows, self._intake = runtime, SourceRows(runtime.settings), Intake(runtime, polled=True)
+        self._runtime = runtime
+        self._rows = SourceRows(runtime.settings)
+        self._intake = Intake(runtime, polled=True)
         self._mapping = runtime.mapping()
-        self._seen: set[int] = set()
-        self._next_poll = self._next_forgetting = 0.0
-        self._failed = True  # Another poller may have.
+        self._seen_hashes: set[int] = set()
+        self._forget_seen_at = 0.0
+        self._next_poll_at = 0.0
+        self._may_have_fault = True  # Another poller may have recorded one.
 
     def close(self) -> None:
         self._rows.close()
 
     def poll_when_due(self) -> bool:
-        """True if there may be more at once."""
-        return time.monotonic() >= self._next_poll and self.poll()
+        """Poll if it is time to, and return whether rows were left for the next poll."""
+        if time.monotonic() < self._next_poll_at:
+            return False
+        return self.poll()
 
     def poll(self) -> bool:
-        """True if rows were left for the next time."""
-        started, database = time.monotonic(), self._runtime.database
-        if started >= self._next_forgetting:
-            self._seen, self._next_forgetting = set(), started + _FORGET_EVERY_SECONDS
-        with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES_MAX, "w+", encoding="utf-8", newline="\n") as new:
+        """Run the query, submit its new rows, and return whether rows were left for the next poll."""
+        started_at = time.monotonic()
+        if started_at >= self._forget_seen_at:
+            self._seen_hashes = set()
+            self._forget_seen_at = started_at + _SEEN_ROWS_KEPT_SECONDS
+
+        # The rows are spooled first, so that the platform's database does not hold its snapshot while we store them.
+        with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES_MAX, "w+", encoding="utf-8", newline="\n") as spool:
             try:
-                present, more = self._gather(new.write)
+                scan = self._spool_new_rows(spool)
             except TaskmeterError as error:
-                self._failed = True
-                database.write(
-                    target_pauses.pause_target, target_pauses.SOURCE, timestamps.now() + _FAULT_SHOWN, str(error)
-                )
+                self._record_fault(error)
                 raise
-            # A slow query takes at most a fifth of the platform's time.
-            pause_s = max(self._runtime.settings.source_poll_seconds, 4 * (time.monotonic() - started))
-            new.seek(0)
-            for chunk in split_into_chunks(self._checked(new)):
-                self._store(chunk)
-        if self._failed:
-            database.write(target_pauses.lift_pause, target_pauses.SOURCE)
-        self._seen, self._failed = present | self._seen if more else present, False
-        self._next_poll = 0 if more else time.monotonic() + pause_s
-        return more
+            query_seconds = time.monotonic() - started_at
+            spool.seek(0)
+            for chunk in split_into_chunks(self._iter_valid_rows(spool)):
+                self._submit(chunk)
+        self._clear_fault()
 
-    def _gather(self, keep: Callable[[str], object]) -> tuple[set[int], bool]:
-        present, count, size = set[int](), 0, 0
-        with closing(self._rows.read()) as rows:
-            for text in rows:
-                present.add(mark := hash(text))
-                if mark not in self._seen:
-                    keep(text.replace("\n", " ") + "\n")  # A json column keeps the line breaks between its values.
-                    count, size = count + 1, size + len(text)
-                    if count >= _NEW_ROWS_MAX or size >= _NEW_BYTES_MAX:
-                        return present, True
-        return present, False
-
-    def _checked(self, lines: Iterable[str]) -> Iterator[Arrival]:
-        for line in lines:
-            found = self.check(line)
-            if isinstance(found, Rejected):
-                log.error("a row is refused: %s", found)
-                name = found.id or f"row {digest(line)[:12]}"
-                self._runtime.database.write(
-                    rejections.record_rejection, name, str(found), line.strip(), timestamps.now()
-                )
-            else:
-                yield found
-
-    def check(self, text: str) -> Arrival | Rejected:
-        try:
-            record = exact_json.loads(text)
-        except BadValue as error:
-            return Rejected("the source", str(error))
-        return task_files.validate_record(record, "the source", self._runtime.settings, self._mapping, tabular=True)
+        if scan.has_more:
+            self._seen_hashes |= scan.row_hashes
+            self._next_poll_at = 0
+        else:
+            self._seen_hashes = scan.row_hashes
+            pause_seconds = _PAUSE_SECONDS_PER_QUERY_SECOND * query_seconds
+            self._next_poll_at = time.monotonic() + max(pause_seconds, self._runtime.settings.source_poll_seconds)
+        return scan.has_more
 
     def first_row(self) -> Arrival | Rejected | None:
+        """Run the query and validate its first row, if it has one. Nothing is stored."""
         with closing(self._rows.read()) as rows:
-            return next(map(self.check, rows), None)
+            row_text = next(rows, None)
+            return None if row_text is None else self._validate_row(row_text)
 
-    def _store(self, chunk: list[Arrival | Rejected]) -> None:
-        emptied = [
+    def _spool_new_rows(self, spool: IO[str]) -> _Scan:
+        """Run the query, and write each row that has not been seen before as one line."""
+        row_hashes: set[int] = set()
+        new_count = 0
+        new_bytes = 0
+        with closing(self._rows.read()) as rows:
+            for row_text in rows:
+                row_hash = hash(row_text)
+                row_hashes.add(row_hash)
+                if row_hash in self._seen_hashes:
+                    continue
+                spool.write(row_text.replace("\n", " ") + "\n")  # A json column keeps its line breaks.
+                new_count += 1
+                new_bytes += len(row_text)
+                if new_count >= _NEW_ROWS_MAX or new_bytes >= _NEW_BYTES_MAX:
+                    return _Scan(row_hashes, has_more=True)
+        return _Scan(row_hashes, has_more=False)
+
+    def _record_fault(self, error: TaskmeterError) -> None:
+        self._may_have_fault = True
+        until = timestamps.now() + _FAULT_SHOWN_FOR
+        self._runtime.database.write(target_pauses.pause_target, target_pauses.SOURCE, until, str(error))
+
+    def _clear_fault(self) -> None:
+        if self._may_have_fault:
+            self._runtime.database.write(target_pauses.lift_pause, target_pauses.SOURCE)
+            self._may_have_fault = False
+
+    def _iter_valid_rows(self, lines: Iterable[str]) -> Iterator[Arrival]:
+        """Yield the rows that are valid records, and keep the others among the rejections."""
+        for line in lines:
+            arrival = self._validate_row(line)
+            if isinstance(arrival, Rejected):
+                self._reject_row(line, arrival)
+            else:
+                yield arrival
+
+    def _validate_row(self, row_text: str) -> Arrival | Rejected:
+        try:
+            record = exact_json.loads(row_text)
+        except BadValue as error:
+            return Rejected(_RECORD_LOCATION, str(error))
+        return task_files.validate_record(record, _RECORD_LOCATION, self._runtime.settings, self._mapping, tabular=True)
+
+    def _reject_row(self, line: str, rejected: Rejected) -> None:
+        log.error("a row is refused: %s", rejected)
+        name = rejected.id or f"row {digest(line)[:12]}"
+        self._runtime.database.write(rejections.record_rejection, name, str(rejected), line.strip(), timestamps.now())
+
+    def _submit(self, chunk: list[Arrival | Rejected]) -> None:
+        """Submit rows as tasks, and write the cost back again where a settled task's row has lost it.
+
+        A row loses its cost when the platform saves its own copy of the row over our write-back.
+        """
+        overwritten_seqs = [
             answer.seq
             for arrival, answer in zip(chunk, self._intake.submit(chunk), strict=True)
-            if isinstance(answer, Accepted) and answer.state in SETTLED and self._lacks_its_cost(arrival)
+            if isinstance(answer, Accepted) and answer.state in SETTLED and self._has_null_cost(arrival)
         ]
-        if emptied:  # The platform has saved its own copy of the row over ours.
-            self._runtime.database.write(outbox.send_again, emptied)
+        if overwritten_seqs:
+            self._runtime.database.write(outbox.mark_for_resending, overwritten_seqs)
 
-    def _lacks_its_cost(self, arrival: Arrival | Rejected) -> bool:
+    def _has_null_cost(self, arrival: Arrival | Rejected) -> bool:
+        """Return whether costs are written back to the source, and this row has NULL in that column."""
         settings = self._runtime.settings
-        if settings.writeback_url != settings.source_url or isinstance(arrival, Rejected):
+        if settings.writeback_url != settings.source_url:
             return False
-        return (
-            isinstance(arrival.item, Task)
-            and envelope.get_original_record(arrival.item.record).get(settings.writeback_column, 0) is None
-        )
+        if isinstance(arrival, Rejected) or not isinstance(arrival.item, Task):
+            return False
+        row = envelope.get_original_record(arrival.item.record)
+        return settings.writeback_column in row and row[settings.writeback_column] is None

@@ -1,4 +1,4 @@
-"""The way in for tasks: store them, then queue them."""
+"""Submits task records for billing: first stores them in the ledger, and then queues their batches."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -15,54 +15,79 @@ from pricing.common import timestamps
 from pricing.record.arrival import Arrival, Rejected
 from worker.runtime import Runtime
 
-_USUAL_CHUNKS = 5
+_SMALL_CHUNK_COUNT = 5
+"""An input's first chunks are small, so that several workers get one each. The later ones are larger, and cheaper."""
 _CHUNK_BYTES_MAX = 2 * BYTES_MAX
-_QUEUE_RETRY_SECONDS = 10
 
 
 class Intake:
     def __init__(self, runtime: Runtime, pinned: PriceBook | None = None, *, polled: bool = False) -> None:
-        self._runtime, self._pinned = runtime, pinned.version if pinned else None
-        self._polled, self._queue_down_until = polled, 0.0
+        """Prepare to submit records.
+
+        With `pinned`, that book is stored now, and the tasks are billed by it rather than by the schedule. `polled`
+        says that the same records come again and again, so that a repeat is no request to try a task again.
+        """
+        self._runtime = runtime
+        self._pinned_version = pinned.version if pinned else None
+        self._polled = polled
+        self._queue_down_until = 0.0
         if pinned:
             runtime.database.write(price_versions.store_version, pinned)
 
     def submit(
         self, records: Iterable[Arrival | Rejected], folder: Path | None = None
     ) -> Iterator[Accepted | Rejected]:
-        """Answers each record in order, and only once it is committed."""
-        origin = Origin(str(folder) if folder else None, self._pinned, self._runtime.settings.known_only, self._polled)
-        for chunk in split_into_chunks(records):
-            answers = iter(self._store([each for each in chunk if isinstance(each, Arrival)], origin))
-            yield from (next(answers) if isinstance(each, Arrival) else each for each in chunk)
+        """Yield an answer for each record, in order, and only once the record is committed.
 
-    def _store(self, chunk: list[Arrival], origin: Origin) -> list[Accepted | Rejected]:
-        if not chunk:
-            return []
-        database, queue = self._runtime.database, self._runtime.queue
-        queue_up = time.monotonic() >= self._queue_down_until
-        answers, new = database.write(
-            ingest.store_arrivals, chunk, origin, timestamps.now(), queued=queue_up, queue=queue.private
+        A record that is already rejected is its own answer. Relative paths in the records start at `folder`.
+        """
+        origin = Origin(
+            folder=str(folder) if folder else None,
+            pinned_version=self._pinned_version,
+            known_only=self._runtime.settings.known_only,
+            polled=self._polled,
         )
-        if new and queue_up:
+        for chunk in split_into_chunks(records):
+            arrivals = [record for record in chunk if isinstance(record, Arrival)]
+            answers = iter(self._store_and_queue(arrivals, origin))
+            for record in chunk:
+                yield next(answers) if isinstance(record, Arrival) else record
+
+    def _store_and_queue(self, arrivals: list[Arrival], origin: Origin) -> list[Accepted | Rejected]:
+        if not arrivals:
+            return []
+        database = self._runtime.database
+        queue = self._runtime.queue
+        is_queue_up = time.monotonic() >= self._queue_down_until
+        answers, new_batches = database.write(
+            ingest.store_arrivals, arrivals, origin, timestamps.now(), queued=is_queue_up, queue=queue.private
+        )
+        if new_batches and is_queue_up:
             try:
-                queue.push(new)
-            except RedisError:  # They are stored, and the sweeper queues them once there is a queue.
-                self._queue_down_until = time.monotonic() + _QUEUE_RETRY_SECONDS
-                database.write(batches.mark_unqueued, [batch.id for batch in new])
+                queue.push(new_batches)
+            except RedisError:  # The tasks are stored, and the sweeper queues them once Redis is back.
+                self._queue_down_until = time.monotonic() + self._runtime.timing.queue_down_seconds
+                database.write(batches.mark_unqueued, [batch.id for batch in new_batches])
         return answers
 
 
 def split_into_chunks(records: Iterable[Arrival | Rejected]) -> Iterator[list[Arrival | Rejected]]:
-    """A chunk is about one batch. On SQLite it is then stored while a worker measures, and keeps none waiting."""
+    """Split records into chunks of about one batch, each to be stored in one transaction.
+
+    On SQLite, a chunk of that size is stored while a worker measures the last one, and keeps no worker waiting.
+    """
     chunk: list[Arrival | Rejected] = []
-    size_bytes = given = 0
+    chunk_bytes = 0
+    chunk_count = 0
     for record in records:
         chunk.append(record)
-        size_bytes += len(record.text) if isinstance(record, Arrival) else 0
-        count_max = batches.TASKS_USUAL if given < _USUAL_CHUNKS else batches.TASKS_MAX
-        if len(chunk) >= count_max or size_bytes >= _CHUNK_BYTES_MAX:
+        if isinstance(record, Arrival):
+            chunk_bytes += len(record.text)
+        records_max = batches.TASKS_USUAL if chunk_count < _SMALL_CHUNK_COUNT else batches.TASKS_MAX
+        if len(chunk) >= records_max or chunk_bytes >= _CHUNK_BYTES_MAX:
             yield chunk
-            chunk, size_bytes, given = [], 0, given + 1
+            chunk = []
+            chunk_bytes = 0
+            chunk_count += 1
     if chunk:
         yield chunk

@@ -1,1 +1,1 @@
-"""The RQ queue, and the Valkey server that holds it when no other is set."""
+"""The RQ queue that hands out work, and the embedded Valkey server that holds it when no Redis is configured."""

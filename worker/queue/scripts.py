@@ -1,7 +1,14 @@
-"""The Lua that `JobQueue` runs. Each script comes after NAMES."""
+"""The Lua scripts with which `JobQueue` changes jobs atomically. Each is run with `PRELUDE` before it."""
 
-NAMES = """
-local queue, popped, scheduled, deferred, taken = unpack(KEYS)
+# Names the keys, and the first argument, which is the prefix of a job's key. A script's own arguments start at ARGV[2].
+#
+#   queue         the list of waiting jobs
+#   popped        the list of jobs that are popped and not yet acknowledged
+#   scheduled     RQ's sorted set of jobs that wait for a time
+#   deferred      RQ's sorted set of jobs that wait for another job
+#   acknowledged  our sorted set of jobs that are kept only for their status, by the time of the acknowledgement
+PRELUDE = """
+local queue, popped, scheduled, deferred, acknowledged = unpack(KEYS)
 local prefix = ARGV[1]
 local function enqueue(id)
     if redis.call("EXISTS", prefix .. id) == 1 then redis.call("HSET", prefix .. id, "status", "queued") end
@@ -9,49 +16,63 @@ local function enqueue(id)
 end
 """
 
+# Pops one job, and returns its id.
 POP = """
 local id = redis.call("LPOP", queue)
 if id then redis.call("RPUSH", popped, id) end
 return id
 """
 
-POP_PLAIN = """
-local count_max, bytes_left, found = tonumber(ARGV[2]), tonumber(ARGV[3]), {}
-while #found < count_max do
+# Pops jobs until it meets a batch or one of the two bounds, and returns the id and the data of each.
+POP_SINGLE_TASK_JOBS = """
+local count_max = tonumber(ARGV[2])
+local bytes_left = tonumber(ARGV[3])
+local jobs = {}
+while #jobs < count_max do
     local id = redis.call("LINDEX", queue, 0)
     if not id or string.match(id, "^batch%-%x+$") then break end
     bytes_left = bytes_left - redis.call("HSTRLEN", prefix .. id, "data")
     if bytes_left < 0 then break end
     redis.call("RPUSH", popped, redis.call("LPOP", queue))
-    found[#found + 1] = {id, redis.call("HGET", prefix .. id, "data")}
+    jobs[#jobs + 1] = {id, redis.call("HGET", prefix .. id, "data")}
 end
-return found
+return jobs
 """
 
+# Moves a job to the front of the queue, if it is still popped.
 PUT_BACK = """
-if redis.call("LREM", popped, 1, ARGV[2]) == 1 then redis.call("LPUSH", queue, ARGV[2]) end
+local id = ARGV[2]
+if redis.call("LREM", popped, 1, id) == 1 then redis.call("LPUSH", queue, id) end
 """
 
+# Deletes a job, if it is still in the queue.
 WITHDRAW = """
-if redis.call("LREM", queue, -1, ARGV[2]) == 1 then redis.call("DEL", prefix .. ARGV[2]) end
+local id = ARGV[2]
+if redis.call("LREM", queue, -1, id) == 1 then redis.call("DEL", prefix .. id) end
 """
 
-# A job gets no expiry, which the next one of its id would inherit. APPLY_TIME removes it instead.
+# Ends a popped job, and queues its dependents. A job that is kept for its status gets no expiry, because the next job
+# with its id would inherit that. ADVANCE_TIMED_JOBS deletes it instead.
 ACKNOWLEDGE = """
-local id, seen, status, now = unpack(ARGV, 2)
+local id, data_digest, status, now = unpack(ARGV, 2)
 local job = prefix .. id
 redis.call("LREM", popped, 1, id)
+
+-- If the data differs, the job has been sent again with another record, which is still to be billed.
 local data = redis.call("HGET", job, "data")
-if not data or redis.sha1hex(data) ~= seen then return end -- It has been sent again, with another record.
--- Sent twice before it was taken, it stands in the queue twice, and both places now lead to this record.
+if not data or redis.sha1hex(data) ~= data_digest then return end
+
+-- A job that was sent twice before it was popped stands in the queue twice, and both places lead to this record.
 if redis.call("LPOS", queue, id, "MAXLEN", 2000) then redis.call("LREM", queue, 1, id) end
+
 if status == "" then
     redis.call("DEL", job)
 else
     redis.call("HSET", job, "status", status)
     redis.call("PERSIST", job)
-    redis.call("ZADD", taken, now, id)
+    redis.call("ZADD", acknowledged, now, id)
 end
+
 for _, dependent in ipairs(redis.call("SMEMBERS", job .. ":dependents")) do
     if redis.call("ZREM", deferred, dependent) == 1 then
         redis.call("SREM", job .. ":dependents", dependent)
@@ -61,18 +82,25 @@ for _, dependent in ipairs(redis.call("SMEMBERS", job .. ":dependents")) do
 end
 """
 
-APPLY_TIME = """
-local now, kept, at_once = tonumber(ARGV[2]), tonumber(ARGV[3]), 500
-local old = redis.call("ZRANGEBYSCORE", taken, "-inf", now - kept, "LIMIT", 0, at_once)
-for _, id in ipairs(old) do
-    redis.call("ZREM", taken, id)
+# Deletes the jobs whose status has been kept long enough, and queues the scheduled jobs that are due. It handles a
+# limited number of each, and returns whether there may be more.
+ADVANCE_TIMED_JOBS = """
+local now = tonumber(ARGV[2])
+local kept_seconds = tonumber(ARGV[3])
+local count_max = 500
+
+local expired = redis.call("ZRANGEBYSCORE", acknowledged, "-inf", now - kept_seconds, "LIMIT", 0, count_max)
+for _, id in ipairs(expired) do
+    redis.call("ZREM", acknowledged, id)
+    -- With any other status, the job has been sent again under the same id.
     local status = redis.call("HGET", prefix .. id, "status")
     if status == "finished" or status == "failed" then redis.call("DEL", prefix .. id) end
 end
-local due = redis.call("ZRANGEBYSCORE", scheduled, "-inf", now, "LIMIT", 0, at_once)
+
+local due = redis.call("ZRANGEBYSCORE", scheduled, "-inf", now, "LIMIT", 0, count_max)
 for _, id in ipairs(due) do
     redis.call("ZREM", scheduled, id)
     enqueue(id)
 end
-return #old == at_once or #due == at_once
+return #expired == count_max or #due == count_max
 """

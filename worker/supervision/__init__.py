@@ -1,1 +1,1 @@
-"""Keeping workers running, and queueing again what a dead one had claimed."""
+"""Keeps worker processes running, and queues again the work that a dead one had claimed. Start at `supervisor`."""

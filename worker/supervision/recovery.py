@@ -1,4 +1,8 @@
-"""What becomes of the tasks that a worker had claimed when it died."""
+"""Recovers the tasks that a worker had claimed when it died.
+
+Most are simply queued again. A task that is proven to have caused the death goes to review at once. A task that is only
+suspected is tried again in a batch of its own, and goes to review when too many workers have died with it.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -19,36 +23,49 @@ _LOSSES_BEFORE_REVIEW = 5
 
 @dataclass(frozen=True, slots=True)
 class WorkerExit:
-    worker: str
-    suspects: Collection[int] | None
-    """The tasks that were being measured. None if nobody saw, as when a whole machine went down."""
-    cause: NeedsReview | None = None
-    """Set where the suspects are known to be the cause."""
+    """What is known about a worker's death."""
+
+    worker_name: str
+    suspect_seqs: Collection[int] | None
+    """The tasks that were being measured. It is None if no supervisor saw the death, as when a machine went down."""
+    proven_cause: NeedsReview | None = None
+    """The reason for review, where the suspects are known to have caused the death."""
 
 
-def recover(runtime: Runtime, ended: WorkerExit, now: datetime) -> None:
-    """A proven cause goes to review at once. Mere suspects are tried again alone, until that has failed too often."""
+def recover_tasks(runtime: Runtime, worker_exit: WorkerExit, now: datetime) -> None:
+    """Send the tasks that are to blame to review, isolate the suspects, and release the worker's other claims."""
     database = runtime.database
-    for_review = database.write(_isolate_suspects, ended, now)
-    versions = database.read(price_versions.read_schedule) if for_review else []
-    for stored, problem in for_review:
-        book = runtime.price_books.get(stored.price_version(versions))
-        database.write(settle, [RatedTask(stored, book, problem)], now, write_back=False)
-        log.warning("%s", problem, extra={"task": stored.id, "state": "review"})
-    database.write(batches.release, ended.worker, lost=ended.suspects is None)
+    culprits = database.write(_isolate_suspects, worker_exit, now)
+    if culprits:
+        schedule = database.read(price_versions.read_schedule)
+        for stored, problem in culprits:
+            book = runtime.price_books.get(stored.price_version(schedule))
+            database.write(settle, [RatedTask(stored, book, problem)], now, write_back=False)
+            log.warning("%s", problem, extra={"task": stored.id, "state": "review"})
+    database.write(batches.release, worker_exit.worker_name, lost=worker_exit.suspect_seqs is None)
 
 
-def _isolate_suspects(connection: Connection, ended: WorkerExit, now: datetime) -> list[tuple[StoredTask, NeedsReview]]:
-    for_review = []
-    for stored, losses in batches.claimed_by(connection, ended.worker):
-        # Unseen, the first loss of a batch is put down to bad luck.
-        if not (losses if ended.suspects is None else stored.seq in ended.suspects):
+def _isolate_suspects(
+    connection: Connection, worker_exit: WorkerExit, now: datetime
+) -> list[tuple[StoredTask, NeedsReview]]:
+    """Move each suspect to a batch of its own, and return those that must go to review instead, with the reasons."""
+    culprits = []
+    for stored, earlier_losses in batches.lock_claimed_tasks(connection, worker_exit.worker_name):
+        if not _is_suspect(stored, earlier_losses, worker_exit):
             continue
-        if ended.cause:
-            for_review.append((stored, ended.cause))
-        elif losses + 1 >= _LOSSES_BEFORE_REVIEW:
-            problem = f"{losses + 1} workers were killed with this task in hand, maybe for want of memory"
-            for_review.append((stored, NeedsReview(problem, Reason.MEASURER_CRASHED)))
+        losses = earlier_losses + 1
+        if worker_exit.proven_cause:
+            culprits.append((stored, worker_exit.proven_cause))
+        elif losses >= _LOSSES_BEFORE_REVIEW:
+            problem = f"{losses} workers were killed with this task in hand, maybe for want of memory"
+            culprits.append((stored, NeedsReview(problem, Reason.MEASURER_CRASHED)))
         else:
-            batches.split_off(connection, stored.batch or "", [stored.seq], now, tries=0, losses=losses + 1)
-    return for_review
+            batches.split_off(connection, stored.batch or "", [stored.seq], now, tries=0, losses=losses)
+    return culprits
+
+
+def _is_suspect(stored: StoredTask, earlier_losses: int, worker_exit: WorkerExit) -> bool:
+    if worker_exit.suspect_seqs is None:
+        # Nobody saw what was being measured. A batch's first loss counts as bad luck, and after that all are suspects.
+        return earlier_losses > 0
+    return stored.seq in worker_exit.suspect_seqs

@@ -1,8 +1,6 @@
-"""A worker process: one long-lived RQ worker, started by the supervisor."""
+"""The main loop of a worker process, which takes jobs from the queue and runs them until it is told to stop."""
 
-import base64
 import gc
-import inspect
 import os
 import resource
 import select
@@ -11,10 +9,8 @@ import socket
 import sys
 import threading
 import time
-import zlib
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 
 from redis import RedisError, ResponseError
 from rq import SimpleWorker, worker_registration
@@ -25,189 +21,209 @@ from ledger.tasks import heartbeats
 from ledger.tasks.batches import Batch
 from measurers.registry import get_registry
 from pricing.common import timestamps
-from pricing.errors import brief
 from worker import jobs, logs
 from worker.batch.fair_scheduler import FairScheduler
 from worker.batch.runner import BatchRunner
-from worker.batch.single_task_jobs import SingleTaskJobs, group_size
+from worker.batch.single_task_jobs import SingleTaskJobs, choose_group_size
 from worker.batch.watchdog_state import WatchdogState
-from worker.queue.job_queue import ExactJson, PoppedJob, is_full, redis_at
+from worker.queue.job_queue import REPLY_SECONDS_MAX, ExactJsonSerializer, PoppedJob, create_redis_client, is_full
 from worker.queue.server_parent import die_with_parent
 from worker.runtime import Runtime
 from worker.settings import Settings
+from worker.supervision import job_payloads
+from worker.timing import Timing
 
-_JOBS: dict[str, Callable[..., None]] = {"worker.jobs.bill": jobs.bill, "worker.jobs.bill_batch": jobs.bill_batch}
-_signature = cache(inspect.signature)
-_HEARTBEAT_SECONDS = 2
-_POP_SECONDS = 0.1
-_PAUSE_SECONDS = 0.3
+_RQ_REGISTRATION_TTL_SECONDS = 20
+_JSON_ESCAPE_GROWTH_MAX = 6
+"""A job can be this many times as large as its record, since JSON may write one byte as a six-byte escape."""
+_OPEN_FILES_WANTED = 8192
+"""Each remote file takes two descriptors, and the usual limit is 1,024."""
+_GC_THRESHOLD = 20_000
 
 
 class BillingWorker(SimpleWorker):
-    """An RQ worker with a loop of its own. RQ's runs jobs' callbacks, and stops where Redis takes no more writes."""
+    """An RQ worker with a loop of its own.
+
+    RQ's loop would run jobs' callbacks, which are foreign code, and would stop when Redis takes no more writes.
+    """
 
     def __init__(self, runner: BatchRunner) -> None:
-        self._runner, self._queue = runner, runner.runtime.queue
-        self._beaten_at, self._suspended, self._turns = 0.0, False, FairScheduler(runner)
-        self._plain_jobs, self._group_size = SingleTaskJobs(runner), 1
-        # RQ lengthens the time-out of the connection that it is given.
+        self._runner = runner
+        self._queue = runner.runtime.queue
+        self._timing = runner.runtime.timing
+        self._fair_scheduler = FairScheduler(runner)
+        self._single_task_jobs = SingleTaskJobs(runner)
+        self._group_size = 1
+        self._registered_at = 0.0
+        self._is_suspended = False
+        # RQ lengthens the time-out of the client that it is given. So it gets its own, whose time-out is then reset.
         super().__init__(
             [self._queue.rq.name],
             runner.name,
-            connection=redis_at(self._queue.url),
-            serializer=ExactJson,
-            worker_ttl=20,
+            connection=create_redis_client(self._queue.url),
+            serializer=ExactJsonSerializer,
+            worker_ttl=_RQ_REGISTRATION_TTL_SECONDS,
         )
-        self.connection.connection_pool.connection_kwargs["socket_timeout"] = 3
+        self.connection.connection_pool.connection_kwargs["socket_timeout"] = REPLY_SECONDS_MAX
 
     def serve(self) -> None:
-        """Returns on a stop."""
-        while not self._runner.shutdown.requested:
+        """Run jobs until a stop is requested."""
+        while not self._runner.shutdown.is_requested:
             try:
-                self._register()
-                if self._suspended or not self._take_one():
-                    time.sleep(_PAUSE_SECONDS)
+                self._refresh_registration()
+                if self._is_suspended or not self._run_next_job():
+                    time.sleep(self._timing.queue_pause_seconds)
             except RedisError:  # The supervisor reports it.
-                time.sleep(_PAUSE_SECONDS)
+                time.sleep(self._timing.queue_pause_seconds)
         with suppress(RedisError):
             self.register_death()  # type: ignore[no-untyped-call]
 
-    def _register(self) -> None:
-        """Shows this worker to `rq info`, and heeds `rq suspend`. A private queue is none of RQ's business."""
-        if self._queue.private or time.monotonic() - self._beaten_at < _HEARTBEAT_SECONDS:
+    def _refresh_registration(self) -> None:
+        """Show this worker to `rq info`, and heed `rq suspend`. The worker of a private queue does neither."""
+        if self._queue.private or time.monotonic() - self._registered_at < self._timing.heartbeat_seconds:
             return
-        self._beaten_at, self._suspended = time.monotonic(), self._queue.is_suspended()
-        with suppress(ResponseError):
+        self._is_suspended = self._queue.is_suspended()
+        self._registered_at = time.monotonic()
+        with suppress(ResponseError):  # A Redis that is full refuses these writes, and billing must go on.
             if not self.connection.hexists(self.key, "birth"):
                 self.connection.delete(self.key)
                 self.register_birth()  # type: ignore[no-untyped-call]
                 worker_registration.clean_worker_registry(self.queues[0])
-            self.set_state(WorkerStatus.SUSPENDED if self._suspended else WorkerStatus.STARTED)
+            self.set_state(WorkerStatus.SUSPENDED if self._is_suspended else WorkerStatus.STARTED)
             self.heartbeat()
 
-    def _take_one(self) -> bool:
-        """False if there is nothing to do, and no time has been spent waiting for it."""
+    def _run_next_job(self) -> bool:
+        """Run the next job, or wait briefly for one. Return False if it did neither, so that the caller must pause."""
         try:
-            job, full = self._queue.pop(_POP_SECONDS), False
+            job = self._queue.pop(self._timing.pop_seconds)
         except RedisError as error:
             if not is_full(error):
                 raise
-            job, full = self._queue.pop_while_full(), True
-        if job:
-            self._turns.after(partial(self._run_from, job, full))
-        return bool(job) or not full or self._runner.bill_unqueued()
+        else:
+            if job:
+                self._fair_scheduler.run_job(partial(self._run_group, job, is_redis_full=False))
+            return True
 
-    def _run_from(self, first: PoppedJob, full: bool) -> None:
-        """A plain job takes along those that wait behind it."""
-        group, started, is_plain = [first], time.monotonic(), not Batch.is_id(first.name)
-        if is_plain:
-            with suppress(RedisError):  # Whatever it has popped by then, the sweeper puts back.
-                group += self._queue.pop_plain(self._group_size - 1)
+        # Redis is full. Drain it, and then bill straight from the database the batches that could not be queued.
+        job = self._queue.pop_while_full()
+        if not job:
+            return self._runner.bill_unqueued_batch()
+        self._fair_scheduler.run_job(partial(self._run_group, job, is_redis_full=True))
+        return True
+
+    def _run_group(self, first_job: PoppedJob, *, is_redis_full: bool) -> None:
+        """Run a batch's job alone, or a single-task job together with those that wait behind it."""
+        started_at = time.monotonic()
+        is_single_task = not Batch.is_id(first_job.name)
+        group = [first_job]
+        if is_single_task:
+            with suppress(RedisError):  # The sweeper puts back whatever was popped before the fault.
+                group += self._queue.pop_single_task_jobs(self._group_size - 1)
         for job in group:
-            self._run(job, full)
-        self._plain_jobs.bill()
-        if is_plain:
-            self._group_size = group_size(len(group), time.monotonic() - started)
+            self._run_job(job, is_redis_full=is_redis_full)
+        self._single_task_jobs.bill()
+        if is_single_task:
+            self._group_size = choose_group_size(len(group), time.monotonic() - started_at)
 
-    def _run(self, job: PoppedJob, full: bool) -> None:
+    def _run_job(self, job: PoppedJob, *, is_redis_full: bool) -> None:
         def acknowledge(status: str | None) -> None:
             with suppress(RedisError):  # The job may then come again, which is harmless.
-                self._queue.acknowledge(job, None if full else status)
+                # A full Redis needs the room more than the platform needs the status.
+                self._queue.acknowledge(job, None if is_redis_full else status)
 
-        jobs.current = current = jobs.CurrentJob(self._runner, job.name, acknowledge, self._plain_jobs)
+        current_job = jobs.CurrentJob(job.name, self._runner, acknowledge, self._single_task_jobs)
+        jobs.current_job = current_job
         if job.data is None:
-            jobs.report_lost(current)
+            jobs.report_lost_job(current_job)
             return
-        data = _unpacked(job.data, 6 * self._runner.runtime.settings.record_bytes_max)
-        call = _call(data)
-        if isinstance(call, str):
-            jobs.reject(current, call, _as_text(data))
+        bytes_max = _JSON_ESCAPE_GROWTH_MAX * self._runner.runtime.settings.record_bytes_max
+        payload = job_payloads.decompress_payload(job.data, bytes_max)
+        try:
+            call = job_payloads.parse_call(payload)
+        except job_payloads.RefusedJob as refusal:
+            jobs.reject_job(current_job, problem=str(refusal), body=job_payloads.format_payload(payload))
         else:
             call()
-        if not Batch.is_id(job.name):  # A batch counts by the tasks that it settles.
-            self._runner.activity.count_job()
+        if not Batch.is_id(job.name):  # A batch shows its progress by the tasks that it settles.
+            self._runner.watchdog.count_job()
 
 
-def _unpacked(data: bytes, bytes_max: int) -> bytes:
-    """What does not unpack, or not within the bound, stays as it is."""
-    unpacker = zlib.decompressobj()
-    with suppress(zlib.error):
-        if (unpacked := unpacker.decompress(data, bytes_max)) and unpacker.eof:
-            return unpacked
-    return data
+def main(name: str, watchdog_descriptor: int, private_queue: str | None) -> int:
+    """Run a worker process, and return its exit status.
 
-
-def _call(data: bytes) -> Callable[[], None] | str:
-    """The job, ready to run, or why it is refused."""
-    try:
-        name, instance, args, kwargs = ExactJson.loads(data)
-    except (ValueError, TypeError):
-        return "the job is not JSON, or is too large, so it was not run; enqueue with RQ's JSONSerializer"
-    if not isinstance(name, str) or name not in _JOBS or instance is not None:
-        return f"the job names {brief(name)}, so it was not run; enqueue worker.jobs.bill"
-    try:
-        bound = _signature(_JOBS[name]).bind(*args, **kwargs)
-    except TypeError as error:
-        return f"the job's arguments do not fit {name}: {error}"
-    batch_id = bound.arguments.get("batch_id", "")
-    return (
-        partial(_JOBS[name], *args, **kwargs)
-        if isinstance(batch_id, str) and batch_id.isprintable()
-        else "the job names no batch"
-    )
-
-
-def _as_text(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return f"base64:{base64.b64encode(data).decode()}"
-
-
-def _follow_supervisor(activity: WatchdogState, lifeline: int) -> None:
-    """Shows that this process is alive, and ends it when the supervisor's end of the pipe closes."""
-    while not select.select([lifeline], [], [], 1)[0]:
-        activity.beat()
-    os.killpg(0, signal.SIGKILL)
-
-
-def main(name: str, activity_descriptor: int, private_queue: str | None) -> int:
+    The supervisor sends the settings and the timing on standard input, as one line of JSON each. It then keeps that
+    pipe open for as long as it lives.
+    """
     die_with_parent()
     settings = Settings.model_validate_json(sys.stdin.readline())
+    timing = Timing.from_json(sys.stdin.readline())
     logs.configure_logging(settings)
-    activity = WatchdogState(activity_descriptor)
-    activity.report_crashes()
-    runner = BatchRunner(Runtime(settings, private_queue), name, activity)
-    get_registry()
-    with suppress(ValueError, OSError):  # Each remote file takes two descriptors, and the usual limit is 1,024.
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
-    gc.freeze()  # A batch makes many objects and few cycles, so the collector need not keep going over the libraries.
-    gc.enable()
-    gc.set_threshold(20_000)
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: runner.shutdown.request())
-    activity.beat()
-    threading.Thread(target=_follow_supervisor, args=(activity, sys.stdin.fileno()), daemon=True).start()
+    watchdog = WatchdogState(watchdog_descriptor)
+    watchdog.enable_crash_report()
+    runner = BatchRunner(Runtime(settings, private_queue, timing=timing), name, watchdog)
+    get_registry()  # The measurers are loaded now, so that the first task's time limit does not include that.
+    _raise_open_file_limit()
+    _enable_garbage_collection()
+    for signal_number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(signal_number, lambda *_: runner.shutdown.request())
+
+    watchdog.beat()  # The first beat tells the supervisor that this worker is ready.
+    threading.Thread(target=_follow_supervisor, args=(watchdog, sys.stdin.fileno(), timing), daemon=True).start()
     try:
-        database = runner.runtime.database
-        runner.retry_while_unavailable(
-            lambda: database.write(
-                heartbeats.beat, [name], socket.gethostname(), private_queue, now := timestamps.now(), now
-            )
-        )
-        while not runner.shutdown.requested:
-            try:
-                worker = BillingWorker(runner)
-            except RedisError:
-                time.sleep(_PAUSE_SECONDS)
-            else:
-                worker.serve()
+        runner.retry_while_unavailable(_write_first_heartbeat, runner)
+        _serve_until_stopped(runner)
         runner.finish()
     except Unavailable as error:
         logs.log.warning("stopping with claimed tasks, which stay stored: %s", error)
     except Exception:
         logs.log.exception("this worker ends over a fault")
-        activity.clear()
+        watchdog.clear_measuring()
         return 1
     return 0
+
+
+def _raise_open_file_limit() -> None:
+    with suppress(ValueError, OSError):
+        soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+        new_limit = max(soft_limit, min(hard_limit, _OPEN_FILES_WANTED))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (new_limit, hard_limit))
+
+
+def _enable_garbage_collection() -> None:
+    """Collect rarely, and never among the libraries' objects. A batch makes many objects and few cycles."""
+    gc.freeze()
+    gc.enable()
+    gc.set_threshold(_GC_THRESHOLD)
+
+
+def _follow_supervisor(watchdog: WatchdogState, supervisor_pipe: int, timing: Timing) -> None:
+    """Beat until the supervisor's end of the pipe closes, and then kill this process with its children."""
+    while True:
+        readable, _, _ = select.select([supervisor_pipe], [], [], timing.watchdog_beat_seconds)
+        if readable:
+            break
+        watchdog.beat()
+    os.killpg(0, signal.SIGKILL)
+
+
+def _write_first_heartbeat(runner: BatchRunner) -> None:
+    """Register this worker before it claims anything. A sweeper takes a claimant without a heartbeat for dead."""
+    now = timestamps.now()
+    runner.runtime.database.write(
+        heartbeats.write_heartbeats,
+        [runner.name],
+        host=socket.gethostname(),
+        queue=runner.runtime.private_queue,
+        now=now,
+        progressed_at=now,
+    )
+
+
+def _serve_until_stopped(runner: BatchRunner) -> None:
+    while not runner.shutdown.is_requested:
+        try:
+            worker = BillingWorker(runner)
+        except RedisError:  # RQ's constructor talks to Redis, which may not be up yet.
+            time.sleep(runner.runtime.timing.queue_pause_seconds)
+        else:
+            worker.serve()

@@ -1,4 +1,4 @@
-"""One worker process, as its supervisor sees it."""
+"""The supervisor's handle on one worker process: starts it, kills it if it is stuck, and works out why it ended."""
 
 import os
 import secrets
@@ -11,92 +11,99 @@ from contextlib import suppress
 
 from pricing.errors import NeedsReview, Reason
 from worker.batch.watchdog_state import WatchdogState
-from worker.settings import Settings
+from worker.runtime import Runtime
 from worker.supervision.recovery import WorkerExit
 
-# A measurer that keeps to the time limit stops by itself. Only one that is this much later is killed.
-_HANG_GRACE_SECONDS = 2
-_UNRESPONSIVE_SECONDS = 15
 _CRASH_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL}
+"""The signals that a process brings on itself. Any other came from outside, and says nothing about the task."""
 
 
 class WorkerProcess:
-    def __init__(self, settings: Settings, private_queue: str | None) -> None:
-        """Start it from a thread that outlives it: the kernel kills it when that thread ends."""
+    def __init__(self, runtime: Runtime) -> None:
+        """Start a worker with the runtime's settings, timing and queue.
+
+        Call this from a thread that outlives the worker, because the kernel kills the worker when that thread ends.
+        """
         self.name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
-        self.activity = WatchdogState()
-        self._settings = settings
-        self._hung: list[int] = []
+        self.watchdog = WatchdogState()
+        self._settings = runtime.settings
+        self._timing = runtime.timing
+        self._hung_seq: int | None = None
+        arguments = [self.name, str(self.watchdog.descriptor), runtime.private_queue or ""]
         self.process = subprocess.Popen(
             # -P keeps a `worker` folder in the current directory from shadowing ours.
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "worker.supervision",
-                self.name,
-                str(self.activity.descriptor),
-                private_queue or "",
-            ],
+            [sys.executable, "-P", "-m", "worker.supervision", *arguments],
             stdin=subprocess.PIPE,
-            stdout=sys.__stderr__,  # What a plug-in prints must not get into --json.
-            pass_fds=[self.activity.descriptor],
+            stdout=sys.__stderr__,  # What a plug-in prints must not get into the output of --json.
+            pass_fds=[self.watchdog.descriptor],
             start_new_session=True,
             bufsize=0,
         )
         assert self.process.stdin
-        with suppress(BrokenPipeError):
-            self.process.stdin.write(settings.model_dump_json().encode() + b"\n")
+        with suppress(BrokenPipeError):  # The worker has ended already, which the supervisor will notice.
+            self.process.stdin.write(f"{self._settings.model_dump_json()}\n{self._timing.to_json()}\n".encode())
 
     @property
-    def ready(self) -> bool:
-        return bool(self.activity.beaten_at)
+    def is_ready(self) -> bool:
+        return bool(self.watchdog.last_beat_at)
 
     def kill(self) -> None:
-        """With its group, which holds any ffprobe that it started."""
+        """Kill the worker with its process group, which holds any ffprobe that it has started."""
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
-    def kill_if_stuck(self, watched_since: float) -> None:
-        """Time before `watched_since` does not count: the supervisor was frozen then, and its workers with it."""
-        now, measuring = time.monotonic(), self.activity.being_measured()
-        overdue = now - self._settings.measure_seconds_max - _HANG_GRACE_SECONDS
-        late = [each for each in measuring if max(each.since, watched_since) < overdue]
-        beaten_at = self.activity.beaten_at
-        if late and beaten_at < now - _HANG_GRACE_SECONDS and len(measuring) > 1:
-            self.kill()  # One thread holds the interpreter and all the others with it, so no task is proven the cause.
-        elif late:
-            self._hung = [min(late, key=lambda each: each.since).seq]
-            self.kill()
-        elif beaten_at and not measuring and max(beaten_at, watched_since) < now - _UNRESPONSIVE_SECONDS:
-            self.kill()
+    def kill_if_stuck(self, watching_since: float) -> None:
+        """Kill the worker if a measurement is well past its time limit, or if it is idle and has stopped beating.
 
-    def exit(self) -> WorkerExit:
-        """Call it once the process has ended."""
-        code, measuring = self.process.returncode, self.activity.being_measured()
-        suspects = [each.seq for each in measuring]
-        if self._hung:
+        Time before `watching_since` does not count, because the supervisor was frozen then, and its workers with it.
+        """
+        now = time.monotonic()
+        measuring = self.watchdog.list_measuring()
+        last_beat_at = self.watchdog.last_beat_at
+        if not measuring:
+            if last_beat_at and max(last_beat_at, watching_since) < now - self._timing.unresponsive_seconds_max:
+                self.kill()
+            return
+
+        grace_seconds = self._timing.hang_grace_seconds
+        overdue_before = now - self._settings.measure_seconds_max - grace_seconds
+        overdue_tasks = [task for task in measuring if max(task.since, watching_since) < overdue_before]
+        if not overdue_tasks:
+            return
+        # If the beats have stopped too, one thread holds the interpreter and all the others with it. Among several
+        # tasks, none is then proven to be the cause.
+        is_interpreter_held = last_beat_at < now - grace_seconds
+        if not is_interpreter_held or len(measuring) == 1:
+            self._hung_seq = min(overdue_tasks, key=lambda task: task.since).seq
+        self.kill()
+
+    def diagnose_exit(self) -> WorkerExit:
+        """Work out which tasks may have ended the worker. Call this once the process has ended."""
+        if self._hung_seq is not None:
             problem = f"measuring hung past {self._settings.past('measure_seconds_max')}, and its worker was restarted"
-            return WorkerExit(self.name, self._hung, NeedsReview(problem, Reason.MEASURER_CRASHED))
-        crashed_thread = self.activity.crashed_thread()
-        suspects = [each.seq for each in measuring if each.thread == crashed_thread] or suspects
-        # Any other signal came from outside, and says nothing about the task.
-        if len(suspects) == 1 and (code >= 0 or -code in _CRASH_SIGNALS):
-            return WorkerExit(
-                self.name,
-                suspects,
-                NeedsReview(f"measuring crashed its worker ({self.ending})", Reason.MEASURER_CRASHED),
-            )
-        return WorkerExit(self.name, suspects)
+            return WorkerExit(self.name, [self._hung_seq], NeedsReview(problem, Reason.MEASURER_CRASHED))
 
-    @property
-    def ending(self) -> str:
-        code = self.process.returncode
-        return f"exit code {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
+        measuring = self.watchdog.list_measuring()
+        crashed_thread_id = self.watchdog.find_crashed_thread()
+        on_crashed_thread = [task for task in measuring if task.thread_id == crashed_thread_id]
+        suspect_seqs = [task.seq for task in on_crashed_thread or measuring]
+        exit_code = self.process.returncode
+        ended_by_itself = exit_code >= 0 or -exit_code in _CRASH_SIGNALS
+        if len(suspect_seqs) == 1 and ended_by_itself:
+            problem = f"measuring crashed its worker ({self.describe_exit()})"
+            return WorkerExit(self.name, suspect_seqs, NeedsReview(problem, Reason.MEASURER_CRASHED))
+        return WorkerExit(self.name, suspect_seqs)
+
+    def describe_exit(self) -> str:
+        """Name the exit code or the signal with which the process has ended."""
+        exit_code = self.process.returncode
+        if exit_code >= 0:
+            return f"exit code {exit_code}"
+        return signal.strsignal(-exit_code) or f"signal {-exit_code}"
 
     def close(self) -> None:
         self.kill()
         if self.process.stdin:
             self.process.stdin.close()
-        self.activity.close()
+        self.watchdog.close()

@@ -1,5 +1,6 @@
-"""What every write-back target offers."""
+"""The protocol that every write-back target implements, and the results that it returns."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -7,37 +8,43 @@ from typing import Protocol
 
 from ledger.outbox import Message
 
-TIMEOUT_SECONDS = 5
+STOP = math.inf
+"""The pause that a target asks for when it is gone. It lasts until a supervisor is started again."""
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
+    """Why a message was not delivered."""
+
     problem: str
-    lasting: bool = False
-    """The target is up, and has something against this message. It is tried again, but less often."""
-    pause_s: float = 0
-    """How long the target wants to get nothing at all. Infinite for a stop."""
+    is_refusal: bool = False
+    """The target is up, and objects to this message. The message is still tried again, but less often."""
+    pause_seconds: float = 0
+    """How long the target wants to get no message at all, or `STOP`."""
 
 
 Results = dict[int, Failure | None]
-"""By message. Those that were not tried are left out."""
+"""The outcome by message id, where None means delivered. Messages that were not tried are left out."""
 
 
 class Target(Protocol):
+    """A place to which messages are delivered."""
+
     @property
-    def per_call(self) -> int:
+    def messages_per_call(self) -> int:
         """How many messages `deliver` takes at once."""
 
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
-        """Begins nothing after `begin_by`, on the monotonic clock. It may return before it is done."""
+    def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
+        """Deliver messages, now or in the background, but start on none after `start_by` on the monotonic clock."""
+
+    def probe(self) -> str:
+        """Describe the target, or raise `TaskmeterError` if it cannot be used. This changes nothing."""
 
     def close(self) -> None: ...
 
-    def probe(self) -> str:
-        """Says what the target is, or raises TaskmeterError if it cannot be used. It changes nothing."""
 
-
-def finished(results: Results) -> Future[Results]:
+def wrap_in_future(results: Results) -> Future[Results]:
+    """Return a future that is already done, for a target that does not deliver in the background."""
     future: Future[Results] = Future()
     future.set_result(results)
     return future

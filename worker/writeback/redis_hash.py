@@ -1,4 +1,4 @@
-"""Write-back to a field of the platform's Redis hash."""
+"""The write-back target that sets each task's cost as a field of a hash in the platform's Redis."""
 
 import time
 from collections.abc import Sequence
@@ -10,41 +10,49 @@ from ledger.outbox import Message
 from pricing.billing import task_id_of
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
-from worker.queue.job_queue import redis_at
+from worker.queue.job_queue import create_redis_client
 from worker.settings import Settings
-from worker.writeback.interface import Failure, Results, finished
+from worker.writeback.interface import Failure, Results, wrap_in_future
 
 
 class RedisHash:
-    per_call = 200
+    messages_per_call = 200
 
     def __init__(self, url: str, settings: Settings) -> None:
-        self._name, self._redis = server_name(url), redis_at(url)
-        self._pattern, self._field = settings.writeback_key, settings.writeback_column
+        self._server_name = server_name(url)
+        self._redis = create_redis_client(url)
+        self._key_pattern = settings.writeback_key
+        self._field = settings.writeback_column
 
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
-        return finished(self._set(messages) if time.monotonic() < begin_by else {})
-
-    def close(self) -> None:
-        self._redis.close()
-
-    def _set(self, messages: Sequence[Message]) -> Results:
-        try:
-            with self._redis.pipeline(transaction=False) as pipeline:
-                for message in messages:
-                    key = self._pattern.replace("{id}", task_id_of(message.body)).encode("utf-8", "surrogatepass")
-                    pipeline.hset(key, self._field, message.body["totalcost"])
-                replies = pipeline.execute(raise_on_error=False)
-        except RedisError as error:
-            return {messages[0].id: Failure(str(error))}
-        return {
-            message.id: Failure(str(reply), "WRONGTYPE" in str(reply)) if isinstance(reply, Exception) else None
-            for message, reply in zip(messages, replies, strict=True)
-        }
+    def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
+        if time.monotonic() >= start_by:
+            return wrap_in_future({})
+        return wrap_in_future(self._set_costs(messages))
 
     def probe(self) -> str:
         try:
             self._redis.ping()
         except RedisError as error:
-            raise TaskmeterError(f"{self._name} does not answer: {error}") from None
-        return f"the field {self._field} of {self._pattern} at {self._name}"
+            raise TaskmeterError(f"{self._server_name} does not answer: {error}") from None
+        return f"the field {self._field} of {self._key_pattern} at {self._server_name}"
+
+    def close(self) -> None:
+        self._redis.close()
+
+    def _set_costs(self, messages: Sequence[Message]) -> Results:
+        try:
+            with self._redis.pipeline(transaction=False) as pipeline:
+                for message in messages:
+                    key = self._key_pattern.replace("{id}", task_id_of(message.body))
+                    pipeline.hset(key.encode("utf-8", "surrogatepass"), self._field, message.body["totalcost"])
+                replies = pipeline.execute(raise_on_error=False)
+        except RedisError as error:  # The first message carries the error, and the others count as not tried.
+            return {messages[0].id: Failure(str(error))}
+        return {message.id: _read_failure(reply) for message, reply in zip(messages, replies, strict=True)}
+
+
+def _read_failure(reply: object) -> Failure | None:
+    if not isinstance(reply, Exception):
+        return None
+    key_is_no_hash = "WRONGTYPE" in str(reply)
+    return Failure(str(reply), is_refusal=key_is_no_hash)

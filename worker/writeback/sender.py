@@ -1,9 +1,11 @@
-"""Delivers the outbox to the platform. It runs beside the workers, so a target that is down never slows billing."""
+"""Leases due messages from the outbox, delivers them to their target, and records the results.
 
-import math
+A sender runs in the supervisor, beside the workers, so a target that is down never slows billing.
+"""
+
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
@@ -18,176 +20,252 @@ from pricing.errors import TaskmeterError
 from worker.logs import log
 from worker.runtime import Runtime
 from worker.writeback import targets
-from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
-from worker.writeback.sql_column import OwnTable, SqlColumn
-from worker.writeback.window import SIZE_MIN, Window
+from worker.writeback.interface import STOP, Failure, Results
+from worker.writeback.sql_column import OwnTableError, SqlColumn
+from worker.writeback.window import SIZE_MIN, ConcurrencyWindow
 
-# No message is begun after the first span, and a try takes at most a few time-outs. So unless this process freezes, a
-# message is never still on its way when its lease ends and another sender may take it, or the one after it.
-_BEGIN_SECONDS_MAX = 4
-_LEASE = timedelta(seconds=_BEGIN_SECONDS_MAX + 2 * TIMEOUT_SECONDS + 2)
-_BACK_OFF_SECONDS_MAX = 15
-_BACK_OFF_LASTING_SECONDS_MAX = 600
-_PATIENCE_SECONDS = 6
-
-_CALLS_MAX = 384
+_CALLS_IN_FLIGHT_MAX = 384
+"""This bound includes the slow calls, which the window no longer counts."""
+_BYTES_IN_FLIGHT_MAX = 2 * BYTES_MAX
 _FAILURES_WHEN_DOWN = 16
-_DOWN_PAUSE_SECONDS = 1
+"""A target counts as down after this many failures with no delivery between them."""
+_BACK_OFF_DOUBLINGS_MAX = 20
 _GATHER_SECONDS = 0.02
+"""How long to wait for more calls to end after the first, so that their results share a commit."""
+_WAIT_POLL_SECONDS = 0.02
 
 
 @dataclass(slots=True)
 class _Call:
+    """One call of the target's `deliver`. Its times are on the monotonic clock."""
+
     messages: list[Message]
     leased_at: float
-    began_at: float
+    started_at: float
     ended_at: float | None = None
-    slow: bool = False
+    is_slow: bool = False
 
-    def end(self, _: object) -> None:
+    def mark_ended(self, _future: object) -> None:
         self.ended_at = time.monotonic()
 
 
+@dataclass(slots=True)
+class _Outcome:
+    """What became of the messages of the calls that have ended."""
+
+    delivered_ids: list[int] = field(default_factory=list)
+    failures: list[tuple[Message, Failure]] = field(default_factory=list)
+    untried_ids: list[int] = field(default_factory=list)
+    late_ids: list[int] = field(default_factory=list)
+    """The messages that were tried, and may still have been on their way when their lease ran out."""
+    call_durations: list[float] = field(default_factory=list)
+    """The seconds that each call took, of those that delivered something."""
+
+    def add_call(self, call: _Call, results: Results, *, is_late: bool) -> None:
+        for message in call.messages:
+            if message.id not in results:
+                self.untried_ids.append(message.id)
+            elif failure := results[message.id]:
+                self.failures.append((message, failure))
+            else:
+                self.delivered_ids.append(message.id)
+        if None in results.values():
+            self.call_durations.append((call.ended_at or time.monotonic()) - call.started_at)
+        if is_late:
+            self.late_ids.extend(results)
+
+
 class OutboxSender:
-    """One thread calls `deliver_due`, and owns all of its state. Others only read."""
+    """Delivers one topic to one target.
+
+    One thread calls `deliver_due`, and owns all of the sender's state. Other threads only read it.
+    """
 
     def __init__(self, runtime: Runtime, topic: Topic, url: str) -> None:
         self.name = "write-back" if topic == "task" else "alerting"
-        self._database, self._scope = runtime.database, Scope(topic, runtime.private_queue)
-        self.target, self._target_id = targets.target_at(url, runtime.settings), digest(url)
+        self._database = runtime.database
+        self._timing = runtime.timing
+        self._scope = Scope(topic, runtime.private_queue)
+        self.target = targets.target_at(url, runtime.settings, runtime.timing)
+        self._target_id = digest(url)
         self._calls: dict[Future[Results], _Call] = {}
-        self._window, self._failures, self._started = Window(), 0, False
-        self._resting_until = self._delivered_at = 0.0
+        self._window = ConcurrencyWindow()
+        self._has_started = False
+        self._failures_in_a_row = 0
+        self._resting_until = 0.0
+        self._last_delivery_at = 0.0
 
     def deliver_due(self) -> bool:
-        """Begins what there is room for, and records what has ended. True if there may be more to do."""
-        if not self._started:
-            # A target that said it was gone is asked again, with one message, whenever a sender starts.
-            self._window.size = 1 if self._database.write(target_pauses.lift_stop, self._target_id) else SIZE_MIN
-            self._started = True
-        if ended := {each for each in self._calls if each.done()}:  # First, in case one of them asks for a pause.
-            self._conclude(ended)
-        began = self._begin()
-        if self._calls and wait(self._calls, 0.1, FIRST_COMPLETED).done:
-            wait(self._calls, _GATHER_SECONDS)  # For more to end, which then share a commit.
-        return began or bool(self._calls)
-
-    def _begin(self) -> bool:
-        leased_at, calls = time.monotonic(), self._calls.values()
-        window, slow_before = self._window, leased_at - self._window.slow_seconds
-        for call in calls:
-            if not call.slow and call.began_at < slow_before and window.size > 1:
-                call.slow = True
-                window.note(leased_at, slow=1)
-        room = min(window.size - sum(not each.slow for each in calls), _CALLS_MAX - len(calls))
-        bytes_left = 2 * BYTES_MAX - sum(message.size_bytes for each in calls for message in each.messages)
-        if room <= 0 or bytes_left <= 0 or leased_at < self._resting_until or not self._database.read(self._has_work):
+        """Record the calls that have ended, start as many as there is room for, and return whether any is open."""
+        if not self._has_started:
+            # Whenever a sender starts, a target that said it was gone is asked again, with one message.
+            was_stopped = self._database.write(target_pauses.lift_stop, self._target_id)
+            self._window.size = 1 if was_stopped else SIZE_MIN
+            self._has_started = True
+        self._finish_ended_calls()  # This comes first, in case one of them asks for a pause.
+        self._start_calls()
+        if not self._calls:
             return False
-        size = self.target.per_call
-        messages = self._database.write(self._take, room if size == 1 else size, bytes_left)
-        for start in range(0, len(messages), size):
-            call = _Call(messages[start : start + size], leased_at, time.monotonic())
-            self._calls[future := self.target.deliver(call.messages, leased_at + _BEGIN_SECONDS_MAX)] = call
-            future.add_done_callback(call.end)
-        return bool(messages)
+        if wait(self._calls, self._timing.poll_seconds, FIRST_COMPLETED).done:
+            wait(self._calls, _GATHER_SECONDS)
+        return True
 
-    def _has_work(self, connection: Connection) -> bool:
+    def wait_until_tried(self) -> None:
+        """Wait until every message has had a try, or the target is down, or it has taken no message for a while."""
+        started_at = time.monotonic()
+        while self._database.read(outbox.any_untried, self._scope) and not self._is_target_down:
+            if time.monotonic() > max(started_at, self._last_delivery_at) + self._timing.delivery_patience_seconds:
+                break
+            time.sleep(_WAIT_POLL_SECONDS)
+        undelivered = self._database.read(outbox.count_backlog, self._scope.topic, self._scope.queue).undelivered
+        if undelivered:
+            log.error("%s has %d undelivered; they stay in the outbox for `taskmeter work`", self.name, undelivered)
+
+    @property
+    def _is_target_down(self) -> bool:
+        return self._failures_in_a_row >= _FAILURES_WHEN_DOWN
+
+    # Starting calls.
+
+    def _start_calls(self) -> None:
+        now = time.monotonic()
+        self._mark_slow_calls(now)
+        calls = self._calls.values()
+        prompt_call_count = sum(not call.is_slow for call in calls)
+        free_calls = min(self._window.size - prompt_call_count, _CALLS_IN_FLIGHT_MAX - len(calls))
+        free_bytes = _BYTES_IN_FLIGHT_MAX - sum(message.size_bytes for call in calls for message in call.messages)
+        if free_calls <= 0 or free_bytes <= 0 or now < self._resting_until:
+            return
+        if not self._database.read(self._has_due_messages):
+            return
+
+        # A target that takes many messages in a call gets one call at a time.
+        per_call = self.target.messages_per_call
+        count_max = free_calls if per_call == 1 else per_call
+        messages = self._database.write(self._lease_messages, count_max=count_max, bytes_max=free_bytes)
+        for start in range(0, len(messages), per_call):
+            call = _Call(messages[start : start + per_call], leased_at=now, started_at=time.monotonic())
+            future = self.target.deliver(call.messages, start_by=now + self._timing.delivery_start_seconds_max)
+            self._calls[future] = call
+            future.add_done_callback(call.mark_ended)
+
+    def _mark_slow_calls(self, now: float) -> None:
+        """Stop counting the calls that take long against the window, so that messages that hang do not use it up."""
+        slow_before = now - self._window.slow_call_seconds
+        for call in self._calls.values():
+            # A window of one is asking a target that was gone, which gets nothing more until it has answered.
+            if not call.is_slow and call.started_at < slow_before and self._window.size > 1:
+                call.is_slow = True
+                self._window.adapt(now, slow_count=1)
+
+    def _has_due_messages(self, connection: Connection) -> bool:
         now = timestamps.now()
         if self._target_id in target_pauses.read_active_pauses(connection, now):
             return False
-        unsent = self._scope == Scope("task") and outbox.any_unsent(connection)
-        return unsent or outbox.any_due(connection, self._scope, now)
+        return outbox.any_unsent(connection, self._scope) or outbox.any_due(connection, self._scope, now)
 
-    def _take(self, connection: Connection, count: int, bytes_max: int) -> list[Message]:
-        if self._scope == Scope("task") and outbox.any_unsent(connection):
-            outbox.add_unsent(connection, timestamps.now())
-        return outbox.lease_messages(connection, self._scope, count, bytes_max, timestamps.now(), _LEASE)
+    def _lease_messages(self, connection: Connection, *, count_max: int, bytes_max: int) -> list[Message]:
+        if outbox.any_unsent(connection, self._scope):
+            outbox.add_messages_for_unsent(connection, timestamps.now())
+        lease = timedelta(seconds=self._timing.delivery_lease_seconds)
+        return outbox.lease_messages(
+            connection, self._scope, count_max=count_max, bytes_max=bytes_max, now=timestamps.now(), lease=lease
+        )
 
-    def _conclude(self, ended: set[Future[Results]]) -> None:
-        tried: list[tuple[Message, Failure | None]] = []
-        untried: list[int] = []
-        late: list[int] = []
-        delivered_s: list[float] = []
-        for future in ended:
+    # Finishing calls.
+
+    def _finish_ended_calls(self) -> None:
+        ended_futures = [future for future in self._calls if future.done()]
+        if not ended_futures:
+            return
+        outcome = _Outcome()
+        for future in ended_futures:
             call = self._calls[future]
-            results = (
-                {call.messages[0].id: Failure(type(future.exception()).__name__)}
-                if future.exception()
-                else future.result()
-            )
-            tried += [(each, results[each.id]) for each in call.messages if each.id in results]
-            untried += [each.id for each in call.messages if each.id not in results]
-            if None in results.values():
-                delivered_s.append((call.ended_at or time.monotonic()) - call.began_at)
-            if time.monotonic() - call.leased_at > _LEASE.total_seconds():
-                late += results
-        failed = [(message, failure) for message, failure in tried if failure]
-        self._database.write(self._record, [each.id for each, failure in tried if not failure], failed, untried, late)
-        for future in ended:
+            is_late = time.monotonic() - call.leased_at > self._timing.delivery_lease_seconds
+            outcome.add_call(call, _read_results(future, call), is_late=is_late)
+        self._database.write(self._record_outcome, outcome)
+        for future in ended_futures:  # If the write has failed, the calls stay, and are recorded the next time.
             del self._calls[future]
-        self._adapt(delivered_s, sum(not failure.lasting for _, failure in failed))
-        for message, failure in failed:
+        self._adapt_pace(outcome)
+        self._log_failures(outcome.failures)
+
+    def _record_outcome(self, connection: Connection, outcome: _Outcome) -> None:
+        now = timestamps.now()
+        retries = [outbox.Retry(message_id, due_at=now, error=None) for message_id in outcome.untried_ids]
+        for message, failure in outcome.failures:
+            due_at = now + self._compute_back_off(message, failure)
+            retries.append(outbox.Retry(message.id, due_at=due_at, error=failure.problem))
+        if outcome.late_ids:
+            outbox.resend_overtaken(connection, outcome.late_ids)
+        outbox.record_delivery_results(connection, outcome.delivered_ids, retries, now)
+        self._pause_target_if_asked(connection, [failure for _, failure in outcome.failures], now)
+
+    def _compute_back_off(self, message: Message, failure: Failure) -> timedelta:
+        if failure.pause_seconds:  # The pause of the whole target holds the message back.
+            return timedelta(0)
+        timing = self._timing
+        if failure.is_refusal:
+            seconds_max = timing.refused_delivery_back_off_seconds_max
+        else:
+            seconds_max = timing.delivery_back_off_seconds_max
+        seconds = timing.delivery_back_off_seconds * 2 ** min(message.attempts, _BACK_OFF_DOUBLINGS_MAX)
+        return timedelta(seconds=min(seconds, seconds_max))
+
+    def _pause_target_if_asked(self, connection: Connection, failures: list[Failure], now: datetime) -> None:
+        """Store the longest pause that the target has asked for, so that every sender keeps to it."""
+        longest = max(failures, key=lambda failure: failure.pause_seconds, default=None)
+        if not longest or not longest.pause_seconds:
+            return
+        until = None if longest.pause_seconds == STOP else now + timedelta(seconds=longest.pause_seconds)
+        target_pauses.pause_target(connection, self._target_id, until, longest.problem)
+
+    def _adapt_pace(self, outcome: _Outcome) -> None:
+        """Resize the window, and rest for a moment if the target is down. A refusal shows that it is up."""
+        fault_count = sum(not failure.is_refusal for _, failure in outcome.failures)
+        self._window.adapt(time.monotonic(), outcome.call_durations, failed_count=fault_count)
+        if outcome.call_durations:
+            self._failures_in_a_row = 0
+            self._last_delivery_at = time.monotonic()
+        elif fault_count:
+            if self.target.messages_per_call == 1:
+                self._failures_in_a_row += fault_count
+            else:  # One failure stands for a whole call of many messages, so two are enough.
+                self._failures_in_a_row += _FAILURES_WHEN_DOWN // 2
+            if self._is_target_down:
+                self._resting_until = time.monotonic() + self._timing.target_down_pause_seconds
+
+    def _log_failures(self, failures: list[tuple[Message, Failure]]) -> None:
+        """Log each message's first failure, and a target that has stopped."""
+        for message, failure in failures:
             if not message.attempts:
                 task_id = task_id_of(message.body) if "billing" in message.body else None
                 log.warning("%s failed: %s", self.name, failure.problem, extra={"task": task_id})
-        if any(failure.pause_s == math.inf for _, failure in failed):
+        if any(failure.pause_seconds == STOP for _, failure in failures):
             log.error(
                 "%s is stopped: its target answered 410 Gone. Messages wait until workers are started again", self.name
             )
 
-    def _record(
-        self,
-        connection: Connection,
-        delivered: list[int],
-        failed: list[tuple[Message, Failure]],
-        untried: list[int],
-        late: list[int],
-    ) -> None:
-        now = timestamps.now()
-        again: list[tuple[int, datetime, str | None]] = [(which, now, None) for which in untried]
-        again += [(each.id, now + _back_off(each, failure), failure.problem) for each, failure in failed]
-        if late:
-            outbox.repeat_latest(connection, late)
-        outbox.record_delivery_results(connection, delivered, again, now)
-        longest = max((failure for _, failure in failed), key=lambda each: each.pause_s, default=None)
-        if longest and longest.pause_s:
-            until = None if longest.pause_s == math.inf else now + timedelta(seconds=longest.pause_s)
-            target_pauses.pause_target(connection, self._target_id, until, longest.problem)
 
-    def _adapt(self, delivered_s: list[float], failed: int) -> None:
-        self._window.note(time.monotonic(), delivered_s, failed)
-        if delivered_s:
-            self._failures, self._delivered_at = 0, time.monotonic()
-        elif failed:
-            self._failures += failed if self.target.per_call == 1 else _FAILURES_WHEN_DOWN // 2
-            if self._failures >= _FAILURES_WHEN_DOWN:
-                self._resting_until = time.monotonic() + _DOWN_PAUSE_SECONDS
-
-    def wait_until_tried(self) -> None:
-        """Until every message has had a try, or the target has taken none for a while."""
-        started = time.monotonic()
-        while self._database.read(outbox.any_untried, self._scope) and self._failures < _FAILURES_WHEN_DOWN:
-            if time.monotonic() > max(started, self._delivered_at) + _PATIENCE_SECONDS:
-                break
-            time.sleep(0.02)
-        if waiting := self._database.read(outbox.count_backlog, *self._scope)[0]:
-            log.error("%s has %d undelivered; they stay in the outbox for `taskmeter work`", self.name, waiting)
+def _read_results(future: Future[Results], call: _Call) -> Results:
+    """Return the results of an ended call. If it has raised, its first message has failed and the rest are untried."""
+    error = future.exception()
+    if error:
+        return {call.messages[0].id: Failure(type(error).__name__)}
+    return future.result()
 
 
-def _back_off(message: Message, failure: Failure) -> timedelta:
-    longest = _BACK_OFF_LASTING_SECONDS_MAX if failure.lasting else _BACK_OFF_SECONDS_MAX
-    return timedelta(seconds=0 if failure.pause_s else min(0.5 * 2 ** min(message.attempts, 20), longest))
+def create_senders(runtime: Runtime) -> list[OutboxSender]:
+    """Create a sender for each topic that has a target.
 
-
-def senders(runtime: Runtime) -> list[OutboxSender]:
-    """Raises for a target that must never be written to. One that is down is no reason not to start."""
-    found = [OutboxSender(runtime, topic, url) for topic, url in targets.urls(runtime.settings).items()]
-    for sender in found:
+    This raises for a target that must never be written to. A target that is down is no reason not to start.
+    """
+    senders = [OutboxSender(runtime, topic, url) for topic, url in targets.urls(runtime.settings).items()]
+    for sender in senders:
         if isinstance(sender.target, SqlColumn):
             try:
                 sender.target.probe()
-            except OwnTable:
+            except OwnTableError:
                 raise
             except TaskmeterError as error:
                 log.warning("%s: %s", sender.name, error)
-    return found
+    return senders

@@ -1,4 +1,4 @@
-"""Write-back to a column of the platform's table."""
+"""The write-back target that sets each task's cost in a column of the platform's SQL table."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -17,133 +17,162 @@ from pricing import money
 from pricing.billing import task_id_of
 from pricing.errors import BadValue, TaskmeterError, brief
 from worker.settings import Settings
-from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results, finished
+from worker.writeback.interface import Failure, Results, wrap_in_future
 
-# A table with these is one of taskmeter's, by whatever URL it is reached.
-_OUR_TABLES = ({"turns_taken", "token_digest"}, {"house", "task_seq"}, {"granted_left", "closed_month"})
-_ROOMY = "make it numeric(38,12) or text"
+# A table with all the columns of one of these sets is one of taskmeter's own, by whatever URL it is reached.
+_OWN_TABLE_COLUMNS = ({"turns_taken", "token_digest"}, {"house", "task_seq"}, {"granted_left", "closed_month"})
+_COLUMN_TYPE_REMEDY = "make it numeric(38,12) or text"
+_TEXT_LENGTH_MIN = money.PLACES + 4
+"""Room for the decimal places, the point and three digits before it."""
 
 
-class OwnTable(TaskmeterError):
-    pass
+class OwnTableError(TaskmeterError):
+    """The write-back points at one of taskmeter's own tables, which it would corrupt."""
 
 
 class SqlColumn:
-    per_call = 200
+    messages_per_call = 200
 
-    def __init__(self, url: str, settings: Settings) -> None:
-        try:
-            ours = url.startswith(("postgres", "sqlite"))
-            self._engine = engines.connect(engines.parse_url(url), TIMEOUT_SECONDS) if ours else sql.create_engine(url)
-        except (SQLAlchemyError, ImportError, ValueError, TaskmeterError):
-            kinds = "http(s)://, redis://, postgresql://, sqlite:/// or a URL whose SQLAlchemy driver is installed"
-            raise TaskmeterError(f"the setting TASKMETER_WRITEBACK_URL must be {kinds}") from None
-        schema, _, name = settings.writeback_table.rpartition(".")
-        key, cost = (sql.column(each, NullType()) for each in (settings.writeback_id_column, settings.writeback_column))
-        self._table, self._column = sql.table(name, key, cost, schema=schema or None), settings.writeback_column
-        # Untyped values, so that the database reads them as whatever its columns are.
-        new_id, new_cost = (sql.bindparam(f"taskmeter_{each}", type_=NullType()) for each in ("id", "cost"))
-        self._update = self._table.update().where(key == new_id).values({cost: new_cost})
-        self._select = sql.select(cost).where(key == new_id)
+    def __init__(self, url: str, settings: Settings, timeout_seconds: float) -> None:
+        self._engine = _create_engine(url, timeout_seconds)
+        self._timeout_seconds = timeout_seconds
         self._name = f"{settings.writeback_table}.{settings.writeback_column}"
-        self._checked = False
+        self._is_known_foreign = False
 
-    def close(self) -> None:
-        self._engine.dispose()
+        # Columns and values have no types here, so that the database reads the values as whatever its columns are.
+        id_column = sql.column(settings.writeback_id_column, NullType())
+        self._cost_column = sql.column(settings.writeback_column, NullType())
+        schema, _, table_name = settings.writeback_table.rpartition(".")
+        self._table = sql.table(table_name, id_column, self._cost_column, schema=schema or None)
+        is_task_row = id_column == sql.bindparam("taskmeter_id", type_=NullType())
+        new_cost = sql.bindparam("taskmeter_cost", type_=NullType())
+        self._update_cost = self._table.update().where(is_task_row).values({self._cost_column: new_cost})
+        self._select_cost = sql.select(self._cost_column).where(is_task_row)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sql.Connection]:
-        url = self._engine.url
-        if url.drivername == "sqlite" and not Path(url.database or "").exists():
-            raise TaskmeterError(f"the file {url.database} is not there")
-        if url.drivername == "postgresql+psycopg":
-            from ledger.database import postgres
-
-            connection = postgres.begin(self._engine, TIMEOUT_SECONDS, None, writing=True)
-        else:
-            connection = self._engine.connect()
-        with connection:
-            if url.drivername == "sqlite":
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if not self._checked:
-                self._refuse_own_table(connection)
-            yield connection
-            connection.commit()
-
-    def _refuse_own_table(self, connection: sql.Connection) -> None:
-        names = set(connection.execute(sql.select(sql.text("*")).select_from(self._table).limit(0)).keys())
-        if any(names >= ours for ours in _OUR_TABLES):
-            remedy = "name the platform's in TASKMETER_WRITEBACK_TABLE, as schema.table if need be"
-            raise OwnTable(f"the write-back points at taskmeter's own table {self._table.name}; {remedy}")
-        self._checked = True
-
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
+    def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
+        """Set the costs in one transaction. If that fails, only the message that it had reached counts as tried."""
         results: Results = {}
         try:
-            with self._transaction() as connection:
+            with self._open_transaction() as connection:
                 for message in messages:
-                    if time.monotonic() < begin_by:
-                        results[message.id] = self._set(connection, message)
+                    if time.monotonic() < start_by:
+                        results[message.id] = self._set_cost(connection, message)
         except (DBAPIError, TaskmeterError) as error:
             self._engine.dispose()  # After a failover, its connections lead to a server that is read-only.
             problem = engines.first_line(error) if isinstance(error, DBAPIError) else str(error)
-            return finished({messages[min(len(results), len(messages) - 1)].id: Failure(problem)})
-        return finished(results)
-
-    def _set(self, connection: sql.Connection, message: Message) -> Failure | None:
-        """It is read back, since a database rounds to the column's type without a word."""
-        task_id, cost = task_id_of(message.body), message.body["totalcost"]
-        try:
-            with connection.begin_nested() as savepoint:
-                values = {"taskmeter_id": task_id, "taskmeter_cost": cost}
-                if connection.dialect.name == "postgresql":
-                    kept = connection.scalars(self._update.returning(self._table.c[self._column]), values).all()
-                else:
-                    connection.execute(self._update, values)
-                    kept = connection.scalars(self._select, values).all()
-                if len(kept) == 1 and _equal(kept[0], cost):
-                    return None
-                savepoint.rollback()
-        except (DataError, IntegrityError) as error:
-            return Failure(engines.first_line(error), lasting=True)
-        except UnicodeError:
-            kept = []
-        if len(kept) == 1:
-            return Failure(
-                f"{self._name} cannot hold {money.plain(Decimal(cost))} and would store {kept[0]}; {_ROOMY}",
-                lasting=True,
-            )
-        return Failure(
-            f"{self._name} has {len(kept) or 'no'} row{'s' * (len(kept) > 1)} for the id {brief(task_id)}", lasting=True
-        )
+            failed_message = messages[min(len(results), len(messages) - 1)]
+            return wrap_in_future({failed_message.id: Failure(problem)})
+        return wrap_in_future(results)
 
     def probe(self) -> str:
+        """Check that the column can be written, by an update of no row, and that its type can hold every amount."""
         try:
-            with self._transaction() as connection:
-                connection.execute(self._update.where(sql.false()), {"taskmeter_id": None, "taskmeter_cost": None})
+            with self._open_transaction() as connection:
+                connection.execute(self._update_cost.where(sql.false()), {"taskmeter_id": None, "taskmeter_cost": None})
                 columns = sql.inspect(connection).get_columns(self._table.name, self._table.schema)
         except DBAPIError as error:
             raise TaskmeterError(f"{self._name} cannot be written: {engines.first_line(error)}") from None
         except NoSuchTableError:
             columns = []
-        for kind in (each["type"] for each in columns if each["name"] == self._column):
-            if self._engine.dialect.name != "sqlite" and _is_too_coarse(kind):  # SQLite heeds no such bounds.
-                raise TaskmeterError(f"{self._name} is {kind}, which cannot hold every amount; {_ROOMY}")
+        if self._engine.dialect.name != "sqlite":  # SQLite does not keep to a column's declared size.
+            for column in columns:
+                if column["name"] == self._cost_column.name and _is_too_coarse(column["type"]):
+                    problem = f"{self._name} is {column['type']}, which cannot hold every amount"
+                    raise TaskmeterError(f"{problem}; {_COLUMN_TYPE_REMEDY}")
         return f"the column {self._name}"
 
+    def close(self) -> None:
+        self._engine.dispose()
 
-def _equal(kept: object, cost: str) -> bool:
+    @contextmanager
+    def _open_transaction(self) -> Iterator[sql.Connection]:
+        url = self._engine.url
+        is_sqlite = url.drivername == "sqlite"
+        if is_sqlite and not Path(url.database or "").exists():  # Connecting would create it.
+            raise TaskmeterError(f"the file {url.database} is not there")
+        if url.drivername == "postgresql+psycopg":
+            from ledger.database import postgres
+
+            connection = postgres.begin(self._engine, self._timeout_seconds, None, writing=True)
+        else:
+            connection = self._engine.connect()
+        with connection:
+            if is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            if not self._is_known_foreign:
+                self._refuse_own_table(connection)
+                self._is_known_foreign = True
+            yield connection
+            connection.commit()
+
+    def _refuse_own_table(self, connection: sql.Connection) -> None:
+        no_rows = sql.select(sql.text("*")).select_from(self._table).limit(0)
+        column_names = set(connection.execute(no_rows).keys())
+        if any(column_names >= own_columns for own_columns in _OWN_TABLE_COLUMNS):
+            remedy = "name the platform's in TASKMETER_WRITEBACK_TABLE, as schema.table if need be"
+            raise OwnTableError(f"the write-back points at taskmeter's own table {self._table.name}; {remedy}")
+
+    def _set_cost(self, connection: sql.Connection, message: Message) -> Failure | None:
+        """Set one task's cost, and undo that unless exactly one row then holds exactly that amount.
+
+        The value is read back because a database rounds to the column's type without a word.
+        """
+        task_id = task_id_of(message.body)
+        cost = message.body["totalcost"]
+        try:
+            with connection.begin_nested() as savepoint:
+                stored_costs = self._update_and_read_back(connection, task_id=task_id, cost=cost)
+                if len(stored_costs) == 1 and _is_same_amount(stored_costs[0], cost):
+                    return None
+                savepoint.rollback()
+        except (DataError, IntegrityError) as error:
+            return Failure(engines.first_line(error), is_refusal=True)
+        except UnicodeError:  # No row can have an id that the driver cannot encode.
+            stored_costs = []
+        return Failure(self._describe_mismatch(stored_costs, task_id=task_id, cost=cost), is_refusal=True)
+
+    def _update_and_read_back(self, connection: sql.Connection, *, task_id: str, cost: str) -> Sequence[object]:
+        values = {"taskmeter_id": task_id, "taskmeter_cost": cost}
+        if connection.dialect.name == "postgresql":
+            return connection.scalars(self._update_cost.returning(self._cost_column), values).all()
+        connection.execute(self._update_cost, values)
+        return connection.scalars(self._select_cost, values).all()
+
+    def _describe_mismatch(self, stored_costs: Sequence[object], *, task_id: str, cost: str) -> str:
+        if not stored_costs:
+            return f"{self._name} has no row for the id {brief(task_id)}"
+        if len(stored_costs) > 1:
+            return f"{self._name} has {len(stored_costs)} rows for the id {brief(task_id)}"
+        amount = money.plain(Decimal(cost))
+        return f"{self._name} cannot hold {amount} and would store {stored_costs[0]}; {_COLUMN_TYPE_REMEDY}"
+
+
+def _create_engine(url: str, timeout_seconds: float) -> sql.Engine:
+    """Connect to PostgreSQL and SQLite as the ledger does, and leave any other database to SQLAlchemy."""
     try:
-        return money.number(str(kept)) == Decimal(cost)
+        if url.startswith(("postgres", "sqlite")):
+            return engines.connect(engines.parse_url(url), timeout_seconds)
+        return sql.create_engine(url)
+    except (SQLAlchemyError, ImportError, ValueError, TaskmeterError):
+        kinds = "http(s)://, redis://, postgresql://, sqlite:/// or a URL whose SQLAlchemy driver is installed"
+        raise TaskmeterError(f"the setting TASKMETER_WRITEBACK_URL must be {kinds}") from None
+
+
+def _is_same_amount(stored_cost: object, cost: str) -> bool:
+    try:
+        return money.number(str(stored_cost)) == Decimal(cost)
     except BadValue:
         return False
 
 
-def _is_too_coarse(kind: object) -> bool:
-    if isinstance(kind, sql.Float):
-        return isinstance(kind, sql.REAL)
-    if isinstance(kind, sql.Numeric):
-        return kind.precision is not None and (kind.scale or 0) < money.PLACES
-    if isinstance(kind, sql.String):
-        return (kind.length or 99) < money.PLACES + 4
-    return isinstance(kind, sql.Integer) or type(kind).__name__ == "MONEY"
+def _is_too_coarse(column_type: object) -> bool:
+    """Return whether a column of this type would round or cut ordinary amounts."""
+    if isinstance(column_type, sql.Float):
+        return isinstance(column_type, sql.REAL)
+    if isinstance(column_type, sql.Numeric):
+        return column_type.precision is not None and (column_type.scale or 0) < money.PLACES
+    if isinstance(column_type, sql.String):
+        if not column_type.length:
+            return False
+        return column_type.length < _TEXT_LENGTH_MIN
+    return isinstance(column_type, sql.Integer) or type(column_type).__name__ == "MONEY"

@@ -1,21 +1,25 @@
-"""Which target a URL names."""
+"""Chooses the kind of write-back target by the scheme of its URL."""
 
 from ledger.outbox import Topic
 from worker.settings import Settings
+from worker.timing import DEFAULT_TIMING, Timing
 from worker.writeback.interface import Target
 from worker.writeback.redis_hash import RedisHash
 from worker.writeback.sql_column import SqlColumn
 
 
 def urls(settings: Settings) -> dict[Topic, str]:
-    given: dict[Topic, str | None] = {"task": settings.writeback_url, "alert": settings.alert_url}
-    return {topic: url for topic, url in given.items() if url}
+    """Return the target's URL for each topic that has one."""
+    url_by_topic: dict[Topic, str | None] = {"task": settings.writeback_url, "alert": settings.alert_url}
+    return {topic: url for topic, url in url_by_topic.items() if url}
 
 
-def target_at(url: str, settings: Settings) -> Target:
-    """A URL of any other scheme is taken for a database's."""
+def target_at(url: str, settings: Settings, timing: Timing = DEFAULT_TIMING) -> Target:
+    """Create the target that a URL names. A URL that is neither a webhook's nor Redis's is taken for a database's."""
     if url.startswith(("http://", "https://")):
         from worker.writeback.webhook import Webhook  # Its HTTP client is slow to import.
 
-        return Webhook(url, settings)
-    return (RedisHash if url.startswith(("redis://", "rediss://", "unix://")) else SqlColumn)(url, settings)
+        return Webhook(url, settings, timing.delivery_timeout_seconds)
+    if url.startswith(("redis://", "rediss://", "unix://")):
+        return RedisHash(url, settings)
+    return SqlColumn(url, settings, timing.delivery_timeout_seconds)

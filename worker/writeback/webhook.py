@@ -1,4 +1,4 @@
-"""Write-back and alerts by POST, signed as Standard Webhooks."""
+"""The target that sends billed records and alerts by HTTP POST, signed as Standard Webhooks."""
 
 import asyncio
 import io
@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from functools import cached_property
+from http import HTTPStatus
 
 import aiohttp
 from standardwebhooks import Webhook as Signer
@@ -21,29 +22,40 @@ from pricing.common.text_files import separated
 from pricing.errors import TaskmeterError
 from pricing.fileref import server_name
 from worker.settings import Settings
-from worker.writeback.interface import TIMEOUT_SECONDS, Failure, Results
+from worker.writeback.interface import STOP, Failure, Results
 
 _PAUSE_SECONDS_MAX = 3600
+_RATE_LIMIT_PAUSE_SECONDS = 1
+"""The pause after a 429 that has no `Retry-After`."""
+_CLOSE_SECONDS_MAX = 1
 
 
 class Webhook:
-    """Each message goes by itself, on one thread's event loop, so that one that hangs holds up no other."""
+    """Sends each message by itself, on one thread's event loop, so that a message that hangs holds up no other."""
 
-    per_call = 1
+    messages_per_call = 1
 
-    def __init__(self, url: str, settings: Settings) -> None:
-        self._name = server_name(url)
+    def __init__(self, url: str, settings: Settings, timeout_seconds: float) -> None:
+        self._server_name = server_name(url)
+        self._signers = _create_signers(settings.writeback_secret)
+        self._url = _parse_url(url)
+        self._timeout_seconds = timeout_seconds
+
+    def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
+        [message] = messages
+        return asyncio.run_coroutine_threadsafe(self._deliver_message(message, start_by), self._loop)
+
+    def probe(self) -> str:
         try:
-            self._signers = [Signer(secret) for secret in separated(settings.writeback_secret)]
-        except Exception:
-            remedy = "whsec_ and base64, as from: echo whsec_$(openssl rand -base64 32)"
-            raise TaskmeterError(f"a webhook needs TASKMETER_WRITEBACK_SECRET to be {remedy}") from None
-        try:
-            self._url = URL(url, encoded=url.isascii() and " " not in url)  # A token in it stays as it is written.
-            if not self._url.host or not self._url.port:
-                raise ValueError
-        except ValueError:
-            raise TaskmeterError(f"the webhook's URL {self._name} cannot be read") from None
+            socket.create_connection((self._url.host, self._url.port or 0), self._timeout_seconds).close()
+        except OSError as error:
+            problem = error.strerror or error
+            raise TaskmeterError(f"the webhook {self._server_name} takes no connection: {problem}") from None
+        return f"the webhook {self._server_name} takes connections"
+
+    def close(self) -> None:
+        if "_session" in vars(self):  # It is there once it has been used.
+            asyncio.run_coroutine_threadsafe(self._session.close(), self._loop).result(_CLOSE_SECONDS_MAX)
 
     @cached_property
     def _loop(self) -> asyncio.AbstractEventLoop:
@@ -53,26 +65,23 @@ class Webhook:
 
     @cached_property
     def _session(self) -> aiohttp.ClientSession:
-        """The time-out is for the whole exchange, however slowly the answer drips."""
-        timeout = aiohttp.ClientTimeout(total=TIMEOUT_SECONDS, ceil_threshold=math.inf)
+        # The time-out is for the whole exchange, however slowly the answer drips, and aiohttp must not round it up.
+        timeout = aiohttp.ClientTimeout(total=self._timeout_seconds, ceil_threshold=math.inf)
         return aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=0), timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
         )
 
-    def deliver(self, messages: Sequence[Message], begin_by: float) -> Future[Results]:
-        async def send(message: Message) -> Results:
-            try:
-                return {message.id: await self._post(message)} if time.monotonic() < begin_by else {}
-            except (aiohttp.ClientError, OSError, ValueError) as error:  # Its text may quote the URL.
-                number = getattr(error, "errno", None)
-                cause = os.strerror(number) if number and number > 1 else type(error).__name__
-                return {message.id: Failure(f"no answer: {cause}")}
-
-        [message] = messages
-        return asyncio.run_coroutine_threadsafe(send(message), self._loop)
+    async def _deliver_message(self, message: Message, start_by: float) -> Results:
+        if time.monotonic() >= start_by:
+            return {}
+        try:
+            return {message.id: await self._post(message)}
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            return {message.id: Failure(f"no answer: {_describe_error(error)}")}
 
     async def _post(self, message: Message) -> Failure | None:
-        body, now = exact_json.dumps(message.body), timestamps.now()
+        body = exact_json.dumps(message.body)
+        now = timestamps.now()
         headers = {
             "content-type": "application/json",
             "user-agent": "taskmeter",
@@ -83,22 +92,49 @@ class Webhook:
         async with self._session.post(
             self._url, data=io.BytesIO(body.encode()), headers=headers, allow_redirects=False
         ) as reply:
-            status, wait_s = reply.status, timestamps.parse_retry_after(reply.headers.get("retry-after", ""))
-        if 200 <= status < 300:
-            return None
-        if status == 410:
-            return Failure("HTTP 410", lasting=True, pause_s=math.inf)
-        busy = status in (429, 503)
-        pause_s = min(wait_s if wait_s is not None else float(status == 429), _PAUSE_SECONDS_MAX) if busy else 0
-        return Failure(f"HTTP {status}", status < 500 and status not in (408, 429), pause_s)
+            retry_after_seconds = timestamps.parse_retry_after(reply.headers.get("retry-after", ""))
+            return _interpret_status(reply.status, retry_after_seconds)
 
-    def close(self) -> None:
-        if "_session" in vars(self):
-            asyncio.run_coroutine_threadsafe(self._session.close(), self._loop).result(1)
 
-    def probe(self) -> str:
-        try:
-            socket.create_connection((self._url.host, self._url.port or 0), TIMEOUT_SECONDS).close()
-        except OSError as error:
-            raise TaskmeterError(f"the webhook {self._name} takes no connection: {error.strerror or error}") from None
-        return f"the webhook {self._name} takes connections"
+def _create_signers(secrets: str | None) -> list[Signer]:
+    """Return a signer for each secret. There are several while a secret is being rotated."""
+    try:
+        return [Signer(secret) for secret in separated(secrets)]
+    except Exception:
+        remedy = "whsec_ and base64, as from: echo whsec_$(openssl rand -base64 32)"
+        raise TaskmeterError(f"a webhook needs TASKMETER_WRITEBACK_SECRET to be {remedy}") from None
+
+
+def _parse_url(url: str) -> URL:
+    # A URL that needs no escaping is sent as it is written, so that a token in it stays the same.
+    is_encoded = url.isascii() and " " not in url
+    try:
+        parsed_url = URL(url, encoded=is_encoded)
+        if not parsed_url.host or not parsed_url.port:
+            raise ValueError
+    except ValueError:
+        raise TaskmeterError(f"the webhook's URL {server_name(url)} cannot be read") from None
+    return parsed_url
+
+
+def _describe_error(error: Exception) -> str:
+    """Name an error without its own text, which may quote the URL and a token in it."""
+    error_number = getattr(error, "errno", None)
+    if error_number and error_number > 1:  # Lower numbers come from TLS and name look-ups, and are not the system's.
+        return os.strerror(error_number)
+    return type(error).__name__
+
+
+def _interpret_status(status: int, retry_after_seconds: float | None) -> Failure | None:
+    """Return the failure that an HTTP status stands for, or None for a delivery."""
+    if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
+        return None
+    problem = f"HTTP {status}"
+    if status == HTTPStatus.GONE:
+        return Failure(problem, is_refusal=True, pause_seconds=STOP)
+    if status == HTTPStatus.TOO_MANY_REQUESTS and retry_after_seconds is None:
+        return Failure(problem, pause_seconds=_RATE_LIMIT_PAUSE_SECONDS)
+    if status in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
+        return Failure(problem, pause_seconds=min(retry_after_seconds or 0, _PAUSE_SECONDS_MAX))
+    is_refusal = status < HTTPStatus.INTERNAL_SERVER_ERROR and status != HTTPStatus.REQUEST_TIMEOUT
+    return Failure(problem, is_refusal=is_refusal)

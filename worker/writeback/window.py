@@ -1,34 +1,56 @@
-"""How many calls a target may have under way. It grows while they are quick, and shrinks as they slow or fail."""
+"""Decides how many calls a write-back target may have in flight, much as TCP's congestion window does.
+
+The window grows by one for each quick delivery, shrinks by one for each slow call, and is halved by a failure.
+"""
 
 from collections.abc import Sequence
 
-SIZE_MIN, SIZE_MAX = 8, 256
-_SLOW_SECONDS_MIN = 0.5
+SIZE_MIN = 8
+SIZE_MAX = 256
+
+_AVERAGED_CALLS = 16
+"""About how many of the latest deliveries count in the recent duration."""
 _JITTER_SECONDS = 0.1
-# A target that stays slow for this long under the fewest calls is so by nature, and not from our load.
+_SLOW_CALL_FACTOR = 3
+_SLOW_CALL_SECONDS_MIN = 0.5
 _NEW_PACE_SECONDS = 20
+"""A target that stays slow for this long under the smallest window is slow by nature, and not from our load."""
 
 
-class Window:
+class ConcurrencyWindow:
     def __init__(self) -> None:
         self.size = SIZE_MIN
-        self._recent_s = self._usual_s = self._smallest_since = 0.0
-        self._delivered = 0
+        self._delivery_count = 0
+        # The moving average of a delivery's duration, and the lowest that it has been at the target's present pace.
+        self._recent_seconds = 0.0
+        self._usual_seconds = 0.0
+        self._smallest_since = 0.0
 
     @property
-    def slow_seconds(self) -> float:
-        """A call that takes longer stops counting, so that messages that hang do not use up the window."""
-        return max(3 * self._recent_s, _SLOW_SECONDS_MIN)
+    def slow_call_seconds(self) -> float:
+        """How long a call may be in flight before it counts as slow."""
+        return max(_SLOW_CALL_FACTOR * self._recent_seconds, _SLOW_CALL_SECONDS_MIN)
 
-    def note(self, now: float, delivered_s: Sequence[float] = (), failed: int = 0, slow: int = 0) -> None:
-        """Takes the time of each delivery, and how many calls have failed or have just become slow."""
-        if self.size > SIZE_MIN or not self._delivered:
+    def adapt(
+        self, now: float, delivery_durations: Sequence[float] = (), *, failed_count: int = 0, slow_count: int = 0
+    ) -> None:
+        """Resize the window, given the seconds that each delivery took and the calls that failed or became slow."""
+        if self.size > SIZE_MIN or not self._delivery_count:
             self._smallest_since = now
-        size = self.size - slow
-        for seconds in delivered_s:
-            self._delivered += 1
-            self._recent_s += (seconds - self._recent_s) / min(self._delivered, 16)
-            is_new_pace = self._delivered <= 16 or now - self._smallest_since > _NEW_PACE_SECONDS
-            self._usual_s = self._recent_s if is_new_pace else min(self._usual_s, self._recent_s)
-            size += -1 if self._recent_s > 2 * self._usual_s + _JITTER_SECONDS else 1
-        self.size = min(max(self.size // 2 if failed else size, SIZE_MIN), SIZE_MAX)
+        new_size = self.size - slow_count
+        for seconds in delivery_durations:
+            self._record_duration(seconds, now)
+            is_overloaded = self._recent_seconds > 2 * self._usual_seconds + _JITTER_SECONDS
+            new_size += -1 if is_overloaded else 1
+        if failed_count:
+            new_size = self.size // 2
+        self.size = min(max(new_size, SIZE_MIN), SIZE_MAX)
+
+    def _record_duration(self, seconds: float, now: float) -> None:
+        self._delivery_count += 1
+        self._recent_seconds += (seconds - self._recent_seconds) / min(self._delivery_count, _AVERAGED_CALLS)
+        is_new_pace = self._delivery_count <= _AVERAGED_CALLS or now - self._smallest_since > _NEW_PACE_SECONDS
+        if is_new_pace:
+            self._usual_seconds = self._recent_seconds
+        else:
+            self._usual_seconds = min(self._usual_seconds, self._recent_seconds)

@@ -14,11 +14,11 @@ from itertools import count
 
 STEPS = {
     "after-storing": ("worker.queue.job_queue:JobQueue", "push", "before"),
-    "after-dequeuing": ("worker.jobs", "_current_job", "before"),
+    "after-dequeuing": ("worker.jobs", "_open_current_job", "before"),
     "after-claiming": ("worker.queue.job_queue:JobQueue", "acknowledge", "before"),
     "while-measuring": ("measurers.registry:Registry", "measure", "after"),
     "before-the-commit": ("ledger.tasks.settle", "write_settlements", "after"),
-    "after-the-commit": ("worker.batch.watchdog_state:WatchdogState", "count", "before"),
+    "after-the-commit": ("worker.batch.watchdog_state:WatchdogState", "count_settlements", "before"),
     "before-delivery": ("worker.writeback.webhook:Webhook", "_post", "before"),
     "after-delivery": ("ledger.outbox", "record_delivery_results", "before"),
 }
