@@ -1,4 +1,11 @@
-"""Bills tasks on PostgreSQL, through PgBouncer, and an outside Redis while everything around them is being broken."""
+"""The chaos run: bills tasks while workers, Redis, PostgreSQL and the webhook are broken at random, and counts the harm.
+
+It runs on PostgreSQL behind PgBouncer, with an outside Redis and the production timing. A group is one supervisor with
+its workers.
+
+The expected amounts need no code of the product. Task n runs for n + 1 millionths of a second, at a rate of 1 a second.
+For every twentieth task, that rate is corrected again and again, and in the end to 2.
+"""
 
 import json
 import random
@@ -17,18 +24,24 @@ from rq.serializers import JSONSerializer
 
 from ledger import outbox
 from ledger.database import Unavailable
-from ledger.tasks import batches, heartbeats
+from ledger.tasks import batches
 from tests.support.receiver import Receiver
 from tests.support.servers import PgBouncer, Postgres, Valkey, until
 from tests.support.system import BOOK, FAULTS, System, descendants, send, task, workers_of
+from worker.timing import DEFAULT_TIMING
 
-GROUPS = 3
-ACCOUNTS = 7
+GROUP_COUNT = 3
+ACCOUNT_COUNT = 7
 RERATED_EVERY = 20
+FINAL_RATE = 2
+MISHAPS_PER_ROUND = 2
+COMMAND_PATIENCE_SECONDS = 120
 
 
 @dataclass
-class Result:
+class ChaosResult:
+    """The mishaps of a run, and how many tasks or accounts have each kind of harm."""
+
     mishaps: Counter
     lost: int
     doubled: int
@@ -36,60 +49,88 @@ class Result:
     wrong_accounts: int
     audit_differences: int
     corrections: int
+    """This is no harm. It shows that re-rating took place."""
 
     @property
-    def clean(self):
+    def is_clean(self):
         return not (self.lost or self.doubled or self.undelivered or self.wrong_accounts or self.audit_differences)
 
 
 class Chaos:
-    def __init__(self, system, postgres, valkey, receiver, seed):
-        self.system, self.postgres, self.valkey, self.receiver = system, postgres, valkey, receiver
-        self.random, self.sent, self.thaws = random.Random(seed), [], []
-        self.rerating = None
-        self.groups = [self._group() for _ in range(GROUPS)]
+    """Runs the groups, acts as the platform and the operator, and causes the mishaps."""
 
-    def _group(self):
-        return self.system.spawn("work", env={"PYTHONPATH": FAULTS, "FREEZE": "1"})
+    def __init__(self, system, postgres, valkey, receiver, seed):
+        self.system = system
+        self.postgres = postgres
+        self.valkey = valkey
+        self.receiver = receiver
+        self.random = random.Random(seed)
+        self.mishap_counts = Counter()
+        self.sent_records = []
+        self.rerating = None
+        self.groups = [self._start_group() for _ in range(GROUP_COUNT)]
+        self._upcoming_mishaps = []
+        self._thaw_timers = []
+
+    def send_records(self, records):
+        self._enqueue_until_taken(records)
+        self.sent_records += records
+
+    def start_rerating(self, rate):
+        """Back-date a new rate for one model, and start to apply it. A re-rating that still runs is killed first."""
+        if self.rerating:
+            self.rerating.kill()
+        book = self.system.write("new.json", {"models": {"a/rerated": {"cps": rate}}})
+        command = ("prices", "load", book, "--merge", "--from", "2020-01-01", "--onward")
+        until(lambda: self.system.run(*command, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
+        self.rerating = self.system.spawn("rerate", "--model", "a/rerated", "--apply", "--reason", "chaos")
+
+    def cause_next_mishap(self):
+        """Cause one mishap. They come in a random order, and each comes once before any is repeated."""
+        if not self._upcoming_mishaps:
+            self._upcoming_mishaps = self.random.sample(self.MISHAPS, len(self.MISHAPS))
+        mishap = self._upcoming_mishaps.pop()
+        self.mishap_counts[mishap.__name__] += 1
+        mishap(self)
+        time.sleep(self.random.uniform(0, 0.3))
+
+    def wait_until_thawed(self):
+        for timer in self._thaw_timers:
+            timer.join()
+        # Such a freeze is only asked for, and happens if a worker settles in time. Count those that did happen.
+        self.mishap_counts["freeze_inside_a_transaction"] = len(list(self.system.folder.glob("frozen-*")))
 
     def kill_a_worker(self):
         send(workers_of(self.random.choice(self.groups)))
 
     def kill_a_group(self):
-        index = self.random.randrange(GROUPS)
+        index = self.random.randrange(GROUP_COUNT)
         self.groups[index].kill()
-        self.groups[index] = self._group()
+        self.groups[index] = self._start_group()
 
     def freeze_a_group(self):
-        """For so long that it is taken for dead, and then wakes with its tasks still in hand."""
-        group = self.random.choice(self.groups)
-        send(frozen := [psutil.Process(group.pid), *descendants(group)], signal.SIGSTOP)
-        self._later(heartbeats.SILENCE_MAX.total_seconds() + 4, lambda: send(frozen, signal.SIGCONT))
+        """Freeze a group for so long that it is taken for dead. It then wakes with its tasks still in hand."""
+        processes = _list_processes(self.random.choice(self.groups))
+        send(processes, signal.SIGSTOP)
+        self._thaw_later(DEFAULT_TIMING.silence_seconds_max + 4, lambda: send(processes, signal.SIGCONT))
 
     def freeze_inside_a_transaction(self):
-        """The next group to settle stops, with its accounts locked."""
+        """Have the next group that settles freeze, with its accounts locked."""
+        request_file = self.system.folder / "freeze"
 
-        def thaw():
-            (self.system.folder / "freeze").unlink(missing_ok=True)
+        def thaw_all_groups():
+            request_file.unlink(missing_ok=True)
             for group in self.groups:
                 with suppress(psutil.NoSuchProcess):
-                    send([psutil.Process(group.pid), *descendants(group)], signal.SIGCONT)
+                    send(_list_processes(group), signal.SIGCONT)
 
-        (self.system.folder / "freeze").touch()
-        self._later(heartbeats.SILENCE_MAX.total_seconds() + 8, thaw)
+        request_file.touch()
+        self._thaw_later(DEFAULT_TIMING.silence_seconds_max + 8, thaw_all_groups)
 
     def make_postgres_read_only(self):
         self.postgres.set_read_only("postgres", True)
         time.sleep(self.random.uniform(1, 3))
         self.postgres.set_read_only("postgres", False)
-
-    def _later(self, seconds, deed):
-        self.thaws.append(threading.Timer(seconds, deed))
-        self.thaws[-1].start()
-
-    def enqueue(self, records):
-        """As a platform does, until they are taken."""
-        until(lambda: self.system.enqueue(records, status=None).returncode == 0, 120)
 
     def empty_redis(self):
         self.valkey.client.flushall()
@@ -103,28 +144,13 @@ class Chaos:
         self.postgres.start()
 
     def deliver_again(self):
-        again = self.random.sample(self.sent, min(len(self.sent), 200))
-        self.enqueue(again)
+        """Send some earlier records again, by the command and by plain RQ."""
+        records = self.random.sample(self.sent_records, min(len(self.sent_records), 200))
+        self._enqueue_until_taken(records)
+        queue = Queue("billing", connection=self.valkey.client, serializer=JSONSerializer)
         with suppress(RedisError):
-            for record in again[:20]:
-                Queue("billing", connection=self.valkey.client, serializer=JSONSerializer).enqueue(
-                    "worker.jobs.bill", record
-                )
-
-    def rerate(self, cps):
-        """Back-dates a new price for one model. A re-rating that is still under way is killed first."""
-        if self.rerating:
-            self.rerating.kill()
-        book = self.system.write("new.json", {"models": {"a/rerated": {"cps": cps}}})
-        until(
-            lambda: (
-                not self.system.run(
-                    "prices", "load", book, "--merge", "--from", "2020-01-01", "--onward", status=None
-                ).returncode
-            ),
-            120,
-        )
-        self.rerating = self.system.spawn("rerate", "--model", "a/rerated", "--apply", "--reason", "chaos")
+            for record in records[:20]:
+                queue.enqueue("worker.jobs.bill", record)
 
     def flap_the_webhook(self):
         back_at = time.monotonic() + self.random.uniform(1, 4)
@@ -143,11 +169,22 @@ class Chaos:
         flap_the_webhook,
     )
 
+    def _start_group(self):
+        return self.system.spawn("work", env={"PYTHONPATH": FAULTS, "FREEZE": "1"})
 
-def run(folder, count, rounds, seed, without=None, patience_s=120):
-    """Each round sends its share of the tasks and then does two kinds of harm.
+    def _enqueue_until_taken(self, records):
+        until(lambda: self.system.enqueue(records, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
 
-    Task n runs for n + 1 millionths of a second, at 1 a second. For some that rate is corrected again and again, to 2.
+    def _thaw_later(self, seconds, thaw):
+        timer = threading.Timer(seconds, thaw)
+        self._thaw_timers.append(timer)
+        timer.start()
+
+
+def run(folder, *, task_count, round_count, seed, without=None, patience_seconds=120):
+    """Send the tasks in rounds, with mishaps after each, and return the harm that is left when all is quiet.
+
+    `without` names a safeguard of `faults/sitecustomize.py` to take away, to show that the run then fails.
     """
     with (
         Postgres() as postgres,
@@ -159,73 +196,104 @@ def run(folder, count, rounds, seed, without=None, patience_s=120):
         system.set(database_url=pooler.url(), redis_url=valkey.url, log_level="warning", **receiver.settings)
         system.load(BOOK | {"models": BOOK["models"] | {"a/rerated": {"cps": 1}}})
         if without:
-            system.env |= {"PYTHONPATH": FAULTS, "WITHOUT": without}
-        if without == "guard":
-            system.database.write(lambda connection: connection.exec_driver_sql("DROP INDEX entries_one_charge"))
-        costs = {str(number): Decimal(number + 1).scaleb(-6) for number in range(count)}
-        chaos, mishaps, coming = Chaos(system, postgres, valkey, receiver, seed), Counter(), []
-        for turn in range(rounds):
-            records = [
-                task(
-                    each,
-                    "a/timed" if each % RERATED_EVERY else "a/rerated",
-                    elapsedseconds=f"{costs[str(each)]:f}",
-                    account=f"a{each % ACCOUNTS}",
-                )
-                for each in range(turn, count, rounds)
-            ]
-            chaos.enqueue(records)
-            chaos.sent += records
-            if turn % 4 == 1:
-                chaos.rerate(3 + turn)
-            for _ in range(2):
-                coming = coming or chaos.random.sample(Chaos.MISHAPS, len(Chaos.MISHAPS))
-                mishaps[coming[-1].__name__] += 1
-                coming.pop()(chaos)
-                time.sleep(chaos.random.uniform(0, 0.3))
-        for thaw in chaos.thaws:
-            thaw.join()
-        mishaps["freeze_inside_a_transaction"] = len(list(system.folder.glob("frozen-*")))
-        _await_quiet(system, patience_s)
-        chaos.rerate(2)
+            _remove_safeguard(system, without)
+
+        chaos = Chaos(system, postgres, valkey, receiver, seed)
+        for round_number in range(round_count):
+            chaos.send_records([_build_record(number) for number in range(round_number, task_count, round_count)])
+            if round_number % 4 == 1:
+                chaos.start_rerating(rate=3 + round_number)
+            for _ in range(MISHAPS_PER_ROUND):
+                chaos.cause_next_mishap()
+        chaos.wait_until_thawed()
+        _wait_until_quiet(system, patience_seconds)
+
+        chaos.start_rerating(FINAL_RATE)
         assert chaos.rerating.wait() == 0, system.log[-2000:]
-        _await_quiet(system, patience_s)
-        costs |= {str(each): 2 * costs[str(each)] for each in range(0, count, RERATED_EVERY)}
-        return _result(system, receiver, costs, mishaps)
+        _wait_until_quiet(system, patience_seconds)
+        return _count_harm(system, receiver, task_count, chaos.mishap_counts)
 
 
-def _await_quiet(system, patience_s):
-    """Until nothing is left to do, or nothing has moved for this long."""
+def _list_processes(group):
+    return [psutil.Process(group.pid), *descendants(group)]
 
-    def left():
-        with suppress(Unavailable):
-            return system.database.read(batches.read_backlog)[0], system.database.read(outbox.count_backlog, "task")[0]
+
+def _remove_safeguard(system, safeguard):
+    system.env |= {"PYTHONPATH": FAULTS, "WITHOUT": safeguard}
+    if safeguard == "guard":  # The index would catch the second charge that the guard lets through.
+        system.database.write(lambda connection: connection.exec_driver_sql("DROP INDEX entries_one_charge"))
+
+
+def _is_rerated(number):
+    return number % RERATED_EVERY == 0
+
+
+def _get_account(number):
+    return f"a{number % ACCOUNT_COUNT}"
+
+
+def _compute_run_seconds(number):
+    return Decimal(number + 1).scaleb(-6)
+
+
+def _compute_final_cost(number):
+    rate = FINAL_RATE if _is_rerated(number) else 1
+    return rate * _compute_run_seconds(number)
+
+
+def _build_record(number):
+    model = "a/rerated" if _is_rerated(number) else "a/timed"
+    return task(number, model, elapsedseconds=f"{_compute_run_seconds(number):f}", account=_get_account(number))
+
+
+def _count_remaining_work(system):
+    """Count the pending tasks and the undelivered messages, or return None while the database is down."""
+    try:
+        pending = system.database.read(batches.read_backlog).task_count
+        undelivered = system.database.read(outbox.count_backlog, "task").undelivered
+    except Unavailable:
         return None
-
-    with suppress(AssertionError):
-        while (before := left()) != (0, 0):
-            until(lambda: left() != before, patience_s, pause=0.5)
+    return pending, undelivered
 
 
-def _result(system, receiver, costs, mishaps):
-    """Counted in plain SQL and from the receiver, against the arithmetic above."""
+def _wait_until_quiet(system, patience_seconds):
+    """Wait until nothing is left to do, or nothing has moved for this long."""
+    remaining = _count_remaining_work(system)
+    moved_at = time.monotonic()
+    while remaining != (0, 0) and time.monotonic() - moved_at < patience_seconds:
+        time.sleep(0.5)
+        previous = remaining
+        remaining = _count_remaining_work(system)
+        if remaining != previous:
+            moved_at = time.monotonic()
 
-    def rows(query):
-        return system.database.within(600).read(lambda connection: connection.exec_driver_sql(query).all())
 
-    charges = dict(
-        rows("SELECT t.id, count(*) FROM entries JOIN tasks t ON seq = task_seq WHERE kind = 'charge' GROUP BY t.id")
+def _count_harm(system, receiver, task_count, mishap_counts):
+    """Compare the expected amounts with the ledger, read in plain SQL, and with what the receiver has taken."""
+
+    def query(sql):
+        return system.database.within(600).read(lambda connection: connection.exec_driver_sql(sql).all())
+
+    expected_costs = {}
+    expected_debts = Counter()
+    for number in range(task_count):
+        cost = _compute_final_cost(number)
+        expected_costs[str(number)] = cost
+        expected_debts[_get_account(number)] += cost
+
+    charge_counts = dict(
+        query("SELECT t.id, count(*) FROM entries JOIN tasks t ON seq = task_seq WHERE kind = 'charge' GROUP BY t.id")
     )
-    owed, delivered, expected = dict(rows("SELECT name, unpaid FROM accounts")), receiver.costs(), Counter()
-    for number, cost in costs.items():
-        expected[f"a{int(number) % ACCOUNTS}"] += cost
-    audit = system.run("audit", "--json", status=None, seconds=3600).stdout
-    return Result(
-        mishaps,
-        lost=sum(each not in charges for each in costs),
-        doubled=sum(count > 1 for count in charges.values()),
-        undelivered=sum(Decimal(delivered.get(each, -1)) != cost for each, cost in costs.items()),
-        wrong_accounts=sum(owed.get(name) != total for name, total in expected.items()),
-        audit_differences=json.loads(audit.splitlines()[-1])["differences"],
-        corrections=rows("SELECT count(*) FROM entries WHERE kind = 'correction'")[0][0],
+    debts = dict(query("SELECT name, unpaid FROM accounts"))
+    [(correction_count,)] = query("SELECT count(*) FROM entries WHERE kind = 'correction'")
+    delivered_costs = {task_id: Decimal(cost) for task_id, cost in receiver.costs().items()}
+    audit_lines = system.run("audit", "--json", status=None, seconds=3600).stdout.splitlines()
+    return ChaosResult(
+        mishap_counts,
+        lost=sum(task_id not in charge_counts for task_id in expected_costs),
+        doubled=sum(count > 1 for count in charge_counts.values()),
+        undelivered=sum(delivered_costs.get(task_id) != cost for task_id, cost in expected_costs.items()),
+        wrong_accounts=sum(debts.get(account) != debt for account, debt in expected_debts.items()),
+        audit_differences=json.loads(audit_lines[-1])["differences"],
+        corrections=correction_count,
     )

@@ -1,21 +1,21 @@
+"""Fixtures for the tests that run real workers."""
+
 import pytest
 from rq import Queue
 from rq.serializers import JSONSerializer
 
-from tests.support.system import BOOK, FAULTS, TROUBLE, System
+from tests.support.worker_system import WorkerSystem
 
 
 @pytest.fixture
 def system(tmp_path, valkey):
-    """With prices, a Redis of its own, and the troublemaker plug-in."""
-    with System(tmp_path, redis_url=valkey.url) as running:
-        running.env["PYTHONPATH"] = FAULTS
-        running.book = BOOK | {"models": BOOK["models"] | {"a/trouble": TROUBLE}}
-        running.load(running.book)
-        yield running
+    """Provide a system with prices, a Redis of its own, and the measurer `trouble`."""
+    with WorkerSystem(tmp_path, redis_url=valkey.url) as worker_system:
+        worker_system.load(worker_system.book)
+        yield worker_system
 
 
 @pytest.fixture
 def queue(valkey):
-    """As a platform has it, with nothing but RQ."""
+    """Provide the queue as a platform has it, with nothing but RQ."""
     return Queue("billing", connection=valkey.client, serializer=JSONSerializer)

@@ -1,74 +1,74 @@
-"""PostgreSQL as it is really run: behind a pooler, failing over, hung, and with workers that freeze."""
+"""Workers on PostgreSQL as it is really run: behind a pooler, failing over, hung, and with clients that freeze."""
 
 import signal
-from decimal import Decimal
 
 import psutil
 import pytest
+from sqlalchemy import make_url
 
 from tests.support.servers import PGBOUNCER, PgBouncer, Postgres, until
-from tests.support.system import FLAT, descendants, send, task
+from tests.support.system import descendants, send, task
 from tests.support.web import KEY, client, serve
 
-pytestmark = pytest.mark.slow
+NEEDS_PGBOUNCER = pytest.mark.skipif(not PGBOUNCER, reason="needs pgbouncer")
 
 
-@pytest.fixture
-def server():
-    with Postgres() as running:
-        yield running
-
-
-@pytest.fixture(
-    params=["direct", pytest.param("pooled", marks=pytest.mark.skipif(not PGBOUNCER, reason="needs pgbouncer"))]
-)
-def connected(request, system, postgres):
-    """The name of the database that `system` uses."""
-    name = postgres.new_database().split("/")[3].partition("?")[0]
+@pytest.fixture(params=["direct", pytest.param("pooled", marks=NEEDS_PGBOUNCER)])
+def database_name(request, system, postgres):
+    """Point `system` at a new database, directly or through PgBouncer, and provide the database's name."""
+    name = make_url(postgres.new_database(migrated=True)).database
     if request.param == "direct":
         system.set(database_url=postgres.url(name))
         system.load()
         yield name
-    else:
-        with PgBouncer(postgres) as pooler:
-            system.set(database_url=pooler.url(name))
-            system.load()
-            yield name
-            system.__exit__()
+        return
+    # `system` is entered again so that its processes stop while the pooler still runs.
+    with PgBouncer(postgres) as pooler, system:
+        system.set(database_url=pooler.url(name))
+        system.load()
+        yield name
 
 
-def test_a_group_that_freezes_in_a_settle_stops_nobody_and_does_no_harm(system, connected):
+@pytest.mark.usefixtures("database_name")
+def test_a_group_that_freezes_while_settling_stops_nobody_and_does_no_harm(system):
     (system.folder / "freeze").touch()
     system.enqueue([task(number, account="acme") for number in range(3)])
-    frozen = system.spawn("work", env={"FREEZE": "1"})
-    group = until(lambda: list(system.folder.glob("frozen-*")) and [psutil.Process(frozen.pid), *descendants(frozen)])
+    frozen_supervisor = system.spawn("work", env={"FREEZE": "1"})
+    until(lambda: list(system.folder.glob("frozen-*")))
+    frozen_processes = [psutil.Process(frozen_supervisor.pid), *descendants(frozen_supervisor)]
+
     try:
+        system.set_timing(silence_seconds_max=5, heartbeat_seconds=0.5)
         system.spawn("work")
         system.enqueue([task("next", account="acme")])
         system.await_state("next", seconds=90)
         system.await_state(2)
     finally:
-        send(group, signal.SIGCONT)
-    frozen.terminate()
-    assert frozen.wait(60) == 0
-    assert system.audit()["entries"] == 4 and "Traceback" not in system.log
-    assert Decimal(system.json("account", "show", "acme")[0]["spent"]) == 4 * Decimal(FLAT)
+        send(frozen_processes, signal.SIGCONT)
+
+    frozen_supervisor.terminate()
+    assert frozen_supervisor.wait(60) == 0
+    assert "Traceback" not in system.log
+    system.assert_charged_once(4)
 
 
-def test_billing_goes_on_after_a_spell_of_read_only(system, postgres, queue, connected):
+def test_billing_goes_on_after_a_spell_of_read_only(system, postgres, queue, database_name):
     system.set(api_key=KEY)
     with client(serve(system, "--workers", 2)) as api:
-        for number in range(20):  # More often than psycopg waits before it prepares a statement.
+        # psycopg would prepare a statement that it has run this often, and a pooler would not keep that.
+        for number in range(20):
             assert api.post("/v1/tasks", json=task(number, account="acme")).status_code == 202
             system.await_state(number)
-        postgres.set_read_only(connected, True)
+
+        postgres.set_read_only(database_name, True)
         queue.enqueue("worker.jobs.bill", task("during"))
         assert api.post("/v1/tasks", json=task("after")).status_code == 503
         assert api.get("/readyz").status_code == 503
         assert "taskmeter_database_writable 0.0" in api.get("/metrics").text
         assert "nothing can be written" in system.run("status", status=1).stdout
         assert "read-only" in system.run("doctor", status=1).stdout
-        postgres.set_read_only(connected, False)
+
+        postgres.set_read_only(database_name, False)
         until(lambda: api.post("/v1/tasks", json=task("after")).status_code == 202)
         system.await_state("during")
         system.await_state("after")
@@ -76,15 +76,19 @@ def test_billing_goes_on_after_a_spell_of_read_only(system, postgres, queue, con
         assert "taskmeter_worker_restarts_total 0.0" in api.get("/metrics").text
 
 
-def test_a_hung_database_hangs_nothing_else(system, server):
-    system.set(database_url=server.url(), api_key=KEY)
-    system.load()
-    with client(serve(system)) as api:
-        api.post("/v1/tasks", json=task(1))
-        system.await_state(1)
-        with server.hung():
-            assert api.get("/readyz").status_code == 503
-            assert "taskmeter_healthy 0.0" in api.get("/metrics").text
-            assert "unavailable" in system.run("status", status=2).stderr
-            system.processes[0].terminate()
-            assert system.processes[0].wait(60) == 0
+def test_a_hung_database_hangs_nothing_else(system):
+    system.set_timing(stop_grace_seconds=0.5, stop_kill_seconds=1, stop_deadline_seconds=1.5)
+    with Postgres() as server:
+        system.set(database_url=server.url(), api_key=KEY)
+        system.load()
+        with client(serve(system)) as api:
+            [service] = system.processes
+            api.post("/v1/tasks", json=task(1))
+            system.await_state(1)
+
+            with server.hung():
+                assert api.get("/readyz").status_code == 503
+                assert "taskmeter_healthy 0.0" in api.get("/metrics").text
+                assert "unavailable" in system.run("status", status=2).stderr
+                service.terminate()
+                assert service.wait(60) == 0

@@ -1,34 +1,66 @@
-"""Breaks the product from outside, in processes that have this folder on PYTHONPATH.
+"""Injects faults and shorter waits into the product from outside, in processes that have this folder on PYTHONPATH.
 
-DIE_AT names a step at which the first process to reach it is killed, once it has passed it DIE_AFTER times.
-WITHOUT takes a safeguard away.
-With FREEZE, the worker that finds a file `freeze` stops with its supervisor inside the transaction that settles.
+Python imports this module as it starts. These variables say what it does:
+
+- DIE_AT names one of `STEPS`. The first process to reach that step is killed, once it has passed it DIE_AFTER times.
+- WITHOUT names one of `SAFEGUARDS`, which is taken away.
+- With FREEZE, the worker that finds a file `freeze` stops, with its supervisor, inside the transaction that settles.
+- TIMING holds fields of `worker.timing.Timing` as JSON. Every `Runtime` of the command gets those values.
 """
 
+import json
 import os
 import pkgutil
 import signal
 import sys
 import time
+from functools import partialmethod
 from itertools import count
+from typing import NamedTuple
+
+
+class Step(NamedTuple):
+    """A moment in a task's life: just before or just after a call of one function."""
+
+    owner: str
+    """The function's module or class, as `pkgutil.resolve_name` takes it."""
+    function: str
+    when: str
+
+
+class Safeguard(NamedTuple):
+    """A function that protects the ledger, and a fixed result that makes it useless."""
+
+    owner: str
+    function: str
+    result: object
+
 
 STEPS = {
-    "after-storing": ("worker.queue.job_queue:JobQueue", "push", "before"),
-    "after-dequeuing": ("worker.jobs", "_open_current_job", "before"),
-    "after-claiming": ("worker.queue.job_queue:JobQueue", "acknowledge", "before"),
-    "while-measuring": ("measurers.registry:Registry", "measure", "after"),
-    "before-the-commit": ("ledger.tasks.settle", "write_settlements", "after"),
-    "after-the-commit": ("worker.batch.watchdog_state:WatchdogState", "count_settlements", "before"),
-    "before-delivery": ("worker.writeback.webhook:Webhook", "_post", "before"),
-    "after-delivery": ("ledger.outbox", "record_delivery_results", "before"),
+    "after-storing": Step("worker.queue.job_queue:JobQueue", "push", "before"),
+    "after-dequeuing": Step("worker.jobs", "_open_current_job", "before"),
+    "after-claiming": Step("worker.queue.job_queue:JobQueue", "acknowledge", "before"),
+    "while-measuring": Step("measurers.registry:Registry", "measure", "after"),
+    "before-the-commit": Step("ledger.tasks.settle", "write_settlements", "after"),
+    "after-the-commit": Step("worker.batch.watchdog_state:WatchdogState", "count_settlements", "before"),
+    "before-delivery": Step("worker.writeback.webhook:Webhook", "_post", "before"),
+    "after-delivery": Step("ledger.outbox", "record_delivery_results", "before"),
 }
 SAFEGUARDS = {
-    "sweeper": ("worker.supervision.sweeper:Sweeper", "sweep", None),
-    "guard": ("ledger.tasks.ingest:_Intake", "_replaces", True),
+    "sweeper": Safeguard("worker.supervision.sweeper:Sweeper", "sweep", result=None),
+    "guard": Safeguard("ledger.tasks.ingest:_Intake", "_replaces", result=True),
 }
 
 
-def die_once():
+def wrap_function(owner_name, function_name, wrapper):
+    """Replace a function of the product with `wrapper`, which gets the original as its first argument."""
+    owner = pkgutil.resolve_name(owner_name)
+    original = getattr(owner, function_name)
+    setattr(owner, function_name, lambda *args, **kwargs: wrapper(original, *args, **kwargs))
+
+
+def die_if_first():
+    """Kill this process, unless the file `died` shows that another has been killed already."""
     try:
         os.close(os.open("died", os.O_CREAT | os.O_EXCL))
     except FileExistsError:
@@ -36,40 +68,55 @@ def die_once():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def die_at(owner, name, when):
-    original, passes = getattr(owner, name), count()
+def die_at(step, safe_passes):
+    passes = count()
 
-    def dying(*args, **kwargs):
-        if next(passes) < int(os.environ.get("DIE_AFTER", 0)):
+    def call_and_die(original, /, *args, **kwargs):
+        if next(passes) < safe_passes:
             return original(*args, **kwargs)
-        if when == "before":
-            die_once()
+        if step.when == "before":
+            die_if_first()
         result = original(*args, **kwargs)
-        die_once()
+        die_if_first()
         return result
 
-    setattr(owner, name, dying)
+    wrap_function(step.owner, step.function, call_and_die)
 
 
-def freeze_when_asked(owner, name):
-    original = getattr(owner, name)
-
-    def freezing(*args, **kwargs):
+def freeze_when_asked(step):
+    def call_and_freeze(original, /, *args, **kwargs):
         original(*args, **kwargs)
-        try:
+        try:  # Only one worker can rename the file, and its new name records that a group has frozen.
             os.rename("freeze", f"frozen-{os.getpid()}-{time.monotonic_ns()}")
         except FileNotFoundError:
             return
-        for each in (os.getppid(), os.getpid()):
-            os.kill(each, signal.SIGSTOP)
+        os.kill(os.getppid(), signal.SIGSTOP)
+        os.kill(os.getpid(), signal.SIGSTOP)
 
-    setattr(owner, name, freezing)
+    wrap_function(step.owner, step.function, call_and_freeze)
 
 
-if os.environ.get("FREEZE") and "worker.supervision" in sys.orig_argv:
-    freeze_when_asked(pkgutil.resolve_name("ledger.tasks.settle"), "write_settlements")
-if step := os.environ.get("DIE_AT"):
-    die_at(pkgutil.resolve_name(STEPS[step][0]), *STEPS[step][1:])
-if safeguard := os.environ.get("WITHOUT"):
-    place, function, result = SAFEGUARDS[safeguard]
-    setattr(pkgutil.resolve_name(place), function, lambda *_: result)
+def remove_safeguard(safeguard):
+    wrap_function(safeguard.owner, safeguard.function, lambda *args, **kwargs: safeguard.result)
+
+
+def use_timing(seconds_by_field):
+    from worker.runtime import Runtime
+    from worker.timing import Timing
+
+    Runtime.__init__ = partialmethod(Runtime.__init__, timing=Timing(**seconds_by_field))
+
+
+def inject_from_environment():
+    is_worker = "worker.supervision" in sys.orig_argv
+    if os.environ.get("FREEZE") and is_worker:
+        freeze_when_asked(STEPS["before-the-commit"])
+    if os.environ.get("DIE_AT"):
+        die_at(STEPS[os.environ["DIE_AT"]], safe_passes=int(os.environ.get("DIE_AFTER", 0)))
+    if os.environ.get("WITHOUT"):
+        remove_safeguard(SAFEGUARDS[os.environ["WITHOUT"]])
+    if os.environ.get("TIMING") and not is_worker:  # A worker gets its timing from its supervisor.
+        use_timing(json.loads(os.environ["TIMING"]))
+
+
+inject_from_environment()

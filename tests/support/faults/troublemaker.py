@@ -1,4 +1,7 @@
-"""A plug-in that does what its task's parameter `do` says."""
+"""A measurer plug-in that crashes, hangs or dawdles, as its task's parameter `do` says.
+
+It also appends the id of every task that it measures to the file `measured`.
+"""
 
 import ctypes
 import os
@@ -8,11 +11,11 @@ from pathlib import Path
 
 from measurers import Measurement
 
-DEEDS = {
+MISBEHAVIOURS = {
     "segfault": lambda: ctypes.string_at(0),
     "exit": lambda: os._exit(3),
     "hang": lambda: time.sleep(600),
-    "hang-in-native-code": lambda: ctypes.PyDLL(None).sleep(600),
+    "hang-in-native-code": lambda: ctypes.PyDLL(None).sleep(600),  # `PyDLL` keeps the interpreter's lock.
     "get-killed": lambda: os.kill(os.getpid(), signal.SIGKILL),
     "print": lambda: print("not JSON", flush=True),
     "dawdle": lambda: time.sleep(0.25),
@@ -23,10 +26,12 @@ class Trouble:
     meters = ("trouble",)
 
     def measure(self, task, files):
-        with Path("measured").open("a") as log:
-            log.write(task.id + "\n")
-        for file in task.input_files():
+        with Path("measured").open("a") as log_file:
+            log_file.write(task.id + "\n")
+        for file in task.input_files():  # Opening a remote file moves the task to its host's pool.
             with files.open(file):
                 pass
-        DEEDS.get(task.parameters.get("do"), lambda: None)()
+        misbehave = MISBEHAVIOURS.get(task.parameters.get("do"))
+        if misbehave:
+            misbehave()
         yield Measurement("trouble", 1, source="parameters.do")

@@ -1,50 +1,76 @@
+"""How many tasks a host's pool runs at once, and in which order."""
+
 import threading
 import time
+from functools import partial
 from types import SimpleNamespace
 
 from tests.support.servers import until
 from worker.batch.host_pools import CONCURRENCY_MIN, THREADS_PER_HOST, HostPools
 
+POOL_CAPACITY = 1000
 
-def test_only_quick_tasks_earn_a_host_more_places(monkeypatch):
-    clock, pools, begun, ends = [0], HostPools(), [], [threading.Event() for _ in range(500)]
-    monkeypatch.setattr("worker.batch.host_pools.time", SimpleNamespace(monotonic=lambda: clock[0]))
-    for end in ends:
-        assert pools.submit("host", 1, lambda end=end: (begun.append(end), end.wait())) is None
 
-    def running_now(expected):
-        until(lambda: sum(not each.is_set() for each in begun) >= expected)
-        time.sleep(0.05)
-        running = [each for each in begun if not each.is_set()]
-        assert len(running) == expected
-        return lambda: [each.set() for each in running]
+def test_only_quick_tasks_raise_a_hosts_concurrency(monkeypatch):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr("worker.batch.host_pools.time", SimpleNamespace(monotonic=lambda: clock.now))
+    # Each task is an event, and runs until that is set.
+    all_tasks = [threading.Event() for _ in range(500)]
+    started_tasks = []
 
+    def run_until_ended(task):
+        started_tasks.append(task)
+        task.wait()
+
+    def list_running():
+        return [task for task in started_tasks if not task.is_set()]
+
+    def wait_for_exactly(count):
+        until(lambda: len(list_running()) >= count)
+        time.sleep(0.05)  # A pool that allowed too many would start them meanwhile.
+        running_tasks = list_running()
+        assert len(running_tasks) == count
+        return running_tasks
+
+    def end(tasks):
+        for task in tasks:
+            task.set()
+
+    pools = HostPools()
     try:
-        running_now(CONCURRENCY_MIN)()
-        running_now(2 * CONCURRENCY_MIN)()
-        running_now(4 * CONCURRENCY_MIN)()
-        slow_end = running_now(THREADS_PER_HOST)
-        clock[0] += 3
-        slow_end()
-        running_now(CONCURRENCY_MIN)
+        for task in all_tasks:
+            assert pools.submit("host", 1, partial(run_until_ended, task)) is None
+        end(wait_for_exactly(CONCURRENCY_MIN))
+        end(wait_for_exactly(2 * CONCURRENCY_MIN))
+        end(wait_for_exactly(4 * CONCURRENCY_MIN))
+        slow_tasks = wait_for_exactly(THREADS_PER_HOST)
+        clock.now += 3
+        end(slow_tasks)
+        wait_for_exactly(CONCURRENCY_MIN)
     finally:
-        for end in ends:
-            end.set()
+        end(all_tasks)
 
 
 def test_a_full_pool_takes_another_accounts_task_and_runs_it_next():
-    pools, begun, gate = HostPools(), [], threading.Semaphore(0)
+    pools = HostPools()
+    started_accounts = []
+    permits_to_end = threading.Semaphore(0)
 
-    def submit(account):
-        return pools.submit("host", 1, lambda: (begun.append(account), gate.acquire()), account)
+    def run_until_permitted(account):
+        started_accounts.append(account)
+        permits_to_end.acquire()
+
+    def count_accepted(account, task_count):
+        waits = [pools.submit("host", 1, partial(run_until_permitted, account), account) for _ in range(task_count)]
+        return waits.count(None)
 
     try:
-        assert [submit("bulk") for _ in range(1001)].count(None) == 1000
-        until(lambda: len(begun) == CONCURRENCY_MIN)
-        assert [submit("small") for _ in range(CONCURRENCY_MIN + 1)].count(None) == CONCURRENCY_MIN
-        gate.release()  # One place comes free, and the pool earns another.
-        until(lambda: len(begun) == CONCURRENCY_MIN + 2)
-        assert sorted(begun[CONCURRENCY_MIN:]) == ["bulk", "small"]
+        assert count_accepted("bulk", POOL_CAPACITY + 1) == POOL_CAPACITY
+        until(lambda: len(started_accounts) == CONCURRENCY_MIN)
+        assert count_accepted("small", CONCURRENCY_MIN + 1) == CONCURRENCY_MIN
+        permits_to_end.release()  # One slot comes free, and the quick task earns the pool another.
+        until(lambda: len(started_accounts) == CONCURRENCY_MIN + 2)
+        assert sorted(started_accounts[CONCURRENCY_MIN:]) == ["bulk", "small"]
     finally:
-        gate.release(2000)
-    until(lambda: len(begun) == 1000 + CONCURRENCY_MIN)
+        permits_to_end.release(2 * POOL_CAPACITY)
+    until(lambda: len(started_accounts) == POOL_CAPACITY + CONCURRENCY_MIN)

@@ -1,31 +1,42 @@
-from worker.writeback.window import SIZE_MAX, SIZE_MIN, Window
+"""The concurrency window, against simulated targets."""
+
+from worker.writeback.window import SIZE_MAX, SIZE_MIN, ConcurrencyWindow
 
 
-def sizes(window, start, seconds, takes):
-    """Sends a whole window at a time to a target whose time depends on how many calls it has."""
-    found, now = [], start
-    while now < start + seconds:
-        now += (took := takes(window.size))
-        window.note(now, [took] * window.size)
-        found.append(window.size)
-    return found
+def simulate(window, *, start, end, latency):
+    """Send a whole window of calls at a time, and return the window's size after each round.
+
+    `latency` gives the seconds that the target takes, from the number of calls that it has at once.
+    """
+    sizes = []
+    now = start
+    while now < end:
+        seconds = latency(window.size)
+        now += seconds
+        window.adapt(now, [seconds] * window.size)
+        sizes.append(window.size)
+    return sizes
 
 
-def test_it_backs_off_when_the_target_slows_and_comes_back():
-    window = Window()
-    assert sizes(window, 0, 2, lambda _: 0.2)[-1] == SIZE_MAX
-    assert set(sizes(window, 2, 16, lambda _: 2)) == {SIZE_MIN}
-    assert sizes(window, 18, 3, lambda _: 0.2)[-1] == SIZE_MAX
-    window.note(21, failed=1)
+def test_the_window_shrinks_when_the_target_slows_or_fails_and_grows_back():
+    window = ConcurrencyWindow()
+    assert simulate(window, start=0, end=2, latency=lambda calls: 0.2)[-1] == SIZE_MAX
+    assert set(simulate(window, start=2, end=18, latency=lambda calls: 2)) == {SIZE_MIN}
+    assert simulate(window, start=18, end=21, latency=lambda calls: 0.2)[-1] == SIZE_MAX
+
+    window.adapt(21, failed_count=1)
     assert window.size == SIZE_MAX // 2
 
 
 def test_a_target_that_is_slow_whatever_the_load_gets_its_calls():
-    window = Window()
-    sizes(window, 0, 2, lambda _: 0.01)
-    assert sizes(window, 2, 60, lambda _: 1)[-1] == SIZE_MAX
+    window = ConcurrencyWindow()
+    simulate(window, start=0, end=2, latency=lambda calls: 0.01)
+
+    assert simulate(window, start=2, end=62, latency=lambda calls: 1)[-1] == SIZE_MAX
 
 
 def test_a_target_that_queues_is_not_flooded():
-    """It answers ten at a time."""
-    assert max(sizes(Window(), 0, 120, lambda calls: 0.2 * max(calls / 10, 1))) <= 64
+    def answer_ten_at_a_time(calls):
+        return 0.2 * max(calls / 10, 1)
+
+    assert max(simulate(ConcurrencyWindow(), start=0, end=120, latency=answer_ten_at_a_time)) <= 64
