@@ -1,4 +1,4 @@
-"""The chaos run: bills tasks while workers, Redis, PostgreSQL and the webhook are broken at random, and counts the harm.
+"""The chaos run: bills tasks while workers, Redis, PostgreSQL and the webhook break at random, and counts the harm.
 
 It runs on PostgreSQL behind PgBouncer, with an outside Redis and the production timing. A group is one supervisor with
 its workers.
