@@ -1,10 +1,8 @@
 """Prints a task's receipt: what was measured, how the cost came about, and what was booked."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pricing.billing import Billing
-from pricing.common import exact_json
 from pricing.record import envelope
 from pricing.task import record_id
 from taskmeter.cli import output
@@ -12,7 +10,6 @@ from taskmeter.explain import charge_steps
 from taskmeter.rendering import formatting, task_text, usage_text
 
 if TYPE_CHECKING:
-    from taskmeter.services.preview.fixtures import Case
     from taskmeter.services.receipts import Receipt, Revision, StoredTask
 
 
@@ -99,13 +96,3 @@ def steps(billing: Billing) -> None:
     """Print the steps from the measured quantities to the amount charged."""
     for step in charge_steps.list_steps(billing):
         output.print_line(step)
-
-
-def difference(suite: Path, case: "Case") -> None:
-    output.print_line(f"{suite}: {case.id}: {case.difference}", "bold")
-    if case.expect is not None:
-        output.print_line(f"  - expected {exact_json.dumps_readable(case.expect)}", "red")
-    output.print_line(f"  + got      {exact_json.dumps_readable(case.got)}", "green")
-    for line in case.report():
-        output.print_line(f"    {line}")
-    output.print_line()

@@ -92,13 +92,13 @@ def retry(
     """Bill tasks again, after a file, a setting or a price has been mended."""
     from taskmeter.cli.results import RunReport, observe_run
     from taskmeter.services import billing_run
-    from taskmeter.services import review as review_service
+    from taskmeter.services import prices as price_service
 
     selection = _parse_selection(task_ids, select_all=select_all, code=code, model=model, account=account)
     if prices and current:
         raise BadValue("give at most one of --prices and --current")
     runtime = common.open_runtime(own_tasks=True)
-    book = review_service.get_current_book(runtime) if current else common.read_book_option(prices, encoding)
+    book = price_service.get_current_book(runtime) if current else common.read_book_option(prices, encoding)
     report = RunReport(as_json=as_json)
     with observe_run(report) as observer:
         billing_run.retry_tasks(runtime, selection, observer, book=book)

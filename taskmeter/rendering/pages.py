@@ -45,7 +45,6 @@ _environment.globals |= {
     "charge_steps": charge_steps,
     "unit_labels": unit_labels,
     "zone": timestamps.current_zone,
-    "iso": timestamps.format_iso,
 }
 _environment.filters |= {
     "money": money.display,

@@ -17,6 +17,7 @@ from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from taskmeter.services import task_lists
+from taskmeter.services.prices import get_current_book
 from taskmeter.services.task_lists import RecordPage, StoredTask
 from worker.runtime import Runtime
 
@@ -31,7 +32,6 @@ __all__ = [
     "clear_rejections",
     "close_session",
     "get_book_for_task",
-    "get_current_book",
     "iter_billed_records",
     "list_billed_records",
     "list_rejections",
@@ -105,10 +105,6 @@ def retry_tasks(runtime: Runtime, selection: TaskSelection, *, current_prices: b
     """
     book = get_current_book(runtime) if current_prices else None
     return TaskCount(tasks=len(requeue_tasks(runtime, selection, book)))
-
-
-def get_current_book(runtime: Runtime) -> PriceBook:
-    return runtime.price_books.at(timestamps.now())
 
 
 def requeue_tasks(runtime: Runtime, selection: TaskSelection, book: PriceBook | None) -> list[int]:

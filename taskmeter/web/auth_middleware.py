@@ -17,8 +17,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from taskmeter.rendering import pages
 from taskmeter.services import keys as key_service
-from taskmeter.services.outage import Unavailable
 from taskmeter.services.keys import Caller
+from taskmeter.services.outage import Unavailable
 from taskmeter.web import body_limits, errors, request_keys
 from taskmeter.web.dependencies import Server, require_role
 

@@ -1,21 +1,15 @@
 """What FastAPI gives to the routes: the server's shared state, the caller, and the checks of the caller's role."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
-from ledger.accounts import keys
-from pricing.common.exact_json import Json
 from taskmeter.services import admission as admission_service
 from taskmeter.services import keys as key_service
 from taskmeter.services import submission
-from taskmeter.services.accounts import require_visible_account as require_visible_account
-from taskmeter.services.accounts import resolve_account_filter as resolve_account_filter
 from taskmeter.services.health import StatusProbe
 from taskmeter.services.keys import Caller, Role
-from taskmeter.services.preview import quote
 from taskmeter.services.preview.quote_pool import QuotePool
 from taskmeter.web.bulkheads import Bulkheads
 from taskmeter.web.group_commit import GroupCommit
@@ -40,7 +34,6 @@ class Server:
     def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
         self.runtime = runtime
         self.supervisor = supervisor
-        self.database = runtime.database
         self.intake = Intake(runtime)
         self.quoter = QuotePool(runtime)
         self.status = StatusProbe(runtime)
@@ -102,14 +95,3 @@ OPERATOR = [Depends(_require_write_access)]
 
 KEYS = [Depends(_require_operator)]
 """The dependencies of a route that makes or changes keys, which only the operator's own key may do."""
-
-
-def quote_for(server: Server, caller: Caller, request: quote.QuoteRequest) -> Json:
-    """An account's key is quoted on its own terms, and learns nothing of other groups, keys or files."""
-    if caller.account is not None:
-        own_keys = {key["name"] for key in server.database.read(keys.page, caller.account)}
-        if request.group or request.key not in (None, *own_keys):
-            raise HTTPException(403, "an account's key is quoted only on that account's own group and keys")
-    return server.quoter.quote(
-        replace(request, account=resolve_account_filter(caller, request.account)), read_files=caller.account is None
-    )

@@ -10,16 +10,24 @@ from starlette.responses import HTMLResponse, Response
 
 from pricing.errors import NotFound, Refused, TaskmeterError
 from taskmeter.rendering import pages
+from taskmeter.services.errors import Forbidden
 from taskmeter.services.outage import Unavailable
 from taskmeter.services.preview.quote import NoQuote
 from taskmeter.services.stripe import StripeFailed
-from taskmeter.web.dependencies import DecimalJSONResponse
+from taskmeter.web.json_io import DecimalJSONResponse
 from worker.logs import log
 
 HANDLED_ERRORS = (TaskmeterError, HTTPException, RequestValidationError)
 
 # The first class that matches decides, so subclasses come before their bases.
-_STATUS_BY_ERROR_CLASS = {StripeFailed: 502, NoQuote: 422, NotFound: 404, Refused: 409, TaskmeterError: 422}
+_STATUS_BY_ERROR_CLASS = {
+    StripeFailed: 502,
+    NoQuote: 422,
+    NotFound: 404,
+    Forbidden: 403,
+    Refused: 409,
+    TaskmeterError: 422,
+}
 _WIRO_CODE_NOT_FOUND = 1
 _WIRO_CODE_OTHER = 0
 # Wiro answers these with a 200, and reports the failure in its envelope.

@@ -1,8 +1,8 @@
-"""The bodies and parameters of requests."""
+"""The field types and base classes from which the routes build their request bodies."""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
@@ -12,12 +12,9 @@ from pricing import money
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from pricing.task import NAME_LENGTH_MAX
-from taskmeter.web.dependencies import DecimalJSONResponse
-from taskmeter.web.paging import AfterName as AfterName
-from taskmeter.web.paging import AfterNumber as AfterNumber
-from taskmeter.web.paging import Limit as Limit
+from taskmeter.web.json_io import DecimalJSONResponse
 
-T = TypeVar("T")
+Item = TypeVar("Item", bound=Result)
 
 Amount = Annotated[
     Decimal,
@@ -28,137 +25,48 @@ Name = Annotated[str, Field(min_length=1, max_length=NAME_LENGTH_MAX)]
 Note = Annotated[str, Field(min_length=1, max_length=2000)]
 
 
-def page_response(
-    found: Sequence[T], limit: int, cursor: Callable[[T], object], shown: Callable[[T], object] = lambda each: each
-) -> DecimalJSONResponse:
-    """`found` was asked for with one more than `limit`, which shows whether there is a next page."""
-    following = str(cursor(found[limit - 1])) if len(found) > limit else None
-    items = [item.to_json() if isinstance(item, Result) else shown(item) for item in found[:limit]]
-    return DecimalJSONResponse({"items": items, "next": following})
-
-
-async def _raw_body(request: Request) -> bytes:
-    return await request.body()
-
-
-RawBody = Annotated[bytes, Depends(_raw_body)]
-
-
-def described_body(schema: Json, *text_types: str) -> Json:
-    """For routes that read their body themselves, since it may come in several forms."""
-    content = {"application/json": {"schema": schema}} | {each: {"schema": {"type": "string"}} for each in text_types}
-    return {"requestBody": {"required": True, "content": content}}
-
-
 class Body(BaseModel):
+    """The base of a JSON body. Its fields are camelCase, and an unknown one is refused."""
+
     model_config = ConfigDict(extra="forbid", alias_generator=to_camel)
 
 
 class Run(Body):
+    """The fields that describe a run before it starts, for a quote or for admission."""
+
     parameters: dict[str, Any] = Field({}, description="The run's inputs, and any quantity under its meter's name")
     provider: Name | None = None
     key: Name | None = None
     group: Name | None = None
 
 
-class QuoteRequest(Run):
-    model: Name
-    account: Name | None = None
-    budget: Amount | None = None
-
-
 class Chosen(Body):
-    """The tasks that meet all that is given."""
+    """The fields that select tasks. A task must match all those that are given."""
 
     ids: list[Annotated[str, Field(min_length=1)] | int] = Field([], max_length=1000)
     model: Name | None = None
     account: Name | None = None
 
 
-class Rerate(Chosen):
-    month: str | None = None
-    since: str | None = None
-    until: str | None = None
-    prices: str | None = Field(None, description="A stored version; by default the one in force for each task's time")
-    remeasure: bool = False
-    apply: bool = Field(False, description="Post the differences")
-    reason: Note | None = None
+async def _read_raw_body(request: Request) -> bytes:
+    return await request.body()
 
 
-class Reversal(Body):
-    ref: Name = Field(description="That of the top-up")
-    reason: Note
+RawBody = Annotated[bytes, Depends(_read_raw_body)]
 
 
-class AccountTerms(Body):
-    """What is left out stays as it is."""
-
-    prepaid: bool = False
-    suspended: bool = False
-    rate_group: Name | None = Field(None, alias="group")
-    discount: Amount = money.ZERO
-    concurrency_rule: bool = Field(False, alias="concurrency")
-    alert_below: Amount | None = None
-    expires: bool = Field(False, alias="expiry")
-    credit_limit: Amount | None = None
-    details: Note | None = Field(None, description="The customer's name and address, for invoices")
+def described_body(schema: Json, *text_types: str) -> Json:
+    """Return the `openapi_extra` of a route that parses its body itself: JSON of this schema, or these text types."""
+    content = {"application/json": {"schema": schema}}
+    for media_type in text_types:
+        content[media_type] = {"schema": {"type": "string"}}
+    return {"requestBody": {"required": True, "content": content}}
 
 
-class NewAccount(AccountTerms):
-    name: Name
+def page_response(items: Sequence[Item], limit: int, cursor: Callable[[Item], object]) -> DecimalJSONResponse:
+    """Reply with a `Page`, from a query for more than `limit` items. An extra one shows that there is a next page.
 
-
-class TopUp(Body):
-    amount: Amount
-    ref: Name
-
-
-class Adjustment(Body):
-    amount: Amount = Field(description="Above zero credits the account; below zero debits it")
-    reason: Note
-    ref: Name | None = None
-
-
-class Plan(Body):
-    grant: Amount | None = Field(description="Null ends the subscription")
-    every: Literal["month", "year"] = "month"
-
-
-class HighUsage(Body):
-    models: list[Name] = Field(max_length=100)
-
-
-class KeyTerms(Body):
-    """What is left out stays as it is."""
-
-    rate_group: Name | None = Field(None, alias="group")
-    quota: Amount | None = None
-    revoked: bool = False
-    reset: Literal["day", "week", "month"] | None = None
-
-
-class KeyRequest(KeyTerms):
-    name: Name
-
-
-class RoleKey(Body):
-    name: Name
-    role: Literal["ingest", "support", "finance"]
-
-
-class StripeLink(Body):
-    return_url: str = Field(pattern=r"^https?://\S+$", max_length=2000, description="Where the customer comes back to")
-
-
-class CheckoutLink(StripeLink):
-    amount: Amount | None = Field(None, description="To pay. Without it, the customer chooses")
-
-
-class Placement(Body):
-    ids: list[Name] = Field([], max_length=1000, description="By default, all")
-    account: Name | None = None
-
-
-def options(body: AccountTerms | KeyTerms) -> Any:
-    """The fields that were given, under the ledger's names."""
-    return {name: getattr(body, name) for name in body.model_fields_set - {"name"}}
+    `cursor` is called with the last item of the page, and gives the `after` of the next one.
+    """
+    next_cursor = str(cursor(items[limit - 1])) if len(items) > limit else None
+    return DecimalJSONResponse({"items": [item.to_json() for item in items[:limit]], "next": next_cursor})

@@ -31,9 +31,6 @@ router = APIRouter(prefix="/v1", tags=["tasks"], route_class=DecimalJSONRoute)
 
 TaskId = Annotated[str, Path(alias="id")]
 
-RECORDS = RECORDS_OPENAPI
-Records = record_bodies.RecordReaderDep
-
 _SHARED_COMMIT_BYTES_MAX = 32 * 1024
 
 
@@ -130,5 +127,12 @@ async def authorize(request: Request, body: AuthorizeRequest) -> DecimalJSONResp
 
 
 def _quote_run(server: Server, body: AuthorizeRequest) -> Decimal:
-    request = QuoteRequest(body.model or "", body.parameters, body.provider, body.account, body.key, body.group)
-    return money.amount(server.quoter.quote(request, read_files=True)["totalcost"])
+    request = QuoteRequest(
+        model=body.model or "",
+        parameters=body.parameters,
+        provider=body.provider,
+        account=body.account,
+        key=body.key,
+        group=body.group,
+    )
+    return money.amount(server.quoter.quote_run(request, read_files=True).totalcost)
