@@ -1,13 +1,12 @@
-"""The true lengths of a task's audio and video files."""
+"""The measurers for the seconds of a task's audio and video files, which they take from the files themselves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
-from itertools import chain
 
 from measurers import FileRef, Files, Measurement, Task
-from measurers.media.hls_outputs import find_recordings
-from measurers.media.probe import probe_as_kind
+from measurers.media.hls_outputs import measure_recordings
+from measurers.media.probe import Finding, probe_as_kind
 from measurers.media.selection import measure_files_of_kind
 from measurers.usage import extract
 from pricing.task import Kind
@@ -16,22 +15,14 @@ from pricing.task import Kind
 _AGREEMENT_SECONDS = Decimal("0.05")
 
 
-def _lengths(meter: str, kind: Kind, named: Sequence[FileRef], task: Task, files: Files) -> Iterable[Measurement]:
-    streamed, named = find_recordings(named, files, kind) if meter.startswith("output") else ([], named)
-    single = measure_files_of_kind(named, files, kind, partial(probe_as_kind, raw_audio=task.options.raw_audio))
-    for file, found in chain(streamed, single):
-        differs = found.claimed is not None and abs(found.claimed - found.quantity) > _AGREEMENT_SECONDS
-        yield Measurement(meter, found.quantity, file.label, found.method, found.claimed if differs else None)
-
-
 class InputAudio:
     """Measures how long each input's longest audio stream plays. With no input, it is what the usage states."""
 
     meters = ("input_audio_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        if named := task.input_files("audio"):
-            return _lengths("input_audio_seconds", "audio", named, task, files)
+        if inputs := task.input_files("audio"):
+            return _measure_files("input_audio_seconds", "audio", inputs, task, files)
         return extract.read_audio_seconds(task)
 
 
@@ -41,7 +32,7 @@ class InputVideo:
     meters = ("input_video_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("input_video_seconds", "video", task.input_files("video"), task, files)
+        return _measure_files("input_video_seconds", "video", task.input_files("video"), task, files)
 
 
 class OutputAudio:
@@ -50,7 +41,7 @@ class OutputAudio:
     meters = ("output_audio_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("output_audio_seconds", "audio", task.output_files, task, files)
+        return _measure_outputs("output_audio_seconds", "audio", task, files)
 
 
 class OutputVideo:
@@ -59,4 +50,26 @@ class OutputVideo:
     meters = ("output_video_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _lengths("output_video_seconds", "video", task.output_files, task, files)
+        return _measure_outputs("output_video_seconds", "video", task, files)
+
+
+def _measure_outputs(meter: str, kind: Kind, task: Task, files: Files) -> Iterator[Measurement]:
+    """Yield a measurement for each HLS recording among the outputs, and then for each other output of the kind."""
+    recordings, other_outputs = measure_recordings(task.output_files, files, kind)
+    for playlist, finding in recordings:
+        yield _build_measurement(meter, playlist, finding)
+    yield from _measure_files(meter, kind, other_outputs, task, files)
+
+
+def _measure_files(
+    meter: str, kind: Kind, candidates: Sequence[FileRef], task: Task, files: Files
+) -> Iterator[Measurement]:
+    probe = partial(probe_as_kind, raw_audio=task.options.raw_audio)
+    for file, finding in measure_files_of_kind(candidates, files, kind, probe):
+        yield _build_measurement(meter, file, finding)
+
+
+def _build_measurement(meter: str, file: FileRef, finding: Finding) -> Measurement:
+    claim_differs = finding.claimed is not None and abs(finding.claimed - finding.quantity) > _AGREEMENT_SECONDS
+    claimed = finding.claimed if claim_differs else None
+    return Measurement(meter, finding.quantity, file.label, finding.method, claimed)

@@ -1,26 +1,14 @@
-"""The number and the sizes of a task's images."""
+"""The measurers for the number and the sizes of a task's images."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from measurers import FileRef, Files, Measurement, Task
 from measurers.media.media_file import MediaFile
-from measurers.media.probe import probe_as_kind
+from measurers.media.probe import Finding, probe_as_kind
 from measurers.media.selection import measure_files_of_kind
 from measurers.media.sniffing import Signature
 from pricing.task import Kind
-
-
-def _tiers(meter: str, named: Sequence[FileRef], files: Files) -> Iterable[Measurement]:
-    for file, found in measure_files_of_kind(named, files, "image", probe_as_kind):
-        yield Measurement(meter, found.quantity, file.label, found.method, detail=f"{found.width}×{found.height}")
-
-
-def _describe(named: FileRef, file: MediaFile, signature: Signature, kind: Kind) -> str:
-    if signature.format == "svg":
-        return "SVG"
-    found = probe_as_kind(named, file, signature, kind)
-    return f"{found.width}×{found.height}"
 
 
 class InputPixels:
@@ -29,7 +17,7 @@ class InputPixels:
     meters = ("input_megapixels",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _tiers("input_megapixels", task.input_files("image"), files)
+        return _measure_tiers("input_megapixels", task.input_files("image"), files)
 
 
 class OutputPixels:
@@ -39,7 +27,7 @@ class OutputPixels:
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
         images_max = 1 if task.options.outputs == "first" else None
-        return islice(_tiers("output_megapixels", task.output_files, files), images_max)
+        return islice(_measure_tiers("output_megapixels", task.output_files, files), images_max)
 
 
 class OutputImages:
@@ -48,5 +36,20 @@ class OutputImages:
     meters = ("image",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        for file, detail in measure_files_of_kind(task.output_files, files, "image", _describe):
+        for file, detail in measure_files_of_kind(task.output_files, files, "image", _describe_image):
             yield Measurement("image", 1, file.label, "header", detail=detail)
+
+
+def _measure_tiers(meter: str, candidates: Sequence[FileRef], files: Files) -> Iterator[Measurement]:
+    for file, finding in measure_files_of_kind(candidates, files, "image", probe_as_kind):
+        yield Measurement(meter, finding.quantity, file.label, finding.method, detail=_format_size(finding))
+
+
+def _describe_image(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> str:
+    if signature.format == "svg":
+        return "SVG"
+    return _format_size(probe_as_kind(file, media, signature, kind))
+
+
+def _format_size(finding: Finding) -> str:
+    return f"{finding.width}×{finding.height}"

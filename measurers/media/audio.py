@@ -1,249 +1,219 @@
-"""The rule for audio: the samples that a decoder gives of the longest track, if possible without decoding them all."""
+"""Measures audio with an engine: its length is the samples that a decoder gives for the longest track.
 
-import re
+Decoding everything is slow. So we decode only the opening, which shows the padding at the start and the length of a
+frame, and count the other packets. The whole track is decoded only if the packets, their timestamps and the decoder
+disagree, or if the header claims more than was counted.
+"""
+
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 
-from measurers.media import tracks
+from measurers.media import packet_tally
 from measurers.media.engines import Demuxer, Frame, Packet, Track
-from measurers.media.media_file import MediaFile, OtherKind, Unreadable
-from measurers.media.parsers import codecs, opus_runs
+from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
+from measurers.media.packet_tally import PacketTally
+from measurers.media.parsers.opus_scan import OPENING_PACKETS
+from measurers.media.tracks import measure_longest_track
 
-_FRAME_SECONDS_MAX = Fraction(1, 20)
-_OPENING_PACKETS = opus_runs.OPENING_PACKETS
-_DRIFT_MAX = Fraction(1, 100)
-_CLAIM_MARGIN = Fraction(1, 4)  # Honest headers count padding and a codec's delay.
-_CHECK_EVERY = 4096
-_PCM = re.compile(r"pcm_(?:[suf](8|16|24|32|64)(?:[lb]e)?|alaw|mulaw)")
+_UNCHECKED_FRAME_SECONDS_MAX = Fraction("0.05")  # A last frame that is no longer than this need not be decoded.
+_DRIFT_SECONDS_MAX = Fraction("0.01")
+_CLAIM_MARGIN_SECONDS = Fraction("0.25")  # Honest headers count padding and a codec's delay.
+_FRAMES_PER_LIMIT_CHECK = 256
+_FRAMES_MIN = 3  # The first and the last decoded frame may be short, so only a third shows the usual length.
+_INDEX_CHECK_PACKETS = 4
 
-
-@dataclass(slots=True)
-class _Tally:
-    """One pass over the packets."""
-
-    opening: list[Packet]
-    """From the first packet that is played."""
-    skipped: int = 0
-    """Hidden packets before those."""
-    count: int = 0
-    size_bytes: int = 0
-    ticks: int = 0
-    longest_ticks: int = 0
-    """Of any packet but the last."""
-    length_fields: set[int] = field(default_factory=set)
-    """What the packets between the first few and the last say of their own length, where the engine shows them."""
-    largest: Packet | None = None
-    last: Packet | None = None
-    spliced: bool = False
-    """Whether an edit list hides packets between played ones."""
+# In these codecs the length of a frame may change midway. Each has the containers in which FFmpeg's parser reads a
+# packet's duration from the packet itself.
+_PARSED_FORMATS_BY_CODEC = {
+    "flac": ("flac", "ogg"),
+    "alac": (),
+    "opus": ("matroska", "mpegts"),
+    "vorbis": ("matroska", "mpegts"),
+}
 
 
-def audio_tracks(demuxer: Demuxer) -> list[Track]:
-    """At least one."""
-    if found := [track for track in demuxer.tracks if track.kind == "audio"]:
-        return found
+def list_audio_tracks(demuxer: Demuxer) -> list[Track]:
+    """List the audio tracks. Raise OtherKind or Unreadable if there is none."""
+    if audio_tracks := [track for track in demuxer.tracks if track.kind == "audio"]:
+        return audio_tracks
     if any(track.kind == "video" for track in demuxer.tracks):
         raise OtherKind("it has no audio track")
     raise Unreadable("it has no track that can be played")
 
 
-def pcm_bytes_a_second(track: Track) -> int:
-    """0 for anything but plain samples."""
-    match = _PCM.fullmatch(track.codec)
-    return int(match[1] or 8) // 8 * track.channels * track.sample_rate if match else 0
+def measure_audio(file: MediaFile, demuxer: Demuxer) -> Length:
+    """Return the length of the longest audio track, by its packets if they can be trusted, and else by decoding."""
+    return measure_longest_track(demuxer, list_audio_tracks(demuxer), partial(_measure_track, file, demuxer))
 
 
-def has_frames_of(demuxer: Demuxer, track: Track, seconds: Fraction, largest: Packet) -> bool:
-    """Whether a decoder finds one frame in each packet, as long as an index says."""
-    frames = list(demuxer.frames(track, 4))
-    if len(frames) < 3:  # An edit list hides the opening.
-        with closing(demuxer.frames(track)) as later:
-            frames = list(islice(later, 4))
-    elif len(frames) > 4:
+def measure_by_decoding(file: MediaFile, demuxer: Demuxer) -> Length:
+    """Return the length of the longest audio track, by decoding all of them in full."""
+    return measure_longest_track(demuxer, list_audio_tracks(demuxer), partial(_decode_track, file, demuxer))
+
+
+def has_one_frame_per_packet(demuxer: Demuxer, track: Track, frame_seconds: Fraction, largest: Packet) -> bool:
+    """Return whether the opening packets and the largest one each decode to one frame of the given length."""
+    frames = list(demuxer.decode_frames(track, _INDEX_CHECK_PACKETS))
+    if len(frames) > _INDEX_CHECK_PACKETS:
         return False
-    return _frame_seconds(frames) == seconds and _holds_no_more(demuxer, track, largest, seconds)
+    if len(frames) < _FRAMES_MIN:  # An edit list hides the opening packets.
+        with closing(demuxer.decode_frames(track)) as all_frames:
+            frames = list(islice(all_frames, _INDEX_CHECK_PACKETS))
+    return _find_frame_seconds(frames) == frame_seconds and _plays_at_most(demuxer, track, largest, frame_seconds)
 
 
-def length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
-    def measure(track: Track) -> tuple[Fraction, str]:
-        seconds = _by_packets(file, demuxer, track)
-        if seconds is None or _claims_more(demuxer, seconds):
-            return _decode(file, demuxer, track)
-        return seconds, "packets"
-
-    return tracks.longest(demuxer, audio_tracks(demuxer), measure)
+def _measure_track(file: MediaFile, demuxer: Demuxer, track: Track) -> Length:
+    seconds = _measure_by_packets(file, demuxer, track)
+    if seconds is None or _header_claims_more(demuxer, seconds):
+        return _decode_track(file, demuxer, track)
+    return Length(seconds, "packets")
 
 
-def decoded_length(file: MediaFile, demuxer: Demuxer) -> tuple[Fraction, str]:
-    return tracks.longest(demuxer, audio_tracks(demuxer), lambda track: _decode(file, demuxer, track))
-
-
-def _claims_more(demuxer: Demuxer, seconds: Fraction) -> bool:
-    """The claim is for the whole file, so it speaks of a track only if there is no other."""
-    return _has_one_track(demuxer) and demuxer.claimed is not None and demuxer.claimed > seconds + _CLAIM_MARGIN
-
-
-def _has_one_track(demuxer: Demuxer) -> bool:
-    return sum(not track.is_cover for track in demuxer.tracks) == 1
-
-
-def _holds_no_more(demuxer: Demuxer, track: Track, packet: Packet, seconds: Fraction) -> bool:
-    """A decoder plays all the frames that it finds in a packet, whatever time the container gives that packet."""
-    frames = demuxer.frames_in(track, packet)
-    return sum(Fraction(frame.samples, frame.sample_rate or 1) for frame in frames) <= seconds
-
-
-def _decode(file: MediaFile, demuxer: Demuxer, track: Track) -> tuple[Fraction, str]:
-    samples: Counter[int] = Counter()
-    for count, frame in enumerate(demuxer.sound(track), 1):
-        samples[frame.sample_rate] += frame.samples
-        if count % 256 == 0:
-            file.check_length(_seconds(samples))
-    return _seconds(samples), "decode"
-
-
-def _by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | None:
-    """The decoded opening, which shows the padding at the start and the size of a frame, plus the other packets.
-
-    None where the packets, their timestamps and the decoder do not tell the same story.
-    """
-    tally = _scanned_tally(demuxer, track) or _tally(file, demuxer, track)
-    first, last = tally.opening[0] if tally.opening else None, tally.last
-    if first is None or last is None or tally.spliced:
-        return None
-    if (rate := pcm_bytes_a_second(track)) and demuxer.format != "mov":  # An edit list can end within a packet.
-        return Fraction(tally.size_bytes, rate)
-    if tally.count <= _OPENING_PACKETS:
-        return None
-    frames = list(demuxer.frames(track, tally.skipped + _OPENING_PACKETS))
-    if len(frames) < 3 or not all(frame.sample_rate for frame in frames):
-        return None
-    opening = sum(Fraction(frame.samples, frame.sample_rate) for frame in frames)
-
-    if demuxer.format == "ogg" and track.codec in ("vorbis", "opus"):
-        # These durations are read from the packets themselves. Only the last comes from a page's granule position.
-        # A Vorbis duration is misread now and then, which shows as a step in the timestamps.
-        if track.codec == "vorbis" and (first.pts is None or last.pts != first.pts + tally.ticks):
-            return None
-        between = tally.ticks - sum(map(_whole_ticks, tally.opening))
-        final = last.duration if 0 < last.duration <= tally.longest_ticks else tally.longest_ticks
-        return opening + (between + final) * track.time_base
-
-    frame = _frame_seconds(frames)
-    if frame is None or first.pts is None or last.pts is None:
-        return None
-    if abs((last.pts - first.pts) * track.time_base - (tally.count - 1) * frame) > _DRIFT_MAX:
-        return None
-    if not _keeps_its_frames(demuxer, track, tally, frame):
-        return None
-    if len(frames) > _OPENING_PACKETS or not _holds_no_more(demuxer, track, tally.largest or last, frame):
-        return None
-    if last.padding_samples > 0:
-        ending = max(Fraction(0), frame - Fraction(last.padding_samples, frames[0].sample_rate))
-    else:
-        # FFmpeg's versions disagree about the last duration of a fragmented MP4, and its decoders ignore it.
-        stated = 0 if demuxer.format == "mov" else last.duration * track.time_base
-        ending = Fraction(stated) if 0 < stated < frame - track.time_base else frame
-    seconds = opening + (tally.count - _OPENING_PACKETS - 1) * frame + ending
-    # The last packet may be cut or short, and only a decoder can tell. That matters where frames are long.
-    # FLAC has long frames, and a count of samples in its header that can vouch for the ending.
-    vouched = demuxer.format == "flac" and demuxer.claimed and abs(demuxer.claimed - seconds) < track.time_base
-    return seconds if frame <= _FRAME_SECONDS_MAX or vouched else None
-
-
-def _keeps_its_frames(demuxer: Demuxer, track: Track, tally: _Tally, frame: Fraction) -> bool:
-    """Whether no later frame is longer than the opening ones. Timestamps cannot show that: a muxer may write any."""
-    if len(tally.length_fields) > 1:
+def _header_claims_more(demuxer: Demuxer, seconds: Fraction) -> bool:
+    # The claim is for the whole file, so it speaks of a track only if there is no other.
+    if demuxer.claimed is None or not packet_tally.has_one_track(demuxer):
         return False
-    if track.codec in ("flac", "alac", "opus", "vorbis") and not tally.length_fields:
-        # Then all depends on the packets' durations, which are the codec's own only where a parser has read them.
-        parsed = ("flac", "ogg") if track.codec == "flac" else ("matroska", "mpegts")
-        if demuxer.format not in parsed or track.codec == "alac":
-            return False
-    return demuxer.format == "mov" or (tally.longest_ticks - 1) * track.time_base <= frame
+    return demuxer.claimed > seconds + _CLAIM_MARGIN_SECONDS
 
 
-def _scanned_tally(demuxer: Demuxer, track: Track) -> _Tally | None:
-    """What `_tally` would find in plain Opus, with only the opening taken from the engine. The same checks follow."""
-    shows_content = demuxer.name == "libav"
-    if track.codec != "opus" or not shows_content or not _has_one_track(demuxer):
-        return None
-    run = opus_runs.scan(demuxer.part, demuxer.format)
-    if run is None or run.packets <= _OPENING_PACKETS:
-        return None
-    with closing(demuxer.packets(track)) as packets:
-        opening = list(islice(packets, _OPENING_PACKETS))
-    seen = [(bytes(packet.content), packet.duration, packet.is_hidden) for packet in opening]
-    if seen != [(content, run.packet_ticks, False) for content in run.opening] or opening[0].pts is None:
-        return None
-    last_pts = opening[0].pts + run.until_last_ticks
-    return _Tally(
-        opening,
-        count=run.packets,
-        ticks=(run.packets - 1) * run.packet_ticks,
-        longest_ticks=run.packet_ticks,
-        largest=Packet(None, None, run.packet_ticks, len(run.largest), None, True, False, 0, run.largest),
-        last=Packet(last_pts, None, run.last_ticks, 0, None, True, False, run.padding_samples),
-    )
+def _decode_track(file: MediaFile, demuxer: Demuxer, track: Track) -> Length:
+    samples_by_rate: Counter[int] = Counter()
+    for frame_count, frame in enumerate(demuxer.decode_audio(track), 1):
+        samples_by_rate[frame.sample_rate] += frame.samples
+        if frame_count % _FRAMES_PER_LIMIT_CHECK == 0:
+            file.check_limits(_sum_seconds(samples_by_rate))
+    return Length(_sum_seconds(samples_by_rate), "decode")
 
 
-def _tally(file: MediaFile, demuxer: Demuxer, track: Track) -> _Tally:
-    tally, hidden = _Tally([]), False
-    ogg, rate, largest_bytes = demuxer.format == "ogg", pcm_bytes_a_second(track), 0
-    fields = None if ogg else codecs.LENGTH_FIELDS.get(track.codec)
-    for packet in demuxer.packets(track):
-        if packet.is_hidden:
-            hidden = bool(tally.count)
-            tally.skipped += not hidden
-            continue
-        tally.spliced |= hidden
-        if tally.count < _OPENING_PACKETS:
-            tally.opening.append(packet)
-        if tally.last:
-            ticks = _whole_ticks(tally.last) if ogg else tally.last.duration
-            tally.ticks += ticks
-            if ticks > tally.longest_ticks:
-                tally.longest_ticks = ticks
-            if fields and tally.count > 3 and tally.last.content is not None:
-                try:  # noqa: SIM105 (`suppress` costs as much as the rest of the loop)
-                    tally.length_fields.add(fields(memoryview(tally.last.content)))
-                except IndexError:
-                    pass
-        if packet.size_bytes > largest_bytes:
-            tally.largest, largest_bytes = packet, packet.size_bytes
-        tally.count += 1
-        tally.size_bytes += packet.size_bytes
-        tally.last = packet
-        if tally.count % _CHECK_EVERY == 0:
-            file.check_length(Fraction(tally.size_bytes, rate) if rate else _at_least(tally, track))
-    return tally
-
-
-def _at_least(tally: _Tally, track: Track) -> Fraction:
-    """A floor for the length so far, to refuse an overlong file early. The margin is for padding and rounding."""
-    return tally.count * min(packet.duration for packet in tally.opening) * track.time_base * 9 / 10 - 2
-
-
-def _whole_ticks(packet: Packet) -> int:
-    """Ogg takes padding off a packet's duration, down to one tick. Only the last packet can really have any."""
-    if packet.padding_samples > 0:
-        return packet.padding_samples + (packet.duration if packet.duration > 1 else 0)
-    return packet.duration
-
-
-def _frame_seconds(frames: list[Frame]) -> Fraction | None:
-    """How long each frame is, if they are alike. Padding may shorten the first, and a decoder's delay the last."""
-    shapes = {(frame.samples, frame.sample_rate) for frame in frames[1:-1]}
-    if len(shapes) != 1:
-        return None
-    samples, rate = shapes.pop()
-    return Fraction(samples, rate) if rate else None
-
-
-def _seconds(samples_by_rate: Counter[int]) -> Fraction:
+def _sum_seconds(samples_by_rate: Counter[int]) -> Fraction:
     if 0 in samples_by_rate:
         raise Unreadable("its audio has no sample rate")
     return sum((Fraction(samples, rate) for rate, samples in samples_by_rate.items()), Fraction(0))
+
+
+def _measure_by_packets(file: MediaFile, demuxer: Demuxer, track: Track) -> Fraction | None:
+    """Return the seconds of the decoded opening plus those of the other packets, or None if a full decode is needed."""
+    tally = packet_tally.tally_packets(file, demuxer, track)
+    if not tally.count or tally.is_spliced:
+        return None
+    byte_rate = packet_tally.pcm_bytes_per_second(track)
+    if byte_rate and demuxer.format != "mov":  # In MP4, an edit list can end within a packet.
+        return Fraction(tally.size_bytes, byte_rate)
+    if tally.count <= OPENING_PACKETS:
+        return None
+    opening_frames = list(demuxer.decode_frames(track, tally.hidden_at_start + OPENING_PACKETS))
+    if len(opening_frames) < _FRAMES_MIN or not all(frame.sample_rate for frame in opening_frames):
+        return None
+    if demuxer.format == "ogg" and track.codec in ("vorbis", "opus"):
+        return _add_up_ogg_durations(track, tally, opening_frames)
+    return _add_up_equal_frames(demuxer, track, tally, opening_frames)
+
+
+def _add_up_ogg_durations(track: Track, tally: PacketTally, opening_frames: list[Frame]) -> Fraction | None:
+    """Return the seconds of Vorbis or Opus in Ogg, whose durations the demuxer reads from the packets themselves.
+
+    Only the last duration comes from a page's granule position, so it is believed only up to the longest of the others.
+    """
+    first = tally.opening[0]
+    last = tally.last
+    assert last is not None
+    # A Vorbis duration is misread now and then, which shows as a step in the timestamps.
+    if track.codec == "vorbis" and (first.pts is None or last.pts != first.pts + tally.ticks_until_last):
+        return None
+    middle_ticks = tally.ticks_until_last - sum(map(packet_tally.untrimmed_ogg_ticks, tally.opening))
+    last_ticks = last.duration if 0 < last.duration <= tally.longest_ticks else tally.longest_ticks
+    return _sum_frame_seconds(opening_frames) + (middle_ticks + last_ticks) * track.time_base
+
+
+def _add_up_equal_frames(
+    demuxer: Demuxer, track: Track, tally: PacketTally, opening_frames: list[Frame]
+) -> Fraction | None:
+    """Return the seconds of a track in which each packet is one frame of the same length, or None if that is unsure."""
+    last = tally.last
+    assert last is not None
+    frame_seconds = _find_frame_seconds(opening_frames)
+    if frame_seconds is None or not _timestamps_match_count(track, tally, frame_seconds):
+        return None
+    if not _frames_never_grow(demuxer, track, tally, frame_seconds):
+        return None
+    if len(opening_frames) > OPENING_PACKETS or not _plays_at_most(
+        demuxer, track, tally.largest or last, frame_seconds
+    ):
+        return None
+    middle_seconds = (tally.count - OPENING_PACKETS - 1) * frame_seconds
+    last_seconds = _measure_last_packet(demuxer, track, last, frame_seconds, opening_frames[0].sample_rate)
+    seconds = _sum_frame_seconds(opening_frames) + middle_seconds + last_seconds
+    # The last packet may be cut or short, and only a decoder can tell. That matters if frames are long.
+    if frame_seconds <= _UNCHECKED_FRAME_SECONDS_MAX or _flac_header_confirms(demuxer, track, seconds):
+        return seconds
+    return None
+
+
+def _sum_frame_seconds(frames: list[Frame]) -> Fraction:
+    return sum((Fraction(frame.samples, frame.sample_rate or 1) for frame in frames), Fraction(0))
+
+
+def _find_frame_seconds(frames: list[Frame]) -> Fraction | None:
+    """Return how long each frame is, or None if they differ.
+
+    The first and the last are left out, because padding may shorten the first, and a decoder's delay the last.
+    """
+    sizes = {(frame.samples, frame.sample_rate) for frame in frames[1:-1]}
+    if len(sizes) != 1:
+        return None
+    samples, sample_rate = sizes.pop()
+    return Fraction(samples, sample_rate) if sample_rate else None
+
+
+def _timestamps_match_count(track: Track, tally: PacketTally, frame_seconds: Fraction) -> bool:
+    """Return whether the first and the last timestamp are as far apart as the number of packets implies."""
+    first_pts = tally.opening[0].pts
+    if first_pts is None or tally.last is None or tally.last.pts is None:
+        return False
+    stamped_seconds = (tally.last.pts - first_pts) * track.time_base
+    return abs(stamped_seconds - (tally.count - 1) * frame_seconds) <= _DRIFT_SECONDS_MAX
+
+
+def _frames_never_grow(demuxer: Demuxer, track: Track, tally: PacketTally, frame_seconds: Fraction) -> bool:
+    """Return whether no later frame is longer than the opening ones.
+
+    Timestamps cannot show that, because a muxer may write any that it likes.
+    """
+    if len(tally.length_fields) > 1:
+        return False
+    # Without length fields, everything depends on the packets' durations, so these must come from the codec's parser.
+    parsed_formats = _PARSED_FORMATS_BY_CODEC.get(track.codec)
+    if not tally.length_fields and parsed_formats is not None and demuxer.format not in parsed_formats:
+        return False
+    return demuxer.format == "mov" or (tally.longest_ticks - 1) * track.time_base <= frame_seconds
+
+
+def _plays_at_most(demuxer: Demuxer, track: Track, packet: Packet, seconds: Fraction) -> bool:
+    """Return whether a packet decodes to no more than `seconds`.
+
+    A decoder plays all the frames that it finds in a packet, whatever time the container gives that packet.
+    """
+    return _sum_frame_seconds(demuxer.decode_packet(track, packet)) <= seconds
+
+
+def _measure_last_packet(
+    demuxer: Demuxer, track: Track, packet: Packet, frame_seconds: Fraction, sample_rate: int
+) -> Fraction:
+    """Return the seconds of the last packet, which are those of a frame less any padding that the file declares."""
+    if packet.padding_samples > 0:
+        return max(Fraction(0), frame_seconds - Fraction(packet.padding_samples, sample_rate))
+    if demuxer.format == "mov":
+        # FFmpeg's versions disagree about the last duration of a fragmented MP4, and its decoders ignore it.
+        return frame_seconds
+    stated_seconds = packet.duration * track.time_base
+    return stated_seconds if 0 < stated_seconds < frame_seconds - track.time_base else frame_seconds
+
+
+def _flac_header_confirms(demuxer: Demuxer, track: Track, seconds: Fraction) -> bool:
+    """Return whether this is a FLAC file whose header has the same count of samples, which vouches for its ending."""
+    if demuxer.format != "flac" or not demuxer.claimed:
+        return False
+    return abs(demuxer.claimed - seconds) < track.time_base

@@ -1,4 +1,9 @@
-"""The one way to a length, on either engine: the index where it is exact, else the packets, else a decode."""
+"""Measures how long an audio or video file plays, by the quickest method that is exact for its format.
+
+That is the index or the size if they can be trusted, else the packets, and else a full decode. A quick method stands
+only if it explains the whole file, which means that nothing that it left out could play. The choice is the same on
+either engine.
+"""
 
 import shutil
 from collections.abc import Callable, Sequence
@@ -7,165 +12,202 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 
-from measurers.media import audio, video
+from measurers.media import audio, packet_tally, video
 from measurers.media.engines import Demuxer, Packet
 from measurers.media.media_file import Length, MediaFile, OtherKind, Part, Unreadable
-from measurers.media.parsers import animations, chunks, mp4_index, mpeg_frames, ogg
+from measurers.media.parsers import animations, audio_chunks, mp4_index, mpeg_frames, ogg
 from measurers.media.sniffing import Signature
 from pricing.task import Kind
 
-_PADDING_SECONDS = Fraction(1, 100)  # A decode that finds no more than this has only kept some padding.
-_RULES = {"audio": audio.length, "video": video.length}
+_PADDING_SECONDS_MAX = Fraction("0.01")  # A decode that finds no more than this extra has only kept some padding.
+_SECONDS_MIN = Fraction("0.0005")  # Anything shorter is no milliseconds at all.
+_MEASURE_BY_KIND = {"audio": audio.measure_audio, "video": video.measure_video}
 
-Opener = Callable[[Part, str, ExitStack], Demuxer]
+DemuxerOpener = Callable[[Part, str, ExitStack], Demuxer]
+"""Opens a part, whose sniffed format is given, in one engine. The stack closes it."""
 
 
-def length(file: MediaFile, signature: Signature, kind: Kind) -> Length:
-    """Raises OtherKind or Unreadable where there is none."""
+def measure_duration(file: MediaFile, signature: Signature, kind: Kind) -> Length:
+    """Return the length of a file's audio or video. Raise OtherKind or Unreadable if it has none.
+
+    With the engine `auto`, ffprobe gets a try if libav fails. If both fail, libav's error is raised.
+    """
     if signature.format == "playlist":
         raise Unreadable("it is a playlist, and references to other files are never followed")
     if signature.format == "bare video":
         raise Unreadable(f"it is {signature.description}, so its frames have no times")
+    open_demuxer = _open_ffprobe if file.engine == "ffprobe" else _open_libav
     try:
-        return _length(file, signature, kind, _ffprobe if file.engine == "ffprobe" else _libav)
-    except Unreadable as failure:
+        return _measure_by_format(file, signature, kind, open_demuxer)
+    except Unreadable as first_error:
         if file.engine != "auto" or not shutil.which("ffprobe"):
             raise
         try:
-            return _length(file, signature, kind, _ffprobe)
+            return _measure_by_format(file, signature, kind, _open_ffprobe)
         except Unreadable:
-            raise failure from None
+            raise first_error from None
 
 
-def _libav(part: Part, signature: str, stack: ExitStack) -> Demuxer:
+def _open_libav(part: Part, sniffed_format: str, stack: ExitStack) -> Demuxer:
     try:
-        from measurers.media.engines.libav import Libav
+        from measurers.media.engines.libav import LibavDemuxer
     except ImportError as error:
         raise Unreadable(f"libav does not load ({error})") from None
-    return Libav(part, signature, stack)
+    return LibavDemuxer(part, sniffed_format, stack)
 
 
-def _ffprobe(part: Part, signature: str, stack: ExitStack) -> Demuxer:
-    from measurers.media.engines.ffprobe import Ffprobe
+def _open_ffprobe(part: Part, sniffed_format: str, stack: ExitStack) -> Demuxer:
+    from measurers.media.engines.ffprobe import FfprobeDemuxer
 
-    return Ffprobe(part, signature, stack)
+    return FfprobeDemuxer(part, sniffed_format, stack)
 
 
-def _length(file: MediaFile, signature: Signature, kind: Kind, opener: Opener) -> Length:
-    if signature.format in animations.FORMATS:
-        found = animations.length(file, signature.format)
+def _measure_by_format(file: MediaFile, signature: Signature, kind: Kind, open_demuxer: DemuxerOpener) -> Length:
+    if signature.format in animations.DELAY_READERS:
+        length = animations.measure_animation(file, signature.format)
     elif signature.format == "ogg":
-        found = _chain(file, kind, opener)
-    elif signature.format == "chunks" and (samples := chunks.samples(file)):
-        found = _samples(samples, opener)
+        length = _measure_ogg_chain(file, kind, open_demuxer)
+    elif signature.format == "chunks" and (samples := audio_chunks.locate_samples(file)):
+        length = _measure_samples(samples, open_demuxer)
     else:
-        found = _whole(file, signature, kind, opener)
-    if found.seconds < Fraction(1, 2000):
+        length = _measure_whole_file(file, signature, kind, open_demuxer)
+    if length.seconds < _SECONDS_MIN:
         raise Unreadable(f"it holds no {kind} that can be played")
-    file.check_length(found.seconds)
-    return found
+    file.check_limits(length.seconds)
+    return length
 
 
-def _whole(file: MediaFile, signature: Signature, kind: Kind, opener: Opener) -> Length:
-    """Two formats state the time of every frame in a way that is quicker to read than to demux."""
+def _measure_whole_file(file: MediaFile, signature: Signature, kind: Kind, open_demuxer: DemuxerOpener) -> Length:
+    """Measure a file that an engine can open as it is.
+
+    MP4 and bare MPEG audio state the time of every frame in a way that is quicker to parse than to demux. So the engine
+    is opened only when it is first needed.
+    """
     with ExitStack() as stack:
-        demuxer = cache(partial(opener, Part(file, 0, file.size_bytes), signature.format, stack))
-        direct = None
-        unsure = kind == "audio" and signature.format in ("audio", "unknown")  # Junk may stand before the first frame.
-        if signature.format == "frames" or (unsure and demuxer().format in ("mp3", "aac")):
-            if (counted := mpeg_frames.count(file, signature.start)) is None:
-                return _decoded(file, demuxer())
-            if not counted.is_explained:
-                return _or_what_plays(counted.length, file, opener, ("frames", counted.demuxer))
-            direct = counted.length
-        elif signature.format in ("mp4", "heif") and (indexed := mp4_index.read(file, kind)):
-            direct = indexed.length if not indexed.sounds or _confirms(file, demuxer(), indexed) else None
-        if direct is None:
-            return _by_engine(file, demuxer(), kind)
-        if opener is _ffprobe:  # Whoever asks for ffprobe gets its verdict on the file, and its claim.
-            return replace(direct, claimed=demuxer().claimed, reader=demuxer().name)
-        return direct
+        get_demuxer = cache(partial(open_demuxer, Part.from_file(file), signature.format, stack))
+        parsed_length = None
+        if _is_mpeg_audio(signature, kind, get_demuxer):
+            count = mpeg_frames.count_frames(file, signature.start)
+            if count is None:
+                return audio.measure_by_decoding(file, get_demuxer())
+            if not count.explains_file:
+                return _verify_by_decoding(count.length, file, open_demuxer, ("frames", count.demuxer_format))
+            parsed_length = count.length
+        elif signature.format in ("mp4", "heif"):
+            parsed_length = _measure_mp4_index(file, kind, get_demuxer)
+        if parsed_length is None:
+            return _MEASURE_BY_KIND[kind](file, get_demuxer())
+        if open_demuxer is _open_ffprobe:  # Whoever asks for ffprobe gets its verdict on the file, and its claim.
+            demuxer = get_demuxer()
+            return replace(parsed_length, claimed=demuxer.claimed, engine=demuxer.name)
+        return parsed_length
 
 
-def _confirms(file: MediaFile, demuxer: Demuxer, indexed: mp4_index.Indexed) -> bool:
-    """Whether a decoder finds the audio tracks, and the frames in them, that the index describes."""
-    tracks = audio.audio_tracks(demuxer)
-    if [track.index for track in tracks] != [sound.track for sound in indexed.sounds]:
+def _is_mpeg_audio(signature: Signature, kind: Kind, get_demuxer: Callable[[], Demuxer]) -> bool:
+    """Return whether the file is a bare MP3, MP2 or ADTS stream. Only an engine can tell if junk comes first."""
+    if signature.format == "frames":
+        return True
+    return kind == "audio" and signature.format in ("audio", "unknown") and get_demuxer().format in ("mp3", "aac")
+
+
+def _measure_mp4_index(file: MediaFile, kind: Kind, get_demuxer: Callable[[], Demuxer]) -> Length | None:
+    """Return the length in an MP4's index, or None if the index cannot be relied on."""
+    index = mp4_index.measure_index(file, kind)
+    if index is None:
+        return None
+    if index.audio_tracks and not _decoder_confirms_index(file, get_demuxer(), index):
+        return None
+    return index.length
+
+
+def _decoder_confirms_index(file: MediaFile, demuxer: Demuxer, index: mp4_index.IndexLength) -> bool:
+    """Return whether a decoder finds the audio tracks, and the frames in them, that the index describes."""
+    tracks = audio.list_audio_tracks(demuxer)
+    if [track.index for track in tracks] != [indexed_track.index for indexed_track in index.audio_tracks]:
         return False
-    known = []
-    for track, sound in zip(tracks, indexed.sounds, strict=True):
-        if track.codec:
-            content = file.read(sound.largest_offset, sound.largest_bytes)
-            largest = Packet(sound.largest_ticks, None, 0, len(content), sound.largest_offset, True, False, 0, content)
-            if not audio.has_frames_of(demuxer, track, sound.frame_seconds, largest):
-                return False
-            known.append(sound.seconds)
-    return indexed.length.seconds in known
+    confirmed_seconds = []
+    for track, indexed_track in zip(tracks, index.audio_tracks, strict=True):
+        if not track.codec:
+            continue
+        sample = indexed_track.largest_sample
+        content = file.read(sample.offset, sample.size_bytes)
+        largest = Packet(
+            pts=indexed_track.largest_sample_pts, size_bytes=len(content), offset=sample.offset, content=content
+        )
+        if not audio.has_one_frame_per_packet(demuxer, track, indexed_track.frame_seconds, largest):
+            return False
+        confirmed_seconds.append(indexed_track.seconds)
+    return index.length.seconds in confirmed_seconds
 
 
-def _decoded(file: MediaFile, demuxer: Demuxer) -> Length:
-    return Length(*audio.decoded_length(file, demuxer), demuxer.claimed, demuxer.name)
+def _verify_by_decoding(
+    quick_length: Length, file: MediaFile, open_demuxer: DemuxerOpener, formats: Sequence[str]
+) -> Length:
+    """Decode a file that a quick method did not explain, as the first of the formats in which it opens.
 
-
-def _or_what_plays(quick: Length, file: MediaFile, opener: Opener, signatures: Sequence[str]) -> Length:
-    """Decodes a file that a quick method did not explain, as the first of the formats that it opens as.
-
-    What that method found stays the floor, since other players do play what this decoder loses beside damage.
+    The quick length stays the minimum, since other players do play what this decoder loses beside damage.
     """
     try:
         with ExitStack() as stack:
-            played = _decoded(file, opener(Part(file, 0, file.size_bytes), signatures[0], stack))
+            decoded_length = audio.measure_by_decoding(file, open_demuxer(Part.from_file(file), formats[0], stack))
     except (Unreadable, OtherKind):
-        if len(signatures) == 1:
+        if len(formats) == 1:
             raise
-        return _or_what_plays(quick, file, opener, signatures[1:])
-    seconds = played.seconds if played.seconds > quick.seconds + _PADDING_SECONDS else quick.seconds
-    return replace(played, seconds=seconds, claimed=quick.claimed)
+        return _verify_by_decoding(quick_length, file, open_demuxer, formats[1:])
+    if decoded_length.seconds > quick_length.seconds + _PADDING_SECONDS_MAX:
+        return replace(decoded_length, claimed=quick_length.claimed)
+    return replace(decoded_length, seconds=quick_length.seconds, claimed=quick_length.claimed)
 
 
-def _by_engine(file: MediaFile, demuxer: Demuxer, kind: Kind) -> Length:
-    return Length(*_RULES[kind](file, demuxer), demuxer.claimed, demuxer.name)
-
-
-def _samples(samples: chunks.Samples, opener: Opener) -> Length:
+def _measure_samples(samples: audio_chunks.Samples, open_demuxer: DemuxerOpener) -> Length:
+    """Measure a WAV file or one of its relatives, by the size of its samples if they are uncompressed."""
     if not samples.size_bytes:
         raise Unreadable("it holds no samples")
+    file = samples.part.file
     with ExitStack() as stack:
-        demuxer = opener(samples.part, "chunks", stack)
-        if rate := audio.pcm_bytes_a_second(audio.audio_tracks(demuxer)[0]):
-            found = Length(Fraction(samples.size_bytes, rate), "size", demuxer.claimed, demuxer.name)
+        demuxer = open_demuxer(samples.part, "chunks", stack)
+        if byte_rate := packet_tally.pcm_bytes_per_second(audio.list_audio_tracks(demuxer)[0]):
+            length = Length(Fraction(samples.size_bytes, byte_rate), "size", demuxer.claimed, demuxer.name)
         else:
-            found = _by_engine(samples.part.file, demuxer, "audio")
-    if not samples.is_explained:
-        return _or_what_plays(found, samples.part.file, opener, ("chunks",))
-    if not samples.part.mends:
-        return found
-    stated = samples.stated_bytes
-    return replace(found, claimed=None if stated is None else found.seconds * stated / samples.size_bytes)
+            length = audio.measure_audio(file, demuxer)
+    if not samples.explains_file:
+        return _verify_by_decoding(length, file, open_demuxer, ("chunks",))
+    if not samples.part.patches:
+        return length
+    # The engine saw corrected sizes, so the file's own claim has to be worked out from the size that it states.
+    if samples.stated_bytes is None:
+        return replace(length, claimed=None)
+    return replace(length, claimed=length.seconds * samples.stated_bytes / samples.size_bytes)
 
 
-def _chain(file: MediaFile, kind: Kind, opener: Opener) -> Length:
+def _measure_ogg_chain(file: MediaFile, kind: Kind, open_demuxer: DemuxerOpener) -> Length:
+    """Measure each link of an Ogg file by itself, and add them up."""
     total: Length | None = None
-    cause: Exception = Unreadable(f"it holds no {kind} that can be played")
-    is_explained = True
-    for link in ogg.links(file):
-        is_explained &= link.end == file.size_bytes or ogg.is_whole(link)
+    error: Exception = Unreadable(f"it holds no {kind} that can be played")
+    explains_file = True
+    for link in ogg.iter_links(file):
+        is_last_link = link.end == file.size_bytes
+        if not is_last_link and not ogg.has_only_whole_pages(link):
+            explains_file = False
         if ogg.has_only_headers(link):
             continue
         try:
             with ExitStack() as stack:
-                found = _by_engine(file, opener(link, "ogg", stack), kind)
-        except OtherKind as other:
-            cause = other
+                length = _MEASURE_BY_KIND[kind](file, open_demuxer(link, "ogg", stack))
+        except OtherKind as other_kind:
+            error = other_kind
             continue
-        if total is not None:
-            method = total.method if found.method == "packets" else found.method
-            found = replace(total, seconds=total.seconds + found.seconds, method=method)
-        total = found
-        file.check_length(total.seconds)
+        total = length if total is None else _add_link_length(total, length)
+        file.check_limits(total.seconds)
     if total is None:
-        raise cause
-    if kind == "audio" and not is_explained:
+        raise error
+    if kind == "audio" and not explains_file:
         with suppress(Unreadable):  # An engine may refuse a chain as a whole, and then nothing more of it plays.
-            return _or_what_plays(total, file, opener, ("ogg",))
+            return _verify_by_decoding(total, file, open_demuxer, ("ogg",))
     return total
+
+
+def _add_link_length(total: Length, link_length: Length) -> Length:
+    """Add a link to the total, whose method becomes `decode` once any link was decoded."""
+    method = total.method if link_length.method == "packets" else link_length.method
+    return replace(total, seconds=total.seconds + link_length.seconds, method=method)

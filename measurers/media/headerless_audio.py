@@ -1,6 +1,6 @@
-"""Audio without a header, whose format a content type or the price row states.
+"""Measures audio that is bare samples without a header, in the format that its content type or the price row states.
 
-Samples can begin with any bytes, so a few that look like a format's opening prove nothing. But a label must not
+Samples can begin with any bytes, so a few that look like a format's magic number prove nothing. But a label must not
 turn a real file, or an error page, into samples.
 """
 
@@ -15,68 +15,92 @@ from pricing.errors import BadValue
 from pricing.fileref import FileRef
 from pricing.record import raw_audio
 
+# At least so many characters, with at most so many different ones among them, are silence and not text.
+_SILENCE_CHARACTERS_MIN = 64
 _SILENCE_LEVELS_MAX = 3
-_SILENCE_BYTES_MIN = 64
+_ODD_CHARACTERS_PERCENT_MAX = 10
 
 
-def stated_type(file: FileRef, row_type: str | None) -> str | None:
-    """The type to read the file by if it turns out to have no header."""
-    for content_type in sniffing.content_types(file):
+def find_raw_type(file: FileRef, row_type: str | None) -> str | None:
+    """Return the content type by which to read the file if it turns out to have no header.
+
+    `row_type` is the price row's `rawAudio`. It does not apply to a file that claims to be only of other kinds.
+    """
+    for content_type in sniffing.list_content_types(file):
         if raw_audio.is_raw(content_type):
             return content_type
-    claimed = sniffing.claimed_kinds(file) if row_type else None
-    return row_type if not claimed or "audio" in claimed else None
+    if row_type:
+        claimed_kinds = sniffing.find_claimed_kinds(file)
+        if claimed_kinds and "audio" not in claimed_kinds:
+            return None
+    return row_type
 
 
-def measure(
-    file: MediaFile, signature: Signature, content_type: str, row_type: str | None, is_input: bool
+def measure_raw_audio(
+    file: MediaFile, signature: Signature, *, content_type: str, row_type: str | None, is_input: bool
 ) -> Length | None:
-    """None where the bytes are something else than samples, and must be read as that."""
+    """Return the length of a file of bare samples, or None if it is something else and must be read as that."""
     head = file.read(0, sniffing.HEAD_BYTES)
-    if not head or _is_a_real_file(file, signature, head):
+    if not head or _is_known_format(file, signature, head):
         return None
-    played = _as_a_stream(file, signature)
-    if played and played.method != "decode" and signature.format != "frames":  # Its packets and frames agree.
-        return played
+    stream_length = _try_measuring_as_stream(file, signature)
+    if stream_length and stream_length.method != "decode" and signature.format != "frames":
+        return stream_length  # Its packets and frames agree, which does not happen by chance.
     try:
         seconds = Fraction(8 * file.size_bytes, raw_audio.parse_format(content_type, row_type).bits_a_second)
-    except BadValue as fault:
-        raise Unreadable(f"it has no header, and {fault}; mend the type, or give the row a rawAudio") from None
-    if played and is_input and played.seconds > seconds:  # A customer may have hidden frames in junk.
-        return played
-    file.check_length(seconds)
+    except BadValue as error:
+        raise Unreadable(f"it has no header, and {error}; mend the type, or give the row a rawAudio") from None
+    if stream_length and is_input and stream_length.seconds > seconds:
+        return stream_length  # A customer may have hidden frames in junk.
+    file.check_limits(seconds)
     return Length(seconds, "size")
 
 
-def _is_a_real_file(file: MediaFile, signature: Signature, head: bytes) -> bool:
-    if signature.start or _is_writing(head):
+def _is_known_format(file: MediaFile, signature: Signature, head: bytes) -> bool:
+    """Return whether the file is text, or shows a format in a way that samples would not by chance."""
+    has_id3_tag = signature.start > 0
+    if has_id3_tag or _is_text(head):
         return True
     if signature.format == "frames":
-        counted = mpeg_frames.count(file, 0)
-        return counted is not None and (counted.is_explained or 2 * counted.frame_bytes > file.size_bytes)
-    if signature.holds and not sniffing.could_be_chance(head):
+        count = mpeg_frames.count_frames(file, 0)
+        if count is None:
+            return False
+        is_mostly_frames = 2 * count.frame_bytes > file.size_bytes
+        return count.explains_file or is_mostly_frames
+    if signature.kinds and not sniffing.has_weak_magic_number(head):
         return True
-    with suppress(Unreadable):
-        return "image" in signature.holds and bool(images.size(file, signature))
-    return False
+    return "image" in signature.kinds and _has_image_header(file, signature)
 
 
-def _as_a_stream(file: MediaFile, signature: Signature) -> Length | None:
+def _has_image_header(file: MediaFile, signature: Signature) -> bool:
+    try:
+        images.read_image_size(file, signature)
+    except Unreadable:
+        return False
+    return True
+
+
+def _try_measuring_as_stream(file: MediaFile, signature: Signature) -> Length | None:
     if signature.format == "text":
         return None
     with suppress(Unreadable, OtherKind):
-        return duration.length(file, signature, "audio")
+        return duration.measure_duration(file, signature, "audio")
     return None
 
 
-def _is_writing(head: bytes) -> bool:
-    """Quiet 8-bit samples have no control bytes either, but half of them are not ASCII, or all are alike."""
-    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+def _is_text(head: bytes) -> bool:
+    """Return whether a file begins with text.
+
+    Quiet 8-bit samples have no control bytes either. But half of them are not ASCII, or else they are all alike.
+    """
+    if head.startswith(sniffing.UTF16_BOMS):
         text = head.decode("utf-16", "replace")
-        foreign = sum(not character.isascii() for character in text)
+        odd_characters = sum(not character.isascii() for character in text)
     else:
         text = head.decode("utf-8", "replace")
-        foreign = text.count("\ufffd")
-    if len(text) >= _SILENCE_BYTES_MIN and len(set(text)) <= _SILENCE_LEVELS_MAX:
+        odd_characters = text.count("\N{REPLACEMENT CHARACTER}")
+    if len(text) >= _SILENCE_CHARACTERS_MIN and len(set(text)) <= _SILENCE_LEVELS_MAX:
         return False
-    return 10 * foreign <= len(text) and not sniffing.CONTROL_BYTES.search(text.encode())
+    if 100 * odd_characters > _ODD_CHARACTERS_PERCENT_MAX * len(text):
+        return False
+    return not sniffing.CONTROL_BYTE_PATTERN.search(text.encode())

@@ -1,6 +1,7 @@
-"""HLS among a task's outputs: a playlist and its parts are one recording, however many renditions it has.
+"""Measures HLS among a task's outputs, where a playlist and its parts are one recording however many renditions it has.
 
-A playlist only says how other outputs belong together. No address in it is ever opened.
+A playlist only says how other outputs belong together. No address in it is ever opened. The length comes from the
+segments, which are joined in a temporary file and measured like any other file.
 """
 
 import posixpath
@@ -17,166 +18,234 @@ from measurers.files.spool import Spool
 from measurers.media import duration, sniffing
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import hls
-from measurers.media.probe import Finding, of_length
+from measurers.media.probe import Finding
 from pricing.errors import Reason, TryLater, Unmeasurable, brief
 from pricing.fileref import FileRef, strip_location_secrets
 from pricing.limits import Limits
 from pricing.task import Kind
 
-_BLOCK_BYTES = 1024 * 1024
+_COPY_BYTES = 1024 * 1024
 
 
-def find_recordings(
+def measure_recordings(
     outputs: Sequence[FileRef], files: Files, kind: Kind
 ) -> tuple[list[tuple[FileRef, Finding]], Sequence[FileRef]]:
-    """Each recording of the kind under its top playlist, and the outputs that belong to none."""
-    if len(outputs) < 2 or not (playlists := _playlists(outputs, files, kind)):
+    """Return each HLS recording of a kind under its top playlist, and the outputs that belong to no recording."""
+    if len(outputs) < 2:
         return [], outputs
-    package = _Package(outputs, playlists, files)
-    listed = {part for file in playlists for part in package.listed(file)}
-    found: dict[FileRef, Length] = {}
-    owners: dict[FileRef, FileRef] = {}
-    for top in (file for file in playlists if file not in listed):
-        played = package.played(top)
-        # Two playlists of the same segments are one recording.
-        owner = next((owners[part] for part in played if part in owners), top)
-        owners |= dict.fromkeys(played, owner)
-        if (longest := package.length(top, kind)) and (owner not in found or longest.seconds > found[owner].seconds):
-            found[owner] = longest
-    used = {part for top in playlists if top not in listed for part in package.members(top)}
-    return [(top, of_length(kind, each)) for top, each in found.items()], [each for each in outputs if each not in used]
+    playlists = _read_playlists(outputs, files, kind)
+    if not playlists:
+        return [], outputs
+    package = _HlsPackage(outputs, playlists, files)
+    top_playlists = package.list_top_playlists()
+    lengths = _measure_distinct_recordings(package, top_playlists, kind)
+    recordings = [(playlist, Finding.from_length(kind, length)) for playlist, length in lengths.items()]
+    members = {member for playlist in top_playlists for member in package.list_members(playlist)}
+    return recordings, [output for output in outputs if output not in members]
 
 
-def _playlists(outputs: Sequence[FileRef], files: Files, kind: Kind) -> dict[FileRef, hls.Playlist]:
-    found = {}
+def _read_playlists(outputs: Sequence[FileRef], files: Files, kind: Kind) -> dict[FileRef, hls.Playlist]:
+    playlists = {}
     for file in filter(sniffing.may_be_playlist, outputs):
         try:
-            with _refusing(file, kind), files.open(file) as source:
-                playlist = hls.read(MediaFile(file.label, source, files.limits, files.engine))
+            with _report_unreadable(file, kind), files.open(file) as source:
+                playlist = hls.read_playlist(MediaFile(file.label, source, files.limits, files.engine))
         except TryLater:
             raise
         except Unmeasurable:
-            if kind in sniffing.claimed_kinds(file):
+            if kind in sniffing.find_claimed_kinds(file):
                 raise
             continue  # It stays an output like any other, and is judged as one.
         if playlist:
-            found[file] = playlist
-    return found
+            playlists[file] = playlist
+    return playlists
+
+
+def _measure_distinct_recordings(
+    package: "_HlsPackage", top_playlists: list[FileRef], kind: Kind
+) -> dict[FileRef, Length]:
+    """Measure the top playlists. Those that play the same segments are one recording, named by the first of them."""
+    lengths: dict[FileRef, Length] = {}
+    recordings_by_part: dict[FileRef, FileRef] = {}
+    for playlist in top_playlists:
+        parts = package.list_identifying_parts(playlist)
+        recording = next((recordings_by_part[part] for part in parts if part in recordings_by_part), playlist)
+        recordings_by_part |= dict.fromkeys(parts, recording)
+        length = package.measure_longest_rendition(playlist, kind)
+        if length and (recording not in lengths or length.seconds > lengths[recording].seconds):
+            lengths[recording] = length
+    return lengths
 
 
 @contextmanager
-def _refusing(playlist: FileRef, kind: str) -> Iterator[None]:
+def _report_unreadable(playlist: FileRef, kind: str) -> Iterator[None]:
+    """Turn Unreadable into an Unmeasurable that names the playlist."""
     try:
         yield
     except Unreadable as cause:
         raise Unmeasurable(f"{playlist.label} cannot be read as {kind}: {cause}", Reason.UNREADABLE_FILE) from None
 
 
-class _Package:
-    """The outputs of a task that has playlists."""
+class _HlsPackage:
+    """The outputs of a task that has playlists, and how the playlists refer to them."""
 
     def __init__(self, outputs: Sequence[FileRef], playlists: dict[FileRef, hls.Playlist], files: Files) -> None:
-        self._playlists, self._files = playlists, files
-        self._known_as: dict[tuple[str, str], set[FileRef]] = {}
-        for file in outputs:
-            keys = [("name", _plain(file.name or file.label))]
-            if not file.is_inline:
-                keys += [("exact", file.location), ("place", _plain(file.location))]
+        self._playlists = playlists
+        self._files = files
+        self._outputs_by_key: dict[tuple[str, str], set[FileRef]] = {}
+        for output in outputs:
+            keys = [("name", _normalize_location(output.name or output.label))]
+            if not output.is_inline:
+                keys.append(("exact", output.location))
+                keys.append(("normalized", _normalize_location(output.location)))
             for key in keys:
-                self._known_as.setdefault(key, set()).add(file)
+                self._outputs_by_key.setdefault(key, set()).add(output)
 
-    def listed(self, file: FileRef, extras: bool = True) -> list[FileRef]:
-        """The outputs that a playlist names."""
-        if (playlist := self._playlists.get(file)) is None:
-            return []
-        uris = [*playlist.renditions, *(segment.uri for stretch in playlist.stretches for segment in stretch)]
-        uris += playlist.extras if extras else []
-        return [part for uri in dict.fromkeys(uris) if (part := self._find(file, uri))]
+    def list_top_playlists(self) -> list[FileRef]:
+        """List the playlists that no playlist refers to."""
+        referenced = {output for playlist in self._playlists for output in self._list_references(playlist)}
+        return [playlist for playlist in self._playlists if playlist not in referenced]
 
-    def members(self, top: FileRef) -> list[FileRef]:
-        return [top, *(each for part in self.listed(top) for each in (part, *self.listed(part)))]
+    def list_members(self, top_playlist: FileRef) -> list[FileRef]:
+        """List all outputs that belong to a top playlist, which refers to them directly or through a rendition."""
+        members = [top_playlist]
+        for output in self._list_references(top_playlist):
+            members.append(output)
+            members += self._list_references(output)
+        return members
 
-    def played(self, top: FileRef) -> list[FileRef]:
-        """Without what separate recordings may share: subtitles, and initialisation segments."""
-        media = [each for each in (top, *self.listed(top, extras=False)) if each in self._playlists]
-        lasts = ((each, stretch[-1]) for each in media for stretch in self._playlists[each].stretches)
-        return [part for each, last in lasts if last.end is None and (part := self._find(each, last.uri))] + media
+    def list_identifying_parts(self, top_playlist: FileRef) -> list[FileRef]:
+        """List the outputs that identify a recording: the last segment of each sequence, and the playlists.
 
-    def length(self, top: FileRef, kind: Kind) -> Length | None:
-        """Of the longest rendition. None if none is of the kind."""
-        with _refusing(top, kind):
-            renditions = dict.fromkeys(self._output(top, uri) for uri in self._playlists[top].renditions)
-            if self._playlists[top].stretches or not renditions:
-                renditions[top] = None
-            lengths = [found for each in renditions if (found := self._rendition(each, kind))]
-        return max(lengths, key=lambda each: each.seconds, default=None)
+        This leaves out what separate recordings may share: subtitles, initialisation segments and files of byte ranges.
+        """
+        candidates = [top_playlist, *self._list_references(top_playlist, with_extras=False)]
+        playlists = [output for output in candidates if output in self._playlists]
+        segments = []
+        for playlist in playlists:
+            for sequence in self._playlists[playlist].sequences:
+                last_segment = sequence[-1]
+                if last_segment.end is None and (output := self._find_output(playlist, last_segment.uri)):
+                    segments.append(output)
+        return segments + playlists
 
-    def _rendition(self, file: FileRef, kind: Kind) -> Length | None:
+    def measure_longest_rendition(self, top_playlist: FileRef, kind: Kind) -> Length | None:
+        """Return the length of the longest rendition, or None if none is of the kind."""
+        playlist = self._playlists[top_playlist]
+        with _report_unreadable(top_playlist, kind):
+            renditions = [self._require_output(top_playlist, uri) for uri in playlist.rendition_uris]
+            if playlist.sequences or not renditions:
+                renditions.append(top_playlist)
+            lengths = [self._measure_rendition(rendition, kind) for rendition in dict.fromkeys(renditions)]
+        return max(filter(None, lengths), key=lambda length: length.seconds, default=None)
+
+    def _list_references(self, file: FileRef, *, with_extras: bool = True) -> list[FileRef]:
+        """List the outputs that a file refers to, which are none unless it is a playlist."""
         playlist = self._playlists.get(file)
-        if playlist is None or not playlist.stretches:
-            raise Unreadable(f"{file.label} is no playlist of segments")
-        stretches = [[(self._output(file, each.uri), each) for each in stretch] for stretch in playlist.stretches]
-        seconds, found = Fraction(0), None
-        for stretch in stretches:
-            with closing(_Joined(file, self._files.limits)) as joined, suppress(OtherKind):
-                for part, segment in stretch:
-                    with self._files.open(part) as source:
-                        joined.append(MediaFile(part.label, source, self._files.limits, self._files.engine), segment)
-                media = MediaFile(file.label, joined, self._files.limits, self._files.engine)
-                signature = sniffing.signature(media)
-                if signature.holds and kind not in signature.holds:
+        if playlist is None:
+            return []
+        uris = playlist.rendition_uris + [segment.uri for sequence in playlist.sequences for segment in sequence]
+        if with_extras:
+            uris += playlist.extra_uris
+        outputs = (self._find_output(file, uri) for uri in dict.fromkeys(uris))
+        return [output for output in outputs if output]
+
+    def _measure_rendition(self, rendition: FileRef, kind: Kind) -> Length | None:
+        """Return the total length of a media playlist's sequences, or None if none is of the kind."""
+        playlist = self._playlists.get(rendition)
+        if playlist is None or not playlist.sequences:
+            raise Unreadable(f"{rendition.label} is no playlist of segments")
+        # Every segment is looked up first, so that a missing one is reported before any is fetched.
+        sequences = [
+            [(self._require_output(rendition, segment.uri), segment) for segment in sequence]
+            for sequence in playlist.sequences
+        ]
+        total_seconds = Fraction(0)
+        length = None
+        for sequence in sequences:
+            with closing(_JoinedSegments(rendition, self._files.limits)) as joined, suppress(OtherKind):
+                self._copy_segments(sequence, joined)
+                media = MediaFile(rendition.label, joined, self._files.limits, self._files.engine)
+                signature = sniffing.read_signature(media)
+                if signature.rules_out(kind):
                     continue
-                found = duration.length(media, signature, kind)
-                media.check_length(seconds := seconds + found.seconds)
-        return found and replace(found, seconds=seconds, claimed=None)
+                length = duration.measure_duration(media, signature, kind)
+                total_seconds += length.seconds
+                media.check_limits(total_seconds)
+        if length is None:
+            return None
+        return replace(length, seconds=total_seconds, claimed=None)
 
-    def _output(self, playlist: FileRef, uri: str) -> FileRef:
-        if (found := self._find(playlist, uri)) is None:
-            part = brief(strip_location_secrets(uri).partition("?")[0])
+    def _copy_segments(self, sequence: list[tuple[FileRef, hls.Segment]], joined: "_JoinedSegments") -> None:
+        for output, segment in sequence:
+            with self._files.open(output) as source:
+                joined.append(MediaFile(output.label, source, self._files.limits, self._files.engine), segment)
+
+    def _require_output(self, playlist: FileRef, uri: str) -> FileRef:
+        output = self._find_output(playlist, uri)
+        if output is None:
+            part = brief(_strip_query(uri))
             raise Unreadable(f"its part {part} is not one of the task's outputs, and references are never followed")
-        return found
+        return output
 
-    def _find(self, playlist: FileRef, uri: str) -> FileRef | None:
-        """By address, then by address without its signature, then by name: storage may give each file any address."""
+    def _find_output(self, playlist: FileRef, uri: str) -> FileRef | None:
+        """Return the one output that a URI in a playlist means, if there is one.
+
+        It is matched by its address, then by its address without the query, which may be a signature, and then by its
+        name, because storage may give each file any address.
+        """
         try:
-            place = uri if playlist.is_inline else urljoin(playlist.location, uri)
+            location = uri if playlist.is_inline else urljoin(playlist.location, uri)
             name = urljoin(playlist.name, uri)
         except ValueError:
             return None
-        for key in (("exact", place), ("place", _plain(place)), ("name", _plain(name))):
-            if len(found := self._known_as.get(key, ())) == 1:
-                return next(iter(found))
+        keys = (("exact", location), ("normalized", _normalize_location(location)), ("name", _normalize_location(name)))
+        for key in keys:
+            matches = self._outputs_by_key.get(key, ())
+            if len(matches) == 1:
+                return next(iter(matches))
         return None
 
 
-def _plain(location: str) -> str:
-    return posixpath.normpath(unquote(strip_location_secrets(location).partition("?")[0]))
+def _strip_query(location: str) -> str:
+    return strip_location_secrets(location).partition("?")[0]
 
 
-class _Joined(LimitedFile):
-    """Segments copied one after the other, under the limits of one file."""
+def _normalize_location(location: str) -> str:
+    return posixpath.normpath(unquote(_strip_query(location)))
+
+
+class _JoinedSegments(LimitedFile):
+    """A temporary file of segments copied one after the other, which is held to the limits of one file."""
 
     def __init__(self, playlist: FileRef, limits: Limits) -> None:
         super().__init__(playlist, limits)
         self._spool = Spool()
-        self._holds: frozenset[str] | None = None
+        self._first_segment_kinds: frozenset[str] | None = None
         self.stream = cast(BinaryIO, self._spool.file)
         self.size_bytes = 0
 
-    def append(self, part: MediaFile, segment: hls.Segment) -> None:
-        """A demuxer would step over an error page among the segments, so each must be media like the first."""
-        end = part.size_bytes if segment.end is None else segment.end
-        if end > part.size_bytes:
-            raise Unreadable(f"its part {part.label} is shorter than the playlist says")
-        signature = sniffing.signature(part)
-        self._holds = self._holds or signature.holds
-        if not signature.holds or signature.holds != self._holds or signature.format in ("playlist", "archive"):
-            raise Unreadable(f"its part {part.label} is {signature.description}")
+    def append(self, file: MediaFile, segment: hls.Segment) -> None:
+        """Copy a segment from its file to the end of this one."""
+        end = file.size_bytes if segment.end is None else segment.end
+        if end > file.size_bytes:
+            raise Unreadable(f"its part {file.label} is shorter than the playlist says")
+        self._check_is_like_first_segment(file)
         self.check_size(self.size_bytes + end - segment.start)
-        for offset in range(segment.start, end, _BLOCK_BYTES):
+        for offset in range(segment.start, end, _COPY_BYTES):
             self.check_time()
-            self._spool.write(self.size_bytes, block := part.read(offset, min(_BLOCK_BYTES, end - offset)))
+            block = file.read(offset, min(_COPY_BYTES, end - offset))
+            self._spool.write(self.size_bytes, block)
             self.size_bytes += len(block)
+
+    def _check_is_like_first_segment(self, file: MediaFile) -> None:
+        """Raise Unreadable unless the file is media like the first. A demuxer would step over an error page."""
+        signature = sniffing.read_signature(file)
+        if not self._first_segment_kinds:
+            self._first_segment_kinds = signature.kinds
+        is_media = bool(signature.kinds) and signature.format not in ("playlist", "archive")
+        if not is_media or signature.kinds != self._first_segment_kinds:
+            raise Unreadable(f"its part {file.label} is {signature.description}")
 
     def local_path(self) -> str:
         return self._spool.path

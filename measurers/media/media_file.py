@@ -1,8 +1,9 @@
-"""An open media file, the parts of it that an engine is shown, and the ways in which measuring it can end."""
+"""The basic types of media measuring: an open file, a part of one, a measured length, and the two ways to fail."""
 
 import os
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from measurers.files import Engine, Source
 from pricing.errors import Reason, Unmeasurable
@@ -19,14 +20,21 @@ class OtherKind(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Length:
+    """How long audio or video plays, and how that was found."""
+
     seconds: Fraction
     method: str
+    """`index`, `size`, `packets` or `decode`."""
     claimed: Fraction | None = None
-    reader: str = "builtin"
+    """The seconds that the file's header states."""
+    engine: str = "builtin"
+    """`libav`, `ffprobe`, or `builtin` if no library took part."""
 
 
 @dataclass(frozen=True, slots=True)
 class MediaFile:
+    """An open file, with the limits and the engine under which it is measured."""
+
     label: str
     source: Source
     limits: Limits
@@ -37,7 +45,7 @@ class MediaFile:
         return self.source.size_bytes
 
     def read(self, offset: int, size_bytes: int) -> bytes:
-        """Gives fewer bytes only at the end of the file."""
+        """Read bytes at an offset. The result is shorter than asked only at the end of the file."""
         self.source.check_time()
         size_bytes = min(size_bytes, self.size_bytes - offset)
         if size_bytes <= 0:
@@ -46,75 +54,96 @@ class MediaFile:
         stream.seek(offset)
         data = stream.read(size_bytes)
         while len(data) < size_bytes:
-            if not (more := stream.read(size_bytes - len(data))):
+            more_data = stream.read(size_bytes - len(data))
+            if not more_data:
                 raise Unmeasurable(f"{self.label} became shorter while it was read", Reason.UNREADABLE_FILE)
-            data += more
+            data += more_data
         return data
 
-    def check_length(self, seconds: Fraction) -> None:
-        """Refuses the file once the length found so far, or the time spent on it, is past its limit."""
+    def check_limits(self, seconds: Fraction) -> None:
+        """Raise Unmeasurable if the length found so far, or the time spent on the file, is past its limit."""
         self.source.check_time()
         if seconds > self.limits.media_seconds_max:
-            raise Unmeasurable(
-                f"{self.label} is longer than {self.limits.past('media_seconds_max')}", Reason.OVER_LIMIT
-            )
+            limit = self.limits.past("media_seconds_max")
+            raise Unmeasurable(f"{self.label} is longer than {limit}", Reason.OVER_LIMIT)
+
+
+class Patch(NamedTuple):
+    """Bytes that a reader is shown in place of those at an offset."""
+
+    offset: int
+    data: bytes
 
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """A stretch of a file that plays by itself."""
+    """A range of a file that plays by itself, which is what an engine is given to open."""
 
     file: MediaFile
     start: int
     end: int
-    mends: tuple[tuple[int, bytes], ...] = ()
-    """Size fields that are known to be wrong: where each is, and the bytes to show in its place."""
+    patches: tuple[Patch, ...] = ()
+    """Corrections for size fields that are known to be wrong."""
+
+    @classmethod
+    def from_file(cls, file: MediaFile) -> "Part":
+        """Return the part that is the whole file."""
+        return cls(file, 0, file.size_bytes)
+
+    @property
+    def size_bytes(self) -> int:
+        return self.end - self.start
 
     @property
     def is_whole_file(self) -> bool:
-        return self.start == 0 and self.end == self.file.size_bytes and not self.mends
+        return self.start == 0 and self.end == self.file.size_bytes and not self.patches
 
     def read(self, offset: int, size_bytes: int) -> bytes:
+        """Read bytes at an offset from the start of the part, with the patches applied."""
         data = self.file.read(self.start + offset, min(size_bytes, self.end - self.start - offset))
-        for at, mend in self.mends:
-            first, last = max(offset, at), min(offset + len(data), at + len(mend))
-            if first < last:
-                data = data[: first - offset] + mend[first - at : last - at] + data[last - offset :]
+        for patch in self.patches:
+            overlap_start = max(offset, patch.offset)
+            overlap_end = min(offset + len(data), patch.offset + len(patch.data))
+            if overlap_start < overlap_end:
+                replacement = patch.data[overlap_start - patch.offset : overlap_end - patch.offset]
+                data = data[: overlap_start - offset] + replacement + data[overlap_end - offset :]
         return data
 
 
-class Cursor:
-    """A part as a nameless file object for a library.
+class PartReader:
+    """Presents a part to a library as a file object without a name.
 
-    Libraries take a failed read for the end of the file, or for damage. So the fault is kept from them, and
-    raised on leaving the `with` block in place of whatever they made of the missing bytes.
+    Libraries take a failed read for the end of the file, or for damage. So the error is kept from them. It is raised
+    on leaving the `with` block, in place of whatever they made of the missing bytes.
     """
 
     def __init__(self, part: Part) -> None:
         self._part = part
         self._position = 0
-        self._fault: Exception | None = None
+        self._read_error: Exception | None = None
 
-    def __enter__(self) -> "Cursor":
+    def __enter__(self) -> "PartReader":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._fault is not None:
-            raise self._fault
+        if self._read_error is not None:
+            raise self._read_error
 
     def read(self, size: int = -1) -> bytes:
-        if self._fault is not None:
+        if self._read_error is not None:
             return b""
         try:
             data = self._part.read(self._position, self._part.end if size < 0 else size)
-        except Exception as fault:
-            self._fault = fault
+        except Exception as error:
+            self._read_error = error
             return b""
         self._position += len(data)
         return data
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._part.end - self._part.start)[whence]
+        """Move to a position and return it, or return -1 if it would lie before the start."""
+        origins = (0, self._position, self._part.size_bytes)  # For SEEK_SET, SEEK_CUR and SEEK_END.
+        position = origins[whence] + offset
         if position < 0:
             return -1
         self._position = position

@@ -1,4 +1,4 @@
-"""What a file is, as one kind or as all of them."""
+"""Measures one file as audio, video or an image, or as each of these that it is."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -14,65 +14,82 @@ from pricing.meters import megapixel_tiers
 from pricing.task import Kind
 
 _KINDS: tuple[Kind, ...] = ("video", "audio", "image")
+_BUILTIN_IMAGE_FORMATS = ("png", "webp")
 
 
 class Finding(NamedTuple):
+    """What a file measures as one kind."""
+
     kind: Kind
     quantity: Decimal
-    """Seconds, or an image's tiers."""
+    """The seconds of audio or video, or the megapixel tiers of an image."""
     method: str
     claimed: Decimal | None
-    """The length that the header claims, if it claims any."""
+    """The seconds that the header claims, if it claims any."""
     width: int | None
     height: int | None
-    """Of an image."""
+    """The width and height are None unless the kind is `image`."""
     engine: str
-    """`libav`, `ffprobe`, `pillow`, or `builtin` where no library was needed."""
+    """`libav`, `ffprobe`, `pillow`, or `builtin` if no library was needed."""
+
+    @classmethod
+    def from_length(cls, kind: Kind, length: Length) -> "Finding":
+        """Return the finding for a length, rounded to the millisecond."""
+        claimed = None
+        if length.claimed is not None and length.claimed > 0:
+            claimed = _round_to_millisecond(length.claimed)
+        seconds = _round_to_millisecond(length.seconds)
+        return cls(kind, seconds, length.method, claimed, width=None, height=None, engine=length.engine)
 
 
 def probe_file(file: FileRef, files: Files) -> list[Finding]:
-    """Everything that the file is: a film is video and audio, an animation is video and an image."""
-    findings, causes = [], []
+    """Return a finding for every kind that a file is: a film is video and audio, an animation video and an image."""
+    findings = []
+    causes = []
     with files.open(file) as source:
         media = MediaFile(file.label, source, files.limits, files.engine)
-        signature = sniffing.signature(media)
+        signature = sniffing.read_signature(media)
         for kind in _KINDS:
             try:
                 findings.append(probe_as_kind(file, media, signature, kind))
             except OtherKind:
                 pass
-            except Unreadable as cause:
-                causes.append(str(cause))
+            except Unreadable as error:
+                causes.append(str(error))
     if not findings:
-        why = causes[0] if causes else f"it is {signature.description}"
-        raise Unmeasurable(f"{file.label} cannot be read as audio, video or an image: {why}", Reason.UNREADABLE_FILE)
+        cause = causes[0] if causes else f"it is {signature.description}"
+        raise Unmeasurable(f"{file.label} cannot be read as audio, video or an image: {cause}", Reason.UNREADABLE_FILE)
     return findings
 
 
 def probe_as_kind(
-    named: FileRef, file: MediaFile, signature: Signature, kind: Kind, raw_audio: str | None = None
+    file: FileRef, media: MediaFile, signature: Signature, kind: Kind, raw_audio: str | None = None
 ) -> Finding:
-    """Raises OtherKind or Unreadable where the file is not that. `raw_audio` is the row's option."""
-    raw_type = headerless_audio.stated_type(named, raw_audio) if kind == "audio" else None
-    if raw_type and (samples := headerless_audio.measure(file, signature, raw_type, raw_audio, bool(named.parameter))):
-        return of_length(kind, samples)
-    if signature.holds and kind not in signature.holds:
+    """Measure an open file as one kind. Raise OtherKind or Unreadable if it is not one.
+
+    `raw_audio` is the price row's content type for audio without a header.
+    """
+    if kind == "audio" and (raw_type := headerless_audio.find_raw_type(file, raw_audio)):
+        length = headerless_audio.measure_raw_audio(
+            media, signature, content_type=raw_type, row_type=raw_audio, is_input=bool(file.parameter)
+        )
+        if length:
+            return Finding.from_length(kind, length)
+    if signature.rules_out(kind):
         raise OtherKind(f"it is {signature.description}")
     if signature.format == "text":
         raise Unreadable(f"it is {signature.description}")
     if kind == "image":
-        width, height = images.size(file, signature)
-        tiers = megapixel_tiers(width, height)
-        return Finding(
-            kind, tiers, "header", None, width, height, "builtin" if signature.format in ("png", "webp") else "pillow"
-        )
-    return of_length(kind, duration.length(file, signature, kind))
+        return _probe_image(media, signature)
+    return Finding.from_length(kind, duration.measure_duration(media, signature, kind))
 
 
-def of_length(kind: Kind, found: Length) -> Finding:
-    claimed = _to_the_millisecond(found.claimed) if found.claimed and found.claimed > 0 else None
-    return Finding(kind, _to_the_millisecond(found.seconds), found.method, claimed, None, None, found.reader)
+def _probe_image(media: MediaFile, signature: Signature) -> Finding:
+    width, height = images.read_image_size(media, signature)
+    engine = "builtin" if signature.format in _BUILTIN_IMAGE_FORMATS else "pillow"
+    tiers = megapixel_tiers(width, height)
+    return Finding("image", tiers, method="header", claimed=None, width=width, height=height, engine=engine)
 
 
-def _to_the_millisecond(seconds: Fraction) -> Decimal:
+def _round_to_millisecond(seconds: Fraction) -> Decimal:
     return Decimal(f"{round(seconds * 1000)}e-3")

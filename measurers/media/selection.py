@@ -1,4 +1,8 @@
-"""Which of a task's files count as a kind, which are passed over, and which stop the bill."""
+"""Decides which of a task's files count as a kind, which are passed over, and which send the task to review.
+
+A file in a parameter that is named for the kind, such as `inputAudio`, must be of that kind. Any other file is passed
+over if it is plainly something else. docs/measuring.md has the full table.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -13,60 +17,77 @@ from pricing.fileref import INPUT_PARAMETER, FileRef
 from pricing.task import Kind
 
 T = TypeVar("T")
-Examiner = Callable[[FileRef, MediaFile, Signature, Kind], T]
+Probe = Callable[[FileRef, MediaFile, Signature, Kind], T]
+"""Measures an open file as a kind, and raises OtherKind or Unreadable if it is not one."""
 
 
 def measure_files_of_kind(
-    named: Sequence[FileRef], files: Files, kind: Kind, examine: Examiner[T]
+    candidates: Sequence[FileRef], files: Files, kind: Kind, probe: Probe[T]
 ) -> Iterator[tuple[FileRef, T]]:
-    """Opens a file only when the one before it has been taken, so a caller may stop early."""
-    if len(named) > 1:
-        files.prefetch(named)
-    for file in named:
-        if (found := _examine(file, files, kind, examine)) is not None:
-            yield file, found
+    """Yield each candidate that is of a kind, with what `probe` found in it.
+
+    A file is opened only when the one before it has been taken, so a caller may stop early.
+    """
+    if len(candidates) > 1:
+        files.prefetch(candidates)
+    for file in candidates:
+        result = _probe_or_pass_over(file, files, kind, probe)
+        if result is not None:
+            yield file, result
 
 
-def _examine(file: FileRef, files: Files, kind: Kind, examine: Examiner[T]) -> T | None:
-    parameter = INPUT_PARAMETER.match(file.parameter)
-    required = parameter is not None and parameter[1].lower() == kind
+def _probe_or_pass_over(file: FileRef, files: Files, kind: Kind, probe: Probe[T]) -> T | None:
+    """Return what `probe` finds, or None if the file is passed over. Raise Unmeasurable if it needs review."""
+    must_be_kind = _is_in_parameter_of_kind(file, kind)
     with ExitStack() as stack:
         try:
-            media = MediaFile(file.label, stack.enter_context(files.open(file)), files.limits, files.engine)
-            signature = sniffing.signature(media)
+            source = stack.enter_context(files.open(file))
+            media = MediaFile(file.label, source, files.limits, files.engine)
+            signature = sniffing.read_signature(media)
         except Unmeasurable:
-            if not required and _claims_another_kind(file, kind):
+            if not must_be_kind and _claims_only_other_kinds(file, kind):
                 return None
             raise
-        if not file.parameter and _is_an_archive(file, signature):
+        if _is_output(file) and _is_archive(file, signature):
             message = f"{file.label} is an archive, which may hold the outputs that are priced; list those as outputs"
             raise Unmeasurable(message, Reason.UNMEASURABLE)
         try:
-            return examine(file, media, signature, kind)
-        except OtherKind as other:
-            if not required:
+            return probe(file, media, signature, kind)
+        except OtherKind as error:
+            if not must_be_kind:
                 return None
-            cause = str(other)
-        except Unreadable as failure:
-            if not required and _is_something_else(file, media, signature, kind):
+            cause = str(error)
+        except Unreadable as error:
+            if not must_be_kind and _shows_no_sign_of_kind(file, media, signature, kind):
                 return None
-            cause = str(failure)
+            cause = str(error)
     noun = "an image" if kind == "image" else kind
     raise Unmeasurable(f"{file.label} cannot be read as {noun}: {cause}", Reason.UNREADABLE_FILE)
 
 
-def _claims_another_kind(file: FileRef, kind: Kind) -> bool:
-    claimed = sniffing.claimed_kinds(file)
-    return bool(claimed) and kind not in claimed and (bool(file.parameter) or "archive" not in claimed)
+def _is_in_parameter_of_kind(file: FileRef, kind: Kind) -> bool:
+    match = INPUT_PARAMETER.match(file.parameter)
+    return match is not None and match[1].lower() == kind
 
 
-def _is_an_archive(file: FileRef, signature: Signature) -> bool:
-    """By its bytes, or by its name or type where the bytes say nothing."""
-    return "archive" in (signature.holds or sniffing.claimed_kinds(file))
+def _is_output(file: FileRef) -> bool:
+    return not file.parameter
 
 
-def _is_something_else(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:
-    """Whether a file that could not be read as the kind gave no sign of being it."""
+def _claims_only_other_kinds(file: FileRef, kind: Kind) -> bool:
+    claimed_kinds = sniffing.find_claimed_kinds(file)
+    if _is_output(file) and "archive" in claimed_kinds:
+        return False  # It may hold outputs of any kind.
+    return bool(claimed_kinds) and kind not in claimed_kinds
+
+
+def _is_archive(file: FileRef, signature: Signature) -> bool:
+    """Return whether the file is an archive by its bytes, or by its name or type if the bytes say nothing."""
+    return "archive" in (signature.kinds or sniffing.find_claimed_kinds(file))
+
+
+def _shows_no_sign_of_kind(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:
+    """Return whether a file that could not be read as a kind gave no sign of being one."""
     if signature.format == "text" and media.size_bytes:
-        return kind not in sniffing.claimed_kinds(file)
-    return kind not in signature.holds and _claims_another_kind(file, kind)
+        return kind not in sniffing.find_claimed_kinds(file)
+    return kind not in signature.kinds and _claims_only_other_kinds(file, kind)

@@ -1,32 +1,39 @@
-"""A file is as long as its longest track of a kind, since any of them may be the one that a model was given."""
+"""Picks the longest of a file's audio or video tracks, since any of them may be the one that a model was given."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from measurers.media.engines import Demuxer, Track
-from measurers.media.media_file import Unreadable
+from measurers.media.media_file import Length, Unreadable
 
-_MARGIN_SECONDS = Fraction(3, 20)
+# A track in an unknown codec may outlast the measured ones by this much.
+_UNKNOWN_CODEC_MARGIN_SECONDS = Fraction("0.15")
 
 
-def longest(
-    demuxer: Demuxer, tracks: Sequence[Track], measure: Callable[[Track], tuple[Fraction, str]]
-) -> tuple[Fraction, str]:
-    """The length and the method. A track in an unknown codec stops the bill unless another lasts as long."""
-    found = max((measure(track) for track in tracks if track.codec), key=lambda each: each[0], default=None)
+def measure_longest_track(demuxer: Demuxer, tracks: Sequence[Track], measure: Callable[[Track], Length]) -> Length:
+    """Return the length of the longest of one or more tracks, with the demuxer's name and claim.
+
+    A track in an unknown codec makes the file unreadable, unless its timestamps show that another lasts as long.
+    """
+    lengths = (measure(track) for track in tracks if track.codec)
+    longest = max(lengths, key=lambda length: length.seconds, default=None)
     for track in tracks:
-        if not track.codec and (found is None or not _ends_within(demuxer, track, found[0] + _MARGIN_SECONDS)):
+        if track.codec:
+            continue
+        if longest is None or not _ends_within(demuxer, track, longest.seconds + _UNKNOWN_CODEC_MARGIN_SECONDS):
             raise Unreadable(f"its {track.kind} is in no known codec")
-    assert found is not None
-    return found
+    assert longest is not None
+    return Length(longest.seconds, longest.method, demuxer.claimed, demuxer.name)
 
 
 def _ends_within(demuxer: Demuxer, track: Track, seconds: Fraction) -> bool:
-    first = None
-    for packet in demuxer.packets(track):
+    """Return whether every packet of a track has a timestamp within `seconds` of the first."""
+    first_pts = None
+    for packet in demuxer.iter_packets(track):
         if packet.pts is None:
             return False
-        first = packet.pts if first is None else first
-        if abs(packet.pts - first) * track.time_base > seconds:
+        if first_pts is None:
+            first_pts = packet.pts
+        if abs(packet.pts - first_pts) * track.time_base > seconds:
             return False
     return True

@@ -1,4 +1,9 @@
-"""What the rules ask of an engine. An engine reports what it reads, and decides nothing."""
+"""The interface of an engine, which is FFmpeg either in the process (`libav`) or as a program (`ffprobe`).
+
+An engine reports the tracks, packets and frames that it reads, and decides nothing. The words are FFmpeg's: a packet is
+a piece of compressed data, a frame is what a decoder makes of it, `pts` is when it is shown, and `dts` when it is
+decoded. Times are whole ticks of a track's time base.
+"""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,42 +12,45 @@ from typing import Any, NamedTuple, Protocol
 
 from measurers.media.media_file import Part
 
-# Formats that hold their own media. Playlists, concat scripts and image sequences are not among them.
-FORMATS = (
+ALLOWED_FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dv,eac3,flac,flv,iff,ivf,loas,matroska,mov,mp3,mpc,mpc8,"
     "mpeg,mpegts,mpegvideo,mxf,nut,ogg,rm,shn,tak,truehd,tta,w64,wav,wv,yuv4mpegpipe"
 )
-# Signatures that name their demuxer, for frames among so much junk that an engine does not recognise them.
-FORCED = ("mp3", "aac")
+"""The formats that hold their own media. Playlists, concat scripts and image sequences are not among them."""
+
+FORCED_FORMATS = ("mp3", "aac")
+"""An engine that is given one of these uses that demuxer, for frames among so much junk that it would not find them."""
 
 
 @dataclass(frozen=True, slots=True)
 class Track:
     index: int
     kind: str
+    """FFmpeg's media type, such as `audio`, `video` or `subtitle`."""
     codec: str
+    """Empty if the engine does not know the codec."""
     time_base: Fraction
+    """The seconds of one tick."""
     is_cover: bool
+    """Whether the track is flagged as cover art or as chapter pictures."""
     sample_rate: int = 0
     channels: int = 0
 
 
 class Packet(NamedTuple):
-    """Times are in ticks of the track's time base."""
-
-    pts: int | None
-    dts: int | None
-    duration: int
-    """0 where it has none."""
-    size_bytes: int
-    offset: int | None
-    is_key: bool
-    is_hidden: bool
-    """Left out by an edit list."""
-    padding_samples: int
-    """Declared at its end."""
+    pts: int | None = None
+    dts: int | None = None
+    duration: int = 0
+    """0 if the packet has none."""
+    size_bytes: int = 0
+    offset: int | None = None
+    is_key: bool = True
+    is_hidden: bool = False
+    """Whether an edit list leaves the packet out."""
+    padding_samples: int = 0
+    """The padding that the file declares at the packet's end."""
     content: Any = None
-    """Its bytes as a buffer, where they are at hand."""
+    """The packet's bytes as a buffer, if they are at hand."""
 
 
 class Frame(NamedTuple):
@@ -52,31 +60,33 @@ class Frame(NamedTuple):
 
 
 class Demuxer(Protocol):
-    """One part of a file, open in an engine. Every pass starts at the beginning."""
+    """One part of a file, open in an engine. Every pass over a track starts at its beginning."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The name of the engine."""
 
     @property
     def part(self) -> Part: ...
 
     @property
     def format(self) -> str:
-        """The first of FFmpeg's names for it, such as `mov` or `matroska`."""
+        """The first of FFmpeg's names for the container, such as `mov` or `matroska`."""
 
     @property
-    def claimed(self) -> Fraction | None: ...
+    def claimed(self) -> Fraction | None:
+        """The seconds that FFmpeg reads or estimates from the header."""
 
     @property
     def tracks(self) -> Sequence[Track]: ...
 
-    def packets(self, track: Track) -> Generator[Packet, None, None]: ...
+    def iter_packets(self, track: Track) -> Generator[Packet, None, None]: ...
 
-    def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
-        """Decodes. A packet that does not decode gives no frame, as in a player."""
+    def decode_frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
+        """Decode a track, or its first packets. A packet that does not decode gives no frame, as in a player."""
 
-    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
-        """Decodes one packet from anywhere in an audio track."""
+    def decode_packet(self, track: Track, packet: Packet) -> list[Frame]:
+        """Decode one packet from anywhere in an audio track."""
 
-    def sound(self, track: Track) -> Iterator[Frame]:
-        """Decodes a whole audio track. The frames may be regrouped, but each is at its true sample rate."""
+    def decode_audio(self, track: Track) -> Iterator[Frame]:
+        """Decode a whole audio track. The frames may be regrouped, but each has its true sample rate."""

@@ -1,4 +1,8 @@
-"""The engine that runs the ffprobe program, on a command line built by ffmpeg-python."""
+"""The engine that reads media by running the ffprobe program, on a command line built by ffmpeg-python.
+
+Each pass over a file is one run. ffprobe prints a line for each stream, packet or frame, in the form
+`section|key=value|key=value`.
+"""
 
 import os
 import selectors
@@ -12,162 +16,217 @@ from typing import IO
 import ffmpeg
 
 from measurers.files.spool import Spool
-from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
-from measurers.media.media_file import Cursor, Part, Unreadable
+from measurers.media.engines import ALLOWED_FORMATS, FORCED_FORMATS, Frame, Packet, Track
+from measurers.media.media_file import Part, PartReader, Unreadable
 from pricing.errors import Reason, Unmeasurable
 
 # The file is ffprobe's standard input, so its name is never taken for an option, a protocol or a hint of the format.
 _INPUT = "file:/dev/stdin"
-_GUARDS = {"v": "error", "format_whitelist": FORMATS, "protocol_whitelist": "file"}
+_SAFETY_OPTIONS = {"v": "error", "format_whitelist": ALLOWED_FORMATS, "protocol_whitelist": "file"}
 _POLL_SECONDS = 0.05
+_PIPE_READ_BYTES = 64 * 1024
 _HEADER_ENTRIES = (
     "format=format_name,duration:stream=index,codec_type,codec_name,time_base,sample_rate,channels"
     ":stream_disposition=attached_pic,timed_thumbnails"
 )
+_PACKET_ENTRIES = "packet=pts,dts,duration,size,pos,flags:packet_side_data=discard_padding"
+_FRAMECRC_DURATION_COLUMN = 3
+# To find one packet, ffprobe reads a window of the track that starts a little before it.
+_SEEK_LEAD_SECONDS = 1
+_SEEK_WINDOW_SECONDS = 3
 
 Fields = dict[str, str]
 
 
-class Ffprobe:
+class FfprobeDemuxer:
+    """A `Demuxer` that runs ffprobe."""
+
     name = "ffprobe"
 
-    def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
-        self.part, self._file, self._stack = part, part.file, stack
-        self._path = part.file.source.local_path() if part.is_whole_file else _copy(part, stack)
-        self._options = {"fflags": "+nofillin"} if signature == "matroska" else {}
-        self._guards = _GUARDS | ({"f": signature} if signature in FORCED else {})
+    def __init__(self, part: Part, sniffed_format: str, stack: ExitStack) -> None:
+        self.part = part
+        self._file = part.file
+        self._stack = stack
+        self._path = part.file.source.local_path() if part.is_whole_file else _copy_to_temporary_file(part, stack)
+        self._input_options = dict(_SAFETY_OPTIONS)
+        if sniffed_format in FORCED_FORMATS:
+            self._input_options["f"] = sniffed_format
+        self._probe_options = {"fflags": "+nofillin"} if sniffed_format == "matroska" else {}
         self.format = ""
         self.claimed: Fraction | None = None
         self.tracks: list[Track] = []
+        self._read_header()
+
+    def _read_header(self) -> None:
         for section, fields in self._probe(show_entries=_HEADER_ENTRIES):
             if section == "format":
                 self.format = fields["format_name"].partition(",")[0]
                 self.claimed = Fraction(fields["duration"]) if "duration" in fields else None
             elif section == "stream" and "index" in fields:
-                track = _track(fields)  # A stream of a TS programme is listed twice.
-                self.tracks = [each for each in self.tracks if each.index != track.index] + [track]
+                track = _parse_track(fields)
+                # A stream of a TS programme is listed twice, and the later entry is kept.
+                self.tracks = [other for other in self.tracks if other.index != track.index]
+                self.tracks.append(track)
 
-    def packets(self, track: Track) -> Generator[Packet, None, None]:
-        entries = "packet=pts,dts,duration,size,pos,flags:packet_side_data=discard_padding"
-        # The parser would drop the empty packets by which Theora repeats a frame.
-        unparsed = {"fflags": "+noparse"} if (self.format, track.codec) == ("ogg", "theora") else {}
-        with closing(self._probe(select_streams=track.index, show_entries=entries, **unparsed)) as lines:
+    def iter_packets(self, track: Track) -> Generator[Packet, None, None]:
+        options = {}
+        if self.format == "ogg" and track.codec == "theora":
+            options["fflags"] = "+noparse"  # The parser would drop the empty packets by which Theora repeats a frame.
+        with closing(self._probe(select_streams=track.index, show_entries=_PACKET_ENTRIES, **options)) as lines:
             for section, fields in lines:
                 if section == "packet":
-                    pts, dts, flags = _number(fields, "pts"), _number(fields, "dts"), fields["flags"]
-                    duration, padding = int(fields.get("duration", 0)), int(fields.get("discard_padding", 0))
-                    size_bytes, offset = int(fields["size"]), _number(fields, "pos")
-                    yield Packet(pts, dts, duration, size_bytes, offset, "K" in flags, "D" in flags, padding)
+                    yield _parse_packet(fields)
 
-    def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
-        interval = {} if packets_max is None else {"read_intervals": f"%+#{packets_max}"}
-        entries = "frame=pts,nb_samples"
-        with closing(self._probe(select_streams=track.index, show_entries=entries, **interval)) as lines:
+    def decode_frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
+        options = {}
+        if packets_max is not None:
+            options["read_intervals"] = f"%+#{packets_max}"
+        with closing(self._probe(select_streams=track.index, show_entries="frame=pts,nb_samples", **options)) as lines:
             for section, fields in lines:
                 if section == "frame":
-                    yield Frame(_number(fields, "pts"), int(fields.get("nb_samples", 0)), track.sample_rate)
+                    yield Frame(_get_number(fields, "pts"), int(fields.get("nb_samples", 0)), track.sample_rate)
 
-    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
-        """ffprobe lists each packet before its frames. Where it cannot seek to this one, it starts from the top."""
-        near = f"{max(0.0, float((packet.pts or 0) * track.time_base) - 1):.3f}%+3"
-        for interval in ({"read_intervals": near}, {}):
+    def decode_packet(self, track: Track, packet: Packet) -> list[Frame]:
+        """Decode one packet by seeking to it or, if that fails, by reading the track from its start."""
+        packet_seconds = float(packet.pts * track.time_base) if packet.pts else 0.0
+        window_start = max(0.0, packet_seconds - _SEEK_LEAD_SECONDS)
+        seek_options = {"read_intervals": f"{window_start:.3f}%+{_SEEK_WINDOW_SECONDS}"}
+        for options in (seek_options, {}):
             with suppress(Unreadable):
-                if (frames := self._frames_after(track, packet, interval)) is not None:
+                frames = self._find_frames_of_packet(track, packet, options)
+                if frames is not None:
                     return frames
         return []
 
-    def _frames_after(self, track: Track, packet: Packet, interval: Fields) -> list[Frame] | None:
+    def _find_frames_of_packet(self, track: Track, packet: Packet, options: Fields) -> list[Frame] | None:
+        """Return the frames that ffprobe lists after a packet, or None if it does not list that packet."""
         frames: list[Frame] | None = None
-        entries, left_bytes = "packet=size,pos:frame=nb_samples", packet.size_bytes
-        with closing(self._probe(select_streams=track.index, show_entries=entries, **interval)) as lines:
+        unseen_bytes = packet.size_bytes  # ffprobe may list the packet in several pieces.
+        entries = "packet=size,pos:frame=nb_samples"
+        with closing(self._probe(select_streams=track.index, show_entries=entries, **options)) as lines:
             for section, fields in lines:
                 if section == "packet":
-                    if frames is not None and left_bytes <= 0:
+                    if frames is not None and unseen_bytes <= 0:
                         break
-                    if frames is None and _begins(packet, fields):
+                    if frames is None and _is_start_of_packet(fields, packet):
                         frames = []
-                    left_bytes -= 0 if frames is None else int(fields["size"])
+                    if frames is not None:
+                        unseen_bytes -= int(fields["size"])
                 elif section == "frame" and frames is not None:
                     frames.append(Frame(None, int(fields["nb_samples"]), track.sample_rate))
         return frames
 
-    def sound(self, track: Track) -> Iterator[Frame]:
-        """ffprobe does not show a frame's sample rate, which changes in joined files. ffmpeg brings all to one."""
+    def decode_audio(self, track: Track) -> Iterator[Frame]:
+        """Decode a whole audio track, with the ffmpeg program if it is installed.
+
+        ffprobe does not show a frame's sample rate, which changes in joined files. ffmpeg resamples all to one rate.
+        """
         if not (shutil.which("ffmpeg") and track.sample_rate):
-            yield from self.frames(track)
+            yield from self.decode_frames(track)
             return
-        source = ffmpeg.input(_INPUT, nostdin=None, **self._guards)[str(track.index)]
-        for line in self._run(source.output("pipe:1", f="framecrc", ar=track.sample_rate).compile()):
+        stream = ffmpeg.input(_INPUT, nostdin=None, **self._input_options)[str(track.index)]
+        command = stream.output("pipe:1", f="framecrc", ar=track.sample_rate).compile()
+        for line in self._run(command):
             if not line.startswith("#"):
-                yield Frame(None, int(line.split(",")[3]), track.sample_rate)
+                samples = int(line.split(",")[_FRAMECRC_DURATION_COLUMN])
+                yield Frame(None, samples, track.sample_rate)
 
     def _probe(self, **options: object) -> Generator[tuple[str, Fields], None, None]:
-        source = ffmpeg.input(_INPUT, **self._guards, **self._options, **options)
-        with closing(self._run(source.output("compact", of=None).compile(cmd="ffprobe"))) as lines:
+        """Run ffprobe, and yield the section and the fields of each line. Fields without a value are left out."""
+        source = ffmpeg.input(_INPUT, **self._input_options, **self._probe_options, **options)
+        # ffmpeg-python puts the output's name last, where it becomes the value of the option `-of`.
+        command = source.output("compact", of=None).compile(cmd="ffprobe")
+        with closing(self._run(command)) as lines:
             for line in lines:
                 section, *items = line.split("|")
                 pairs = (item.partition("=") for item in items)
+                # The key of a nested section has a prefix, as in `disposition:attached_pic`.
                 yield section, {key.rpartition(":")[2]: value for key, _, value in pairs if value != "N/A"}
 
     def _run(self, command: list[str]) -> Generator[str, None, None]:
-        """Gives each line of output as it comes. `ffmpeg.probe` would hold all of it in memory, and has no time-out."""
-        with open(self._path, "rb") as media, ExitStack() as stack:
+        """Run a program on the file, and yield each line of its output as it comes.
+
+        `ffmpeg.probe` would hold all of the output in memory, and has no time-out.
+        """
+        program = command[0]
+        with open(self._path, "rb") as media, ExitStack() as process_stack:
             try:
                 process = subprocess.Popen(command, stdin=media, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
             except OSError as error:
-                message = f"{self._file.label} cannot be measured: {command[0]} does not start ({error.strerror})"
+                message = f"{self._file.label} cannot be measured: {program} does not start ({error.strerror})"
                 raise Unmeasurable(f"{message}; install it, or use the engine libav", Reason.MEASURER_FAILED) from None
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            self._stack.callback(stack.close)  # Even if this generator is abandoned halfway.
+            process_stack.enter_context(process)
+            process_stack.callback(process.kill)
+            self._stack.callback(process_stack.close)  # This ends the process even if the generator is abandoned.
             assert process.stdout is not None
-            yield from self._lines(process.stdout)
+            yield from self._read_lines(process.stdout)
             while process.poll() is None:
                 self._file.source.check_time()
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_POLL_SECONDS)
             if status := process.returncode:
-                raise Unreadable(f"it is damaged or in no supported format ({command[0]} ended with {status})")
+                raise Unreadable(f"it is damaged or in no supported format ({program} ended with {status})")
 
-    def _lines(self, pipe: IO[bytes]) -> Iterator[str]:
-        rest = b""
+    def _read_lines(self, pipe: IO[bytes]) -> Iterator[str]:
+        """Yield the lines from a pipe, checking the file's deadline while waiting for them."""
+        unfinished_line = b""
         with selectors.DefaultSelector() as selector:
             selector.register(pipe, selectors.EVENT_READ)
             while True:
                 self._file.source.check_time()
-                if selector.select(_POLL_SECONDS):
-                    if not (data := os.read(pipe.fileno(), 65536)):
-                        return
-                    complete, _, rest = (rest + data).rpartition(b"\n")
-                    yield from complete.decode(errors="replace").splitlines()
+                if not selector.select(_POLL_SECONDS):
+                    continue
+                data = os.read(pipe.fileno(), _PIPE_READ_BYTES)
+                if not data:
+                    return
+                complete_lines, _, unfinished_line = (unfinished_line + data).rpartition(b"\n")
+                yield from complete_lines.decode(errors="replace").splitlines()
 
 
-def _copy(part: Part, stack: ExitStack) -> str:
-    copy = stack.enter_context(closing(Spool()))
-    with Cursor(part) as cursor:
-        shutil.copyfileobj(cursor, copy.file)
-    copy.file.flush()
-    return copy.path
+def _copy_to_temporary_file(part: Part, stack: ExitStack) -> str:
+    """Copy a part to a file that lasts as long as the stack, and return its path."""
+    spool = stack.enter_context(closing(Spool()))
+    with PartReader(part) as reader:
+        shutil.copyfileobj(reader, spool.file)
+    spool.file.flush()
+    return spool.path
 
 
-def _begins(packet: Packet, fields: Fields) -> bool:
-    """A sample that was read from an index may come in pieces. Packets of ffprobe's own may share a position."""
-    is_whole = (_number(fields, "pts"), int(fields["size"])) == (packet.pts, packet.size_bytes)
-    return _number(fields, "pos") == packet.offset and (is_whole or packet.content is not None)
+def _is_start_of_packet(fields: Fields, packet: Packet) -> bool:
+    """Return whether a packet that ffprobe lists is the given one, or its first piece."""
+    if _get_number(fields, "pos") != packet.offset:
+        return False
+    if packet.content is not None:  # It was read from an MP4's index, and ffprobe may list it in pieces.
+        return True
+    # Several of ffprobe's own packets may share a position.
+    return _get_number(fields, "pts") == packet.pts and int(fields["size"]) == packet.size_bytes
 
 
-def _number(fields: Fields, name: str) -> int | None:
+def _get_number(fields: Fields, name: str) -> int | None:
     return int(fields[name]) if name in fields else None
 
 
-def _track(fields: Fields) -> Track:
+def _parse_packet(fields: Fields) -> Packet:
+    return Packet(
+        pts=_get_number(fields, "pts"),
+        dts=_get_number(fields, "dts"),
+        duration=int(fields.get("duration", 0)),
+        size_bytes=int(fields["size"]),
+        offset=_get_number(fields, "pos"),
+        is_key="K" in fields["flags"],
+        is_hidden="D" in fields["flags"],
+        padding_samples=int(fields.get("discard_padding", 0)),
+    )
+
+
+def _parse_track(fields: Fields) -> Track:
     numerator, denominator = map(int, fields.get("time_base", "0/1").split("/"))
     return Track(
-        int(fields["index"]),
-        fields.get("codec_type", ""),
-        fields.get("codec_name", "").removeprefix("unknown"),
-        Fraction(numerator, denominator or 1),
-        "1" in (fields.get("attached_pic"), fields.get("timed_thumbnails")),
-        int(fields.get("sample_rate", 0)),
-        int(fields.get("channels", 0)),
+        index=int(fields["index"]),
+        kind=fields.get("codec_type", ""),
+        codec=fields.get("codec_name", "").removeprefix("unknown"),
+        time_base=Fraction(numerator, denominator or 1),
+        is_cover="1" in (fields.get("attached_pic"), fields.get("timed_thumbnails")),
+        sample_rate=int(fields.get("sample_rate", 0)),
+        channels=int(fields.get("channels", 0)),
     )

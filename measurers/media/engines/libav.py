@@ -1,138 +1,186 @@
-"""The engine that runs in the process, through PyAV."""
+"""The engine that reads media in the process, with FFmpeg's libraries through PyAV."""
 
 import errno
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain, islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition, Stream
 
-from measurers.media.engines import FORCED, FORMATS, Frame, Packet, Track
-from measurers.media.media_file import Cursor, Part, Unreadable
+from measurers.media.engines import ALLOWED_FORMATS, FORCED_FORMATS, Frame, Packet, Track
+from measurers.media.media_file import Part, PartReader, Unreadable
 
-_GUARDS = {"format_whitelist": FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
+_SAFETY_OPTIONS = {"format_whitelist": ALLOWED_FORMATS, "protocol_whitelist": "none", "fflags": "-genpts"}
 # Most of the cost of opening a file is decoding its first frames, to learn what these formats state anyway.
-_SELF_DESCRIBING = ("mp4", "heif", "matroska", "chunks")
-_NO_PROBING = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
+_SELF_DESCRIBING_FORMATS = ("mp4", "heif", "matroska", "chunks")
+_NO_PROBING_OPTIONS = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
 _KEPT_PACKETS = 12
-_COVER = Disposition.attached_pic | Disposition.timed_thumbnails
+_COVER_DISPOSITIONS = Disposition.attached_pic | Disposition.timed_thumbnails
+_END_PADDING = slice(4, 8)  # This field of the side data `skip_samples` has the samples to skip at the end.
 
 
-class Libav:
+class _KeptPackets(NamedTuple):
+    """The first packets of audio that was demuxed but not decoded. Decoding these saves opening the file again."""
+
+    stream: Stream
+    packets: list["av.Packet[Any]"]
+
+
+class LibavDemuxer:
+    """A `Demuxer` that uses PyAV. It opens the file anew for each pass after the first."""
+
     name = "libav"
 
-    def __init__(self, part: Part, signature: str, stack: ExitStack) -> None:
-        self.part, self._stack = part, stack
-        self._forced = signature if signature in FORCED else None
-        self._options = _GUARDS | (_NO_PROBING if signature in _SELF_DESCRIBING else {})
-        if signature == "matroska":
-            self._options["fflags"] += "+nofillin"
-        container = self._latest = self._open()
-        self._unread: InputContainer | None = container
-        self._opening: tuple[Stream, list[av.Packet[Any]]] | None = None
-        """The first packets of audio that was demuxed and not decoded. They save opening the file again."""
+    def __init__(self, part: Part, sniffed_format: str, stack: ExitStack) -> None:
+        self.part = part
+        self._stack = stack
+        self._forced_format = sniffed_format if sniffed_format in FORCED_FORMATS else None
+        self._options = _choose_options(sniffed_format)
+        container = self._open_container()
+        self._latest_container = container
+        self._is_container_unread = True
+        self._kept: _KeptPackets | None = None
         self.format = container.format.name.partition(",")[0]
         self.claimed = Fraction(container.duration, av.time_base) if container.duration else None
-        self.tracks = [_track(stream) for stream in container.streams]
+        self.tracks = [_describe_stream(stream) for stream in container.streams]
 
-    def packets(self, track: Track) -> Generator[Packet, None, None]:
-        """Asking a packet for its padding is slow, and outside Ogg only that of the last is of use."""
-        is_audio, is_ogg = track.kind == "audio", self.format == "ogg"
-        rest = _demux(stream := self._stream(track))
-        opening = list(islice(rest, _KEPT_PACKETS if is_audio else 0))
-        self._opening = stream, opening
-        for each, following in pairwise(chain(opening, rest, [None])):
-            assert each is not None
-            padding = 0
-            if is_audio and (is_ogg or following is None or following.is_discard) and each.has_sidedata("skip_samples"):
-                padding = int.from_bytes(bytes(each.get_sidedata("skip_samples"))[4:8], "little", signed=True)
-            row = each.pts, each.dts, each.duration or 0, each.size, each.pos, each.is_keyframe, each.is_discard
-            yield tuple.__new__(Packet, (*row, padding, each))  # Half the cost of `Packet(...)`, for each of thousands.
+    def iter_packets(self, track: Track) -> Generator[Packet, None, None]:
+        is_audio = track.kind == "audio"
+        is_ogg = self.format == "ogg"
+        stream = self._start_pass(track)
+        packets = _demux(stream)
+        opening = list(islice(packets, _KEPT_PACKETS)) if is_audio else []
+        self._kept = _KeptPackets(stream, opening)
+        for packet, next_packet in pairwise(chain(opening, packets, [None])):
+            assert packet is not None
+            padding_samples = 0
+            # Asking a packet for its padding is slow, and outside Ogg only that of the last played one is of use.
+            needs_padding = is_audio and (is_ogg or next_packet is None or next_packet.is_discard)
+            if needs_padding and packet.has_sidedata("skip_samples"):
+                side_data = bytes(packet.get_sidedata("skip_samples"))
+                padding_samples = int.from_bytes(side_data[_END_PADDING], "little", signed=True)
+            fields = (
+                packet.pts,
+                packet.dts,
+                packet.duration or 0,
+                packet.size,
+                packet.pos,
+                packet.is_keyframe,
+                packet.is_discard,
+                padding_samples,
+                packet,
+            )
+            yield tuple.__new__(Packet, fields)  # This costs half as much as `Packet(...)`, for each of thousands.
 
-    def frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
-        stream, packets = self._first(track, packets_max)
+    def decode_frames(self, track: Track, packets_max: int | None = None) -> Generator[Frame, None, None]:
+        stream, packets = self._take_first_packets(track, packets_max)
         decoder: Any = stream.codec_context
         if decoder is None:
             raise Unreadable(f"there is no decoder for its {track.kind}")
         decoder.thread_count = 1
-        for count, packet in enumerate(packets):
-            if count == 0 and (self.format, track.codec) == ("matroska", "opus"):
-                # The demuxer counts the padding at the wrong rate unless that is 48 kHz. The decoder has it right.
+        for number, packet in enumerate(packets):
+            if number == 0 and self.format == "matroska" and track.codec == "opus":
+                # The demuxer counts the padding at the wrong rate unless that is 48 kHz. The decoder has it right, so
+                # it gets a copy of the packet without the demuxer's side data.
                 packet = av.Packet(bytes(packet))
             if packet.size:  # An empty packet would tell the decoder that the stream is over.
                 yield from _decode(decoder, packet)
         yield from _decode(decoder, None)
 
-    def frames_in(self, track: Track, packet: Packet) -> list[Frame]:
-        decoder: Any = self._latest.streams[track.index].codec_context
+    def decode_packet(self, track: Track, packet: Packet) -> list[Frame]:
+        decoder: Any = self._latest_container.streams[track.index].codec_context
         decoder.flush_buffers()
-        self._opening = None
+        self._kept = None
         return _decode(decoder, av.Packet(bytes(packet.content)))
 
-    def sound(self, track: Track) -> Iterator[Frame]:
-        return self.frames(track)
+    def decode_audio(self, track: Track) -> Iterator[Frame]:
+        return self.decode_frames(track)
 
-    def _first(self, track: Track, count: int | None) -> tuple[Stream, Iterable["av.Packet[Any]"]]:
-        """Packets, with a stream whose decoder is still unused."""
-        kept, self._opening = self._opening, None
-        if kept and kept[0].index == track.index and count is not None and count <= len(kept[1]):
-            return kept[0], kept[1][:count]
-        stream = self._stream(track)
+    def _take_first_packets(self, track: Track, count: int | None) -> tuple[Stream, Iterable["av.Packet[Any]"]]:
+        """Return a stream whose decoder is still unused, and its first `count` packets, or all for None."""
+        kept = self._kept
+        self._kept = None
+        if kept and kept.stream.index == track.index and count is not None and count <= len(kept.packets):
+            return kept.stream, kept.packets[:count]
+        stream = self._start_pass(track)
         return stream, islice(_demux(stream), count)
 
-    def _open(self) -> InputContainer:
-        cursor: Any = self._stack.enter_context(Cursor(self.part))
-        with _faults():
+    def _open_container(self) -> InputContainer:
+        reader: Any = self._stack.enter_context(PartReader(self.part))
+        with _translate_ffmpeg_errors():
             container: InputContainer = av.open(
-                cursor, "r", self._forced, container_options=self._options, metadata_errors="replace"
+                reader, "r", self._forced_format, container_options=self._options, metadata_errors="replace"
             )
         return self._stack.enter_context(container)
 
-    def _stream(self, track: Track) -> Stream:
-        container, self._unread = self._unread or self._open(), None
-        self._latest = container
-        for stream in container.streams:
+    def _start_pass(self, track: Track) -> Stream:
+        """Return a track's stream in a container that is at its beginning and skips all other streams."""
+        if not self._is_container_unread:
+            self._latest_container = self._open_container()
+        self._is_container_unread = False
+        streams = self._latest_container.streams
+        for stream in streams:
             if stream.index != track.index:
                 stream.discard = Discard.all
-        return container.streams[track.index]
+        return streams[track.index]
+
+
+def _choose_options(sniffed_format: str) -> dict[str, str]:
+    options = dict(_SAFETY_OPTIONS)
+    if sniffed_format in _SELF_DESCRIBING_FORMATS:
+        options |= _NO_PROBING_OPTIONS
+    if sniffed_format == "matroska":
+        options["fflags"] += "+nofillin"
+    return options
 
 
 @contextmanager
-def _faults() -> Iterator[None]:
+def _translate_ffmpeg_errors() -> Iterator[None]:
     try:
         yield
     except av.FFmpegError as error:
         raise Unreadable(f"it is damaged or in no supported format ({error.strerror})") from None
 
 
-def _track(stream: Stream) -> Track:
+def _describe_stream(stream: Stream) -> Track:
     decoder: Any = stream.codec_context
-    rate, channels = (decoder.sample_rate, decoder.channels) if decoder and stream.type == "audio" else (0, 0)
-    codec = decoder.codec.canonical_name if decoder else ""
+    has_audio_decoder = bool(decoder) and stream.type == "audio"
     time_base = Fraction(stream.time_base.numerator, stream.time_base.denominator) if stream.time_base else Fraction(0)
-    return Track(stream.index, stream.type, codec, time_base, bool(stream.disposition & _COVER), rate, channels)
+    return Track(
+        index=stream.index,
+        kind=stream.type,
+        codec=decoder.codec.canonical_name if decoder else "",
+        time_base=time_base,
+        is_cover=bool(stream.disposition & _COVER_DISPOSITIONS),
+        sample_rate=decoder.sample_rate if has_audio_decoder else 0,
+        channels=decoder.channels if has_audio_decoder else 0,
+    )
 
 
 def _demux(stream: Stream) -> Iterator["av.Packet[Any]"]:
+    """Yield the packets of a stream, as far as a player would get."""
     container: Any = stream.container
-    # A sample that an index places outside the file reads as its end. A player gets past one while it probes.
-    for _ in range(2 if container.format.name.startswith("mov") else 1):
-        with _faults():
+    # A sample that an MP4's index places outside the file reads as the file's end. A player gets past one such sample
+    # while it probes, so we read on once more.
+    attempts = 2 if container.format.name.startswith("mov") else 1
+    for _ in range(attempts):
+        with _translate_ffmpeg_errors():
             try:
                 for packet in container.demux(stream):
                     if packet.size or packet.pts is not None:
                         yield packet
             except av.FFmpegError as error:
-                # Some demuxers report a cut as damage. It ends playback too; a failed read is the cursor's to raise.
+                # Some demuxers report a cut as damage, which ends playback too. `PartReader` raises a failed read.
                 if not isinstance(error, av.InvalidDataError) and error.errno != errno.EIO:
                     raise
 
 
 def _decode(decoder: Any, packet: "av.Packet[Any] | None") -> list[Frame]:
+    """Decode one packet, or flush the decoder for None. A packet that does not decode gives no frames."""
     try:
         frames = decoder.decode(packet)
     except av.FFmpegError as error:

@@ -1,135 +1,196 @@
-"""The size of the picture in a camera's raw file. An ordinary image reader finds only its thumbnail."""
+"""Finds the size of the picture in a camera's raw file, where an ordinary image reader finds only the thumbnail.
+
+A raw file holds several images. The largest is the sensor's data, and the file often states a slightly smaller crop,
+which is the picture. There are three families:
+
+- Most formats are TIFF files (see `tiff`), with a directory for each image. Canon's CR2 states the sensor's size only
+  in the lossless JPEG that holds the data. Panasonic's RW2 has tags of its own.
+- Fujifilm's RAF has, at a fixed place in its header, the offset and size of a list of tagged records.
+- Canon's CR3 is built like an MP4 (see `mp4_boxes`), with a track for each image.
+"""
 
 import re
 import struct
-from collections.abc import Iterator
 from math import prod
 
 from measurers.media.media_file import MediaFile, Unreadable
-from measurers.media.parsers import mp4_boxes
+from measurers.media.parsers import mp4_boxes, tiff
+from measurers.media.parsers.tiff import Directory
 
 Size = tuple[int, int]
-Directory = dict[int, tuple[int, ...]]
+"""A width and a height."""
 
-_SUBFILE_TYPE, _WIDTH, _HEIGHT, _PHOTOMETRIC, _STRIPS, _CHILDREN = 254, 256, 257, 262, 273, 330
-_EXIF, _EXIF_WIDTH, _EXIF_HEIGHT, _DNG_VERSION, _DNG_CROP = 34665, 40962, 40963, 50706, 50720
-_RW2_WIDTH, _RW2_HEIGHT, _RW2_TOP, _RW2_LEFT, _RW2_BOTTOM, _RW2_RIGHT = range(2, 8)
-_WANTED = {_SUBFILE_TYPE, _WIDTH, _HEIGHT, _PHOTOMETRIC, _STRIPS, _CHILDREN, *range(2, 8)}
-_WANTED |= {_EXIF, _EXIF_WIDTH, _EXIF_HEIGHT, _DNG_VERSION, _DNG_CROP}
-_SENSOR_DATA = (32803, 34892)
-_CODES = {1: "B", 3: "H", 4: "I", 5: "II", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
-_DIRECTORIES_MAX = 32
-_ENTRIES_MAX = 1024
-_RAF_SENSOR, _RAF_PICTURE = 0x100, 0x111
-_LOSSLESS_JPEG = re.compile(rb"\xff\xd8.*?\xff\xc3...(..)(..)(.)", re.DOTALL)
-_CR3_ENTRY = re.compile(rb"....CRAW.{24}(..)(..)", re.DOTALL)
+_HEADER_BYTES = 12
+_CROP_PERCENT_MIN = 80
+
+_MAKER_MARK_OFFSET = 8  # Some makers put a mark right after the TIFF header.
+_CR2_MARK = b"CR\x02"
+_PHASE_ONE_MARK = b"IIII"
+_RW2_HEADER = b"IIU\0"
+_OLYMPUS_MAGIC_NUMBERS = (b"RO", b"RS", b"OR")
+_REDUCED_RESOLUTION_FLAG = 1
+_COLOUR_FILTER_ARRAY = 32803
+_LINEAR_RAW = 34892
+
+# The groups are the height, the width and the number of components in the SOF3 frame header.
+_LOSSLESS_JPEG_PATTERN = re.compile(rb"\xff\xd8.*?\xff\xc3...(..)(..)(.)", re.DOTALL)
+_LOSSLESS_JPEG_HEADER_BYTES = 1024
+_SUBSAMPLED_COMPONENTS = 3
+
+_RAF_RECORDS_POINTER_OFFSET = 92
+_RAF_RECORDS_POINTER = struct.Struct(">II")  # The offset and size of the records.
+_RAF_RECORDS_BYTES_MAX = 128 * 1024
+_RAF_RECORDS_MAX = 1024
+_RAF_COUNT_BYTES = 4
+_RAF_RECORD_HEADER_BYTES = 4
+_RAF_SIZE_RECORD = struct.Struct(">HHHH")  # The tag, the length of the data, the height and the width.
+_RAF_SENSOR_SIZE_TAG = 0x100
+_RAF_PICTURE_SIZE_TAG = 0x111
+
+_CR3_BRAND = b"ftypcrx "
+_CR3_BRAND_OFFSET = 4
+# The groups are the width and the height in a track's sample entry.
+_CR3_ENTRY_PATTERN = re.compile(rb"....CRAW.{24}(..)(..)", re.DOTALL)
 
 
-def size(file: MediaFile) -> Size | None:
-    """None for a TIFF whose first page is its picture."""
-    head = file.read(0, 12)
+def read_size(file: MediaFile) -> Size | None:
+    """Return the size of the picture, or None for an ordinary TIFF, whose first page is its picture."""
+    header = file.read(0, _HEADER_BYTES)
     try:
-        if head.startswith(b"FUJIFILM"):
-            return _raf(file)
-        return _cr3(file) if head[4:] == b"ftypcrx " else _tiff(file, head)
-    except (struct.error, LookupError, mp4_boxes.Unusual):
+        if header.startswith(b"FUJIFILM"):
+            return _read_raf_size(file)
+        if header.startswith(_CR3_BRAND, _CR3_BRAND_OFFSET):
+            return _read_cr3_size(file)
+        return _read_tiff_size(file, header)
+    except (struct.error, LookupError, mp4_boxes.UnusualLayout):
         raise Unreadable("it starts as a TIFF or camera raw image, but its header is damaged") from None
 
 
-def _picture(stored: list[Size], crops: list[Size]) -> Size:
-    """A sensor has a masked margin that is not part of the picture. A crop that takes more than that is no margin."""
-    if not stored:
+def _choose_picture_size(image_sizes: list[Size], crop_sizes: list[Size]) -> Size:
+    """Return the largest plausible crop of the largest image, or else that image's own size.
+
+    A sensor has a masked margin that is not part of the picture. A crop that removes more than such a margin is not
+    believed.
+    """
+    if not image_sizes:
         raise Unreadable("it holds a thumbnail, but no picture that can be found")
-    whole = max(stored, key=prod)
-    return max(
-        (crop for crop in crops if 4 * prod(whole) <= 5 * prod(crop) <= 5 * prod(whole)), key=prod, default=whole
+    sensor_size = max(image_sizes, key=prod)
+    pixels = prod(sensor_size)
+    plausible_crops = [crop for crop in crop_sizes if _CROP_PERCENT_MIN * pixels <= 100 * prod(crop) <= 100 * pixels]
+    return max(plausible_crops, key=prod, default=sensor_size)
+
+
+def _read_tiff_size(file: MediaFile, header: bytes) -> Size | None:
+    directories = list(tiff.iter_directories(file, header))
+    first_page = directories[0]
+    is_raw = _has_raw_header(header) or tiff.DNG_VERSION in first_page or any(map(_holds_sensor_data, directories))
+    opens_with_thumbnail = _is_thumbnail(first_page) and len(directories) > 1
+    if not (is_raw or tiff.SUB_IFDS in first_page or opens_with_thumbnail):
+        return None
+    image_sizes = _list_image_sizes(file, header, directories)
+    crop_sizes = _list_crop_sizes(header, directories, is_raw=is_raw)
+    if not image_sizes or 2 * max(map(prod, image_sizes)) < max(map(prod, crop_sizes), default=0):
+        # Some makers keep the sensor's data outside the directories, so that only a crop tells its size.
+        image_sizes += crop_sizes
+    return _choose_picture_size(image_sizes, crop_sizes)
+
+
+def _has_raw_header(header: bytes) -> bool:
+    return (
+        header.startswith((_CR2_MARK, _PHASE_ONE_MARK), _MAKER_MARK_OFFSET)
+        or header.startswith(_RW2_HEADER)
+        or header[tiff.MAGIC_NUMBER] in _OLYMPUS_MAGIC_NUMBERS
     )
 
 
-def _tiff(file: MediaFile, head: bytes) -> Size | None:
-    directories = list(_directories(file, head))
-    first = directories[0]
-    is_cr2, is_rw2 = head[8:11] == b"CR\x02", head.startswith(b"IIU\0")
-    is_raw = is_cr2 or is_rw2 or head[2:4] in (b"RO", b"RS", b"OR") or head[8:12] == b"IIII" or _DNG_VERSION in first
-    is_raw |= any(each.get(_PHOTOMETRIC, (0,))[0] in _SENSOR_DATA for each in directories)
-    if not (is_raw or _CHILDREN in first or (_is_thumbnail(first) and len(directories) > 1)):
-        return None
-    stored, crops = [], []
-    for each in directories:
-        if _WIDTH in each and _HEIGHT in each and not _is_thumbnail(each):
-            stored.append((each[_WIDTH][0], each[_HEIGHT][0]))
-        if is_cr2 and _STRIPS in each and (frame := _LOSSLESS_JPEG.match(file.read(each[_STRIPS][0], 1024))):
-            height, width, components = map(int.from_bytes, frame.groups())
-            subsampled = components == 3  # Otherwise each component is a column of its own.
-            stored.append((width if subsampled else width * components, height))
-        if len(crop := each.get(_DNG_CROP, ())) == 2:
-            crops.append((crop[0], crop[1]))
-        if is_raw and _EXIF_WIDTH in each and _EXIF_HEIGHT in each:
-            crops.append((each[_EXIF_WIDTH][0], each[_EXIF_HEIGHT][0]))
-    if is_rw2 and _RW2_WIDTH in first:
-        stored.append((first[_RW2_WIDTH][0], first[_RW2_HEIGHT][0]))
-        if _RW2_RIGHT in first:
-            crops.append((first[_RW2_RIGHT][0] - first[_RW2_LEFT][0], first[_RW2_BOTTOM][0] - first[_RW2_TOP][0]))
-    if is_cr2 and _WIDTH in first:
-        crops.append((first[_WIDTH][0], first[_HEIGHT][0]))
-    if not stored or prod(max(stored, key=prod)) * 2 < max(map(prod, crops), default=0):
-        stored += crops  # Some makers keep the sensor's data outside the directories.
-    return _picture(stored, crops)
+def _holds_sensor_data(directory: Directory) -> bool:
+    return directory.get(tiff.PHOTOMETRIC_INTERPRETATION, (0,))[0] in (_COLOUR_FILTER_ARRAY, _LINEAR_RAW)
 
 
 def _is_thumbnail(directory: Directory) -> bool:
-    """Sensor data is never one, whatever it is marked as."""
-    reduced = directory.get(_SUBFILE_TYPE, (0,))[0] & 1
-    return bool(reduced) and directory.get(_PHOTOMETRIC, (0,))[0] not in _SENSOR_DATA
+    """Return whether an image is marked as a reduced copy. Sensor data is never one, whatever it is marked as."""
+    subfile_type = directory.get(tiff.NEW_SUBFILE_TYPE, (0,))[0]
+    return bool(subfile_type & _REDUCED_RESOLUTION_FLAG) and not _holds_sensor_data(directory)
 
 
-def _directories(file: MediaFile, head: bytes) -> Iterator[Directory]:
-    """The pages, with the directories that hang from each before the next."""
-    order, is_big = "<" if head.startswith(b"II") else ">", b"+" in head[2:4]
-    pointer, counter = (struct.Struct(order + code) for code in ("QQ" if is_big else "IH"))
-    entry = struct.Struct(order + ("HHQ8s" if is_big else "HHI4s"))
-    waiting, seen = list(pointer.unpack(file.read(pointer.size, pointer.size))), set[int]()
-    while waiting and len(seen) < _DIRECTORIES_MAX:
-        if (offset := waiting.pop(0)) in seen or not 0 < offset <= file.size_bytes - counter.size:
-            continue
-        seen.add(offset)
-        count = min(_ENTRIES_MAX, *counter.unpack(file.read(offset, counter.size)))
-        table = file.read(offset + counter.size, count * entry.size + pointer.size)
-        directory: Directory = {}
-        for tag, kind, values, field in entry.iter_unpack(table[: min(count, len(table) // entry.size) * entry.size]):
-            if tag in _WANTED and kind in _CODES and values:
-                item = struct.Struct(order + _CODES[kind])
-                wanted = item.size * min(values, 1 if tag == _STRIPS else _DIRECTORIES_MAX)
-                data = (
-                    field[:wanted] if item.size * values <= len(field) else file.read(pointer.unpack(field)[0], wanted)
-                )
-                if len(data) == wanted:
-                    rows = item.iter_unpack(data)
-                    directory[tag] = tuple(row[0] // (row[1] or 1) if kind == 5 else row[0] for row in rows)
-        yield directory
-        waiting[:0] = directory.get(_CHILDREN, ()) + directory.get(_EXIF, ())
-        if len(following := table[count * entry.size :]) == pointer.size:
-            waiting += pointer.unpack(following)
+def _get_size(directory: Directory, width_tag: int, height_tag: int) -> Size:
+    return directory[width_tag][0], directory[height_tag][0]
 
 
-def _raf(file: MediaFile) -> Size:
-    offset, size_bytes = struct.unpack(">II", file.read(92, 8))
-    records, at = file.read(offset, min(size_bytes, 128 * 1024)), 4
-    sizes: dict[int, list[Size]] = {_RAF_SENSOR: [], _RAF_PICTURE: []}
-    for _ in range(min(_ENTRIES_MAX, int.from_bytes(records[:4]))):
-        if at + 8 > len(records):
-            break
-        tag, length, height, width = struct.unpack_from(">HHHH", records, at)
-        if tag in sizes:
-            sizes[tag].append((width, height))
-        at += 4 + length
-    return _picture(sizes[_RAF_SENSOR] or sizes[_RAF_PICTURE], sizes[_RAF_PICTURE])
-
-
-def _cr3(file: MediaFile) -> Size:
-    """It has a track each for the picture as a JPEG, a small raw preview and the sensor's data."""
+def _list_image_sizes(file: MediaFile, header: bytes, directories: list[Directory]) -> list[Size]:
+    """List the sizes of the stored images, apart from thumbnails."""
+    is_cr2 = header.startswith(_CR2_MARK, _MAKER_MARK_OFFSET)
     sizes = []
-    for name, body in mp4_boxes.children(mp4_boxes.movie(file)):
-        if name == b"trak" and (entry := _CR3_ENTRY.match(mp4_boxes.flatten(body).get(b"stsd", b"")[8:])):
-            sizes.append((int.from_bytes(entry[1]), int.from_bytes(entry[2])))
-    return _picture(sizes, sorted(sizes, key=prod)[:-1])
+    for directory in directories:
+        if tiff.IMAGE_WIDTH in directory and tiff.IMAGE_LENGTH in directory and not _is_thumbnail(directory):
+            sizes.append(_get_size(directory, tiff.IMAGE_WIDTH, tiff.IMAGE_LENGTH))
+        if is_cr2 and tiff.STRIP_OFFSETS in directory:
+            jpeg_size = _read_lossless_jpeg_size(file, directory[tiff.STRIP_OFFSETS][0])
+            if jpeg_size:
+                sizes.append(jpeg_size)
+    first_page = directories[0]
+    if header.startswith(_RW2_HEADER) and tiff.RW2_SENSOR_WIDTH in first_page:
+        sizes.append(_get_size(first_page, tiff.RW2_SENSOR_WIDTH, tiff.RW2_SENSOR_HEIGHT))
+    return sizes
+
+
+def _read_lossless_jpeg_size(file: MediaFile, offset: int) -> Size | None:
+    frame_header = _LOSSLESS_JPEG_PATTERN.match(file.read(offset, _LOSSLESS_JPEG_HEADER_BYTES))
+    if not frame_header:
+        return None
+    height, width, components = map(int.from_bytes, frame_header.groups())
+    if components == _SUBSAMPLED_COMPONENTS:
+        return width, height
+    return width * components, height  # Each component is a column of the sensor.
+
+
+def _list_crop_sizes(header: bytes, directories: list[Directory], *, is_raw: bool) -> list[Size]:
+    """List the sizes that the file states for its finished picture."""
+    sizes = []
+    for directory in directories:
+        dng_crop = directory.get(tiff.DEFAULT_CROP_SIZE, ())
+        if len(dng_crop) == 2:
+            sizes.append((dng_crop[0], dng_crop[1]))
+        if is_raw and tiff.PIXEL_X_DIMENSION in directory and tiff.PIXEL_Y_DIMENSION in directory:
+            sizes.append(_get_size(directory, tiff.PIXEL_X_DIMENSION, tiff.PIXEL_Y_DIMENSION))
+    first_page = directories[0]
+    if header.startswith(_RW2_HEADER) and tiff.RW2_SENSOR_WIDTH in first_page and tiff.RW2_RIGHT_BORDER in first_page:
+        width = first_page[tiff.RW2_RIGHT_BORDER][0] - first_page[tiff.RW2_LEFT_BORDER][0]
+        height = first_page[tiff.RW2_BOTTOM_BORDER][0] - first_page[tiff.RW2_TOP_BORDER][0]
+        sizes.append((width, height))
+    if header.startswith(_CR2_MARK, _MAKER_MARK_OFFSET) and tiff.IMAGE_WIDTH in first_page:
+        sizes.append(_get_size(first_page, tiff.IMAGE_WIDTH, tiff.IMAGE_LENGTH))
+    return sizes
+
+
+def _read_raf_size(file: MediaFile) -> Size:
+    offset, size_bytes = _RAF_RECORDS_POINTER.unpack(file.read(_RAF_RECORDS_POINTER_OFFSET, _RAF_RECORDS_POINTER.size))
+    records = file.read(offset, min(size_bytes, _RAF_RECORDS_BYTES_MAX))
+    record_count = int.from_bytes(records[:_RAF_COUNT_BYTES])
+    sensor_sizes = []
+    picture_sizes = []
+    position = _RAF_COUNT_BYTES
+    for _ in range(min(record_count, _RAF_RECORDS_MAX)):
+        if position + _RAF_SIZE_RECORD.size > len(records):
+            break
+        tag, data_bytes, height, width = _RAF_SIZE_RECORD.unpack_from(records, position)
+        if tag == _RAF_SENSOR_SIZE_TAG:
+            sensor_sizes.append((width, height))
+        elif tag == _RAF_PICTURE_SIZE_TAG:
+            picture_sizes.append((width, height))
+        position += _RAF_RECORD_HEADER_BYTES + data_bytes
+    return _choose_picture_size(sensor_sizes or picture_sizes, picture_sizes)
+
+
+def _read_cr3_size(file: MediaFile) -> Size:
+    """Return the picture size of a CR3, which has a track each for a JPEG, a small raw preview and the sensor."""
+    sizes = []
+    for box_type, content in mp4_boxes.iter_children(mp4_boxes.read_movie_box(file)):
+        if box_type != b"trak":
+            continue
+        descriptions = mp4_boxes.flatten_track(content).get(b"stsd", b"")
+        if entry := _CR3_ENTRY_PATTERN.match(descriptions[mp4_boxes.TABLE_HEADER_BYTES :]):
+            width, height = map(int.from_bytes, entry.groups())
+            sizes.append((width, height))
+    all_but_largest = sorted(sizes, key=prod)[:-1]
+    return _choose_picture_size(sizes, crop_sizes=all_but_largest)

@@ -1,8 +1,18 @@
-"""Reads a length from the sample tables of an MP4 or MOV file, without touching the samples.
+"""Measures an MP4 or MOV file from its index, without reading the samples.
 
-The tables give every frame its time and place, so they are not a claim: they are what a player follows. Anything
-out of the ordinary (fragments, several edits, tables that disagree with each other or with the file's size) is
-left to an engine.
+The sample tables give every frame its time and place. So they are not a claim, as a header's duration is: they are what
+a player follows. Anything out of the ordinary is left to an engine: fragments, several edits, or tables that disagree
+with each other or with the file's size.
+
+`mp4_boxes` describes boxes, and `mp4_samples` the sample tables. This module also reads these boxes:
+
+- `mvhd` and `mdhd` have the clocks of the movie and of a track, and `mvex` is present if the movie has fragments.
+- `hdlr` says what kind of track it is, and `stsd` names its codec and holds the codec's settings.
+- `elst`, the edit list, says which stretch of a track is played. An entry is a duration in the movie's ticks, a start
+  in the track's ticks, and a speed.
+- `dref` says whether the samples are in this file.
+- `tkhd` has a track's id, and `chap` the ids of the tracks that hold its chapters.
+- `udta` holds tags, among them iTunes' note of the encoder's padding.
 """
 
 import re
@@ -10,244 +20,293 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate, chain, pairwise, repeat, starmap
+from itertools import accumulate, chain, repeat
 from operator import add
+from typing import NamedTuple
 
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
-from measurers.media.parsers.codecs import opus_samples
-from measurers.media.parsers.mp4_boxes import Boxes, Unusual, children, clock, flatten, movie, numbers, rows
+from measurers.media.parsers import mp4_boxes, mp4_samples
+from measurers.media.parsers.audio_codecs import OPUS_SAMPLE_RATE, count_opus_samples
+from measurers.media.parsers.mp4_boxes import Boxes, UnusualLayout
 from pricing.task import Kind
 
-_FRAMES_MAX = 16_000_000
-_SAMPLE_BYTES_MAX = 1024 * 1024
-_BELOW_16, _HIGH_HALF = bytes(range(16)), bytes(value >> 4 for value in range(256))
-_HANDLERS = {b"soun": "audio", b"vide": "video", b"pict": "video", b"auxv": "video"}
-_VIDEO_CODECS = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|ap[c4].|jpeg", re.DOTALL)
-# A player goes by the codec where the handler is none of the above. These are text, time codes and sensor data.
-_NOT_MEDIA = re.compile(rb"text|tx3g|wvtt|stpp|c[67]08|tmcd|mebx|met[tx]|urim|rtp |mp4s|gpmd|fdsc|camm|rtmd|djmd|dbgi")
-# The most samples that a frame of ALAC or FLAC may have.
-_FRAME_BOUND = re.compile(rb"\0\0\0\x24alac\0{4}(....)|dfLa\0{4}.{6}(..)", re.DOTALL)
-_ITUNES_PADDING = re.compile(rb"iTunSMPB.{16} ?[0-9A-F]{8} 0000([0-3][0-9A-F]{3}) 0000([0-3][0-9A-F]{3})", re.DOTALL)
+_SAMPLES_MAX = 16_000_000
+
+_HDLR_HANDLER_TYPE = slice(8, 12)
+_KINDS_BY_HANDLER = {b"soun": "audio", b"vide": "video", b"pict": "video", b"auxv": "video"}
+
+_STSD_FIRST_CODEC = slice(12, 16)
+_VIDEO_CODEC_PATTERN = re.compile(rb"avc[13]|hvc1|hev1|dvh[1e]|av01|vp0[89]|mp4v|s263|ap[c4].|jpeg", re.DOTALL)
+_PICTURE_CODECS = (b"jpeg", b"png ")
+# Text, time codes and sensor data.
+_NON_MEDIA_CODEC_PATTERN = re.compile(
+    rb"text|tx3g|wvtt|stpp|c[67]08|tmcd|mebx|met[tx]|urim|rtp |mp4s|gpmd|fdsc|camm|rtmd|djmd|dbgi"
+)
+# The group that matches is the most samples that a frame may have, in the settings of ALAC or FLAC.
+_FRAME_SAMPLES_MAX_PATTERN = re.compile(rb"\0\0\0\x24alac\0{4}(?P<alac>....)|dfLa\0{4}.{6}(?P<flac>..)", re.DOTALL)
+_OPUS_LENGTH_FIELD_BYTES = 2
+_ITUNES_PADDING_PATTERN = re.compile(
+    rb"iTunSMPB.{16} ?[0-9A-F]{8} 0000(?P<start>[0-3][0-9A-F]{3}) 0000(?P<end>[0-3][0-9A-F]{3})", re.DOTALL
+)
+
+_DREF_FIRST_FLAGS_OFFSET = 19
+_DREF_SELF_CONTAINED_FLAG = 1
+_TKHD_TRACK_ID_V0 = slice(12, 16)
+_TKHD_TRACK_ID_V1 = slice(20, 24)
+_CHAP_TRACK_IDS = (slice(0, 4), slice(4, 8))
+
+_STTS_FIRST_DURATION = slice(12, 16)
+_STTS_DURATION_BYTES = 4
+_SIGNED_TIME_RUN = struct.Struct(">Ii")
+
+_ELST_ENTRIES_BY_VERSION = (struct.Struct(">IiI"), struct.Struct(">QqI"))
+_EMPTY_EDIT_START = -1  # Such an edit only delays the track.
+_NORMAL_SPEED = 1 << 16
+_ENDLESS_TICKS = 1 << 96
 
 
 @dataclass(frozen=True, slots=True)
-class Sound:
-    """What the tables say of an audio track's frames. A decoder has to confirm it."""
+class AudioTrack:
+    """What the index says of an audio track's frames. A decoder has to confirm it."""
 
-    track: int
+    index: int
     seconds: Fraction
     frame_seconds: Fraction
-    largest_ticks: int
-    largest_offset: int
-    largest_bytes: int
+    largest_sample: mp4_samples.Sample
+    largest_sample_pts: int
 
 
 @dataclass(frozen=True, slots=True)
-class Indexed:
+class IndexLength:
     length: Length
-    """Of the longest track."""
-    sounds: tuple[Sound, ...] = ()
+    """The length of the longest track."""
+    audio_tracks: tuple[AudioTrack, ...] = ()
+    """Empty if video was measured."""
 
 
-def read(file: MediaFile, kind: Kind) -> Indexed | None:
+class _Edit(NamedTuple):
+    """The stretch of a track that is played, in the track's ticks."""
+
+    start: int | None
+    """None if the track has no edit."""
+    end: int
+
+
+_NO_EDIT = _Edit(start=None, end=_ENDLESS_TICKS)
+
+
+def measure_index(file: MediaFile, kind: Kind) -> IndexLength | None:
+    """Return the length of the longest track of a kind, or None if the file has to be left to an engine."""
     try:
-        return _measure(file, movie(file), kind)
-    except (Unusual, LookupError, struct.error, ZeroDivisionError):
+        return _measure_movie(file, mp4_boxes.read_movie_box(file), kind)
+    except (UnusualLayout, LookupError, struct.error, ZeroDivisionError):
         return None
 
 
-def _measure(file: MediaFile, index: memoryview, kind: Kind) -> Indexed:
-    boxes = list(children(index))
-    top = dict(boxes)
-    tracks = [flatten(body) for name, body in boxes if name == b"trak"]
-    kinds = [_HANDLERS.get(bytes(each[b"hdlr"][8:12])) for each in tracks]
-    for each in tracks:
-        _check_size(each, file.size_bytes)
-    if any(not found and not _NOT_MEDIA.match(each[b"stsd"][12:16]) for each, found in zip(tracks, kinds, strict=True)):
-        raise Unusual
-    if kind not in kinds:
-        if any(kinds):
-            raise OtherKind(f"it has no {kind} track")
-        raise Unusual
-    movie_scale, movie_ticks = clock(top[b"mvhd"])
-    lengths, sounds = [], []
-    for number, track in enumerate(tracks):
-        if kinds[number] != kind or (kind == "video" and _is_artwork(track, tracks)):
+def _measure_movie(file: MediaFile, movie_box: memoryview, kind: Kind) -> IndexLength:
+    children = list(mp4_boxes.iter_children(movie_box))
+    movie = dict(children)
+    tracks = [mp4_boxes.flatten_track(content) for box_type, content in children if box_type == b"trak"]
+    track_indexes = _select_tracks(file, tracks, kind)
+    movie_clock = mp4_boxes.read_clock(movie[b"mvhd"])
+    lengths = []
+    audio_tracks = []
+    for index in track_indexes:
+        track = tracks[index]
+        if kind == "video" and _is_artwork(track, tracks):
             continue
-        if b"dref" in track and not track[b"dref"][19] & 1:
-            raise Unreadable("it refers to another file for its media, and references are never followed")
-        count = int.from_bytes(track[b"stsz"][8:12])
-        if b"mvex" in top or not 1 < count <= _FRAMES_MAX or int.from_bytes(track[b"stsd"][4:8]) != 1:
-            raise Unusual
-        _check_tables(track, count, file.size_bytes)
-        scale, _ = clock(track[b"mdhd"])
-        start, end = _edit(track, Fraction(scale, movie_scale))
+        _check_track_is_plain(file, movie, track)
+        timescale = mp4_boxes.read_clock(track[b"mdhd"]).timescale
+        edit = _read_edit(track, ticks_per_movie_tick=Fraction(timescale, movie_clock.timescale))
         if kind == "audio":
-            ticks, frame_ticks = _audio_ticks(track, start, end, top.get(b"udta", b""))
-            _check_frame_sizes(file, track, frame_ticks, scale)
-            at, offset, size_bytes = _largest_sample(track)
-            frame_seconds = Fraction(frame_ticks, scale)
-            sounds.append(Sound(number, Fraction(ticks, scale), frame_seconds, at * frame_ticks, offset, size_bytes))
-        elif _VIDEO_CODECS.fullmatch(track[b"stsd"][12:16]):
-            ticks = _video_ticks(track, start, end)
+            audio_track = _measure_audio_track(file, movie, track, edit, index=index, timescale=timescale)
+            audio_tracks.append(audio_track)
+            lengths.append(audio_track.seconds)
         else:
-            raise Unusual
-        lengths.append(Fraction(ticks, scale))
+            lengths.append(Fraction(_count_video_ticks(track, edit), timescale))
     if not lengths:
-        raise Unusual
-    return Indexed(Length(max(lengths), "index", Fraction(movie_ticks, movie_scale) or None), tuple(sounds))
+        raise UnusualLayout
+    claimed = Fraction(movie_clock.duration, movie_clock.timescale)
+    return IndexLength(Length(max(lengths), "index", claimed or None), tuple(audio_tracks))
 
 
-def _is_artwork(track: Boxes, tracks: list[Boxes]) -> bool:
-    """One picture, or a picture for each chapter."""
-    if bytes(track[b"stsd"][12:16]) not in (b"jpeg", b"png "):
-        return False
-    chapters = {bytes(each[b"chap"][at : at + 4]) for each in tracks if b"chap" in each for at in (0, 4)}
-    track_id = bytes(track[b"tkhd"][20:24] if track[b"tkhd"][0] else track[b"tkhd"][12:16])
-    return track_id in chapters or int.from_bytes(track[b"stsz"][8:12]) == 1
+def _select_tracks(file: MediaFile, tracks: list[Boxes], kind: Kind) -> list[int]:
+    """Return the indexes of the tracks of a kind, having checked that no other track could be one."""
+    track_kinds = [_KINDS_BY_HANDLER.get(_read_handler(track)) for track in tracks]
+    for track in tracks:
+        _refuse_impossible_sample_count(track, file.size_bytes)
+    for track, track_kind in zip(tracks, track_kinds, strict=True):
+        # A player goes by the codec if it does not know the handler.
+        if not track_kind and not _NON_MEDIA_CODEC_PATTERN.match(_read_codec(track)):
+            raise UnusualLayout
+    if not any(track_kinds):
+        raise UnusualLayout
+    if kind not in track_kinds:
+        raise OtherKind(f"it has no {kind} track")
+    return [index for index, track_kind in enumerate(track_kinds) if track_kind == kind]
 
 
-def _check_size(track: Boxes, file_bytes: int) -> None:
-    """An engine allocates a row for every sample listed, except for plain audio, where each lasts one tick."""
-    runs, _, ticks = struct.unpack_from(">III", bytes(track[b"stts"][4:16]).ljust(12))
-    plain = bytes(track[b"hdlr"][8:12]) == b"soun" and runs == ticks == 1
-    if not plain and int.from_bytes(track.get(b"stsz", b"")[8:12]) > file_bytes:
+def _read_handler(track: Boxes) -> bytes:
+    return bytes(track[b"hdlr"][_HDLR_HANDLER_TYPE])
+
+
+def _read_codec(track: Boxes) -> bytes:
+    return bytes(track[b"stsd"][_STSD_FIRST_CODEC])
+
+
+def _refuse_impossible_sample_count(track: Boxes, file_bytes: int) -> None:
+    """Raise Unreadable if a track lists so many samples that it would exhaust an engine's memory.
+
+    An engine allocates a row for every sample, except for uncompressed audio, in which each sample lasts one tick.
+    """
+    durations = track[b"stts"]
+    first_duration = bytes(durations[_STTS_FIRST_DURATION])
+    has_one_tick_samples = mp4_boxes.count_entries(durations) == 1 and first_duration == b"\0\0\0\1"
+    if has_one_tick_samples and _read_handler(track) == b"soun":
+        return
+    if b"stsz" in track and mp4_samples.count_samples(track) > file_bytes:
         raise Unreadable("its index lists more frames than the file has bytes")
 
 
-def _check_tables(track: Boxes, count: int, file_bytes: int) -> None:
-    """All tables must speak of the same samples, and the last of these must lie within the file."""
-    for name in (b"stts", b"ctts"):
-        if name in track and sum(run for run, _ in rows(track[name], ">II")) != count:
-            raise Unusual
-    offsets = _chunk_offsets(track)
-    chunks, placed, next_chunk, per_chunk = len(offsets), 0, 1, 0
-    for first_chunk, samples, _ in rows(track[b"stsc"], ">III"):
-        placed += (first_chunk - next_chunk) * per_chunk
-        next_chunk, per_chunk = first_chunk, samples
-    if placed + (chunks + 1 - next_chunk) * per_chunk != count or not 0 < per_chunk <= count:
-        raise Unusual
-    sizes = track[b"stsz"]
-    last_bytes = int.from_bytes(sizes[4:8]) * per_chunk
-    if not last_bytes:
-        if len(sizes) < 12 + 4 * count:
-            raise Unusual
-        last_bytes = sum(size for (size,) in struct.iter_unpack(">I", sizes[12:][4 * (count - per_chunk) : 4 * count]))
-    if max(offsets, default=file_bytes) + last_bytes > file_bytes:
-        raise Unusual
+def _is_artwork(track: Boxes, tracks: list[Boxes]) -> bool:
+    """Return whether a video track is only one picture, or a picture for each chapter."""
+    if _read_codec(track) not in _PICTURE_CODECS:
+        return False
+    references = [other[b"chap"] for other in tracks if b"chap" in other]
+    chapter_track_ids = {bytes(reference[field]) for reference in references for field in _CHAP_TRACK_IDS}
+    header = track[b"tkhd"]
+    id_field = _TKHD_TRACK_ID_V0 if header[0] == 0 else _TKHD_TRACK_ID_V1
+    return bytes(header[id_field]) in chapter_track_ids or mp4_samples.count_samples(track) == 1
 
 
-def _chunk_offsets(track: Boxes) -> tuple[int, ...]:
-    return numbers(track[b"co64"], "Q") if b"co64" in track else numbers(track[b"stco"])
+def _check_track_is_plain(file: MediaFile, movie: Boxes, track: Boxes) -> None:
+    """Raise unless the track's tables describe all of its samples, and these are in this file and in one codec."""
+    if b"dref" in track and not track[b"dref"][_DREF_FIRST_FLAGS_OFFSET] & _DREF_SELF_CONTAINED_FLAG:
+        raise Unreadable("it refers to another file for its media, and references are never followed")
+    is_fragmented = b"mvex" in movie
+    if is_fragmented or not 1 < mp4_samples.count_samples(track) <= _SAMPLES_MAX:
+        raise UnusualLayout
+    if mp4_boxes.count_entries(track[b"stsd"]) != 1:
+        raise UnusualLayout
+    mp4_samples.check_tables_agree(track, file.size_bytes)
 
 
-def _sample_sizes(track: Boxes) -> tuple[int, ...]:
-    """Only the first, where all are alike."""
-    table = track[b"stsz"]
-    return (alike,) if (alike := int.from_bytes(table[4:8])) else numbers(table[4:])
+def _read_edit(track: Boxes, ticks_per_movie_tick: Fraction) -> _Edit:
+    edit_list = track.get(b"elst")
+    if not edit_list:
+        return _NO_EDIT
+    entries = mp4_boxes.iter_entries(edit_list, _ELST_ENTRIES_BY_VERSION[mp4_boxes.read_version(edit_list)])
+    edit = _NO_EDIT
+    for duration, start, speed in entries:
+        if start == _EMPTY_EDIT_START:
+            continue
+        is_second_edit = edit is not _NO_EDIT
+        if is_second_edit or speed != _NORMAL_SPEED or not duration or start < 0:
+            raise UnusualLayout
+        edit = _Edit(start, start + round(duration * ticks_per_movie_tick))
+    return edit
 
 
-def _chunk_runs(track: Boxes) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """Each row of the table of chunks with the row after it."""
-    chunks = int.from_bytes(track.get(b"co64", track.get(b"stco", b""))[4:8])
-    return pairwise(chain(rows(track[b"stsc"], ">III"), [(chunks + 1, 0, 0)]))
+def _measure_audio_track(
+    file: MediaFile, movie: Boxes, track: Boxes, edit: _Edit, *, index: int, timescale: int
+) -> AudioTrack:
+    played_ticks, frame_ticks = _count_audio_ticks(track, edit, tags=movie.get(b"udta", b""))
+    _check_no_frame_is_longer(file, track, frame_ticks=frame_ticks, timescale=timescale)
+    largest_sample = mp4_samples.find_largest_sample(track)
+    return AudioTrack(
+        index=index,
+        seconds=Fraction(played_ticks, timescale),
+        frame_seconds=Fraction(frame_ticks, timescale),
+        largest_sample=largest_sample,
+        largest_sample_pts=largest_sample.number * frame_ticks,
+    )
 
 
-def _largest_sample(track: Boxes) -> tuple[int, int, int]:
-    """Its number, offset and size. If any sample holds more frames than one, this is the likeliest."""
-    table = track[b"stsz"]
-    alike = int.from_bytes(table[4:8])
-    number = left = 0 if alike else _place_of_largest(bytes(table[12 : 12 + 4 * int.from_bytes(table[8:12])]))
-    size_bytes = alike or struct.unpack_from(">I", table, 12 + 4 * number)[0]
-    for (first, per_chunk, _), (after, _, _) in _chunk_runs(track):
-        if left < (after - first) * per_chunk and size_bytes <= _SAMPLE_BYTES_MAX:
-            chunk, before = divmod(left, per_chunk)
-            within = sum(struct.unpack_from(f">{before}I", table, 12 + 4 * (number - before)))
-            return number, _chunk_offsets(track)[first - 1 + chunk] + within, size_bytes
-        left -= (after - first) * per_chunk
-    raise Unusual
+def _count_audio_ticks(track: Boxes, edit: _Edit, tags: bytes | memoryview) -> tuple[int, int]:
+    """Return the ticks that are played and the ticks of one frame. All frames must be alike, but for a short last."""
+    if mp4_boxes.count_entries(track[b"stts"]) > 2:
+        raise UnusualLayout
+    runs = list(mp4_boxes.iter_entries(track[b"stts"], mp4_samples.TIME_RUN))
+    _, frame_ticks = runs[0]
+    last_run_count, last_frame_ticks = runs[-1]
+    if last_frame_ticks != frame_ticks and (last_run_count > 1 or last_frame_ticks > frame_ticks):
+        raise UnusualLayout
+    total_ticks = sum(count * ticks for count, ticks in runs)
+    start, end = edit
+    if start is None and (padding := _ITUNES_PADDING_PATTERN.search(tags)):
+        start = int(padding["start"], 16)
+        # The tag counts the padding at the end from the end of a whole last frame.
+        end = total_ticks + frame_ticks - last_frame_ticks - int(padding["end"], 16)
+    return min(total_ticks, end) - (start or 0), frame_ticks
 
 
-def _place_of_largest(sizes: bytes) -> int:
-    """To within 16 bytes. Reading 170,000 numbers an hour would cost more than all the rest."""
-    blank = bytes(len(sizes) // 4)
-    if sizes[0::4] != blank or sizes[1::4] != blank or (high := sizes[2::4]).translate(None, _BELOW_16):
-        values = struct.unpack(f">{len(blank)}I", sizes)
-        return values.index(max(values))
-    sixteenths = (int.from_bytes(high) << 4 | int.from_bytes(sizes[3::4].translate(_HIGH_HALF))).to_bytes(len(blank))
-    return next(at for value in range(255, -1, -1) if (at := sixteenths.find(value)) >= 0)
+def _check_no_frame_is_longer(file: MediaFile, track: Boxes, *, frame_ticks: int, timescale: int) -> None:
+    """Raise UnusualLayout if a frame may be longer than the tables say, as it can be in ALAC, FLAC and Opus."""
+    if samples_max := _FRAME_SAMPLES_MAX_PATTERN.search(track[b"stsd"]):
+        if int.from_bytes(samples_max["alac"] or samples_max["flac"]) > frame_ticks:
+            raise UnusualLayout
+    elif _read_codec(track) == b"Opus":
+        for offset in mp4_samples.iter_sample_offsets(track):
+            samples = count_opus_samples(file.read(offset, _OPUS_LENGTH_FIELD_BYTES))
+            if samples * timescale > frame_ticks * OPUS_SAMPLE_RATE:
+                raise UnusualLayout
 
 
-def _check_frame_sizes(file: MediaFile, track: Boxes, frame_ticks: int, scale: int) -> None:
-    """In these codecs a frame may be longer than the first ones, whatever the tables say."""
-    if bound := _FRAME_BOUND.search(track[b"stsd"]):
-        if int.from_bytes(bound[1] or bound[2]) > frame_ticks:
-            raise Unusual
-    elif bytes(track[b"stsd"][12:16]) == b"Opus":
-        for offset in _sample_offsets(track):
-            if opus_samples(file.read(offset, 2)) * scale > frame_ticks * 48000:
-                raise Unusual
-
-
-def _sample_offsets(track: Boxes) -> Iterator[int]:
-    offsets, table = _chunk_offsets(track), _sample_sizes(track)
-    sizes = chain(table, repeat(table[-1]))
-    for (first, per_chunk, _), (after, _, _) in _chunk_runs(track):
-        for offset in offsets[first - 1 : after - 1]:
-            for _ in range(per_chunk):
-                yield offset
-                offset += next(sizes)
-
-
-def _edit(track: Boxes, ticks_per_movie_tick: Fraction) -> tuple[int | None, int]:
-    """The stretch of the track that is played. It has no start where there is no edit list."""
-    if (table := track.get(b"elst")) and table[0] > 1:
-        raise Unusual
-    edits = (edit for edit in rows(table, ">QqI" if table[0] else ">IiI") if edit[1] != -1) if table else iter(())
-    if (edit := next(edits, None)) is None:
-        return None, 1 << 96
-    duration, start, speed = edit
-    if next(edits, None) or speed != 1 << 16 or not duration or start < 0:
-        raise Unusual
-    return start, start + round(duration * ticks_per_movie_tick)
-
-
-def _audio_ticks(track: Boxes, start: int | None, end: int, tags: bytes | memoryview) -> tuple[int, int]:
-    if int.from_bytes(track[b"stts"][4:8]) > 2:
-        raise Unusual
-    runs = list(rows(track[b"stts"], ">II"))
-    frame_ticks, (last_run, last_ticks) = runs[0][1], runs[-1]
-    if last_ticks != frame_ticks and (last_run > 1 or last_ticks > frame_ticks):
-        raise Unusual
-    total = sum(run * ticks for run, ticks in runs)
-    if start is None and (padding := _ITUNES_PADDING.search(tags)):
-        start, end = int(padding[1], 16), total + frame_ticks - last_ticks - int(padding[2], 16)
-    return min(total, end) - (start or 0), frame_ticks
-
-
-def _video_ticks(track: Boxes, start: int | None, end: int) -> int:
-    def each_frame(name: bytes) -> Iterator[int]:
-        return chain.from_iterable(starmap(lambda run, value: repeat(value, run), rows(track[name], ">Ii")))
-
-    if min(ticks for _, ticks in rows(track[b"stts"], ">Ii")) < 0:
-        raise Unusual
-    offsets = each_frame(b"ctts") if b"ctts" in track else repeat(0, int.from_bytes(track[b"stsz"][8:12]))
-    if start is not None and b"ctts" in track and min(offset for _, offset in rows(track[b"ctts"], ">Ii")) < 0 < start:
-        raise Unusual
-    floor = -end if start is None else start
-    first, last, hidden = end, floor - 1, None
-    for shown_at in map(add, accumulate(each_frame(b"stts"), initial=0), offsets):
-        if shown_at >= end:
-            hidden = shown_at if hidden is None else min(hidden, shown_at)
-        elif shown_at >= floor:
-            if shown_at < first:
-                first = shown_at
-            if shown_at > last:
-                last = shown_at
-    final_ticks = int.from_bytes(track[b"stts"][8 * int.from_bytes(track[b"stts"][4:8]) + 4 :][:4])
-    if last < first or not final_ticks:
-        raise Unusual
-    if hidden is None:
-        return last + final_ticks - first
+def _count_video_ticks(track: Boxes, edit: _Edit) -> int:
+    """Return the ticks from the first frame that is shown to the end of the last."""
+    _check_video_is_plain(track, edit)
+    start = -edit.end if edit.start is None else edit.start
+    end = edit.end
+    first_shown = end
+    last_shown = start - 1
+    first_after_end = None
+    for pts in _iter_presentation_times(track):
+        if pts >= end:
+            first_after_end = pts if first_after_end is None else min(first_after_end, pts)
+        elif pts >= start:
+            if pts < first_shown:
+                first_shown = pts
+            if pts > last_shown:
+                last_shown = pts
+    last_frame_ticks = _read_last_duration(track[b"stts"])
+    if last_shown < first_shown or not last_frame_ticks:
+        raise UnusualLayout
+    if first_after_end is None:
+        return last_shown + last_frame_ticks - first_shown
     # An edit that ends within an ordinary frame leaves it whole. One that ends within a long still cuts it.
-    return (hidden if hidden - end <= final_ticks else end) - first
+    if first_after_end - end <= last_frame_ticks:
+        return first_after_end - first_shown
+    return end - first_shown
+
+
+def _check_video_is_plain(track: Boxes, edit: _Edit) -> None:
+    """Raise UnusualLayout for an unknown codec, a negative duration, or negative offsets with an edited start."""
+    if not _VIDEO_CODEC_PATTERN.fullmatch(_read_codec(track)) or _find_smallest_value(track[b"stts"]) < 0:
+        raise UnusualLayout
+    if edit.start is not None and b"ctts" in track and _find_smallest_value(track[b"ctts"]) < 0 < edit.start:
+        raise UnusualLayout
+
+
+def _find_smallest_value(time_table: memoryview) -> int:
+    return min(value for _, value in mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN))
+
+
+def _read_last_duration(durations: memoryview) -> int:
+    table_end = mp4_boxes.TABLE_HEADER_BYTES + mp4_boxes.count_entries(durations) * mp4_samples.TIME_RUN.size
+    return int.from_bytes(durations[table_end - _STTS_DURATION_BYTES : table_end])
+
+
+def _iter_presentation_times(track: Boxes) -> Iterator[int]:
+    """Yield the time at which each frame is shown, in the order in which the frames are stored."""
+    decoding_times = accumulate(_expand_runs(track[b"stts"]), initial=0)
+    if b"ctts" in track:
+        offsets = _expand_runs(track[b"ctts"])
+    else:
+        offsets = repeat(0, mp4_samples.count_samples(track))
+    return map(add, decoding_times, offsets)
+
+
+def _expand_runs(time_table: memoryview) -> Iterator[int]:
+    """Yield the value of `stts` or `ctts` for each sample."""
+    runs = mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN)
+    return chain.from_iterable(repeat(value, count) for count, value in runs)

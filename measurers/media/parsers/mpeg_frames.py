@@ -1,247 +1,259 @@
-"""Counts the frames of a bare MP3, MP2 or ADTS stream.
+"""Measures a bare MP3, MP2 or ADTS stream by counting its frames.
 
-Each frame states its own size and sample rate, so stepping from one to the next is exact. It takes a tenth of the
-time of having an engine hand over the same frames as packets.
+Each frame states its own size and sample rate (see `mpeg_headers`), so stepping from one to the next is exact. It takes
+a tenth of the time that an engine needs to hand over the same frames as packets.
+
+Real files also have gaps between the runs of frames: ID3, APE and Lyrics3 tags, and junk. A player knows no tags after
+the first frame, and plays whatever frames it finds in them. So the count explains a file only if its gaps are silent.
 """
 
 import re
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
 from typing import NamedTuple
 
 from measurers.media.media_file import Length, MediaFile
+from measurers.media.parsers import mpeg_headers
+from measurers.media.parsers.mpeg_headers import (
+    HEADER_BYTES,
+    SUMMARY_BYTES,
+    SYNC_BYTE,
+    TICKS_PER_SECOND,
+    EncoderSummary,
+    FrameHeader,
+    parse_frame_header,
+)
 
-_TICKS_A_SECOND = 28_224_000  # Every sample rate below divides this.
-_BLOCK_BYTES = 256 * 1024
-_HEADER_BYTES = 7
-_RUN_FRAMES = 4  # So many frames in a row do not turn up by chance in a tag or in damage.
-_DECODER_DELAY_SAMPLES = 529
+_READ_BYTES = 256 * 1024
 _SEARCH_BYTES = 16 * 1024
+_RUN_FRAMES = 4  # So many frames in a row do not turn up by chance in a tag or in damage.
 _JUNK_BYTES_MAX = 4096
-_DOUBT_TICKS_MAX = _TICKS_A_SECOND // 20
-_CONVINCING_TICKS = _TICKS_A_SECOND  # After so many frames, no player takes the file for what is in its tags.
+_UNCOUNTED_TICKS_MAX = TICKS_PER_SECOND // 20  # A count may miss this much sound and still stand.
+_CONVINCING_TICKS = TICKS_PER_SECOND  # After this much sound, no player takes the file for what is in its tags.
+_FRAMES_PER_CHANCE_HEADER = 1000  # About one ADTS frame in so many holds the bytes of a header by chance.
 
-_ADTS_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000, 7350)
-_MPEG_RATES = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
-_MPEG1_KBPS = {
-    1: (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
-    2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
-    3: (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-}
-_MPEG2_KBPS = {
-    1: (32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256),
-    2: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
-    3: (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
-}
-_SYNC = re.compile(rb"\xff(?=[\xe2-\xfd][\0-\xef]|[\xfe\xff][\x10-\xef])")
-_TAG = re.compile(rb"\0*(?:ID3[\x02-\x04]\0|TAG|APETAGEX|LYRICSBEGIN)")
+_SYNC_PATTERN = re.compile(rb"\xff(?=[\xe2-\xfd][\0-\xef]|[\xfe\xff][\x10-\xef])")
+_SYNC_PATTERN_BYTES = 3
+_TAG_PATTERN = re.compile(rb"\0*(?:ID3[\x02-\x04]\0|TAG|APETAGEX|LYRICSBEGIN)")
+_TAG_OPENING_BYTES = 64
+_TAG_ENDING_BYTES = 160  # The footer of an APE tag, and an ID3v1 tag after it.
 
 
-class Counted(NamedTuple):
+class FrameCount(NamedTuple):
     length: Length
-    demuxer: str
+    demuxer_format: str
     """FFmpeg's name for the format."""
     frame_bytes: int
-    is_explained: bool
+    """How much of the file is frames."""
+    explains_file: bool
     """Whether the rest of the file is known not to play. If not, only a decoder can tell."""
 
 
-class _Frame(NamedTuple):
-    size_bytes: int
-    ticks: int
-    sample_rate: int
+def has_frames_at(file: MediaFile, offset: int) -> bool:
+    """Return whether a run of frames of one sample rate starts at an offset.
+
+    A run may be one frame short of `_RUN_FRAMES`, or shorter still if a tag or the end of the file follows it.
+    """
+    sample_rates: set[int] = set()
+    for frames_seen in range(_RUN_FRAMES):
+        data = file.read(offset, HEADER_BYTES)
+        header = parse_frame_header(data)
+        if header is None:
+            ends_cleanly = data.startswith((b"TAG", b"ID3")) or offset == file.size_bytes
+            return len(sample_rates) == 1 and (ends_cleanly or frames_seen == _RUN_FRAMES - 1)
+        sample_rates.add(header.sample_rate)
+        offset += header.size_bytes
+    return len(sample_rates) == 1
 
 
-class _Summary(NamedTuple):
-    """What an encoder wrote into a first frame that holds no sound."""
-
-    frames: int
-    size_bytes: int
-    lead_samples: int = 0
-    tail_samples: int = 0
+def has_frames_within(file: MediaFile, size_bytes: int) -> bool:
+    """Return whether a run of frames starts within the first `size_bytes` of the file."""
+    return _find_next_run(file, 0, size_bytes) < file.size_bytes
 
 
-@cache
-def _headers() -> list[tuple[int, int, int] | None]:
-    """A frame by the second and third byte of its header. An ADTS frame has size 0 here: it states it further on."""
-    table: list[tuple[int, int, int] | None] = [None] * 65536
-    for second in range(0xE0, 0x100):
-        version, layer = second >> 3 & 3, 4 - (second >> 1 & 3)
-        for third in range(256):
-            if layer == 4 and second >= 0xF0 and (third >> 2 & 15) < len(_ADTS_RATES):
-                rate = _ADTS_RATES[third >> 2 & 15]
-                table[second << 8 | third] = (0, 1024 * _TICKS_A_SECOND // rate, rate)
-            elif layer < 4 and version in _MPEG_RATES and 0 < third >> 4 < 15 and third >> 2 & 3 < 3:
-                rate = _MPEG_RATES[version][third >> 2 & 3]
-                kbps = (_MPEG1_KBPS if version == 3 else _MPEG2_KBPS)[layer][(third >> 4) - 1]
-                samples = 384 if layer == 1 else 576 if layer == 3 and version != 3 else 1152
-                slot_bytes = 4 if layer == 1 else 1
-                size = (samples * kbps * 125 // rate // slot_bytes + (third >> 1 & 1)) * slot_bytes
-                table[second << 8 | third] = (size, samples * _TICKS_A_SECOND // rate, rate)
-    return table
-
-
-def tag_bytes(data: bytes) -> int:
-    """The size of the ID3v2 tag with which the data begins, or 0."""
-    if len(data) < 10 or not data.startswith(b"ID3") or data[3] > 4 or max(data[6:10]) > 127:
-        return 0
-    return (data[6] << 21 | data[7] << 14 | data[8] << 7 | data[9]) + (20 if data[5] & 16 else 10)
-
-
-def begin_at(file: MediaFile, offset: int) -> bool:
-    """Whether a run of frames starts here."""
-    rates: set[int] = set()
-    for count in range(_RUN_FRAMES):
-        header = file.read(offset, _HEADER_BYTES)
-        if (frame := _frame(header)) is None:
-            return len(rates) == 1 and (header[:3] in (b"TAG", b"ID3") or offset == file.size_bytes or count > 2)
-        rates.add(frame.sample_rate)
-        offset += frame.size_bytes
-    return len(rates) == 1
-
-
-def begin_within(file: MediaFile, size_bytes: int) -> bool:
-    return _next_run(file, 0, size_bytes) < file.size_bytes
-
-
-def count(file: MediaFile, after_tags: int) -> Counted | None:
-    """None if no run of frames follows the tags at the start."""
-    start = after_tags if begin_at(file, after_tags) else _next_run(file, after_tags, file.size_bytes)
-    opening = file.read(start, 256)
-    if (first := _frame(opening)) is None:
+def count_frames(file: MediaFile, tags_end: int) -> FrameCount | None:
+    """Count the frames after the opening tags, or return None if no run of frames follows them."""
+    start = tags_end if has_frames_at(file, tags_end) else _find_next_run(file, tags_end, file.size_bytes)
+    opening = file.read(start, SUMMARY_BYTES)
+    first_frame = parse_frame_header(opening)
+    if first_frame is None:
         return None
-    summary = _summary(opening) if start == after_tags else None  # A player does not look for it behind junk.
-    gaps = _Gaps(file, is_adts=not opening[1] & 6)
-    gaps.add(after_tags, start, 0)
-    ticks, end = _count(file, start + first.size_bytes if summary else start, gaps)
-    is_explained = gaps.are_silent
-    claimed = (file.size_bytes - start) * first.ticks // first.size_bytes  # As if the bit rate never changed.
+    # A player does not look for the summary behind junk.
+    summary = mpeg_headers.parse_encoder_summary(opening) if start == tags_end else None
+    gaps = _Gaps(file, is_adts=mpeg_headers.is_adts(opening))
+    gaps.add(tags_end, start, ticks_before=0)
+    sound_start = start + first_frame.size_bytes if summary else start
+    ticks, end = _sum_frame_ticks(file, sound_start, gaps)
+
+    explains_file = gaps.are_silent
     if summary:
-        sample_ticks = _TICKS_A_SECOND // first.sample_rate
-        lead, tail = summary.lead_samples * sample_ticks, summary.tail_samples * sample_ticks
-        # The padding at the end is there only if this is the end that the encoder wrote. Either count can show that.
-        whole = summary.frames * first.ticks == ticks or summary.size_bytes == end - start
-        surplus = summary.frames * first.ticks - ticks
-        is_explained &= surplus <= _DOUBT_TICKS_MAX
-        # A player finds the padding by the count of frames. Where that is wrong, it plays it.
-        is_explained &= not (whole and surplus and tail > 2 * _DOUBT_TICKS_MAX)
-        ticks -= lead + (tail if whole else 0)
-        if summary.frames:
-            claimed = max(0, summary.frames * first.ticks - lead - tail)
-    length = Length(Fraction(ticks, _TICKS_A_SECOND), "packets", Fraction(claimed, _TICKS_A_SECOND))
-    return Counted(
-        length, "aac" if gaps.is_adts else "mp3", file.size_bytes - after_tags - gaps.size_bytes, is_explained
+        ticks, summary_agrees = _remove_padding(summary, first_frame, counted_ticks=ticks, counted_bytes=end - start)
+        explains_file = explains_file and summary_agrees
+    claimed_ticks = _compute_claimed_ticks(summary, first_frame, stream_bytes=file.size_bytes - start)
+    return FrameCount(
+        length=Length(Fraction(ticks, TICKS_PER_SECOND), "packets", Fraction(claimed_ticks, TICKS_PER_SECOND)),
+        demuxer_format="aac" if gaps.is_adts else "mp3",
+        frame_bytes=file.size_bytes - tags_end - gaps.size_bytes,
+        explains_file=explains_file,
     )
 
 
-class _Gaps:
-    """The bytes between and after the runs of frames. A player knows no tags there, and looks for frames in them."""
+def _remove_padding(
+    summary: EncoderSummary, frame: FrameHeader, *, counted_ticks: int, counted_bytes: int
+) -> tuple[int, bool]:
+    """Return the counted ticks less the encoder's padding, and whether the summary agrees well enough with them."""
+    sample_ticks = TICKS_PER_SECOND // frame.sample_rate
+    end_padding_ticks = summary.end_padding_samples * sample_ticks
+    missing_ticks = summary.frame_count * frame.ticks - counted_ticks
+    # The padding at the end is there only if this is the end that the encoder wrote. Either count can show that.
+    has_original_end = missing_ticks == 0 or summary.stream_bytes == counted_bytes
+    # A player finds that padding by the count of frames. If the count is wrong, it plays the padding.
+    plays_long_padding = has_original_end and missing_ticks != 0 and end_padding_ticks > 2 * _UNCOUNTED_TICKS_MAX
 
-    def __init__(self, file: MediaFile, is_adts: bool) -> None:
-        self.file, self.is_adts = file, is_adts
-        self.size_bytes = self._junk_bytes = self._doubt_ticks = 0
+    ticks = counted_ticks - summary.start_padding_samples * sample_ticks
+    if has_original_end:
+        ticks -= end_padding_ticks
+    return ticks, missing_ticks <= _UNCOUNTED_TICKS_MAX and not plays_long_padding
+
+
+def _compute_claimed_ticks(summary: EncoderSummary | None, frame: FrameHeader, stream_bytes: int) -> int:
+    """Return the length that the summary states, or else the length if the first frame's bit rate never changed."""
+    if summary is None or not summary.frame_count:
+        return stream_bytes * frame.ticks // frame.size_bytes
+    padding_samples = summary.start_padding_samples + summary.end_padding_samples
+    return max(0, summary.frame_count * frame.ticks - padding_samples * (TICKS_PER_SECOND // frame.sample_rate))
+
+
+class _Gaps:
+    """Keeps account of the bytes around the runs of frames, and of the sound that a player might find in them."""
+
+    def __init__(self, file: MediaFile, *, is_adts: bool) -> None:
+        self._file = file
+        self.is_adts = is_adts
+        self.size_bytes = 0
+        self._junk_bytes = 0
+        self._uncounted_ticks = 0
 
     @property
     def are_silent(self) -> bool:
-        return self._junk_bytes <= _JUNK_BYTES_MAX and self._doubt_ticks <= _DOUBT_TICKS_MAX
+        return self._junk_bytes <= _JUNK_BYTES_MAX and self._uncounted_ticks <= _UNCOUNTED_TICKS_MAX
 
     def add(self, start: int, end: int, ticks_before: int) -> bool:
-        """Tells whether the gap is a tag."""
+        """Record a gap that comes after `ticks_before` of sound, and return whether it is a tag."""
         if start >= end:
             return False
         self.size_bytes += end - start
-        ending = self.file.read(max(start, end - 160), min(160, end - start))  # An APE tag may have only a footer.
-        is_tag = bool(_TAG.match(self.file.read(start, min(64, end - start)))) or b"APETAGEX" in ending
+        is_tag = self._is_tag(start, end)
         if not is_tag or ticks_before < _CONVINCING_TICKS:
             self._junk_bytes += end - start
-        for at in _syncs(self.file, start, end):
+        for offset in _iter_sync_offsets(self._file, start, end):
             if not self.are_silent:
                 break
-            frame = _frame(header := self.file.read(at, _HEADER_BYTES))
-            if frame and (not is_tag or self._plays(header, at + frame.size_bytes)):
-                self._doubt_ticks += frame.ticks
+            data = self._file.read(offset, HEADER_BYTES)
+            header = parse_frame_header(data)
+            if header and (not is_tag or self._plays_within_tag(data, frame_end=offset + header.size_bytes)):
+                self._uncounted_ticks += header.ticks
         return is_tag
 
-    def add_enclosed(self, surplus_ticks: int, counted_ticks: int) -> None:
-        """An ADTS frame's size may take in further frames, which play. A header in a thousand is there by chance."""
-        self._doubt_ticks += max(0, surplus_ticks - counted_ticks // 1000 - _DOUBT_TICKS_MAX // 2)
+    def add_enclosed_frames(self, block: bytes, *, counted_bytes: int, counted_ticks: int) -> None:
+        """Record the ADTS frames that lie within the stated size of other frames, since a decoder plays them too."""
+        header = parse_frame_header(block)
+        if header is None:
+            return
+        header_count = block.count(block[:_SYNC_PATTERN_BYTES], 0, counted_bytes)
+        surplus_ticks = header_count * header.ticks - counted_ticks
+        chance_ticks = counted_ticks // _FRAMES_PER_CHANCE_HEADER + _UNCOUNTED_TICKS_MAX // 2
+        self._uncounted_ticks += max(0, surplus_ticks - chance_ticks)
 
-    def _plays(self, header: bytes, end: int) -> bool:
-        """A picture in a tag has lone headers by chance. An MP3 decoder loses those, but not one after another."""
+    def _is_tag(self, start: int, end: int) -> bool:
+        ending_bytes = min(_TAG_ENDING_BYTES, end - start)
+        ending = self._file.read(end - ending_bytes, ending_bytes)
+        opening = self._file.read(start, min(_TAG_OPENING_BYTES, end - start))
+        return bool(_TAG_PATTERN.match(opening)) or b"APETAGEX" in ending  # An APE tag may have only a footer.
+
+    def _plays_within_tag(self, header: bytes, frame_end: int) -> bool:
+        """Return whether a decoder would play a frame that lies within a tag.
+
+        A picture in a tag has lone headers by chance. An MP3 decoder drops those, but plays one that another follows.
+        """
         if self.is_adts:
-            return not header[1] & 6
-        following = self.file.read(end, _SEARCH_BYTES).lstrip(b"\0")
-        return _frame(following[:_HEADER_BYTES]) is not None
+            return mpeg_headers.is_adts(header)
+        following = self._file.read(frame_end, _SEARCH_BYTES).lstrip(b"\0")
+        return parse_frame_header(following) is not None
 
 
-def _frame(header: bytes) -> _Frame | None:
-    if len(header) < _HEADER_BYTES or header[0] != 0xFF or not (entry := _headers()[header[1] << 8 | header[2]]):
-        return None
-    size, ticks, rate = entry
-    if not size:
-        size, ticks = (header[3] & 3) << 11 | header[4] << 3 | header[5] >> 5, ticks * ((header[6] & 3) + 1)
-    return _Frame(size, ticks, rate) if size >= _HEADER_BYTES else None
+def _sum_frame_ticks(file: MediaFile, offset: int, gaps: _Gaps) -> tuple[int, int]:
+    """Return the ticks of all frames from an offset on, and where the last frame ends. Record the gaps on the way."""
+    total_ticks = 0
+    frames_end = offset
+    while offset + HEADER_BYTES <= file.size_bytes:
+        block = file.read(offset, _READ_BYTES)
+        counted_bytes, counted_ticks = _step_through_frames(block, remaining_bytes=file.size_bytes - offset)
+        total_ticks += counted_ticks
+        # One second is allowed for the padding that is yet to be removed.
+        file.check_limits(Fraction(total_ticks, TICKS_PER_SECOND) - 1)
+        if counted_bytes:
+            if gaps.is_adts:
+                gaps.add_enclosed_frames(block, counted_bytes=counted_bytes, counted_ticks=counted_ticks)
+            offset += counted_bytes
+            frames_end = offset
+        stopped_within_block = counted_bytes <= len(block) - HEADER_BYTES
+        if stopped_within_block:
+            offset = _skip_gap(file, offset, gaps, ticks_before=total_ticks)
+    return total_ticks, frames_end
 
 
-def _summary(frame: bytes) -> _Summary | None:
-    if frame[36:40] == b"VBRI":
-        return _Summary(int.from_bytes(frame[50:54]), int.from_bytes(frame[46:50]))
-    if frame[1] & 6 != 2:  # Only layer III has one.
-        return None
-    mpeg1, mono = frame[1] & 0x18 == 0x18, frame[3] >> 6 == 3
-    at = 4 + ((17 if mono else 32) if mpeg1 else (9 if mono else 17))
-    if frame[at : at + 4] not in (b"Xing", b"Info"):
-        return None
-    flags, at = int.from_bytes(frame[at + 4 : at + 8]), at + 8
-    fields = []
-    for flag, size in ((1, 4), (2, 4), (4, 100), (8, 4)):
-        fields.append(int.from_bytes(frame[at : at + 4]) if flags & flag else 0)
-        at += size if flags & flag else 0
-    if frame[at : at + 4] not in (b"LAME", b"Lavf", b"Lavc"):
-        return _Summary(fields[0], fields[1])
-    lead, tail = divmod(int.from_bytes(frame[at + 21 : at + 24]), 4096)
-    return _Summary(fields[0], fields[1], lead + _DECODER_DELAY_SAMPLES, max(0, tail - _DECODER_DELAY_SAMPLES))
+def _step_through_frames(block: bytes, remaining_bytes: int) -> tuple[int, int]:
+    """Return the bytes and the ticks of the unbroken row of frames with which a block of the file begins.
+
+    This repeats `parse_frame_header` inline, because an hour has 138,000 frames.
+    """
+    header_table = mpeg_headers.get_header_table()
+    last_header_offset = len(block) - HEADER_BYTES
+    offset = 0
+    ticks = 0
+    while offset <= last_header_offset and block[offset] == SYNC_BYTE:
+        header = header_table[block[offset + 1] << 8 | block[offset + 2]]
+        if header is None:
+            break
+        if header.size_bytes:
+            ticks += header.ticks
+            offset += header.size_bytes
+            continue
+        adts_bytes = (block[offset + 3] & 0b11) << 11 | block[offset + 4] << 3 | block[offset + 5] >> 5
+        if adts_bytes < HEADER_BYTES:
+            break
+        # A decoder plays what there is of a cut MP3 frame, but nothing of a cut AAC frame.
+        if offset + adts_bytes <= remaining_bytes:
+            ticks += header.ticks * ((block[offset + 6] & 0b11) + 1)
+        offset += adts_bytes
+    return offset, ticks
 
 
-def _count(file: MediaFile, offset: int, gaps: _Gaps) -> tuple[int, int]:
-    """The ticks of all frames from the offset on, and where the last one ends."""
-    headers, total, end = _headers(), 0, offset
-    while len(block := file.read(offset, _BLOCK_BYTES)) >= _HEADER_BYTES:
-        at, last, size, ticks, before = 0, len(block) - _HEADER_BYTES, 0, 0, total
-        # This is `_frame` written out, since an hour has 138,000 of them.
-        while at <= last and block[at] == 0xFF and (entry := headers[block[at + 1] << 8 | block[at + 2]]):
-            size, ticks, _ = entry
-            if not size:
-                size = (block[at + 3] & 3) << 11 | block[at + 4] << 3 | block[at + 5] >> 5
-                ticks *= (block[at + 6] & 3) + 1
-                if size < _HEADER_BYTES:
-                    break
-                if offset + at + size > file.size_bytes:
-                    ticks = 0  # A decoder plays what there is of a cut MP3 frame, but nothing of a cut AAC frame.
-            total += ticks
-            at += size
-        file.check_length(Fraction(total, _TICKS_A_SECOND) - 1)  # Less a second, for padding that is yet to go.
-        if gaps.is_adts and at and (frame := _frame(block[:_HEADER_BYTES])):
-            gaps.add_enclosed(block.count(block[:3], 0, at) * frame.ticks - (total - before), total - before)
-        offset += at
-        if at:
-            end = offset
-        if at <= last:
-            gap, offset = offset, _next_run(file, offset, file.size_bytes)
-            is_tag = gaps.add(gap, offset, total)
-            if is_tag and (frame := _frame(opening := file.read(offset, 256))) and _summary(opening):
-                offset += frame.size_bytes
-    return total, end
+def _skip_gap(file: MediaFile, start: int, gaps: _Gaps, ticks_before: int) -> int:
+    """Record the gap at an offset, and return where the next frame of sound begins."""
+    end = _find_next_run(file, start, file.size_bytes)
+    is_tag = gaps.add(start, end, ticks_before)
+    if is_tag:  # A joined file may follow, which opens with its own summary.
+        opening = file.read(end, SUMMARY_BYTES)
+        header = parse_frame_header(opening)
+        if header and mpeg_headers.parse_encoder_summary(opening):
+            return end + header.size_bytes
+    return end
 
 
-def _next_run(file: MediaFile, offset: int, end: int) -> int:
-    """Searches tags and damage, as between joined files, for the next frames. A tag's own size is not believed."""
-    return next((at for at in _syncs(file, offset, end) if begin_at(file, at)), file.size_bytes)
+def _find_next_run(file: MediaFile, start: int, end: int) -> int:
+    """Return where the next run of frames starts, or the end of the file if none starts before `end`.
+
+    This searches through tags as well as damage, because a tag's own size is not believed.
+    """
+    run_starts = (offset for offset in _iter_sync_offsets(file, start, end) if has_frames_at(file, offset))
+    return next(run_starts, file.size_bytes)
 
 
-def _syncs(file: MediaFile, start: int, end: int) -> Iterator[int]:
-    """Where a frame may begin."""
+def _iter_sync_offsets(file: MediaFile, start: int, end: int) -> Iterator[int]:
+    """Yield the offsets at which a frame may begin."""
     for offset in range(start, min(end, file.size_bytes), _SEARCH_BYTES):
-        for match in _SYNC.finditer(file.read(offset, min(_SEARCH_BYTES, end - offset) + 2)):
+        block = file.read(offset, min(_SEARCH_BYTES, end - offset) + _SYNC_PATTERN_BYTES - 1)
+        for match in _SYNC_PATTERN.finditer(block):
             yield offset + match.start()

@@ -1,33 +1,62 @@
-"""The chunks of a PNG file."""
+"""Walks the chunks of a PNG file, and reads the size of the image.
+
+A PNG file is an 8-byte signature followed by chunks. A chunk is the length of its data (4 bytes, big-endian), its type
+(4 letters), the data, and a CRC of type and data (4 bytes). The first chunk is IHDR, which holds the size. The pixels
+are in IDAT chunks.
+"""
 
 import struct
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from measurers.media.media_file import MediaFile, Unreadable
 
-_HEADER_BYTES = 33
-_OPENING = b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR"
-_DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
-"""The bits of a sample that each colour type allows."""
+CHUNK_HEADER_BYTES = 8
+_CHUNK_CRC_BYTES = 4
+_CHUNK_LENGTH = slice(0, 4)
+_CHUNK_TYPE = slice(4, 8)
+
+_SIGNATURE_AND_IHDR_HEADER = b"\x89PNG\r\n\x1a\n\0\0\0\x0dIHDR"
+_IHDR_END = 33
+_IHDR_TYPE_AND_DATA = slice(12, 29)
+# Width, height, bit depth, colour type, compression (skipped), filter method, interlace (skipped), and the CRC.
+_IHDR_FIELDS = struct.Struct(">IIBBxBxI")
+_BIT_DEPTHS_BY_COLOUR_TYPE = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
 
 
-def chunks(file: MediaFile) -> Iterator[tuple[bytes, int, int]]:
-    """The name, offset and end of each chunk after the one that holds the size."""
-    offset = _HEADER_BYTES
-    while len(header := file.read(offset, 8)) == 8 and header[4:].isalpha():
-        end = offset + 12 + int.from_bytes(header[:4])
-        yield header[4:], offset, end
+class Chunk(NamedTuple):
+    type: bytes
+    start: int
+    end: int
+    """Where its length says that it ends, which may be past the end of the file."""
+
+
+def iter_chunks(file: MediaFile) -> Iterator[Chunk]:
+    """Yield the chunks after IHDR, up to the end of the file or the first damaged chunk header."""
+    offset = _IHDR_END
+    while True:
+        header = file.read(offset, CHUNK_HEADER_BYTES)
+        chunk_type = header[_CHUNK_TYPE]
+        if len(header) < CHUNK_HEADER_BYTES or not chunk_type.isalpha():
+            return
+        end = offset + CHUNK_HEADER_BYTES + int.from_bytes(header[_CHUNK_LENGTH]) + _CHUNK_CRC_BYTES
+        yield Chunk(chunk_type, offset, end)
         offset = end
 
 
-def size(file: MediaFile) -> tuple[int, int]:
-    """The chunks between size and pixels are passed over. Generators put megabytes of workflow and provenance there."""
-    if not any(name == b"IDAT" for name, _, _ in chunks(file)):
+def read_size(file: MediaFile) -> tuple[int, int]:
+    """Return the width and height of a PNG image.
+
+    The chunks between the header and the pixels are skipped unread, because image generators put megabytes of workflow
+    and provenance there.
+    """
+    if not any(chunk.type == b"IDAT" for chunk in iter_chunks(file)):
         raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
-    header = file.read(0, _HEADER_BYTES)
-    width, height, depth, colour, filtering, checksum = struct.unpack_from(">IIBBxBxI", header, len(_OPENING))
-    is_intact = header.startswith(_OPENING) and checksum == zlib.crc32(header[12:29])
-    if not is_intact or depth not in _DEPTHS.get(colour, ()) or filtering:
+    header = file.read(0, _IHDR_END)
+    fields = _IHDR_FIELDS.unpack_from(header, len(_SIGNATURE_AND_IHDR_HEADER))
+    width, height, bit_depth, colour_type, filter_method, crc = fields
+    is_intact = header.startswith(_SIGNATURE_AND_IHDR_HEADER) and crc == zlib.crc32(header[_IHDR_TYPE_AND_DATA])
+    if not is_intact or bit_depth not in _BIT_DEPTHS_BY_COLOUR_TYPE.get(colour_type, ()) or filter_method != 0:
         raise Unreadable("it starts as a PNG image, but its header is damaged")
     return width, height

@@ -63,7 +63,7 @@ def test_auto_asks_ffprobe_where_libav_fails(monkeypatch):
     def fail(*_):
         raise Unreadable("no such demuxer")
 
-    monkeypatch.setattr(libav, "Libav", fail)
+    monkeypatch.setattr(libav, "LibavDemuxer", fail)
     with files_in(MEDIA, "auto") as files:
         assert [(each.quantity, each.engine) for each in probe_file(FileRef("recorded.webm"), files)] == [
             (5, "ffprobe")
@@ -158,14 +158,14 @@ UNDER_A_CAP = """
 import resource, sys
 from pathlib import Path
 from measurers import FileRef, Unmeasurable
-from measurers.media.survey import survey
+from measurers.media.probe import probe_file
 from tests.support.measuring import files_in
 
 resource.setrlimit(resource.RLIMIT_DATA, (200 << 20, 200 << 20))
 with files_in(Path(sys.argv[1])) as files:
     for name in sys.argv[2:]:
         try:
-            print([(each.kind, int(each.quantity)) for each in survey(FileRef(name), files)])
+            print([(each.kind, int(each.quantity)) for each in probe_file(FileRef(name), files)])
         except Unmeasurable as refusal:
             print(refusal)
 """

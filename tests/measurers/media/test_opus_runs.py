@@ -7,8 +7,7 @@ from fractions import Fraction
 import pytest
 
 from measurers import Unmeasurable
-from measurers.media import audio
-from measurers.media.parsers import opus_runs
+from measurers.media import packet_tally
 from tests.support.edits import EDITS, mend_ogg_checksums
 from tests.support.ffmpeg import decoded_audio, ffmpeg, make, needs_ffmpeg, noise
 from tests.support.fuzzing import longest_stream_seconds
@@ -26,14 +25,14 @@ LONG_SILENCE = b"\xfb\x03" + b"\xff\xfe" * 3  # Three of them.
 @pytest.fixture
 def scans(monkeypatch):
     """For each try, whether the scan took the place of the engine's pass."""
-    results, scanned_tally = [], audio._scanned_tally
+    results, scanned_tally = [], packet_tally._tally_plain_opus
 
     def watched(*arguments):
         tally = scanned_tally(*arguments)
         results.append(tally is not None)
         return tally
 
-    monkeypatch.setattr(audio, "_scanned_tally", watched)
+    monkeypatch.setattr(packet_tally, "_tally_plain_opus", watched)
     return results
 
 
@@ -147,6 +146,6 @@ def test_no_edit_makes_the_scan_differ_from_the_engine(tmp_path, monkeypatch, sc
         path = written(tmp_path / "a", mend_ogg_checksums(edit(chance, original, original)))
         found = outcome(path)
         with monkeypatch.context() as patch:
-            patch.setattr(opus_runs, "scan", lambda *_: None)
+            patch.setattr(packet_tally, "_scan_opus", lambda *_: None)
             assert outcome(path) == found, (seed, edit.__name__)
     assert sum(scans) > 10
