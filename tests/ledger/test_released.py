@@ -1,4 +1,7 @@
-"""What each release stored opens whole. tests/support/freeze.py has the history that the dumps hold."""
+"""A database that an earlier release wrote can be opened, reads the same as it did, and can be worked on.
+
+The dumps in `released/` hold the history that tests/support/freeze.py describes.
+"""
 
 import json
 import sqlite3
@@ -17,108 +20,151 @@ from ledger.accounts import queries as account_queries
 from ledger.database import Database
 from ledger.invoices import issuing, statements
 from ledger.reports import usage
-from ledger.tasks import batches
+from ledger.tasks.batches import Batch
 from ledger.tasks.redaction import RedactionScope
 from pricing.common import timestamps
 from taskmeter.services import receipts as receipt_service
 from tests.support.ledger import Ledger
 from worker import retention
 
-DUMPS = sorted(Path(__file__).with_name("released").glob("*.sql"))
+DUMP_FILES = sorted(Path(__file__).with_name("released").glob("*.sql"))
 
 
-@pytest.fixture(params=DUMPS, ids=lambda path: path.stem)
-def old(request, tmp_path):
-    dump = request.param
-    if dump.stem.endswith("sqlite"):
+@pytest.fixture(params=DUMP_FILES, ids=lambda path: path.stem)
+def dump_file(request):
+    return request.param
+
+
+@pytest.fixture
+def is_format_0001(dump_file):
+    return dump_file.name.startswith("0001.")
+
+
+@pytest.fixture
+def reports(dump_file):
+    """Return what the release reported about its data when it was dumped."""
+    return json.loads(dump_file.with_suffix(".json").read_text())
+
+
+@pytest.fixture
+def restored(request, tmp_path, dump_file, reports):
+    """Restore the dump, and yield a ledger on it whose clock stands at the time of the dump."""
+    if dump_file.stem.endswith("sqlite"):
         url = f"sqlite:///{tmp_path}/old.db"
         with closing(sqlite3.connect(tmp_path / "old.db")) as store:
-            store.executescript(dump.read_text())
+            store.executescript(dump_file.read_text())
     else:
-        with psycopg.connect(url := request.getfixturevalue("postgres").new_database()) as store:
-            store.execute(dump.read_text())
+        url = request.getfixturevalue("postgres").new_database()
+        with psycopg.connect(url) as store:
+            store.execute(dump_file.read_text())
     with closing(Database(url)) as database:
-        opened = Ledger(database, book=None)
-        opened.dump, opened.said = dump.read_text(), json.loads(dump.with_suffix(".json").read_text())
-        opened.now = timestamps.parse_timestamp(opened.said["now"])
-        yield opened
+        ledger = Ledger(database, book=None)
+        ledger.now = timestamps.parse_timestamp(reports["now"])
+        yield ledger
 
 
-def like(now, then):
-    """What is said now, less the fields that were added since."""
-    if isinstance(now, dict) and isinstance(then, dict):
-        return {name: like(now[name], then[name]) for name in then if name in now}
-    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
-        return list(map(like, now, then))
-    return now
+def drop_newer_fields(current, released):
+    """Return today's JSON without the fields that the release's JSON did not have."""
+    if isinstance(current, dict) and isinstance(released, dict):
+        return {name: drop_newer_fields(current[name], released[name]) for name in released if name in current}
+    if isinstance(current, list) and isinstance(released, list) and len(current) == len(released):
+        return list(map(drop_newer_fields, current, released))
+    return current
 
 
-def test_the_dump_has_every_kind_of_row(old):
-    tables = [line.split()[2] for line in old.dump.splitlines() if line.startswith("CREATE TABLE")]
-    filled = {line.split()[2].strip('"') for line in old.dump.splitlines() if line.startswith("INSERT INTO")}
-    assert len(tables) > 10 and filled == set(tables)
-    kinds = {"charge", "turn", "refund", "topup", "grant", "forfeit", "expiry", "adjustment"}
-    assert kinds <= {each["kind"] for each in old.said["usage"]}
+def read_invoice(ledger, month):
+    return ledger.database.read(statements.build_invoice, "acme", month, ledger.now).to_json()
 
 
-def test_it_says_what_the_release_said_and_passes_audit(old):
-    assert old.differences() == []
-    runtime = SimpleNamespace(database=old.database, reports=old.database)
-    said = {
-        "now": old.said["now"],
-        "tasks": [receipt_service.receipt(runtime, each["id"]).billed_record() for each in old.said["tasks"]],
-        "accounts": old.database.read(account_queries.page, None, 100, old.now),
-        "keys": old.database.read(keys.page, None),
-        "usage": old.database.read(lambda connection: list(usage.export(connection, usage.UsageFilter()))),
-        "invoices": [old.database.read(statements.invoice, "acme", "2026-01", old.now)],
+def test_the_dump_has_rows_in_every_table_and_entries_of_many_kinds(dump_file, reports):
+    lines = dump_file.read_text().splitlines()
+    tables = [line.split()[2] for line in lines if line.startswith("CREATE TABLE")]
+    filled_tables = {line.split()[2].strip('"') for line in lines if line.startswith("INSERT INTO")}
+    assert len(tables) > 10
+    assert filled_tables == set(tables)
+    entry_kinds = {entry["kind"] for entry in reports["usage"]}
+    assert entry_kinds >= {"charge", "turn", "refund", "topup", "grant", "forfeit", "expiry", "adjustment"}
+
+
+def test_a_restored_store_passes_audit_and_reports_what_its_release_reported(restored, reports):
+    assert restored.differences() == []
+    runtime = SimpleNamespace(database=restored.database, reports=restored.database)
+    with restored.database.snapshot() as connection:
+        entries = [entry.to_json() for entry in usage.stream_entries(connection, usage.UsageFilter())]
+    accounts = restored.database.read(account_queries.list_accounts, None, 100, restored.now)
+    current_reports = {
+        "now": reports["now"],
+        "tasks": [receipt_service.get_billed_record(runtime, record["id"]) for record in reports["tasks"]],
+        "accounts": [account.to_json() for account in accounts],
+        "keys": [key.to_json() for key in restored.database.read(keys.list_keys, None)],
+        "usage": entries,
+        "invoices": [read_invoice(restored, "2026-01")],
     }
-    assert like(said, old.said) == old.said
+    assert drop_newer_fields(current_reports, reports) == reports
 
 
-def test_the_figures_are_those_of_its_history(old):
-    """Acme paid in 10, was charged 4 × 0.5 less 10 %, got 0.8 back, and has had 2 taken by turns."""
-    assert old.figures("balance", "spent") == (7, 3)
-    assert old.figures("held", account="plan") == (Decimal("0.25"),)
-    states = {name: old.task(name).state for name in ("billed", "free", "review", "pending", "session", "nul\0")}
-    assert list(states.values()) == ["billed", "free", "review", "pending", "waiting", "billed"]
-    if "('0001')" in old.dump:  # That release put two steps of 150,000 together, past the tier at 200,000.
-        assert old.task("agent").totalcost == (300_000 * 6 + 2000 * Decimal("22.5")) / 10**6
+def test_the_balances_and_states_are_those_of_the_history(restored, is_format_0001):
+    # Acme paid in 10, was charged 4 × 0.5 less 10 %, got 0.8 back, and has had 2 taken by turns.
+    assert restored.figures("balance", "spent") == (7, 3)
+    assert restored.figures("held", account="plan") == (Decimal("0.25"),)
+    expected_states = {
+        "billed": "billed",
+        "free": "free",
+        "review": "review",
+        "pending": "pending",
+        "session": "waiting",
+        "nul\0": "billed",
+    }
+    assert {task_id: restored.task(task_id).state for task_id in expected_states} == expected_states
+    if is_format_0001:
+        # That release added up two steps of 150,000 tokens, which took them past the tier at 200,000.
+        assert restored.task("agent").totalcost == (300_000 * 6 + 2000 * Decimal("22.5")) / 10**6
 
 
-def test_its_work_goes_on(old):
-    assert old.database.read(outbox.count_backlog, "task") == (3, 1)
-    assert old.database.read(outbox.count_backlog, "alert") == (1, 0)
-    old.settle(batches.Batch(old.task("pending").batch))
-    assert old.task("pending").totalcost == Decimal("0.03")
-    assert old.spend("new", 1).totalcost == Decimal("0.9")
-    assert old.differences() == []
+def test_unfinished_work_goes_on_and_new_tasks_are_billed(restored):
+    assert restored.database.read(outbox.count_backlog, "task") == (3, 1)
+    assert restored.database.read(outbox.count_backlog, "alert") == (1, 0)
+    restored.settle(Batch(restored.task("pending").batch))
+    assert restored.task("pending").totalcost == Decimal("0.03")
+    assert restored.spend("new", 1).totalcost == Decimal("0.9")
+    assert restored.differences() == []
 
 
-def test_its_charges_change_only_when_they_are_measured_again(old):
-    """Two steps of 150,000 tokens each stay below the tier."""
-    assert [each["id"] for each in old.rerate() if each["type"] == "task"] == ["pinned"]
-    old.rerate(remeasure=True, ids=["agent"])
-    assert old.task("agent").totalcost == Decimal(300_000 * 3 + 2000 * 15) / 10**6
-    assert old.spend("misspelt", 1, "ACME").state == "review" and old.differences() == []
+def test_old_charges_follow_new_measuring_rules_only_when_they_are_measured_again(restored):
+    assert [row.id for row in restored.rerate() if row.type == "task"] == ["pinned"]
+    restored.rerate(remeasure=True, ids=["agent"])
+    # By today's rules, each of the two steps of 150,000 tokens stays below the tier.
+    assert restored.task("agent").totalcost == Decimal(300_000 * 3 + 2000 * 15) / 10**6
+    # The names of old accounts are protected against misspellings too.
+    assert restored.spend("misspelt", 1, "ACME").state == "review"
+    assert restored.differences() == []
 
 
-def test_its_closed_month_stays_and_the_next_can_be_issued(old):
-    closed = old.database.read(statements.invoice, "acme", "2026-01", old.now)
-    unnumbered = "('0001')" in old.dump
-    expected = ("closed", None, None) if unnumbered else ("paid", 1, "0.00")
-    assert (closed["status"], closed["number"], closed["amountDue"]) == expected
-    old.wait(days=40)
-    old.database.write(issuing.close, "acme", "2026-02", old.now)
-    assert old.database.read(statements.invoice, "acme", "2026-02", old.now)["number"] == (1 if unnumbered else 3)
-    assert old.database.read(statements.invoice, "acme", "2026-01", old.now) == closed and old.differences() == []
+def test_a_closed_month_stays_as_it_is_and_the_next_can_be_issued(restored, is_format_0001):
+    january = read_invoice(restored, "2026-01")
+    if is_format_0001:
+        # That release closed months without numbering their invoices.
+        assert (january["status"], january["number"], january["amountDue"]) == ("closed", None, None)
+        next_number = 1
+    else:
+        assert (january["status"], january["number"], january["amountDue"]) == ("paid", 1, "0.00")
+        next_number = 3
+    restored.wait(days=40)
+    restored.do(issuing.issue_invoices, "acme", "2026-02")
+    assert read_invoice(restored, "2026-02")["number"] == next_number
+    assert read_invoice(restored, "2026-01") == january
+    assert restored.differences() == []
 
 
-def test_its_content_can_be_removed(old):
-    before = [old.task(each["id"]).billing for each in old.said["tasks"]]
-    assert sum(retention.run_redaction_pass(old.database, RedactionScope(before=old.now + timedelta(days=1)))) > 3
-    assert [old.task(each["id"]).billing for each in old.said["tasks"]] == before and old.differences() == []
+def test_old_tasks_can_be_redacted_without_changing_their_billings(restored, reports):
+    task_ids = [record["id"] for record in reports["tasks"]]
+    billings = [restored.task(task_id).billing for task_id in task_ids]
+    everything = RedactionScope(before=restored.now + timedelta(days=1))
+    assert sum(retention.run_redaction_pass(restored.database, everything)) > 3
+    assert [restored.task(task_id).billing for task_id in task_ids] == billings
+    assert restored.differences() == []
 
 
-def test_its_entries_get_their_counts(old):
-    [entry] = old.database.read(usage.of_task, old.task("agent").seq)
-    assert (entry["inputTokens"], entry["outputTokens"], entry["cachedTokens"]) == (300_000, 2000, 0)
+def test_old_entries_have_their_token_counts(restored):
+    [entry] = restored.database.read(usage.list_task_entries, restored.task("agent").seq)
+    assert (entry.input_tokens, entry.output_tokens, entry.cached_tokens) == (300_000, 2000, 0)

@@ -1,4 +1,4 @@
-"""A database that the platform uses too."""
+"""taskmeter can live in a database that the platform uses too, without harming the platform's tables."""
 
 import psycopg
 import pytest
@@ -8,6 +8,7 @@ from tests.support.system import FLAT, task
 
 @pytest.fixture
 def platform(postgres, system):
+    """Point the command at an empty database, and yield the platform's own connection to it."""
     system.set(database_url=postgres.new_database())
     with psycopg.connect(system.database_url, autocommit=True) as connection:
         yield connection
@@ -17,7 +18,9 @@ def platform(postgres, system):
 def test_another_programs_table_is_left_alone_and_a_schema_keeps_ours_apart(system, platform, table):
     platform.execute(f"CREATE TABLE {table} AS SELECT 'theirs' AS version_num")
     refusal = system.run("work", "--burst", status=2).stderr
-    assert f"another program's {table}" in refusal and "TASKMETER_DATABASE_SCHEMA" in refusal
+    assert f"another program's {table}" in refusal
+    assert "TASKMETER_DATABASE_SCHEMA" in refusal
+
     system.set(database_schema="taskmeter")
     system.load()
     assert system.bill([task(1, account="acme")])["1"]["totalcost"] == FLAT
@@ -31,9 +34,11 @@ def test_a_missing_right_is_named_with_its_remedy(system, platform):
     platform.execute(f"CREATE ROLE {user} LOGIN")
     system.set(database_url=system.database_url.replace("//postgres@", f"//{user}@"))
     assert "CREATE SCHEMA taskmeter AUTHORIZATION" in system.run("account", "create", "a", status=2).stderr
+
     platform.execute(f"CREATE SCHEMA taskmeter AUTHORIZATION {user}")
     system.set(database_schema="taskmeter")
     system.run("account", "create", "a")
+
     platform.execute(f"REVOKE UPDATE ON taskmeter.accounts FROM {user}")
     assert "UPDATE on accounts" in system.run("doctor", status=1).stdout
 
@@ -51,6 +56,8 @@ def test_a_column_that_cannot_hold_the_amount_is_reported_and_left_empty(system,
     system.set(database_schema="taskmeter", writeback_url=system.database_url)
     system.load()
     assert "cannot hold every amount" in system.run("doctor", status=1).stdout
+
     system.bill([task(1, "a/timed", elapsedseconds="0.004"), task(2)])
     assert platform.execute("SELECT totalcost::text FROM tasks ORDER BY id").fetchall() == [(None,), ("0.03",)]
-    assert "cannot hold 0.004" in system.json("status")[0]["failures"][0]["error"]
+    [status] = system.json("status")
+    assert "cannot hold 0.004" in status["failures"][0]["error"]
