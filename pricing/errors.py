@@ -12,7 +12,7 @@ class BadValue(TaskmeterError, ValueError):
 
 
 class BadRecord(TaskmeterError):
-    """One task record that cannot be taken. The others of its file still can."""
+    """A task record that cannot be accepted. The other records of its file still can be."""
 
 
 class BadFile(TaskmeterError):
@@ -54,6 +54,7 @@ class Reason(Enum):
 
     @property
     def code(self) -> str:
+        """The `reasonCode` of a task that is in review for this reason."""
         return self.name.lower()
 
 
@@ -78,11 +79,14 @@ class TryLater(Unmeasurable):
     def __init__(self, message: str, *, retry_after_s: float | None = None, only_if_young: bool = False) -> None:
         super().__init__(message, Reason.UNREACHABLE_FILE)
         self.retry_after_s = retry_after_s
+        """How long the host asked us to wait, if it did."""
         self.only_if_young = only_if_young
-        """For a 403 or 404: the upload of a task that has just ended may still be on its way."""
+        """Whether to retry only if the task has just ended. A 403 or 404 may then mean that its upload is under way."""
 
 
 def brief(value: object, length_max: int = 60) -> str:
-    """Quotes a user's value for a message: on one line, and not too long."""
+    """Quote a user's value for a message, on one line and shortened to `length_max` characters."""
     text = str(value)
-    return repr(text if len(text) <= length_max else text[: length_max - 1] + "…")
+    if len(text) > length_max:
+        text = text[: length_max - 1] + "…"
+    return repr(text)

@@ -1,4 +1,4 @@
-"""How a task record names its files."""
+"""References to a task's files: finding them in a record, and showing them without the secrets in their URLs."""
 
 import re
 from collections.abc import Iterator
@@ -10,14 +10,20 @@ from pricing.errors import BadValue
 
 BUCKET_SCHEMES = ("s3://", "gs://", "az://")
 INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
+"""Matches the start of a parameter that holds input files. The group is the kind of file."""
 
-_LIST_BRACKETS_MAX = 32  # A list in JSON text escapes the limit on a record's nesting, so it has its own.
-_ENDINGS = re.compile(r"(urls?|multiple)+$")
-_BETWEEN_URLS = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
-# A password with a / or # that was not escaped. What stands after the colon shows that it is no port.
-_ODD_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
-_MAY_HOLD_SECRETS = re.compile("[@?#]")
-_URL = re.compile(r"([a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
+_REMOTE_SCHEMES = ("http://", "https://", *BUCKET_SCHEMES)
+_LABEL_LENGTH_MAX = 200
+_PLACE_LENGTH_MAX = 400
+_LIST_BRACKETS_MAX = 32
+"""A list that is written as JSON text escapes the limit on a record's nesting, so it has a limit of its own."""
+
+_PARAMETER_SUFFIXES = re.compile(r"(urls?|multiple)+$")
+_COMMA_BEFORE_URL = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
+_SECRET_DELIMITER = re.compile("[@?#]")
+_UNESCAPED_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
+"""Matches `://user:password@` even if the password holds a `/` or `#`. The lookahead rules out `host:port`."""
+_URL = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]{0,20}://)(?:[^/?#\s]*@)?(?P<address>[^?#\s]*)(?:[?#]\S*)?", re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,15 +31,16 @@ class FileRef:
     """A file as the record names it. Nothing here has been checked against the file."""
 
     location: str
-    """A URL, a path or a `data:` URI. It may hold secrets: show `label` instead."""
+    """A URL, a path or a `data:` URI. It may hold secrets, so show `label` or `place` instead."""
     name: str = ""
     content_type: str = ""
     parameter: str = ""
-    """The parameter that named an input file; empty for an output."""
+    """The parameter that named an input file. It is empty for an output."""
 
     @property
     def is_remote(self) -> bool:
-        return self.location[:8].lower().startswith(("http://", "https://", *BUCKET_SCHEMES))
+        # Only the start is lowered, since a `data:` URI can be megabytes long.
+        return self.location[:8].lower().startswith(_REMOTE_SCHEMES)
 
     @property
     def is_inline(self) -> bool:
@@ -43,50 +50,74 @@ class FileRef:
     def label(self) -> str:
         """A short name that is safe in logs, errors and evidence."""
         if self.name:
-            return strip_location_secrets(self.name)[:200]
+            return strip_location_secrets(self.name)[:_LABEL_LENGTH_MAX]
         if self.is_inline:
             return f"{self.parameter or 'output'} (data URI)"
-        last = strip_location_secrets(self.location).rstrip("/").rpartition("/")[2]
-        return (unquote(last) if self.is_remote else last)[:200]
+        file_name = strip_location_secrets(self.location).rstrip("/").rpartition("/")[2]
+        if self.is_remote:
+            file_name = unquote(file_name)
+        return file_name[:_LABEL_LENGTH_MAX]
 
     @property
     def place(self) -> str:
-        """Where it was looked for, which is as safe to show."""
-        return self.label if self.is_inline else strip_location_secrets(self.location)[:400]
+        """The whole location without its secrets, for messages that say where the file was looked for."""
+        if self.is_inline:
+            return self.label
+        return strip_location_secrets(self.location)[:_PLACE_LENGTH_MAX]
 
 
 def strip_url_secrets(text: str) -> str:
-    """Takes the password and the query string out of every URL in a text."""
-    return _URL.sub(r"\1\2", _ODD_PASSWORD.sub("://", text)) if "://" in text else text
-
-
-def server_name(url: str) -> str:
-    """Names the server of a setting's URL. Its path is left out too, since a webhook's may be a token."""
-    scheme, _, rest = url.partition("://")
-    if rest.startswith("/"):
-        return f"{scheme}://{rest.partition('?')[0]}"
-    authority = re.split("[/?#]", rest, maxsplit=1)[0]
-    return (
-        f"{scheme}://{re.split('[/?#]', rest.rpartition('@')[2] if ':' in authority or '@' in authority else rest)[0]}"
-    )
+    """Remove the credentials, query string and fragment from every URL in a text."""
+    if "://" not in text:
+        return text
+    text = _UNESCAPED_PASSWORD.sub("://", text)
+    return _URL.sub(r"\g<scheme>\g<address>", text)
 
 
 def strip_location_secrets(location: str) -> str:
-    """The same for one location, which unlike a URL in a text may hold spaces."""
-    if not _MAY_HOLD_SECRETS.search(location):
+    """Remove the credentials, query string and fragment from one location.
+
+    Unlike a URL inside a text, a location does not end at a space.
+    """
+    if not _SECRET_DELIMITER.search(location):
         return location
-    if not _URL.match(location):
-        return strip_url_secrets(location)
-    return strip_url_secrets(re.split("[?#]", _ODD_PASSWORD.sub("://", location, count=1), maxsplit=1)[0])
+    if _URL.match(location):
+        without_password = _UNESCAPED_PASSWORD.sub("://", location, count=1)
+        location = re.split("[?#]", without_password, maxsplit=1)[0]
+    return strip_url_secrets(location)
+
+
+def server_name(url: str) -> str:
+    """Return the scheme and host of a URL from the settings, which are safe to show.
+
+    The path is left out too, since a webhook's path may be a token. A URL without a host, such as that of a Unix
+    socket, keeps its path.
+    """
+    scheme, _, rest = url.partition("://")
+    if rest.startswith("/"):
+        path = rest.partition("?")[0]
+        return f"{scheme}://{path}"
+    authority = _cut_before_path(rest)
+    if ":" in authority or "@" in authority:
+        # A password may hold an unescaped `/`, so the host is what follows the last `@` of the whole URL.
+        authority = _cut_before_path(rest.rpartition("@")[2])
+    return f"{scheme}://{authority}"
+
+
+def _cut_before_path(address: str) -> str:
+    return re.split("[/?#]", address, maxsplit=1)[0]
 
 
 def parameter_family(parameter: str) -> str:
-    """`inputImage`, `inputImageUrl` and `inputImageUrlMultiple` are one parameter."""
-    return _ENDINGS.sub("", parameter.casefold())
+    """Reduce a parameter's name to the stem that `inputImage`, `inputImageUrl` and `inputImageUrlMultiple` share."""
+    return _PARAMETER_SUFFIXES.sub("", parameter.casefold())
 
 
 def iter_locations(value: object) -> Iterator[str]:
-    """The files in a parameter's value. Empty values are no files."""
+    """Yield the location of each file in a parameter's value, skipping empty ones.
+
+    The value may be a location, an object with a `url`, a list of these or its JSON text, or URLs joined by commas.
+    """
     if isinstance(value, list):
         for member in value:
             yield from iter_locations(member)
@@ -99,5 +130,7 @@ def iter_locations(value: object) -> Iterator[str]:
                 yield from iter_locations(exact_json.loads(text))
                 return
             except BadValue:
-                pass  # A file may be named "[draft]".
-        yield from filter(None, (part.strip(", \t\r\n") for part in _BETWEEN_URLS.split(text)))
+                pass  # It is not JSON. A file may be named "[draft]".
+        for part in _COMMA_BEFORE_URL.split(text):
+            if location := part.strip(", \t\r\n"):
+                yield location

@@ -1,4 +1,4 @@
-"""The bounds on everything that comes from outside. Each is a setting of the same name."""
+"""Limits on the size of records, media files and requests. Each is a setting of the same name."""
 
 from pydantic import BaseModel, Field
 
@@ -16,8 +16,10 @@ class Limits(BaseModel):
     body_bytes_max: int = Field(64 * MIB, gt=0, description="Size of one HTTP request body")
 
     def past(self, limit: str) -> str:
-        """Names a limit, to end a sentence such as "the file is larger than …"."""
+        """Describe the limit with this field name, in words that end a sentence such as "the file is larger than …"."""
         value = getattr(self, limit)
-        return (
-            f"the limit of {value:,.10g} {limit.split('_')[1].replace('depth', 'levels')} (TASKMETER_{limit.upper()})"
-        )
+        # Each field is named as subject_unit_max.
+        unit = limit.split("_")[1]
+        if unit == "depth":
+            unit = "levels"
+        return f"the limit of {value:,.10g} {unit} (TASKMETER_{limit.upper()})"

@@ -1,4 +1,4 @@
-"""Whether a record that comes again is the same task, as far as billing goes."""
+"""Compares a record whose id is already stored with the stored task, to tell a harmless repeat from a conflict."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
@@ -11,7 +11,7 @@ from pricing.errors import BadRecord
 from pricing.record import redaction
 from pricing.task import Outcome, Task, parse_task
 
-_FIELDS = {
+_BILLED_ATTRIBUTES = {
     "model": "model",
     "provider": "provider",
     "outcome": "status or pexit",
@@ -29,68 +29,102 @@ _FIELDS = {
     "key": "key",
     "group": "group",
 }
-# These are long and often trimmed or added to, so they count only if something was measured from them.
-_IF_MEASURED = {
-    "stdout": ("stdout", "debugoutput"),
-    "stderr": ("stderr", "debugerror"),
-    "raw_outputs": ("outputs",),
-    "started_at": ("endtime",),
-    "ended_at": ("endtime",),
+"""The attributes of `Task` that are always compared, each with the record's name for it, which messages use."""
+
+_MEASURED_ATTRIBUTES = {
+    "stdout": "debugoutput",
+    "stderr": "debugerror",
+    "raw_outputs": "outputs",
+    "started_at": "endtime",
+    "ended_at": "endtime",
 }
+"""These are compared only if something was measured from them, since platforms often trim or extend them."""
+
+_SOURCE_PREFIXES = {
+    "debugoutput": ("stdout", "debugoutput"),
+    "debugerror": ("stderr", "debugerror"),
+    "outputs": ("outputs",),
+    "endtime": ("endtime",),
+}
+"""How the `source` of a measurement starts if it was taken from each of those fields."""
+
+_STRUCTURED_FIELDS = ("turns", "fields", "outputs")
 
 
 def find_differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
-    """The fields that the task is billed by and in which the two differ."""
+    """List the fields that the stored task is billed by and in which the newcomer differs."""
     if redaction.is_redacted(stored.record):
         newcomer = redact_task(newcomer)
     if stored.record == newcomer.record:
         return []
-    sources = tuple(each.source for each in billing.measurements)
-    compared = _FIELDS | {
-        field: names[-1] for field, names in _IF_MEASURED.items() if any(each.startswith(names) for each in sources)
-    }
-    return list(
-        dict.fromkeys(
-            name for field, name in compared.items() if _core(getattr(stored, field)) != _core(getattr(newcomer, field))
-        )
-    )
+    differences = []
+    for attribute, field in _select_compared_attributes(billing).items():
+        stored_value = _normalize(getattr(stored, attribute))
+        new_value = _normalize(getattr(newcomer, attribute))
+        if stored_value != new_value and field not in differences:
+            differences.append(field)
+    return differences
+
+
+def _select_compared_attributes(billing: Billing) -> dict[str, str]:
+    attributes = dict(_BILLED_ATTRIBUTES)
+    for attribute, field in _MEASURED_ATTRIBUTES.items():
+        if any(measurement.source.startswith(_SOURCE_PREFIXES[field]) for measurement in billing.measurements):
+            attributes[attribute] = field
+    return attributes
 
 
 def redact_task(task: Task) -> Task:
+    """Return the task as it is once its content has been removed."""
     record = redaction.redact_record(task.record, task.id)
     try:
         return parse_task(record)
-    except BadRecord:  # A field that must have a form has lost it.
-        return parse_task({name: value for name, value in record.items() if name not in ("turns", "fields", "outputs")})
+    except BadRecord:
+        # Redaction has put its placeholder in a field that must be JSON, so those fields are dropped.
+        return parse_task({name: value for name, value in record.items() if name not in _STRUCTURED_FIELDS})
 
 
 def could_resolve_review(stored: Task, newcomer: Task) -> bool:
-    """Whether they differ in anything that could settle a task in review. A fresh signature on a URL could."""
+    """Return whether the newcomer differs in anything that could settle a task in review.
+
+    The comparison is exact, because even a fresh signature on a URL could.
+    """
     return replace(stored, record={}) != replace(newcomer, record={})
 
 
 def is_success_after_failure(newcomer: Task, stored: Task, billing: Billing) -> bool:
-    """Whether this is the success of a run that had failed, and has cost nothing so far."""
-    unpaid = billing.state in ("free", "pending") and not billing.decision
-    return unpaid and (stored.outcome, newcomer.outcome) == (Outcome.FAILED, Outcome.SUCCEEDED)
+    """Return whether the newcomer reports the success of a run that had failed, and has cost nothing so far."""
+    is_unpaid = billing.state in ("free", "pending") and not billing.decision
+    return is_unpaid and stored.outcome is Outcome.FAILED and newcomer.outcome is Outcome.SUCCEEDED
 
 
 def are_same_files(first: Sequence[fileref.FileRef], second: Sequence[fileref.FileRef]) -> bool:
-    return first is second or _core(list(first)) == _core(list(second))
+    """Return whether two lists name the same files, however their URLs are signed."""
+    return first is second or _normalize(list(first)) == _normalize(list(second))
 
 
-def _core(value: object) -> object:
-    """Leaves out the spelling of numbers, empty values, and the parts of URLs that signing changes."""
+def _normalize(value: object) -> object:
+    """Remove from a value what cannot change a bill: empty members, the spelling of numbers, and URL signatures."""
     if isinstance(value, fileref.FileRef):
-        return _core(astuple(value))
+        return _normalize(astuple(value))
     if isinstance(value, dict):
-        return {name: core for name, member in value.items() if (core := _core(member)) is not None} or None
+        members = {name: _normalize(member) for name, member in value.items()}
+        return {name: member for name, member in members.items() if member is not None} or None
     if isinstance(value, list | tuple):
-        return [_core(member) for member in value] or None
-    if isinstance(value, str) and "://" in value:
-        return [fileref.strip_location_secrets(location) for location in fileref.iter_locations(value)]
-    if isinstance(value, str | int | Decimal):
-        # Letter case and spaces stay: they are characters of a prompt.
-        loose = matching.normalize_value(value)
-        return (loose if loose[-1:].isdigit() or not isinstance(value, str) else value) or None
+        return [_normalize(member) for member in value] or None
+    if isinstance(value, str):
+        return _normalize_text(value)
+    if isinstance(value, int | Decimal):
+        return matching.normalize_value(value) or None
     return value
+
+
+def _normalize_text(text: str) -> object:
+    if "://" in text:
+        return [fileref.strip_location_secrets(location) for location in fileref.iter_locations(text)]
+    normalized = matching.normalize_value(text)
+    may_be_number = normalized[-1:].isdigit()
+    if may_be_number:
+        return normalized
+    # Other text keeps its letter case and spaces, since they are characters of a prompt.
+    return text or None

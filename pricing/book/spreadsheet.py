@@ -1,4 +1,7 @@
-"""A price book kept in a spreadsheet, one row for each price."""
+"""Parses a price book that is kept as a table, with one line for each price.
+
+A column is a field of the book, of a model, of a price row or of an item. Any other column is an input to match on.
+"""
 
 import io
 import re
@@ -8,153 +11,213 @@ from pydantic import BaseModel
 
 from pricing import money
 from pricing.book.schema import Item, Prices, Row
-from pricing.common import exact_json, text_files
+from pricing.common import csv_tables, exact_json
+from pricing.common.csv_tables import Table, normalize_name
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
 
 
-def _names(model: type[BaseModel]) -> set[str]:
-    return {field.alias or name for name, field in model.model_fields.items()}
+def _list_field_names(schema: type[BaseModel]) -> set[str]:
+    """Return the fields of a schema as a book spells them."""
+    return {field.alias or name for name, field in schema.model_fields.items()}
 
 
-_BOOK = {"currency", "defaultCps"}
-_MODEL = _names(Prices) - {"dynamicprice"}
-_ITEM = _names(Item)
-_ROW = _names(Row)
-_NAMING = {"aliases", "model", "modelslugowner", "modelslugproject", "provider"}
-_COLUMNS = {text_files.normalize_name(name): name for name in _BOOK | _MODEL | _ITEM | _ROW | _NAMING} | {
+_BOOK_FIELDS = {"currency", "defaultCps"}
+_MODEL_FIELDS = _list_field_names(Prices) - {"dynamicprice"}
+_ROW_FIELDS = _list_field_names(Row)
+_ITEM_FIELDS = _list_field_names(Item)
+_NAME_FIELDS = {"aliases", "model", "modelslugowner", "modelslugproject", "provider"}
+_ALL_FIELDS = _BOOK_FIELDS | _MODEL_FIELDS | _ITEM_FIELDS | _ROW_FIELDS | _NAME_FIELDS
+
+_TEXT_FIELDS = _NAME_FIELDS | {"priceKey", "meter", "inputs", "defaults", "tiers", "items"}
+"""Cells of these columns are never taken for numbers."""
+_PRICE_FIELDS = {"price", "priceExtra", "priceInput", "cps", "per"}
+"""Cells of these columns are parsed here, so that an error can name its line."""
+
+_IGNORED_COLUMN = ""
+_IGNORED_HEADERS = ("", "note", "notes", "comment", "comments", "remark", "remarks", "description")
+_FIELD_BY_HEADER = {
+    **{normalize_name(name): name for name in _ALL_FIELDS},
     "method": "priceMethod",
     "owner": "modelslugowner",
     "project": "modelslugproject",
-    **dict.fromkeys(("", "note", "notes", "comment", "comments", "remark", "remarks", "description"), ""),
+    **dict.fromkeys(_IGNORED_HEADERS, _IGNORED_COLUMN),
 }
-_TEXT = _NAMING | {"priceKey", "meter", "inputs", "defaults", "tiers", "items"}
-_INPUT = "inputs."
+_INPUT_PREFIX = "inputs."
+_MISSPELLING_SIMILARITY_MIN = 0.86
 
-
-_BOOKKEEPING = re.compile(
+_BOOKKEEPING_HEADER = re.compile(
     r"unit|uom|cost|price|margin|markup|profit|fee|usd|currency|updated|modified|effective|source|link|sku|categor|vendor"
 )
-_USUAL_INPUT = re.compile(r"resolution|size|quality|duration|mode|tier|steps|ratio|audio|fps|width|height|style|^input")
+_COMMON_INPUT_HEADER = re.compile(
+    r"resolution|size|quality|duration|mode|tier|steps|ratio|audio|fps|width|height|style|^input"
+)
 
 
 def is_header(names: set[str]) -> bool:
-    return bool(names & {"model", "modelslugproject", "project"} and names & {"price", "cps"})
+    """Return whether a line with these normalized cells is the header of a price table."""
+    has_model = bool(names & {"model", "modelslugproject", "project"})
+    has_price = bool(names & {"price", "cps"})
+    return has_model and has_price
 
 
-def parse(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
-    """The book's data, and the columns that were taken for inputs and look like something else."""
-
-    table = text_files.read_table(io.StringIO(text, newline=""), is_header, len(text))
+def parse_book(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
+    """Parse CSV into a book's data, and return that with any warnings, each a place and a problem."""
+    table = csv_tables.read_table(io.StringIO(text, newline=""), is_header, cell_length_max=len(text))
     if table is None:
         raise BadValue("this is neither JSON, YAML, TOML nor a CSV file with the columns model and price")
-    columns = _columns(table.headers)
+    columns = _identify_columns(table.headers)
     book: Json = {"models": {}}
-    for line, cells in table.rows:
+    for line_number, cells in table.rows:
         try:
             if isinstance(cells, BadValue):
                 raise cells
-            given = {name: cell.strip() for name, cell in zip(columns, cells, strict=False) if name and cell.strip()}
-            for name in given.keys() - _TEXT:
-                table.check_number(name, given[name])
-            _add(book, given)
+            _add_line(book, _read_line(table, columns, cells))
         except BadValue as error:
-            raise BadValue(f"line {line}: {error}") from None
+            raise BadValue(f"line {line_number}: {error}") from None
     if not book["models"]:
         raise BadValue("there is no price below the header")
-    implied = [header for header, column in zip(table.headers, columns, strict=True) if column == _INPUT + header]
-    remedy = f"a task without it matches no such row; remove it, or name it notes or {_INPUT}"
-    return book, tuple(
-        (f"column {brief(header)}", f"it is taken for an input, and {remedy}{header}")
-        for header in implied
-        if _is_unlikely_input(header, book)
-    )
+    return book, _warn_of_unlikely_inputs(table.headers, columns, book)
 
 
-def _is_unlikely_input(header: str, book: Json) -> bool:
-    """By its name, or because no model has rows that it tells apart."""
-    tables = [
-        [row["inputs"] for row in prices.get("dynamicprice", ())]
-        for model in book["models"].values()
-        for prices in (model, *model.get("providers", {}).values())
-    ]
-    if not any(header in inputs for table in tables for inputs in table):
-        return False
-    if _BOOKKEEPING.search(name := text_files.normalize_name(header)):
-        return True
-    return not _USUAL_INPUT.search(name) and all(len({row.get(header) for row in table}) < 2 for table in tables)
-
-
-def _columns(headers: list[str]) -> list[str]:
-    """A column that is no field is a parameter to match on, unless it looks like a misspelt field."""
-    explicit = any(header.casefold().startswith("inputs") for header in headers)
-    columns = []
-    for header in headers:
-        name = text_files.normalize_name(header)
-        nearest = get_close_matches(name, _COLUMNS, n=1, cutoff=0.86)
-        if name in _COLUMNS:
-            columns.append(_COLUMNS[name])
-        elif name.startswith(_INPUT):
-            columns.append(_INPUT + header.partition(".")[2].strip())
-        elif nearest or explicit:
-            hint = f"did you mean {_COLUMNS[nearest[0]]}? " if nearest else ""
-            raise BadValue(f"unknown column {brief(header)}; {hint}to match on a parameter, name it {_INPUT}{header}")
-        else:
-            columns.append(_INPUT + header)
-    if twice := [name for name in columns if name and columns.count(name) > 1]:
-        raise BadValue(f"there are two columns for {twice[0]}; remove one")
+def _identify_columns(headers: list[str]) -> list[str]:
+    """Return what each column holds: a field's name, `inputs.` and a parameter's name, or `_IGNORED_COLUMN`."""
+    has_explicit_inputs = any(header.casefold().startswith("inputs") for header in headers)
+    columns = [_identify_column(header, has_explicit_inputs=has_explicit_inputs) for header in headers]
+    if repeated := csv_tables.find_repeated_name(columns):
+        raise BadValue(f"there are two columns for {repeated}; remove one")
     return columns
 
 
-def _add(book: Json, cells: Json) -> None:
-    name = cells.get("model") or "/".join(cells.get(part, "") for part in ("modelslugowner", "modelslugproject"))
+def _identify_column(header: str, *, has_explicit_inputs: bool) -> str:
+    """Take an unknown column for an input, unless it looks like a misspelt field or the table marks its inputs."""
+    name = normalize_name(header)
+    if name in _FIELD_BY_HEADER:
+        return _FIELD_BY_HEADER[name]
+    if name.startswith(_INPUT_PREFIX):
+        parameter = header.partition(".")[2].strip()
+        return _INPUT_PREFIX + parameter
+    similar_names = get_close_matches(name, _FIELD_BY_HEADER, n=1, cutoff=_MISSPELLING_SIMILARITY_MIN)
+    if not similar_names and not has_explicit_inputs:
+        return _INPUT_PREFIX + header
+    hint = f"did you mean {_FIELD_BY_HEADER[similar_names[0]]}? " if similar_names else ""
+    raise BadValue(f"unknown column {brief(header)}; {hint}to match on a parameter, name it {_INPUT_PREFIX}{header}")
+
+
+def _read_line(table: Table, columns: list[str], cells: list[str]) -> Json:
+    """Return the cells that are not blank by their columns, and refuse an ambiguous number among them."""
+    line = csv_tables.label_cells(columns, cells)
+    for column in line.keys() - _TEXT_FIELDS:
+        table.check_number(column, line[column])
+    return line
+
+
+def _add_line(book: Json, line: Json) -> None:
+    """Add each cell of a line to the book, at the level that its column belongs to."""
+    model_name = _read_model_name(line)
+    _parse_prices(line)
+
+    prices = book["models"].setdefault(model_name, {})
+    _merge_fields(prices, line, {"aliases"})
+    if "provider" in line:
+        providers = prices.setdefault("providers", {})
+        prices = providers.setdefault(line["provider"].casefold(), {})
+    if "defaults" in line:
+        line["defaults"] = _parse_pairs(line["defaults"])
+    _merge_fields(book, line, _BOOK_FIELDS)
+    _merge_fields(prices, line, _MODEL_FIELDS)
+
+    inputs = _parse_pairs(line.pop("inputs", ""))
+    for column, cell in line.items():
+        if column.startswith(_INPUT_PREFIX):
+            inputs[column.removeprefix(_INPUT_PREFIX)] = cell
+    if "meter" in line:
+        _add_item(prices.setdefault("dynamicprice", []), inputs, line)
+    elif inputs or line.keys() & _ROW_FIELDS:
+        row = {"inputs": inputs} | _select_fields(line, _ROW_FIELDS)
+        prices.setdefault("dynamicprice", []).append(row)
+
+
+def _read_model_name(line: Json) -> str:
+    owner = line.get("modelslugowner", "")
+    project = line.get("modelslugproject", "")
+    name: str = line.get("model") or f"{owner}/{project}"
     if name == "/":
         raise BadValue("the row names no model")
-    for column in cells.keys() & {"price", "priceExtra", "priceInput", "cps", "per"}:
+    return name.casefold()
+
+
+def _parse_prices(line: Json) -> None:
+    """Replace the text of each price in a line by its number."""
+    for column in line.keys() & _PRICE_FIELDS:
         try:
-            cells[column] = money.number(cells[column])
+            line[column] = money.number(line[column])
         except BadValue as error:
             raise BadValue(f"{column}: {error}") from None
-    prices = book["models"].setdefault(name.casefold(), {})
-    _set(prices, cells, {"aliases"})
-    if "provider" in cells:
-        prices = prices.setdefault("providers", {}).setdefault(cells["provider"].casefold(), {})
-    if "defaults" in cells:
-        cells["defaults"] = _pairs(cells["defaults"])
-    _set(book, cells, _BOOK)
-    _set(prices, cells, _MODEL)
-    inputs = _pairs(cells.pop("inputs", ""))
-    inputs |= {name.removeprefix(_INPUT): cell for name, cell in cells.items() if name.startswith(_INPUT)}
-    if "meter" in cells:
-        _add_item(prices.setdefault("dynamicprice", []), inputs, cells)
-    elif inputs or cells.keys() & _ROW:
-        prices.setdefault("dynamicprice", []).append({"inputs": inputs} | _picked(cells, _ROW))
 
 
-def _add_item(rows: list[Json], inputs: Json, cells: Json) -> None:
-    """The lines that name a meter and have the same inputs are the items of one row."""
+def _add_item(rows: list[Json], inputs: Json, line: Json) -> None:
+    """Add a line that names a meter. Such lines with the same inputs are the items of one price row."""
     row = next((row for row in rows if row["inputs"] == inputs and isinstance(row.get("items"), list)), None)
     if row is None:
-        rows.append(row := {"inputs": inputs, "priceMethod": "itemized", "items": []})
-    row["items"].append(_picked(cells, _ITEM))
-    _set(row, cells, _ROW - _ITEM)
+        row = {"inputs": inputs, "priceMethod": "itemized", "items": []}
+        rows.append(row)
+    row["items"].append(_select_fields(line, _ITEM_FIELDS))
+    _merge_fields(row, line, _ROW_FIELDS - _ITEM_FIELDS)
 
 
-def _picked(cells: Json, names: set[str]) -> Json:
-    return {name: cell for name, cell in cells.items() if name in names}
+def _select_fields(line: Json, names: set[str]) -> Json:
+    return {name: cell for name, cell in line.items() if name in names}
 
 
-def _set(target: Json, cells: Json, names: set[str]) -> None:
-    for name, cell in _picked(cells, names).items():
+def _merge_fields(target: Json, line: Json, names: set[str]) -> None:
+    """Copy the named cells into `target`, and refuse one that contradicts an earlier line."""
+    for name, cell in _select_fields(line, names).items():
         if target.setdefault(name, cell) != cell:
             raise BadValue(f"{name} is {brief(cell)} here but {brief(target[name])} for the same prices elsewhere")
 
 
-def _pairs(cell: str) -> Json:
-    """Reads `{"size": "big"}` or `size=big; steps=4`."""
+def _parse_pairs(cell: str) -> Json:
+    """Parse `{"size": "big"}` or `size=big; steps=4`."""
     if cell.startswith("{"):
         return dict(exact_json.loads(cell))
-    pairs = [part.partition("=") for part in re.split("[;,&]", cell) if part.strip()]
-    if not all(sign for _, sign, _ in pairs):
-        raise BadValue(f"{brief(cell)} is neither a JSON object nor name=value pairs")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+    pairs = {}
+    for part in re.split("[;,&]", cell):
+        if not part.strip():
+            continue
+        if "=" not in part:
+            raise BadValue(f"{brief(cell)} is neither a JSON object nor name=value pairs")
+        name, _, value = part.partition("=")
+        pairs[name.strip()] = value.strip()
+    return pairs
+
+
+def _warn_of_unlikely_inputs(headers: list[str], columns: list[str], book: Json) -> tuple[tuple[str, str], ...]:
+    """Warn of each unknown column that was taken for an input, but looks like something else."""
+    warnings = []
+    for header, column in zip(headers, columns, strict=True):
+        is_implied_input = column == _INPUT_PREFIX + header
+        if is_implied_input and _is_unlikely_input(header, book):
+            remedy = f"remove it, or name it notes or {_INPUT_PREFIX}{header}"
+            problem = f"it is taken for an input, and a task without it matches no such row; {remedy}"
+            warnings.append((f"column {brief(header)}", problem))
+    return tuple(warnings)
+
+
+def _is_unlikely_input(header: str, book: Json) -> bool:
+    """Return whether a column has a bookkeeping name, or has an unusual name and tells no model's rows apart."""
+    values_by_price_list = []
+    is_used = False
+    for model in book["models"].values():
+        for prices in (model, *model.get("providers", {}).values()):
+            rows = prices.get("dynamicprice", ())
+            is_used = is_used or any(header in row["inputs"] for row in rows)
+            values_by_price_list.append([row["inputs"].get(header) for row in rows])
+    if not is_used:
+        return False
+    name = normalize_name(header)
+    if _BOOKKEEPING_HEADER.search(name):
+        return True
+    if _COMMON_INPUT_HEADER.search(name):
+        return False
+    return all(len(set(values)) < 2 for values in values_by_price_list)

@@ -1,4 +1,7 @@
-"""JSON, TOML and YAML that people write by hand: exact numbers, no name twice, and faults with their line."""
+"""Parses the JSON, TOML and YAML files that people write by hand, such as price books and mappings.
+
+Numbers stay exact, a key that appears twice is an error, and a syntax error names its line.
+"""
 
 import re
 import tomllib
@@ -10,8 +13,11 @@ import simplejson
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
 
+_YAML_TAGS_KEPT_AS_TEXT = ("int", "float", "bool", "timestamp", "binary")
+
 
 def build_unique_dict(pairs: list[tuple[str, Any]]) -> Json:
+    """Build a dict from key-value pairs, and raise BadValue if a key is repeated."""
     result: Json = {}
     for name, value in pairs:
         if name in result:
@@ -24,31 +30,38 @@ def parse_json(text: str) -> object:
     try:
         return simplejson.loads(text, use_decimal=True, object_pairs_hook=build_unique_dict)
     except simplejson.JSONDecodeError as error:
+        # The library's message is a template, which it would complete with a character and a position.
         problem = error.msg.replace("%r", "").removesuffix(" at")
         raise BadValue(f"line {error.lineno}, column {error.colno}: not valid JSON: {problem}") from None
 
 
 def parse_toml(text: str) -> object:
+    text = re.sub("\r\n?", "\n", text)
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", text), parse_float=Decimal)
+        return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise BadValue(f"not valid TOML: {error}") from None
 
 
 def parse_yaml(text: str) -> object:
+    """Parse YAML, leaving numbers, booleans and dates as text.
+
+    YAML's own rules would read `0.03` as a float, `no` as false and `16:9` as 969.
+    """
     import yaml
 
+    # The C loader is faster, but exists only where PyYAML was built with libyaml.
     class Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-        """Leaves scalars as text. YAML would make a float of 0.03, false of `no` and 969 of 16:9."""
-
         def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+            """Refuse a repeated key, of which the library would silently keep the last."""
             build_unique_dict([(key.value, None) for key, _ in node.value if isinstance(key.value, str)])
             return super().construct_mapping(node, deep)
 
-    for tag in ("int", "float", "bool", "timestamp", "binary"):
+    for tag in _YAML_TAGS_KEPT_AS_TEXT:
         Loader.add_constructor(f"tag:yaml.org,2002:{tag}", Loader.construct_scalar)
     try:
         return yaml.load(text, Loader)
     except yaml.YAMLError as error:
-        problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise BadValue(f"not valid YAML: {problem}") from None
+        message = str(error).replace('in "<unicode string>",', "at")
+        one_line = " ".join(message.split())
+        raise BadValue(f"not valid YAML: {one_line}") from None

@@ -1,4 +1,4 @@
-"""JSON in which no number passes through a float, and whose text any database accepts."""
+"""Reads and writes JSON with `Decimal` in place of `float`, so that no number loses a digit."""
 
 from decimal import Decimal
 from typing import Any
@@ -9,56 +9,75 @@ from pricing.errors import BadValue
 
 Json = dict[str, Any]
 
-# NaN and Infinity are what Python programs print. They are kept as text, which every reader of a number refuses.
+# Python programs write NaN and Infinity, although JSON has neither. They are decoded as text, so a record that has one
+# can be stored, and whatever reads that field as a number refuses it.
 DECODER = simplejson.JSONDecoder(parse_float=Decimal, parse_constant=str, allow_nan=True)
-# Escaping all but ASCII also covers NUL and lone surrogates, which PostgreSQL and SQLite refuse.
+
 _ENCODER = simplejson.JSONEncoder(
     separators=(",", ":"), use_decimal=True, check_circular=False, namedtuple_as_object=False
 )
 
 
 def loads(text: str | bytes) -> Any:
+    """Parse JSON, and raise BadValue if it is not valid."""
     try:
-        return DECODER.decode(text if isinstance(text, str) else text.decode("utf-8", "surrogatepass"))
+        if not isinstance(text, str):
+            text = text.decode("utf-8", "surrogatepass")
+        return DECODER.decode(text)
     except simplejson.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}" if error.lineno > 1 else f"column {error.colno}"
-        raise BadValue(f"not valid JSON: {error.msg.replace('%r', 'here').removesuffix(' at')} at {place}") from None
+        raise BadValue(f"not valid JSON: {_describe_syntax_error(error)}") from None
     except RecursionError:
         raise BadValue("JSON nested deeper than the limit (TASKMETER_RECORD_DEPTH_MAX)") from None
     except (ValueError, ArithmeticError) as error:
         raise BadValue(f"not valid JSON: {str(error)[:80]}") from None
 
 
+def _describe_syntax_error(error: simplejson.JSONDecodeError) -> str:
+    # The library's message is a template, which it would complete with a character and a position.
+    problem = error.msg.replace("%r", "here").removesuffix(" at")
+    if error.lineno > 1:
+        return f"{problem} at line {error.lineno}, column {error.colno}"
+    return f"{problem} at column {error.colno}"
+
+
 def dumps(value: object) -> str:
-    """Compact and all ASCII."""
+    """Serialize a value as compact JSON in ASCII, which any database accepts.
+
+    Escaping all other characters also covers NUL and lone surrogates, which PostgreSQL and SQLite refuse.
+    """
     return _ENCODER.encode(value)
 
 
 def dumps_readable(value: object, indent: int | None = None) -> str:
-    """With letters left as they are."""
+    """Serialize a value as JSON without escaping the characters beyond ASCII."""
     separators = (",", ":") if indent is None else (",", ": ")
     return simplejson.dumps(value, ensure_ascii=False, use_decimal=True, indent=indent, separators=separators)
 
 
 def is_deeper_than(value: object, depth_max: int) -> bool:
+    """Return whether objects and arrays are nested more than `depth_max` levels deep.
+
+    The walk goes level by level, since recursion would overflow on the very values that it looks for.
+    """
     level = [value]
     for _ in range(depth_max):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent if isinstance(parent, list) else ())
-            if isinstance(child, dict | list)
-        ]
+        children: list[object] = []
+        for parent in level:
+            if isinstance(parent, dict):
+                children.extend(parent.values())
+            elif isinstance(parent, list):
+                children.extend(parent)
+        level = [child for child in children if isinstance(child, dict | list)]
         if not level:
             return False
     return True
 
 
 def parse_if_json(value: Any) -> Any:
-    """The object or array that a text holds. Anything else stays as it is."""
+    """Parse a string that holds a JSON object or array, and return any other value unchanged."""
     if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
         try:
             return loads(value)
         except BadValue:
-            pass
+            return value
     return value

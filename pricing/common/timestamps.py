@@ -1,9 +1,11 @@
-"""Moments in time, which are kept in UTC, and the calendar of the zone in which days and months begin."""
+"""Parses and formats timestamps, and says when days and months begin in the store's time zone.
+
+Timestamps are kept in UTC. A month is a string such as `2026-11`.
+"""
 
 import re
 import warnings
 from datetime import UTC, datetime, timedelta, tzinfo
-from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
@@ -13,24 +15,43 @@ from pricing.errors import BadValue, brief
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
-_SECONDS_MAX = 10**11  # The year 5138. As milliseconds it is 1973, so a larger count is in a finer unit.
-_YEARS = range(1970, 9000)
-_COUNT = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
-_DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
+_ONE_DAY = timedelta(days=1)
+_QUARTER_HOUR = timedelta(minutes=15)
+"""Time zones change their offset only on a quarter of an hour."""
 
+_SUPPORTED_YEARS = range(1970, 9000)
+_UNIX_SECONDS_MAX = 10**11
+"""As seconds this is the year 5138, and as milliseconds 1973. So a larger number is taken to be in a finer unit."""
+_NANOSECOND_DIGITS = 19
+_EXACT_EXPONENTS = range(-60, 1)
+"""A number with a positive exponent, such as 1.73451E+09, has had its last digits rounded away."""
+# Numbers that may be dates written as YYYYMMDD.
+_COMPACT_DATE_MIN = 1970_01_01
+_COMPACT_DATE_MAX = 2999_12_31
+# Spreadsheets count days since 1900, and these are their numbers for the years 2000 and 2100. As Unix seconds, all
+# the numbers between them fall on one day in 1970.
+_SPREADSHEET_DAY_2000 = 36526
+_SPREADSHEET_DAY_2100 = 73051
+_DATE_CHARS_MAX = 80
+_RETRY_AFTER_CHARS_MAX = 9
+
+_NUMBER = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
 
 _zone: tzinfo = UTC
 
 
 def parse_zone(name: str) -> tzinfo:
+    if name.strip().upper() == "UTC":
+        return UTC
     try:
-        return UTC if name.strip().upper() == "UTC" else ZoneInfo(name.strip())
+        return ZoneInfo(name.strip())
     except (LookupError, ValueError, OSError):
         raise BadValue(f"{brief(name)} is no time zone; write one like Asia/Ho_Chi_Minh or UTC") from None
 
 
 def set_zone(name: str) -> None:
-    """For the whole process, which serves one store."""
+    """Set the store's time zone. It holds for the whole process, since a process serves one store."""
     global _zone
     _zone = parse_zone(name)
 
@@ -39,12 +60,25 @@ def current_zone() -> tzinfo:
     return _zone
 
 
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
 def to_local(value: datetime) -> datetime:
+    """Convert a timestamp to the store's time zone."""
     return value if value.tzinfo is _zone else value.astimezone(_zone)
 
 
+def format_iso(value: datetime) -> str:
+    """Format a timestamp to the second, as in `2026-11-30T12:00:00Z`."""
+    return value.isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
 def start_of_day(value: datetime, **shift: int) -> datetime:
-    """When the day of that moment begins, or the one so many days, weeks or months on."""
+    """Return when the local day of a timestamp begins, in UTC.
+
+    A `shift` such as `days=1`, `weeks=2` or `months=-1` first moves to another day of the calendar.
+    """
     day = to_local(value).date()
     if shift:
         day += relativedelta(**shift)  # type: ignore[arg-type]
@@ -52,123 +86,135 @@ def start_of_day(value: datetime, **shift: int) -> datetime:
 
 
 def list_utc_offsets(start: datetime, end: datetime) -> list[tuple[datetime, timedelta]]:
-    """Each offset from UTC that the zone has between the two, with the moment until which it holds."""
-
-    def ahead(at: datetime) -> timedelta:
-        return to_local(at).utcoffset() or timedelta(0)
-
-    found, quarter = [], timedelta(minutes=15)
-    at = start - (start - EPOCH) % quarter
+    """List the store's offsets from UTC between two times, as pairs of (valid until, offset)."""
+    offsets = []
+    at = start - (start - EPOCH) % _QUARTER_HOUR
     while at < end:
-        step = timedelta(days=1) if ahead(at + timedelta(days=1)) == ahead(at) else quarter
-        found += [(at + step, ahead(at))] * (ahead(at + step) != ahead(at))
-        at += step
-    return [*found, (at, ahead(at))]
+        offset = _get_utc_offset(at)
+        changes_within_a_day = _get_utc_offset(at + _ONE_DAY) != offset
+        at += _QUARTER_HOUR if changes_within_a_day else _ONE_DAY
+        if _get_utc_offset(at) != offset:
+            offsets.append((at, offset))
+    offsets.append((at, _get_utc_offset(at)))
+    return offsets
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
+def _get_utc_offset(at: datetime) -> timedelta:
+    return to_local(at).utcoffset() or timedelta(0)
+
+
+def month_of(value: datetime) -> str:
+    """Return the local month that contains a timestamp."""
+    local = to_local(value)
+    return f"{local.year:04}-{local.month:02}"
+
+
+def start_of_month(month: str) -> datetime:
+    """Return when a local month begins, in UTC. Raise BadValue if the text is not a month."""
+    if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
+        raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
+    year, month_number = month.split("-")
+    return datetime(int(year), int(month_number), 1, tzinfo=_zone).astimezone(UTC)
+
+
+def next_month(month: str) -> str:
+    early_next_month = start_of_month(month) + timedelta(days=35)
+    return month_of(early_next_month)
+
+
+def previous_month(month: str) -> str:
+    late_previous_month = start_of_month(month) - timedelta(days=5)
+    return month_of(late_previous_month)
+
+
+def month_range(month: str) -> tuple[datetime, datetime]:
+    """Return when a month begins and when the next one does."""
+    return start_of_month(month), start_of_month(next_month(month))
 
 
 def parse_timestamp(value: object, *, any_year: bool = False, typed: bool = False) -> datetime:
-    """Reads Unix time in seconds or a finer unit, ISO 8601, or any spelling that can mean only one day.
+    """Parse Unix time in seconds or a finer unit, ISO 8601, or any other spelling that can mean only one day.
 
-    With no zone of its own it is in UTC, or in ours if a person has `typed` it.
+    A time that names no zone is in UTC, or in the store's zone if a person has `typed` it. A year before 1970 or from
+    9000 on is refused, unless `any_year` is set.
     """
     if isinstance(value, str):
         value = value.strip()
-    if isinstance(value, str) and (not _COUNT.fullmatch(value) or _DOTTED_DATE.fullmatch(value)):
-        result = _spelled(value, _zone if typed else UTC)
+    if isinstance(value, str) and (not _NUMBER.fullmatch(value) or _DOTTED_DATE.fullmatch(value)):
+        result = _parse_date_text(value, default_zone=_zone if typed else UTC)
     else:
-        result = _counted(money.number(_without_nanoseconds(value)))
-    if result.year not in _YEARS and not any_year:
+        result = _parse_unix_time(value)
+    if result.year not in _SUPPORTED_YEARS and not any_year:
         raise BadValue(f"{brief(value)} is out of range for a date")
     return result
 
 
-def _without_nanoseconds(value: object) -> object:
+def _parse_unix_time(value: object) -> datetime:
     text = str(value)
-    return text[:-3] if len(text) == 19 and text.isdigit() else value
-
-
-def _counted(count: Decimal) -> datetime:
+    if len(text) == _NANOSECOND_DIGITS and text.isdigit():
+        value = text[:-3]  # Nanoseconds are too large for `money.number`, and a datetime keeps only microseconds.
+    count = money.number(value)
     if count < 0:
         raise BadValue(f"{count} is out of range for a date")
-    if count.as_tuple().exponent not in range(-60, 1):
+    if count.as_tuple().exponent not in _EXACT_EXPONENTS:
         raise BadValue(f"{count} has lost digits, as in a spreadsheet's scientific notation; write the time in full")
-    if 19700101 <= count <= 29991231:
+    if _COMPACT_DATE_MIN <= count <= _COMPACT_DATE_MAX:
         raise BadValue(f"{count} is ambiguous, a day or Unix seconds; write it as YYYY-MM-DD")
-    if 36526 <= count < 73051:  # As days since 1900, this century. As seconds, one day in 1970.
+    if _SPREADSHEET_DAY_2000 <= count < _SPREADSHEET_DAY_2100:
         raise BadValue(f"{count} looks like a spreadsheet's number for a day; write it as YYYY-MM-DD")
-    while count >= _SECONDS_MAX:
+    while count >= _UNIX_SECONDS_MAX:
         count /= 1000
     return EPOCH + timedelta(microseconds=int(count * 1_000_000))
 
 
-def _spelled(text: str, usual: tzinfo) -> datetime:
+def _parse_date_text(text: str, default_zone: tzinfo) -> datetime:
     try:
-        return _in_utc(datetime.fromisoformat(text), usual)
+        return _to_utc(datetime.fromisoformat(text), default_zone)
     except (ValueError, OverflowError):
         pass
+    return _parse_free_form_date(text, default_zone)
+
+
+def _parse_free_form_date(text: str, default_zone: tzinfo) -> datetime:
+    """Parse a date that is not in ISO 8601, and refuse it if it could mean more than one day.
+
+    The text is read twice, with the day and month in either order and with different defaults for missing parts. The
+    two readings differ if the text leaves anything open.
+    """
     from dateutil import parser
 
-    # Reading it both ways round, over two different defaults, shows whatever the text leaves open.
-    year_first = bool(re.match(r"\d{4}\D", text))
+    def read(default: str, *, day_first: bool) -> datetime:
+        parsed = parser.parse(text[:_DATE_CHARS_MAX], default=datetime.fromisoformat(default), dayfirst=day_first)
+        return _to_utc(parsed, default_zone)
+
+    # Nobody writes the day between the year and the month.
+    starts_with_year = bool(re.match(r"\d{4}\D", text))
     try:
-        with warnings.catch_warnings(action="error"):  # An unknown time zone is only a warning.
-            one, other = (
-                _in_utc(parser.parse(text[:80], default=default.replace(tzinfo=None), dayfirst=day_first), usual)
-                for default, day_first in ((_day(2001, 1, 1), False), (_day(2002, 3, 3), not year_first))
-            )
+        with warnings.catch_warnings(action="error"):  # dateutil only warns of a time zone that it does not know.
+            first_reading = read("2001-01-01", day_first=False)
+            second_reading = read("2002-03-03", day_first=not starts_with_year)
     except (ValueError, ArithmeticError, Warning):
         raise BadValue(f"{brief(text)} is not a date; write Unix seconds or 2026-11-30T12:00:00Z") from None
-    if one != other or not re.search(r"\d{4}", text):
+    has_full_year = re.search(r"\d{4}", text)
+    if first_reading != second_reading or not has_full_year:
         raise BadValue(f"{brief(text)} is ambiguous as a date; write it as YYYY-MM-DD")
-    return one
+    return first_reading
 
 
-def _day(year: int, month: int, day: int) -> datetime:
-    return datetime(year, month, day, tzinfo=UTC)
-
-
-def _in_utc(value: datetime, usual: tzinfo = UTC) -> datetime:
-    return (value.replace(tzinfo=usual) if value.tzinfo is None else value).astimezone(UTC)
-
-
-def format_iso(value: datetime) -> str:
-    return value.isoformat(timespec="seconds").replace("+00:00", "Z")
-
-
-def month_of(value: datetime) -> str:
-    value = to_local(value)
-    return f"{value.year:04}-{value.month:02}"
-
-
-def start_of_month(month: str) -> datetime:
-    if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
-        raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
-    return datetime(int(month[:4]), int(month[5:]), 1, tzinfo=_zone).astimezone(UTC)
-
-
-def next_month(month: str) -> str:
-    return month_of(start_of_month(month) + timedelta(days=35))
-
-
-def previous_month(month: str) -> str:
-    return month_of(start_of_month(month) - timedelta(days=5))
-
-
-def month_range(month: str) -> tuple[datetime, datetime]:
-    return start_of_month(month), start_of_month(next_month(month))
+def _to_utc(value: datetime, default_zone: tzinfo = UTC) -> datetime:
+    if value.tzinfo is None:
+        value = value.replace(tzinfo=default_zone)
+    return value.astimezone(UTC)
 
 
 def parse_retry_after(header: str) -> float | None:
-    """Reads HTTP's Retry-After, which is seconds or a date."""
+    """Return the seconds to wait by an HTTP Retry-After header, which holds seconds or a date, or None if neither."""
     from email.utils import parsedate_to_datetime
 
-    if header.strip().isdecimal() and len(header) < 10:
+    if header.strip().isdecimal() and len(header) <= _RETRY_AFTER_CHARS_MAX:
         return int(header)
     try:
-        return max((_in_utc(parsedate_to_datetime(header)) - now()).total_seconds(), 0)
+        retry_at = _to_utc(parsedate_to_datetime(header))
     except (ValueError, OverflowError):
         return None
+    return max((retry_at - now()).total_seconds(), 0)

@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook as CSV, with each cell as a person sees it."""
+"""Converts the sheets of an .xlsx workbook to CSV, with each cell as a person sees it."""
 
 import csv
 import io
@@ -12,47 +12,79 @@ import openpyxl
 
 from pricing.errors import BadFile, brief
 
-_DIGITS = 15  # What a spreadsheet keeps of a number. The rest is the noise of its floats.
+_SIGNIFICANT_DIGITS = 15
+"""How many digits of a number a spreadsheet keeps. Any further ones are floating-point noise."""
+
+# Values of openpyxl's `data_type`. A cell with no value at all counts as a number.
+_FORMULA = "f"
+_NUMBER = "n"
+
+_Grid = dict[int, dict[int, str]]
+"""The text of the cells that have a value, by row and then by column. Both are counted from 1."""
 
 
-def sheets(raw: BinaryIO, name: str, unpacked_bytes_max: float) -> dict[str, str]:
-    """Those that are not hidden, by title."""
+def read_sheets(raw: BinaryIO, name: str, unpacked_bytes_max: float) -> dict[str, str]:
+    """Return the CSV text of each visible sheet, by its title."""
     content = io.BytesIO(raw.read())
     try:
-        if sum(each.file_size for each in zipfile.ZipFile(content).infolist()) > unpacked_bytes_max:
+        unpacked_bytes = sum(member.file_size for member in zipfile.ZipFile(content).infolist())
+        if unpacked_bytes > unpacked_bytes_max:
             raise BadFile(f"{name} unpacks to more than {unpacked_bytes_max:,} bytes")
-        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
-            values, formulas = (openpyxl.load_workbook(content, data_only=each) for each in (True, False))
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions that it ignores.
+            # One load gives either the saved results of formulas or the formulas themselves.
+            values = openpyxl.load_workbook(content, data_only=True)
+            formulas = openpyxl.load_workbook(content, data_only=False)
     except BadFile:
         raise
-    except Exception:  # Damage surfaces as any error of the zip and XML libraries.
+    except Exception:  # A damaged file can raise any error of the zip and XML libraries.
         raise BadFile(f"{name} is a zip archive, but no workbook that can be read; save it as .xlsx or CSV") from None
-    shown = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
-    return {sheet.title: _as_csv(sheet, formulas[sheet.title], name) for sheet in shown}
+
+    sheets = {}
+    for sheet in values.worksheets:
+        if sheet.sheet_state == "visible":
+            grid = _read_cells(sheet, formulas[sheet.title], name)
+            _fill_merged_cells(grid, sheet)
+            sheets[sheet.title] = _format_csv(grid)
+    return sheets
 
 
-def _as_csv(sheet: Any, formulas: Any, name: str) -> str:
-    cells: dict[int, dict[int, str]] = {}
-    # Not iter_rows, which would make a cell of every blank up to the last one that has a style.
+def _read_cells(sheet: Any, formula_sheet: Any, workbook_name: str) -> _Grid:
+    grid: _Grid = {}
+    # The public `iter_rows` would create a cell for every blank, up to the last one that has a style.
     for (row, column), cell in sheet._cells.items():
         if cell.value is not None:
-            cells.setdefault(row, {})[column] = _text(cell)
-        elif formulas.cell(row, column).data_type == "f" and cell.data_type == "n":
-            place = f"{name}, sheet {brief(sheet.title)}, cell {cell.coordinate}"
+            grid.setdefault(row, {})[column] = _format_cell(cell)
+        elif formula_sheet.cell(row, column).data_type == _FORMULA and cell.data_type == _NUMBER:
+            place = f"{workbook_name}, sheet {brief(sheet.title)}, cell {cell.coordinate}"
             raise BadFile(f"{place}: the formula has no saved result; open the workbook and save it again")
-    for merged in sheet.merged_cells.ranges:  # A cell that spans several rows holds for each of them.
-        if (text := cells.get(merged.min_row, {}).get(merged.min_col)) is not None:
-            for row in cells.keys() & range(merged.min_row, merged.max_row + 1):
-                cells[row][merged.min_col] = text
-    width, out = max((max(row) for row in cells.values()), default=0), io.StringIO()
-    csv.writer(out).writerows(
-        [cells[row].get(column, "") for column in range(1, width + 1)] if row in cells else []
-        for row in range(1, max(cells, default=0) + 1)
-    )
-    return out.getvalue()
+    return grid
 
 
-def _text(cell: Any) -> str:
+def _fill_merged_cells(grid: _Grid, sheet: Any) -> None:
+    """Copy the text of a cell that spans several rows into each of those rows that is not blank."""
+    for area in sheet.merged_cells.ranges:
+        text = grid.get(area.min_row, {}).get(area.min_col)
+        if text is None:
+            continue
+        for row in grid.keys() & range(area.min_row, area.max_row + 1):
+            grid[row][area.min_col] = text
+
+
+def _format_csv(grid: _Grid) -> str:
+    """Format the cells as CSV. Blank rows are kept, so that error messages name the sheet's own row numbers."""
+    last_row = max(grid, default=0)
+    last_column = max((max(cells) for cells in grid.values()), default=0)
+    output = io.StringIO()
+    writer = csv.writer(output)
+    for row in range(1, last_row + 1):
+        if row in grid:
+            writer.writerow([grid[row].get(column, "") for column in range(1, last_column + 1)])
+        else:
+            writer.writerow([])
+    return output.getvalue()
+
+
+def _format_cell(cell: Any) -> str:
     value = cell.value
     if isinstance(value, bool):
         return str(value).lower()
@@ -62,7 +94,10 @@ def _text(cell: Any) -> str:
         return value.isoformat()
     if not isinstance(value, int | float):
         return str(value)
-    if abs(value) >= 10**_DIGITS:  # Its last digits are lost, which this form lets the readers see.
+    if abs(value) >= 10**_SIGNIFICANT_DIGITS:
+        # The last digits are lost. Scientific notation shows that to the code that reads ids and times.
         return f"{value:E}"
-    number = Decimal(f"{value:.{_DIGITS}g}")
-    return f"{number.scaleb(2):f}%" if cell.number_format.endswith("%") else f"{number:f}"
+    number = Decimal(f"{value:.{_SIGNIFICANT_DIGITS}g}")
+    if cell.number_format.endswith("%"):
+        return f"{number.scaleb(2):f}%"
+    return f"{number:f}"

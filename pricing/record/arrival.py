@@ -1,4 +1,4 @@
-"""The outcome of reading one incoming record: ready to store, or rejected."""
+"""The two results of reading an incoming record: an `Arrival` that is ready to store, or a `Rejected`."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ class Arrival:
     """A record that has passed its checks."""
 
     place: str
+    """Where the record came from, for messages, as in "tasks.jsonl, line 3"."""
     item: Task | Turn
     text: str
     """The record as JSON, ready to store."""
@@ -18,10 +19,14 @@ class Arrival:
 
 @dataclass(frozen=True, slots=True)
 class Rejected:
+    """A record that cannot be accepted, and why."""
+
     place: str
     problem: str
     id: str | None = None
+    """The task's id, if that much could be read."""
 
     def __str__(self) -> str:
-        task = "" if self.id is None else f", task {brief(self.id)}"
-        return f"{self.place}{task}: {self.problem}"
+        if self.id is None:
+            return f"{self.place}: {self.problem}"
+        return f"{self.place}, task {brief(self.id)}: {self.problem}"

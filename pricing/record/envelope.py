@@ -1,6 +1,7 @@
-"""A record that came through a mapping is stored under our names, with the platform's own inside it.
+"""Reads the envelope in which a mapped record keeps the platform's original record.
 
-So billing, corrections and `audit` need no mapping, and editing one changes nothing that is stored.
+A record that came through a mapping is stored under taskmeter's field names, with the original in one extra field.
+Billing, corrections and `audit` therefore need no mapping, and editing a mapping changes nothing that is stored.
 """
 
 from typing import Any
@@ -8,25 +9,38 @@ from typing import Any
 from pricing.common.exact_json import Json
 
 ENVELOPE_KEY = "taskmeter:mapped"
-"""Holds `mapping`, `id` and `record`; `status` as the platform gave it; and `lost`, if it lacks the run's data."""
+"""The field that holds the envelope, which is an object with these notes:
+
+- `mapping`: the name of the mapping.
+- `id`: the task's id.
+- `record`: the platform's original record.
+- `status`: the status in the platform's own words, if the record had one.
+- `lost`: true if the platform has dropped the run's inputs and outputs, and otherwise absent.
+"""
 
 
 def get_note(record: Json, name: str) -> Any:
+    """Return one note from a record's envelope, or None if there is no such note or no envelope."""
     notes = record.get(ENVELOPE_KEY)
     return notes.get(name) if isinstance(notes, dict) else None
 
 
 def get_mapping_name(record: Json) -> str | None:
-    """The mapping's name."""
-    name = get_note(record, "mapping") if ENVELOPE_KEY in record else None
+    """Return the name of the mapping that a record came through, if it came through one."""
+    if ENVELOPE_KEY not in record:
+        return None
+    name = get_note(record, "mapping")
     return name if isinstance(name, str) else None
 
 
 def get_original_record(record: Json) -> Json:
-    sent = get_note(record, "record") if ENVELOPE_KEY in record else None
-    return sent if isinstance(sent, dict) else record
+    """Return the record as the platform sent it."""
+    if ENVELOPE_KEY not in record:
+        return record
+    original = get_note(record, "record")
+    return original if isinstance(original, dict) else record
 
 
 def get_mapped_fields(record: Json) -> Json:
-    """Under our names alone."""
+    """Return a copy of the record without its envelope."""
     return {name: value for name, value in record.items() if name != ENVELOPE_KEY}

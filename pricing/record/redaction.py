@@ -1,4 +1,4 @@
-"""A record without its prompts, logs and inline files.
+"""Removes a record's content: its prompts, logs and inline files.
 
 Content may stand under any name, so the rule says what stays: the fields that identify and price the task, numbers,
 links without their queries, and single short words under names that do not suggest content.
@@ -14,31 +14,28 @@ from pricing.errors import BadValue, Reason, Unmeasurable
 from pricing.record import envelope
 
 REDACTED_KEY = "taskmeter:forgotten"
+"""The field that marks a record as redacted."""
 REMOVED = "(removed)"
+"""What stands in place of each removed value."""
 
-_KEPT = {
-    *("id", "model", "modelslugowner", "modelslugproject", "provider", "status", "pexit", "elapsedseconds", "results"),
-    *("createtime", "starttime", "endtime", "cps", "dynamicprice", "queuegroup", "account", "key", "group"),
-    *(
-        "generationId",
-        "modelSlug",
-        "providerSlug",
-        "createdAt",
-        "createAt",
-        "cancelled",
-        "uuid",
-        "accountId",
-        "apiKeyId",
-    ),
-}
-_CONTENT = re.compile(
+_KEPT_FIELDS = {
+    # What ran, and how it ended.
+    "id", "model", "modelslugowner", "modelslugproject", "provider", "status", "pexit", "elapsedseconds", "results",
+    "createtime", "starttime", "endtime",
+    # The task's own prices, and its payer.
+    "cps", "dynamicprice", "queuegroup", "account", "uuid", "accountId", "key", "apiKeyId", "group",
+    # ZenMux's names for some of these.
+    "generationId", "modelSlug", "providerSlug", "createdAt", "createAt", "cancelled",
+}  # fmt: skip
+_CONTENT_NAME = re.compile(
     r"prompt|text|message|query|question|instruction|stdout|stderr|debug|lyrics|caption|transcript|answer|error|b64"
     r"|base64|embedding|client|(^|_)ip($|_)|(content|contents|input|logs?|system|completion|data|value|email)$",
     re.IGNORECASE,
 )
-_WORD = re.compile(r"[\w.:+/-]{0,64}", re.ASCII)
-_PLACE = re.compile(r"\w{2,8}://\S{1,2000}|[\w./-]{1,500}\.\w{2,4}", re.ASCII)
+_SHORT_WORD = re.compile(r"[\w.:+/-]{0,64}", re.ASCII)
+_URL_OR_FILE_NAME = re.compile(r"\w{2,8}://\S{1,2000}|[\w./-]{1,500}\.\w{2,4}", re.ASCII)
 _DEPTH_MAX = 100
+"""Whatever is nested deeper is removed whole."""
 
 
 def is_redacted(record: Json) -> bool:
@@ -46,43 +43,64 @@ def is_redacted(record: Json) -> bool:
 
 
 def content_removed_error(what: str) -> Unmeasurable:
+    """Build the error for a measurement or price that needs `what` from a redacted record."""
     return Unmeasurable(f"{what} would be needed, and the task's content has been removed", Reason.UNMEASURABLE)
 
 
 def redact_record(record: Json, task_id: str | None) -> Json:
-    """Doing it again changes nothing."""
-    kept = {name: value if name in _KEPT else _left_of(value, name, task_id) for name, value in record.items()}
-    if isinstance(notes := record.get(envelope.ENVELOPE_KEY), dict):
-        kept[envelope.ENVELOPE_KEY] = notes | {"record": _left_of(notes.get("record"), "", task_id)}
-    return kept | {REDACTED_KEY: True}
+    """Return a copy of the record without prompts, logs and inline files. Idempotent."""
+    redacted = {}
+    for name, value in record.items():
+        redacted[name] = value if name in _KEPT_FIELDS else _redact_value(value, name, task_id)
+    notes = record.get(envelope.ENVELOPE_KEY)
+    if isinstance(notes, dict):
+        # Of the envelope, only the platform's original record holds content.
+        original = _redact_value(notes.get("record"), name="", task_id=task_id)
+        redacted[envelope.ENVELOPE_KEY] = notes | {"record": original}
+    redacted[REDACTED_KEY] = True
+    return redacted
 
 
-def _left_of(value: Any, name: str, task_id: str | None, inside: bool = False, depth: int = 0) -> Any:
-    """`inside` is for what stands below a name that suggests content."""
-    inside = inside or bool(_CONTENT.search(name))
-    if isinstance(value, str) and value.lstrip().startswith(("{", "[")) and not inside:
+def _redact_value(value: Any, name: str, task_id: str | None, *, is_content: bool = False, depth: int = 0) -> Any:
+    """Redact the value of the field `name`. `is_content` is true below any name that suggests content."""
+    is_content = is_content or bool(_CONTENT_NAME.search(name))
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[")) and not is_content:
         try:
             value = exact_json.loads(value)
         except BadValue:
             return REMOVED
+
     if isinstance(value, dict) and depth < _DEPTH_MAX:
-        named = ((key, each) for key, each in value.items() if _WORD.fullmatch(key) or not inside)
-        return {key: _left_of(each, key, task_id, inside, depth + 1) for key, each in named}
-    if isinstance(value, list) and depth < _DEPTH_MAX and not inside:
-        # Words in a list may be the pieces of a text.
-        return [_left_of(each, "", task_id, _is_piece(each, name), depth + 1) for each in value]
-    if not isinstance(value, str | list | dict) or not value or (value == task_id and name.lower().endswith("id")):
+        # Inside content, a key that is more than a short word may be content itself.
+        return {
+            key: _redact_value(member, key, task_id, is_content=is_content, depth=depth + 1)
+            for key, member in value.items()
+            if not is_content or _SHORT_WORD.fullmatch(key)
+        }
+    if isinstance(value, list) and depth < _DEPTH_MAX and not is_content:
+        return [
+            _redact_value(member, "", task_id, is_content=_may_be_text_fragment(member, name), depth=depth + 1)
+            for member in value
+        ]
+
+    if not isinstance(value, str | list | dict) or not value:
         return value
-    if inside or not isinstance(value, str):
+    if value == task_id and name.lower().endswith("id"):
+        return value
+    if is_content or not isinstance(value, str):
         return REMOVED
-    return (
-        fileref.strip_location_secrets(value)
-        if _PLACE.fullmatch(value)
-        else value
-        if _WORD.fullmatch(value)
-        else REMOVED
-    )
+    return _redact_text(value)
 
 
-def _is_piece(member: Any, name: str) -> bool:
-    return isinstance(member, str) and name != "fields" and not _PLACE.fullmatch(member)
+def _redact_text(text: str) -> str:
+    if _URL_OR_FILE_NAME.fullmatch(text):
+        return fileref.strip_location_secrets(text)
+    return text if _SHORT_WORD.fullmatch(text) else REMOVED
+
+
+def _may_be_text_fragment(member: Any, list_name: str) -> bool:
+    """Return whether a list's member may be one piece of a longer text, which even a short word can be.
+
+    The list `fields` is exempt, because it holds outcomes that the task is billed by.
+    """
+    return isinstance(member, str) and list_name != "fields" and not _URL_OR_FILE_NAME.fullmatch(member)

@@ -1,4 +1,4 @@
-"""mappings list and show."""
+"""The `taskmeter mappings` commands, which list and print the mappings for other platforms' records."""
 
 from typing import Annotated
 
@@ -11,27 +11,28 @@ app = typer.Typer(help="Look at the mappings that read other platforms' records.
 
 
 @app.command("list")
-def list_(as_json: AsJson = False) -> None:
+def list_mappings(as_json: AsJson = False) -> None:
     """List the mappings that have a name."""
     from taskmeter.cli import output
     from worker.records.mappings import catalog
 
     paths = catalog.list_mappings(common.open_runtime().settings.mappings_folder)
     rows = [
-        {"name": name, "description": catalog.load_mapping(path).data.get("description")}
+        {"name": name, "description": catalog.load_mapping(path).definition.get("description")}
         for name, path in paths.items()
     ]
     if as_json:
         output.print_json_lines(rows)
     else:
-        output.print_table(["Mapping", "Reads"], [list(each.values()) for each in rows])
+        output.print_table(["Mapping", "Reads"], [[row["name"], row["description"]] for row in rows])
 
 
-@app.command()
-def show(name: Annotated[str, typer.Argument(metavar="NAME|FILE")]) -> None:
+@app.command("show")
+def show_mapping(name: Annotated[str, typer.Argument(metavar="NAME|FILE")]) -> None:
     """Print a mapping's file, to read or to start your own from."""
     from taskmeter.cli import output
     from worker.records.mappings import catalog
 
-    catalog.load_mapping(path := catalog.find_path(name, common.open_runtime().settings.mappings_folder))
+    path = catalog.find_path(name, common.open_runtime().settings.mappings_folder)
+    catalog.load_mapping(path)  # This refuses a file that is not a valid mapping.
     output.write([path.read_bytes()])

@@ -1,102 +1,151 @@
-"""The members of a large JSON document, one at a time and in bounded memory."""
+"""Reads the records of a large JSON document one at a time, in bounded memory."""
 
 import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from pricing.common import exact_json, text_files
+from pricing.common import decoding, exact_json
 from pricing.errors import BadValue
 from pricing.limits import Limits
 
-REPLY_HEAD = re.compile(r'\{(?:\s*"[^"]*"\s*:\s*(?:"[^"]*"|[\w.]+|\[\s*\])\s*,)*\s*"tasklist"\s*:\s*\[')
-"""A `{"tasklist": [...]}` reply, up to its first task."""
+TASKLIST_START = re.compile(r'\{(?:\s*"[^"]*"\s*:\s*(?:"[^"]*"|[\w.]+|\[\s*\])\s*,)*\s*"tasklist"\s*:\s*\[')
+"""Matches a `{"tasklist": [...]}` reply up to its first task, if only simple fields come before the list."""
+LOOKAHEAD_CHARS = 4096
+"""How much text is searched for `TASKLIST_START`."""
 
 _BLOCK_CHARS = 256 * 1024
-_HEAD_CHARS = 4096
-_FILLER = re.compile(r"[\s,\ufeff\x1a]*")
-_NOTABLE = re.compile(r'\\.?|["\[\]{},\n]', re.DOTALL)
+_BETWEEN_VALUES = re.compile(r"[\s,\ufeff\x1a]*")
+"""Matches spaces, commas, byte-order marks and the DOS end-of-file mark."""
+_STRUCTURAL_TOKEN = re.compile(r'\\.?|["\[\]{},\n]', re.DOTALL)
 
 
 class JsonStream:
-    """Reads a sequence of values. An array, or a reply's `tasklist`, stands for its members."""
+    """Iterates over a sequence of JSON values. An array, or a reply's `tasklist`, stands for its members."""
 
     def __init__(self, head: str, rest: TextIO, limits: Limits) -> None:
-        self._text, self._at, self._rest, self._limits = head, 0, rest, limits
-        self._line = 1
+        """Start at `head`, which is the text that the caller has already read from `rest`."""
+        self._buffer = head
+        self._position = 0
+        self._line_number = 1
+        self._file = rest
+        self._limits = limits
 
     def __iter__(self) -> Iterator[tuple[int, object]]:
-        """Gives each value with its line. In place of a value that is broken comes a BadValue."""
-        while mark := self._next_mark():
-            reply = REPLY_HEAD.match(self._text, self._at, self._at + _HEAD_CHARS)
-            if mark != "[" and not reply:
-                yield self._line, self._value()
-                continue
-            self._advance(reply.end() if reply else self._at + 1)
-            while (mark := self._next_mark()) not in ("]", ""):
-                yield self._line, self._value()
-            if not mark:
-                yield self._line, BadValue("the file ends inside its list, so it may have been cut off")
-                return
-            self._advance(self._at + 1)
+        """Yield each value with the number of its first line. A broken value is yielded as a BadValue."""
+        while char := self._peek_next_value():
+            reply = TASKLIST_START.match(self._buffer, self._position, self._position + LOOKAHEAD_CHARS)
             if reply:
-                self._skip_value(depth=1)
+                self._advance_to(reply.end())
+            elif char == "[":
+                self._advance_to(self._position + 1)
+            else:
+                yield self._line_number, self._read_value()
+                continue
 
-    def _advance(self, to: int) -> None:
-        self._line += self._text.count("\n", self._at, to)
-        self._at = to
+            while (char := self._peek_next_value()) not in ("]", ""):
+                yield self._line_number, self._read_value()
+            if not char:
+                yield self._line_number, BadValue("the file ends inside its list, so it may have been cut off")
+                return
+            self._advance_to(self._position + 1)
+            if reply:
+                self._scan_value(depth=1)  # Skip the fields of the reply that follow its list.
 
-    def _read_more(self) -> bool:
-        more = self._rest.read(_BLOCK_CHARS)
-        if more:
-            self._text, self._at = self._text[self._at :] + more, 0
-        return bool(more)
+    def _advance_to(self, position: int) -> None:
+        self._line_number += self._buffer.count("\n", self._position, position)
+        self._position = position
 
-    def _next_mark(self) -> str:
+    def _read_block(self) -> bool:
+        """Append a block to the buffer and drop what has been consumed. Return False at the end of the file."""
+        block = self._file.read(_BLOCK_CHARS)
+        if not block:
+            return False
+        self._buffer = self._buffer[self._position :] + block
+        self._position = 0
+        return True
+
+    def _peek_next_value(self) -> str:
+        """Skip separators and return the next character, or an empty string at the end of the file."""
         while True:
-            self._advance(_FILLER.match(self._text, self._at).end())  # type: ignore[union-attr]
-            if len(self._text) - self._at >= _HEAD_CHARS or not self._read_more():
-                return self._text[self._at : self._at + 1]
+            separators = _BETWEEN_VALUES.match(self._buffer, self._position)
+            assert separators is not None  # The pattern also matches empty text.
+            self._advance_to(separators.end())
+            has_lookahead = len(self._buffer) - self._position >= LOOKAHEAD_CHARS
+            if has_lookahead or not self._read_block():
+                return self._buffer[self._position : self._position + 1]
 
-    def _value(self) -> object:
+    def _read_value(self) -> object:
+        """Consume the next value and return it, or return a BadValue that says why it cannot be read."""
         try:
-            try:
-                value, end = exact_json.DECODER.raw_decode(self._text, self._at)
-                text = self._text[self._at : end]
-                self._advance(end)
-            except (ValueError, ArithmeticError, RecursionError):  # Broken, or it runs on into the next block.
-                text = self._skip_value()
-                if len(text) > self._limits.record_bytes_max:
-                    raise BadValue(f"the record is larger than {self._limits.past('record_bytes_max')}") from None
-                value = exact_json.loads(text)
-            text_files.check_decoded(text)
+            value, text = self._decode_value()
+            decoding.check_decoded(text)
         except BadValue as error:
             return error
         return value
 
-    def _skip_value(self, depth: int = 0) -> str:
-        """Finds a value's end by its brackets alone. Of one that is too large, only the start is kept."""
-        kept: list[str] = []
-        kept_chars, quoted = 0, False
+    def _decode_value(self) -> tuple[object, str]:
+        """Consume the next value, and return it with its text."""
+        try:
+            value, end = exact_json.DECODER.raw_decode(self._buffer, self._position)
+        except (ValueError, ArithmeticError, RecursionError):
+            # The value is broken, or it continues in the next block.
+            text = self._scan_value()
+            if len(text) > self._limits.record_bytes_max:
+                raise BadValue(f"the record is larger than {self._limits.past('record_bytes_max')}") from None
+            return exact_json.loads(text), text
+        text = self._buffer[self._position : end]
+        self._advance_to(end)
+        return value, text
+
+    def _scan_value(self, depth: int = 0) -> str:
+        """Consume a value without parsing it, starting `depth` brackets inside it, and return its text.
+
+        Of a value that is larger than the limit on a record, only the start is kept.
+        """
+        scanner = _BracketScanner(depth)
+        pieces = []
+        kept_chars = 0
         while True:
-            end, done = len(self._text), False
-            for found in _NOTABLE.finditer(self._text, self._at):
-                mark = found[0]
-                if mark == "\\":  # What it escapes is in the next block.
-                    end = found.start()
-                elif mark == '"':
-                    quoted = not quoted
-                elif mark == "\n" or not quoted:
-                    quoted = False
-                    depth += (mark in "[{") - (mark in "]}")
-                    if done := depth <= 0:
-                        end = found.end()
-                        break
+            end = scanner.scan(self._buffer, self._position)
             if kept_chars <= self._limits.record_bytes_max:
-                kept.append(self._text[self._at : end])
-                kept_chars += end - self._at
-            self._advance(end)
-            if done:
-                return "".join(kept)
-            if not self._read_more():
-                self._advance(len(self._text))
-                return "".join(kept)
+                pieces.append(self._buffer[self._position : end])
+                kept_chars += end - self._position
+            self._advance_to(end)
+            if scanner.is_done:
+                break
+            if not self._read_block():
+                self._advance_to(len(self._buffer))
+                break
+        return "".join(pieces)
+
+
+class _BracketScanner:
+    """Finds the end of a JSON value by its quotes and brackets alone, so it also finds the end of a broken one."""
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self._in_string = False
+        self.is_done = False
+
+    def scan(self, text: str, start: int) -> int:
+        """Scan one block of text, and return the position up to which it belongs to the value."""
+        for match in _STRUCTURAL_TOKEN.finditer(text, start):
+            token = match[0]
+            if token == "\\":
+                # The character that it escapes is in the next block, so leave the backslash to be scanned with that.
+                return match.start()
+            if token == '"':
+                self._in_string = not self._in_string
+                continue
+            if self._in_string and token != "\n":
+                continue
+            # A JSON string cannot hold a line break, so one ends a string whose closing quote is missing.
+            self._in_string = False
+            if token in ("[", "{"):
+                self._depth += 1
+            elif token in ("]", "}"):
+                self._depth -= 1
+            if self._depth <= 0:
+                self.is_done = True
+                return match.end()
+        return len(text)

@@ -1,4 +1,7 @@
-"""Files of tasks in every form: JSON Lines, an array, one object, a `tasklist` reply, or a table."""
+"""Reads the task records in a file or request body, in whichever format it has.
+
+The formats are JSON Lines, a JSON array, one object, a `{"tasklist": [...]}` reply, and a table. Each is streamed.
+"""
 
 import io
 import math
@@ -7,33 +10,30 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, TextIO
 
-from pricing.common import exact_json, text_files
+from pricing.common import decoding, exact_json, text_files
+from pricing.common.csv_tables import IsHeader
 from pricing.common.exact_json import Json
-from pricing.errors import BadFile, BadRecord, BadValue, brief
+from pricing.errors import BadValue, brief
 from pricing.limits import Limits
-from pricing.record import envelope
 from pricing.record.arrival import Arrival, Rejected
-from pricing.task import Task, Turn, is_turn, parse_task, parse_turn, record_id
-from worker.records.json_stream import REPLY_HEAD, JsonStream
-from worker.records.mappings import catalog
+from worker.records import csv_records, json_stream
+from worker.records.csv_records import CsvRecord
+from worker.records.validation import validate_record
 
 if TYPE_CHECKING:
     from worker.records.mappings.mapping import Mapping
 
+__all__ = ["read_records", "validate_record"]
+
 _HEAD_CHARS = 64 * 1024
-_NUMBERS = ("elapsedseconds", "results", "cps", "totalcost", "turnCost", "cumulativeCost")
-_JSON_CELLS = ("expect", "billing")
-_COLUMNS = """id type model modelslugowner modelslugproject provider status pexit createtime starttime endtime
-    parameters outputs debugoutput debugerror stdout stderr usage turns fields dynamicprice queuegroup account uuid
-    accountId key apiKeyId group socketaccesstoken generationId modelSlug providerSlug nativeTokens createdAt
-    cancelled ext"""
-_FIELDS = {text_files.normalize_name(name): name for name in (*_COLUMNS.split(), *_NUMBERS, *_JSON_CELLS)} | {
-    "taskid": "id"
-}
+"""How much of a file is read to detect its format."""
+_HEAD_LINE_BREAKS_MAX = 20
+_LINE_PADDING = " \t\r\n,\ufeff\x1a"
+"""What may surround the JSON on a line: spaces, a comma, a byte-order mark and the DOS end-of-file mark."""
+_LINE_STARTING_AN_OBJECT = re.compile(r'^\{\s*"', re.MULTILINE)
 
-
-class _Row(dict[str, object]):
-    """A record from a table, whose cells may hold JSON as text."""
+_NumberedValue = tuple[int, object]
+"""A line number, with the value that starts on that line or the BadValue that says why it cannot be read."""
 
 
 def read_records(
@@ -44,142 +44,109 @@ def read_records(
     mapping: "Mapping | None" = None,
     unpacked_bytes_max: float = math.inf,
 ) -> Iterator[Arrival | Rejected]:
-    """Raises BadFile at once for a file that is in none of the forms."""
-    foreign = mapping if mapping and not mapping.is_native else None
-    ids = foreign.id_columns if foreign else {"id", "taskid", "generationid"}
+    """Return an iterator that reads and validates each record of a file. `name` is what messages call the file.
+
+    A file in none of the formats raises BadFile at once, before the iterator is used.
+    """
+    platform_mapping = mapping if mapping and not mapping.is_native else None
+    id_columns = platform_mapping.id_columns if platform_mapping else csv_records.ID_COLUMNS
 
     def is_header(names: set[str]) -> bool:
-        return bool(names & ids)
+        return bool(names & id_columns)
 
     text = text_files.open_text(raw, name, encoding, is_header, unpacked_bytes_max)
-    values = _values(text, name, limits, is_header, our_names=foreign is None)
+    values = _read_values(text, name, limits, is_header, standardize_headers=platform_mapping is None)
     return (
-        validate_record(record, f"{name}, {place}", limits, mapping, tabular=isinstance(record, _Row))
-        for place, record in _records(values, foreign)
+        validate_record(record, f"{name}, {place}", limits, mapping, tabular=isinstance(record, CsvRecord))
+        for place, record in _iter_records(values, platform_mapping)
     )
 
 
-def validate_record(
-    record: object, place: str, limits: Limits, mapping: "Mapping | None" = None, *, tabular: bool = False
-) -> Arrival | Rejected:
-    if isinstance(record, BadValue):
-        return Rejected(place, str(record))
-    if not isinstance(record, dict):
-        return Rejected(place, f"a task is a JSON object, not {brief(exact_json.dumps_readable(record), 30)}")
-    task_id = None
-    try:
-        if mapping and envelope.ENVELOPE_KEY not in record and (mapping.is_native or not is_turn(record)):
-            record = mapping.apply(record, tabular=tabular)
-        task_id = record_id(record)
-        item = parse_turn(record) if is_turn(record) else parse_task(record)
-        return Arrival(place, item, _within_limits(record, item, limits))
-    except BadRecord as error:
-        hint = catalog.suggest_mapping(record) if mapping is None or mapping.is_native else None
-        return Rejected(place, f"{error}; {hint}" if hint else str(error), task_id)
-    except RecursionError:
-        return Rejected(place, f"the record is nested deeper than {limits.past('record_depth_max')}", task_id)
-
-
-def _within_limits(record: Json, item: Task | Turn, limits: Limits) -> str:
-    text = exact_json.dumps(record)
-    if (
-        len(text) > limits.record_bytes_max
-        and _size_bytes(envelope.get_original_record(record)) > limits.record_bytes_max
-    ):
-        raise BadRecord(f"the record is larger than {limits.past('record_bytes_max')}")
-    unpacked: list[object] = []
-    if isinstance(item, Task):  # Fields may have come as JSON text.
-        unpacked = [item.parameters, item.usage, item.turns, item.fields, item.dynamicprice, *item.raw_outputs]
-    depth_max = limits.record_depth_max
-    brackets = text.count("{") + text.count("[")
-    if brackets > depth_max and exact_json.is_deeper_than(
-        [*envelope.get_original_record(record).values(), *unpacked], depth_max
-    ):
-        raise RecursionError
-    if isinstance(item, Task) and len(item.output_files) + len(item.input_files()) > limits.record_files_max:
-        raise BadRecord(f"the record names more files than {limits.past('record_files_max')}")
-    return text
-
-
-def _size_bytes(record: Json) -> int:
-    return len(exact_json.dumps_readable(record).encode("utf-8", "surrogatepass"))
-
-
-def _records(values: Iterable[tuple[int, object]], mapping: "Mapping | None") -> Iterator[tuple[str, object]]:
-    """Opens lists and replies, and numbers the records that share a line."""
-    last_line, count = 0, 0
-    for line, value in values:
-        if isinstance(value, dict) and "id" not in value:
-            if mapping:
-                value = mapping.records_in(value)
-            elif value.get("result") is False:
-                value = BadValue(f"the reply is an error, not a list of tasks: {brief(value.get('errors'), 120)}")
-            elif isinstance(value.get("tasklist"), list):
-                value = value["tasklist"]
-        for record in value if isinstance(value, list) and all(isinstance(each, dict) for each in value) else [value]:
-            last_line, count = line, count + 1 if line == last_line else 1
-            yield f"line {line}" if count == 1 else f"line {line}, record {count}", record
-
-
-def _values(
-    text: TextIO, name: str, limits: Limits, is_header: text_files.IsHeader, our_names: bool
-) -> Iterable[tuple[int, object]]:
+def _read_values(
+    text: TextIO, name: str, limits: Limits, is_header: IsHeader, *, standardize_headers: bool
+) -> Iterable[_NumberedValue]:
+    """Detect the file's format from its first characters, and return a reader for its values."""
     head = text.read(_HEAD_CHARS)
     start = head.lstrip("\ufeff \t\r\n")
-    if not start and len(head) < _HEAD_CHARS:
+    is_blank_file = not start and len(head) < _HEAD_CHARS
+    if is_blank_file:
         return []
-    first, second, *_ = [*filter(str.strip, re.split("[\r\n]", start, maxsplit=20)), "", ""]
-    spread_over_lines = first.rstrip().endswith(("{", "[", ",")) and not second.startswith("{")
-    if start.startswith("[") or REPLY_HEAD.match(start[:4096]) or (start.startswith("{") and spread_over_lines):
-        return JsonStream(head, text, limits)
-    lines = _lines(head, text, limits.record_bytes_max)
-    if start.startswith("{") or re.search(r'^\{\s*"', start, re.MULTILINE):
-        return _json_lines(lines, limits)
-    table = text_files.read_table(lines, is_header, limits.record_bytes_max)
-    if table is None:
-        raise BadFile(f"{name} is neither JSON, JSON Lines nor a CSV file with an id column")
-    fields = [
-        _FIELDS.get(text_files.normalize_name(header), header) if our_names else header for header in table.headers
-    ]
-    if twice := [field for field in fields if field and fields.count(field) > 1]:
-        raise BadFile(f"{name} has two columns for {twice[0]}; remove one")
-    return ((line, _csv_record(table, fields, cells)) for line, cells in table.rows)
+    if _is_json_document(start):
+        return json_stream.JsonStream(head, text, limits)
+    lines = _iter_lines(head, text, limits.record_bytes_max)
+    # The first line of JSON Lines may be broken, so a later one can show the format too.
+    if start.startswith("{") or _LINE_STARTING_AN_OBJECT.search(start):
+        return _parse_json_lines(lines, limits)
+    return csv_records.read_rows(lines, name, limits, is_header, standardize_headers=standardize_headers)
 
 
-def _lines(head: str, rest: TextIO, length_max: int) -> Iterator[str]:
-    """Of a line past the limit only the start is given, so that it is never held whole."""
-    head += rest.readline(length_max + 1)
-    for line in chain(io.StringIO(head, newline=""), iter(lambda: rest.readline(length_max + 2), "")):
-        tail = line
-        while tail and not tail.endswith(("\n", "\r")):
-            tail = rest.readline(_HEAD_CHARS)
+def _is_json_document(start: str) -> bool:
+    """Return whether a file that starts like this is JSON that cannot be read line by line."""
+    if start.startswith("[") or json_stream.TASKLIST_START.match(start[: json_stream.LOOKAHEAD_CHARS]):
+        return True
+    if not start.startswith("{"):
+        return False
+    lines = [line for line in re.split("[\r\n]", start, maxsplit=_HEAD_LINE_BREAKS_MAX) if line.strip()]
+    first_line_is_open = lines[0].rstrip().endswith(("{", "[", ","))
+    second_line_starts_a_record = len(lines) > 1 and lines[1].startswith("{")
+    return first_line_is_open and not second_line_starts_a_record
+
+
+def _iter_lines(head: str, rest: TextIO, length_max: int) -> Iterator[str]:
+    """Yield the lines of a file whose `head` has already been read.
+
+    A line that is longer than `length_max` is cut off just past that length, so it is never held whole.
+    """
+    head += rest.readline(length_max + 1)  # The head may end in the middle of a line.
+    head_lines = io.StringIO(head, newline="")
+    later_lines = iter(lambda: rest.readline(length_max + len("\r\n")), "")
+    for line in chain(head_lines, later_lines):
+        # Discard the remainder of a line that was cut off.
+        piece = line
+        while piece and not piece.endswith(("\n", "\r")):
+            piece = rest.readline(_HEAD_CHARS)
         yield line
 
 
-def _json_lines(lines: Iterable[str], limits: Limits) -> Iterator[tuple[int, object]]:
-    for number, line in enumerate(lines, 1):
-        text = line.strip(" \t\r\n,\ufeff\x1a")
+def _parse_json_lines(lines: Iterable[str], limits: Limits) -> Iterator[_NumberedValue]:
+    for line_number, line in enumerate(lines, 1):
+        text = line.strip(_LINE_PADDING)
+        if not text:
+            continue
         try:
             if len(text) > limits.record_bytes_max:
                 raise BadValue(f"the record is larger than {limits.past('record_bytes_max')}")
-            if text:
-                text_files.check_decoded(text)
-                yield number, exact_json.loads(text)
+            decoding.check_decoded(text)
+            yield line_number, exact_json.loads(text)
         except BadValue as error:
-            yield number, error
+            yield line_number, error
 
 
-def _csv_record(table: text_files.Table, fields: list[str], cells: list[str] | BadValue) -> Json | BadValue:
-    if isinstance(cells, BadValue):
-        return cells
-    record: Json = {field: cell.strip() for field, cell in zip(fields, cells, strict=False) if field and cell.strip()}
-    try:
-        if re.fullmatch(r"\d[.,]\d+E\+\d+", record.get("id", "")):
-            raise BadValue(f"id: a spreadsheet has shortened it to {record['id']}; export the column as text")
-        if record.get("id", "").casefold() in ("total", "sum") and not record.keys() & {"model", "modelslugproject"}:
-            raise BadValue("this looks like a row of totals, not a task; remove it")
-        for field in record.keys() & _NUMBERS:
-            table.check_number(field, record[field])
-        return _Row(record | {field: exact_json.loads(record[field]) for field in record.keys() & _JSON_CELLS})
-    except BadValue as error:
-        return error
+def _iter_records(values: Iterable[_NumberedValue], mapping: "Mapping | None") -> Iterator[tuple[str, object]]:
+    """Yield each record with its place in the file. A list, reply or page of records stands for its members."""
+    previous_line_number = 0
+    records_on_line = 0
+    for line_number, value in values:
+        if isinstance(value, dict) and "id" not in value:
+            value = mapping.unwrap_page(value) if mapping else _unwrap_reply(value)
+        if isinstance(value, list) and all(isinstance(member, dict) for member in value):
+            records = value
+        else:
+            records = [value]
+        for record in records:
+            if line_number == previous_line_number:
+                records_on_line += 1
+                yield f"line {line_number}, record {records_on_line}", record
+            else:
+                previous_line_number = line_number
+                records_on_line = 1
+                yield f"line {line_number}", record
+
+
+def _unwrap_reply(value: Json) -> object:
+    """Return the tasks in a reply of Wiro's API, a BadValue for an error reply, and anything else unchanged."""
+    if value.get("result") is False:
+        return BadValue(f"the reply is an error, not a list of tasks: {brief(value.get('errors'), 120)}")
+    if isinstance(value.get("tasklist"), list):
+        return value["tasklist"]
+    return value

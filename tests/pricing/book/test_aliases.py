@@ -1,3 +1,5 @@
+"""Tests how a task's name for a model is resolved by the aliases of a price book."""
+
 import pytest
 
 from pricing.book_merge import merge_books
@@ -30,13 +32,13 @@ BOOK = {
         ("chat", "cloud", "tuned"),
     ],
 )
-def test_which_model_a_name_means(name, provider, model):
+def test_a_name_resolves_to_the_model_with_the_most_specific_alias(name, provider, model):
     assert price_book(BOOK).aliases.resolve(name, provider) == model
 
 
-def test_an_alias_belongs_to_one_model():
-    other = {"models": {"new": {"aliases": ["TALK"]}}}
+def test_two_models_cannot_share_an_alias():
+    other_book = {"models": {"new": {"aliases": ["TALK"]}}}
     with pytest.raises(BadFile, match="remove one"):
-        price_book({"models": BOOK["models"] | other["models"]})
+        price_book({"models": BOOK["models"] | other_book["models"]})
     with pytest.raises(BadValue, match="cannot be merged"):
-        merge_books(price_book(BOOK), price_book(other))
+        merge_books(price_book(BOOK), price_book(other_book))

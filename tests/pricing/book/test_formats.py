@@ -1,3 +1,5 @@
+"""Tests that price books are read from every format, and how their faults and changes are reported."""
+
 import io
 import json
 from decimal import Decimal
@@ -24,12 +26,17 @@ ROWS = [
     {"inputs": {"ratio": "16:9", "hd": "no"}, "price": 0.03, "priceMethod": "cpr"},
     {"inputs": {"ratio": "1:1", "hd": "no"}, "price": 1234.5, "priceMethod": "cpr"},
 ]
-TOOL = {"cleanslugowner": "A", "cleanslugproject": "b", "cps": "", "image": "x.png"}
-FORMS = {
+# Wiro's replies have fields that a book does not, such as `image` and `new`, and hold the rows as JSON text.
+WIRO_TOOL = {
+    "cleanslugowner": "A",
+    "cleanslugproject": "b",
+    "cps": "",
+    "image": "x.png",
+    "dynamicprice": json.dumps([row | {"new": 1} for row in ROWS]),
+}
+TEXT_BY_FILE_NAME = {
     "a.json": json.dumps({"models": {"a/b": {"dynamicprice": ROWS}}}),
-    "tools.json": json.dumps(
-        {"result": True, "tool": [TOOL | {"dynamicprice": json.dumps([row | {"new": 1} for row in ROWS])}]}
-    ),
+    "tools.json": json.dumps({"result": True, "tool": [WIRO_TOOL]}),
     "a.yaml": """models:
   a/b:
     dynamicprice:
@@ -58,23 +65,28 @@ a/b,"{""ratio"": ""1:1"", ""hd"": ""no""}","$1,234.50",cpr,
 }
 
 
-def loaded(name, data):
-    return book_validation.require_usable_book(formats.parse(io.BytesIO(data), name), name, get_registry().meters)[0]
+def load_book(name, content):
+    parsed = formats.parse(io.BytesIO(content), name)
+    book, _ = book_validation.require_usable_book(parsed, name, get_registry().meters)
+    return book
+
+
+def compute_cost(book, parameters):
+    task = parse_task({"id": 1, "model": "a/b", "pexit": 0, "parameters": parameters})
+    rating = measure_and_rate(task, book, NoFiles(Limits()))
+    billing = charge.compute_billing(rating, book, Terms())
+    return Decimal(billing.to_json()["realAmount"])
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
-@pytest.mark.parametrize("name", FORMS)
-def test_every_form_gives_the_same_prices(name, encoding, newline):
-    book = loaded(name, FORMS[name].replace("\n", newline).encode(encoding))
-    for stored in (book, PriceBook.stored(book.text, book.version)):
-        tasks = [parse_task({"id": 1, "model": "a/b", "pexit": 0, "parameters": row["inputs"]}) for row in ROWS]
-        costs = [
-            charge.compute_billing(measure_and_rate(task, stored, NoFiles(Limits())), stored, Terms()).to_json()[
-                "realAmount"
-            ]
-            for task in tasks
-        ]
-        assert list(map(Decimal, costs)) == [Decimal("0.03"), Decimal("1234.5")]
+@pytest.mark.parametrize("name", TEXT_BY_FILE_NAME)
+def test_every_format_and_encoding_gives_the_same_prices(name, encoding, newline):
+    content = TEXT_BY_FILE_NAME[name].replace("\n", newline).encode(encoding)
+    loaded_book = load_book(name, content)
+    stored_book = PriceBook.stored(loaded_book.text, loaded_book.version)
+    for book in (loaded_book, stored_book):
+        costs = [compute_cost(book, row["inputs"]) for row in ROWS]
+        assert costs == [Decimal("0.03"), Decimal("1234.5")]
 
 
 @pytest.mark.parametrize(
@@ -103,9 +115,9 @@ def test_every_form_gives_the_same_prices(name, encoding, newline):
         ("a.csv", "model,price,method,discount\na,1,cpr,5\na,2,cpr,6", "line 3: discount is '6' here"),
     ],
 )
-def test_an_unusable_book_says_why_in_one_line(name, text, message):
+def test_an_unusable_book_is_refused_with_a_message_of_one_line(name, text, message):
     with pytest.raises(BadFile, match=message) as error:
-        loaded(name, text.encode())
+        load_book(name, text.encode())
     assert "\n" not in str(error.value)
 
 
@@ -113,7 +125,7 @@ def test_all_faults_are_found_in_one_run():
     def row(price=1, method="cpr", **inputs):
         return {"inputs": inputs, "price": price, "priceMethod": method}
 
-    models = {
+    rows_by_model = {
         "shadow": [row(size="a"), row(size="a", hd=True), row(size=" A ")],
         "quantity": [row(inputImage="QUANTITY:0"), row(inputImage="QUANTITY:2")],
         "negative": [row(-1) | {"minimun": 1}],
@@ -122,10 +134,12 @@ def test_all_faults_are_found_in_one_run():
         "meter": [{"priceMethod": "itemized", "items": [{"meter": "completions", "price": 1}]}],
         "method": [row(method="cp-pixels")],
     }
-    data = exact({"groups": {"g": -1}, "models": {name: {"dynamicprice": rows} for name, rows in models.items()}})
-    assert [
-        str(fault) for fault in book_validation.validate_book(formats.ParsedBook(data), get_registry().meters)[1]
-    ] == [
+    models = {name: {"dynamicprice": rows} for name, rows in rows_by_model.items()}
+    data = exact({"groups": {"g": -1}, "models": models})
+
+    _, faults = book_validation.validate_book(formats.ParsedBook(data), get_registry().meters)
+
+    assert [str(fault) for fault in faults] == [
         "groups, g: -1 is negative",
         "shadow, row 2: shadowed by row 1, so it never applies",
         "shadow, row 3: a duplicate of row 1, so it never applies",
@@ -140,7 +154,8 @@ def test_all_faults_are_found_in_one_run():
 def test_a_diff_names_what_changed():
     old = price_book({"models": {"a/b": {"dynamicprice": ROWS}, "a/gone": {"cps": 1}}})
     new = price_book({"groups": {"g": 0.5}, "models": {"a/b": {"dynamicprice": [ROWS[0] | {"price": 0.04}, ROWS[1]]}}})
-    assert [(each.model, each.what, each.old, each.new) for each in price_descriptions.diff_books(old, new)] == [
+    changes = price_descriptions.diff_books(old, new)
+    assert [(change.model, change.what, change.old, change.new) for change in changes] == [
         ("", "groups.g", None, "0.5"),
         ("a/b", "hd=no, ratio=16:9", "$0.03 per run", "$0.04 per run"),
         ("a/gone", "cps", "$1.00 per second of run time", None),
@@ -150,8 +165,11 @@ def test_a_diff_names_what_changed():
 
 def test_the_published_schema_is_the_generated_one_and_fits_real_books():
     schema = json.loads((ROOT / "docs" / "price-book.schema.json").read_text())
-    assert schema == json.loads(json.dumps(json_schema(), default=str)), "run: taskmeter prices schema"
+    generated_schema = json.loads(json.dumps(json_schema(), default=str))
+    assert schema == generated_schema, "run: taskmeter prices schema"
     for suite in ("methods", "media", "plans", "demo", "recipes/pipe0"):
-        jsonschema.validate(json.loads((FIXTURES / suite / "prices.json").read_text()), schema)
+        book = json.loads((FIXTURES / suite / "prices.json").read_text())
+        jsonschema.validate(book, schema)
+    misspelt_book = {"models": {"a": {"dynamicprice": [{"priceMethod": "cpr", "prize": 1}]}}}
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"models": {"a": {"dynamicprice": [{"priceMethod": "cpr", "prize": 1}]}}}, schema)
+        jsonschema.validate(misspelt_book, schema)

@@ -1,1 +1,4 @@
-"""Other platforms' records, read by a file that says where each of our fields is. Start at `mapping`."""
+"""Translates other platforms' records by mappings, which are files that say where each of our fields is found.
+
+Start reading at `mapping`. docs/platforms.md describes the format of the files.
+"""

@@ -1,4 +1,4 @@
-"""Finds a mapping: built in, in the operator's folder, or in a file."""
+"""Finds and loads mappings: the built-in ones, those in the operator's folder, and those given as a file."""
 
 from functools import cache, lru_cache
 from pathlib import Path
@@ -8,84 +8,120 @@ from pricing.common import config_formats, text_files
 from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue, NotFound, brief
 from pricing.record import envelope
+from worker.records.mappings.schema import NATIVE, TABLES
 
-if TYPE_CHECKING:  # JMESPath is imported only by those who use a mapping.
+if TYPE_CHECKING:
+    # At run time it is imported inside the functions, so that only those who use a mapping wait for JMESPath to load.
     from worker.records.mappings.mapping import Mapping
 
 SUFFIXES = (".toml", ".yaml", ".yml")
-_BUILT_IN = Path(__file__).with_name("builtin")
-_SAME_AS = {"cog": "replicate"}
+
+_BUILT_IN_FOLDER = Path(__file__).with_name("builtin")
+_ALIASES = {"cog": "replicate"}
 
 
 def list_mappings(folder: Path | None = None) -> dict[str, Path]:
-    """The operator's own take the place of those that are built in."""
-    folders = [_BUILT_IN, *filter(None, [folder])]
-    return {path.stem: path for each in folders for path in sorted(each.glob("*")) if path.suffix in SUFFIXES}
+    """Return the file of each mapping by its name. One in the operator's `folder` replaces a built-in one."""
+    paths = sorted(_BUILT_IN_FOLDER.glob("*"))
+    if folder:
+        paths += sorted(folder.glob("*"))
+    return {path.stem: path for path in paths if path.suffix in SUFFIXES}
 
 
 def find_path(name: str, folder: Path | None = None, *, files: bool = True) -> Path:
-    """Without `files`, as for a name from a request, it is never taken for a path."""
-    known = list_mappings(folder)
-    if found := known.get(name) or known.get(_SAME_AS.get(name.lower(), name.lower())):
-        return found
-    if files and (Path(name).suffix or "/" in name):
+    """Return the file of the mapping with this name, or raise NotFound.
+
+    If `files` is true, the name may itself be a path. It must be false for a name that comes from a request.
+    """
+    paths = list_mappings(folder)
+    standard_name = _ALIASES.get(name.lower(), name.lower())
+    if path := paths.get(name) or paths.get(standard_name):
+        return path
+    message = f"there is no mapping {brief(name)}; choose from {', '.join(paths)}"
+    if not files:
+        raise NotFound(message)
+    if Path(name).suffix or "/" in name:
         return Path(name)
-    raise NotFound(f"there is no mapping {brief(name)}; choose from {', '.join(known)}" + ", or give a file" * files)
+    raise NotFound(f"{message}, or give a file")
 
 
 def load_mapping(path: Path) -> "Mapping":
-    """It is read again once its file has changed."""
+    """Load the mapping in a file, or raise BadFile. The result is cached until the file changes."""
     try:
-        changed = path.stat().st_mtime_ns
+        modified_ns = path.stat().st_mtime_ns
     except OSError as error:
         raise BadFile(f"{path}: {error.strerror}; check the path") from None
-    return _load(path, changed)
+    return _load_cached(path, modified_ns)
 
 
 @lru_cache(maxsize=64)
-def _load(path: Path, changed: int) -> "Mapping":
-    from worker.records.mappings.mapping import TABLES, Mapping
+def _load_cached(path: Path, modified_ns: int) -> "Mapping":
+    """Load a mapping. `modified_ns` is unused, but as part of the cache's key it makes an edited file load again."""
+    from worker.records.mappings.mapping import Mapping
 
     try:
-        with text_files.open_binary(path) as raw:
-            text = text_files.read_all(text_files.open_text(raw, str(path)))
-        data = (
-            config_formats.parse_yaml(text)
-            if path.suffix.lower() in (".yaml", ".yml", ".json")
-            else config_formats.parse_toml(text)
-        )
-        if not isinstance(data, dict) or not data.keys() & {"fields", "statuses", "extends"}:
-            raise BadValue("this is no mapping; one holds fields, statuses or extends")
-        if data.get("extends", "none") != "none":
-            base = load_mapping(find_path(str(data["extends"]), files=False)).data
-            tables = [each for each in TABLES if isinstance(data.get(each), dict)]
-            data = base | data | {each: base.get(each, {}) | data[each] for each in tables}
-        return Mapping(path.stem, data)
+        return Mapping(path.stem, _merge_with_base(_read_definition(path)))
     except (BadValue, NotFound) as error:
         raise BadFile(f"{path}: {error}") from None
 
 
-def choose_mapping(
-    name: str | None, given: Json, folder: Path | None = None, *, files: bool = True
-) -> "Mapping | None":
-    """None where records are to be read as they stand."""
-    if name in (None, "", "none") and not given:
-        return None
-    from worker.records.mappings.mapping import NATIVE, Mapping
+def _read_definition(path: Path) -> Json:
+    with text_files.open_binary(path) as raw:
+        text = text_files.read_all(text_files.open_text(raw, str(path)))
+    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+        definition = config_formats.parse_yaml(text)
+    else:
+        definition = config_formats.parse_toml(text)
+    if not isinstance(definition, dict) or not definition.keys() & {"fields", "statuses", "extends"}:
+        raise BadValue("this is no mapping; one holds fields, statuses or extends")
+    return definition
 
-    native = name in (None, "", NATIVE)
-    found = Mapping(NATIVE, {"extends": NATIVE}) if native else load_mapping(find_path(name or "", folder, files=files))
-    return found.giving(given) if given else found
+
+def _merge_with_base(definition: Json) -> Json:
+    """Lay a definition over the built-in mapping that it `extends`, if any. Tables are merged entry by entry."""
+    base_name = definition.get("extends", NATIVE)
+    if base_name == NATIVE:
+        return definition
+    base = load_mapping(find_path(str(base_name), files=False)).definition
+    merged = base | definition
+    for table in TABLES:
+        if isinstance(definition.get(table), dict):
+            merged[table] = base.get(table, {}) | definition[table]
+    return merged
+
+
+def choose_mapping(
+    name: str | None, defaults: Json, folder: Path | None = None, *, files: bool = True
+) -> "Mapping | None":
+    """Return the named mapping with `defaults` for what a record lacks, or None if records need no change.
+
+    `folder` and `files` mean what they do in `find_path`.
+    """
+    if name == NATIVE:
+        name = None
+    if not name and not defaults:
+        return None
+    from worker.records.mappings.mapping import Mapping
+
+    if name:
+        mapping = load_mapping(find_path(name, folder, files=files))
+    else:
+        mapping = Mapping(NATIVE, {"extends": NATIVE})
+    return mapping.with_defaults(defaults) if defaults else mapping
 
 
 def suggest_mapping(record: Json) -> str | None:
-    """For a record that could not be billed as it stands."""
-    if envelope.get_mapping_name(record) not in (None, "none"):
+    """Return a hint that names the built-in mapping for a record that could not be billed, if one recognizes it."""
+    if envelope.get_mapping_name(record) not in (None, NATIVE):
         return None
-    name = next((each.name for each in _built_in() if each.recognizes(envelope.get_original_record(record))), None)
-    return name and f"it looks like a record of {name}, so send it with --mapping {name}, or ?mapping={name}"
+    original = envelope.get_original_record(record)
+    for mapping in _load_built_in_mappings():
+        if mapping.recognizes(original):
+            name = mapping.name
+            return f"it looks like a record of {name}, so send it with --mapping {name}, or ?mapping={name}"
+    return None
 
 
 @cache
-def _built_in() -> "list[Mapping]":
+def _load_built_in_mappings() -> "list[Mapping]":
     return [load_mapping(path) for path in list_mappings().values()]

@@ -1,4 +1,4 @@
-"""JMESPath in which no number becomes a float."""
+"""Compiles the JMESPath expressions of a mapping to functions, in which numbers are `Decimal` and never float."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -14,21 +14,33 @@ from pricing.common import exact_json
 from pricing.errors import BadValue, brief
 
 Expression = Callable[[Any], Any]
+"""A compiled expression. It takes a record and returns the value that it selects."""
+
+EVALUATION_ERRORS = (JMESPathError, BadValue, TypeError)
+"""What an expression may raise on a record that it does not fit."""
+
+_Node = dict[str, Any]
+"""A node of the library's syntax tree, with a `type`, `children` and perhaps a `value`."""
 
 
-def _with_decimal(names: list[str]) -> list[str]:
-    return [*names, *["Decimal"] * ("float" in names)]
+def _allow_decimal(type_names: list[str]) -> list[str]:
+    return [*type_names, "Decimal"] if "float" in type_names else type_names
 
 
-class _ExactFunctions(Functions):
-    """The library knows numbers by the names of their types, so two of its hooks are taught Decimal."""
+class _DecimalFunctions(Functions):
+    """JMESPath's functions, adapted to `Decimal`, and one more: `subtract`.
+
+    The library recognizes numbers by the names of their types, so two of its private hooks are overridden.
+    """
 
     def _get_allowed_pytypes(self, types: list[str]) -> tuple[list[str], list[list[str]]]:
-        own, of_members = super()._get_allowed_pytypes(types)  # type: ignore[misc]
-        return _with_decimal(own), list(map(_with_decimal, of_members))
+        value_types, member_types = super()._get_allowed_pytypes(types)  # type: ignore[misc]
+        return _allow_decimal(value_types), [_allow_decimal(type_names) for type_names in member_types]
 
     def _convert_to_jmespath_type(self, name: str) -> Any:
-        return super()._convert_to_jmespath_type("int" if name == "Decimal" else name)  # type: ignore[misc]
+        if name == "Decimal":
+            name = "int"
+        return super()._convert_to_jmespath_type(name)  # type: ignore[misc]
 
     @signature({"types": []})
     def _func_to_number(self, value: Any) -> Decimal | None:
@@ -47,60 +59,108 @@ class _ExactFunctions(Functions):
         return sum(values, money.ZERO) / len(values) if values else None
 
     @signature({"types": []}, {"types": []})
-    def _func_subtract(self, one: Any, other: Any) -> Decimal | None:
-        return None if None in (one, other) else money.add(money.number(one), money.number(other).copy_negate())
+    def _func_subtract(self, left: Any, right: Any) -> Decimal | None:
+        if left is None or right is None:
+            return None
+        return money.add(money.number(left), money.number(right).copy_negate())
 
 
-_FUNCTIONS = _ExactFunctions()
+_FUNCTIONS = _DecimalFunctions()
 _INTERPRETER: Any = TreeInterpreter(jmespath.Options(custom_functions=_FUNCTIONS))
-FAULTS = (JMESPathError, BadValue, TypeError)
-"""What an expression may raise on a record that it does not fit."""
-
-
-def compiled(text: str) -> Expression:
-    try:
-        tree = jmespath.compile(text).parsed
-    except JMESPathError as error:
-        raise BadValue(f"{brief(text)} is not JMESPath: {str(error).splitlines()[0].rstrip(':')}") from None
-    return _closure(_prepared(tree))
-
-
-def _prepared(node: Any) -> Any:
-    """With exact literals. An unknown function is refused now, and not by the first record that reaches it."""
-    if not isinstance(node, dict):
-        return node
-    if node["type"] == "literal":
-        return node | {"value": exact_json.loads(exact_json.dumps(node["value"]))}
-    if node["type"] == "function_expression" and node["value"] not in _FUNCTIONS.FUNCTION_TABLE:
-        raise BadValue(f"JMESPath has no function {brief(node['value'])}")
-    return node | {"children": list(map(_prepared, node["children"]))}
-
-
-def _closure(node: Any) -> Expression:
-    """Most expressions are paths and choices among them, for which the library's interpreter is slow."""
-    kind, value = node["type"], node.get("value")
-    if kind == "field":
-        return lambda data: data.get(value) if type(data) is dict else None
-    if kind == "literal":
-        return lambda data: value
-    if kind not in ("subexpression", "or_expression", "and_expression", "multi_select_dict"):
-        return lambda data: _INTERPRETER.visit(node, data)
-    if kind == "multi_select_dict":
-        members = [(pair["value"], _closure(pair["children"][0])) for pair in node["children"]]
-        return lambda data: None if data is None else {name: member(data) for name, member in members}
-    first, *rest = map(_closure, node["children"])
-    if kind == "subexpression":
-        for step in rest:
-            first = _chained(first, step)
-        return first
-    [second], goes_on_if = rest, kind == "or_expression"
-    return lambda data: second(data) if is_false(found := first(data)) == goes_on_if else found
-
-
-def _chained(first: Expression, then: Expression) -> Expression:
-    return lambda data: then(first(data))
 
 
 def is_false(value: Any) -> bool:
-    """As JMESPath has it: zero is not."""
+    """Return whether JMESPath counts a value as false. Unlike Python, it counts zero as true."""
     return value is None or value is False or (not value and isinstance(value, str | list | dict))
+
+
+def compile_expression(text: str) -> Expression:
+    """Compile an expression, and raise BadValue if it is not valid JMESPath."""
+    try:
+        tree = jmespath.compile(text).parsed
+    except JMESPathError as error:
+        problem = str(error).splitlines()[0].rstrip(":")
+        raise BadValue(f"{brief(text)} is not JMESPath: {problem}") from None
+    return _compile_node(_prepare_tree(tree))
+
+
+def _prepare_tree(node: Any) -> Any:
+    """Return a copy of a syntax tree with `Decimal` in its literals.
+
+    An unknown function is refused here, rather than by the first record that reaches it.
+    """
+    if not isinstance(node, dict):
+        return node  # The children of a slice are plain numbers.
+    if node["type"] == "literal":
+        exact_value = exact_json.loads(exact_json.dumps(node["value"]))
+        return node | {"value": exact_value}
+    if node["type"] == "function_expression" and node["value"] not in _FUNCTIONS.FUNCTION_TABLE:
+        raise BadValue(f"JMESPath has no function {brief(node['value'])}")
+    return node | {"children": [_prepare_tree(child) for child in node["children"]]}
+
+
+def _compile_node(node: _Node) -> Expression:
+    """Compile the common kinds of node to closures, and leave the others to the library's slower interpreter."""
+    match node["type"]:
+        case "field":
+            name = node["value"]
+            return lambda data: data.get(name) if type(data) is dict else None
+        case "literal":
+            value = node["value"]
+            return lambda data: value
+        case "subexpression":
+            return _compile_path(node)
+        case "or_expression":
+            return _compile_or(node)
+        case "and_expression":
+            return _compile_and(node)
+        case "multi_select_dict":
+            return _compile_object(node)
+        case _:
+            return lambda data: _INTERPRETER.visit(node, data)
+
+
+def _compile_path(node: _Node) -> Expression:
+    """Compile `a.b.c`."""
+    steps = [_compile_node(child) for child in node["children"]]
+
+    def evaluate(data: Any) -> Any:
+        for step in steps:
+            data = step(data)
+        return data
+
+    return evaluate
+
+
+def _compile_or(node: _Node) -> Expression:
+    """Compile `a || b`."""
+    left, right = map(_compile_node, node["children"])
+
+    def evaluate(data: Any) -> Any:
+        value = left(data)
+        return right(data) if is_false(value) else value
+
+    return evaluate
+
+
+def _compile_and(node: _Node) -> Expression:
+    """Compile `a && b`."""
+    left, right = map(_compile_node, node["children"])
+
+    def evaluate(data: Any) -> Any:
+        value = left(data)
+        return value if is_false(value) else right(data)
+
+    return evaluate
+
+
+def _compile_object(node: _Node) -> Expression:
+    """Compile `{x: a, y: b}`."""
+    members = [(pair["value"], _compile_node(pair["children"][0])) for pair in node["children"]]
+
+    def evaluate(data: Any) -> Any:
+        if data is None:
+            return None
+        return {name: member(data) for name, member in members}
+
+    return evaluate

@@ -1,4 +1,4 @@
-"""Finds the files in a platform's inputs and outputs, wherever they are nested."""
+"""Finds the files in another platform's inputs and outputs, at any depth, and lists them as our records do."""
 
 import re
 from collections.abc import Iterator
@@ -6,117 +6,190 @@ from typing import Any
 
 from pricing import fileref
 from pricing.common.exact_json import Json
-from pricing.record import outputs
+from pricing.record import embedded_files
 
-_ENDINGS = {
+# The kinds are capitalized as they are in the parameters `inputImage`, `inputAudio` and `inputVideo`.
+_MEDIA_KINDS = ("Image", "Audio", "Video")
+_EXTENSIONS_BY_KIND = {
     "Image": "png jpg jpeg webp gif avif heic heif bmp tif tiff svg jxl",
     "Audio": "mp3 wav flac ogg oga opus m4a aac aiff aif wma amr pcm",
     "Video": "mp4 mov webm mkv avi m4v mpg mpeg ts m4s m3u8",
-    "": "zip tar gz glb gltf obj ply fbx stl pdf txt srt vtt json csv safetensors bin",
+    "Other": "zip tar gz glb gltf obj ply fbx stl pdf txt srt vtt json csv safetensors bin",
 }
-_KIND_BY_ENDING = {ending: kind for kind, endings in _ENDINGS.items() for ending in endings.split()}
-_KIND_BY_NAME = re.compile(
+_KIND_BY_EXTENSION = {
+    extension: kind for kind, extensions in _EXTENSIONS_BY_KIND.items() for extension in extensions.split()
+}
+_KIND_IN_FIELD_NAME = re.compile(
     "(?P<Video>video)|(?P<Audio>audio|voice|speech|song|music)|(?P<Image>image|photo|mask)", re.I
 )
+
 _URL = re.compile(r"(?:https?|file)://\S+|(?:s3|gs|az)://.+|data:[\w.+-]*/?[\w.+-]*[;,].+", re.IGNORECASE | re.DOTALL)
-_PATH = re.compile(r"(?:\S+|\.{0,2}/.+)\.(\w{2,11})")
-_ECHO = re.compile("input|init_|prompt|request|param", re.IGNORECASE)
-_PROSE = re.compile(r"(^|_)(prompt|text|caption|messages?|webhook|callback)($|_url$)", re.IGNORECASE)
-_NAMES = ("file_name", "filename", "fileName", "name")
-_TYPES = ("content_type", "contenttype", "contentType", "mime_type", "mimeType", "media_type")
-_SIZES = ("file_size", "size")
+_PATH = re.compile(r"(?:\S+|\.{0,2}/.+)\.(?P<extension>\w{2,11})")
+"""A path may hold spaces only if it starts with `/`, `./` or `../`. Otherwise a sentence could be taken for one."""
+_PATH_LENGTH_LIMIT = 1000
+
+_ECHOED_INPUT_FIELD = re.compile("input|init_|prompt|request|param", re.IGNORECASE)
+"""Fields in which a response repeats its request."""
+_NON_FILE_FIELD = re.compile(r"(^|_)(prompt|text|caption|messages?|webhook|callback)($|_url$)", re.IGNORECASE)
+"""Fields whose text is not a file, even if it looks like a path or URL."""
+
+# The fields that describe a file, beside the one that holds its location.
+_FILE_NAME_FIELDS = ("file_name", "filename", "fileName", "name")
+_CONTENT_TYPE_FIELDS = ("content_type", "contenttype", "contentType", "mime_type", "mimeType", "media_type")
+_SIZE_FIELDS = ("file_size", "size")
+_LOCATION_FIELDS = ("url", "uri", "path")
+
+
+def convert_outputs(value: Any) -> list[Json]:
+    """Convert a platform's output to our `outputs`: an entry for each file, then one raw entry for all that is left."""
+    entries: list[Json] = []
+    remainder = _extract_files(value, place="output", parent={}, entries=entries)
+    if remainder is not None:
+        entries.append({"contenttype": "raw", "content": remainder})
+    return entries
+
+
+def _extract_files(value: Any, place: str, parent: Json, entries: list[Json]) -> Any:
+    """Append the files in a value to `entries`, and return the value without them, or None if nothing is left.
+
+    `place` is the path of the value, and `parent` is the object that it is a field of.
+    """
+    if isinstance(value, str):
+        entry = _build_file_entry(value, place, parent)
+        if entry is None:
+            return value
+        entries.append(entry)
+        return None
+    if isinstance(value, list):
+        return _extract_from_list(value, place, entries)
+    if isinstance(value, dict):
+        return _extract_from_object(value, place, entries)
+    return value
+
+
+def _extract_from_list(members: list[Any], place: str, entries: list[Json]) -> Any:
+    if _is_streamed_text(members, place):
+        return "".join(members)
+    remainders = []
+    for index, member in enumerate(members):
+        remainder = _extract_files(member, f"{place}[{index}]", {}, entries)
+        if remainder is not None:
+            remainders.append(remainder)
+    return remainders or None
+
+
+def _extract_from_object(fields: Json, place: str, entries: list[Json]) -> Json | None:
+    if fields.get("contenttype") == "raw":
+        entries.append(fields)  # It is an entry in our own format already.
+        return None
+    entries_before = len(entries)
+    remainders = {}
+    for name, member in fields.items():
+        is_text = isinstance(member, str)
+        if is_text and name in _FILE_NAME_FIELDS:
+            continue
+        if _ECHOED_INPUT_FIELD.match(name) or (is_text and _NON_FILE_FIELD.search(name)):
+            remainders[name] = member
+        else:
+            remainders[name] = _extract_files(member, f"{place}.{name}", fields, entries)
+    if len(entries) == entries_before:
+        # A file name usually describes another field. With no other file in the object, it may be the location itself.
+        file_name = _get_first(fields, _FILE_NAME_FIELDS)
+        if isinstance(file_name, str):
+            remainders["name"] = _extract_files(file_name, place, fields, entries)
+    return {name: member for name, member in remainders.items() if member is not None} or None
+
+
+def _build_file_entry(text: str, place: str, parent: Json) -> Json | None:
+    """Return an entry of `outputs` if the text is a file's location or its base64, and otherwise None."""
+    content_type = str(_get_first(parent, _CONTENT_TYPE_FIELDS) or "").lower()
+    location = text.strip()
+    is_url_field = place.endswith(".url") and location and " " not in location
+    if not is_url_field and not _is_location(location):
+        inline_file = embedded_files.find_inline_file(text, place, content_type)
+        if inline_file is None:
+            return None
+        location = inline_file.location
+        content_type = inline_file.content_type
+    entry = {
+        "url": location,
+        "name": _get_first(parent, _FILE_NAME_FIELDS),
+        "contenttype": content_type,
+        "size": _get_first(parent, _SIZE_FIELDS),
+    }
+    return {name: value for name, value in entry.items() if value}
+
+
+def _is_streamed_text(members: list[Any], place: str) -> bool:
+    """Return whether a list holds the pieces of a language model's answer, in which even a link is not a file."""
+    if not members or not all(isinstance(member, str) for member in members):
+        return False
+    file_count = sum(1 for member in members if _looks_like_file(member, place))
+    if file_count == 0:
+        return True
+    is_mostly_files = 2 * file_count > len(members)
+    return not is_mostly_files and any(" " in member for member in members)
+
+
+def _looks_like_file(text: str, place: str) -> bool:
+    return _is_location(text.strip()) or embedded_files.find_inline_file(text, place, content_type="") is not None
+
+
+def convert_inputs(value: Any) -> dict[str, list[str]]:
+    """Return the media files in a platform's inputs, as the parameters `inputImage`, `inputAudio` and `inputVideo`."""
+    parameters: dict[str, list[str]] = {}
+    for field_name, location in _iter_input_files(value, field_name=""):
+        kind = _guess_kind(field_name, location)
+        if kind in _MEDIA_KINDS:
+            parameters.setdefault(f"input{kind}", []).append(location)
+    return parameters
+
+
+def _guess_kind(field_name: str, location: str) -> str | None:
+    """Guess a file's kind from the name of its field, or else from its content type or extension."""
+    if match := _KIND_IN_FIELD_NAME.search(field_name):
+        return match.lastgroup
+    if location.startswith("data:"):
+        # Each of "image", "audio" and "video" has five letters.
+        return location[len("data:") : len("data:image")].title()
+    path = re.split("[?#]", location)[0]
+    extension = path.rpartition(".")[2].lower()
+    return _KIND_BY_EXTENSION.get(extension)
+
+
+def _iter_input_files(value: Any, field_name: str) -> Iterator[tuple[str, str]]:
+    """Yield the name of the field and the location of each file in a value. The top level has an empty name."""
+    if isinstance(value, str):
+        text = value.strip()
+        if _is_location(text) and not _NON_FILE_FIELD.search(field_name):
+            yield field_name, text
+    elif isinstance(value, list):
+        for member in value:
+            yield from _iter_input_files(member, field_name)
+    elif isinstance(value, dict):
+        for name, member in value.items():
+            if not isinstance(member, str | list | dict) or name in _FILE_NAME_FIELDS or name.startswith("output"):
+                continue
+            if not field_name and fileref.INPUT_PARAMETER.match(name):
+                continue  # This is one of our own parameters, whose files are found without a mapping.
+            # In `{"video": {"url": …}}` it is the outer name that says what the file is.
+            keeps_outer_name = field_name and name in _LOCATION_FIELDS
+            yield from _iter_input_files(member, field_name if keeps_outer_name else name)
 
 
 def _is_location(text: str) -> bool:
-    if "://" in text[:8] or text.startswith("data:"):
+    """Return whether a text is a URL, a `data:` URI, or a path with a known extension."""
+    if "://" in text[: len("https://")] or text.startswith("data:"):
         return bool(_URL.fullmatch(text))
-    path = _PATH.fullmatch(text) if len(text) < 1000 else None
-    return bool(path and path[1].lower() in _KIND_BY_ENDING)
-
-
-def _first(holder: Json, names: tuple[str, ...]) -> Any:
-    return next((holder[name] for name in names if holder.get(name)), None)
-
-
-def as_outputs(value: Any) -> list[Json]:
-    """Each file, and then what is left as one raw output."""
-    found: list[Json] = []
-    rest = _taken_out(value, "output", {}, found)
-    return found if rest is None else [*found, {"contenttype": "raw", "content": rest}]
-
-
-def _taken_out(value: Any, place: str, holder: Json, found: list[Json]) -> Any:
-    """Adds the files to `found`, and gives the value without them. None if nothing else is there."""
-    if isinstance(value, str):
-        return None if _take(value, place, holder, found) else value
-    if isinstance(value, list):
-        if _is_text_in_pieces(value, place):
-            return "".join(value)
-        rest = (_taken_out(each, f"{place}[{number}]", {}, found) for number, each in enumerate(value))
-        return [each for each in rest if each is not None] or None
-    if not isinstance(value, dict):
-        return value
-    if value.get("contenttype") == "raw":
-        found.append(value)
-        return None
-    before, left = len(found), {}
-    for name, member in value.items():
-        if not (name in _NAMES and isinstance(member, str)):
-            no_file = _ECHO.match(name) or (isinstance(member, str) and _PROSE.search(name))
-            left[name] = member if no_file else _taken_out(member, f"{place}.{name}", value, found)
-    if len(found) == before and isinstance(name := _first(value, _NAMES), str):
-        left["name"] = _taken_out(name, place, value, found)
-    return {name: member for name, member in left.items() if member is not None} or None
-
-
-def _take(text: str, place: str, holder: Json, found: list[Json]) -> bool:
-    content_type = str(_first(holder, _TYPES) or "").lower()
-    location = text.strip()
-    if not location or not (_is_location(location) or (place.endswith(".url") and " " not in location)):
-        if (inline := outputs.find_inline_file(text, place, content_type)) is None:
-            return False
-        location, content_type = inline.location, inline.content_type
-    entry = {
-        "url": location,
-        "name": _first(holder, _NAMES),
-        "contenttype": content_type,
-        "size": _first(holder, _SIZES),
-    }
-    found.append({name: each for name, each in entry.items() if each})
-    return True
-
-
-def _is_text_in_pieces(members: list[Any], place: str) -> bool:
-    """A language model's pieces are no files, even where one of them is a link."""
-    if not members or not all(isinstance(each, str) for each in members):
+    if len(text) >= _PATH_LENGTH_LIMIT:
         return False
-    files = sum(_is_location(each.strip()) or bool(outputs.find_inline_file(each, place, "")) for each in members)
-    return 2 * files <= len(members) and (not files or any(" " in each for each in members))
+    match = _PATH.fullmatch(text)
+    return match is not None and match["extension"].lower() in _KIND_BY_EXTENSION
 
 
-def as_inputs(value: Any) -> dict[str, list[str]]:
-    """The files under `inputImage`, `inputAudio` and `inputVideo`, by the name that holds each, else by its type."""
-    found: dict[str, list[str]] = {}
-    for name, location in _inputs(value, ""):
-        named = _KIND_BY_NAME.search(name)
-        if location.startswith("data:"):
-            typed = location[5:10].title()
-        else:
-            typed = _KIND_BY_ENDING.get(re.split("[?#]", location)[0].rpartition(".")[2].lower(), "")
-        if (kind := named.lastgroup if named else typed) in ("Image", "Audio", "Video"):
-            found.setdefault(f"input{kind}", []).append(location)
-    return found
-
-
-def _inputs(value: Any, name: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, str):
-        if _is_location(text := value.strip()) and not _PROSE.search(name):
-            yield name, text
-    elif isinstance(value, list):
-        for member in value:
-            yield from _inputs(member, name)
-    elif isinstance(value, dict):
-        for inner, member in value.items():
-            ours = not name and fileref.INPUT_PARAMETER.match(inner)
-            if isinstance(member, str | list | dict) and not (ours or inner in _NAMES or inner.startswith("output")):
-                yield from _inputs(member, name if inner in ("url", "uri", "path") and name else inner)
+def _get_first(fields: Json, names: tuple[str, ...]) -> Any:
+    """Return the first of the named fields that is not empty."""
+    for name in names:
+        if value := fields.get(name):
+            return value
+    return None

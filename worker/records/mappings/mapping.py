@@ -1,7 +1,7 @@
-"""A mapping, and what it makes of a record."""
+"""Compiles a mapping's definition, and translates another platform's records to our field names with it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from copy import copy
 from decimal import Decimal
 from difflib import get_close_matches
@@ -10,227 +10,274 @@ from typing import Any, Self
 
 from pricing import money
 from pricing.common import exact_json
+from pricing.common.csv_tables import normalize_name
 from pricing.common.exact_json import Json
-from pricing.common.text_files import normalize_name
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.plan import suggestion
 from pricing.record import envelope
 from pricing.task import record_id
-from worker.records.mappings import expressions, files
-from worker.records.mappings.expressions import Expression, is_false
-from worker.records.sanity_checks import PAYERS
+from worker.records.mappings import expressions, files, schema
+from worker.records.mappings.expressions import EVALUATION_ERRORS, Expression, is_false
+from worker.records.sanity_checks import PAYER_NAME
 
-NATIVE = "none"
-_SPANS = ("elapsedseconds", "latencyseconds", "firsttokenseconds")
-_TIMES = (*_SPANS, "createtime", "starttime", "endtime")
-_PLAIN = (
-    *("id", "model", "provider", "status", "pexit", "account", "key", "group", "queuegroup", "results"),
-    *("streamed", "clientip", *_TIMES),
-)
-FIELDS = (
-    *_PLAIN,
-    "parameters",
-    "outputs",
-    "usage",
-    "stdout",
-    "stderr",
-    "turns",
-    "fields",
-    "cps",
-    "dynamicprice",
-    "totalcost",
-)
-_MAPPED_ONLY = ("inputs", "lost")
-_OTHER_NAMES = {
-    "id": ("generationId",),
-    "model": ("modelslugproject", "modelSlug"),
-    "provider": ("providerSlug",),
-    "account": ("uuid", "accountId"),
-    "key": ("apiKeyId",),
-}
-_OUTCOMES = {
-    "succeeded": "task_postprocess_end",
-    "failed": "failed",
-    "cancelled": "task_cancel",
-    "unfinished": "running",
-}
-_UNITS = {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600"}
-_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)")
-TABLES = ("fields", "parameters", "statuses", "units", "with")
-_SINGLES = ("description", "extends", "recognize", "records")
+_PARAMETER_PREFIX = "parameters."
+_NULL_EXPRESSION = "`null`"
+_FIELDS_THAT_MAY_BE_FALSE = ("status", "streamed")
+"""For any other field, false means that an expression such as `a && b` has found nothing."""
+_CLOCK_DURATION = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+_IDENTIFIER = re.compile(r'(?<=")[^"]+(?=")|\w+')
+"""Matches a name in a JMESPath expression, with or without quotes around it."""
+_MISSPELLING_SIMILARITY_MIN = 0.8
 
 
 class Mapping:
-    def __init__(self, name: str, data: Json) -> None:
-        """Raises BadValue, naming the place, for whatever in its file cannot be used."""
-        _check_names(data, "", (*TABLES, *_SINGLES))
-        tables = {table: data.get(table, {}) for table in TABLES}
-        for table, content in tables.items():
-            if not isinstance(content, dict):
-                raise BadValue(f"{table} must be a table of names and values")
-        _check_names(tables["fields"], "fields.", (*FIELDS, *_MAPPED_ONLY))
-        _check_names(tables["statuses"], "statuses.", _OUTCOMES)
-        _check_names(tables["units"], "units.", _TIMES)
-        self.name, self.data, self.is_native = name, data, data.get("extends") == NATIVE and not tables["fields"]
-        self._fields, self._parameters = (
-            {each: _compiled(f"{table}.{each}", text) for each, text in tables[table].items()}
-            for table in ("fields", "parameters")
-        )
-        self._unnamed = frozenset(FIELDS) - self._fields.keys()
-        self._recognize, self._records = (
-            _compiled(each, data.get(each, "`null`")) for each in ("recognize", "records")
-        )
-        self._statuses = _statuses(tables["statuses"])
-        self._patterns = sorted((each for each in self._statuses if "*" in each or "?" in each), key=len, reverse=True)
-        self._units = {each: _unit(each, unit) for each, unit in tables["units"].items()}
-        self._given = _given(tables["with"])
-        self.id_columns = {
-            normalize_name(each) for each in re.findall(r'(?<=")[^"]+(?=")|\w+', tables["fields"].get("id", "id"))
-        }
+    """Translates one platform's records. docs/platforms.md describes the keys of its definition."""
 
-    def giving(self, values: Json) -> Self:
-        """The same, with these values for what a record lacks."""
-        other = copy(self)
-        other._given = self._given | _given(values)
-        return other
+    def __init__(self, name: str, definition: Json) -> None:
+        """Compile a definition. Raise BadValue, naming the key, for whatever in it cannot be used."""
+        tables = _validate_tables(definition)
+        self.name = name
+        self.definition = definition
+        self.is_native = definition.get("extends") == schema.NATIVE and not tables["fields"]
+        """Whether records are in our own format already, so that this mapping only adds to them."""
+
+        self._field_expressions = _compile_table("fields", tables["fields"])
+        self._parameter_expressions = _compile_table("parameters", tables["parameters"])
+        self._copied_fields = frozenset(schema.RECORD_FIELDS) - self._field_expressions.keys()
+        """The fields that have no expression, and so are read under their own names."""
+        self._recognize = _compile_entry("recognize", definition.get("recognize", _NULL_EXPRESSION))
+        self._select_records = _compile_entry("records", definition.get("records", _NULL_EXPRESSION))
+
+        self._outcome_by_status = _index_statuses(tables["statuses"])
+        wildcard_statuses = [status for status in self._outcome_by_status if "*" in status or "?" in status]
+        self._wildcard_statuses = sorted(wildcard_statuses, key=len, reverse=True)
+        """The longest comes first, as the most specific."""
+        self._unit_seconds = {field: _parse_unit(field, unit) for field, unit in tables["units"].items()}
+        self._defaults = _validate_defaults(tables["with"])
+
+        self._id_expression_text = tables["fields"].get("id", "id")
+        self.id_columns = {normalize_name(column) for column in _IDENTIFIER.findall(self._id_expression_text)}
+        """The normalized names that the id is read from. A table's header is found by them."""
+
+    def with_defaults(self, defaults: Json) -> Self:
+        """Return a copy of this mapping that also fills in these values where a record lacks them."""
+        mapping = copy(self)
+        mapping._defaults = self._defaults | _validate_defaults(defaults)
+        return mapping
 
     def recognizes(self, record: Json) -> bool:
+        """Return whether a record looks like one of this mapping's platform."""
         try:
             return not is_false(self._recognize(record))
-        except expressions.FAULTS:
+        except EVALUATION_ERRORS:
             return False
 
-    def records_in(self, value: Json) -> object:
-        """The list of records, where this is a page of them."""
+    def unwrap_page(self, value: Json) -> object:
+        """Return the list of records if the value is a page of them, and otherwise the value itself."""
         try:
-            found = self._records(value)
-        except expressions.FAULTS:
+            records = self._select_records(value)
+        except EVALUATION_ERRORS:
             return value
-        return found if isinstance(found, list) else value
+        return records if isinstance(records, list) else value
 
     def apply(self, record: Json, *, tabular: bool = False) -> Json:
-        """The record as it is stored. In a `tabular` one, cells that hold JSON text are read as JSON."""
-        view = {name: exact_json.parse_if_json(cell) for name, cell in record.items()} if tabular else record
-        ours = dict(record) if self.is_native else self._found(view)
+        """Translate a record to the form that is stored: our fields, and an envelope that holds the original.
+
+        In a `tabular` record, cells that hold JSON text are read as JSON. A record that does not fit raises BadRecord.
+        """
+        source = record
+        if tabular:
+            source = {name: exact_json.parse_if_json(cell) for name, cell in record.items()}
+        mapped = dict(record) if self.is_native else self._map_fields(source)
+
         notes: Json = {"mapping": self.name}
-        if "lost" in self._fields and ours.pop("lost", None):
+        if "lost" in self._field_expressions and mapped.pop("lost", None):
             notes["lost"] = True
-        self._add_parameters(ours, view)
-        for name, value in self._given.items():
-            if name in _PLAIN and all(ours.get(each) in (None, "") for each in (name, *_OTHER_NAMES.get(name, ()))):
-                ours[name] = value
-        if "status" in ours and not self.is_native:
-            notes["status"] = self._set_outcome(ours)
+        self._add_parameters(mapped, source)
+        self._add_default_fields(mapped)
+        if "status" in mapped and not self.is_native:
+            notes["status"] = self._translate_status(mapped)
+        notes["id"] = self._read_id(mapped)
+        notes["record"] = record
+        mapped[envelope.ENVELOPE_KEY] = notes
+        return mapped
+
+    def _map_fields(self, source: Json) -> Json:
+        mapped = {name: value for name, value in source.items() if name in self._copied_fields and value is not None}
+        for name, expression in self._field_expressions.items():
+            value = self._evaluate(name, expression, source)
+            if value is False and name in _FIELDS_THAT_MAY_BE_FALSE:
+                mapped[name] = value
+                continue
+            # An expression such as `{a: x, b: y}` gives an object of nulls when it finds nothing.
+            if is_false(value) or (type(value) is dict and all(member is None for member in value.values())):
+                continue
+            mapped[name] = files.convert_outputs(value) if name == "outputs" else value
+        for name in mapped.keys() & schema.TIME_FIELDS:
+            mapped[name] = self._convert_to_seconds(name, mapped[name])
+        return mapped
+
+    def _evaluate(self, name: str, expression: Expression, source: Json) -> Any:
         try:
-            notes["id"] = record_id(ours)
-        except BadRecord as error:
-            raise BadRecord(f"{error} (the mapping {self.name} looks for it at {self._place('id')})") from None
-        ours[envelope.ENVELOPE_KEY] = notes | {"record": record}
-        return ours
-
-    def _place(self, name: str) -> str:
-        return brief(self.data.get("fields", {}).get(name, name))
-
-    def _found(self, view: Json) -> Json:
-        ours = {name: value for name, value in view.items() if name in self._unnamed and value is not None}
-        for name, expression in self._fields.items():
-            value = self._evaluated(name, expression, view)
-            if value is False and name in ("status", "streamed"):
-                ours[name] = value
-            elif not is_false(value) and not (type(value) is dict and all(each is None for each in value.values())):
-                ours[name] = files.as_outputs(value) if name == "outputs" else value
-        for name in ours.keys() & _TIMES:
-            ours[name] = self._in_seconds(name, ours[name])
-        return ours
-
-    def _evaluated(self, name: str, expression: Expression, view: Json) -> Any:
-        try:
-            return expression(view)
-        except expressions.FAULTS as error:
+            return expression(source)
+        except EVALUATION_ERRORS as error:
             raise BadRecord(f"{name}: the mapping {self.name} does not fit this record: {brief(error, 160)}") from None
 
-    def _in_seconds(self, name: str, value: Any) -> Any:
-        if name in _SPANS and isinstance(value, str) and (clock := _CLOCK.fullmatch(value)):
-            return (int(clock[1]) * 60 + int(clock[2])) * 60 + Decimal(clock[3])
-        if name not in self._units:
+    def _convert_to_seconds(self, name: str, value: Any) -> Any:
+        """Convert a duration such as `01:02:03.5`, or a number in the field's unit. Leave other values as they are."""
+        if name in schema.DURATION_FIELDS and isinstance(value, str) and (match := _CLOCK_DURATION.fullmatch(value)):
+            hours, minutes, seconds = match.groups()
+            return int(hours) * 3600 + int(minutes) * 60 + Decimal(seconds)
+        if name not in self._unit_seconds:
             return value
         try:
             with money.exact():
-                return Decimal(money.plain(money.number(value) * self._units[name]))
+                total_seconds = money.number(value) * self._unit_seconds[name]
         except BadValue as error:
             raise BadRecord(f"{name}: {error}") from None
+        return Decimal(money.plain(total_seconds))  # This drops the trailing zeros.
 
-    def _add_parameters(self, ours: Json, view: Json) -> None:
-        added: Json = files.as_inputs(ours.pop("inputs")) if "inputs" in self._fields and "inputs" in ours else {}
-        for name, expression in self._parameters.items():
-            if not is_false(value := self._evaluated(f"parameters.{name}", expression, view)):
-                added[name] = value
-        given = {name.removeprefix("parameters."): value for name, value in self._given.items() if name not in _PLAIN}
-        if (added or given) and isinstance(own := exact_json.parse_if_json(ours.get("parameters")) or {}, dict):
-            ours["parameters"] = given | {name: value for name, value in own.items() if value is not None} | added
+    def _add_parameters(self, mapped: Json, source: Json) -> None:
+        """Merge the parameters. The mapping's replace the record's own, and those replace the default ones."""
+        from_mapping: Json = {}
+        if "inputs" in self._field_expressions and "inputs" in mapped:
+            from_mapping = files.convert_inputs(mapped.pop("inputs"))
+        for name, expression in self._parameter_expressions.items():
+            value = self._evaluate(f"parameters.{name}", expression, source)
+            if not is_false(value):
+                from_mapping[name] = value
+        defaults = {
+            name.removeprefix(_PARAMETER_PREFIX): value
+            for name, value in self._defaults.items()
+            if name not in schema.SCALAR_FIELDS
+        }
+        if not from_mapping and not defaults:
+            return
+        parameters = exact_json.parse_if_json(mapped.get("parameters")) or {}
+        if not isinstance(parameters, dict):
+            return  # `parse_task` will reject the record.
+        from_record = {name: value for name, value in parameters.items() if value is not None}
+        mapped["parameters"] = defaults | from_record | from_mapping
 
-    def _set_outcome(self, ours: Json) -> str:
-        """A status that the table lacks is left to mean what it does in a record of ours."""
-        theirs = ours["status"]
-        text = (theirs if isinstance(theirs, str) else exact_json.dumps_readable(theirs)).strip()
-        folded = text.casefold()
-        outcome = self._statuses.get(folded) or next(
-            (self._statuses[each] for each in self._patterns if fnmatchcase(folded, each)), None
-        )
-        ours["status"] = _OUTCOMES[outcome] if outcome else text
+    def _add_default_fields(self, mapped: Json) -> None:
+        for field, value in self._defaults.items():
+            if field not in schema.SCALAR_FIELDS:
+                continue
+            names = (field, *schema.ALTERNATIVE_NAMES.get(field, ()))
+            if all(mapped.get(name) in (None, "") for name in names):
+                mapped[field] = value
+
+    def _translate_status(self, mapped: Json) -> str:
+        """Replace the platform's status by ours, and return the platform's as text.
+
+        A status that the mapping does not list is kept, and means what it would in one of our own records.
+        """
+        status = mapped["status"]
+        text = status if isinstance(status, str) else exact_json.dumps_readable(status)
+        text = text.strip()
+        outcome = self._find_outcome(text.casefold())
+        mapped["status"] = schema.STATUS_BY_OUTCOME[outcome] if outcome else text
         if outcome == "succeeded":
-            ours.setdefault("pexit", 0)
+            mapped.setdefault("pexit", 0)
         return text
 
+    def _find_outcome(self, status: str) -> str | None:
+        if outcome := self._outcome_by_status.get(status):
+            return outcome
+        for pattern in self._wildcard_statuses:
+            if fnmatchcase(status, pattern):
+                return self._outcome_by_status[pattern]
+        return None
 
-def _check_names(table: Json, place: str, known: Iterable[str]) -> None:
-    for name in table.keys() - set(known):
-        hint = suggestion(str(name), list(known)) or f"; it takes {', '.join(known)}"
-        raise BadValue(f"unknown name {place}{name}{hint}")
+    def _read_id(self, mapped: Json) -> str:
+        try:
+            return record_id(mapped)
+        except BadRecord as error:
+            hint = f"the mapping {self.name} looks for it at {brief(self._id_expression_text)}"
+            raise BadRecord(f"{error} ({hint})") from None
 
 
-def _compiled(place: str, text: object) -> Expression:
+def _validate_tables(definition: Json) -> dict[str, Json]:
+    """Check the keys of a definition and of its tables, and return every table, with missing ones empty."""
+    _check_keys(definition, schema.TOP_LEVEL_KEYS)
+    tables = {name: definition.get(name, {}) for name in schema.TABLES}
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise BadValue(f"{name} must be a table of names and values")
+    _check_keys(tables["fields"], schema.MAPPABLE_FIELDS, prefix="fields.")
+    _check_keys(tables["statuses"], schema.STATUS_BY_OUTCOME, prefix="statuses.")
+    _check_keys(tables["units"], schema.TIME_FIELDS, prefix="units.")
+    return tables
+
+
+def _check_keys(table: Json, known_keys: Collection[str], prefix: str = "") -> None:
+    for key in table:
+        if key not in known_keys:
+            hint = suggestion(str(key), list(known_keys)) or f"; it takes {', '.join(known_keys)}"
+            raise BadValue(f"unknown name {prefix}{key}{hint}")
+
+
+def _compile_table(table_name: str, table: Json) -> dict[str, Expression]:
+    return {name: _compile_entry(f"{table_name}.{name}", text) for name, text in table.items()}
+
+
+def _compile_entry(key: str, text: object) -> Expression:
     if not isinstance(text, str):
-        raise BadValue(f"{place} must be an expression in quotes; a fixed value goes under [with]")
+        raise BadValue(f"{key} must be an expression in quotes; a fixed value goes under [with]")
     try:
-        return expressions.compiled(text)
+        return expressions.compile_expression(text)
     except BadValue as error:
-        raise BadValue(f"{place}: {error}") from None
+        raise BadValue(f"{key}: {error}") from None
 
 
-def _statuses(table: Json) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for outcome, listed in table.items():
-        for status in listed if isinstance(listed, list) else [listed]:
-            if found.setdefault(str(status).strip().casefold(), outcome) != outcome:
+def _index_statuses(table: Json) -> dict[str, str]:
+    """Invert the `[statuses]` table, so that it gives the outcome for each status in lower case."""
+    outcome_by_status: dict[str, str] = {}
+    for outcome, statuses in table.items():
+        if not isinstance(statuses, list):
+            statuses = [statuses]
+        for status in statuses:
+            normalized_status = str(status).strip().casefold()
+            if outcome_by_status.setdefault(normalized_status, outcome) != outcome:
                 raise BadValue(f"statuses: {brief(status)} stands under two outcomes")
-    return found
+    return outcome_by_status
 
 
-def _unit(name: str, unit: object) -> Decimal:
-    if str(unit) not in _UNITS:
-        raise BadValue(f"units.{name}: {brief(unit)} is not one of {', '.join(_UNITS)}")
-    return Decimal(_UNITS[str(unit)])
+def _parse_unit(field: str, unit: object) -> Decimal:
+    """Return the seconds in one unit."""
+    if str(unit) not in schema.SECONDS_BY_UNIT:
+        raise BadValue(f"units.{field}: {brief(unit)} is not one of {', '.join(schema.SECONDS_BY_UNIT)}")
+    return schema.SECONDS_BY_UNIT[str(unit)]
 
 
 def is_field(name: str) -> bool:
-    """Whether a value can be given under this name with no doubt about what is meant."""
-    return name in _PLAIN or name.startswith("parameters.")
+    """Return whether a default value with this name is beyond doubt: it names a field, or starts with `parameters.`."""
+    return name in schema.SCALAR_FIELDS or name.startswith(_PARAMETER_PREFIX)
 
 
-def _given(values: Json) -> Json:
-    """Any other name is a parameter's, unless it looks like a slip that would leave a charge with no payer."""
-    for name, value in values.items():
+def _validate_defaults(defaults: Json) -> Json:
+    """Check the names of default values, and return a copy of them. A name that is no field is a parameter's."""
+    for name, value in defaults.items():
         if not is_field(name):
-            folded = normalize_name(name)
-            meant = " (did you mean account?)" if PAYERS.fullmatch(folded) else _nearest(folded)
-            if meant or name in FIELDS:
-                raise BadValue(f"{brief(name)} cannot be given{meant}; write parameters.{name} for a parameter")
-        elif name in _PLAIN and isinstance(value, list | dict):
+            _check_parameter_name(name)
+        elif name in schema.SCALAR_FIELDS and isinstance(value, list | dict):
             raise BadValue(f"{name} can be given only once")
-    return dict(values)
+    return dict(defaults)
 
 
-def _nearest(name: str) -> str:
-    found = [] if name == "mode" else get_close_matches(name, (*_PLAIN, "mapping"), n=1, cutoff=0.8)
-    return f" (did you mean {found[0]}?)" if found else ""
+def _check_parameter_name(name: str) -> None:
+    """Refuse a name that seems meant for a field. Taking `acount` for a parameter would leave a charge unpaid."""
+    intended_name = _guess_intended_name(normalize_name(name))
+    if intended_name or name in schema.RECORD_FIELDS:
+        hint = f" (did you mean {intended_name}?)" if intended_name else ""
+        raise BadValue(f"{brief(name)} cannot be given{hint}; write parameters.{name} for a parameter")
+
+
+def _guess_intended_name(name: str) -> str | None:
+    if PAYER_NAME.fullmatch(name):
+        return "account"
+    if name == "mode":
+        return None  # It is a common parameter, although it is only one letter short of `model`.
+    candidates = (*schema.SCALAR_FIELDS, "mapping")
+    similar_names = get_close_matches(name, candidates, n=1, cutoff=_MISSPELLING_SIMILARITY_MIN)
+    return similar_names[0] if similar_names else None
