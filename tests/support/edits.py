@@ -1,151 +1,219 @@
-"""Seeded edits of media files. Each takes the bytes and gives new ones, and knows just enough of the format."""
+"""Seeded edits of media files, for the fuzzer.
+
+Each edit takes a random generator, a file's bytes and the bytes of another file, and returns new bytes. It knows just
+enough of the formats to strike where a parser looks.
+"""
 
 import random
 import re
 import struct
+from typing import NamedTuple
 
-CHUNK_NAMES = re.compile(
+# The names with which chunks, boxes, pages and frames begin.
+_MARKER_PATTERN = re.compile(
     rb"data|fmt |LIST|SSND|COMM|desc|RIFF|FORM|ds64|fcTL|fdAT|IDAT|acTL|ANMF|VP8X|OggS|!\xf9\x04|ID3|Xing|Info"
     rb"|moov|trak|mdat|mvhd|mdhd|hdlr|elst|stsd|stts|ctts|stsc|stsz|stco|\xff[\xf1\xfb\xf3\xe3\xfd]"
 )
-MP4_PARENTS = (b"moov", b"trak", b"edts", b"mdia", b"minf", b"stbl")
+_LITTLE_ENDIAN_OPENINGS = (b"RIFF", b"RF64", b"riff", b"OggS", b"GIF8")
+_MP4_CONTAINERS = (b"moov", b"trak", b"edts", b"mdia", b"minf", b"stbl")
+_BOX_HEADER_BYTES = 8
+
+_OGG_CHECKSUM_OFFSET = 22
+_OGG_SEGMENT_COUNT_OFFSET = 26
+_OGG_HEADER_BYTES = 27
+_OGG_CRC_POLYNOMIAL = 0x104C11DB7
 
 
-def place(chance: random.Random, data: bytes) -> int:
-    """Mostly the start of a chunk, box, page or frame; each name as often as any other."""
-    by_name: dict[bytes, list[int]] = {}
-    for match in CHUNK_NAMES.finditer(data):
-        by_name.setdefault(match[0], []).append(match.start())
-    if not by_name or chance.random() < 0.2:
-        return chance.choice([0, len(data), chance.randrange(len(data) + 1)])
-    name = chance.choice(sorted(by_name))
-    size_comes_first = (data[4:8] == b"ftyp" or data.startswith(b"\x89PNG")) and len(name) == 4
-    return max(0, chance.choice(by_name[name]) - 4 * size_comes_first)
+def _choose_offset(rng: random.Random, data: bytes) -> int:
+    """Choose an offset, which is mostly the start of a chunk, box, page or frame. Each name is equally likely."""
+    offsets_by_marker: dict[bytes, list[int]] = {}
+    for match in _MARKER_PATTERN.finditer(data):
+        offsets_by_marker.setdefault(match[0], []).append(match.start())
+    if not offsets_by_marker or rng.random() < 0.2:
+        return rng.choice([0, len(data), rng.randrange(len(data) + 1)])
+    marker = rng.choice(sorted(offsets_by_marker))
+    offset = rng.choice(offsets_by_marker[marker])
+    size_precedes_name = data[4:8] == b"ftyp" or data.startswith(b"\x89PNG")
+    if size_precedes_name and len(marker) == 4:
+        return max(0, offset - 4)
+    return offset
 
 
-def filler(chance: random.Random) -> bytes:
-    size = chance.choice([1, 2, 7, 64, 700, 5000])
-    return chance.choice([bytes(size), chance.randbytes(size), (b"text " * size)[:size], b"\xff" * size])
+def _choose_range(rng: random.Random, data: bytes) -> list[int]:
+    return sorted((_choose_offset(rng, data), _choose_offset(rng, data)))
 
 
-def insert_bytes(chance, data, other):
-    at = place(chance, data)
-    return data[:at] + filler(chance) + data[at:]
+def _choose_filler(rng: random.Random) -> bytes:
+    size = rng.choice([1, 2, 7, 64, 700, 5000])
+    return rng.choice([bytes(size), rng.randbytes(size), (b"text " * size)[:size], b"\xff" * size])
 
 
-def space_out(chance, data, other):
-    """The same few bytes before every nth frame or chunk, from some place on."""
-    at, gap, nth = place(chance, data), filler(chance)[:9], chance.randrange(1, 5)
-    marks = [match.start() for match in re.finditer(re.escape(data[at : at + 2]), data) if match.start() >= at][::nth]
-    return gap.join(data[start:end] for start, end in zip([0, *marks], [*marks, len(data)], strict=True))
+def encode_id3_header(content_bytes: int) -> bytes:
+    """Return the header of an ID3v2.4 tag, which has seven bits of the size in each of its last four bytes."""
+    return b"ID3\x04\0\0" + bytes(content_bytes >> shift & 0x7F for shift in (21, 14, 7, 0))
 
 
-def insert_a_tag(chance, data, other):
-    """Its header claims some or all of what follows."""
-    at = place(chance, data)
-    size = chance.choice([len(data) - at, chance.randrange(len(data) - at + 1)])
+def insert_bytes(rng, data, other):
+    offset = _choose_offset(rng, data)
+    return data[:offset] + _choose_filler(rng) + data[offset:]
+
+
+def space_out_frames(rng, data, other):
+    """Put the same few bytes before every nth frame or chunk, from some place on."""
+    offset = _choose_offset(rng, data)
+    gap = _choose_filler(rng)[:9]
+    step = rng.randrange(1, 5)
+    opening = re.escape(data[offset : offset + 2])
+    cuts = [match.start() for match in re.finditer(opening, data) if match.start() >= offset][::step]
+    return gap.join(data[start:end] for start, end in zip([0, *cuts], [*cuts, len(data)], strict=True))
+
+
+def insert_tag_header(rng, data, other):
+    """Insert the header of a tag, which claims some or all of what follows."""
+    offset = _choose_offset(rng, data)
+    remaining_bytes = len(data) - offset
+    size = rng.choice([remaining_bytes, rng.randrange(remaining_bytes + 1)])
     headers = [
-        b"ID3\x04\0\0" + bytes(size >> shift & 127 for shift in (21, 14, 7, 0)),
+        encode_id3_header(size),
         b"APETAGEX" + struct.pack("<IIII8x", 2000, size, 1, 0xA0000000),
         b"TAG",
-        chance.choice([b"LIST", b"data", b"JUNK"]) + struct.pack("<I", size),
-        chance.choice([b"ANNO", b"SSND"]) + struct.pack(">I", size),
+        rng.choice([b"LIST", b"data", b"JUNK"]) + struct.pack("<I", size),
+        rng.choice([b"ANNO", b"SSND"]) + struct.pack(">I", size),
     ]
-    return data[:at] + chance.choice(headers) + data[at:]
+    return data[:offset] + rng.choice(headers) + data[offset:]
 
 
-def repeat_a_stretch(chance, data, other):
-    start, end = sorted((place(chance, data), place(chance, data)))
-    return data[:end] + data[start:end] * chance.randrange(1, 4) + data[end:]
+def repeat_range(rng, data, other):
+    start, end = _choose_range(rng, data)
+    return data[:end] + data[start:end] * rng.randrange(1, 4) + data[end:]
 
 
-def remove_a_stretch(chance, data, other):
-    start, end = sorted((place(chance, data), place(chance, data)))
+def remove_range(rng, data, other):
+    start, end = _choose_range(rng, data)
     return data[:start] + data[end:]
 
 
-def change_a_number(chance, data, other):
-    at = place(chance, data) + chance.choice([0, 4, 4, 4, 8, 12, 16, 20, 24, 28, chance.randrange(40)])
-    order = "little" if data[:4] in (b"RIFF", b"RF64", b"riff", b"OggS", b"GIF8") else "big"
-    old = int.from_bytes(data[at : at + 4], order)
-    new = chance.choice([0, 1, old // 2, old // 10, old - 1, old + 1, old * 2, 2**32 - 1, len(data) - at])
-    return data[:at] + (new % 2**32).to_bytes(4, order) + data[at + 4 :]
+def change_number(rng, data, other):
+    """Change a 32-bit number near the start of a chunk or box, which is often a size or a count."""
+    offset = _choose_offset(rng, data) + rng.choice([0, 4, 4, 4, 8, 12, 16, 20, 24, 28, rng.randrange(40)])
+    byte_order = "little" if data.startswith(_LITTLE_ENDIAN_OPENINGS) else "big"
+    old = int.from_bytes(data[offset : offset + 4], byte_order)
+    new = rng.choice([0, 1, old // 2, old // 10, old - 1, old + 1, old * 2, 2**32 - 1, len(data) - offset])
+    return data[:offset] + (new % 2**32).to_bytes(4, byte_order) + data[offset + 4 :]
 
 
-def flip_bytes(chance, data, other):
+def change_bytes(rng, data, other):
+    if not data:
+        return data
     edited = bytearray(data)
-    for _ in range(chance.randrange(1, 4) if data else 0):
-        edited[min(len(data) - 1, place(chance, data) + chance.randrange(32))] = chance.randrange(256)
+    for _ in range(rng.randrange(1, 4)):
+        value = rng.randrange(256)
+        offset = _choose_offset(rng, data) + rng.randrange(32)
+        edited[min(offset, len(data) - 1)] = value
     return bytes(edited)
 
 
-def join(chance, data, other):
-    first = data[: chance.choice([len(data), len(data), place(chance, data)])]
-    return first + other[chance.choice([0, 0, place(chance, other)]) :]
+def join_files(rng, data, other):
+    end = rng.choice([len(data), len(data), _choose_offset(rng, data)])
+    other_start = rng.choice([0, 0, _choose_offset(rng, other)])
+    return data[:end] + other[other_start:]
 
 
-def cut(chance, data, other):
-    return data[: chance.randrange(len(data) + 1)]
+def cut_off(rng, data, other):
+    return data[: rng.randrange(len(data) + 1)]
 
 
-def boxes(data, start=0, end=None, parents=()):
-    """The name, start, end and parents' starts of every MP4 box."""
-    end = len(data) if end is None else end
-    while start + 8 <= end and 8 <= (size := int.from_bytes(data[start : start + 4])) <= end - start:
-        yield data[start + 4 : start + 8], start, start + size, parents
-        if data[start + 4 : start + 8] in MP4_PARENTS:
-            yield from boxes(data, start + 8, start + size, (*parents, start))
+class _Box(NamedTuple):
+    type: bytes
+    start: int
+    end: int
+    parent_starts: tuple[int, ...]
+
+
+def _iter_boxes(data, start, end, parent_starts=()):
+    """Yield the MP4 boxes in a range, at all levels."""
+    while start + _BOX_HEADER_BYTES <= end:
+        size, box_type = struct.unpack_from(">I4s", data, start)
+        if not _BOX_HEADER_BYTES <= size <= end - start:
+            return
+        yield _Box(box_type, start, start + size, parent_starts)
+        if box_type in _MP4_CONTAINERS:
+            yield from _iter_boxes(data, start + _BOX_HEADER_BYTES, start + size, (*parent_starts, start))
         start += size
 
 
-def splice_box(data, start, end, parents, new):
-    """Keeps the sizes of the boxes around it right."""
-    edited = bytearray(data[:start] + new + data[end:])
-    for at in parents:
-        edited[at : at + 4] = (int.from_bytes(data[at : at + 4]) + len(new) - (end - start)).to_bytes(4)
+def _replace_box(data, box, replacement):
+    """Put other bytes in the place of a box, and correct the sizes of the boxes around it."""
+    edited = bytearray(data[: box.start] + replacement + data[box.end :])
+    growth = len(edited) - len(data)
+    for start in box.parent_starts:
+        parent_size = int.from_bytes(data[start : start + 4])
+        edited[start : start + 4] = (parent_size + growth).to_bytes(4)
     return bytes(edited)
 
 
-def add_a_track_or_box(chance, data, other):
-    """Puts an edited copy of a track, or of another box, before or after it."""
-    if not (found := [box for box in boxes(data) if box[3]]):
-        return repeat_a_stretch(chance, data, other)
-    tracks = [box for box in found if box[0] == b"trak"]
-    _, start, end, parents = chance.choice(chance.choice([tracks or found, found]))
-    original = data[start:end]
-    copy = original[:8] + change_a_number(chance, original, other)[8 : len(original)]
-    return splice_box(data, start, end, parents, chance.choice([copy + original, original + copy]))
+def duplicate_box(rng, data, other):
+    """Put an edited copy of a track, or of another box, before or after it."""
+    inner_boxes = [box for box in _iter_boxes(data, 0, len(data)) if box.parent_starts]
+    if not inner_boxes:
+        return repeat_range(rng, data, other)
+    tracks = [box for box in inner_boxes if box.type == b"trak"]
+    candidates = rng.choice([tracks or inner_boxes, inner_boxes])
+    box = rng.choice(candidates)
+    original = data[box.start : box.end]
+    copy = original[:_BOX_HEADER_BYTES] + change_number(rng, original, other)[_BOX_HEADER_BYTES : len(original)]
+    return _replace_box(data, box, rng.choice([copy + original, original + copy]))
 
 
-def mend_ogg_checksums(data):
-    """Otherwise a demuxer drops every edited page."""
+EDITS = (
+    insert_bytes,
+    space_out_frames,
+    insert_tag_header,
+    repeat_range,
+    remove_range,
+    change_number,
+    change_number,  # It is listed twice so that it is chosen twice as often.
+    change_bytes,
+    join_files,
+    cut_off,
+    duplicate_box,
+)
+
+
+def list_ogg_pages(data):
+    """List the offsets at which Ogg pages begin."""
+    return [match.start() for match in re.finditer(b"OggS", data)]
+
+
+def repair_ogg_checksums(data):
+    """Give every Ogg page its right checksum, without which a demuxer drops an edited page."""
     edited = bytearray(data)
-    for at in (match.start() for match in re.finditer(b"OggS", data) if match.start() + 27 <= len(data)):
-        body = at + 27 + data[at + 26]
-        checksum = 0
-        for byte in data[at : at + 22] + bytes(4) + data[at + 26 : body + sum(data[at + 27 : body])]:
-            checksum = (checksum << 8 & 0xFFFFFFFF) ^ _CRC[checksum >> 24 ^ byte]
-        edited[at + 22 : at + 26] = checksum.to_bytes(4, "little")
+    for start in list_ogg_pages(data):
+        table_start = start + _OGG_HEADER_BYTES
+        if table_start > len(data):
+            continue
+        body_start = table_start + data[start + _OGG_SEGMENT_COUNT_OFFSET]
+        end = body_start + sum(data[table_start:body_start])
+        field = start + _OGG_CHECKSUM_OFFSET
+        checksum = _compute_ogg_crc(data[start:field] + bytes(4) + data[field + 4 : end])
+        edited[field : field + 4] = checksum.to_bytes(4, "little")
     return bytes(edited)
 
 
-def _crc_entry(value):
+def _compute_ogg_crc(page):
+    crc = 0
+    for byte in page:
+        crc = (crc << 8 & 0xFFFFFFFF) ^ _OGG_CRC_TABLE[crc >> 24 ^ byte]
+    return crc
+
+
+def _compute_crc_table_entry(byte):
+    value = byte << 24
     for _ in range(8):
-        value = value << 1 ^ (0x104C11DB7 if value >> 31 else 0)
+        value <<= 1
+        if value >> 32:
+            value ^= _OGG_CRC_POLYNOMIAL
     return value
 
 
-_CRC = [_crc_entry(byte << 24) for byte in range(256)]
-EDITS = (
-    insert_bytes,
-    space_out,
-    insert_a_tag,
-    repeat_a_stretch,
-    remove_a_stretch,
-    change_a_number,
-    change_a_number,
-    flip_bytes,
-    join,
-    cut,
-    add_a_track_or_box,
-)
+_OGG_CRC_TABLE = [_compute_crc_table_entry(byte) for byte in range(256)]
