@@ -102,7 +102,7 @@ def _check_hold_totals(connection: Connection) -> Iterator[Difference]:
         # `total.count` would be the tuple's method.
         remainders[total.account, total.key].add(None, total.amount, total._mapping["count"])
     for hold in stream_rows(connection, select(holds)):
-        remainders[hold.account, hold.key].add(None, hold.amount.copy_negate(), -1)
+        remainders[hold.account, hold.key].add(None, hold.amount, count=1, sign=-1)
     for (account, _), remainder in remainders.items():
         if remainder.amount or remainder.count:
             yield Difference(f"account {account}", "its held total differs from its holds")
