@@ -181,10 +181,10 @@ def list_page_by_model(
 
 
 def list_in_review(
-    connection: Connection, after: int = 0, limit: int = _PAGE_SIZE, wanted: TaskSelection = ALL_TASKS
+    connection: Connection, after: int = 0, limit: int = _PAGE_SIZE, selection: TaskSelection = ALL_TASKS
 ) -> list[StoredTask]:
     """Return a page of the selected tasks in review, the oldest first. `after` is the last `seq` of the page before."""
-    query = SELECT_WITHOUT_LARGE_RECORDS.where(IN_REVIEW, tasks.c.seq > after, *wanted.clauses())
+    query = SELECT_WITHOUT_LARGE_RECORDS.where(IN_REVIEW, tasks.c.seq > after, *selection.clauses())
     return [StoredTask.of(row) for row in connection.execute(query.order_by(tasks.c.seq).limit(limit))]
 
 
