@@ -24,10 +24,8 @@ def measure_output(tmp_path, data, content_type="", row_type=None):
     (tmp_path / "a").write_bytes(data)
     with open_folder(tmp_path) as files:
         outputs = [{"url": "a", "contenttype": content_type}]
-        return [
-            measurement.quantity
-            for measurement in run_measurer(OutputAudio(), files, MeasureOptions(raw_audio=row_type), outputs=outputs)
-        ]
+        measurements = run_measurer(OutputAudio(), files, MeasureOptions(raw_audio=row_type), outputs=outputs)
+    return [measurement.quantity for measurement in measurements]
 
 
 @pytest.mark.parametrize(
@@ -85,9 +83,8 @@ def test_the_rows_format_leaves_other_outputs_alone(tmp_path):
 def measure_data_uri(data, content_type):
     uri = f"data:{content_type};base64,{base64.b64encode(data).decode()}"
     with open_folder(MEDIA) as files:
-        return [
-            measurement.quantity for measurement in run_measurer(InputAudio(), files, parameters={"inputAudio": uri})
-        ]
+        measurements = run_measurer(InputAudio(), files, parameters={"inputAudio": uri})
+    return [measurement.quantity for measurement in measurements]
 
 
 def test_an_input_is_read_by_the_type_in_its_data_uri():

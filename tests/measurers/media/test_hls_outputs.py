@@ -36,10 +36,8 @@ def encode_hls(folder, *arguments, name="list.m3u8"):
 
 def measure_outputs(folder, measurer, outputs, engine="libav"):
     with open_folder(folder, engine) as files:
-        return [
-            (measurement.source, float(measurement.quantity))
-            for measurement in run_measurer(measurer, files, outputs=outputs)
-        ]
+        measurements = run_measurer(measurer, files, outputs=outputs)
+    return [(measurement.source, float(measurement.quantity)) for measurement in measurements]
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -98,9 +96,8 @@ def test_parts_are_matched_by_address_or_name_and_nothing_else_is_fetched(tmp_pa
         with closing(FileAccess([], [server.host, elsewhere.host], Limits())) as access:
             playlist.write_text(text.replace("list1.ts", server.url("list1.ts")))
             with access.files(None) as files:
-                assert [
-                    measurement.quantity for measurement in run_measurer(OutputVideo(), files, outputs=outputs)
-                ] == [4]
+                measurements = run_measurer(OutputVideo(), files, outputs=outputs)
+            assert [measurement.quantity for measurement in measurements] == [4]
             playlist.write_text(text.replace("list1.ts", elsewhere.url("list1.ts")))
             with access.files(None) as files, pytest.raises(Unmeasurable, match="never followed"):
                 run_measurer(OutputVideo(), files, outputs=outputs)

@@ -114,8 +114,7 @@ def test_a_drawing_is_an_image_without_pixels(tmp_path):
     (tmp_path / "b.png").write_bytes(build_png(4096, 4096))
     (tmp_path / "c.npy").write_bytes(random.Random(3).randbytes(999))
     with open_folder(tmp_path) as files:
-        assert [
-            measurement.quantity for measurement in run_measurer(OutputImages(), files, outputs=["a", "b.png", "c.npy"])
-        ] == [1, 1]
+        measurements = run_measurer(OutputImages(), files, outputs=["a", "b.png", "c.npy"])
+        assert [measurement.quantity for measurement in measurements] == [1, 1]
         with pytest.raises(Unmeasurable, match="SVG drawing, which has no pixels"):
             run_measurer(OutputPixels(), files, outputs=["b.png", "a"])

@@ -61,9 +61,8 @@ def files(tmp_path):
     ids=str,
 )
 def test_an_output_of_another_kind_is_passed_over(files, other):
-    assert [measurement.source for measurement in run_measurer(OutputVideo(), files, outputs=[other, "5s.mp4"])] == [
-        "5s.mp4"
-    ]
+    measurements = run_measurer(OutputVideo(), files, outputs=[other, "5s.mp4"])
+    assert [measurement.source for measurement in measurements] == ["5s.mp4"]
 
 
 @pytest.mark.parametrize(
