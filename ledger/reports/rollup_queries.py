@@ -40,7 +40,7 @@ USAGE_COLUMNS = (*COUNTS, *(f"{timing}_count" for timing in TIMINGS))
 
 SUMMED_COLUMNS = ("count", *USAGE_COLUMNS)
 
-# A day of another time zone may end up to two days after our day of the same date begins.
+# A day of another time zone reaches into our next day, or into the one after that when a clock changes.
 _DAYS_AFTER_ZONE_CHANGE = 3
 _SQL_ONE = literal_column("1", BigInteger)
 _SQL_ZERO = literal_column("0", BigInteger)
@@ -177,11 +177,3 @@ def _build_utc_offset(connection: Connection, utc_time: ColumnElement[int], span
 
 def _as_microseconds(duration: timedelta) -> ColumnElement[int]:
     return literal_column(f"({duration // timedelta(microseconds=1)})", BigInteger)
-
-
-# The earlier names, for callers that still use them.
-FIGURES = SUMMED_COLUMNS
-OF_SUMS = SELECT_ROLLUPS
-OF_ENTRIES = SELECT_ENTRIES
-first_summed_day = find_first_usable_day
-start_of = truncate_time

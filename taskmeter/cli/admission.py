@@ -39,10 +39,10 @@ def authorize(
     if model is None:
         amount_to_hold = money.amount(amount)
     else:
-        from taskmeter.services.preview.quote import QuoteRequest, quote
+        from taskmeter.services.preview.quote import QuoteRequest, quote_run
 
         request = QuoteRequest(model, formatting.parse_pairs(parameters), provider=provider, account=name, key=key)
-        amount_to_hold = money.amount(quote(runtime, request, folder=Path.cwd())["totalcost"])
+        amount_to_hold = money.amount(quote_run(runtime, request, folder=Path.cwd()).totalcost)
 
     run = admission_service.Run(account=name, key=key, task=task or "", amount=amount_to_hold)
     admission = admission_service.authorize_run(runtime, run)

@@ -40,7 +40,3 @@ def _ensure_task_id(run: Run) -> Run:
     if run.task:
         return run
     return run._replace(task=f"hold-{secrets.token_hex(8)}")
-
-
-# The earlier names, for callers that still use them.
-authorize_each = authorize_runs

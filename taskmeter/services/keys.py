@@ -23,6 +23,7 @@ from pricing.common import timestamps
 from pricing.common.results import omit_when_empty
 from pricing.errors import NotFound, Refused, brief
 from taskmeter.services import accounts as account_service
+from taskmeter.services.errors import Forbidden
 from worker.runtime import Runtime
 
 __all__ = [
@@ -52,11 +53,11 @@ __all__ = [
     "may_manage_keys",
     "open_session",
     "replace_operator_key",
-    "require_account_key",
     "revoke_key",
     "revoke_role_key",
     "set_actor",
     "update_key",
+    "update_key_as_caller",
 ]
 
 
@@ -153,7 +154,7 @@ def create_key_as_caller(runtime: Runtime, caller: Caller, *, account: str, name
     All accounts share one set of key names, so a customer's new key is named `account/name`. It also gets the group
     of the customer's own key, because a group is the operator's to give.
     """
-    account_service.require_visible_account(caller, account)
+    _require_key_manager(runtime, caller, account)
     validate_name(name, "a key's name")
     options = KeyOptions(quota=quota)
     if caller.role == "customer":
@@ -166,6 +167,16 @@ def update_key(runtime: Runtime, name: str, options: KeyOptions) -> KeySummary:
     """Change the terms that are given, and leave the others as they are."""
     runtime.database.write(keys.update_key, name, options, timestamps.now())
     return _get_key_with_warnings(runtime, name, options)
+
+
+def update_key_as_caller(
+    runtime: Runtime, caller: Caller, *, account: str, name: str, options: KeyOptions
+) -> KeySummary:
+    """Change one of an account's keys on behalf of the operator, or of that account's own key."""
+    _require_key_manager(runtime, caller, account)
+    if all(key.name != name for key in list_keys(runtime, account)):
+        raise NotFound(f"the account has no key {brief(name)}")
+    return update_key(runtime, name, options)
 
 
 def _get_key_with_warnings(runtime: Runtime, name: str, options: KeyOptions) -> KeySummary:
@@ -183,10 +194,10 @@ def may_manage_keys(runtime: Runtime, caller: Caller) -> bool:
     return caller.role == "operator"
 
 
-def require_account_key(runtime: Runtime, *, account: str, name: str) -> None:
-    """Raise `NotFound` unless the account has a key of this name."""
-    if all(key.name != name for key in list_keys(runtime, account)):
-        raise NotFound(f"the account has no key {brief(name)}")
+def _require_key_manager(runtime: Runtime, caller: Caller, account: str) -> None:
+    account_service.require_visible_account(caller, account)
+    if not may_manage_keys(runtime, caller):
+        raise Forbidden("a key that has a quota may not manage keys")
 
 
 def list_role_keys(runtime: Runtime) -> list[RoleKeySummary]:

@@ -39,8 +39,3 @@ def parse_time(runtime: Runtime, text: str | None) -> datetime | None:
 def _is_bare_day(text: str, moment: datetime) -> bool:
     is_clock_or_unix_time = ":" in text or text.isdecimal()
     return not is_clock_or_unix_time and moment == timestamps.start_of_day(moment)
-
-
-# The earlier names, for callers that still use them.
-period = parse_period
-typed_time = parse_time

@@ -218,11 +218,3 @@ def _create_session(settings: Settings, product: Literal["checkout", "billing_po
         log.error("Stripe made no link: %s", _API_KEY.sub("the key", message))
         raise StripeFailed("Stripe did not make the link; try again later") from None
     return StripeLink(url=str(created.url))
-
-
-# The earlier names, for callers that still use them.
-library = load_library
-
-
-def retry(runtime: Runtime, ids: Sequence[str], account: str | None = None) -> Iterator[Json]:
-    return (outcome.to_json() for outcome in retry_events(runtime, ids, account))

@@ -3,30 +3,21 @@
 As on the other pages of an account, the parameter `name` is the account's. `key` is the name of the key.
 """
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
-from taskmeter.services import accounts as account_service
 from taskmeter.services import keys as key_service
-from taskmeter.services.keys import Caller
 from taskmeter.web.console.common import OWN_FORM, Field, parse_optional_amount, redirect, render_page
-from taskmeter.web.dependencies import KEYS, CallerDep, Server, ServerDep, require_role
+from taskmeter.web.dependencies import KEYS, CallerDep, ServerDep, require_role
 
 router = APIRouter(prefix="/console")
-
-
-def _require_key_manager(server: Server, caller: Caller, account: str) -> None:
-    require_role(caller, "operator", "customer")
-    account_service.require_visible_account(caller, account)
-    if not key_service.may_manage_keys(server.runtime, caller):
-        raise HTTPException(403, "a key that has a quota may not manage keys")
 
 
 @router.post("/account/key", dependencies=OWN_FORM)
 def create_key(
     request: Request, server: ServerDep, caller: CallerDep, name: str, key: Field = "", quota: Field = ""
 ) -> HTMLResponse:
-    _require_key_manager(server, caller, name)
+    require_role(caller, "operator", "customer")
     new_key = key_service.create_key_as_caller(
         server.runtime, caller, account=name, name=key.strip(), quota=parse_optional_amount(quota, "the quota")
     )
@@ -35,17 +26,16 @@ def create_key(
 
 @router.post("/account/quota", dependencies=OWN_FORM)
 def set_quota(server: ServerDep, caller: CallerDep, name: str, key: str, quota: Field = "") -> RedirectResponse:
-    _require_key_manager(server, caller, name)
-    key_service.require_account_key(server.runtime, account=name, name=key)
-    key_service.update_key(server.runtime, key, {"quota": parse_optional_amount(quota, "the quota")})
+    require_role(caller, "operator", "customer")
+    options = key_service.KeyOptions(quota=parse_optional_amount(quota, "the quota"))
+    key_service.update_key_as_caller(server.runtime, caller, account=name, name=key, options=options)
     return redirect("/account", name=name, done="saved")
 
 
 @router.post("/account/revoke", dependencies=OWN_FORM)
 def revoke_key(server: ServerDep, caller: CallerDep, name: str, key: str) -> RedirectResponse:
-    _require_key_manager(server, caller, name)
-    key_service.require_account_key(server.runtime, account=name, name=key)
-    key_service.update_key(server.runtime, key, {"revoked": True})
+    require_role(caller, "operator", "customer")
+    key_service.update_key_as_caller(server.runtime, caller, account=name, name=key, options={"revoked": True})
     return redirect("/account", name=name, done="revoked")
 
 
