@@ -18,7 +18,6 @@ from ledger.accounts.validation import validate_name
 from ledger.columns import digest, money_sum
 from ledger.schema import credentials, entries, keys, tasks
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Result, Timestamp, omit_when_empty
 from pricing.errors import BadValue, NotFound, Refused, brief
 
@@ -153,12 +152,3 @@ def _summarize_key(key: Key) -> KeySummary:
 
 def _key_not_found(name: str) -> NotFound:
     return NotFound(f"there is no key {brief(name)}; `taskmeter key list` shows them")
-
-
-# The JSON forms, for callers that do not use the typed results yet.
-def describe(connection: Connection, name: str) -> Json:
-    return get_key(connection, name).to_json()
-
-
-def page(connection: Connection, account: str | None, after: str | None = None, limit: int | None = None) -> list[Json]:
-    return [key.to_json() for key in list_keys(connection, account, after, limit)]

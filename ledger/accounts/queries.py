@@ -11,7 +11,6 @@ from ledger.accounts import holds
 from ledger.accounts.journal import account_not_found
 from ledger.accounts.model import Account
 from ledger.schema import accounts
-from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Quantity, Result, Timestamp, omit_when_empty, omit_when_none
 
 _MONTHS_IN_A_YEAR = 12
@@ -128,12 +127,3 @@ def _summarize_subscription(account: Account) -> SubscriptionSummary | None:
             next_monthly_grant=account.next_grant or None,
         )
     return None
-
-
-# The JSON forms, for callers that do not use the typed results yet.
-def describe(connection: Connection, name: str, now: datetime) -> Json:
-    return get_account(connection, name, now).to_json()
-
-
-def page(connection: Connection, after: str | None, limit: int, now: datetime, search: str = "") -> list[Json]:
-    return [account.to_json() for account in list_accounts(connection, after, limit, now, search)]

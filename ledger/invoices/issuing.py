@@ -193,7 +193,3 @@ def issue_invoices(connection: Connection, name: str, month: str, now: datetime,
             }
             connection.execute(invoices.insert(), row)
             account.closed_month = closing_month
-
-
-# The earlier names, for callers that still use them.
-close = issue_invoices

@@ -18,7 +18,6 @@ from ledger.reports import rollup_queries
 from ledger.schema import day_sums, line_sums
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
-from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Quantity, Result
 from pricing.money import ZERO
 
@@ -185,12 +184,3 @@ def _sum_by_invoice_month_and_kind(
     rows = rollup_queries.select_summable_rows(connection, span, build_conditions)
     query = select(rows.c.month, rows.c.kind, money_sum(rows.c.house)).group_by(rows.c.month, rows.c.kind)
     return {(month, kind): amount for month, kind, amount in connection.execute(query)}
-
-
-# The JSON forms, for callers that do not use the typed results yet.
-def invoice(connection: Connection, name: str, month: str, now: datetime, issuer: str | None = None) -> Json:
-    return build_invoice(connection, name, month, now, issuer).to_json()
-
-
-def months(connection: Connection, name: str, now: datetime) -> list[Json]:
-    return [head.to_json() for head in list_account_invoices(connection, name, now)]

@@ -387,16 +387,3 @@ def _read_group_value(dimension: Dimension, value: str | datetime | None) -> str
 
 def _compute_mean(total: int | None, count: int) -> int | None:
     return round(Decimal(total or 0) / count) if count else None
-
-
-# The JSON forms, for callers that do not use the typed results yet.
-def page(connection: Connection, wanted: UsageFilter, limit: int, before: int | None = None) -> list[Json]:
-    return [entry.to_json() for entry in list_entries(connection, wanted, limit, before)]
-
-
-def export(connection: Connection, wanted: UsageFilter) -> Iterator[Json]:
-    return (entry.to_json() for entry in stream_entries(connection, wanted))
-
-
-def of_task(connection: Connection, seq: int, for_customer: bool = False) -> list[Json]:
-    return [entry.to_json() for entry in list_task_entries(connection, seq, for_customer)]
