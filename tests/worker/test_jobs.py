@@ -146,6 +146,7 @@ def test_bill_takes_only_its_own_tasks_and_workers_write_them_back(system, queue
     assert len(receiver.taken) == 4
 
 
+@pytest.mark.slow  # RQ's own worker can take a minute to stop its pub/sub thread.
 def test_a_stock_rq_worker_can_run_the_job_too(system, queue, valkey):
     queue.enqueue("worker.jobs.bill", task(1, "a/timed", elapsedseconds=0.03))
     command = [sys.executable, "-m", "rq.cli", "worker", "billing"]

@@ -50,13 +50,14 @@ def test_a_command_that_is_killed_between_storing_and_queueing_loses_nothing(sys
 @pytest.mark.parametrize(
     ("step", "sent_by"),
     [
-        ("after-dequeuing", "enqueue"),
-        ("after-dequeuing", "rq"),
-        ("after-claiming", "enqueue"),
-        ("after-claiming", "rq"),
-        ("while-measuring", "enqueue"),
         ("before-the-commit", "enqueue"),
         ("after-the-commit", "enqueue"),
+        # Each case starts two workers, and other quick tests kill one at these steps too.
+        pytest.param("after-dequeuing", "enqueue", marks=pytest.mark.slow),
+        pytest.param("after-dequeuing", "rq", marks=pytest.mark.slow),
+        pytest.param("after-claiming", "enqueue", marks=pytest.mark.slow),
+        pytest.param("after-claiming", "rq", marks=pytest.mark.slow),
+        pytest.param("while-measuring", "enqueue", marks=pytest.mark.slow),
     ],
 )
 def test_a_worker_that_is_killed_at_any_step_leaves_one_charge_and_a_delivery(system, queue, receiver, step, sent_by):
