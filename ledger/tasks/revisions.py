@@ -12,7 +12,6 @@ from ledger.database.bulk import insert_rows
 from ledger.schema import entries, revisions
 from ledger.tasks.model import StoredTask
 from pricing.billing import BillingField
-from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Result, Timestamp
 
 Cause = Literal["rerate", "amend", "success"]
@@ -92,8 +91,3 @@ def list_revisions(connection: Connection, seq: int) -> list[Revision]:
         was = EarlierCharge(account=row.account, totalcost=billing.totalcost, billing=billing)
         history.append(Revision(revised_at=row.at, cause=row.cause, reason=row.reason, made_by=row.made_by, was=was))
     return history
-
-
-def of_task(connection: Connection, seq: int) -> list[Json]:
-    """Return a task's revisions as JSON."""
-    return [revision.to_json() for revision in list_revisions(connection, seq)]

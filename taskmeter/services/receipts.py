@@ -41,9 +41,6 @@ def get_receipt(runtime: Runtime, task_id: str, customer: str | None = None) -> 
     return runtime.database.read(_read_receipt, runtime, task_id, customer)
 
 
-receipt = get_receipt
-
-
 def _read_receipt(connection: Connection, runtime: Runtime, task_id: str, customer: str | None) -> Receipt:
     stored = customer_view.view_task(runtime, task_queries.get_task(connection, task_id, account=customer), customer)
     entries = usage.list_task_entries(connection, stored.seq, for_customer=customer is not None)

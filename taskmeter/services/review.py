@@ -17,7 +17,6 @@ from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from taskmeter.services import task_lists
-from taskmeter.services.prices import get_current_book
 from taskmeter.services.task_lists import RecordPage, StoredTask
 from worker.runtime import Runtime
 
@@ -103,7 +102,7 @@ def retry_tasks(runtime: Runtime, selection: TaskSelection, *, current_prices: b
 
     With `current_prices`, this try uses the prices in force now, and not those of each task's day.
     """
-    book = get_current_book(runtime) if current_prices else None
+    book = runtime.price_books.at(timestamps.now()) if current_prices else None
     return TaskCount(tasks=len(requeue_tasks(runtime, selection, book)))
 
 

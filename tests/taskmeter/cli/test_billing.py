@@ -93,7 +93,9 @@ def test_enqueue_needs_no_queue_and_workers_run_in_an_awkward_folder(tmp_path):
 @pytest.mark.parametrize("signal_number", [None, signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_running_however_bill_ends(system, signal_number):
     system.load()
-    process = system.spawn("bill", write_tasks(system, 6000), "--workers", 2)
+    # A run that gets a signal must still be busy by then. One that is left to finish can be short.
+    task_count = 6000 if signal_number else 1000
+    process = system.spawn("bill", write_tasks(system, task_count), "--workers", 2)
     until(lambda: len(workers_of(process)) == 2 and valkeys_of(process))
     children = descendants(process)
     if signal_number:

@@ -26,6 +26,7 @@ def send_and_stall(stack, port, request):
     return connection
 
 
+@pytest.mark.slow
 def test_stalled_clients_starve_neither_intake_nor_admission(system, on_postgres, url, api):
     # The long ids make an export that no socket's buffer can hold.
     api.post("/v1/tasks", json=[task(f"{number:0200}", account="acme") for number in range(1500)])

@@ -34,7 +34,7 @@ def submit_after_a_bad_request(system, api, task_id):
     return outcome["result"]
 
 
-@pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.parametrize("processes", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_each_request_gets_its_own_answer_and_nothing_is_overdrawn(system, database, database_url, processes):
     system.set(api_key=KEY, database_url=database_url)
     system.load()

@@ -68,6 +68,7 @@ def test_a_file_that_crashes_a_quote_does_not_take_the_server_along(system):
         assert quote_with_measurer_that_does("print")["totalcost"] == FLAT
 
 
+@pytest.mark.slow
 def test_a_killed_process_is_replaced_and_none_outlives_the_server(system):
     system.set(api_key=KEY)
     system.load()
