@@ -6,15 +6,17 @@ and without anything that can be derived:
     [state, currency, price version, price method, hour, [line, ...], [measurement, ...], price row, extras]
 
 - The state is 0 for billed and 1 for free.
-- A line is `[counted, rate, per, origin amount, bill amount, discount amount, meters, note]`. `counted` is the index
-  of the measurement that the line counts, or `[code, quantity]` if there is no such measurement.
-- A measurement is `[meter, quantity, source, method, claimed, detail, request]`.
+- A line is `[counted, rate, per, origin amount, bill amount, discount amount, meters, note, named, working]`.
+  `counted` is the index of the measurement that the line counts, or `[code, quantity]` if there is no such
+  measurement. `named` is 1 if the code is the item's own name, and `working` has its usual JSON form.
+- A measurement is `[meter, quantity, source, method, claimed, detail, request, facts]`. `facts` is an array in the
+  order of `FileFacts`.
 - In lines and measurements, a field that has its usual value is null, and nulls at the end are left out.
 - The price row is just its number if it is a row of the book without inputs.
 - `extras` is present only if the other parts do not give the whole billing. It is an object with the fields that
   differ, under their usual JSON names.
 
-Databases hold this form, so it must never change.
+Databases hold this form, so it may only be extended, by new fields at the end of an array.
 """
 
 from collections.abc import Sequence
@@ -24,9 +26,10 @@ from functools import lru_cache
 from typing import Any
 
 from pricing import money
-from pricing.billing import SETTLED, Billing, ChargeLine, Periods, PriceRow
+from pricing.billing import SETTLED, Billing, ChargeLine, Periods, PriceRow, Working, WorkingJson
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
+from pricing.file_facts import FileFacts
 from pricing.meters import Measurement
 from pricing.money import ZERO
 
@@ -149,6 +152,8 @@ def _encode_line(line: ChargeLine, measurements: Sequence[Measurement]) -> list[
         money.plain(line.discount_amount) if line.discount_amount else None,
         list(line.meters) or None,
         line.note or None,
+        1 if line.is_named else None,
+        line.working.to_json() if line.working else None,
     ]
     return _drop_trailing_nulls(fields)
 
@@ -171,6 +176,8 @@ def _decode_line(
     discount_text: str | None = None,
     meters: list[str] | None = None,
     note: str | None = None,
+    named: int | None = None,
+    working: WorkingJson | None = None,
 ) -> ChargeLine:
     if isinstance(counted, int):
         code = measurements[counted].meter
@@ -183,7 +190,19 @@ def _decode_line(
     origin_amount = Decimal(origin_text) if origin_text else _compute_origin_amount(quantity, rate, per)
     bill_amount = Decimal(bill_text) if bill_text else origin_amount
     discount_amount = Decimal(discount_text or 0)
-    return ChargeLine(code, quantity, rate, per, origin_amount, bill_amount, discount_amount, tuple(meters or ()), note)
+    return ChargeLine(
+        code,
+        quantity,
+        rate,
+        per,
+        origin_amount,
+        bill_amount,
+        discount_amount,
+        tuple(meters or ()),
+        note,
+        is_named=bool(named),
+        working=Working.from_json(working) if working else None,
+    )
 
 
 def _compute_origin_amount(quantity: Decimal, rate: Decimal, per: Decimal) -> Decimal:
@@ -203,6 +222,7 @@ def _encode_measurement(measurement: Measurement) -> list[Any]:
         None if measurement.claimed is None else money.plain(measurement.claimed),
         measurement.detail,
         measurement.request,
+        None if measurement.facts is None else _drop_trailing_nulls(list(measurement.facts)),
     ]
     return _drop_trailing_nulls(fields)
 
@@ -215,14 +235,24 @@ def _decode_measurement(
     claimed_text: str | None = None,
     detail: str | None = None,
     request: int | None = None,
+    facts: list[Any] | None = None,
 ) -> Measurement:
     if method is None:
         method = _USUAL_MEASURING_METHOD
     claimed = Decimal(claimed_text) if claimed_text else None
-    return Measurement(meter, Decimal(quantity_text), source, method, claimed, detail, request)
+    return Measurement(
+        meter,
+        Decimal(quantity_text),
+        source,
+        method,
+        claimed,
+        detail,
+        request,
+        None if facts is None else FileFacts(*facts),
+    )
 
 
 def _drop_trailing_nulls(fields: list[Any]) -> list[Any]:
-    while fields[-1] is None:
+    while fields and fields[-1] is None:
         fields.pop()
     return fields

@@ -41,6 +41,8 @@ class PriceRow(TypedDict):
     """The book's name for the model, if the task used an alias."""
     served: NotRequired[Json]
     """The values that the provider says it served. They replaced the request's parameters of the same names."""
+    values: NotRequired[dict[str, str | None]]
+    """The parameters, reported values and counts of input files that the row's rules read, by their names."""
 
 
 class Terms(NamedTuple):
@@ -86,6 +88,66 @@ class Periods(NamedTuple):
         return cls(hour=f"{day}{local.hour:02}", date=day, week=f"{year}{week:02}", month=day[:6])
 
 
+class AppliedFactorJson(TypedDict):
+    """A factor that multiplied a line's price, and the values that made it apply."""
+
+    times: DecimalText
+    reason: str | None
+
+
+class WorkingJson(TypedDict):
+    """How an item's rules led to a line. The line's `rate` is `price` times every factor."""
+
+    price: DecimalText
+    reason: NotRequired[str]
+    factors: NotRequired[list[AppliedFactorJson]]
+    formula: NotRequired[str]
+    file: NotRequired[str]
+
+
+class AppliedFactor(NamedTuple):
+    times: Decimal
+    reason: str | None
+    """The values that made it apply, such as "60 fps"."""
+
+
+class Working(NamedTuple):
+    """How an item's rules led to a line's quantity and rate."""
+
+    price: Decimal
+    """The price before any factor."""
+    reason: str | None = None
+    """The values that chose that price, such as "short side 1080"."""
+    factors: tuple[AppliedFactor, ...] = ()
+    formula: str | None = None
+    """The item's `quantity`, with the task's values in place of the names."""
+    file: str | None = None
+    """The file that the line is for, if the item is rated for each file."""
+
+    def to_json(self) -> WorkingJson:
+        result: WorkingJson = {"price": money.plain(self.price)}
+        if self.reason:
+            result["reason"] = self.reason
+        if self.factors:
+            result["factors"] = [{"times": money.plain(times), "reason": reason} for times, reason in self.factors]
+        if self.formula:
+            result["formula"] = self.formula
+        if self.file:
+            result["file"] = self.file
+        return result
+
+    @classmethod
+    def from_json(cls, stored: WorkingJson) -> "Working":
+        factors = [AppliedFactor(Decimal(factor["times"]), factor["reason"]) for factor in stored.get("factors", ())]
+        return cls(
+            price=Decimal(stored["price"]),
+            reason=stored.get("reason"),
+            factors=tuple(factors),
+            formula=stored.get("formula"),
+            file=stored.get("file"),
+        )
+
+
 class ChargeLineJson(TypedDict):
     """One line of a charge."""
 
@@ -98,6 +160,8 @@ class ChargeLineJson(TypedDict):
     discountAmount: DecimalText
     meters: NotRequired[list[str]]
     note: NotRequired[str]
+    name: NotRequired[str]
+    working: NotRequired[WorkingJson]
 
 
 class ChargeLine(NamedTuple):
@@ -115,6 +179,9 @@ class ChargeLine(NamedTuple):
     meters: tuple[str, ...]
     """The meters that were summed. It is empty when the only one is the meter that `code` names."""
     note: str | None
+    is_named: bool = False
+    """Whether `code` is the `name` that the book gives the item, rather than the code of a meter."""
+    working: Working | None = None
 
     def to_json(self) -> ChargeLineJson:
         result: ChargeLineJson = {
@@ -130,6 +197,10 @@ class ChargeLine(NamedTuple):
             result["meters"] = list(self.meters)
         if self.note:
             result["note"] = self.note
+        if self.is_named:
+            result["name"] = self.code
+        if self.working:
+            result["working"] = self.working.to_json()
         return result
 
     @classmethod
@@ -144,6 +215,8 @@ class ChargeLine(NamedTuple):
             discount_amount=Decimal(stored["discountAmount"]),
             meters=tuple(stored.get("meters", ())),
             note=stored.get("note"),
+            is_named="name" in stored,
+            working=Working.from_json(stored["working"]) if "working" in stored else None,
         )
 
 

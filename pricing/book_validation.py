@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from itertools import islice, product
 from typing import Literal, TypeVar
@@ -10,16 +11,22 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from pricing import methods
+from pricing import methods, unused_options
 from pricing.book import matching
 from pricing.book.formats import ParsedBook
 from pricing.book.matching import InputMatcher
 from pricing.book.prepared import PriceBook
 from pricing.book.schema import Book, Item, Model, Prices, Row, RowOptions, Tier
+from pricing.common import exact_json
 from pricing.common.results import Result
 from pricing.errors import BadFile, BadValue, brief
 from pricing.meters import TOKEN_ITEMS
+from pricing.methods import Part
 from pricing.plan import suggestion, unknown_method
+from pricing.rules import coverage
+from pricing.rules.conditions import looks_like_a_range
+from pricing.rules.item_rules import ItemRules, compile_rules
+from pricing.rules.names import FILE_SETS, Namespace
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -32,10 +39,17 @@ _NESTED_SCHEMAS: dict[str, type[BaseModel]] = {
     "tiers": Tier,
 }
 # How a path into the book is shown: "dynamicprice, #2" becomes "row 2".
-_PLACE_WORDS = {"dynamicprice, #": "row ", "items, #": "item ", "tiers, #": "tier ", "providers, ": "provider "}
+_PLACE_WORDS = {
+    "dynamicprice, #": "row ",
+    "items, #": "item ",
+    "tiers, #": "tier ",
+    "rates, #": "rate ",
+    "factors, #": "factor ",
+    "providers, ": "provider ",
+}
 _PLAIN_MESSAGES = {"missing": "missing", "model_type": "must be an object", "tuple_type": "must be a list"}
 # These fields hold the values of a model's parameters, which may well be negative.
-_FREE_FORM_FIELDS = ("inputs", "defaults", "parameters")
+_FREE_FORM_FIELDS = ("inputs", "defaults", "parameters", "when")
 _GAPS_SHOWN = 5
 
 
@@ -99,6 +113,7 @@ def validate_book(parsed: ParsedBook, meters: Collection[str]) -> tuple[Book, li
             book.models[name] = model
             faults += _find_model_faults(model, name, meters)
     faults += find_alias_faults(book)
+    faults += _find_unused_row_defaults(book)
     return book, faults
 
 
@@ -175,6 +190,7 @@ def _find_row_faults(prices: Prices, place: str, meters: Collection[str]) -> Ite
     for index, row in enumerate(prices.dynamicprice):
         row_place = _format_place(place, "dynamicprice", index)
         yield from _find_method_faults(row, prices.billing_mode, row_place, meters)
+        yield from _find_input_faults(row, row_place)
         if shadowing := _describe_shadowing(matchers[index], matchers[:index]):
             yield Fault.warning(row_place, f"{shadowing}, so it never applies")
     yield from _find_grid_gaps(matchers, place)
@@ -195,16 +211,89 @@ def _find_method_faults(row: Row, billing_mode: str, place: str, meters: Collect
     if method is None:
         yield Fault.warning(place, f"{unknown_method(row)}; its tasks will go to review")
         return
-    try:
-        method(row)
-    except BadValue as error:
-        yield Fault.error(place, str(error))
+    item_faults = [
+        fault
+        for index, item in enumerate(row.items)
+        for fault in _find_item_faults(item, _format_place(place, "items", index), meters)
+    ]
     if row.items and row.price_method.casefold() != "itemized":
         yield Fault.error(place, f"a {row.price_method} row does not use its items; did you mean itemized?")
-    for item in row.items:
-        if item.meter not in meters and item.meter not in TOKEN_ITEMS:
-            hint = suggestion(item.meter, [*meters, *TOKEN_ITEMS])
-            yield Fault.warning(place, f"unknown meter {brief(item.meter)}{hint}; its tasks will go to review")
+        row = row.model_copy(update={"items": ()})
+    try:
+        # The method would stop at the first faulty item, which is among the item faults already.
+        if any(fault.fatal for fault in item_faults):
+            methods.check_items_are_distinct(row.items)
+        else:
+            for problem in unused_options.find_unused_options(row, method(row), billing_mode):
+                yield Fault.warning(place, problem)
+    except BadValue as error:
+        yield Fault.error(place, str(error))
+    yield from item_faults
+
+
+def _find_item_faults(item: Item, place: str, meters: Collection[str]) -> Iterator[Fault]:
+    used_meters = [item.meter] if item.meter and item.meter not in TOKEN_ITEMS else []
+    try:
+        rules = compile_rules(item)
+    except BadValue as error:
+        yield Fault.error(place, str(error))
+        rules = None
+    if rules:
+        used_meters += [name.key for name in rules.names if name.namespace is Namespace.METER]
+        yield from _find_rate_faults(rules, place)
+    for meter in dict.fromkeys(used_meters):
+        if meter not in meters:
+            facts = [f"{name}.{meter}" for name, file_set in FILE_SETS.items() if meter in file_set.facts]
+            hint = f" (did you mean {facts[-1]}?)" if facts else suggestion(meter, [*meters, *TOKEN_ITEMS])
+            yield Fault.warning(place, f"unknown meter {brief(meter)}{hint}; its tasks will go to review")
+
+
+def _find_rate_faults(rules: ItemRules, place: str) -> Iterator[Fault]:
+    conditions = [rate.when for rate in rules.rates]
+    for index in range(1, len(conditions)):
+        if coverage.is_shadowed(conditions[index], conditions[:index]):
+            problem = "shadowed by the rates before it, so it never applies"
+            yield Fault.warning(_format_place(place, "rates", index), problem)
+    for gap in coverage.find_gaps(conditions)[:_GAPS_SHOWN]:
+        yield Fault.warning(place, f"a gap between its rates: none holds for {gap}, so such tasks will go to review")
+
+
+def _find_input_faults(row: Row, place: str) -> Iterator[Fault]:
+    """Find the `inputs` that look like a choice, a range or a fact. All of these would be compared as they stand."""
+    for name, value in row.inputs.items():
+        if name.strip().partition(".")[0] in ("param", "usage", *FILE_SETS):
+            problem = "inputs can match only a parameter by its plain name"
+        elif isinstance(exact_json.parse_if_json(value), list | dict) or looks_like_a_range(value):
+            problem = (
+                f"{brief(exact_json.dumps_readable(value))} matches only that very value, and is no choice or range"
+            )
+        else:
+            continue
+        yield Fault.warning(_format_place(place, "inputs", name), f"{problem}; use an item with when or rates")
+
+
+def _find_unused_row_defaults(book: Book) -> Iterator[Fault]:
+    """Find the `rowDefaults` that have no effect on any row of the book."""
+    unused = set(book.row_defaults.model_fields_set)
+    rows = list(_iter_usable_rows(book)) if unused else []
+    if not rows:
+        return
+    for row, parts in rows:
+        unused.intersection_update(unused_options.list_unused_fields(row, parts))
+    for name in sorted(unused):
+        field_name = RowOptions.model_fields[name].alias or name
+        yield Fault.warning(f"rowDefaults, {field_name}", "no row of the book has a method that uses it")
+
+
+def _iter_usable_rows(book: Book) -> Iterator[tuple[Row, list[Part]]]:
+    """Yield each row that has no error, with the book's `rowDefaults` filled in, and its parts."""
+    prepared = PriceBook(book)
+    for model in book.models.values():
+        for prices in (model, *model.providers.values()):
+            for row in prepared.prepare(prices).rows:
+                if method := methods.find_method(row, prices.billing_mode):
+                    with suppress(BadValue):
+                        yield row, method(row)
 
 
 def _find_grid_gaps(matchers: list[InputMatcher], place: str) -> Iterator[Fault]:

@@ -158,6 +158,8 @@ def _apply_terms(line: Line, billing_rate: Decimal | None, discount: Discount | 
         discount_amount=discount_amount,
         meters=() if line.meters == (line.code,) else line.meters,
         note=line.note,
+        is_named=line.is_named,
+        working=line.working,
     )
 
 

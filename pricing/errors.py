@@ -42,6 +42,7 @@ class Reason(Enum):
     UNKNOWN_PAYER = "Send the record again with the right account and key, or create them and retry."
     WRONG_CURRENCY = "Retry with a price book in the account's currency, or send the record with another account."
     UNMEASURABLE = "Send a corrected record, or charge the task by hand or waive it."
+    WRONG_DELIVERY = "Send the record again with the parameters that were really delivered, or charge it by hand."
     UNREADABLE_FILE = "Restore the file and retry, or charge the task by hand or waive it."
     FORBIDDEN_FILE = (
         "Allow the place in TASKMETER_MEDIA_ROOTS, TASKMETER_MEDIA_HOSTS or TASKMETER_MEDIA_BUCKETS, then retry."

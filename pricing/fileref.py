@@ -9,7 +9,7 @@ from pricing.common import exact_json
 from pricing.errors import BadValue
 
 BUCKET_SCHEMES = ("s3://", "gs://", "az://")
-INPUT_PARAMETER = re.compile(r"input(image|audio|video)", re.IGNORECASE)
+INPUT_PARAMETER = re.compile(r"input(image|audio|video|document)", re.IGNORECASE)
 """Matches the start of a parameter that holds input files. The group is the kind of file."""
 
 _REMOTE_SCHEMES = ("http://", "https://", *BUCKET_SCHEMES)

@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 
 from pricing import money
 from pricing.common.results import DecimalText
+from pricing.file_facts import FileFacts, FileFactsJson
 
 TIER_PIXELS = 1024 * 1024
 """The pixels in one megapixel tier. Images are billed in whole tiers."""
@@ -26,6 +27,7 @@ class Unit(Enum):
     COUNT = auto()
     SECOND = auto()
     MEGAPIXEL_TIER = auto()
+    PAGE = auto()
     CHARACTER = auto()
     TOKEN = auto()
     MONEY = auto()
@@ -68,7 +70,11 @@ _TABLE = (
     Meter("reported_price", Side.RUN, Unit.MONEY, Basis.RECORD, "reported by the model"),
     Meter("result", Side.OUTPUT, Unit.COUNT, Basis.RECORD, "result(s)"),
     Meter("characters", Side.INPUT, Unit.CHARACTER, Basis.PROMPT, "character(s) of prompt"),
-    # Media.
+    Meter("han_characters", Side.INPUT, Unit.CHARACTER, Basis.PROMPT, "Han character(s) of prompt"),
+    Meter("markup_characters", Side.INPUT, Unit.CHARACTER, Basis.PROMPT, "markup character(s) of prompt"),
+    # Media and documents.
+    Meter("input_document_pages", Side.INPUT, Unit.PAGE, Basis.FILES, "page(s) of input document"),
+    Meter("output_document_pages", Side.OUTPUT, Unit.PAGE, Basis.FILES, "page(s) of output document"),
     Meter("input_audio_seconds", Side.INPUT, Unit.SECOND, Basis.FILES, "s of input audio"),
     Meter("input_video_seconds", Side.INPUT, Unit.SECOND, Basis.FILES, "s of input video"),
     Meter("input_megapixels", Side.INPUT, Unit.MEGAPIXEL_TIER, Basis.FILES, "megapixel tier(s) of input image"),
@@ -142,6 +148,14 @@ def get_meter(name: str) -> Meter:
     return Meter(name, Side.RUN, Unit.COUNT, Basis.RECORD, name)
 
 
+def is_zero_when_absent(name: str) -> bool:
+    """Check whether having no measurement of a meter means zero, rather than a missing quantity.
+
+    That holds for a counter that the usage leaves out, and for the size of the input images when there are none.
+    """
+    return name in FROM_USAGE or name in TOKEN_ITEMS or name == "input_megapixels"
+
+
 def megapixel_tiers(width: int, height: int) -> Decimal:
     """Return the size of an image in megapixel tiers, rounded up."""
     return Decimal((width * height + TIER_PIXELS - 1) // TIER_PIXELS)
@@ -157,6 +171,7 @@ class MeasurementJson(TypedDict):
     claimed: NotRequired[DecimalText]
     detail: NotRequired[str]
     request: NotRequired[int]
+    facts: NotRequired[FileFactsJson]
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +190,8 @@ class Measurement:
     """Anything else that a person needs to check the quantity, such as `1024×1025`."""
     request: int | None = None
     """If the task made several requests to a provider, the number of the one that this belongs to, from 1."""
+    facts: FileFacts | None = None
+    """What else is known about the file, such as its size and frame rate."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "quantity", money.number(self.quantity))
@@ -192,6 +209,8 @@ class Measurement:
             result["detail"] = self.detail
         if self.request is not None:
             result["request"] = self.request
+        if self.facts is not None:
+            result["facts"] = self.facts.to_json()
         return result
 
     @classmethod
@@ -204,4 +223,5 @@ class Measurement:
             claimed=Decimal(stored["claimed"]) if "claimed" in stored else None,
             detail=stored.get("detail"),
             request=stored.get("request"),
+            facts=FileFacts(**stored["facts"]) if "facts" in stored else None,
         )

@@ -4,14 +4,17 @@ A method turns a row into parts. A part says which meters are summed and at what
 of the charge.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from pricing.book.schema import Item, Row, Tier
-from pricing.errors import BadValue
-from pricing.meters import FROM_USAGE, TOKEN_ITEMS, TOKEN_PARENTS, TOKENS
+from pricing.common.spelling import suggest_name
+from pricing.errors import BadValue, brief
+from pricing.meters import TOKEN_ITEMS, TOKEN_PARENTS, TOKENS, is_zero_when_absent
 from pricing.money import ONE, ZERO
+from pricing.rules.item_rules import ItemRules, compile_rules
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,8 @@ class Part:
     """Whether a tier reprices only the quantity above its bound, rather than all of it."""
     optional: bool = False
     """Whether the task may have nothing to measure for this part."""
+    rules: ItemRules | None = None
+    """The item's conditions, rates, factors and formula, if it has any. Its rates then take the place of `price`."""
 
 
 Method = Callable[[Row], list[Part]]
@@ -106,23 +111,34 @@ def _reported_price(row: Row) -> list[Part]:
 
 def _itemized(row: Row) -> list[Part]:
     """Make one part for each item, and give each kind of token to exactly one of them."""
-    priced_meters = [item.meter for item in row.items]
-    if not priced_meters:
+    if not row.items:
         raise BadValue("an itemized row needs items")
-    repeated = {meter for meter in priced_meters if priced_meters.count(meter) > 1}
-    if repeated:
-        raise BadValue(f"two items charge for {min(repeated)}; use tiers for two prices")
-
+    check_items_are_distinct(row.items)
+    priced_meters = [item.meter for item in row.items if item.meter]
     billed_as = {kind: _find_priced_ancestor(kind, priced_meters) for kind in TOKENS}
     parts = []
-    for item in row.items:
+    for number, item in enumerate(row.items, 1):
         token_kinds = tuple(kind for kind in TOKENS if billed_as[kind] == item.meter)
-        parts.append(_build_item_part(item, token_kinds))
+        try:
+            parts.append(_build_item_part(item, token_kinds))
+        except BadValue as error:
+            raise BadValue(f"item {number}: {error}") from None
 
     unpriced_kinds = tuple(kind for kind in TOKENS if billed_as[kind] is None)
     if unpriced_kinds and TOKEN_ITEMS.intersection(priced_meters):
         parts.append(Part("unpriced_tokens", unpriced_kinds, None, optional=True))
     return parts
+
+
+def check_items_are_distinct(items: Sequence[Item]) -> None:
+    """Raise BadValue if two items would bill the same tokens, or would make lines that cannot be told apart."""
+    token_meters = Counter(item.meter for item in items if item.meter in TOKEN_ITEMS)
+    for meter, count in token_meters.items():
+        if count > 1:
+            raise BadValue(f"two items charge for {meter}, but each token is billed once; use tiers, rates or factors")
+    for code, count in Counter(item.code for item in items).items():
+        if count > 1:
+            raise BadValue(f"two items charge for {code}; use tiers or rates for two prices, or name the items apart")
 
 
 def _find_priced_ancestor(kind: str | None, priced_meters: list[str]) -> str | None:
@@ -133,12 +149,13 @@ def _find_priced_ancestor(kind: str | None, priced_meters: list[str]) -> str | N
 
 
 def _build_item_part(item: Item, token_kinds: tuple[str, ...]) -> Part:
-    is_token = item.meter in TOKEN_ITEMS
-    # A counter that the usage leaves out is zero, and so is the size of the input images when there are none.
-    is_zero_when_absent = is_token or item.meter in FROM_USAGE or item.meter == "input_megapixels"
+    meters: tuple[str, ...] = ()
+    if item.meter:
+        meters = token_kinds if item.meter in TOKEN_ITEMS else (item.meter,)
+    has_no_price = item.price is None and not item.rates
     return Part(
-        item.meter,
-        token_kinds if is_token else (item.meter,),
+        item.code,
+        meters,
         item.price,
         per=item.per,
         round_up_to=item.round_up_to,
@@ -146,7 +163,8 @@ def _build_item_part(item: Item, token_kinds: tuple[str, ...]) -> Part:
         tiers=tuple(sorted(item.tiers, key=lambda tier: tier.above)),
         tier_on_input=item.tier_on == "input_tokens",
         graduated=item.tier_mode == "graduated",
-        optional=item.optional or item.price is None or is_zero_when_absent,
+        optional=item.optional or has_no_price or is_zero_when_absent(item.meter or ""),
+        rules=compile_rules(item),
     )
 
 
@@ -184,6 +202,10 @@ def find_method(row: Row, billing_mode: str) -> Method | None:
     if method is _itemized:
         return method
     return _METHODS_BY_BILLING_MODE.get(billing_mode, method)
+
+
+def describe_unknown_method(row: Row) -> str:
+    return f"unknown priceMethod {brief(row.price_method)}{suggest_name(row.price_method, NAMES)}"
 
 
 def wiro_name(name: str) -> str:

@@ -3,7 +3,7 @@
 Everything that puts a price on a task calls `rate_task`. The callers differ only in the source that they pass:
 
 - Billing and dry runs measure the task's files (`worker.pipeline.sources.FileMeasurements`).
-- Rerating and amending reuse a charge's evidence where it still holds (`worker.pipeline.sources.ReusedEvidence`).
+- Rerating and amending reuse a charge's evidence where it still holds (`worker.pipeline.reused_evidence`).
 - Quotes estimate what only the run can show (`taskmeter.services.preview.estimates.Estimates`).
 - The audit and reconciliation replay a charge exactly as it was recorded (`RecordedEvidence`).
 

@@ -3,24 +3,25 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from difflib import get_close_matches
+from typing import Any
 
 from pydantic import ValidationError
 
-from pricing import methods
+from pricing import methods, needs
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
-from pricing.book.schema import Prices, Row
+from pricing.book.schema import RULE_FIELDS, Prices, Row
+from pricing.common import exact_json
 from pricing.common.exact_json import Json
-from pricing.errors import BadValue, NeedsReview, Reason, brief
+from pricing.common.spelling import suggest_name
+from pricing.compiled_rows import get_compiled_row
+from pricing.errors import NeedsReview, Reason, brief
 from pricing.free_runs import find_reason_for_no_charge
-from pricing.meters import FROM_USAGE, INPUT_TOKENS
 from pricing.methods import Part
 from pricing.record import redaction
-from pricing.task import MeasureOptions, Task
-
-_DEFAULT_OPTIONS = MeasureOptions()
+from pricing.rules import record_values
+from pricing.task import Task
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,18 +47,16 @@ class Plan:
     @property
     def meters(self) -> list[str]:
         """The meters that must be measured, each once."""
-        needed = [meter for part in self.parts for meter in part.meters]
-        if any(part.tier_on_input for part in self.parts):
-            needed += INPUT_TOKENS
-        return list(dict.fromkeys(needed))
+        return needs.list_meters(self.parts, self.found.get("values"), self.row)
 
 
 def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: PriceRow | None = None) -> Plan | Free:
     """Choose the price row for a task, or find that the task is free.
 
     `served` holds values that the provider says it served. They replace the request's parameters of the same names.
-    `made_by` is the row of the task's earlier charge. It is used only if the task's content has been removed, since
-    the parameters can then no longer be matched.
+    `made_by` is the row of the task's earlier charge, if that charge is being replayed. The values that its rules read
+    are used again. So is the row itself if the task's content has been removed, since the parameters can then no
+    longer be matched.
 
     Raises NeedsReview if the task has no known outcome or no usable price.
     """
@@ -68,7 +67,8 @@ def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: Price
 
     source = "book"
     if entry is None:
-        entry = _prepare_own_prices(task, book)
+        predates_rules = made_by is not None and "values" not in made_by
+        entry = _prepare_own_prices(task, book, without_rules=predates_rules)
         source = "task"
     task = _complete_parameters(task, entry.prices.defaults, served)
 
@@ -77,6 +77,11 @@ def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: Price
         chosen = _plan_by_run_time(task, entry, book)
     else:
         chosen = _plan_by_row(task, entry, row_index, source)
+    if made_by and "values" in made_by:
+        chosen.found["values"] = made_by["values"]
+    elif source == "task" and entry.has_rules:
+        # The rules may be in another row than the chosen one. Even an empty table tells a replay to keep them.
+        chosen.found.setdefault("values", {})
 
     if source == "book":
         name_in_book = book.aliases.resolve(task.model, task.provider) or ""
@@ -94,24 +99,22 @@ def replanned(task: Task, book: PriceBook, billing: Billing) -> Plan | Free:
 
 
 def matched_parameters(task: Task, book: PriceBook) -> Collection[str]:
-    """Return the lower-case names of the parameters by which the task's price row is chosen."""
+    """Return the lower-case names of the parameters by which the task's price row, or a price in it, is chosen."""
     try:
         entry = book.entry(task.model, task.provider) or _prepare_own_prices(task, book)
     except NeedsReview:
         return ()
-    return entry.matched
+    return entry.matched | entry.rule_parameters
 
 
 def unknown_method(row: Row) -> str:
     """Return the message for a row whose `priceMethod` is unknown."""
-    return f"unknown priceMethod {brief(row.price_method)}{suggestion(row.price_method, methods.NAMES)}"
+    return methods.describe_unknown_method(row)
 
 
 def suggestion(name: str, known: list[str]) -> str:
     """Return " (did you mean X?)" for the known name that is nearest to a misspelt one, or "" if none is near."""
-    by_folded_name = {candidate.casefold(): candidate for candidate in known}
-    nearest = get_close_matches(name.casefold(), by_folded_name, n=1)
-    return f" (did you mean {by_folded_name[nearest[0]]}?)" if nearest else ""
+    return suggest_name(name, known)
 
 
 def _complete_parameters(task: Task, defaults: Json, served: Json | None) -> Task:
@@ -137,56 +140,48 @@ def _find_row_index(task: Task, entry: Entry, earlier_row: PriceRow | None) -> i
 
 def _plan_by_row(task: Task, entry: Entry, row_index: int, source: str) -> Plan:
     row = entry.rows[row_index]
-    if row_index not in entry.compiled_rows:
-        entry.compiled_rows[row_index] = _compile_row(row, entry.prices)
-    parts, options = entry.compiled_rows[row_index]
-    if options:
-        task = task._with_options(options)
+    compiled = get_compiled_row(entry, row_index)
+    if compiled.options:
+        task = task._with_options(compiled.options)
     origin: PriceRow = {"source": source, "number": row_index + 1, "inputs": row.inputs}
-    return Plan(task, entry.prices, row, parts, origin, warnings=[])
+    if compiled.has_rules:
+        origin["values"] = record_values.read_request_values(task, compiled.record_names)
+    return Plan(task, entry.prices, row, compiled.parts, origin, list(compiled.warnings))
 
 
-def _compile_row(row: Row, prices: Prices) -> tuple[list[Part], MeasureOptions | None]:
-    """Return a row's parts, and the options that its measurers need. The options are None if all are defaults."""
-    method = methods.find_method(row, prices.billing_mode)
-    if method is None:
-        raise NeedsReview(unknown_method(row), Reason.BAD_PRICE)
-    try:
-        parts = method(row)
-    except BadValue as error:
-        raise NeedsReview(str(error), Reason.BAD_PRICE) from None
+def _prepare_own_prices(task: Task, book: PriceBook, *, without_rules: bool = False) -> Entry:
+    """Prepare the prices that a task carries itself, for a model that the book lacks.
 
-    priced_codes: frozenset[str] = frozenset()
-    if any(_reads_usage(part) for part in parts):
-        priced_codes = frozenset(part.code for part in parts)
-    options = MeasureOptions(
-        input_parameters=row.input_parameters,
-        outputs=row.outputs,
-        count=row.count,
-        price_key=row.price_key,
-        stream=row.stream,
-        raw_audio=row.raw_audio,
-        priced=priced_codes,
-    )
-    return parts, None if options == _DEFAULT_OPTIONS else options
-
-
-def _reads_usage(part: Part) -> bool:
-    return part.tier_on_input or any(meter in FROM_USAGE for meter in part.meters)
-
-
-def _prepare_own_prices(task: Task, book: PriceBook) -> Entry:
-    """Prepare the prices that a task carries itself, for a model that the book lacks."""
+    Unknown fields in them are ignored. The fields of the rules were once unknown, so a charge from that time is
+    replayed `without_rules`.
+    """
     has_own_rate = task.cps is not None and task.cps > 0
     if not task.dynamicprice and not has_own_rate:
         problem = _explain_missing_price(task, book)
         raise NeedsReview(f"{problem}, and the task carries no price of its own", Reason.NO_PRICE)
+    rows = _remove_rules(task.dynamicprice) if without_rules else task.dynamicprice
     try:
-        return book.prepare(Prices.model_validate({"dynamicprice": task.dynamicprice}, extra="ignore"))
+        return book.prepare(Prices.model_validate({"dynamicprice": rows}, extra="ignore"))
     except ValidationError as error:
         first_error = error.errors()[0]
         place = ".".join(map(str, first_error["loc"]))
         raise NeedsReview(f"the task's own {place} is unusable: {first_error['msg']}", Reason.BAD_PRICE) from None
+
+
+def _remove_rules(rows: Any) -> Any:
+    """Return the raw rows of a task's own prices without `verify`, and their items without the fields of the rules."""
+    rows = exact_json.parse_if_json(rows)
+    if not isinstance(rows, list):
+        return rows
+    plain_rows = []
+    for row in rows:
+        plain_row = {name: value for name, value in row.items() if name != "verify"}
+        plain_row["items"] = [
+            {name: value for name, value in item.items() if name not in RULE_FIELDS}
+            for item in exact_json.parse_if_json(row.get("items")) or ()
+        ]
+        plain_rows.append(plain_row)
+    return plain_rows
 
 
 def _explain_missing_price(task: Task, book: PriceBook) -> str:

@@ -1,18 +1,29 @@
 """Turns a task's measurements into lines at list price, applying caps, blocks, minimums and tiers."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from pricing import money
+from pricing.billing import Working
 from pricing.book.schema import Tier
-from pricing.errors import NeedsReview, Reason, Unmeasurable
+from pricing.errors import NeedsReview, Reason, Unmeasurable, brief
 from pricing.meters import FROM_USAGE, INPUT_TOKENS, TOKEN_ITEMS, Measurement
 from pricing.methods import Part
 from pricing.money import ONE, ZERO
 from pricing.plan import Plan
+from pricing.rules import rates
+from pricing.rules.formula import Formula
+from pricing.rules.item_rules import ItemRules
+from pricing.rules.scope import Scope
+from pricing.rules.values import NoSuchFiles, UnusableValue
 from pricing.unit_labels import get_noun
+
+# A fraction is carried to 200 digits. Rounding away the last of them first makes 1/3 × 3 exactly 1 again.
+_FRACTION_NOISE = Decimal("1e-100")
+_QUANTITY_MAX = 10**18
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,10 +38,17 @@ class Line:
     """The meters that contributed to the quantity."""
     note: str | None = None
     """Why the quantity differs from the measured one, or the rate from the base price."""
+    is_named: bool = False
+    """Whether `code` is the `name` that the book gives the item."""
+    working: Working | None = None
+    exact_amount: Decimal | None = None
+    """The list price, if `quantity` is only the rounded form of a fraction such as 1/3."""
 
     @property
     def origin_amount(self) -> Decimal:
         """The list price of the line, rounded once."""
+        if self.exact_amount is not None:
+            return self.exact_amount
         with money.exact():
             return money.rounded(self.quantity * self.rate / self.per)
 
@@ -62,11 +80,18 @@ def rate(plan: Plan, measurements: Sequence[Measurement]) -> Rated:
         if measurement.quantity < 0:
             raise Unmeasurable(f"{measurement.source} gives a negative quantity, {measurement.quantity}")
     with money.exact():
-        lines = [line for part in plan.parts for line in _rate_part(part, measurements)]
+        lines: list[Line] = []
+        for part in plan.parts:
+            if part.rules:
+                lines += _rate_by_rules(part, part.rules, Scope(plan.found.get("values", {}), measurements))
+            else:
+                lines += _rate_part(part, measurements)
+        if not lines:
+            _check_some_item_applies(plan, measurements)
         if any(line.rate < 0 for line in lines):
             raise NeedsReview("the price row has a negative price", Reason.BAD_PRICE)
         # Empty lines are left out, but a charge of zero keeps one line to show what was counted.
-        lines = [line for line in lines if line.quantity] or lines[:1]
+        lines = [line for line in lines if line.quantity or line.exact_amount] or lines[:1]
         if plan.row.minimum_charge:
             _add_minimum_charge(lines, plan.row.minimum_charge)
     return Rated(plan, measurements, lines)
@@ -92,15 +117,111 @@ def _rate_part(part: Part, measurements: Sequence[Measurement]) -> Iterator[Line
     if own_measurements:
         quantity, notes = _sum_billable_quantity(part, own_measurements)
         whole = _Slice(quantity, part.price, notes)
-
-    if not part.tiers:
-        slices = [whole]
-    elif part.tier_on_input:
-        slices = _slice_by_input_length(part, whole, own_measurements, measurements)
-    else:
-        slices = _slice_by_quantity(part, whole)
-    for piece in slices:
+    for piece in _apply_tiers(part, whole, own_measurements, measurements):
         yield Line(part.code, piece.quantity, piece.price, part.per, used_meters, ", ".join(piece.notes) or None)
+
+
+def _rate_by_rules(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
+    """Rate an item that has rules, once for the task or once for each file. A reason for review names the item."""
+    try:
+        if rules.each is None:
+            return _rate_in_scope(part, rules, scope)
+        file_count = scope.count_files(rules.each)
+        if not file_count and not part.optional and _may_apply(rules, scope):
+            raise Unmeasurable(f"it is rated for each {rules.each.noun}, and the task has none")
+        lines = []
+        for index in range(file_count):
+            lines += _rate_in_scope(part, rules, scope.narrow_to_file(rules.each, index))
+        return lines
+    except NeedsReview as problem:
+        raise NeedsReview(f"the item {brief(part.code)}: {problem}", problem.reason) from None
+
+
+def _may_apply(rules: ItemRules, scope: Scope) -> bool:
+    try:
+        return rules.when.holds(scope.get_value)
+    except UnusableValue:
+        return True
+
+
+def _rate_in_scope(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
+    """Apply an item's rules in their order: condition, quantity, blocks and minimum, and then rate and factors."""
+    own_measurements = scope.select_measurements(part.meters)
+    try:
+        if not rules.when.holds(scope.get_value):
+            return []
+        quantity, notes = _find_quantity(part, rules.quantity, own_measurements, scope)
+    except NoSuchFiles:
+        if part.optional:
+            return []
+        raise
+    used_meters = tuple(dict.fromkeys(measurement.meter for measurement in own_measurements if measurement.quantity))
+    is_named = rules.name is not None
+    if not quantity:
+        # Nothing is owed at any price, so a rate that is missing or cannot be decided is no reason for review.
+        return [Line(part.code, ZERO, part.price or ZERO, part.per, used_meters, is_named=is_named)]
+
+    price, reason = rates.choose_rate(rules, scope)
+    factors = rates.list_applied_factors(rules, scope)
+    if price < 0 or any(factor.times < 0 for factor in factors):
+        raise NeedsReview("it has a negative price or factor", Reason.BAD_PRICE)
+    multiplier = math.prod((factor.times for factor in factors), start=ONE)
+    formula = None
+    if rules.quantity:
+        formula = rules.quantity.replace_names(lambda name: money.plain(scope.get_number(name)))
+    lines = []
+    for piece in _apply_tiers(part, _Slice(quantity, price, notes), own_measurements, scope.measurements):
+        line_rate = piece.price * multiplier
+        if line_rate >= _QUANTITY_MAX:
+            raise NeedsReview("its price times its factors is out of range", Reason.BAD_PRICE)
+        line = Line(
+            part.code,
+            piece.quantity,
+            line_rate,
+            part.per,
+            used_meters,
+            note=", ".join(piece.notes) or None,
+            is_named=is_named,
+            working=Working(piece.price, reason, factors, formula, scope.get_file_label()),
+        )
+        lines.append(_shorten_quantity(line) if rules.quantity else line)
+    return lines
+
+
+def _find_quantity(
+    part: Part, formula: Formula | None, own_measurements: list[Measurement], scope: Scope
+) -> tuple[Decimal, list[str]]:
+    """Return the billable quantity of an item, from its formula or its meter, with a note on each change to it."""
+    if formula:
+        value = formula.evaluate(scope.get_number)
+        if not 0 <= value < _QUANTITY_MAX:
+            problem = "negative" if value < 0 else "out of range"
+            values = rates.list_raw_values(formula.names, scope)
+            raise Unmeasurable(f"the quantity {formula.text} is {problem}" + (f" for {values}" if values else ""))
+        return _apply_blocks_and_minimum(part, Decimal(value.numerator) / value.denominator)
+    if own_measurements:
+        return _sum_billable_quantity(part, own_measurements)
+    if not part.optional:
+        raise NoSuchFiles(f"the price is for {get_noun(part.meters[0])}, and the task has none")
+    return ZERO, []
+
+
+def _shorten_quantity(line: Line) -> Line:
+    """Round a formula's quantity to 12 places for the record, while its amount still comes from the exact value."""
+    shortened = money.rounded(line.quantity)
+    if shortened == line.quantity:
+        return line
+    amount = (line.quantity * line.rate / line.per).quantize(_FRACTION_NOISE)
+    return replace(line, quantity=shortened, exact_amount=money.rounded(amount))
+
+
+def _check_some_item_applies(plan: Plan, measurements: Sequence[Measurement]) -> None:
+    """Raise NeedsReview if every item was ruled out by its condition, since the row then has no price for the task."""
+    conditions = [part.rules.when for part in plan.parts if part.rules and part.rules.when.tests]
+    if len(conditions) == len(plan.parts):
+        scope = Scope(plan.found.get("values", {}), measurements)
+        values = rates.list_raw_values((name for condition in conditions for name in condition.names), scope)
+        raise NeedsReview(f"no item of the row applies to {values}", Reason.NO_PRICE)
 
 
 def _sum_billable_quantity(part: Part, measurements: list[Measurement]) -> tuple[Decimal, list[str]]:
@@ -112,14 +233,33 @@ def _sum_billable_quantity(part: Part, measurements: list[Measurement]) -> tuple
         # What lies above an image's first tier is not waived. It is billed by the next part.
         if part.code != "output_megapixels_first":
             notes.append(f"at most {money.grouped(part.each_max)} a file")
-    total = sum(quantities, ZERO)
+    total, further_notes = _apply_blocks_and_minimum(part, sum(quantities, ZERO))
+    return total, notes + further_notes
+
+
+def _apply_blocks_and_minimum(part: Part, total: Decimal) -> tuple[Decimal, list[str]]:
+    notes = []
     if part.round_up_to and total % part.round_up_to:
-        notes.append(f"{money.grouped(total)} rounded up to a multiple of {money.grouped(part.round_up_to)}")
-        total += part.round_up_to - total % part.round_up_to
+        notes.append(f"{_format_quantity(total)} rounded up to a multiple of {money.grouped(part.round_up_to)}")
+        total = (total // part.round_up_to + 1) * part.round_up_to
     if part.minimum and total < part.minimum:
-        notes.append(f"{money.grouped(total)} raised to the minimum")
+        notes.append(f"{_format_quantity(total)} raised to the minimum")
         total = part.minimum
     return total, notes
+
+
+def _format_quantity(quantity: Decimal) -> str:
+    return money.grouped(money.rounded(quantity))
+
+
+def _apply_tiers(
+    part: Part, whole: _Slice, own_measurements: list[Measurement], measurements: Sequence[Measurement]
+) -> list[_Slice]:
+    if not part.tiers:
+        return [whole]
+    if part.tier_on_input:
+        return _slice_by_input_length(part, whole, own_measurements, measurements)
+    return _slice_by_quantity(part, whole)
 
 
 def _slice_by_quantity(part: Part, whole: _Slice) -> list[_Slice]:

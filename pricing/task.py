@@ -16,7 +16,7 @@ from pricing.fileref import FileRef
 from pricing.record import envelope, outputs
 
 T = TypeVar("T")
-Kind = Literal["image", "audio", "video"]
+Kind = Literal["image", "audio", "video", "document"]
 
 NAME_LENGTH_MAX = 200
 
@@ -56,7 +56,12 @@ class MeasureOptions:
     raw_audio: str | None = None
     """A content type that gives the format of audio without a header."""
     priced: frozenset[str] = frozenset()
-    """The items that the row has a price for, if it reads usage. They decide which counters could change the cost."""
+    """The items that the row has a price for, if it reads usage. They decide which counters could change the cost.
+
+    A value that the row names, as in `usage.pages`, is listed under that name.
+    """
+    facts: frozenset[str] = frozenset()
+    """The facts that the row's rules use, such as `output_video.fps`. A fact that is costly is found only if listed."""
 
 
 @dataclass(frozen=True, slots=True)

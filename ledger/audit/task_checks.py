@@ -136,4 +136,4 @@ def _get_totals(billing: Billing) -> dict[str, Decimal]:
 
 def _list_line_figures(billing: Billing) -> list[ChargeLine]:
     """Return the charge's lines without the parts that only explain them."""
-    return [line._replace(meters=(), note=None) for line in billing.lines]
+    return [line._replace(meters=(), note=None, working=None) for line in billing.lines]

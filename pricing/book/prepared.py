@@ -26,12 +26,23 @@ class Entry:
     matchers: list[InputMatcher]
     """The matcher of each row, in the same order."""
     compiled_rows: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
-    """A cache in which `pricing.plan` keeps the parts and options of a row, by the row's index."""
+    """A cache in which `pricing.compiled_rows` keeps its work, by the row's index."""
 
     @cached_property
     def matched(self) -> frozenset[str]:
         """The lower-case names of the parameters that any row matches on."""
         return frozenset(name for matcher in self.matchers for name in (*matcher.values, *matcher.file_counts))
+
+    @cached_property
+    def rule_parameters(self) -> frozenset[str]:
+        """The lower-case names of the parameters that a condition of any item tests."""
+        conditions = (condition for row in self.rows for item in row.items for condition in item.conditions)
+        names = (name.strip().casefold() for condition in conditions for name in condition)
+        return frozenset(name.removeprefix("param.") for name in names if name.startswith("param."))
+
+    @cached_property
+    def has_rules(self) -> bool:
+        return any(item.has_rules for row in self.rows for item in row.items)
 
 
 class PriceBook:

@@ -18,7 +18,7 @@ from pydantic.alias_generators import to_camel
 
 from pricing import money
 from pricing.common import exact_json
-from pricing.errors import BadValue
+from pricing.errors import BadValue, brief
 from pricing.record.raw_audio import validate_content_type
 
 
@@ -48,6 +48,27 @@ def _split_names(value: object) -> object:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
+def _read_off(value: object) -> object:
+    """Accept false for "off", since YAML tools write one for the other."""
+    return "off" if value is False else value
+
+
+def _write_number_as_text(value: object) -> object:
+    is_number = isinstance(value, int | Decimal) and not isinstance(value, bool)
+    return money.plain(money.number(value)) if is_number else value
+
+
+_VALUE_SCHEMA = {"type": ["string", "number", "boolean"]}
+_BOUNDS_SCHEMA = {
+    "type": "object",
+    "properties": {
+        **{bound: {"type": ["number", "string"]} for bound in ("atLeast", "atMost", "above", "below")},
+        "given": {"type": "boolean"},
+    },
+    "additionalProperties": False,
+}
+_TEST_SCHEMA = {"anyOf": [_VALUE_SCHEMA, {"type": "array", "items": _VALUE_SCHEMA}, _BOUNDS_SCHEMA]}
+
 _NUMBER_SERIALIZER = PlainSerializer(lambda value: Decimal(money.plain(value)))
 _NUMBER_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string"}]})
 # These models accept a negative Number, so that `prices check` can list it beside the book's other faults.
@@ -57,6 +78,16 @@ Percent = Annotated[Decimal, PlainValidator(_parse_percent), _NUMBER_SERIALIZER,
 # Lists and maps may come as JSON text, as they do in Wiro's replies and in a spreadsheet's cells.
 _LIST_OR_JSON_TEXT = BeforeValidator(lambda value: _parse_json_text(value) or [])
 Parameters = Annotated[dict[str, Any], BeforeValidator(lambda value: _parse_json_text(value) or {})]
+Conditions = Annotated[
+    dict[str, Any],
+    BeforeValidator(lambda value: _parse_json_text(value) or {}),
+    WithJsonSchema({"type": "object", "additionalProperties": _TEST_SCHEMA}),
+]
+FormulaText = Annotated[str, BeforeValidator(_write_number_as_text), WithJsonSchema({"type": ["string", "number"]})]
+
+RULE_FIELDS = ("name", "when", "quantity", "each", "rates", "factors")
+"""The fields of an item that `pricing.rules` interprets."""
+
 BillingMode = Literal["always", "on_success", "on_submit", "per_result", "per_search"]
 
 
@@ -70,9 +101,32 @@ class Tier(_Strict):
     price: Number | None = Field(description="Null sends a task that reaches this tier to review")
 
 
+class _Conditional(_Strict):
+    when: Conditions = Field({}, description="The tests that must all hold. Without any, it always holds")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: object) -> object:
+        """Refuse them even where other levels ignore them. With `when` misspelt, an entry would always hold."""
+        if not isinstance(data, dict):
+            return data
+        for name in data:
+            if name not in cls.model_fields:
+                raise BadValue(f"unknown field {brief(name)}; it takes {' and '.join(cls.model_fields)}")
+        return data
+
+
+class Rate(_Conditional):
+    price: Number | None = Field(description="Null sends the task to review")
+
+
+class Factor(_Conditional):
+    times: Number = Field(description="What the price is multiplied by")
+
+
 class Item(_Strict):
-    meter: str = Field(description="What is counted, such as prompt, completion or output_video_seconds")
-    price: Number | None = Field(description="Null sends a task that has any of this to review")
+    meter: str | None = Field(None, description="What is counted, such as prompt, completion or output_video_seconds")
+    price: Number | None = Field(None, description="Null sends a task that has any of this to review")
     per: Positive = Field(money.ONE, description="The quantity that the price is for")
     round_up_to: Positive | None = Field(None, description="Bill in blocks of this quantity")
     minimum: Number | None = Field(None, description="The least quantity billed")
@@ -80,6 +134,40 @@ class Item(_Strict):
     tier_on: Literal["quantity", "input_tokens"] = Field("quantity", description="What a tier's bound is compared with")
     tier_mode: Literal["volume", "graduated"] = Field("volume", description="Reprice all of it, or the part above")
     optional: bool = Field(False, description="A task without such a file owes nothing for it and needs no review")
+    name: str | None = Field(None, min_length=1, max_length=100, description="The label on receipts and invoices")
+    when: Conditions = Field({}, description="The item applies only if all of these tests hold")
+    quantity: FormulaText | None = Field(None, description="A formula that replaces meter")
+    each: str | None = Field(None, description="A file set, such as output_video. The item is rated for each file")
+    rates: Annotated[tuple[Rate, ...], _LIST_OR_JSON_TEXT] = Field(
+        (), description="Replaces price. The first entry that holds gives the price"
+    )
+    factors: Annotated[tuple[Factor, ...], _LIST_OR_JSON_TEXT] = Field(
+        (), description="Every entry that holds multiplies the price"
+    )
+
+    @property
+    def code(self) -> str:
+        """The `feeItemCode` of its lines."""
+        return self.name or self.meter or ""
+
+    @property
+    def conditions(self) -> list[dict[str, Any]]:
+        """Its own `when`, and those of its rates and factors."""
+        return [self.when, *(rate.when for rate in self.rates), *(factor.when for factor in self.factors)]
+
+    @property
+    def has_rules(self) -> bool:
+        return not self.model_fields_set.isdisjoint(RULE_FIELDS)
+
+    @model_validator(mode="after")
+    def _check_alternatives(self) -> Self:
+        if (self.meter is None) == (self.quantity is None):
+            raise BadValue("an item needs either a meter or a quantity")
+        if ("price" in self.model_fields_set) == bool(self.rates):
+            raise BadValue("an item needs either a price or rates")
+        if self.quantity is not None and self.name is None:
+            raise BadValue("an item with a quantity needs a name, which labels its line")
+        return self
 
     @model_validator(mode="after")
     def _check_tiers(self) -> Self:
@@ -105,6 +193,9 @@ class RowOptions(_Strict):
     )
     raw_audio: Annotated[str, AfterValidator(validate_content_type)] | None = Field(
         None, description="The format of audio that has no header, as a content type: audio/L16;rate=24000"
+    )
+    verify: Annotated[Literal["warn", "review", "off"], BeforeValidator(_read_off)] | None = Field(
+        None, description="What to do if a delivered file contradicts a parameter that chose the price"
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from pricing import money, unit_labels
-from pricing.billing import Billing, ChargeLine
+from pricing.billing import Billing, ChargeLine, Working
 from pricing.book import matching
 
 _SOURCES_SHOWN = 3
@@ -63,20 +63,48 @@ def _list_adjustments(billing: Billing) -> list[Step]:
 def _describe_line(line: ChargeLine, billing: Billing) -> str:
     if line.code in _FIXED_AMOUNT_LABELS:
         return f"{_FIXED_AMOUNT_LABELS[line.code]} ({line.note})"
-    text = unit_labels.format_quantity(line.code, line.quantity, billing.currency)
-    remarks = "; ".join(filter(None, [_describe_sources(line, billing), line.note]))
+    text = _describe_quantity(line, billing.currency)
+    remarks = "; ".join(filter(None, [_describe_sources(line, billing), _describe_formula(line), line.note]))
     if remarks:
         text += f" ({remarks})"
+    if line.working:
+        return f"{text} × {_describe_working(line.working, line.per, billing.currency)}"
     if line.code in unit_labels.AMOUNTS:
         return text
     return f"{text} × {format_rate(line.rate, line.per, billing.currency)}"
 
 
+def _describe_quantity(line: ChargeLine, currency: str | None) -> str:
+    """Describe what a line counts, such as "4 s of output video" or "diarization: 90 s of input audio"."""
+    if not line.is_named:
+        return unit_labels.format_quantity(line.code, line.quantity, currency)
+    if len(line.meters) == 1:
+        return f"{line.code}: {unit_labels.format_quantity(line.meters[0], line.quantity, currency)}"
+    return f"{line.code}: {money.grouped(line.quantity)}"
+
+
+def _describe_formula(line: ChargeLine) -> str | None:
+    """Return the formula behind a quantity, unless it is just that number."""
+    formula = line.working.formula if line.working else None
+    return None if formula == money.plain(line.quantity) else formula
+
+
+def _describe_working(working: Working, per: Decimal, currency: str | None) -> str:
+    """Describe a price and its factors, each with its reason: "$0.02 (short side 1080) × 2 (60 fps)"."""
+    terms = [(format_rate(working.price, per, currency), working.reason)]
+    terms += [(money.plain(factor.times), factor.reason) for factor in working.factors]
+    return " × ".join(f"{term} ({reason})" if reason else term for term, reason in terms)
+
+
 def _describe_sources(line: ChargeLine, billing: Billing) -> str:
     """Name the first few files or fields that a line's quantity was measured from."""
-    if line.code == "request":
+    if line.working and line.working.file:
+        return line.working.file
+    meters = line.meters
+    if not meters and not line.is_named:
+        meters = (line.code,)
+    if meters == ("request",):
         return ""
-    meters = line.meters or (line.code,)
     sources = list(dict.fromkeys(evidence.source for evidence in billing.measurements if evidence.meter in meters))
     if len(sources) > _SOURCES_SHOWN:
         named = sources[: _SOURCES_SHOWN - 1]
@@ -98,17 +126,18 @@ def summarize(billing: Billing) -> str:
     """Say in a few words what a task was charged for, or why it was not charged."""
     if billing.state != "billed":
         return billing.reason or _UNSETTLED_SUMMARIES[billing.state]
-    quantities: dict[str, Decimal] = {}
+    totals: dict[str, ChargeLine] = {}
     for line in billing.lines:
         # An image's first and further megapixel tiers are shown as one quantity.
-        code = line.code.removesuffix("_first").removesuffix("_extra")
-        quantities[code] = money.add(quantities.get(code, money.ZERO), line.quantity)
+        code = line.code if line.is_named else line.code.removesuffix("_first").removesuffix("_extra")
+        earlier_quantity = totals[code].quantity if code in totals else money.ZERO
+        totals[code] = line._replace(code=code, quantity=money.add(earlier_quantity, line.quantity))
     phrases = []
-    for code, quantity in quantities.items():
+    for code, total in totals.items():
         if code in _FIXED_AMOUNT_LABELS:
             phrases.append(_FIXED_AMOUNT_LABELS[code].lower())
         else:
-            phrases.append(unit_labels.format_quantity(code, quantity, billing.currency))
+            phrases.append(_describe_quantity(total, billing.currency))
     return ", ".join(phrases)
 
 

@@ -11,8 +11,11 @@ from pricing.book.prepared import PriceBook, apply_provider_prices
 from pricing.book.schema import Model, Prices, Row
 from pricing.common import exact_json
 from pricing.common.results import Result
+from pricing.errors import BadValue
 from pricing.methods import Part
-from taskmeter.explain import charge_steps
+from pricing.rules.conditions import Condition
+from pricing.rules.item_rules import ItemRules
+from taskmeter.explain import charge_steps, rule_descriptions
 
 # These fields are described on their own, or belong to the catalogue and say nothing about prices.
 _NOT_SETTINGS = {"models", "providers", "dynamicprice", "id", "title", "description", "categories", "parameters"}
@@ -98,8 +101,15 @@ def describe_row(row: Row, prices: Prices, currency: str) -> str:
     method = methods.find_method(row, prices.billing_mode)
     if method is None:
         return f"unknown method {row.price_method}"
-    text = " + ".join(_describe_part(part, part.price, currency) for part in method(row) if part.price is not None)
-    unpriced = [unit_labels.get_noun(item.meter) for item in row.items if item.price is None]
+    try:
+        parts = method(row)
+    except BadValue as error:
+        return f"unusable: {error}"
+    priced_parts = [part for part in parts if part.price is not None or part.rules]
+    # The description of an item with rules has clauses of its own, so a plus sign would be lost among them.
+    separator = ". Plus " if any(part.rules for part in parts) else " + "
+    text = separator.join(_describe_part(part, currency) for part in priced_parts)
+    unpriced = [unit_labels.get_noun(item.code) for item in row.items if item.price is None and not item.has_rules]
     if unpriced:
         text = "; ".join(filter(None, [text, f"review for {', '.join(unpriced)}"]))
     if row.price is not None and text == unit_labels.get_label("reported_price"):
@@ -108,20 +118,60 @@ def describe_row(row: Row, prices: Prices, currency: str) -> str:
     return f"{text} ({options})" if options else text
 
 
-def _describe_part(part: Part, price: Decimal, currency: str) -> str:
-    if part.code in unit_labels.AMOUNTS:
+def _describe_part(part: Part, currency: str) -> str:
+    if part.code in unit_labels.AMOUNTS and not part.rules:
         return unit_labels.get_label(part.code)
-    rate = charge_steps.format_rate(price, part.per, currency)
-    if part.per == 1:
-        text = f"{rate} per {_spell_out_seconds(unit_labels.get_label(part.code, plural=False), 'second')}"
+    if part.rules:
+        text = _describe_rules(part, part.rules, currency)
     else:
-        text = f"{rate} {_spell_out_seconds(unit_labels.get_label(part.code), 'seconds')}"
+        text = _describe_unit_price(part.price, part, currency)
     notes = _describe_tiers(part, currency)
     if part.round_up_to:
         notes.append(f"in blocks of {money.grouped(part.round_up_to)}")
     if part.minimum:
         notes.append(f"at least {money.grouped(part.minimum)}")
     return f"{text} ({'; '.join(notes)})" if notes else text
+
+
+def _describe_rules(part: Part, rules: ItemRules, currency: str) -> str:
+    """Describe an item with rules, such as "$0.01 per second of output video if short side is at most 720; …"."""
+    first_rate, *other_rates = rules.rates
+    clauses = [_describe_unit_price(first_rate.price, part, currency) + _describe_if(first_rate.when)]
+    for rate in other_rates:
+        price = "review" if rate.price is None else money.display(rate.price, currency)
+        clauses.append(f"{price}{_describe_if(rate.when)}" if rate.when.tests else f"otherwise {price}")
+    clauses += [f"× {money.plain(factor.times)}{_describe_if(factor.when)}" for factor in rules.factors]
+    headings = [rules.name] if rules.name else []
+    if rules.each:
+        headings.append(f"for each {rules.each.noun}")
+    if rules.when.tests:
+        headings.append(f"only{_describe_if(rules.when)}")
+    text = "; ".join(clauses)
+    return f"{', '.join(headings)}: {text}" if headings else text
+
+
+def _describe_if(condition: Condition) -> str:
+    return f" if {rule_descriptions.describe_condition(condition)}" if condition.tests else ""
+
+
+def _describe_unit_price(price: Decimal | None, part: Part, currency: str) -> str:
+    """Describe a price with its unit, such as "$0.045 per second of output video" or "$3.00 a million tokens"."""
+    formula = part.rules.quantity if part.rules else None
+    if price is None:
+        subject = formula.text if formula else unit_labels.get_noun(_get_unit_code(part))
+        return f"review for {subject}"
+    rate = charge_steps.format_rate(price, part.per, currency)
+    if formula:
+        return rate if formula.text == "1" else f"{rate} × {rule_descriptions.describe_formula(formula)}"
+    code = _get_unit_code(part)
+    if part.per == 1:
+        return f"{rate} per {_spell_out_seconds(unit_labels.get_label(code, plural=False), 'second')}"
+    return f"{rate} {_spell_out_seconds(unit_labels.get_label(code), 'seconds')}"
+
+
+def _get_unit_code(part: Part) -> str:
+    """Return the code of the meter that a part counts. A named item's own code is free text."""
+    return part.rules.meter if part.rules and part.rules.meter else part.code
 
 
 def _spell_out_seconds(label: str, word: str) -> str:

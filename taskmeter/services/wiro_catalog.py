@@ -10,13 +10,15 @@ from pydantic import Field
 from ledger.tasks import queries as task_queries
 from pricing import methods, money, unit_labels
 from pricing.book.prepared import PriceBook
-from pricing.book.schema import Model, Row
+from pricing.book.schema import Item, Model, Row
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Result
 from pricing.errors import NotFound
 from pricing.meters import TOKEN_ITEMS
 from pricing.money import ZERO
+from pricing.rules.item_rules import compile_rules
+from taskmeter.explain.rule_descriptions import describe_condition
 from worker.runtime import Runtime
 
 # Token prices are shown for a million tokens, whatever unit the book uses.
@@ -127,14 +129,36 @@ def _to_wiro_rows(row: Row, *, is_only_row: bool) -> Iterator[Json]:
     if not row.items:
         yield {"price": 0} | fields | {"inputs": inputs, "priceMethod": methods.wiro_name(row.price_method)}
     for item in row.items:
-        if item.price is None:
-            continue
         per = _TOKENS_PER_PRICE if item.meter in TOKEN_ITEMS else item.per
-        unit = unit_labels.format_quantity(item.meter, per).replace("1,000,000", "million").removeprefix("1 ")
-        with money.exact():
-            price = Decimal(money.plain(money.rounded(item.price * per / item.per)))
-        item_inputs = inputs if is_only_row else inputs | {"item": unit}
-        yield fields | {"inputs": item_inputs, "price": price, "priceMethod": unit}
+        unit = _describe_unit(item, per)
+        item_inputs = inputs if is_only_row else inputs | {"item": item.name or unit}
+        for price, condition in _list_item_prices(item):
+            with money.exact():
+                unit_price = Decimal(money.plain(money.rounded(price * per / item.per)))
+            rate_inputs = item_inputs | {"when": condition} if condition else item_inputs
+            yield fields | {"inputs": rate_inputs, "price": unit_price, "priceMethod": unit}
+
+
+def _describe_unit(item: Item, per: Decimal) -> str:
+    unit = unit_labels.format_quantity(item.meter or item.code, per)
+    return unit.replace("1,000,000", "million").removeprefix("1 ")
+
+
+def _list_item_prices(item: Item) -> Iterator[tuple[Decimal, str]]:
+    """Yield each price of an item, with when it applies and what multiplies it in words, or with "" if it is plain."""
+    rules = compile_rules(item)
+    if rules is None:
+        if item.price is not None:
+            yield item.price, ""
+        return
+    factors = [f"× {money.plain(times)} if {describe_condition(when) or 'always'}" for when, times in rules.factors]
+    for index, (when, price) in enumerate(rules.rates):
+        if price is None:
+            continue
+        condition = " and ".join(filter(None, [describe_condition(rules.when), describe_condition(when)]))
+        if index > 0 and not when.tests:
+            condition = f"{condition}, otherwise".removeprefix(", ")
+        yield price, "; ".join(filter(None, [condition, *factors]))
 
 
 def _format_input(value: object) -> str:

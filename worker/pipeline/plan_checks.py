@@ -6,10 +6,15 @@ These rules are kept out of `pricing.plan`, so that the audit can replay a charg
 from datetime import datetime
 
 from measurers.usage import extract
+from measurers.usage.reported_values import read_reported_values
 from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import METERS, Basis
 from pricing.plan import Free, Plan, matched_parameters, plan
+from pricing.record import redaction
+from pricing.rules import record_values
+from pricing.rules.names import Namespace
+from pricing.rules.values import to_value
 from pricing.task import Task
 from worker.records import sanity_checks
 from worker.records.mappings import catalog
@@ -32,12 +37,16 @@ def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
 
     chosen = _plan_as_served(task, book, served, names_from_request)
     if isinstance(chosen, Plan):
+        if "values" in chosen.found:
+            _add_reported_values(chosen)
         _check_record(task, chosen, names_from_request, now)
         chosen.warnings.extend(sanity_checks.find_warnings(task))
     return chosen
 
 
-def _plan_as_served(task: Task, book: PriceBook, served: list[dict[str, str]], names_from_request: list[str]) -> Plan | Free:
+def _plan_as_served(
+    task: Task, book: PriceBook, served: list[dict[str, str]], names_from_request: list[str]
+) -> Plan | Free:
     try:
         first, *others = [plan(task, book, values) for values in served]
     except NeedsReview as problem:
@@ -47,16 +56,47 @@ def _plan_as_served(task: Task, book: PriceBook, served: list[dict[str, str]], n
         if problem.reason is Reason.NO_OUTCOME and (hint := catalog.suggest_mapping(task.record)):
             raise NeedsReview(f"{problem}; {hint}", problem.reason) from None
         raise
-    if isinstance(first, Plan) and any(isinstance(other, Plan) and other.row != first.row for other in others):
+    if isinstance(first, Plan) and any(isinstance(other, Plan) and _is_priced_apart(first, other) for other in others):
         tiers = [", ".join(dict.fromkeys(values.values())) or "the one asked for" for values in served]
         raise Unmeasurable(f"its requests were served at tiers that are priced apart: {' and '.join(tiers)}")
     return first
 
 
+def _is_priced_apart(first: Plan, other: Plan) -> bool:
+    """Check whether two plans differ in their row, or in the outcome of a test on a value that was served."""
+    if first.row != other.row:
+        return True
+    first_values = first.found.get("values", {})
+    other_values = other.found.get("values", {})
+    for test in (test for part in first.parts if part.rules for test in part.rules.tests):
+        values = [to_value(side.get(test.name.text)) for side in (first_values, other_values)]
+        if values[0] != values[1] and (not test.choices or test.accepts(values[0]) != test.accepts(values[1])):
+            return True
+    return False
+
+
+def _add_reported_values(chosen: Plan) -> None:
+    """Read the values that the row's rules name as `usage.X`, and add them to the plan's values."""
+    record_names = record_values.list_record_names(part.rules for part in chosen.parts if part.rules)
+    names = {name: choices for name, choices in record_names.items() if name.namespace is Namespace.USAGE}
+    if not names:
+        return
+    values = chosen.found["values"]
+    if redaction.is_redacted(chosen.task.record):
+        # What is left of the record cannot show that a value was never there.
+        values.update({name.text: redaction.REMOVED for name in names})
+        return
+    reported = read_reported_values(chosen.task, [name.key for name in names])
+    for name, choices in names.items():
+        values[name.text] = record_values.to_stored_value(name, reported[name.key], choices)
+
+
 def _check_record(task: Task, chosen: Plan, names_from_request: list[str], now: datetime) -> None:
     sanity_checks.check_time(task, now)
-    meters = {meter for part in chosen.parts for meter in part.meters}
-    measures_parameters = not meters.isdisjoint(_METERS_OF_PARAMETERS)
+    meters = set(chosen.meters)
+    # A rule that reads a parameter as a number, or counts input files, depends on the parameters as a meter does.
+    reads_request = any(not name.startswith("usage.") for name in chosen.found.get("values", ()))
+    measures_parameters = reads_request or not meters.isdisjoint(_METERS_OF_PARAMETERS)
     if measures_parameters or names_from_request:
         sanity_checks.check_parameters(task, names_from_request, measures_parameters)
     if not meters.isdisjoint(_METERS_OF_OUTPUTS):

@@ -13,7 +13,8 @@ from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.errors import NeedsReview, Reason
 from pricing.pipeline import rate_task
-from worker.pipeline.sources import ReusedEvidence, measure_and_rate
+from worker.pipeline.reused_evidence import ReusedEvidence
+from worker.pipeline.sources import measure_and_rate
 from worker.runtime import Runtime
 
 

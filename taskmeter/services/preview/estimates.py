@@ -40,7 +40,7 @@ class Estimates(FileMeasurements):
             if not known_meters.isdisjoint(family):
                 known_meters.update(family)
         remaining_meters = [meter for meter in plan.meters if meter not in known_meters]
-        return self.measure_meters(plan.task, remaining_meters) + assumed
+        return self.measure_meters(plan, remaining_meters) + assumed
 
     def _assume(self, plan: Plan) -> Iterator[Measurement]:
         given = self._find_given_quantities(plan)

@@ -1,0 +1,62 @@
+"""Works out what must be measured to rate a row's parts: which meters, and which facts of their files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from pricing.book.schema import Row
+from pricing.meters import INPUT_TOKENS
+from pricing.methods import Part
+from pricing.rules.item_rules import ItemRules
+from pricing.rules.names import FileSet, Name, Namespace
+from pricing.rules.values import UnusableValue, Value, to_value
+
+Values = Mapping[str, str | None]
+"""The values that are known without measuring, by the text of their names."""
+
+
+def list_meters(parts: Sequence[Part], values: Values | None, row: Row) -> list[str]:
+    """List the meters that these parts need, each once. `values` is None for a row without rules."""
+    if values is not None:
+        parts = list_possible_parts(parts, values)
+    meters = [meter for part in parts for meter in part.meters]
+    if any(part.tier_on_input for part in parts):
+        meters += INPUT_TOKENS
+    if values is not None:
+        meters += [name.key for name in list_open_names(parts, values) if name.namespace is Namespace.METER]
+        for file_set in _iter_measured_sets(parts, values):
+            # Another of the set's meters serves as well, unless the row measures only its first file.
+            if row.outputs == "first" or set(file_set.meters).isdisjoint(meters):
+                meters.append(file_set.meters[0])
+    return list(dict.fromkeys(meters))
+
+
+def list_possible_parts(parts: Sequence[Part], values: Values) -> list[Part]:
+    """Leave out the items whose condition is already known to be false. Their files need not be opened."""
+    return [part for part in parts if part.rules is None or not _is_ruled_out(part.rules, values)]
+
+
+def list_open_names(parts: Sequence[Part], values: Values) -> list[Name]:
+    """List the names in these parts' rules that have no value yet, each once."""
+    names = (name for part in parts if part.rules for name in part.rules.names)
+    return [name for name in dict.fromkeys(names) if name.text not in values]
+
+
+def _iter_measured_sets(parts: Sequence[Part], values: Values) -> Iterator[FileSet]:
+    """Yield the sets of files that must be opened, because an open name is about them or an item is rated for each."""
+    for name in list_open_names(parts, values):
+        if name.file_set and not name.is_input_count:
+            yield name.file_set
+    for part in parts:
+        if part.rules and part.rules.each:
+            yield part.rules.each
+
+
+def _is_ruled_out(rules: ItemRules, values: Values) -> bool:
+    def get_known_value(name: Name) -> Value:
+        if name.text not in values:
+            raise UnusableValue(f"{name} is not measured yet")
+        return to_value(values[name.text])
+
+    try:
+        return not rules.when.holds(get_known_value)
+    except UnusableValue:
+        return False
