@@ -25,7 +25,7 @@ OUTPUT_ARGUMENTS = {
 }
 
 
-def milliseconds() -> dict[str, float]:
+def time_formats() -> dict[str, float]:
     """Return the median milliseconds for each format. They take turns, so that a busy moment slows them all alike."""
     times_ms: dict[str, list[float]] = {name: [] for name in OUTPUT_ARGUMENTS}
     with tempfile.TemporaryDirectory() as folder:
@@ -44,7 +44,7 @@ def milliseconds() -> dict[str, float]:
 
 
 def main() -> None:
-    medians_ms = milliseconds()
+    medians_ms = time_formats()
     print(f"| {SECONDS} s of | ms | Ratio to MP3 |")
     print("|---|--:|--:|")
     for name, median_ms in medians_ms.items():

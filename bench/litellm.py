@@ -42,7 +42,7 @@ def bill_request(book: PriceBook, model: str) -> Decimal | None:
 
 
 def main(path: Path) -> None:
-    imported = importers.convert("litellm", path, markup=Decimal(0), patterns=[])
+    imported = importers.convert_price_list("litellm", path, markup=Decimal(0), patterns=[])
     book = price_book(imported.book)
     entries = json.loads(path.read_text(), parse_float=Decimal)
     chat_entries = {name: entry for name, entry in entries.items() if has_chat_prices(entry)}

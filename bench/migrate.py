@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psycopg
 
-from bench.rounds import seconds
+from bench.rounds import measure_seconds
 from ledger.database import Database
 from tests.support.servers import Postgres
 from tests.support.system import ROOT
@@ -48,7 +48,7 @@ def time_sqlite_migration(count: int) -> float:
         with closing(sqlite3.connect(path)) as store:
             store.executescript((DUMPS / "0001.sqlite.sql").read_text())
             add_billed_tasks(store, count)
-        return seconds(Database(f"sqlite:///{path}").migrate)
+        return measure_seconds(Database(f"sqlite:///{path}").migrate)
 
 
 def time_postgres_migration(count: int) -> float:
@@ -59,7 +59,7 @@ def time_postgres_migration(count: int) -> float:
             store.execute("SET search_path = public")  # The dump has emptied it.
             add_billed_tasks(store, count)
             store.execute("ANALYZE")
-        return seconds(Database(url).migrate)
+        return measure_seconds(Database(url).migrate)
 
 
 def main() -> None:

@@ -15,11 +15,11 @@ from statistics import median
 import httpx
 
 from bench import calls, runs
-from bench.rounds import Row, run_in_turns, seconds
+from bench.rounds import Row, measure_seconds, run_in_turns
 from bench.workloads import Workloads, compute_cost
 from ledger.tasks import batches
 from tests.support.receiver import SECRET
-from tests.support.servers import Postgres, until
+from tests.support.servers import Postgres, wait_until
 from tests.support.system import System
 from tests.support.web import KEY, client, serve
 
@@ -60,7 +60,7 @@ def _measure_routes(workloads: Workloads, options: argparse.Namespace, title: st
 
         def measure_submit() -> float:
             rate = calls.measure_request_rate(url, "POST /v1/tasks", lambda: next(tasks), b'"queued"')
-            until(lambda: not system.database.read(batches.any_open))  # The next contender gets an idle worker.
+            wait_until(lambda: not system.database.read(batches.any_open))  # The next contender gets an idle worker.
             return rate
 
         # The first round only warms the server up.
@@ -96,12 +96,12 @@ def _measure_webhook(workloads: Workloads, options: argparse.Namespace) -> Itera
         def bill_and_deliver() -> None:
             goal = host.answered + _WEBHOOK_TASKS
             service.measure_bulk("flat", _WEBHOOK_TASKS)
-            until(lambda: host.answered >= goal, seconds=600)
+            wait_until(lambda: host.answered >= goal, seconds=600)
 
         rates = run_in_turns(
             options.rounds,
             serial=partial(_measure_serial_rate, host.url, b"{}"),
-            taskmeter=lambda: _WEBHOOK_TASKS / seconds(bill_and_deliver),
+            taskmeter=lambda: _WEBHOOK_TASKS / measure_seconds(bill_and_deliver),
         )
         speed_up = rates.format_ratio("taskmeter", "serial")
         yield ("A webhook that takes 200 ms", f"{rates['taskmeter']:.0f} a second, {speed_up} × one by one")
@@ -136,7 +136,7 @@ def _measure_serial_rate(url: str, body: bytes | None = None) -> float:
         for _ in range(_SERIAL_REQUESTS):
             opener.open(url, body).read()
 
-    return _SERIAL_REQUESTS / seconds(send_requests)
+    return _SERIAL_REQUESTS / measure_seconds(send_requests)
 
 
 def _sample_in_flight(host: calls.SlowHost, span_seconds: float) -> float:
@@ -184,12 +184,12 @@ def _fill_and_serve(service: runs.Service, workloads: Workloads, month_start: da
             yield task | {"account": f"a{number % _REPORT_ACCOUNTS}", "createtime": created_at.isoformat()}
 
     service.submit_all(generate_month())
-    until(lambda: not service.database.read(batches.any_open), seconds=600)
+    wait_until(lambda: not service.database.read(batches.any_open), seconds=600)
     return client(serve(service.system, "--workers", 0))
 
 
 def _time_get(api: httpx.Client, path: str) -> float:
-    return seconds(lambda: api.get(path).raise_for_status())
+    return measure_seconds(lambda: api.get(path).raise_for_status())
 
 
 def measure_backlog(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
@@ -224,12 +224,12 @@ def _measure_wait_behind(service: runs.Service, backlog: Iterator[dict], sample:
     time.sleep(_SUSPENSION_SECONDS)
     service.submit_all(backlog)
     redis.delete("rq:suspended")
-    until(service.read_spent)
+    wait_until(service.read_spent)
 
     def bill_urgent_task(task_id: str) -> None:
         service.submit(sample | {"id": task_id, "account": "other"})
         service.system.await_state(task_id)
 
-    waits = [seconds(partial(bill_urgent_task, f"urgent-{number}")) for number in range(_URGENT_TASKS)]
+    waits = [measure_seconds(partial(bill_urgent_task, f"urgent-{number}")) for number in range(_URGENT_TASKS)]
     still_waiting, _ = service.database.read(batches.read_backlog)
     return f"billed after at most {max(waits):.2f} s, with {still_waiting:,} still waiting"

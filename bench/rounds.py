@@ -32,7 +32,7 @@ def run_in_turns(round_count: int, **contenders: Callable[[], float]) -> Medians
     return Medians(rounds)
 
 
-def seconds(action: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+def measure_seconds(action: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
     """Run an action, and return how long it took."""
     started = clock()
     action()

@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -25,19 +26,22 @@ from pricing.billing import Terms
 from pricing.common import exact_json, timestamps
 from pricing.task import parse_task
 from tests.support.pricing import price_book
-from tests.support.servers import Valkey, until
-from tests.support.system import ROOT, System, workers_of
+from tests.support.servers import Valkey, wait_until
+from tests.support.system import ROOT, System, list_workers
 from worker.intake.submit import Intake
 from worker.pipeline.sources import measure_and_rate
 from worker.records import task_files
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 from worker.settings import Settings
+from worker.timing import DEFAULT_TIMING
 
 System.forks = False  # What is timed is the installed program, as users start it.
 
 _SELECT_SPENT = select(accounts.c.spent).where(accounts.c.name == "one")
 # The worker imports the job's module before it forks, as RQ's documentation advises.
 _START_RQ = "import bench.recipe, PIL.PngImagePlugin; from rq.cli import main; main()"
+_SILENCE_MAX = timedelta(seconds=DEFAULT_TIMING.silence_seconds_max)
 _WARM_UP_JOBS = 2
 _IDLE_SECONDS = 0.03
 
@@ -65,7 +69,7 @@ def _time_plain_jobs(workloads: Workloads, queue: Queue, kind: str, count: int) 
         tasks = [json.loads(line) for line in lines]
     queue.enqueue_many(Queue.prepare_data("bench.recipe.bill", (task,)) for task in tasks)
     last_key = f"task:{tasks[-1]['id']}"
-    last_cost = until(lambda: queue.connection.hget(last_key, "totalcost"), seconds=600, pause=0.01)
+    last_cost = wait_until(lambda: queue.connection.hget(last_key, "totalcost"), seconds=600, pause=0.01)
     elapsed = time.perf_counter() - started
     assert abs(float(last_cost) / float(compute_cost(kind, 1)) - 1) < 0.01
     return elapsed
@@ -99,7 +103,11 @@ class Service:
         self._runtime = Runtime(_read_settings(system))
         self._intake = Intake(self._runtime)
         self.database = self._runtime.database
-        until(lambda: len(self.database.read(heartbeats.list_live_workers, timestamps.now())) == worker_count)
+        wait_until(
+            lambda: (
+                len(self.database.read(heartbeats.list_live_workers, timestamps.now(), _SILENCE_MAX)) == worker_count
+            )
+        )
         self.queue = Queue("billing", connection=self._runtime.queue.redis, serializer=JSONSerializer)
 
     def close(self) -> None:
@@ -115,11 +123,11 @@ class Service:
             spent = self.read_spent()
             return spent if spent >= amount else None
 
-        assert until(read_if_reached, seconds=3600, pause=pause) == amount
+        assert wait_until(read_if_reached, seconds=3600, pause=pause) == amount
 
     def submit_all(self, tasks: Iterable[dict]) -> None:
         """Store tasks and then queue them, as `taskmeter enqueue` and the API do."""
-        arrivals = (task_files.validate_record(task, "task", self._runtime.settings) for task in tasks)
+        arrivals = (validate_record(task, "task", self._runtime.settings) for task in tasks)
         list(self._intake.submit(arrivals))
 
     def submit(self, task: dict) -> None:
@@ -131,7 +139,7 @@ class Service:
 
     def measure_bulk(self, kind: str, count: int, base_url: str | None = None, *, mapped: bool = False) -> float:
         """Return the tasks a second, from reading the task file until the account has been debited for the last."""
-        mapping = self._runtime.mapping("replicate" if mapped else None)
+        mapping = self._runtime.load_mapping("replicate" if mapped else None)
         path = self._workloads.write_task_file(kind, count, base_url, mapped=mapped)
         spent_before = self.read_spent()
         started = time.perf_counter()
@@ -165,7 +173,7 @@ class Service:
     def read_worker_peak_mb(self) -> float:
         """Return the highest resident size that Linux has recorded for any worker."""
         peaks_kib = []
-        for worker in workers_of(self._supervisor):
+        for worker in list_workers(self._supervisor):
             status = Path(f"/proc/{worker.pid}/status").read_text()
             peaks_kib.append(int(status.split("VmHWM:")[1].split()[0]))
         return max(peaks_kib) * 1024 / 10**6

@@ -19,7 +19,7 @@ from statistics import median, quantiles
 from PIL import Image
 
 from bench import audio, chart, platform_load, runs
-from bench.rounds import Medians, Row, run_in_turns, seconds
+from bench.rounds import Medians, Row, measure_seconds, run_in_turns
 from bench.workloads import BOOK, Workloads, run_ffmpeg
 from measurers.files.access import FileAccess
 from measurers.media.probe import probe_file
@@ -181,7 +181,7 @@ def _measure_long_mp3(access: FileAccess, folder: Path, round_count: int) -> Row
     hour.write_bytes(minute.read_bytes() * 60)
 
     probe_hour = partial(_probe, access, str(hour))
-    cpu_seconds = median(seconds(probe_hour, time.process_time) for _ in range(round_count))
+    cpu_seconds = median(measure_seconds(probe_hour, time.process_time) for _ in range(round_count))
     tracemalloc.start()
     probe_hour()
     _, peak_bytes = tracemalloc.get_traced_memory()
@@ -194,7 +194,7 @@ def _measure_long_mp3(access: FileAccess, folder: Path, round_count: int) -> Row
 
 def measure_formats(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     yield ("60 s of audio", "ms of CPU")
-    for name, milliseconds in audio.milliseconds().items():
+    for name, milliseconds in audio.time_formats().items():
         yield (name, f"{milliseconds:.1f}")
 
 
@@ -220,14 +220,14 @@ def measure_start_up(workloads: Workloads, options: argparse.Namespace) -> Itera
 
 
 def _time_program(*command: object) -> float:
-    return seconds(lambda: subprocess.run(command, capture_output=True, check=True))
+    return measure_seconds(lambda: subprocess.run(command, capture_output=True, check=True))
 
 
 def _time_bill_command(workloads: Workloads, count: int) -> float:
     with tempfile.TemporaryDirectory() as folder, System(folder, media_roots=workloads.folder) as system:
         task_file = workloads.write_task_file("video", count)
         price_file = system.write("prices.json", BOOK)
-        return seconds(lambda: system.run("bill", task_file, "--prices", price_file))
+        return measure_seconds(lambda: system.run("bill", task_file, "--prices", price_file))
 
 
 def _measure_large_book(folder: Path, round_count: int) -> Row:
@@ -242,8 +242,8 @@ def _measure_large_book(folder: Path, round_count: int) -> Row:
     stored_text = book.text
     times = run_in_turns(
         round_count,
-        file=lambda: seconds(lambda: book_loader.read(path)),
-        stored=lambda: seconds(lambda: PriceBook.stored(stored_text, "v")),
+        file=lambda: measure_seconds(lambda: book_loader.read(path)),
+        stored=lambda: measure_seconds(lambda: PriceBook.stored(stored_text, "v")),
     )
     return (
         "A book of 5,000 models with 20,000 rows",
@@ -285,7 +285,7 @@ def _compare_commands(*, full: runs.Service, empty: runs.Service) -> Iterator[Ro
 
 
 def _time_command(system: System, command: str) -> float:
-    return seconds(lambda: system.run(*command.split()))
+    return measure_seconds(lambda: system.run(*command.split()))
 
 
 SECTIONS = {

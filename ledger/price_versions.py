@@ -102,12 +102,12 @@ class PriceBookCache:
         self.get = lru_cache(maxsize=_CACHED_BOOKS_MAX)(self._read_book)
         """Return the book of a version, or raise `NotFound`."""
 
-    def at(self, moment: datetime) -> PriceBook:
+    def get_in_force(self, moment: datetime) -> PriceBook:
         """Return the book that is in force at a time."""
         schedule = self._database.read(read_schedule)
         return self.get(version_in_force(schedule, moment))
 
-    def named(self, name: str) -> PriceBook:
+    def get_by_name(self, name: str) -> PriceBook:
         """Return the book that a person names, either by its version or by its number in `prices list`."""
         schedule = self._database.read(read_schedule)
         versions_by_number = {str(scheduled.number): scheduled.version for scheduled in schedule}

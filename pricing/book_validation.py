@@ -11,7 +11,7 @@ from typing import Literal, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from pricing import methods, unused_options
+from pricing import methods
 from pricing.book import matching
 from pricing.book.formats import ParsedBook
 from pricing.book.matching import InputMatcher
@@ -23,6 +23,7 @@ from pricing.errors import BadFile, BadValue, brief
 from pricing.meters import TOKEN_ITEMS
 from pricing.methods import Part
 from pricing.plan import suggestion, unknown_method
+from pricing.rows import unused_options
 from pricing.rules import coverage
 from pricing.rules.conditions import looks_like_a_range
 from pricing.rules.item_rules import ItemRules, compile_rules
@@ -93,7 +94,7 @@ def validate_book(parsed: ParsedBook, meters: Collection[str]) -> tuple[Book, li
 
     `meters` are the names of the meters that the installed measurers serve.
     """
-    faults = [Fault.warning(place, problem) for place, problem in parsed.doubts]
+    faults = [Fault.warning(place, problem) for place, problem in parsed.warnings]
     settings = parsed.data
     raw_models = {}
     # The models are validated one by one, so that an error in one does not hide the faults of the others.

@@ -87,7 +87,7 @@ def strip_location_secrets(location: str) -> str:
     return strip_url_secrets(location)
 
 
-def server_name(url: str) -> str:
+def describe_server(url: str) -> str:
     """Return the scheme and host of a URL from the settings, which are safe to show.
 
     The path is left out too, since a webhook's path may be a token. A URL without a host, such as that of a Unix
@@ -108,7 +108,7 @@ def _cut_before_path(address: str) -> str:
     return re.split("[/?#]", address, maxsplit=1)[0]
 
 
-def parameter_family(parameter: str) -> str:
+def get_parameter_stem(parameter: str) -> str:
     """Reduce a parameter's name to the stem that `inputImage`, `inputImageUrl` and `inputImageUrlMultiple` share."""
     return _PARAMETER_SUFFIXES.sub("", parameter.casefold())
 

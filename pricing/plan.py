@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pricing import methods, needs
+from pricing import methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
@@ -15,11 +15,12 @@ from pricing.book.schema import RULE_FIELDS, Prices, Row
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.common.spelling import suggest_name
-from pricing.compiled_rows import get_compiled_row
 from pricing.errors import NeedsReview, Reason, brief
 from pricing.free_runs import find_reason_for_no_charge
 from pricing.methods import Part
 from pricing.record import redaction
+from pricing.rows import needs
+from pricing.rows.compiled import get_compiled_row
 from pricing.rules import record_values
 from pricing.task import Task
 

@@ -151,12 +151,12 @@ class Task:
 
     def input_files(self, kind: Kind | None = None) -> list[FileRef]:
         """List the files of the `input<Kind>…` parameters, and of those that the row's `inputParameters` names."""
-        row_families = {fileref.parameter_family(name) for name in self.options.input_parameters}
+        row_families = {fileref.get_parameter_stem(name) for name in self.options.input_parameters}
         files = []
         for name, value in self.parameters.items():
             match = fileref.INPUT_PARAMETER.match(name)
             is_standard = match and kind in (None, match[1].lower())
-            if is_standard or (row_families and fileref.parameter_family(name) in row_families):
+            if is_standard or (row_families and fileref.get_parameter_stem(name) in row_families):
                 files += [FileRef(location, parameter=name) for location in fileref.iter_locations(value)]
         if row_families and envelope.get_mapping_name(self.record):
             return _drop_mapped_duplicates(files)

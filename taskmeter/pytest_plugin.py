@@ -28,7 +28,7 @@ class FixtureFolder(pytest.File):
 
         try:
             self.runtime = Runtime(settings.load())
-            suite = Suite(self.runtime, self.path.parent, self.runtime.mapping())
+            suite = Suite(self.runtime, self.path.parent, self.runtime.load_mapping())
         except TaskmeterError as error:
             raise self.CollectError(str(error)) from None
         if suite.rejected:
@@ -49,7 +49,7 @@ class FixtureCase(pytest.Item):
     def runtest(self) -> None:
         from pricing.common.exact_json import dumps_readable
 
-        [case] = self._suite.cases([self._task_id])
+        [case] = self._suite.run_cases([self._task_id])
         if case.difference:
             lines = [case.difference, f"expected {dumps_readable(case.expect)}", f"got      {dumps_readable(case.got)}"]
             pytest.fail("\n".join([*lines, *case.explain()]), pytrace=False)

@@ -12,8 +12,8 @@ import pytest
 import yaml
 
 from pricing.errors import Reason
-from tests.support.buckets import s3
-from tests.support.servers import free_port
+from tests.support.buckets import run_s3_server
+from tests.support.servers import find_free_port
 from tests.support.system import FIXTURES, ROOT, clean_environment
 from worker.settings import Settings
 
@@ -78,7 +78,7 @@ class Shell:
         self.env["PATH"] = f"{programs}:{self.env['PATH']}"
 
     def check_page(self, name, first_steps=()):
-        port = free_port()
+        port = find_free_port()
         text = read_page(name).replace(":8000$1", f":{port}$1").replace("serve &", f"serve --port {port} &")
         steps = [*first_steps, *list_steps(text)]
         script = "".join(f'{step.command}\necho "{END_OF_OUTPUT}$?"\n' for step in steps) + "wait"
@@ -128,7 +128,7 @@ def test_the_platforms_page_runs_with_a_platform_database_and_a_bucket(shell, po
     shell.env["PLATFORM"] = postgres.new_database()
     shell.add_to_path(postgres.programs)
     film = (FIXTURES / "demo" / "0.mp4").read_bytes()
-    with s3(renders={"out/41.mp4": film}) as (bucket_env, *_):
+    with run_s3_server(renders={"out/41.mp4": film}) as (bucket_env, *_):
         shell.env |= bucket_env
         shell.check_page("platforms")
 

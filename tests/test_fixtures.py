@@ -26,11 +26,11 @@ def list_media_cases():
 @pytest.mark.parametrize("engine", ["libav", pytest.param("ffprobe", marks=NEEDS_FFPROBE)])
 @pytest.mark.parametrize(("suite_name", "task_id"), list_media_cases())
 def test_each_engine_bills_a_media_case_as_expected(suite_name, task_id, engine):
-    [case] = open_suite(FIXTURES / suite_name, engine=engine).cases([task_id])
+    [case] = open_suite(FIXTURES / suite_name, engine=engine).run_cases([task_id])
     assert case.difference is None, (case.expect, case.got, case.billing.reason)
 
 
 def test_whatever_is_not_charged_says_why():
-    for folder in fixtures.suites([FIXTURES]):
-        for case in open_suite(folder, engine="libav").cases():
+    for folder in fixtures.find_suite_folders([FIXTURES]):
+        for case in open_suite(folder, engine="libav").run_cases():
             assert bool(case.billing.reason) == (case.billing.state in ("free", "review")), case.id

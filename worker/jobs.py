@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from ledger.tasks import queries as task_queries
 from ledger.tasks import rejections
 from ledger.tasks.batches import Batch
+from pricing.arrival import Arrival, Rejected
 from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue, TaskmeterError
-from pricing.record.arrival import Arrival, Rejected
 from worker import settings
 from worker.batch.runner import BatchRunner
 from worker.batch.single_task_jobs import Acknowledge, SingleTaskJobs
 from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
-from worker.records import task_files
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
 _RECORD_LOCATION = "plain RQ"
@@ -83,7 +83,7 @@ def report_lost_job(job: CurrentJob) -> None:
     if Batch.is_id(job.id) or (stored and stored.state != "waiting"):
         job.acknowledge(None)
     else:
-        reject_job(job, problem=rejections.LOST, body="")
+        reject_job(job, problem=rejections.LOST_JOB_PROBLEM, body="")
 
 
 @contextmanager
@@ -113,8 +113,8 @@ def _validate_record(
 ) -> Arrival | Rejected:
     try:
         exact_fields = exact_json.loads(exact_json.dumps(extra_fields))
-        mapping = runtime.mapping(str(mapping_name) if mapping_name else None, exact_fields)
-        return task_files.validate_record(_read_exactly(record), _RECORD_LOCATION, runtime.settings, mapping)
+        mapping = runtime.load_mapping(str(mapping_name) if mapping_name else None, exact_fields)
+        return validate_record(_read_exactly(record), _RECORD_LOCATION, runtime.settings, mapping)
     except TaskmeterError as error:
         return Rejected(_RECORD_LOCATION, str(error))
 

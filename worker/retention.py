@@ -51,7 +51,7 @@ class Retention:
         if self._current_pass is None:
             if time.monotonic() < self._next_pass_at:
                 return False
-            self._current_pass = self.whole_pass()
+            self._current_pass = self.start_pass()
             self._pass_started_at = time.monotonic()
 
         # A generator that has raised cannot go on. It is put back only after a good step, so a fault starts a new pass.
@@ -63,7 +63,7 @@ class Retention:
         self._current_pass = current_pass
         return True
 
-    def whole_pass(self) -> Iterator[int]:
+    def start_pass(self) -> Iterator[int]:
         """Return a pass over the tasks that are too old by now. It does its work as it is iterated."""
         return run_redaction_pass(self._database, RedactionScope(before=timestamps.now() - self._age_max))
 

@@ -54,7 +54,7 @@ class Runtime:
         )
 
     @property
-    def reports(self) -> "Database":
+    def report_database(self) -> "Database":
         """The same database with a long deadline, for work that may rightly take minutes."""
         from ledger.database import REPORT_SECONDS
 
@@ -103,7 +103,9 @@ class Runtime:
 
         return JobQueue(self.settings, self.private_queue)
 
-    def mapping(self, name: str | None = None, given: "Json | None" = None, *, files: bool = True) -> "Mapping | None":
+    def load_mapping(
+        self, name: str | None = None, given: "Json | None" = None, *, files: bool = True
+    ) -> "Mapping | None":
         """Load the mapping of this name, or by default the one in the settings.
 
         The mapping in the settings can also be asked for by the stem of its file name. `given` supplies the fields that

@@ -30,7 +30,7 @@ def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: da
         if account.expired_at and now > account.expired_at + EXPIRY_GRACE:
             raise Refused(f"{brief(name)} expired more than 7 days ago; run `taskmeter account reactivate` first")
         journal.post(name, "topup", amount, ref=ref)
-        account.fund(now)
+        account.mark_funded(now)
         return True
 
 
@@ -105,7 +105,7 @@ def reactivate(connection: Connection, name: str, now: datetime) -> None:
     with open_account_journal(connection, now, name) as (_, account):
         account.suspended = False
         if account.expired_at:
-            account.fund(now)
+            account.mark_funded(now)
 
 
 def subscribe(

@@ -135,7 +135,7 @@ class Journal:
                 "posted_at": self.now,
                 "month": month,
                 "account": name,
-                "currency": usage.currency if usage and usage.currency else self.currency(account),
+                "currency": usage.currency if usage and usage.currency else self.get_currency(account),
                 "balance": new_balance - account.balance,
                 "unpaid": unpaid_change,
                 "house": -change,
@@ -191,7 +191,7 @@ class Journal:
             if key.reset and key.period_start and usage.at >= key.period_start:
                 key.period_spent += amount
 
-    def currency(self, account: Account) -> str | None:
+    def get_currency(self, account: Account) -> str | None:
         """Return the account's currency. Until its first charge, that is the currency of the prices in force."""
         return account.currency or self._price_currency
 
@@ -238,7 +238,7 @@ class Journal:
             notes.append(f"cut by the cap of {ROLLOVER_GRANTS} grants")
         self.post(account.name, "grant", amount, at=at, note=", ".join(notes) or None)
         account.period_grant = plan
-        account.fund(at)
+        account.mark_funded(at)
 
     def apply_cap(self, account: Account, at: datetime) -> None:
         """Forfeit the credit above the cap of a plan that has become smaller. Only granted credit is taken."""
@@ -301,7 +301,7 @@ class Journal:
             if key.account in self.accounts:
                 self.keys[name] = key
                 self._stored_keys[name] = copy(key)
-                key.catch_up(self.now)
+                key.roll_over_period(self.now)
         for account in self.accounts.values():
             self.apply_due_events(account)
 
@@ -340,7 +340,7 @@ class Journal:
     def _alert_if_quota_neared(self, key: Key) -> None:
         # The stored key may still count the spend of a period that has ended.
         key_before = copy(self._stored_keys[key.name])
-        key_before.catch_up(self.now)
+        key_before.roll_over_period(self.now)
         if _is_near_quota(key) and not _is_near_quota(key_before):
             spent = money.fixed(key.quota_used)
             quota = money.fixed(key.quota or ZERO)

@@ -95,7 +95,7 @@ def update_key(connection: Connection, name: str, options: KeyOptions, now: date
             setattr(key, option, value)
         if key.reset and key.reset != previous_reset:
             key.period_start = None
-            key.catch_up(now)
+            key.roll_over_period(now)
             key.period_spent = _sum_spend_in_period(connection, key)
 
 
@@ -136,7 +136,7 @@ def list_keys(
 
 
 def _summarize_key(key: Key) -> KeySummary:
-    key.catch_up(timestamps.now())  # The stored quota period may have ended.
+    key.roll_over_period(timestamps.now())  # The stored quota period may have ended.
     return KeySummary(
         name=key.name,
         account=key.account,

@@ -150,12 +150,12 @@ class Account:
 
     def choose_invoice_month(self, at: datetime) -> str:
         """Return the month on whose invoice a time belongs: its own, or the first open one if its own is closed."""
-        month = timestamps.month_of(at)
+        month = timestamps.format_month(at)
         if self.closed_month and month <= self.closed_month:
             return timestamps.next_month(self.closed_month)
         return month
 
-    def fund(self, at: datetime) -> None:
+    def mark_funded(self, at: datetime) -> None:
         """Note that the account was funded, which ends an expiry and starts the credit's life anew."""
         self.funded_at = at
         self.expired_at = None
@@ -203,7 +203,7 @@ class Key:
         one_period = {f"{self.reset}s": 1}
         return timestamps.start_of_day(self.period_start, **one_period)
 
-    def catch_up(self, now: datetime) -> None:
+    def roll_over_period(self, now: datetime) -> None:
         """Start a new period for the quota if the last one has ended, or if there was none. Weeks begin on Monday."""
         if not self.reset:
             return

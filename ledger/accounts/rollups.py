@@ -21,11 +21,11 @@ from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.money import ZERO
 
-NAMES = ("kind", "month", "account", "key", "rate_group", "model", "currency")
+GROUP_COLUMNS = ("kind", "month", "account", "key", "rate_group", "model", "currency")
 """The columns of `entries` by which `day_sums` is grouped, besides the day."""
-TIMINGS = ("latency_ms", "first_token_ms")
+TIMING_COLUMNS = ("latency_ms", "first_token_ms")
 """The columns that reports average. `day_sums` also counts the entries that have each of them."""
-COUNTS = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms", "streamed", *TIMINGS)
+COUNT_COLUMNS = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms", "streamed", *TIMING_COLUMNS)
 """The integer columns of `entries` that `day_sums` sums."""
 
 _LINE_GROUP_COLUMNS = ("account", "month", "model", "item")
@@ -36,7 +36,7 @@ _EMPTY_LINE_SUMS = (ZERO, ZERO, ZERO)
 # because all workers would otherwise queue for one row.
 _SHARDS_WITHOUT_ACCOUNT = 16
 
-_get_group = itemgetter(*NAMES)
+_get_group = itemgetter(*GROUP_COLUMNS)
 
 
 def add_entries(connection: Connection, new_entries: Sequence[Json]) -> None:
@@ -49,7 +49,7 @@ def add_entries(connection: Connection, new_entries: Sequence[Json]) -> None:
     zone = str(timestamps.current_zone())
     rows = {}
     for (group, day), group_entries in entries_by_group.items():
-        row = dict(zip(NAMES, group, strict=True))
+        row = dict(zip(GROUP_COLUMNS, group, strict=True))
         row["zone"] = zone
         row |= _sum_entries(group_entries)
         shard = os.getpid() % _SHARDS_WITHOUT_ACCOUNT if row["account"] is None else 0
@@ -65,10 +65,10 @@ def _sum_entries(day_entries: Sequence[Json]) -> Json:
         "count": len(day_entries),
         "house": reduce(money.add, (entry["house"] for entry in day_entries)),
     }
-    for column in COUNTS:
+    for column in COUNT_COLUMNS:
         values = map(itemgetter(column), day_entries)
         sums[column] = sum(filter(None, values))
-    for column in TIMINGS:
+    for column in TIMING_COLUMNS:
         sums[f"{column}_count"] = sum(entry[column] is not None for entry in day_entries)
     sums["at"] = min(times)
     sums["last_at"] = max(times)

@@ -56,7 +56,7 @@ def update_account(connection: Connection, name: str, options: AccountOptions, n
             raise BadValue("a credit limit is for a postpaid account; a prepaid one is bound by its balance")
         if account.can_expire and not could_expire_before and account.funded_at:
             # Credit that was bought without an expiry gets a full term from now.
-            account.fund(now)
+            account.mark_funded(now)
         if not account.prepaid:
             account.expired_at = None
 

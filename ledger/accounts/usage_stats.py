@@ -45,7 +45,7 @@ class UsageCounts(NamedTuple):
     made_ms: int = 0
     """The length of the video that the task made, or else of the audio."""
 
-    def less(self, other: "UsageCounts") -> "UsageCounts":
+    def subtract(self, other: "UsageCounts") -> "UsageCounts":
         """Subtract other counts from these."""
         return UsageCounts._make(count - other_count for count, other_count in zip(self, other, strict=True))
 

@@ -22,7 +22,7 @@ class RowCounts(Result):
     accounts: int
 
 
-def audit(connection: Connection, get_book: Callable[[str], PriceBook]) -> Iterator[Difference]:
+def find_differences(connection: Connection, get_book: Callable[[str], PriceBook]) -> Iterator[Difference]:
     """Recompute every balance from the journal and every charge from its evidence, and yield what differs.
 
     Run it in a snapshot, so that workers can go on billing. `get_book` returns the price book of a version.

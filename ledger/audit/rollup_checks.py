@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Select, case, func, literal_column, select, union_all
 
 from ledger.accounts.holds import HoldTotals
-from ledger.accounts.rollups import NAMES, LineSums
+from ledger.accounts.rollups import GROUP_COLUMNS, LineSums
 from ledger.audit.differences import Difference
 from ledger.billing_codec import decode_billing
 from ledger.columns import money_sum
@@ -18,7 +18,7 @@ from ledger.schema import day_sums, entries, hold_sums, holds, line_sums, tasks
 from ledger.tasks.revisions import CHARGED_BILLING
 from pricing.common import timestamps
 
-_GROUP_COLUMN_COUNT = len(NAMES) + 1
+_GROUP_COLUMN_COUNT = len(GROUP_COLUMNS) + 1
 """A row of `_select_daily_totals` begins with its group, which is `NAMES` and the day."""
 
 
@@ -52,7 +52,7 @@ def _select_daily_totals(connection: Connection) -> Select[*tuple[Any, ...]]:
         # Earlier rollups were made in another time zone. They get no day, and so are compared by the month.
         day = case((rows.c.at >= first_day, day))
 
-    group = [*(rows.c[name] for name in NAMES), day.label("day")]
+    group = [*(rows.c[name] for name in GROUP_COLUMNS), day.label("day")]
     totals = [money_sum(rows.c.house), func.min(rows.c.at), func.max(rows.c.last_at)]
     totals += [func.coalesce(func.sum(rows.c[name]), 0) for name in rollup_queries.SUMMED_COLUMNS]
     return select(*group, *totals).group_by(*group, rows.c.side).order_by(*group)

@@ -27,7 +27,7 @@ _TaskRow = Row[*tuple[Any, ...]]
 
 def check_tasks(connection: Connection, get_book: _GetBook) -> Iterator[Difference]:
     for row in stream_rows(connection, _select_tasks()):
-        stored = StoredTask.of(row).whole(connection)
+        stored = StoredTask.from_row(row).with_record_loaded(connection)
         try:
             with money.exact():
                 problems = list(_find_billing_problems(stored, row, get_book))

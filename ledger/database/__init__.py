@@ -17,7 +17,7 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 
 from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
-from ledger.database.engines import connect, first_line, get_sqlstate, parse_url
+from ledger.database.engines import create_engine, first_line, get_sqlstate, parse_url
 from ledger.database.time_zone import StoredTimeZone
 from ledger.schema import REVISION
 from pricing import money
@@ -72,7 +72,7 @@ class Database:
         that the last writer stored applies.
         """
         parsed_url = parse_url(url)
-        self._engine = connect(parsed_url)
+        self._engine = create_engine(parsed_url)
         if parsed_url.drivername == "sqlite":
             self.file = Path(parsed_url.database or "").absolute()
             self.name = str(self.file)

@@ -28,7 +28,7 @@ def parse_url(text: str) -> URL:
     raise TaskmeterError("the database URL must be postgresql://… or sqlite:///file")
 
 
-def connect(url: URL, busy_seconds: float = 15) -> sql.Engine:
+def create_engine(url: URL, busy_seconds: float = 15) -> sql.Engine:
     """Create the engine for a URL from `parse_url`. SQLite waits up to `busy_seconds` for a locked file.
 
     The pool has no limit, because at a limit one kind of work could starve another. The number of threads bounds it.

@@ -176,7 +176,7 @@ def issue_invoices(connection: Connection, name: str, month: str, now: datetime,
         for number, closing_month in enumerate(months_to_close, start=last_number + 1):
             total = debts.totals.get(closing_month, ZERO)
             owed = debts.compute_owed(closing_month)
-            amount_due = money.payable(owed, journal.currency(account))
+            amount_due = money.payable(owed, journal.get_currency(account))
             if amount_due != owed:
                 journal.post(name, "rounding", owed - amount_due, month=closing_month, note=f"of invoice {number}")
             row = {

@@ -21,7 +21,7 @@ from sqlalchemy import (
     union_all,
 )
 
-from ledger.accounts.rollups import COUNTS, NAMES, TIMINGS
+from ledger.accounts.rollups import COUNT_COLUMNS, GROUP_COLUMNS, TIMING_COLUMNS
 from ledger.columns import Moment
 from ledger.schema import day_sums, entries
 from pricing.common import timestamps
@@ -35,7 +35,7 @@ ConditionBuilder = Callable[[FromClause], Sequence[ColumnElement[bool]]]
 TIME_UNITS = {"minute": timedelta(minutes=1), "hour": timedelta(hours=1), "day": timedelta(days=1)}
 """The units that time can be grouped by, the shortest first."""
 
-USAGE_COLUMNS = (*COUNTS, *(f"{timing}_count" for timing in TIMINGS))
+USAGE_COLUMNS = (*COUNT_COLUMNS, *(f"{timing}_count" for timing in TIMING_COLUMNS))
 """The whole numbers that describe usage. Each timing has a count of the entries that know it, for its mean."""
 
 SUMMED_COLUMNS = ("count", *USAGE_COLUMNS)
@@ -45,16 +45,19 @@ _DAYS_AFTER_ZONE_CHANGE = 3
 _SQL_ONE = literal_column("1", BigInteger)
 _SQL_ZERO = literal_column("0", BigInteger)
 
-SELECT_ROLLUPS = select(*(day_sums.c[name] for name in (*NAMES, "at", "last_at", "house", *SUMMED_COLUMNS)))
+SELECT_ROLLUPS = select(*(day_sums.c[name] for name in (*GROUP_COLUMNS, "at", "last_at", "house", *SUMMED_COLUMNS)))
 
 SELECT_ENTRIES = select(
-    *(entries.c[name] for name in NAMES),
+    *(entries.c[name] for name in GROUP_COLUMNS),
     entries.c.at,
     entries.c.at.label("last_at"),
     entries.c.house,
     _SQL_ONE.label("count"),
-    *(entries.c[name] for name in COUNTS),
-    *(case((entries.c[name].is_not(None), _SQL_ONE), else_=_SQL_ZERO).label(f"{name}_count") for name in TIMINGS),
+    *(entries.c[name] for name in COUNT_COLUMNS),
+    *(
+        case((entries.c[name].is_not(None), _SQL_ONE), else_=_SQL_ZERO).label(f"{name}_count")
+        for name in TIMING_COLUMNS
+    ),
 )
 """Selects each entry as a rollup of one, with the same columns as `SELECT_ROLLUPS`."""
 

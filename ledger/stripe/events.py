@@ -15,7 +15,7 @@ from ledger.columns import shorten_for_index
 from ledger.database.bulk import insert_missing_rows
 from ledger.schema import stripe_customers, stripe_events
 from ledger.stripe import payments, subscriptions
-from ledger.stripe.objects import Credits, at, get_id, list_ids, to_major_units
+from ledger.stripe.objects import CreditRates, get_field, get_id, list_ids, to_major_units
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Payable, Result, Timestamp
@@ -60,7 +60,7 @@ class KeptEvent(Result):
 
 
 def receive_event(
-    connection: Connection, event: Json, credits: Credits, now: datetime, account: str | None = None
+    connection: Connection, event: Json, credits: CreditRates, now: datetime, account: str | None = None
 ) -> EventOutcome:
     """Place, ignore or keep an event, and then retry the kept events that may have been waiting for it.
 
@@ -75,7 +75,7 @@ def receive_event(
     return outcome
 
 
-def _retry_related_events(connection: Connection, placed_event: Json, credits: Credits, now: datetime) -> None:
+def _retry_related_events(connection: Connection, placed_event: Json, credits: CreditRates, now: datetime) -> None:
     """Retry the kept events that are related to a placed one, and in turn those related to any that now succeeds."""
     newly_placed = [placed_event]
     while newly_placed:
@@ -86,14 +86,14 @@ def _retry_related_events(connection: Connection, placed_event: Json, credits: C
 
 def _list_related_events(connection: Connection, event: Json) -> list[Json]:
     """Return the kept events that mention this event's object, payment or customer, oldest first."""
-    ids = list_ids(at(event, "data.object"), "id", "payment_intent", "customer", "payment.payment_intent")
+    ids = list_ids(get_field(event, "data.object"), "id", "payment_intent", "customer", "payment.payment_intent")
     mentions = [stripe_events.c.body.contains(exact_json.dumps(stripe_id), autoescape=True) for stripe_id in ids]
     bodies = connection.scalars(select(stripe_events.c.body).where(or_(false(), *mentions))).all()
     return sorted(map(exact_json.loads, bodies), key=_get_sent_time)
 
 
 def _place_or_keep(
-    connection: Connection, event: Json, credits: Credits, now: datetime, account: str | None = None
+    connection: Connection, event: Json, credits: CreditRates, now: datetime, account: str | None = None
 ) -> EventOutcome:
     event_id = shorten_for_index(str(event["id"]))
     try:
@@ -102,7 +102,7 @@ def _place_or_keep(
     except (BadValue, NotFound, Refused) as error:
         _keep_event(connection, event_id, event, str(error), now)
         return EventOutcome(id=event_id, result="kept", problem=str(error))
-    dismiss(connection, [event_id])
+    dismiss_events(connection, [event_id])
     return EventOutcome(id=event_id, result="placed" if is_handled else "ignored", problem=None)
 
 
@@ -122,7 +122,7 @@ def _get_sent_time(event: Json) -> datetime:
 
 
 def _apply_event(
-    connection: Connection, event: Json, credits: Credits, now: datetime, chosen_account: str | None
+    connection: Connection, event: Json, credits: CreditRates, now: datetime, chosen_account: str | None
 ) -> bool:
     """Book an event's effect. Return False if it is of a type that has none."""
     event_type = event["type"]
@@ -169,7 +169,7 @@ def _resolve_account(
     linked_account = connection.scalar(select(stripe_customers.c.account).where(stripe_customers.c.id == customer))
     account = (
         chosen_account
-        or at(subject, *_ACCOUNT_NAME_PATHS)
+        or get_field(subject, *_ACCOUNT_NAME_PATHS)
         or subscriptions.find_account(connection, subscription_id)
         or linked_account
     )
@@ -186,7 +186,7 @@ def _resolve_account(
     return account
 
 
-def customer_of(connection: Connection, account: str) -> str | None:
+def find_customer(connection: Connection, account: str) -> str | None:
     """Return the id of the Stripe customer that was last linked to an account."""
     query = select(stripe_customers.c.id).where(stripe_customers.c.account == account)
     customer: str | None = connection.scalar(query.order_by(stripe_customers.c.linked_at.desc()).limit(1))
@@ -198,7 +198,7 @@ def list_kept_events(connection: Connection, limit: int | None = None) -> list[K
     kept_events = []
     for row in connection.execute(select(stripe_events).order_by(stripe_events.c.received_at).limit(limit)):
         subject = exact_json.loads(row.body)["data"]["object"]
-        minor_units = at(subject, "amount_total", "amount_paid", "amount_refunded", "amount")
+        minor_units = get_field(subject, "amount_total", "amount_paid", "amount_refunded", "amount")
         currency = str(subject.get("currency") or "").upper() or None
         amount = None
         if isinstance(minor_units, int) and currency:
@@ -221,12 +221,12 @@ def count_unplaced(connection: Connection) -> int:
     return connection.scalar(select(func.count()).select_from(stripe_events)) or 0
 
 
-def body(connection: Connection, event_id: str) -> Json | None:
+def read_kept_event(connection: Connection, event_id: str) -> Json | None:
     """Return a kept event as Stripe sent it, or None if no such event is kept."""
     text = connection.scalar(select(stripe_events.c.body).where(stripe_events.c.id == event_id))
     return None if text is None else dict(exact_json.loads(text))
 
 
-def dismiss(connection: Connection, ids: Sequence[str]) -> int:
+def dismiss_events(connection: Connection, ids: Sequence[str]) -> int:
     """Delete kept events, and return how many there were."""
     return connection.execute(stripe_events.delete().where(stripe_events.c.id.in_(ids))).rowcount

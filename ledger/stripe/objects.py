@@ -17,7 +17,7 @@ _NONSTANDARD_PLACES = {"ISK": 2, "UGX": 2, "MGA": 0}
 _INTEGER_LIMIT = 10**15
 
 
-def places(currency: str) -> int:
+def get_decimal_places(currency: str) -> int:
     """Return how many decimal places Stripe's integer amounts have in a currency."""
     code = currency.upper()
     return _NONSTANDARD_PLACES.get(code, money.minor_places(code))
@@ -25,10 +25,10 @@ def places(currency: str) -> int:
 
 def to_major_units(minor_units: int, currency: str) -> Decimal:
     """Convert one of Stripe's integer amounts, such as 1250 cents, into a decimal one, such as 12.50."""
-    return Decimal(minor_units).scaleb(-places(currency))
+    return Decimal(minor_units).scaleb(-get_decimal_places(currency))
 
 
-def at(stripe_object: Any, *paths: str) -> Any:
+def get_field(stripe_object: Any, *paths: str) -> Any:
     """Return the value at the first of these dotted paths that has one. An empty string counts as no value."""
     for path in paths:
         value = stripe_object
@@ -41,7 +41,7 @@ def at(stripe_object: Any, *paths: str) -> Any:
 
 def get_id(stripe_object: Any, *paths: str) -> str | None:
     """Return the id that a field refers to. Stripe sends a reference as an id, or expanded into the whole object."""
-    reference = at(stripe_object, *paths)
+    reference = get_field(stripe_object, *paths)
     if isinstance(reference, dict):
         reference = reference.get("id")
     return reference if isinstance(reference, str) else None
@@ -55,14 +55,14 @@ def list_ids(stripe_object: Any, *paths: str) -> list[str]:
 
 def require_integer(stripe_object: Any, path: str) -> int:
     """Return an integer field. Raise `Refused` if it is missing, of another type or absurdly large."""
-    value = at(stripe_object, path)
+    value = get_field(stripe_object, path)
     if not isinstance(value, int) or isinstance(value, bool) or abs(value) >= _INTEGER_LIMIT:
         raise Refused(f"it has no {path} that can be read")
     return value
 
 
 @dataclass(frozen=True, slots=True)
-class Credits:
+class CreditRates:
     """How much credit a Stripe price, or one unit of a currency, buys."""
 
     table: Mapping[str, Decimal]
@@ -71,7 +71,7 @@ class Credits:
     def convert_item(self, item: Any) -> Decimal | None:
         """Return the credit for an invoice line or a subscription item, or None if its price is not in the table."""
         price = get_id(item, "price", "pricing.price_details.price", "plan") or ""
-        quantity = 1 if at(item, "quantity") is None else require_integer(item, "quantity")
+        quantity = 1 if get_field(item, "quantity") is None else require_integer(item, "quantity")
         if price not in self.table:
             return None
         return self.table[price] * quantity

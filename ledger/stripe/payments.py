@@ -11,7 +11,7 @@ from ledger.accounts import funding
 from ledger.accounts import queries as account_queries
 from ledger.accounts.journal import open_account_journal
 from ledger.schema import stripe_payments
-from ledger.stripe.objects import Credits, at, get_id, list_ids, require_integer
+from ledger.stripe.objects import CreditRates, get_field, get_id, list_ids, require_integer
 from pricing import money
 from pricing.common.exact_json import Json
 from pricing.errors import Refused, brief
@@ -74,17 +74,17 @@ def record_payment(
     connection.execute(stripe_payments.insert(), row)
 
 
-def book_checkout(connection: Connection, session: Json, account: str, credits: Credits, now: datetime) -> None:
+def book_checkout(connection: Connection, session: Json, account: str, credits: CreditRates, now: datetime) -> None:
     """Top an account up for a paid Checkout session, once. Tax and shipping buy no credit."""
     payment_id = get_id(session, "payment_intent", "id") or ""
     if is_booked(connection, payment_id):
         return
     paid = require_integer(session, "amount_total")
     account_currency = account_queries.get_account(connection, account, now).currency
-    tax = at(session, "total_details.amount_tax") or 0
-    shipping = at(session, "total_details.amount_shipping") or 0
+    tax = get_field(session, "total_details.amount_tax") or 0
+    shipping = get_field(session, "total_details.amount_shipping") or 0
     # An event has no line items, so whoever creates the Checkout names its price in the metadata.
-    credit = credits.convert_item({"price": at(session, "metadata.price")})
+    credit = credits.convert_item({"price": get_field(session, "metadata.price")})
     if not credit:
         credit = credits.convert_money(
             paid - (tax + shipping), paid_currency=session.get("currency"), account_currency=account_currency

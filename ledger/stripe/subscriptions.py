@@ -15,7 +15,7 @@ from ledger.accounts.journal import Journal, open_account_journal
 from ledger.accounts.model import ROLLOVER_GRANTS, Account
 from ledger.schema import stripe_subscriptions
 from ledger.stripe import payments
-from ledger.stripe.objects import Credits, at, get_id, require_integer
+from ledger.stripe.objects import CreditRates, get_field, get_id, require_integer
 from pricing import money
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
@@ -61,7 +61,7 @@ def find_account(connection: Connection, subscription_id: str | None) -> str | N
 
 
 def book_invoice(
-    connection: Connection, invoice: Json, account_name: str, credits: Credits, *, sent_at: datetime, now: datetime
+    connection: Connection, invoice: Json, account_name: str, credits: CreditRates, *, sent_at: datetime, now: datetime
 ) -> None:
     """Grant the credit that a paid invoice has bought, once.
 
@@ -71,7 +71,7 @@ def book_invoice(
     invoice_id = get_id(invoice, "id") or ""
     if payments.is_booked(connection, invoice_id):
         return
-    if at(invoice, "lines.has_more"):
+    if get_field(invoice, "lines.has_more"):
         raise Refused("the event lacks some of the invoice's lines; adjust the account by hand")
     subscription = _load_subscription(connection, get_subscription_id(invoice) or "", account_name)
     paid = require_integer(invoice, "amount_paid")
@@ -88,7 +88,7 @@ def book_invoice(
             net_paid = _get_net_paid(invoice, paid)
             end = max(_get_period_end(line, invoice, sent_at) for line in lines or [{}])
             earned[end] += credits.convert_money(
-                net_paid, paid_currency=invoice.get("currency"), account_currency=journal.currency(account)
+                net_paid, paid_currency=invoice.get("currency"), account_currency=journal.get_currency(account)
             )
             plans[end] = max(earned[end], subscription.plan)  # A month at a discount is not a smaller plan.
 
@@ -110,11 +110,11 @@ def book_invoice(
 
 def _list_charged_lines(invoice: Json) -> list[Json]:
     """Leave out the lines below zero, which give back the rest of an earlier plan, and those of zero: trials."""
-    lines = at(invoice, "lines.data") or []
-    return [line for line in lines if at(line, "amount") is None or require_integer(line, "amount") > 0]
+    lines = get_field(invoice, "lines.data") or []
+    return [line for line in lines if get_field(line, "amount") is None or require_integer(line, "amount") > 0]
 
 
-def _sum_listed_plans(invoice: Json, lines: list[Json], credits: Credits, sent_at: datetime) -> _CreditByPeriod:
+def _sum_listed_plans(invoice: Json, lines: list[Json], credits: CreditRates, sent_at: datetime) -> _CreditByPeriod:
     """Return each period's plan by the table of credits. The result is empty if no line's price is in the table."""
     plans: _CreditByPeriod = defaultdict(Decimal)
     if all(credits.convert_item(line) is None for line in lines):
@@ -129,13 +129,13 @@ def _sum_listed_plans(invoice: Json, lines: list[Json], credits: Credits, sent_a
 
 def _get_net_paid(invoice: Json, paid: int) -> int:
     """Return the amount paid without tax, which buys no credit."""
-    if at(invoice, "total_excluding_tax") is not None:
+    if get_field(invoice, "total_excluding_tax") is not None:
         paid = min(paid, require_integer(invoice, "total_excluding_tax"))
     return max(paid, 0)
 
 
 def _get_period_end(line: Json, invoice: Json, sent_at: datetime) -> int:
-    for end in (at(line, "period.end"), invoice.get("period_end")):
+    for end in (get_field(line, "period.end"), invoice.get("period_end")):
         if isinstance(end, int):
             return end
     return int(sent_at.timestamp())
@@ -158,7 +158,7 @@ def _post_grant(
         if amount < due:
             note += f", cut by the cap of {ROLLOVER_GRANTS} grants"
         journal.post(account.name, "grant", amount, ref=invoice_id, note=note)
-        account.fund(now)
+        account.mark_funded(now)
     return amount
 
 
@@ -166,7 +166,7 @@ def update_subscription(
     connection: Connection,
     stripe_subscription: Json,
     account_name: str,
-    credits: Credits,
+    credits: CreditRates,
     *,
     sent_at: datetime,
     now: datetime,
@@ -176,26 +176,26 @@ def update_subscription(
     with open_account_journal(connection, now, account_name) as (journal, account):
         if stripe_subscription.get("status") in _ENDED_STATUSES:
             subscription.ended = True
-        items = at(stripe_subscription, "items.data")
+        items = get_field(stripe_subscription, "items.data")
         if items and sent_at >= subscription.as_of and not subscription.ended:
-            item_plans = [_compute_item_plan(item, credits, journal.currency(account)) for item in items]
+            item_plans = [_compute_item_plan(item, credits, journal.get_currency(account)) for item in items]
             if None not in item_plans:
                 subscription.plan = sum(filter(None, item_plans), ZERO)
                 subscription.as_of = sent_at
         _save_subscription(connection, journal, account, subscription)
 
 
-def _compute_item_plan(item: Json, credits: Credits, account_currency: str | None) -> Decimal | None:
+def _compute_item_plan(item: Json, credits: CreditRates, account_currency: str | None) -> Decimal | None:
     """Return an item's credit for one period, or None if its price is neither in the table nor a fixed amount."""
     listed_credit = credits.convert_item(item)
     if listed_credit is not None:
         return listed_credit
-    if at(item, "price.unit_amount") is None:
+    if get_field(item, "price.unit_amount") is None:
         return None
-    quantity = at(item, "quantity") or 1
+    quantity = get_field(item, "quantity") or 1
     minor_units = require_integer(item, "price.unit_amount") * quantity
     return credits.convert_money(
-        minor_units, paid_currency=at(item, "price.currency"), account_currency=account_currency
+        minor_units, paid_currency=get_field(item, "price.currency"), account_currency=account_currency
     )
 
 

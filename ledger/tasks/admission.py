@@ -115,10 +115,10 @@ def authorize(
 def _lock_unfinished_tasks(connection: Connection, task_ids: list[str]) -> None:
     """Lock the stored tasks that have these ids, and refuse any that is settled. A failed task may run again."""
     for row in connection.execute(LOCK_BY_ID, {"ids": task_ids}).all():
-        stored = StoredTask.of(row)
+        stored = StoredTask.from_row(row)
         if stored.state not in ("billed", "free"):
             continue
-        if stored.state == "free" and stored.whole(connection).task.outcome is Outcome.FAILED:
+        if stored.state == "free" and stored.with_record_loaded(connection).task.outcome is Outcome.FAILED:
             continue
         raise Refused(f"the task {brief(stored.id)} is already {stored.state}; a new run needs a new id")
 
@@ -192,7 +192,7 @@ def _check_funds(
         # Even a run that holds nothing needs something to be left.
         if available > 0 and available >= amount:
             return None
-        currency = journal.currency(account)
+        currency = journal.get_currency(account)
         shortfall = f"has {money.display(max(available, ZERO), currency)} left"
         if amount:
             shortfall += f" and the run needs {money.display(amount, currency)}"

@@ -82,7 +82,7 @@ class Backlog(NamedTuple):
 # Making, splitting and deleting batches.
 
 
-def create(
+def create_batches(
     connection: Connection,
     new_batches: Collection[Batch],
     now: datetime,
@@ -138,7 +138,7 @@ def split_off(
         if locked_seqs:
             new_batch = Batch(account=old_batch.account)
             connection.execute(tasks.update().where(tasks.c.seq.in_(locked_seqs)).values(batch=new_batch.id))
-            create(
+            create_batches(
                 connection,
                 [new_batch],
                 now,
@@ -151,13 +151,13 @@ def split_off(
     drop_empty(connection, [batch_id])
 
 
-def adopt(connection: Connection, seqs: Sequence[int], queue: str, now: datetime) -> None:
+def adopt_tasks(connection: Connection, seqs: Sequence[int], queue: str, now: datetime) -> None:
     """Move those of these tasks that wait in the shared queue to a private one."""
-    for batch_id, member_seqs in adoptable(connection, seqs, now).items():
+    for batch_id, member_seqs in find_adoptable_tasks(connection, seqs, now).items():
         split_off(connection, batch_id, member_seqs, now, queue=queue)
 
 
-def adoptable(connection: Connection, seqs: Sequence[int], now: datetime) -> dict[str, list[int]]:
+def find_adoptable_tasks(connection: Connection, seqs: Sequence[int], now: datetime) -> dict[str, list[int]]:
     """Find those of these tasks that are due and unclaimed in the shared queue, and return their seqs by batch."""
     query = (
         select(tasks.c.batch, tasks.c.seq)
@@ -187,13 +187,13 @@ def list_emptied(connection: Connection) -> list[str]:
 # Claims.
 
 
-def claim(connection: Connection, batch_id: str, worker: str, now: datetime) -> ClaimedBatch:
+def claim_batch(connection: Connection, batch_id: str, worker: str, now: datetime) -> ClaimedBatch:
     """Claim a batch for a worker, and load its tasks."""
     batch_row = connection.execute(_CLAIM, {"batch": batch_id, "claimant": worker}).first()
     if batch_row is None:
         drop_empty(connection, [batch_id])
         return ClaimedBatch(tasks=[])
-    members = [StoredTask.of(row) for row in connection.execute(_SELECT_MEMBERS, {"batch": batch_id}).all()]
+    members = [StoredTask.from_row(row) for row in connection.execute(_SELECT_MEMBERS, {"batch": batch_id}).all()]
     loaded_tasks = load_records_within_limit(connection, members)
     # A batch of retries is made without a look at its records, so they may be too large to load together.
     excess_tasks = members[len(loaded_tasks) :]
@@ -219,10 +219,10 @@ def lock_claimed_tasks(connection: Connection, worker: str) -> list[tuple[Stored
         .order_by(tasks.c.seq)
         .with_for_update(of=tasks)
     )
-    return [(StoredTask.of(row), row.losses) for row in connection.execute(query)]
+    return [(StoredTask.from_row(row), row.losses) for row in connection.execute(query)]
 
 
-def release(connection: Connection, owner: str, *, lost: bool = False) -> None:
+def release_claims(connection: Connection, owner: str, *, lost: bool = False) -> None:
     """Free the batches of a worker or a private queue, to be queued again, and delete its heartbeat.
 
     A worker's claims end. A private queue's batches join the shared queue. `lost` counts a loss against each claim.
@@ -316,7 +316,7 @@ def any_open(connection: Connection) -> bool:
     return bool(connection.scalar(select(exists().select_from(batches))))
 
 
-def due_since(connection: Connection, now: datetime) -> datetime | None:
+def find_earliest_due_time(connection: Connection, now: datetime) -> datetime | None:
     """Return since when the shared queue has had work. Tasks that wait to try a file again are not yet work."""
     query = select(func.min(batches.c.due_at)).where(batches.c.due_at <= now, batches.c.queue.is_(None))
     earliest_due_at: datetime | None = connection.scalar(query)

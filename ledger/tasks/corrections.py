@@ -139,13 +139,13 @@ def _post_revision(journal: Journal, revision: Revision, reason: str, *, has_cha
             shortfall = journal.post(new.account, "charge", -new_cost, new_usage, note=reason)
     elif old.account == new.account and _is_booked_alike(old_usage, new_usage):
         if old_cost != new_cost or old_usage.counts != new_usage.counts:
-            usage_difference = new_usage._replace(counts=new_usage.counts.less(old_usage.counts))
+            usage_difference = new_usage._replace(counts=new_usage.counts.subtract(old_usage.counts))
             shortfall = post_correction(new.account, old_cost - new_cost, usage_difference)
         shortfall += old.billing.nonpayment_amount
     else:
         # The charge moves to another payer, key, model or time, so it is taken back whole and posted anew.
         if old.state == "billed":
-            negated_usage = old_usage._replace(counts=UsageCounts().less(old_usage.counts))
+            negated_usage = old_usage._replace(counts=UsageCounts().subtract(old_usage.counts))
             post_correction(old.account, old_cost, negated_usage)
         if is_billed:
             shortfall = post_correction(new.account, -new_cost, new_usage)

@@ -9,9 +9,6 @@ from sqlalchemy import Connection, select
 from ledger.database.bulk import insert_missing_rows
 from ledger.schema import batches, probes, workers
 
-SILENCE_MAX = timedelta(seconds=12)
-"""By default, a worker for which its supervisor has written no heartbeat for this long is taken for dead."""
-
 _PROBE_KEPT_FOR = timedelta(days=1)
 
 
@@ -38,7 +35,7 @@ def write_heartbeats(
     connection.execute(workers.update().where(workers.c.name.in_(names)).values(times))
 
 
-def list_live_workers(connection: Connection, now: datetime, silence_max: timedelta = SILENCE_MAX) -> list[LiveWorker]:
+def list_live_workers(connection: Connection, now: datetime, silence_max: timedelta) -> list[LiveWorker]:
     """List the live workers of the shared queue."""
     query = select(workers.c.host, workers.c.progressed_at).where(
         workers.c.seen_at > now - silence_max, workers.c.queue.is_(None)

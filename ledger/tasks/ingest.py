@@ -23,12 +23,12 @@ from ledger.schema import tasks
 from ledger.tasks import batches, duplicates, rejections, revisions
 from ledger.tasks import queries as task_queries
 from ledger.tasks.batches import Batch
-from ledger.tasks.model import BYTES_MAX, LOCK_BY_ID, StoredTask, columns_from_record
+from ledger.tasks.model import LOCK_BY_ID, RECORD_BYTES_MAX, StoredTask, columns_from_record
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import SETTLED
 from pricing.common import exact_json
 from pricing.errors import BadRecord, Reason, brief
 from pricing.money import ZERO
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Outcome, Task, Turn, parse_task
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
@@ -92,7 +92,7 @@ def store_arrivals(
             rejections.record_rejection(connection, item.id, str(error), arrival.text, now)
             results.append(Rejected(arrival.place, str(error), item.id))
     new_batches = intake.write()
-    batches.create(connection, new_batches, now, queued=queued, worker=worker, queue=queue)
+    batches.create_batches(connection, new_batches, now, queued=queued, worker=worker, queue=queue)
 
     # The answers are built last, because a new task has no `seq` until it is written.
     answers: list[Accepted | Rejected] = []
@@ -114,7 +114,7 @@ class _Intake:
         self._now = now
         self._items = [arrival.item for arrival in arrivals]
         rows = connection.execute(LOCK_BY_ID, {"ids": [shorten_for_index(item.id) for item in self._items]})
-        self.tasks_by_id = {row.id: StoredTask.of(row) for row in rows}
+        self.tasks_by_id = {row.id: StoredTask.from_row(row) for row in rows}
         """The latest form of each task that these arrivals name, by its stored id."""
         self._keys = read_keys(connection, (item.key for item in self._items))
         # A dict serves as an ordered set here, so that tasks get their `seq` in the order of arrival.
@@ -132,7 +132,9 @@ class _Intake:
         if existing and existing.state == "waiting":
             if self._origin.polled and text == existing.record_text:
                 return "waiting"
-        elif existing and not (is_finished and self._replaces(existing.whole(self._connection), task, text)):
+        elif existing and not (
+            is_finished and self._should_replace(existing.with_record_loaded(self._connection), task, text)
+        ):
             return "repeat"
         self.tasks_by_id[task_id] = self._build_stored_task(task_id, task, text, existing, is_finished=is_finished)
         self._changed_ids[task_id] = None
@@ -172,7 +174,7 @@ class _Intake:
         stored.task = task
         return stored
 
-    def _replaces(self, existing: StoredTask, task: Task, text: str) -> bool:
+    def _should_replace(self, existing: StoredTask, task: Task, text: str) -> bool:
         """Return whether a finished record replaces a task that is pending, settled or in review.
 
         False means that the record is a repeat. `BadRecord` is raised if it is a conflict.
@@ -202,7 +204,7 @@ class _Intake:
         return text_differs or in_review.billing.reason_code != Reason.MEASURER_CRASHED.code
 
     def _has_replaced_a_failure(self, stored: StoredTask) -> bool:
-        return stored.id in self._replaced_failures or revisions.followed_a_failure(self._connection, stored.seq)
+        return stored.id in self._replaced_failures or revisions.has_replaced_a_failure(self._connection, stored.seq)
 
     def _was_ever_charged(self, stored: StoredTask) -> bool:
         query = select(tasks.c.seq).where(tasks.c.seq == stored.seq, task_queries.CHARGED)
@@ -231,7 +233,7 @@ class _Intake:
             session.turns_taken = turn.cumulative_cost
             self._changed_ids[task_id] = None
             # The whole row will be written, so a large record that was left out has to be loaded.
-            self.tasks_by_id[task_id] = session.whole(self._connection)
+            self.tasks_by_id[task_id] = session.with_record_loaded(self._connection)
         return "turn"
 
     def _check_turn_payer(self, turn: Turn, payer: str | None, session: StoredTask | None) -> None:
@@ -327,7 +329,11 @@ def _assign_batches(pending: Sequence[StoredTask]) -> list[Batch]:
         owner = stored.account if task_counts[stored.account] >= own_batch_threshold else None
         record_bytes = len(stored.record_text)
         batch = open_batches.get(owner)
-        if batch is None or len(batch.task_ids) == batches.TASKS_MAX or open_bytes[owner] + record_bytes > BYTES_MAX:
+        if (
+            batch is None
+            or len(batch.task_ids) == batches.TASKS_MAX
+            or open_bytes[owner] + record_bytes > RECORD_BYTES_MAX
+        ):
             batch = Batch(account=stored.account or "")
             new_batches.append(batch)
             open_batches[owner] = batch

@@ -19,7 +19,7 @@ from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.task import Task, parse_task
 
-BYTES_MAX = 8 * 1024 * 1024
+RECORD_BYTES_MAX = 8 * 1024 * 1024
 """The limit on the total size of the records that are in memory at once. A single record may be larger."""
 
 _SMALL_RECORD_BYTES_MAX = 16 * 1024
@@ -34,7 +34,7 @@ _RECORD_IF_SMALL = case((size_of(tasks.c.record) <= _SMALL_RECORD_BYTES_MAX, tas
 SELECT_WITHOUT_LARGE_RECORDS = select(*_LOADED_COLUMNS[:-1], _RECORD_IF_SMALL)
 """Selects tasks with an empty text in place of each large record, because rows are fetched hundreds at a time.
 
-`StoredTask.whole` loads such a record when it is needed.
+`StoredTask.with_record_loaded` loads such a record when it is needed.
 """
 
 LOCK_BY_ID = (
@@ -66,11 +66,11 @@ class StoredTask:
     """The record as JSON. It is empty if the query left a large record out."""
 
     @classmethod
-    def of(cls, row: Row[*tuple[Any, ...]]) -> "StoredTask":
+    def from_row(cls, row: Row[*tuple[Any, ...]]) -> "StoredTask":
         """Build a task from a row that starts with the columns of `tasks`. Further columns are ignored."""
         return cls(*row[: len(_LOADED_COLUMNS)])
 
-    def whole(self, connection: Connection) -> "StoredTask":
+    def with_record_loaded(self, connection: Connection) -> "StoredTask":
         """Return the task with its record, which is loaded if the query left it out.
 
         A loaded record goes on a copy, so that a list of tasks without their records stays small.
@@ -90,7 +90,7 @@ class StoredTask:
         return parse_task(self.record)
 
     @property
-    def to_measure(self) -> Task:
+    def measurable_task(self) -> Task:
         """The task as the measurers should see it.
 
         A session whose turns were debited as they came need not list them in its record. It then gets an empty list of
@@ -153,9 +153,9 @@ def load_records_within_limit(connection: Connection, candidates: Iterable[Store
     loaded = []
     total_bytes = 0
     for candidate in candidates:
-        stored = candidate.whole(connection)
+        stored = candidate.with_record_loaded(connection)
         loaded.append(stored)
         total_bytes += len(stored.record_text)
-        if total_bytes >= BYTES_MAX:
+        if total_bytes >= RECORD_BYTES_MAX:
             break
     return loaded

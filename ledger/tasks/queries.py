@@ -111,7 +111,7 @@ def find_task(connection: Connection, task_id: str, *, lock: bool = False) -> St
     if lock:
         query = query.with_for_update()
     row = connection.execute(query).first()
-    return None if row is None else StoredTask.of(row)
+    return None if row is None else StoredTask.from_row(row)
 
 
 def get_task(connection: Connection, task_id: str, *, lock: bool = False, account: str | None = None) -> StoredTask:
@@ -130,12 +130,14 @@ def get_task_by_token(connection: Connection, token: str, account: str | None) -
     row = connection.execute(query.order_by(tasks.c.seq).limit(1)).first()
     if row is None:
         raise NotFound("there is no task with that token")
-    return StoredTask.of(row)
+    return StoredTask.from_row(row)
 
 
 def load_by_seq(connection: Connection, seqs: Sequence[int]) -> list[StoredTask]:
     """Return these tasks whole and in this order, but only as many as fit the limit on bytes."""
-    tasks_by_seq = {row.seq: StoredTask.of(row) for row in connection.execute(_SELECT_BY_SEQ, {"seqs": list(seqs)})}
+    tasks_by_seq = {
+        row.seq: StoredTask.from_row(row) for row in connection.execute(_SELECT_BY_SEQ, {"seqs": list(seqs)})
+    }
     return load_records_within_limit(connection, (tasks_by_seq[seq] for seq in seqs))
 
 
@@ -162,7 +164,7 @@ def list_newest(connection: Connection, selection: TaskSelection, before: int | 
     query = SELECT_WITHOUT_LARGE_RECORDS.where(*selection.clauses())
     if before is not None:
         query = query.where(tasks.c.seq < before)
-    return [StoredTask.of(row) for row in connection.execute(query.order_by(tasks.c.seq.desc()).limit(limit))]
+    return [StoredTask.from_row(row) for row in connection.execute(query.order_by(tasks.c.seq.desc()).limit(limit))]
 
 
 def list_page_by_model(
@@ -185,14 +187,14 @@ def list_in_review(
 ) -> list[StoredTask]:
     """Return a page of the selected tasks in review, the oldest first. `after` is the last `seq` of the page before."""
     query = SELECT_WITHOUT_LARGE_RECORDS.where(IN_REVIEW, tasks.c.seq > after, *selection.clauses())
-    return [StoredTask.of(row) for row in connection.execute(query.order_by(tasks.c.seq).limit(limit))]
+    return [StoredTask.from_row(row) for row in connection.execute(query.order_by(tasks.c.seq).limit(limit))]
 
 
 def list_settled(connection: Connection, selection: TaskSelection, after: int) -> list[StoredTask]:
     """Return a page of the selected settled tasks, whole. `after` is the last `seq` of the page before."""
     query = SELECT_WITHOUT_LARGE_RECORDS.where(tasks.c.state.in_(SETTLED), tasks.c.seq > after, *selection.clauses())
     rows = connection.execute(query.order_by(tasks.c.seq).limit(_PAGE_SIZE)).all()
-    return load_records_within_limit(connection, map(StoredTask.of, rows))
+    return load_records_within_limit(connection, map(StoredTask.from_row, rows))
 
 
 def list_recent_run_seconds(connection: Connection, model: str) -> list[Decimal]:

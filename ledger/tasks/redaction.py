@@ -76,7 +76,7 @@ def redact_tasks(connection: Connection, scope: RedactionScope, seqs: list[int])
     rows = connection.execute(query.order_by(tasks.c.seq).with_for_update()).all()
     ids_by_seq = {}
     updates = []
-    for stored in load_records_within_limit(connection, map(StoredTask.of, rows)):
+    for stored in load_records_within_limit(connection, map(StoredTask.from_row, rows)):
         ids_by_seq[stored.seq] = stored.id
         text = exact_json.dumps(duplicates.redact_task(stored.task).record)
         updates.append(

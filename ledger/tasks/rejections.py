@@ -9,7 +9,9 @@ from ledger.database.bulk import insert_missing_rows
 from ledger.schema import rejections
 from pricing.common.results import Result, Timestamp
 
-LOST = "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
+LOST_JOB_PROBLEM = (
+    "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
+)
 """The problem that is recorded for a lost job. It is stored, and `count_lost_jobs` looks for this very text."""
 
 _DIGEST_SUFFIX_CHARS = 8
@@ -45,7 +47,7 @@ def count_rejections(connection: Connection) -> int:
 
 
 def count_lost_jobs(connection: Connection) -> int:
-    return connection.scalar(select(func.count()).where(rejections.c.problem == LOST)) or 0
+    return connection.scalar(select(func.count()).where(rejections.c.problem == LOST_JOB_PROBLEM)) or 0
 
 
 def read_body(connection: Connection, job: str) -> str | None:
@@ -58,7 +60,7 @@ def list_oldest(connection: Connection, limit: int) -> list[Rejection]:
     return [Rejection(job=row.job, at=row.at, problem=row.problem) for row in connection.execute(query)]
 
 
-def resolve(connection: Connection, body: str) -> None:
+def delete_by_body(connection: Connection, body: str) -> None:
     """Delete the rejections that hold exactly this record, once an amendment has accepted it."""
     connection.execute(rejections.delete().where(rejections.c.body == body))
 

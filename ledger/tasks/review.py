@@ -108,7 +108,7 @@ def requeue_for_retry(
         batch = Batch()
         is_member = tasks.c.seq.in_(seqs[start : start + batches.TASKS_USUAL])
         connection.execute(tasks.update().where(is_member).values(state="pending", batch=batch.id, billing=None))
-        batches.create(connection, [batch], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
+        batches.create_batches(connection, [batch], now, queue=queue, retry=version or batches.FIRST_THAT_FITS)
     return seqs
 
 

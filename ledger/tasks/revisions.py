@@ -69,7 +69,7 @@ def record_revisions(
     insert_rows(connection, revisions, rows)
 
 
-def followed_a_failure(connection: Connection, seq: int) -> bool:
+def has_replaced_a_failure(connection: Connection, seq: int) -> bool:
     """Return whether the task's record has replaced that of a failed run with the same id."""
     replaced_failure = exists().where(revisions.c.task_seq == seq, revisions.c.cause == "success")
     return bool(connection.scalar(select(replaced_failure)))

@@ -47,7 +47,7 @@ def measure_raw_audio(
     if stream_length and stream_length.method != "decode" and signature.format != "frames":
         return stream_length  # Its packets and frames agree, which does not happen by chance.
     try:
-        seconds = Fraction(8 * file.size_bytes, raw_audio.parse_format(content_type, row_type).bits_a_second)
+        seconds = Fraction(8 * file.size_bytes, raw_audio.parse_format(content_type, row_type).bits_per_second)
     except BadValue as error:
         raise Unreadable(f"it has no header, and {error}; mend the type, or give the row a rawAudio") from None
     if stream_length and is_input and stream_length.seconds > seconds:

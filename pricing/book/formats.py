@@ -29,7 +29,7 @@ class ParsedBook(NamedTuple):
     data: Json
     lenient: bool = False
     """Whether unknown fields are to be ignored. They are in a reply from Wiro, which the user did not write."""
-    doubts: tuple[tuple[str, str], ...] = ()
+    warnings: tuple[tuple[str, str], ...] = ()
     """Warnings that only the file's format can give, such as an odd column. Each is a place and a problem."""
 
 
@@ -57,7 +57,7 @@ def _parse_text(text: str, suffix: str) -> ParsedBook:
     parse_document = _choose_parser(text, suffix)
     if parse_document is None:
         book, warnings = spreadsheet.parse_book(text)
-        return ParsedBook(book, doubts=warnings)
+        return ParsedBook(book, warnings=warnings)
 
     data = parse_document(text)
     if not isinstance(data, dict):

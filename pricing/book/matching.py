@@ -38,7 +38,7 @@ class InputMatcher:
         for name, value in inputs.items():
             text = normalize_value(value)
             if quantity := _FILE_QUANTITY.fullmatch(text):
-                file_counts[fileref.parameter_family(name.strip())] = int(quantity[1])
+                file_counts[fileref.get_parameter_stem(name.strip())] = int(quantity[1])
             else:
                 values[name.strip().casefold()] = text
         return cls(values, file_counts)
@@ -62,7 +62,7 @@ class InputMatcher:
 
 
 def _count_files(parameters: Json, family: str) -> int:
-    values = [value for name, value in parameters.items() if fileref.parameter_family(name) == family]
+    values = [value for name, value in parameters.items() if fileref.get_parameter_stem(name) == family]
     return sum(1 for _ in fileref.iter_locations(values))
 
 

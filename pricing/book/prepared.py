@@ -26,7 +26,7 @@ class Entry:
     matchers: list[InputMatcher]
     """The matcher of each row, in the same order."""
     compiled_rows: dict[int, Any] = field(default_factory=dict, compare=False, repr=False)
-    """A cache in which `pricing.compiled_rows` keeps its work, by the row's index."""
+    """A cache in which `pricing.rows.compiled` keeps its work, by the row's index."""
 
     @cached_property
     def matched(self) -> frozenset[str]:

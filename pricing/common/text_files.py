@@ -109,6 +109,6 @@ def read_all(text: TextIO) -> str:
     return content
 
 
-def separated(text: str | None) -> list[str]:
+def split_words(text: str | None) -> list[str]:
     """Split a text at commas and spaces. A blank text gives a list of one empty string."""
     return re.split(r"[,\s]+", (text or "").strip(", "))

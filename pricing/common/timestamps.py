@@ -103,7 +103,7 @@ def _get_utc_offset(at: datetime) -> timedelta:
     return to_local(at).utcoffset() or timedelta(0)
 
 
-def month_of(value: datetime) -> str:
+def format_month(value: datetime) -> str:
     """Return the local month that contains a timestamp."""
     local = to_local(value)
     return f"{local.year:04}-{local.month:02}"
@@ -119,12 +119,12 @@ def start_of_month(month: str) -> datetime:
 
 def next_month(month: str) -> str:
     early_next_month = start_of_month(month) + timedelta(days=35)
-    return month_of(early_next_month)
+    return format_month(early_next_month)
 
 
 def previous_month(month: str) -> str:
     late_previous_month = start_of_month(month) - timedelta(days=5)
-    return month_of(late_previous_month)
+    return format_month(late_previous_month)
 
 
 def month_range(month: str) -> tuple[datetime, datetime]:

@@ -26,7 +26,7 @@ class ImportedBook(NamedTuple):
     """Each remark on what the book lacks, with the names of the models that it is about."""
 
 
-def convert(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -> ImportedBook:
+def convert_price_list(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -> ImportedBook:
     """Convert the price list in a file, adding `markup` percent to every price.
 
     `source` names the importer. If there are `patterns`, only the models whose names match one of them are taken.

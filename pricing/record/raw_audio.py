@@ -70,7 +70,7 @@ class RawFormat:
     channels: int
 
     @property
-    def bits_a_second(self) -> int:
+    def bits_per_second(self) -> int:
         return self.bits * self.rate * self.channels
 
 

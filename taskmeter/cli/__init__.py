@@ -27,11 +27,12 @@ from taskmeter.cli import (
     keys,
     mappings,
     operate,
+    preview,
     prices,
-    reports,
     review,
     stripe,
     tasks,
+    usage,
 )
 
 app = typer.Typer(
@@ -43,12 +44,12 @@ app = typer.Typer(
 
 _COMMANDS_BY_PANEL: dict[str, list[Callable[..., None]]] = {
     "Billing": [billing.bill, billing.enqueue, billing.show, tasks.tasks, billing.measure, fixtures.check],
-    "Prices": [prices.quote, corrections.simulate, prices.reconcile],
+    "Prices": [preview.quote, corrections.simulate, preview.reconcile],
     "Money": [
         corrections.refund,
         corrections.rerate,
         corrections.amend,
-        reports.usage,
+        usage.usage,
         invoices.invoice,
         audit.audit,
     ],

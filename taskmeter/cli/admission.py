@@ -8,7 +8,7 @@ import typer
 from pricing.errors import BadValue
 from taskmeter.cli import common
 from taskmeter.cli.common import AsJson
-from taskmeter.cli.prices import Parameters
+from taskmeter.cli.preview import Parameters
 
 if TYPE_CHECKING:
     from taskmeter.services.admission import Admission

@@ -82,7 +82,7 @@ def _bill_files(
 def _preview_files(
     runtime: "Runtime", files: list["RecordFile"], book: "PriceBook | None", report: "RunReport"
 ) -> None:
-    from pricing.record.arrival import Rejected
+    from pricing.arrival import Rejected
     from taskmeter.services.preview.dry_run import DryRun
 
     dry_run = DryRun(runtime, book)
@@ -104,8 +104,8 @@ def enqueue(
 ) -> None:
     """Store tasks and queue them for workers. It works while no worker or queue is up."""
     # This command prints without `output`, since importing Rich would slow every call.
+    from pricing.arrival import Rejected
     from pricing.common import exact_json
-    from pricing.record.arrival import Rejected
     from taskmeter.services import submission
 
     runtime = common.open_runtime(stores=True)

@@ -11,8 +11,8 @@ import typer
 from pricing.errors import BadFile
 
 if TYPE_CHECKING:
+    from pricing.arrival import Arrival, Rejected
     from pricing.book.prepared import PriceBook
-    from pricing.record.arrival import Arrival, Rejected
     from taskmeter.services.submission import RecordFile
     from worker.records.mappings.mapping import Mapping
     from worker.runtime import Runtime
@@ -120,7 +120,7 @@ def read_mapping_option(runtime: "Runtime", name: str | None, with_pairs: list[s
     """Return the mapping that `--mapping` or the settings name, with the values of `--with`."""
     from taskmeter.rendering import formatting
 
-    return runtime.mapping(name, formatting.parse_pairs(with_pairs))
+    return runtime.load_mapping(name, formatting.parse_pairs(with_pairs))
 
 
 def open_task_files(

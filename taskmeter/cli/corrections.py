@@ -76,7 +76,7 @@ def rerate(
     encoding: Encoding = None,
 ) -> None:
     """Show what settled tasks cost at the prices now in force for their time, and with --apply correct them."""
-    from taskmeter.cli.results import progress_bar
+    from taskmeter.cli.progress import progress_bar
     from taskmeter.services import task_lists
     from taskmeter.services.corrections import rerate as rerate_service
 
@@ -197,7 +197,7 @@ def amend(
     encoding: Encoding = None,
 ) -> None:
     """Replace the records of settled tasks with corrected ones, and post the differences."""
-    from pricing.record.arrival import Rejected
+    from pricing.arrival import Rejected
     from taskmeter.cli import output
     from taskmeter.services.corrections import amend as amend_service
 

@@ -35,7 +35,7 @@ def check(
         _add_fixtures(runtime, Path(root), [*add, *further_ids], as_json=as_json)
         folders = [root]
     counts = Counter[str]()
-    for folder in fixtures.suites(map(Path, folders)):
+    for folder in fixtures.find_suite_folders(map(Path, folders)):
         suite = fixtures.Suite(runtime, folder, common.read_mapping_option(runtime, mapping, given))
         counts.update(_run_suite(suite, update=update, as_json=as_json))
     if not as_json:
@@ -54,7 +54,7 @@ def _run_suite(suite: "Suite", *, update: bool, as_json: bool) -> Counter[str]:
         common.print_error(f"rejected: {rejected}")
     counts = Counter(failed=len(suite.rejected))
     failures = []
-    for case in suite.cases():
+    for case in suite.run_cases():
         passed = case.difference is None
         if as_json:
             output.print_json(

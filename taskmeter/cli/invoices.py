@@ -65,11 +65,13 @@ def invoice(
     if as_json or output_format is InvoiceFormat.json:
         output.print_json_lines(invoices)
     elif output_format is InvoiceFormat.html:
-        output.write([pages.render("invoice.html", invoices=list(invoices), month=month, invoice_text=invoice_text)])
+        output.write_bytes(
+            [pages.render("invoice.html", invoices=list(invoices), month=month, invoice_text=invoice_text)]
+        )
     elif output_format is InvoiceFormat.csv and all_accounts:
-        output.write(export.stream_csv(_SUMMARY_COLUMNS, invoices))
+        output.write_bytes(export.stream_csv(_SUMMARY_COLUMNS, invoices))
     elif output_format is InvoiceFormat.csv:
-        output.write(export.stream_csv(invoice_service.LINE_COLUMNS, next(invoices).lines))
+        output.write_bytes(export.stream_csv(invoice_service.LINE_COLUMNS, next(invoices).lines))
     elif all_accounts:
         _print_summaries(invoices)
     else:

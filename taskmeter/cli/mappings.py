@@ -35,4 +35,4 @@ def show_mapping(name: Annotated[str, typer.Argument(metavar="NAME|FILE")]) -> N
 
     path = catalog.find_path(name, common.open_runtime().settings.mappings_folder)
     catalog.load_mapping(path)  # This refuses a file that is not a valid mapping.
-    output.write([path.read_bytes()])
+    output.write_bytes([path.read_bytes()])

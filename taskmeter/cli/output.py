@@ -43,7 +43,7 @@ def print_json_lines(values: Iterable[object]) -> None:
         print_json(value)
 
 
-def write(blocks: Iterable[bytes]) -> None:
+def write_bytes(blocks: Iterable[bytes]) -> None:
     """Write bytes to standard output as they are."""
     sys.stdout.buffer.writelines(blocks)
 

@@ -58,7 +58,7 @@ def _print_quote(result: "Quote") -> None:
     from taskmeter.cli import output, receipt
     from taskmeter.rendering import price_text
 
-    receipt.steps(result.billing)
+    receipt.print_steps(result.billing)
     for warning in result.billing.warnings:
         output.print_line(f"Warning: {warning}.", "yellow")
     cost = output.format_amount(result.totalcost, result.billing.currency)
@@ -78,7 +78,7 @@ def reconcile(
     encoding: Encoding = None,
 ) -> None:
     """Compare the totalcost that another system wrote with ours, and explain each difference. No money moves."""
-    from pricing.record.arrival import Rejected
+    from pricing.arrival import Rejected
     from taskmeter.cli import output
     from taskmeter.services.preview import reconcile as reconcile_service
 

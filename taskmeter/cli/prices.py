@@ -9,14 +9,12 @@ import typer
 from pricing.errors import NotFound, brief
 from taskmeter.cli import common
 from taskmeter.cli.common import AsJson, Encoding
-from taskmeter.cli.preview import Parameters, quote, reconcile
 
 if TYPE_CHECKING:
     from pricing.book.prepared import PriceBook
     from taskmeter.services.prices import LoadedPrices
     from worker.runtime import Runtime
 
-__all__ = ["Parameters", "app", "quote", "reconcile"]
 
 app = typer.Typer(help="Load, check and compare price books.", no_args_is_help=True)
 
@@ -214,7 +212,7 @@ def import_(
     from taskmeter.rendering.formatting import format_count
 
     markup_percent = money.number(markup.strip().removesuffix("%"))
-    book, remarks = importers.convert(source.value, path, markup_percent, model or [])
+    book, remarks = importers.convert_price_list(source.value, path, markup_percent, model or [])
     print(exact_json.dumps_readable(book, indent=1))
     for remark, names in remarks.items():
         common.print_error(f"{remark}: {', '.join(names)}")

@@ -19,7 +19,7 @@ def print_receipt(receipt: "Receipt") -> None:
     _print_evidence(stored.billing)
     if stored.state == "billed":
         output.print_line()
-        steps(stored.billing)
+        print_steps(stored.billing)
         output.print_line(f"Total: {output.format_amount(stored.totalcost, stored.billing.currency)}", "bold")
     for revision in receipt.revisions:
         _print_revision(revision)
@@ -92,7 +92,7 @@ def _print_remedy(stored: "StoredTask") -> None:
         output.print_line(f"  {command}", "dim")
 
 
-def steps(billing: Billing) -> None:
+def print_steps(billing: Billing) -> None:
     """Print the steps from the measured quantities to the amount charged."""
     for step in charge_steps.list_steps(billing):
         output.print_line(step)

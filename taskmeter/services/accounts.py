@@ -154,7 +154,7 @@ def set_subscription(
 
 def list_high_usage_models(runtime: Runtime) -> list[str]:
     """Return the models that have a high-usage discount in the prices in force, with any provider."""
-    book = runtime.price_books.at(timestamps.now())
+    book = runtime.price_books.get_in_force(timestamps.now())
     return [
         name
         for name, model in book.models.items()
@@ -180,7 +180,7 @@ def choose_high_usage_models(
 
 def list_groups(runtime: Runtime) -> list[str]:
     """Return the billing-rate groups of the prices in force."""
-    return list(runtime.price_books.at(timestamps.now()).groups)
+    return list(runtime.price_books.get_in_force(timestamps.now()).groups)
 
 
 def list_group_warnings(runtime: Runtime, group: str | None) -> list[str]:
@@ -197,6 +197,6 @@ def list_group_warnings(runtime: Runtime, group: str | None) -> list[str]:
 def redact_account(runtime: Runtime, name: str) -> AccountRedaction:
     """Remove the prompts, logs and inline files of an account's settled tasks, for good."""
     require_account(runtime, name)
-    redacted_count = sum(retention.run_redaction_pass(runtime.reports, task_redaction.RedactionScope(name)))
-    unsettled_count = runtime.reports.read(task_redaction.count_unsettled, name)
+    redacted_count = sum(retention.run_redaction_pass(runtime.report_database, task_redaction.RedactionScope(name)))
+    unsettled_count = runtime.report_database.read(task_redaction.count_unsettled, name)
     return AccountRedaction(account=name, forgotten=redacted_count, unsettled=unsettled_count)

@@ -23,8 +23,8 @@ def run_audit(runtime: Runtime, on_difference: Callable[[Difference], None]) -> 
     Each difference is passed to `on_difference` as it is found, so that memory stays flat however many there are.
     """
     difference_count = 0
-    with runtime.reports.snapshot() as connection:
-        for difference in checks.audit(connection, runtime.price_books.get):
+    with runtime.report_database.snapshot() as connection:
+        for difference in checks.find_differences(connection, runtime.price_books.get):
             difference_count += 1
             on_difference(difference)
         counts = checks.count_rows(connection)

@@ -7,10 +7,10 @@ from typing import Protocol
 
 from ledger.tasks import batches
 from ledger.tasks import queries as task_queries
+from pricing.arrival import Rejected
 from pricing.billing import SETTLED
 from pricing.book.prepared import PriceBook
 from pricing.common import timestamps
-from pricing.record.arrival import Rejected
 from taskmeter.services import review, submission
 from taskmeter.services.submission import RecordFile
 from taskmeter.services.task_lists import StoredTask, TaskSelection
@@ -127,8 +127,8 @@ def _poll_until_done(runtime: Runtime, supervisor: Supervisor, seqs: list[int], 
 
 def _adopt_from_shared_queue(runtime: Runtime, seqs: list[int]) -> None:
     """Take over the tasks that were stored earlier and wait in the shared queue, since no worker may be serving it."""
-    if runtime.private_queue and runtime.database.read(batches.adoptable, seqs, timestamps.now()):
-        runtime.database.write(batches.adopt, seqs, runtime.private_queue, timestamps.now())
+    if runtime.private_queue and runtime.database.read(batches.find_adoptable_tasks, seqs, timestamps.now()):
+        runtime.database.write(batches.adopt_tasks, seqs, runtime.private_queue, timestamps.now())
 
 
 def _split_into_chunks(seqs: Iterable[int]) -> Iterator[list[int]]:

@@ -60,12 +60,12 @@ def get_invoice(runtime: Runtime, name: str, month: str, *, caller: Caller = OPE
     account_service.require_visible_account(caller, name)
     funding.apply_due_grants_and_expiries(runtime.database, timestamps.now(), name)
     draft_issuer = runtime.settings.invoice_issuer
-    return runtime.reports.read(statements.build_invoice, name, month, timestamps.now(), draft_issuer)
+    return runtime.report_database.read(statements.build_invoice, name, month, timestamps.now(), draft_issuer)
 
 
 def list_account_invoices(runtime: Runtime, name: str) -> list[InvoiceHead]:
     """Return an account's invoice for each month that has something on it, the latest first."""
-    return runtime.reports.read(statements.list_account_invoices, name, timestamps.now())
+    return runtime.report_database.read(statements.list_account_invoices, name, timestamps.now())
 
 
 def list_month_invoices(
@@ -73,25 +73,25 @@ def list_month_invoices(
 ) -> list[InvoiceHead]:
     """Return a page of a month's invoices in order of account, or the invoice of one account."""
     names = [account] if account else runtime.database.read(account_queries.list_account_names, after, limit)
-    return runtime.reports.read(statements.list_month_invoices, names, month, timestamps.now())
+    return runtime.report_database.read(statements.list_month_invoices, names, month, timestamps.now())
 
 
 def read_month_end_status(runtime: Runtime, month: str, account: str | None = None) -> MonthEndStatus:
     """Return how a month stands, for one account or for all."""
-    open_accounts = runtime.reports.read(account_queries.list_account_names, open_in=month)
+    open_accounts = runtime.report_database.read(account_queries.list_account_names, open_in=month)
     if account is not None:
         open_accounts = [name for name in open_accounts if name == account]
     return MonthEndStatus(
         has_ended=issuing.has_month_ended(month, timestamps.now()),
         open_account_count=len(open_accounts),
-        unsettled_tasks=runtime.reports.read(statements.count_unsettled_tasks, account, month),
+        unsettled_tasks=runtime.report_database.read(statements.count_unsettled_tasks, account, month),
     )
 
 
 def issue_invoice(runtime: Runtime, name: str, month: str) -> None:
     """Issue an account's invoices through a month, which closes them for good. An issued invoice stays as it is."""
     issuer = issuing.Issuer(details=runtime.settings.invoice_issuer, due_days=runtime.settings.invoice_due_days)
-    runtime.reports.write(issuing.issue_invoices, name, month, timestamps.now(), issuer)
+    runtime.report_database.write(issuing.issue_invoices, name, month, timestamps.now(), issuer)
 
 
 def issue_all_invoices(runtime: Runtime, month: str) -> IssuedInvoices:
@@ -100,5 +100,5 @@ def issue_all_invoices(runtime: Runtime, month: str) -> IssuedInvoices:
     names = list_account_names(runtime)
     for name in names:
         issue_invoice(runtime, name, month)
-    unsettled_tasks = runtime.reports.read(statements.count_unsettled_tasks, None, month)
+    unsettled_tasks = runtime.report_database.read(statements.count_unsettled_tasks, None, month)
     return IssuedInvoices(invoices=len(names), unsettled_tasks=unsettled_tasks)

@@ -76,12 +76,12 @@ def check_uploaded_book(content: bytes, name: str) -> tuple[PriceBook, list[Faul
 
 def get_current_book(runtime: Runtime) -> PriceBook:
     """Return the book that is in force now. It is empty if none has been loaded."""
-    return runtime.price_books.at(timestamps.now())
+    return runtime.price_books.get_in_force(timestamps.now())
 
 
 def get_stored_book(runtime: Runtime, name: str) -> PriceBook:
     """Return a stored book by its version, by its number in the list of versions, or by the name `current`."""
-    book = get_current_book(runtime) if name == "current" else runtime.price_books.named(name)
+    book = get_current_book(runtime) if name == "current" else runtime.price_books.get_by_name(name)
     if book is NO_PRICES:
         raise NotFound("no price book is loaded; load one with `taskmeter prices load FILE`")
     return book
@@ -152,7 +152,7 @@ def _load_at(
     runtime: Runtime, book: PriceBook, source: str, starts_at: datetime | None, *, merge: bool
 ) -> LoadedPrices:
     """Put a book in force at one date, and compare it with the book that was in force then."""
-    old = runtime.price_books.at(starts_at or timestamps.now())
+    old = runtime.price_books.get_in_force(starts_at or timestamps.now())
     new = merge_books(old, book) if merge else book
     is_new = runtime.database.write(price_versions.schedule_version, new, source, starts_at, timestamps.now())
     versions_of_book = [version for version in list_versions(runtime) if version.version == new.version]
@@ -181,7 +181,7 @@ def _count_affected_tasks(
         since=starts_at if starts_at > start_dates[0] else None,
         until=next((date for date in start_dates if date > starts_at), None),
     )
-    counts = runtime.reports.read(task_queries.count_by_model, selection, ["billed"])
+    counts = runtime.report_database.read(task_queries.count_by_model, selection, ["billed"])
     # An empty name stands for a setting of the whole book, which may affect any model.
     if "" in differing_models:
         return sum(counts.values())

@@ -18,9 +18,11 @@ from pricing.common.exact_json import Json
 from pricing.common.results import Result
 from taskmeter.services import task_lists
 from taskmeter.services.task_lists import RecordPage, StoredTask
+from worker.pipeline.version_fallback import MISSING_PRICE_CODES
 from worker.runtime import Runtime
 
 __all__ = [
+    "MISSING_PRICE_CODES",
     "Rejection",
     "RejectionPage",
     "RejectionWithBody",
@@ -77,7 +79,7 @@ class RejectionWithBody(Rejection):
 
 
 def summarize_review(runtime: Runtime, selection: TaskSelection = ALL_TASKS) -> ReviewSummary:
-    with runtime.reports.snapshot() as connection:
+    with runtime.report_database.snapshot() as connection:
         groups = review_summary.group_by_cause(connection, selection)
         return ReviewSummary(groups, rejections.count_rejections(connection))
 
@@ -92,7 +94,7 @@ def list_billed_records(runtime: Runtime, selection: TaskSelection, *, after: in
 def iter_billed_records(runtime: Runtime, selection: TaskSelection) -> Iterator[Json]:
     """Yield all the selected records that are in review, in order of arrival."""
     after = 0
-    while tasks := runtime.reports.read(task_queries.list_in_review, after, _TASKS_PER_QUERY, selection):
+    while tasks := runtime.report_database.read(task_queries.list_in_review, after, _TASKS_PER_QUERY, selection):
         after = tasks[-1].seq
         yield from task_lists.load_billed_records(runtime, tasks)
 
@@ -102,7 +104,7 @@ def retry_tasks(runtime: Runtime, selection: TaskSelection, *, current_prices: b
 
     With `current_prices`, this try uses the prices in force now, and not those of each task's day.
     """
-    book = runtime.price_books.at(timestamps.now()) if current_prices else None
+    book = runtime.price_books.get_in_force(timestamps.now()) if current_prices else None
     return TaskCount(tasks=len(requeue_tasks(runtime, selection, book)))
 
 
@@ -113,7 +115,7 @@ def requeue_tasks(runtime: Runtime, selection: TaskSelection, book: PriceBook | 
         runtime.database.write(price_versions.store_version, book)
         version = book.version
     now = timestamps.now()
-    return runtime.reports.write(task_review.requeue_for_retry, selection, version, now, runtime.private_queue)
+    return runtime.report_database.write(task_review.requeue_for_retry, selection, version, now, runtime.private_queue)
 
 
 def waive_task(runtime: Runtime, task_id: str, reason: str) -> None:
@@ -126,7 +128,7 @@ def waive_one_by_one(runtime: Runtime, selection: TaskSelection, reason: str) ->
 
     An unfinished session is waived only if the selection names its id.
     """
-    ids_by_seq = runtime.reports.write(task_review.lock_selected, selection, "waiting")
+    ids_by_seq = runtime.report_database.write(task_review.lock_selected, selection, "waiting")
     for task_id in ids_by_seq.values():
         waive_task(runtime, task_id, reason)
         yield task_id

@@ -65,7 +65,7 @@ def summarize_spend(runtime: Runtime, caller: Caller, span: RecentSpan, month: s
 
     in_span = UsageFilter(since=start, until=end, account=caller.account, type="consume")
     at_any_time = UsageFilter(account=caller.account, type="consume")
-    with runtime.reports.snapshot() as connection:
+    with runtime.report_database.snapshot() as connection:
         totals = list(usage.sum_usage(connection, in_span, [unit, *ranked_by]))
         has_any_usage = bool(totals) or usage.has_more_entries_than(connection, at_any_time, 0)
 

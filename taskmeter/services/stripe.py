@@ -13,11 +13,11 @@ from ledger.accounts import queries as account_queries
 from ledger.accounts.credentials import OPERATOR_CALLER, Caller
 from ledger.stripe import events
 from ledger.stripe.events import EventOutcome, KeptEvent
-from ledger.stripe.objects import Credits, at, places
+from ledger.stripe.objects import CreditRates, get_decimal_places, get_field
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
-from pricing.common.text_files import separated
+from pricing.common.text_files import split_words
 from pricing.errors import BadValue, NotFound, Refused, TaskmeterError, brief
 from taskmeter.services import accounts as account_service
 from worker.logs import log
@@ -78,10 +78,14 @@ def verify_event(runtime: Runtime, body: bytes, signature: str) -> Json:
     if not webhook_secrets:
         raise NotFound("this is off; set TASKMETER_STRIPE_WEBHOOK_SECRET")
     # The setting may list several secrets, so that one can be replaced without losing events.
-    if not any(_is_signed_with(secret, body, signature) for secret in separated(webhook_secrets)):
+    if not any(_is_signed_with(secret, body, signature) for secret in split_words(webhook_secrets)):
         raise BadValue("stripe-signature: it does not fit the body, or is too old")
     event = exact_json.loads(body)
-    if not (isinstance(at(event, "data.object"), dict) and isinstance(at(event, "type"), str) and at(event, "id")):
+    if not (
+        isinstance(get_field(event, "data.object"), dict)
+        and isinstance(get_field(event, "type"), str)
+        and get_field(event, "id")
+    ):
         raise BadValue("body: this is no snapshot event of Stripe's")
     return dict(event)
 
@@ -98,7 +102,7 @@ def _is_signed_with(secret: str, body: bytes, signature: str) -> bool:
 
 def receive_event(runtime: Runtime, event: Json, account: str | None = None) -> EventOutcome:
     """Book a verified event, or keep it for a person. `account` overrules the one that the event names."""
-    credit_rates = Credits(runtime.settings.stripe_credits)
+    credit_rates = CreditRates(runtime.settings.stripe_credits)
     outcome = runtime.database.write(events.receive_event, event, credit_rates, timestamps.now(), account)
     if outcome.problem:
         log.warning("the Stripe event %s is kept, since %s", outcome.id, outcome.problem)
@@ -118,7 +122,7 @@ def retry_events(runtime: Runtime, event_ids: Sequence[str], account: str | None
     if unknown_ids := set(event_ids).difference(kept_ids):
         raise NotFound(f"no event {brief(min(unknown_ids))} is kept; `taskmeter stripe list` shows them")
     for event_id in event_ids or kept_ids:
-        event = runtime.database.read(events.body, event_id)
+        event = runtime.database.read(events.read_kept_event, event_id)
         if event:
             yield receive_event(runtime, event, account)
         else:  # Placing an earlier event has placed this one too.
@@ -127,7 +131,7 @@ def retry_events(runtime: Runtime, event_ids: Sequence[str], account: str | None
 
 def dismiss_events(runtime: Runtime, event_ids: Sequence[str]) -> int:
     """Delete kept events without booking them, and return how many there were."""
-    return runtime.database.write(events.dismiss, event_ids)
+    return runtime.database.write(events.dismiss_events, event_ids)
 
 
 def dismiss_event(runtime: Runtime, event_id: str) -> EventOutcome:
@@ -139,7 +143,7 @@ def dismiss_event(runtime: Runtime, event_id: str) -> EventOutcome:
 
 def has_customer(runtime: Runtime, name: str) -> bool:
     """Tell whether an account is linked to a customer at Stripe, which the billing portal needs."""
-    return bool(runtime.database.read(events.customer_of, name))
+    return bool(runtime.database.read(events.find_customer, name))
 
 
 def create_checkout_link(
@@ -156,7 +160,7 @@ def create_checkout_link(
         "success_url": return_url,
         "cancel_url": return_url,
     }
-    if customer := runtime.database.read(events.customer_of, name):
+    if customer := runtime.database.read(events.find_customer, name):
         session["customer"] = customer
     else:
         session["customer_creation"] = "always"
@@ -166,7 +170,7 @@ def create_checkout_link(
 def create_portal_link(runtime: Runtime, name: str, *, return_url: str, caller: Caller = OPERATOR_CALLER) -> StripeLink:
     """Make a link to the billing portal, where a customer manages their subscription."""
     account_service.require_visible_account(caller, name)
-    customer = runtime.database.read(events.customer_of, name)
+    customer = runtime.database.read(events.find_customer, name)
     if customer is None:
         raise Refused(f"{brief(name)} has paid nothing through Stripe yet")
     return _create_session(runtime.settings, "billing_portal", {"customer": customer, "return_url": return_url})
@@ -187,7 +191,7 @@ def _choose_currency(runtime: Runtime, name: str) -> str:
 def _build_line_item(currency: str, amount: Decimal | None) -> Json:
     """Describe what Checkout sells. An open amount is sold as an adjustable quantity of one unit of the currency."""
     unit_price = Decimal(1) if amount is None else amount
-    minor_units = unit_price.scaleb(places(currency))
+    minor_units = unit_price.scaleb(get_decimal_places(currency))
     if minor_units <= 0 or minor_units != int(minor_units):
         raise BadValue(f"amount: it must be above zero, and payable in {currency.upper()}")
     price = {"currency": currency, "unit_amount": int(minor_units), "product_data": {"name": "Credit"}}
@@ -195,7 +199,7 @@ def _build_line_item(currency: str, amount: Decimal | None) -> Json:
         return {"price_data": price, "quantity": 1}
     return {
         "price_data": price,
-        "quantity": _SUGGESTED_AMOUNT if places(currency) else _SUGGESTED_AMOUNT_WITHOUT_CENTS,
+        "quantity": _SUGGESTED_AMOUNT if get_decimal_places(currency) else _SUGGESTED_AMOUNT_WITHOUT_CENTS,
         "adjustable_quantity": {"enabled": True, "minimum": 1, "maximum": _CHOSEN_AMOUNT_MAX},
     }
 

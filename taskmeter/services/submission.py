@@ -9,18 +9,19 @@ from pydantic import Field
 
 from ledger.tasks import queries as task_queries
 from ledger.tasks.ingest import Accepted
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import State
 from pricing.book.prepared import PriceBook
 from pricing.common.results import Amount, Result
 from pricing.errors import BadRecord, Refused
-from pricing.record.arrival import Arrival, Rejected
 from taskmeter.services import admission
 from worker.intake.submit import Intake
-from worker.records import task_files
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
 __all__ = [
     "Accepted",
+    "Intake",
     "RecordFile",
     "RecordOutcome",
     "RecordReader",
@@ -113,7 +114,7 @@ def submit_turn(runtime: Runtime, intake: Intake, record: Any) -> TurnOutcome:
     """Debit the rise of a realtime session's cumulative cost, and decide whether the session may go on."""
     if isinstance(record, dict):
         record = record | {"type": "task_cost"}
-    [answer] = intake.submit([task_files.validate_record(record, "body", runtime.settings)])
+    [answer] = intake.submit([validate_record(record, "body", runtime.settings)])
     if isinstance(answer, Rejected):
         raise BadRecord(answer.problem)
     if answer.result == "repeat":

@@ -75,7 +75,7 @@ def build_selection(
 
 def list_tasks(runtime: Runtime, selection: TaskSelection, *, before: int | None, limit: int) -> TaskPage:
     """Return a page of tasks, the latest to arrive first. `before` is the `next_seq` of the previous page."""
-    tasks = runtime.reports.read(task_queries.list_newest, selection, before, limit + 1)
+    tasks = runtime.report_database.read(task_queries.list_newest, selection, before, limit + 1)
     return cut_page(tasks, limit)
 
 
@@ -102,7 +102,9 @@ def iter_billed_records(
     """Yield the billed records of all the selected tasks, or of at most `limit`, the latest to arrive first."""
     remaining = limit or sys.maxsize
     while remaining:
-        tasks = runtime.reports.read(task_queries.list_newest, selection, before, min(remaining, _TASKS_PER_QUERY))
+        tasks = runtime.report_database.read(
+            task_queries.list_newest, selection, before, min(remaining, _TASKS_PER_QUERY)
+        )
         if not tasks:
             return
         yield from load_billed_records(runtime, tasks)

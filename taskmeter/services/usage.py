@@ -81,12 +81,12 @@ def list_entries(
     runtime: Runtime, usage_filter: UsageFilter, limit: int, before: int | None = None
 ) -> list[UsageEntry]:
     """Return a page of entries, the newest first. `before` is the number of the previous page's last entry."""
-    return runtime.reports.read(usage.list_entries, usage_filter, limit, before)
+    return runtime.report_database.read(usage.list_entries, usage_filter, limit, before)
 
 
 def read_usage_page(runtime: Runtime, usage_filter: UsageFilter, limit: int, before: int | None = None) -> UsagePage:
     """Return a page of entries, the newest first, together with their filter's sums."""
-    with runtime.reports.snapshot() as connection:
+    with runtime.report_database.snapshot() as connection:
         entries = usage.list_entries(connection, usage_filter, limit + 1, before)
         totals = usage.sum_usage_if_quick(connection, usage_filter)
     next_before = entries[limit - 1].entry if len(entries) > limit else None
@@ -95,18 +95,18 @@ def read_usage_page(runtime: Runtime, usage_filter: UsageFilter, limit: int, bef
 
 def export_entries(runtime: Runtime, usage_filter: UsageFilter) -> Generator[UsageEntry]:
     """Yield every matching entry, the oldest first. One transaction stays open until the generator is closed."""
-    with runtime.reports.snapshot() as connection:
+    with runtime.report_database.snapshot() as connection:
         yield from usage.stream_entries(connection, usage_filter)
 
 
 def export_entries_in_pages(runtime: Runtime, usage_filter: UsageFilter) -> Iterator[UsageEntry]:
     """Yield every matching entry, the oldest first, and keep no transaction open while a slow reader waits."""
-    return usage.stream_entries_in_pages(runtime.reports, usage_filter)
+    return usage.stream_entries_in_pages(runtime.report_database, usage_filter)
 
 
 def sum_usage(runtime: Runtime, usage_filter: UsageFilter, by: Sequence[Dimension] = ()) -> Generator[UsageTotal]:
     """Yield the sums of each group of entries. One transaction stays open until the generator is closed."""
-    with runtime.reports.snapshot() as connection:
+    with runtime.report_database.snapshot() as connection:
         yield from usage.sum_usage(connection, usage_filter, by)
 
 

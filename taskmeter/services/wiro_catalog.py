@@ -53,7 +53,7 @@ def list_tools(
     runtime: Runtime, *, search: str, categories: Collection[str], owner: str, start: int, limit: int
 ) -> ToolPage:
     """Return a page of the tools that have every word of `search`, all of `categories` and, if given, this owner."""
-    book = runtime.price_books.at(timestamps.now())
+    book = runtime.price_books.get_in_force(timestamps.now())
     words = search.casefold().split()
     required_categories = {category.casefold() for category in categories}
 
@@ -72,7 +72,7 @@ def list_tools(
 
 def get_tool(runtime: Runtime, *, owner: str, project: str) -> Tool:
     """Return the tool `owner/project`, which may be an alias."""
-    book = runtime.price_books.at(timestamps.now())
+    book = runtime.price_books.get_in_force(timestamps.now())
     name = book.aliases.resolve(f"{owner}/{project}".casefold().strip("/"))
     if name is None:
         raise NotFound("tool-not-founded")

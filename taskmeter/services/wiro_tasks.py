@@ -48,7 +48,7 @@ def list_tasks(
     runtime: Runtime, *, model: str, start: int, limit: int, oldest_first: bool, customer: str | None
 ) -> WiroTaskPage:
     """Return a page of the tasks whose model's name contains `model`. With `customer`, they are that account's."""
-    seqs, total = runtime.reports.read(
+    seqs, total = runtime.report_database.read(
         task_queries.list_page_by_model, customer, model, start, limit, oldest_first=oldest_first
     )
     tasks = task_queries.iter_tasks(runtime.database, seqs)

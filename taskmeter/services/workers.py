@@ -55,6 +55,6 @@ def _finish_burst(supervisor: Supervisor, should_stop: Callable[[], bool]) -> No
     supervisor.finish_deliveries()
     if not supervisor.retention:
         return
-    for _ in supervisor.retention.whole_pass():
+    for _ in supervisor.retention.start_pass():
         if should_stop():
             return

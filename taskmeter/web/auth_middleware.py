@@ -22,13 +22,13 @@ from taskmeter.services.outage import Unavailable
 from taskmeter.web import body_limits, errors, request_keys
 from taskmeter.web.dependencies import Server, require_role
 
-LOGIN = "/console/login"
-STRIPE = "/v1/stripe/webhook"
-PRICE_PAGE = "/prices"
-COOKIE = "taskmeter_session"
+LOGIN_PATH = "/console/login"
+STRIPE_WEBHOOK_PATH = "/v1/stripe/webhook"
+PRICE_PAGE_PATH = "/prices"
+SESSION_COOKIE = "taskmeter_session"
 
 _LIVENESS_PATH = "/healthz"
-PUBLIC_PATHS = (_LIVENESS_PATH, LOGIN, STRIPE, PRICE_PAGE)
+PUBLIC_PATHS = (_LIVENESS_PATH, LOGIN_PATH, STRIPE_WEBHOOK_PATH, PRICE_PAGE_PATH)
 
 # These are all that a key with the role ingest may call.
 _INGEST_ROUTES = {"POST /v1/tasks", "POST /v1/turns", "POST /v1/quote", "POST /v1/authorize"}
@@ -67,7 +67,7 @@ class AuthMiddleware:
                 # The liveness check must answer however busy the server is.
                 if refusal is None and scope["path"] != _LIVENESS_PATH:
                     receive = await body_limits.buffer_body(request, receive, self._choose_body_limit(request))
-                    await self._server.lanes.take_slot(slot, request.state.caller, _get_route(request))
+                    await self._server.bulkheads.take_slot(slot, request.state.caller, _get_route(request))
             except (Unavailable, HTTPException) as error:
                 refusal = errors.build_error_response(request, error)
             except ClientDisconnect:
@@ -107,15 +107,18 @@ class AuthMiddleware:
         if key := header_key or url_key:
             return await server.key_lookups.submit(key)
         # The cookie opens only the console, so that no other site can make a browser call the API.
-        if errors.is_console_request(request) and (session := request.cookies.get(COOKIE)):
+        if errors.is_console_request(request) and (session := request.cookies.get(SESSION_COOKIE)):
             request.state.csrf = _derive_csrf_token(session)
             return await anyio.to_thread.run_sync(
-                key_service.authenticate_session, server.runtime, session, limiter=server.lanes.authentication_threads
+                key_service.authenticate_session,
+                server.runtime,
+                session,
+                limiter=server.bulkheads.authentication_threads,
             )
         return None
 
     def _choose_body_limit(self, request: Request) -> body_limits.BodyLimit:
-        if request.scope["path"] == STRIPE:
+        if request.scope["path"] == STRIPE_WEBHOOK_PATH:
             return body_limits.STRIPE_EVENT_LIMIT
         return body_limits.choose_body_limit(self._server.runtime.settings, request.state.caller)
 
@@ -131,8 +134,8 @@ def _derive_csrf_token(session: str) -> str:
 def _redirect_to_login(request: Request) -> RedirectResponse:
     """Send the browser to the sign-in page, which afterwards leads back to the page that it asked for."""
     if request.method != "GET":
-        return RedirectResponse(LOGIN, 303)
+        return RedirectResponse(LOGIN_PATH, 303)
     address = request.scope["path"]
     if query := request.scope["query_string"].decode("latin-1"):
         address += f"?{query}"
-    return RedirectResponse(f"{LOGIN}?{urlencode({'next': address})}", 303)
+    return RedirectResponse(f"{LOGIN_PATH}?{urlencode({'next': address})}", 303)

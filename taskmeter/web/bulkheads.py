@@ -77,7 +77,7 @@ class Bulkheads:
         account_lane = self._account_lanes.setdefault(caller.account, anyio.Semaphore(_SLOTS_PER_ACCOUNT))
         return [account_lane, self._lanes["customers"]]
 
-    async def streamed(self, blocks: Iterator[bytes]) -> AsyncIterator[bytes]:
+    async def stream_blocks(self, blocks: Iterator[bytes]) -> AsyncIterator[bytes]:
         """Stream a long reply, which occupies a thread only while its next block is being made."""
         while True:
             block = await anyio.to_thread.run_sync(next, blocks, None, limiter=self._streaming_threads)

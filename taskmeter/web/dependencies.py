@@ -13,10 +13,7 @@ from taskmeter.services.keys import Caller, Role
 from taskmeter.services.preview.quote_pool import QuotePool
 from taskmeter.web.bulkheads import Bulkheads
 from taskmeter.web.group_commit import GroupCommit
-from taskmeter.web.json_io import DecimalJSONResponse as DecimalJSONResponse
-from taskmeter.web.json_io import DecimalJSONRoute as DecimalJSONRoute
 from taskmeter.web.login_throttle import LoginThrottle
-from worker.intake.submit import Intake
 from worker.runtime import Runtime
 from worker.supervision.supervisor import Supervisor
 
@@ -34,15 +31,15 @@ class Server:
     def __init__(self, runtime: Runtime, supervisor: Supervisor | None = None) -> None:
         self.runtime = runtime
         self.supervisor = supervisor
-        self.intake = Intake(runtime)
-        self.quoter = QuotePool(runtime)
+        self.intake = submission.Intake(runtime)
+        self.quote_pool = QuotePool(runtime)
         self.status = StatusProbe(runtime)
-        self.lanes = Bulkheads()
-        self.sign_ins = LoginThrottle()
+        self.bulkheads = Bulkheads()
+        self.login_throttle = LoginThrottle()
         self.admissions = GroupCommit(partial(admission_service.authorize_runs, runtime))
         self.submissions = GroupCommit(partial(submission.submit_bodies, self.intake))
         self.key_lookups = GroupCommit(
-            partial(key_service.authenticate_keys, runtime), threads=self.lanes.authentication_threads
+            partial(key_service.authenticate_keys, runtime), threads=self.bulkheads.authentication_threads
         )
 
 
@@ -87,11 +84,11 @@ async def _require_operator(caller: CallerDep) -> None:
     require_role(caller, "operator")
 
 
-STAFF = [Depends(_require_staff)]
+STAFF_ONLY = [Depends(_require_staff)]
 """The dependencies of a route that changes nothing, and is not for customers."""
 
-OPERATOR = [Depends(_require_write_access)]
+STAFF_WITH_WRITE_ACCESS = [Depends(_require_write_access)]
 """The dependencies of a route that is not for customers, and that the role support may only GET."""
 
-KEYS = [Depends(_require_operator)]
+OPERATOR_ONLY = [Depends(_require_operator)]
 """The dependencies of a route that makes or changes keys, which only the operator's own key may do."""

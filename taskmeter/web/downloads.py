@@ -28,7 +28,7 @@ def stream_usage_export(server: Server, usage_filter: UsageFilter, file_format: 
     # The first block is made before the response begins, so that a fault in it can still get an error's status.
     first_block = next(blocks)
     return StreamingResponse(
-        server.lanes.streamed(chain([first_block], blocks)),
+        server.bulkheads.stream_blocks(chain([first_block], blocks)),
         headers=_build_attachment_headers(f"usage.{file_format}"),
         media_type=MEDIA_TYPES[file_format],
     )

@@ -18,7 +18,7 @@ from taskmeter.web.dependencies import CallerDep, ServerDep
 _NOTICE_PARAMETER = "done"
 
 
-async def known_parameters(request: Request) -> None:
+async def reject_unknown_parameters(request: Request) -> None:
     """Refuse a query parameter that the route does not take. A misspelt filter would otherwise select everything."""
     known_names = sorted(_list_query_parameters(request.scope["route"].dependant))
     for name in request.query_params.keys() - {*known_names, _NOTICE_PARAMETER}:
@@ -36,7 +36,7 @@ def _list_query_parameters(dependant: Dependant) -> set[str]:
 
 def _read_period(
     server: ServerDep,
-    _: Annotated[None, Depends(known_parameters)],
+    _: Annotated[None, Depends(reject_unknown_parameters)],
     since: Annotated[str | None, Query(description="A date or time")] = None,
     until: Annotated[str | None, Query(description="Up to this time, or through this day")] = None,
     month: Annotated[str | None, Query(description="Such as 2026-11")] = None,

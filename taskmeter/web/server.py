@@ -94,7 +94,7 @@ class _HttpThread:
     def close(self) -> None:
         self.stop()
         self._thread.join(_CLOSE_SECONDS)
-        self._server.quoter.close()
+        self._server.quote_pool.close()
 
 
 class _HttpProcesses:

@@ -20,8 +20,8 @@ from ledger.invoices import issuing, statements
 from ledger.reports import usage
 from ledger.tasks import review as task_review
 from ledger.tasks.admission import Refusal
+from pricing.arrival import Rejected
 from pricing.errors import Refused
-from pricing.record.arrival import Rejected
 from tests.support.account_model import AccountModel, Run, SubscriptionModel
 from tests.support.ledger import Ledger
 from tests.support.system import task

@@ -18,7 +18,7 @@ LONG_USAGE = {"prompt_tokens": 300_000, "completion_tokens": 100}
 def convert(tmp_path):
     def convert_list(source, price_list, markup=0, patterns=()):
         (tmp_path / "list.json").write_text(json.dumps(price_list))
-        return importers.convert(source, tmp_path / "list.json", Decimal(markup), patterns)
+        return importers.convert_price_list(source, tmp_path / "list.json", Decimal(markup), patterns)
 
     return convert_list
 

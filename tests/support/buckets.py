@@ -23,7 +23,7 @@ class S3Server(NamedTuple):
 
 
 @contextmanager
-def s3(**buckets):
+def run_s3_server(**buckets):
     """Run a server with these buckets, each of which maps keys to bytes."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     moto_app = DomainDispatcherApplication(create_backend_app)

@@ -26,8 +26,8 @@ from ledger import outbox
 from ledger.database import Unavailable
 from ledger.tasks import batches
 from tests.support.receiver import Receiver
-from tests.support.servers import PgBouncer, Postgres, Valkey, until
-from tests.support.system import BOOK, FAULTS, System, descendants, send, task, workers_of
+from tests.support.servers import PgBouncer, Postgres, Valkey, wait_until
+from tests.support.system import BOOK, FAULTS, System, list_descendants, list_workers, send_signal, task
 from worker.timing import DEFAULT_TIMING
 
 GROUP_COUNT = 3
@@ -82,7 +82,7 @@ class Chaos:
             self.rerating.kill()
         book = self.system.write("new.json", {"models": {"a/rerated": {"cps": rate}}})
         command = ("prices", "load", book, "--merge", "--from", "2020-01-01", "--onward")
-        until(lambda: self.system.run(*command, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
+        wait_until(lambda: self.system.run(*command, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
         self.rerating = self.system.spawn("rerate", "--model", "a/rerated", "--apply", "--reason", "chaos")
 
     def cause_next_mishap(self):
@@ -101,7 +101,7 @@ class Chaos:
         self.mishap_counts["freeze_inside_a_transaction"] = len(list(self.system.folder.glob("frozen-*")))
 
     def kill_a_worker(self):
-        send(workers_of(self.random.choice(self.groups)))
+        send_signal(list_workers(self.random.choice(self.groups)))
 
     def kill_a_group(self):
         index = self.random.randrange(GROUP_COUNT)
@@ -111,8 +111,8 @@ class Chaos:
     def freeze_a_group(self):
         """Freeze a group for so long that it is taken for dead. It then wakes with its tasks still in hand."""
         processes = _list_processes(self.random.choice(self.groups))
-        send(processes, signal.SIGSTOP)
-        self._thaw_later(DEFAULT_TIMING.silence_seconds_max + 4, lambda: send(processes, signal.SIGCONT))
+        send_signal(processes, signal.SIGSTOP)
+        self._thaw_later(DEFAULT_TIMING.silence_seconds_max + 4, lambda: send_signal(processes, signal.SIGCONT))
 
     def freeze_inside_a_transaction(self):
         """Have the next group that settles freeze, with its accounts locked."""
@@ -122,7 +122,7 @@ class Chaos:
             request_file.unlink(missing_ok=True)
             for group in self.groups:
                 with suppress(psutil.NoSuchProcess):
-                    send(_list_processes(group), signal.SIGCONT)
+                    send_signal(_list_processes(group), signal.SIGCONT)
 
         request_file.touch()
         self._thaw_later(DEFAULT_TIMING.silence_seconds_max + 8, thaw_all_groups)
@@ -173,7 +173,7 @@ class Chaos:
         return self.system.spawn("work", env={"PYTHONPATH": FAULTS, "FREEZE": "1"})
 
     def _enqueue_until_taken(self, records):
-        until(lambda: self.system.enqueue(records, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
+        wait_until(lambda: self.system.enqueue(records, status=None).returncode == 0, COMMAND_PATIENCE_SECONDS)
 
     def _thaw_later(self, seconds, thaw):
         timer = threading.Timer(seconds, thaw)
@@ -215,7 +215,7 @@ def run(folder, *, task_count, round_count, seed, without=None, patience_seconds
 
 
 def _list_processes(group):
-    return [psutil.Process(group.pid), *descendants(group)]
+    return [psutil.Process(group.pid), *list_descendants(group)]
 
 
 def _remove_safeguard(system, safeguard):

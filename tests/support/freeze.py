@@ -19,11 +19,11 @@ from contextlib import closing
 from rq import Queue
 from rq.serializers import JSONSerializer
 
-from ledger.database.engines import connect, parse_url
+from ledger.database.engines import create_engine, parse_url
 from pricing.common import timestamps
 from tests.support import stripe
 from tests.support.receiver import Receiver
-from tests.support.servers import Postgres, Valkey, until
+from tests.support.servers import Postgres, Valkey, wait_until
 from tests.support.system import BOOK, FIXTURES, ROOT, System, task
 from tests.support.web import KEY, client, serve
 
@@ -163,7 +163,7 @@ def _receive_stripe_events(system):
     ]
     with client(serve(system, "--workers", 0)) as session:
         for event in events:
-            stripe.send(session, event).raise_for_status()
+            stripe.send_event(session, event).raise_for_status()
     server = system.processes[-1]
     server.terminate()
     server.wait(30)
@@ -182,7 +182,7 @@ def _leave_work_unfinished(system, valkey, engine):
         port = silent_server.getsockname()[1]
         film = task("claimed", "a/film", outputs=[{"url": f"http://127.0.0.1:{port}/a.mp4"}])
         _send_records(system, film, command="enqueue")
-        until(lambda: _run_sql(engine, "SELECT 1 FROM batches WHERE worker IS NOT NULL"))
+        wait_until(lambda: _run_sql(engine, "SELECT 1 FROM batches WHERE worker IS NOT NULL"))
         system.processes[-1].kill()
     _send_records(system, task("pending", account="other"), command="enqueue")
     system.run("refund", "billed", "0.8", "--reason", "slow", "--ref", "once")
@@ -190,7 +190,7 @@ def _leave_work_unfinished(system, valkey, engine):
 
 def _run_history(system, url, revision):
     """Take the release through the whole history, and return what it reports at the end."""
-    engine = connect(parse_url(url))
+    engine = create_engine(parse_url(url))
     with Valkey() as valkey, Receiver() as receiver:
         system.set(database_url=url, redis_url=valkey.url, hold_seconds=10**8, **receiver.settings)
         system.run("prices", "load", system.write("prices.json", _BOOK))

@@ -24,7 +24,7 @@ from taskmeter.services.corrections.rerate_results import ChangedTask, UnratedTa
 from tests.support.pricing import exact, price_book
 from tests.support.system import BOOK, task
 from worker.pipeline.sources import measure_and_rate
-from worker.records import task_files
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 from worker.settings import Settings
 
@@ -35,7 +35,7 @@ HOLD_LIFE = timedelta(hours=1)
 
 
 def _to_arrival(record):
-    return task_files.validate_record(exact(record), "test", Limits())
+    return validate_record(exact(record), "test", Limits())
 
 
 class Ledger:
@@ -84,12 +84,12 @@ class Ledger:
 
     def rated(self, batch, worker="w"):
         """Claim a batch and rate its tasks, without settling them."""
-        claimed_tasks, *_ = self.database.write(batches.claim, batch.id, worker, self.now)
+        claimed_tasks, *_ = self.database.write(batches.claim_batch, batch.id, worker, self.now)
         schedule = self.database.read(price_versions.read_schedule)
         rated_tasks = []
         for stored in claimed_tasks:
             book = self.price_books.get(stored.price_version(schedule))
-            result = measure_and_rate(stored.to_measure, book, NoFiles(Limits()), self.now)
+            result = measure_and_rate(stored.measurable_task, book, NoFiles(Limits()), self.now)
             rated_tasks.append(settle.RatedTask(stored, book, result))
         return rated_tasks
 
@@ -183,5 +183,5 @@ class Ledger:
     def differences(self):
         """Run the audit, and return each difference that it finds as a line of text."""
         with self.database.snapshot() as connection:
-            differences = audit_checks.audit(connection, self.price_books.get)
+            differences = audit_checks.find_differences(connection, self.price_books.get)
             return [f"{difference.subject}: {difference.problem}" for difference in differences]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ledger.tasks import batches
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import BOOK, System, task
 
 ACCOUNTS = 7
@@ -48,7 +48,7 @@ def run(folder, database_url, count):
         return query_rows("SELECT count(*) FROM revisions")[0][0]
 
     def await_billed():
-        until(lambda: not system.database.read(batches.any_open), 600)
+        wait_until(lambda: not system.database.read(batches.any_open), 600)
 
     with System(folder, database_url=database_url, log_level="warning") as system:
         system.load()
@@ -61,7 +61,7 @@ def run(folder, database_url, count):
         started = time.monotonic()
         system.spawn("enqueue", system.write("more.jsonl", build_records(range(count, count * 3 // 2))))
         first = system.spawn(*command)
-        until(lambda: count_corrections() >= count // 2, 600, pause=0.01)
+        wait_until(lambda: count_corrections() >= count // 2, 600, pause=0.01)
         first.kill()
         first.wait(60)
         before_the_kill = count_corrections()

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from tests.support import stripe
 from tests.support.month import MONTH as LAST_MONTH
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import FIXTURES, System, task
 from tests.support.web import KEY, browser, client, serve, sign_in
 
@@ -161,11 +161,11 @@ def main(folder):
     with tempfile.TemporaryDirectory() as scratch, System(scratch) as system, browser() as chromium:
         fill_store(system)
         url = serve(system)
-        until(lambda: system.json("status")[0]["workers"])
+        wait_until(lambda: system.json("status")[0]["workers"])
         with client(url) as sender:
-            stripe.send(sender, stripe.checkout(500, client_reference_id="studio"))
+            stripe.send_event(sender, stripe.checkout(500, client_reference_id="studio"))
             # The account's name is misspelled, so that the review page has an event to show.
-            stripe.send(sender, stripe.checkout(2500, "pi_2", client_reference_id="stuido"))
+            stripe.send_event(sender, stripe.checkout(2500, "pi_2", client_reference_id="stuido"))
         for screen in SCREENS:
             page = chromium.new_page(viewport={"width": screen.width, "height": 700}, color_scheme=screen.color_scheme)
             for name in visit_pages(page, url):

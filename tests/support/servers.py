@@ -18,19 +18,19 @@ import psycopg
 import redis
 
 from tests.support import stores
-from worker.queue.embedded import server_program
+from worker.queue.embedded import find_server_program
 
 PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 _MIGRATED_TEMPLATE = "migrated_template"
 
 
-def free_port():
+def find_free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
 
-def until(condition, seconds=60, pause=0.05):
+def wait_until(condition, seconds=60, pause=0.05):
     """Wait until a condition gives a true value, and return that. The time limit only ends a test that would hang."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -70,7 +70,7 @@ class Server:
             self.process = subprocess.Popen(
                 self.build_command(), stdout=log, stderr=log, cwd=self.folder, **self.get_user_options()
             )
-        until(self.is_answering, pause=0.02)
+        wait_until(self.is_answering, pause=0.02)
 
     def stop(self):
         """Stop the server as a crash would."""
@@ -88,7 +88,7 @@ class Valkey(Server):
     stop_signal = signal.SIGKILL
 
     def __init__(self, *options, program=None):
-        self.program = program or server_program()
+        self.program = program or find_server_program()
         self.options = options
 
     def prepare(self):

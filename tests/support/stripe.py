@@ -96,7 +96,7 @@ def _to_unix_time(day):
     return _DAY_ZERO + day * _DAY_SECONDS
 
 
-def send(session, payload, secret=SECRET, timestamp=None, change=str):
+def send_event(session, payload, secret=SECRET, timestamp=None, change=str):
     """Sign an event and post it to our webhook. `change` edits the body after it has been signed."""
     body = json.dumps(payload, indent=2)
     signature = stripe.WebhookSignature.generate_signature_header(body, secret, timestamp=timestamp)

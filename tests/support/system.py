@@ -18,7 +18,7 @@ from ledger.database import Database, Unavailable
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
 from tests.support import forked, stores
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from worker import book_loader
 
 ROOT = Path(__file__).parents[2]
@@ -212,7 +212,7 @@ class System:
             stored = self.stored(task_id)
             return stored if stored and stored.state == state else None
 
-        return until(find_in_state, seconds)
+        return wait_until(find_in_state, seconds)
 
     def audit(self):
         """Check that `taskmeter audit` finds no difference, and return its summary."""
@@ -225,22 +225,22 @@ def _to_text(content):
     return content if isinstance(content, str) else json.dumps(content)
 
 
-def descendants(process):
+def list_descendants(process):
     try:
         return psutil.Process(process.pid).children(recursive=True)
     except psutil.NoSuchProcess:
         return []
 
 
-def workers_of(process):
-    return _filter_processes(descendants(process), lambda child: "worker.supervision" in child.cmdline())
+def list_workers(process):
+    return _filter_processes(list_descendants(process), lambda child: "worker.supervision" in child.cmdline())
 
 
-def valkeys_of(process):
-    return _filter_processes(descendants(process), lambda child: "valkey" in child.name())
+def list_valkeys(process):
+    return _filter_processes(list_descendants(process), lambda child: "valkey" in child.name())
 
 
-def alive(processes):
+def filter_alive(processes):
     """Return those of the processes that have not ended."""
     return _filter_processes(processes, lambda process: process.is_running() and not _is_zombie(process))
 
@@ -259,7 +259,7 @@ def _filter_processes(processes, condition):
     return matching
 
 
-def send(processes, number=signal.SIGKILL):
+def send_signal(processes, number=signal.SIGKILL):
     """Send a signal to those of the processes that still exist."""
     for process in processes:
         with suppress(psutil.NoSuchProcess):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 
 KEY = "the-operators-key-for-these-tests"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -26,7 +26,7 @@ def serve(system, *arguments):
     """Start a server on a free port, and return its URL once it has announced it."""
     log_offset = len(system.log) if system.processes else 0
     process = system.spawn("serve", "--port", 0, *arguments)
-    match = until(lambda: process.poll() is None and _SERVING_LINE.search(system.log, log_offset))
+    match = wait_until(lambda: process.poll() is None and _SERVING_LINE.search(system.log, log_offset))
     return match[1]
 
 

@@ -11,7 +11,7 @@ from redis import ResponseError
 from rq import Callback, Queue
 from rq.serializers import JSONSerializer
 
-from tests.support.servers import Valkey, until
+from tests.support.servers import Valkey, wait_until
 from tests.support.system import FLAT, task
 
 
@@ -38,7 +38,7 @@ def test_a_platform_needs_nothing_but_rq(system, queue, valkey):
 
     expire_job_statuses(valkey)
     system.spawn("work")
-    until(lambda: not valkey.client.keys("rq:job:*"))
+    wait_until(lambda: not valkey.client.keys("rq:job:*"))
 
 
 def test_foreign_jobs_are_refused_unrun_and_kept(system, queue, valkey):

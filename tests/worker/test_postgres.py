@@ -6,8 +6,8 @@ import psutil
 import pytest
 from sqlalchemy import make_url
 
-from tests.support.servers import PGBOUNCER, PgBouncer, Postgres, until
-from tests.support.system import descendants, send, task
+from tests.support.servers import PGBOUNCER, PgBouncer, Postgres, wait_until
+from tests.support.system import list_descendants, send_signal, task
 from tests.support.web import KEY, client, serve
 
 NEEDS_PGBOUNCER = pytest.mark.skipif(not PGBOUNCER, reason="needs pgbouncer")
@@ -35,8 +35,8 @@ def test_a_group_that_freezes_while_settling_stops_nobody_and_does_no_harm(syste
     (system.folder / "freeze").touch()
     system.enqueue([task(number, account="acme") for number in range(3)])
     frozen_supervisor = system.spawn("work", env={"FREEZE": "1"})
-    until(lambda: list(system.folder.glob("frozen-*")))
-    frozen_processes = [psutil.Process(frozen_supervisor.pid), *descendants(frozen_supervisor)]
+    wait_until(lambda: list(system.folder.glob("frozen-*")))
+    frozen_processes = [psutil.Process(frozen_supervisor.pid), *list_descendants(frozen_supervisor)]
 
     try:
         system.set_timing(silence_seconds_max=5, heartbeat_seconds=0.5)
@@ -45,7 +45,7 @@ def test_a_group_that_freezes_while_settling_stops_nobody_and_does_no_harm(syste
         system.await_state("next", seconds=90)
         system.await_state(2)
     finally:
-        send(frozen_processes, signal.SIGCONT)
+        send_signal(frozen_processes, signal.SIGCONT)
 
     frozen_supervisor.terminate()
     assert frozen_supervisor.wait(60) == 0
@@ -70,10 +70,10 @@ def test_billing_goes_on_after_a_spell_of_read_only(system, postgres, queue, dat
         assert "read-only" in system.run("doctor", status=1).stdout
 
         postgres.set_read_only(database_name, False)
-        until(lambda: api.post("/v1/tasks", json=task("after")).status_code == 202)
+        wait_until(lambda: api.post("/v1/tasks", json=task("after")).status_code == 202)
         system.await_state("during")
         system.await_state("after")
-        until(lambda: api.get("/readyz").status_code == 200)
+        wait_until(lambda: api.get("/readyz").status_code == 200)
         assert "taskmeter_worker_restarts_total 0.0" in api.get("/metrics").text
 
 

@@ -1,14 +1,13 @@
 """The default waits fit together, and a runtime's own reach its workers."""
 
-from ledger.tasks import heartbeats
 from tests.support.fileserver import FileServer
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import FIXTURES, task
 from worker.timing import DEFAULT_TIMING
 
 
 def test_the_defaults_are_those_that_the_manual_promises():
-    assert DEFAULT_TIMING.silence_seconds_max == heartbeats.SILENCE_MAX.total_seconds() == 12
+    assert DEFAULT_TIMING.silence_seconds_max == 12
     assert DEFAULT_TIMING.stop_grace_seconds == 6
     assert DEFAULT_TIMING.delivery_timeout_seconds == 5
     assert DEFAULT_TIMING.refused_delivery_back_off_seconds_max == 10 * 60
@@ -31,6 +30,6 @@ def test_a_supervisor_passes_its_timing_to_its_workers(system):
         system.set(media_hosts=server.host)
         system.enqueue([task(1, "a/film", outputs=[{"url": server.url("5s.mp4")}])])
         system.spawn("work")
-        until(lambda: "trying again in" in system.log)
+        wait_until(lambda: "trying again in" in system.log)
 
     assert "trying again in 77 s" in system.log

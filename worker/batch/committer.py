@@ -85,7 +85,7 @@ class Committer:
     def release_claims(self) -> None:
         """Give back every batch that this worker still has."""
         with self._lock:
-            self._retry_while_unavailable(self._database.write, batches.release, self._worker_name)
+            self._retry_while_unavailable(self._database.write, batches.release_claims, self._worker_name)
 
     def _settle_or_bisect(self, rated_tasks: list[RatedTask]) -> None:
         """Settle the tasks together. If that fails while the database is up, halve them to find the task at fault."""

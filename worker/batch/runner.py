@@ -49,7 +49,7 @@ class Claim:
 
 
 def claim_batch(connection: Connection, batch_id: str, worker_name: str) -> Claim:
-    batch = batches.claim(connection, batch_id, worker_name, timestamps.now())
+    batch = batches.claim_batch(connection, batch_id, worker_name, timestamps.now())
     return Claim(batch, price_versions.read_schedule(connection))
 
 
@@ -165,7 +165,7 @@ class BatchRunner:
             # No book is loaded, so the one that the task is pinned to gives the most useful reason for review.
             versions = [stored.price_version([])]
         with self.watchdog.track_measuring(stored.seq):
-            return find_book_with_price(self.runtime, stored.to_measure, versions)
+            return find_book_with_price(self.runtime, stored.measurable_task, versions)
 
     def _rate_task(self, stored: StoredTask, book: PriceBook, *, may_fetch: bool) -> RatedTask:
         """Measure and rate a task. Without `may_fetch`, raise `FileNeeded` at its first remote file.
@@ -185,7 +185,7 @@ class BatchRunner:
             self._access.files(folder, on_open=slot.restart_clock) as all_files,
         ):
             files = all_files if may_fetch else LocalOnly(all_files)
-            return RatedTask(stored, book, measure_and_rate(stored.to_measure, book, files))
+            return RatedTask(stored, book, measure_and_rate(stored.measurable_task, book, files))
 
 
 def _needs_host(stored: StoredTask, host: str, *, trust_text: bool) -> bool:

@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 
 from ledger.tasks import batches, ingest
 from ledger.tasks.ingest import Accepted, Origin
-from ledger.tasks.model import BYTES_MAX
+from ledger.tasks.model import RECORD_BYTES_MAX
+from pricing.arrival import Arrival, Rejected
 from pricing.common import timestamps
-from pricing.record.arrival import Arrival, Rejected
 from worker.batch.runner import BatchRunner, Claim, claim_batch
 from worker.logs import log
 
@@ -54,7 +54,7 @@ class SingleTaskJobs:
 
         A task's second record must wait for its first to be billed, because it may mend what sends the first to review.
         """
-        if arrival.item.id in self._jobs_by_task_id or self._size_bytes >= BYTES_MAX:
+        if arrival.item.id in self._jobs_by_task_id or self._size_bytes >= RECORD_BYTES_MAX:
             self.bill()
         self._jobs_by_task_id[arrival.item.id] = _Job(job_id, arrival, acknowledge)
         self._size_bytes += len(arrival.text)

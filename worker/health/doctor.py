@@ -21,10 +21,10 @@ from ledger.database import Unavailable
 from ledger.schema import metadata
 from ledger.tasks import heartbeats
 from measurers.registry import get_registry
+from pricing.arrival import Rejected
 from pricing.common import timestamps
 from pricing.common.results import Result
 from pricing.errors import TaskmeterError, brief
-from pricing.record.arrival import Rejected
 from worker import settings
 from worker.intake.poller import SourcePoller
 from worker.queue.embedded import EmbeddedQueue
@@ -98,7 +98,7 @@ def _list_needed_privileges(table: str) -> list[str]:
 def _check_prices(runtime: Runtime) -> str:
     if not runtime.database.read(price_versions.read_schedule):
         raise _Note("no price book is loaded; run `taskmeter prices load FILE`")
-    book = runtime.price_books.at(timestamps.now())
+    book = runtime.price_books.get_in_force(timestamps.now())
     return f"version {book.version} is in force, with {len(book.models)} models in {book.currency}"
 
 
@@ -189,7 +189,7 @@ def _check_media_buckets(runtime: Runtime) -> str:
 
 
 def _check_mapping(runtime: Runtime) -> str:
-    mapping = runtime.mapping()
+    mapping = runtime.load_mapping()
     return f"{mapping.name} can be read" if mapping else "none, so records are read as they stand"
 
 
@@ -197,7 +197,7 @@ def _check_source(runtime: Runtime) -> str:
     if not runtime.settings.source_url:
         return "none is set"
     with closing(SourcePoller(runtime)) as source:
-        first_row = source.first_row()
+        first_row = source.read_first_row()
     if first_row is None:
         return "the query runs, and gives no row now"
     if isinstance(first_row, Rejected):
@@ -218,10 +218,10 @@ def _check_temporary_folder(runtime: Runtime) -> str:
 
 
 def _check_write_back(runtime: Runtime) -> str:
-    urls = targets.urls(runtime.settings)
+    urls = targets.get_target_urls(runtime.settings)
     if not urls:
         return "none is set"
-    probe_results = [f"{topic}s: {targets.target_at(url, runtime.settings).probe()}" for topic, url in urls.items()]
+    probe_results = [f"{topic}s: {targets.create_target(url, runtime.settings).probe()}" for topic, url in urls.items()]
     _check_no_target_is_stopped(runtime, {digest(url) for url in urls.values()})
     return "; ".join(probe_results)
 

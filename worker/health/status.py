@@ -5,7 +5,7 @@ import threading
 import time
 from concurrent.futures import Future
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from redis import RedisError
 from sqlalchemy import Connection
@@ -121,7 +121,7 @@ def read_status(runtime: Runtime, *, here: bool = False) -> Status:
     """Ask the database and the queue how they stand. With `here`, health also needs a live worker on this machine."""
     database = runtime.database.within(PROBE_SECONDS)
     now = timestamps.now()
-    ledger = database.read(_read_ledger, runtime.settings, now)
+    ledger = database.read(_read_ledger, runtime, now)
     queue = _read_queue(runtime.queue)
     write_problem = _probe_write(database, now)
     stalled_seconds = _compute_stalled_seconds(ledger, queue, now)
@@ -167,23 +167,23 @@ def read_status(runtime: Runtime, *, here: bool = False) -> Status:
     )
 
 
-def _read_ledger(connection: Connection, settings: Settings, now: datetime) -> _LedgerState:
+def _read_ledger(connection: Connection, runtime: Runtime, now: datetime) -> _LedgerState:
     backlog, oldest_batch_at = batches.read_backlog(connection)
     return _LedgerState(
         backlog=backlog,
         oldest_batch_at=oldest_batch_at,
-        due_since=batches.due_since(connection, now),
+        due_since=batches.find_earliest_due_time(connection, now),
         review=task_queries.count_in_review(connection),
         rejected=rejections.count_rejections(connection),
         unplaced_payments=events.count_unplaced(connection),
         lost_jobs=rejections.count_lost_jobs(connection),
-        workers=heartbeats.list_live_workers(connection, now),
-        outbox=_read_outbox(connection, settings, now),
+        workers=heartbeats.list_live_workers(connection, now, timedelta(seconds=runtime.timing.silence_seconds_max)),
+        outbox=_read_outbox(connection, runtime.settings, now),
     )
 
 
 def _read_outbox(connection: Connection, settings: Settings, now: datetime) -> _OutboxState:
-    urls = targets.urls(settings)
+    urls = targets.get_target_urls(settings)
     undelivered = 0
     failing = 0
     for topic in _TOPICS:
@@ -224,7 +224,7 @@ def _read_queue(queue: JobQueue) -> _QueueState:
     state = _QueueState()
     try:
         state = _QueueState(jobs=queue.job_count(), is_suspended=queue.is_suspended())
-        state.waiting_since = queue.waiting_since()
+        state.waiting_since = queue.read_oldest_enqueue_time()
         queue.check_room()
     except RedisError as error:
         state.is_full = is_full(error)

@@ -15,16 +15,16 @@ from ledger import outbox, target_pauses
 from ledger.columns import digest
 from ledger.tasks import rejections
 from ledger.tasks.ingest import Accepted
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import SETTLED
 from pricing.common import exact_json, timestamps
 from pricing.errors import BadValue, TaskmeterError
 from pricing.record import envelope
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Task
 from worker.intake.source_rows import SourceRows
 from worker.intake.submit import Intake, split_into_chunks
 from worker.logs import log
-from worker.records import task_files
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
 # One poll takes at most this much, and leaves the rest to the next.
@@ -54,7 +54,7 @@ class SourcePoller:
         self._runtime = runtime
         self._rows = SourceRows(runtime.settings)
         self._intake = Intake(runtime, polled=True)
-        self._mapping = runtime.mapping()
+        self._mapping = runtime.load_mapping()
         self._seen_hashes: set[int] = set()
         self._forget_seen_at = 0.0
         self._next_poll_at = 0.0
@@ -98,7 +98,7 @@ class SourcePoller:
             self._next_poll_at = time.monotonic() + max(pause_seconds, self._runtime.settings.source_poll_seconds)
         return scan.has_more
 
-    def first_row(self) -> Arrival | Rejected | None:
+    def read_first_row(self) -> Arrival | Rejected | None:
         """Run the query and validate its first row, if it has one. Nothing is stored."""
         with closing(self._rows.read()) as rows:
             row_text = next(rows, None)
@@ -146,7 +146,7 @@ class SourcePoller:
             record = exact_json.loads(row_text)
         except BadValue as error:
             return Rejected(_RECORD_LOCATION, str(error))
-        return task_files.validate_record(record, _RECORD_LOCATION, self._runtime.settings, self._mapping, tabular=True)
+        return validate_record(record, _RECORD_LOCATION, self._runtime.settings, self._mapping, tabular=True)
 
     def _reject_row(self, line: str, rejected: Rejected) -> None:
         log.error("a row is refused: %s", rejected)

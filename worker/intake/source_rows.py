@@ -29,7 +29,7 @@ class SourceRows:
             self._url = engines.parse_url(settings.source_url or "")
         except TaskmeterError as error:
             raise TaskmeterError(f"the setting TASKMETER_SOURCE_URL: {error}") from None
-        self._engine = engines.connect(self._url)
+        self._engine = engines.create_engine(self._url)
         query = settings.source_query or self._build_default_query(settings)
         self._query = _QUERY_ENDING.sub("", query, count=1)
 

@@ -9,15 +9,15 @@ from redis import RedisError
 from ledger import price_versions
 from ledger.tasks import batches, ingest
 from ledger.tasks.ingest import Accepted, Origin
-from ledger.tasks.model import BYTES_MAX
+from ledger.tasks.model import RECORD_BYTES_MAX
+from pricing.arrival import Arrival, Rejected
 from pricing.book.prepared import PriceBook
 from pricing.common import timestamps
-from pricing.record.arrival import Arrival, Rejected
 from worker.runtime import Runtime
 
 _SMALL_CHUNK_COUNT = 5
 """An input's first chunks are small, so that several workers get one each. The later ones are larger, and cheaper."""
-_CHUNK_BYTES_MAX = 2 * BYTES_MAX
+_CHUNK_BYTES_MAX = 2 * RECORD_BYTES_MAX
 
 
 class Intake:

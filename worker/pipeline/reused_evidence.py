@@ -7,12 +7,12 @@ from ledger.price_versions import PriceBookCache
 from ledger.tasks.duplicates import are_same_files
 from ledger.tasks.model import StoredTask
 from measurers.files.guards import FileNeeded
-from pricing import needs
 from pricing.book.prepared import PriceBook
 from pricing.errors import Unmeasurable
 from pricing.meters import FROM_USAGE, Basis, Measurement, get_meter, megapixel_tiers
 from pricing.plan import Free, Plan, replanned
 from pricing.record import redaction
+from pricing.rows import needs
 from pricing.rules import record_values
 from pricing.rules.scope import get_recorded_fact
 from pricing.rules.values import OTHER_TEXT
@@ -71,7 +71,7 @@ class ReusedEvidence(FileMeasurements):
         billing = self.settled.billing
         if not billing.price_row:
             return None
-        old_plan = replanned(self.settled.to_measure, self.price_books.get(billing.price_version or ""), billing)
+        old_plan = replanned(self.settled.measurable_task, self.price_books.get(billing.price_version or ""), billing)
         return old_plan if isinstance(old_plan, Plan) else None
 
     def _find_valid_evidence(self, meter: str, plan: Plan) -> list[Measurement] | None:

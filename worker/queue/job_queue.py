@@ -25,7 +25,7 @@ from rq.suspension import WORKERS_SUSPENDED
 from ledger.tasks.batches import Batch
 from pricing.common import exact_json
 from pricing.errors import TaskmeterError
-from pricing.fileref import server_name
+from pricing.fileref import describe_server
 from worker.queue import scripts
 from worker.queue.embedded import choose_socket_path
 from worker.settings import Settings
@@ -80,7 +80,7 @@ def create_redis_client(url: str) -> Redis:
         )
     except (ValueError, TypeError):  # The error's own text would quote a part of the password.
         remedy = "write redis://user:password@host:port/db, with a /, ? or # in the password as %2F, %3F or %23"
-        raise TaskmeterError(f"the Redis URL {server_name(url)} cannot be read; {remedy}") from None
+        raise TaskmeterError(f"the Redis URL {describe_server(url)} cannot be read; {remedy}") from None
 
 
 def _check_credentials_are_escaped(url: str) -> None:
@@ -102,7 +102,7 @@ class JobQueue:
 
     def __init__(self, settings: Settings, private: str | None = None) -> None:
         self.url = settings.redis_url or f"unix://{quote(bytes(choose_socket_path(settings.home)))}"
-        self.name = server_name(self.url)
+        self.name = describe_server(self.url)
         """The server's address without its password, for messages."""
         self.private = private
         self.redis = create_redis_client(self.url)
@@ -146,7 +146,7 @@ class JobQueue:
             pipeline.llen(self._popped_key)
             return sum(pipeline.execute())
 
-    def waiting_since(self) -> datetime | None:
+    def read_oldest_enqueue_time(self) -> datetime | None:
         """Return when the job at the front was queued."""
         job_id: Any = self.redis.lindex(self._popped_key, 0) or self.redis.lindex(self.rq.key, 0)
         if not job_id:

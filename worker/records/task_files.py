@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, TextIO
 
+from pricing.arrival import Arrival, Rejected
 from pricing.common import decoding, exact_json, text_files
 from pricing.common.csv_tables import IsHeader
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
 from pricing.limits import Limits
-from pricing.record.arrival import Arrival, Rejected
 from worker.records import csv_records, json_stream
 from worker.records.csv_records import CsvRecord
 from worker.records.validation import validate_record
@@ -23,7 +23,6 @@ from worker.records.validation import validate_record
 if TYPE_CHECKING:
     from worker.records.mappings.mapping import Mapping
 
-__all__ = ["read_records", "validate_record"]
 
 _HEAD_CHARS = 64 * 1024
 """How much of a file is read to detect its format."""

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from pricing.arrival import Arrival, Rejected
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.errors import BadRecord, BadValue, brief
 from pricing.limits import Limits
 from pricing.record import envelope
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Task, Turn, is_turn, parse_task, parse_turn, record_id
 from worker.records.mappings import catalog
 

@@ -86,11 +86,11 @@ class Supervisor:
     def _prepare_shared_work(self) -> None:
         """Prepare the work that a command with a private queue leaves to the workers of the shared one."""
         runtime = self._runtime
-        runtime.mapping()  # Loading it checks it.
+        runtime.load_mapping()  # Loading it checks it.
         if runtime.settings.source_url:
             self.source = SourcePoller(runtime)
         if runtime.settings.keep_content_days is not None:
-            self.retention = Retention(runtime.reports, runtime.settings.keep_content_days, self._timing)
+            self.retention = Retention(runtime.report_database, runtime.settings.keep_content_days, self._timing)
 
     def __enter__(self) -> Self:
         try:
@@ -303,6 +303,6 @@ class Supervisor:
         # The lock keeps a last heartbeat from registering them again.
         with suppress(TaskmeterError, RedisError), self._heartbeat_lock:
             for owner in owners:
-                self._runtime.database.within(PROBE_SECONDS).write(batches.release, owner)
+                self._runtime.database.within(PROBE_SECONDS).write(batches.release_claims, owner)
             if private_queue:
                 self._runtime.queue.drop()

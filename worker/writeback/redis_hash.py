@@ -9,7 +9,7 @@ from redis import RedisError
 from ledger.outbox import Message
 from pricing.billing import task_id_of
 from pricing.errors import TaskmeterError
-from pricing.fileref import server_name
+from pricing.fileref import describe_server
 from worker.queue.job_queue import create_redis_client
 from worker.settings import Settings
 from worker.writeback.interface import Failure, Results, wrap_in_future
@@ -19,7 +19,7 @@ class RedisHash:
     messages_per_call = 200
 
     def __init__(self, url: str, settings: Settings) -> None:
-        self._server_name = server_name(url)
+        self._server_name = describe_server(url)
         self._redis = create_redis_client(url)
         self._key_pattern = settings.writeback_key
         self._field = settings.writeback_column

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from ledger import outbox, target_pauses
 from ledger.columns import digest
 from ledger.outbox import Message, Scope, Topic
-from ledger.tasks.model import BYTES_MAX
+from ledger.tasks.model import RECORD_BYTES_MAX
 from pricing.billing import task_id_of
 from pricing.common import timestamps
 from pricing.errors import TaskmeterError
@@ -26,7 +26,7 @@ from worker.writeback.window import SIZE_MIN, ConcurrencyWindow
 
 _CALLS_IN_FLIGHT_MAX = 384
 """This bound includes the slow calls, which the window no longer counts."""
-_BYTES_IN_FLIGHT_MAX = 2 * BYTES_MAX
+_BYTES_IN_FLIGHT_MAX = 2 * RECORD_BYTES_MAX
 _FAILURES_WHEN_DOWN = 16
 """A target counts as down after this many failures with no delivery between them."""
 _BACK_OFF_DOUBLINGS_MAX = 20
@@ -86,7 +86,7 @@ class OutboxSender:
         self._database = runtime.database
         self._timing = runtime.timing
         self._scope = Scope(topic, runtime.private_queue)
-        self.target = targets.target_at(url, runtime.settings, runtime.timing)
+        self.target = targets.create_target(url, runtime.settings, runtime.timing)
         self._target_id = digest(url)
         self._calls: dict[Future[Results], _Call] = {}
         self._window = ConcurrencyWindow()
@@ -259,7 +259,7 @@ def create_senders(runtime: Runtime) -> list[OutboxSender]:
 
     This raises for a target that must never be written to. A target that is down is no reason not to start.
     """
-    senders = [OutboxSender(runtime, topic, url) for topic, url in targets.urls(runtime.settings).items()]
+    senders = [OutboxSender(runtime, topic, url) for topic, url in targets.get_target_urls(runtime.settings).items()]
     for sender in senders:
         if isinstance(sender.target, SqlColumn):
             try:

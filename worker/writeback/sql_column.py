@@ -151,7 +151,7 @@ def _create_engine(url: str, timeout_seconds: float) -> sql.Engine:
     """Connect to PostgreSQL and SQLite as the ledger does, and leave any other database to SQLAlchemy."""
     try:
         if url.startswith(("postgres", "sqlite")):
-            return engines.connect(engines.parse_url(url), timeout_seconds)
+            return engines.create_engine(engines.parse_url(url), timeout_seconds)
         return sql.create_engine(url)
     except (SQLAlchemyError, ImportError, ValueError, TaskmeterError):
         kinds = "http(s)://, redis://, postgresql://, sqlite:/// or a URL whose SQLAlchemy driver is installed"

@@ -8,13 +8,13 @@ from worker.writeback.redis_hash import RedisHash
 from worker.writeback.sql_column import SqlColumn
 
 
-def urls(settings: Settings) -> dict[Topic, str]:
+def get_target_urls(settings: Settings) -> dict[Topic, str]:
     """Return the target's URL for each topic that has one."""
     url_by_topic: dict[Topic, str | None] = {"task": settings.writeback_url, "alert": settings.alert_url}
     return {topic: url for topic, url in url_by_topic.items() if url}
 
 
-def target_at(url: str, settings: Settings, timing: Timing = DEFAULT_TIMING) -> Target:
+def create_target(url: str, settings: Settings, timing: Timing = DEFAULT_TIMING) -> Target:
     """Create the target that a URL names. A URL that is neither a webhook's nor Redis's is taken for a database's."""
     if url.startswith(("http://", "https://")):
         from worker.writeback.webhook import Webhook  # Its HTTP client is slow to import.

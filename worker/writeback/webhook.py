@@ -18,9 +18,9 @@ from yarl import URL
 
 from ledger.outbox import Message
 from pricing.common import exact_json, timestamps
-from pricing.common.text_files import separated
+from pricing.common.text_files import split_words
 from pricing.errors import TaskmeterError
-from pricing.fileref import server_name
+from pricing.fileref import describe_server
 from worker.settings import Settings
 from worker.writeback.interface import STOP, Failure, Results
 
@@ -36,7 +36,7 @@ class Webhook:
     messages_per_call = 1
 
     def __init__(self, url: str, settings: Settings, timeout_seconds: float) -> None:
-        self._server_name = server_name(url)
+        self._server_name = describe_server(url)
         self._signers = _create_signers(settings.writeback_secret)
         self._url = _parse_url(url)
         self._timeout_seconds = timeout_seconds
@@ -99,7 +99,7 @@ class Webhook:
 def _create_signers(secrets: str | None) -> list[Signer]:
     """Return a signer for each secret. There are several while a secret is being rotated."""
     try:
-        return [Signer(secret) for secret in separated(secrets)]
+        return [Signer(secret) for secret in split_words(secrets)]
     except Exception:
         remedy = "whsec_ and base64, as from: echo whsec_$(openssl rand -base64 32)"
         raise TaskmeterError(f"a webhook needs TASKMETER_WRITEBACK_SECRET to be {remedy}") from None
@@ -113,7 +113,7 @@ def _parse_url(url: str) -> URL:
         if not parsed_url.host or not parsed_url.port:
             raise ValueError
     except ValueError:
-        raise TaskmeterError(f"the webhook's URL {server_name(url)} cannot be read") from None
+        raise TaskmeterError(f"the webhook's URL {describe_server(url)} cannot be read") from None
     return parsed_url
 
 

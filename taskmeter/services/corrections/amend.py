@@ -15,13 +15,13 @@ from ledger.tasks.corrections import Revision
 from ledger.tasks.duplicates import are_same_files
 from ledger.tasks.model import StoredTask
 from measurers.files.guards import FileNeeded
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import SETTLED, Billing
 from pricing.charge import TURNS_TAKEN, TurnsCharge
 from pricing.common import timestamps
 from pricing.common.results import Amount, Result
 from pricing.errors import NotFound, Reason, Refused
 from pricing.money import ZERO
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Task, record_id
 from taskmeter.services.corrections.isolation import run_in_subprocess
 from taskmeter.services.corrections.recompute import recompute_billing
@@ -109,7 +109,7 @@ def _amend_task(runtime: Runtime, arrival: Arrival, folder: Path | None, reason:
         revisions = [Revision(old, new, billing)]
         stale = runtime.database.write(corrections.revise, revisions, "amend", reason, write_back, timestamps.now())
         if not stale:
-            runtime.database.write(rejections.resolve, arrival.text)
+            runtime.database.write(rejections.delete_by_body, arrival.text)
             return _describe_amendment("amended", old, new.account, billing)
 
 
@@ -136,7 +136,9 @@ def _compute_new_billing(runtime: Runtime, old: StoredTask, new: StoredTask, *, 
         return _move_manual_decision(runtime, old.billing, new)
     schedule = runtime.database.read(price_versions.read_schedule)
     versions = price_versions.versions_since(schedule, new.at, timestamps.now())
-    book = find_book_with_price(runtime, new.to_measure, [old.pinned_version, *versions, old.billing.price_version])
+    book = find_book_with_price(
+        runtime, new.measurable_task, [old.pinned_version, *versions, old.billing.price_version]
+    )
     return recompute_billing(runtime, old, new, book, open_files=open_files)
 
 

@@ -39,8 +39,8 @@ def recompute_billing(
 
     def rate_with(files: Files) -> RatingResult:
         if remeasure:
-            return measure_and_rate(new.to_measure, book, files)
-        return rate_task(new.to_measure, book, ReusedEvidence(files, old, runtime.price_books, is_amended))
+            return measure_and_rate(new.measurable_task, book, files)
+        return rate_task(new.measurable_task, book, ReusedEvidence(files, old, runtime.price_books, is_amended))
 
     if remeasure or (is_amended and open_files):
         with runtime.access.files(Path(new.folder) if new.folder else None) as files:

@@ -54,7 +54,7 @@ class Rerating:
 
 
 def count_settled_tasks(runtime: Runtime, selection: TaskSelection) -> int:
-    return sum(runtime.reports.read(task_queries.count_by_model, selection, SETTLED).values())
+    return sum(runtime.report_database.read(task_queries.count_by_model, selection, SETTLED).values())
 
 
 def simulate(runtime: Runtime, book: PriceBook, selection: TaskSelection) -> Iterator[RerateRow]:
@@ -105,7 +105,7 @@ def _iter_rows(
 ) -> Iterator[RerateRow]:
     sums = ChangeSums()
     last_seq = 0
-    while page := runtime.reports.read(task_queries.list_settled, job.selection, last_seq):
+    while page := runtime.report_database.read(task_queries.list_settled, job.selection, last_seq):
         for old, new, billing in _rerate_page(runtime, job, page):
             if not billing.is_settled:
                 yield UnratedTask(id=old.id, model=old.model, reason=billing.reason)
@@ -168,7 +168,7 @@ def _rerate_task(runtime: Runtime, job: Rerating, schedule: Sequence[ScheduledVe
     if billing.reason_code in MISSING_PRICE_CODES and not job.book:
         # The task may have been billed by a retry, which takes the first later version that has a price for it.
         later_versions = price_versions.versions_since(schedule, old.at, timestamps.now())
-        book = find_book_with_price(runtime, old.to_measure, [book.version, *later_versions])
+        book = find_book_with_price(runtime, old.measurable_task, [book.version, *later_versions])
         billing = recompute_billing(runtime, old, old, book, remeasure=job.remeasure)
     if (billing.state, billing.real_amount) == (old.billing.state, old.billing.real_amount):
         return unchanged

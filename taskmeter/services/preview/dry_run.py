@@ -11,13 +11,13 @@ from ledger.tasks import duplicates, payer_terms
 from ledger.tasks import queries as task_queries
 from ledger.tasks.model import StoredTask
 from pricing import charge
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import Billing, Periods, Terms
 from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.record import envelope
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Outcome, Task
 from worker.batch.host_pools import CONCURRENCY_MIN
 from worker.batch.retries import compute_retry_delay

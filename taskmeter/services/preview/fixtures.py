@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 import simplejson
 
 from pricing import money
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import Billing, Terms
 from pricing.common import exact_json, text_files
 from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue
 from pricing.record import envelope
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Task
 from taskmeter.explain import charge_steps
 from taskmeter.services.preview.dry_run import DryRun
 from worker import book_loader
 from worker.records import task_files
 from worker.records.mappings.catalog import SUFFIXES
+from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
 if TYPE_CHECKING:
@@ -77,8 +78,6 @@ class Case:
             lines.append(self.billing.reason)
         return [*lines, *self.billing.warnings]
 
-    report = explain
-
 
 def _is_within_tolerance(cost: Decimal | None, expect: Json) -> bool:
     if cost is None or expect["totalcost"] is None:
@@ -87,7 +86,7 @@ def _is_within_tolerance(cost: Decimal | None, expect: Json) -> bool:
         return abs(cost - money.number(expect["totalcost"])) <= money.number(expect.get("within", 0))
 
 
-def suites(roots: Iterable[Path]) -> list[Path]:
+def find_suite_folders(roots: Iterable[Path]) -> list[Path]:
     """Find each folder, at or below these, that has a tasks.jsonl."""
     folders = []
     for root in roots:
@@ -121,7 +120,7 @@ class Suite:
         self._runtime = runtime
         self._book, _ = book_loader.read(find_book_file(folder) or folder / _BOOK_FILES[0])
         mapping_file = find_mapping_file(folder)
-        self._mapping = runtime.mapping(str(mapping_file)) if mapping_file else mapping
+        self._mapping = runtime.load_mapping(str(mapping_file)) if mapping_file else mapping
 
         path = folder / TASKS_FILE
         with text_files.open_binary(path) as raw:
@@ -142,7 +141,7 @@ class Suite:
         else:
             self.tasks[record.item.id] = record.item
 
-    def cases(self, task_ids: Iterable[str] | None = None) -> Iterator[Case]:
+    def run_cases(self, task_ids: Iterable[str] | None = None) -> Iterator[Case]:
         """Bill the tasks with these ids, or all of them."""
         tasks = list(self.tasks.values()) if task_ids is None else [self.tasks[task_id] for task_id in task_ids]
         dry_run = DryRun(self._runtime, self._book, use_store=False, get_terms=_read_expected_terms)
@@ -168,7 +167,7 @@ class Suite:
 
     def _read_task_id(self, line: str) -> str | None:
         try:
-            record = task_files.validate_record(exact_json.loads(line), "", self._runtime.settings, self._mapping)
+            record = validate_record(exact_json.loads(line), "", self._runtime.settings, self._mapping)
         except BadValue:
             return None
         return record.item.id if isinstance(record, Arrival) else None

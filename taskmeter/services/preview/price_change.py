@@ -35,9 +35,9 @@ def preview_price_change(
     The book is stored without being put in force, so that what is loaded afterwards is exactly what was shown.
     """
     now = timestamps.now()
-    old = runtime.price_books.at(starts_at or now)
+    old = runtime.price_books.get_in_force(starts_at or now)
     new = merge_books(old, book) if merge else book
-    month = timestamps.previous_month(timestamps.month_of(now))
+    month = timestamps.previous_month(timestamps.format_month(now))
     since, until = timestamps.month_range(month)
     simulation = summarize_rows(rerate.simulate(runtime, new, TaskSelection(since=since, until=until)))
     runtime.database.write(price_versions.store_version, book)

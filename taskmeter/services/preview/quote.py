@@ -141,7 +141,3 @@ def _build_record(request: QuoteRequest) -> Json:
         "usage": usage or None,
     }
     return record | {name: parameters[name] for name in _RECORD_FIELDS if name in parameters}
-
-
-def quote(runtime: Runtime, request: QuoteRequest, pinned: PriceBook | None = None, folder: Path | None = None) -> Json:
-    return quote_run(runtime, request, pinned, folder).to_json()

@@ -72,9 +72,6 @@ class QuotePool:
             raise NoQuote(reply["error"])
         return build_quote(request, Billing.from_json(reply["billing"]))
 
-    def quote(self, request: QuoteRequest, *, read_files: bool) -> Json:
-        return self.quote_run(request, read_files=read_files).to_json()
-
     def close(self) -> None:
         while not self._idle.empty():
             if process := self._idle.get():

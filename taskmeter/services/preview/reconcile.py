@@ -7,6 +7,7 @@ from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, ROUND_UP, Decima
 from pathlib import Path
 
 from pricing import charge, methods, money, unit_labels
+from pricing.arrival import Arrival, Rejected
 from pricing.billing import Billing
 from pricing.book import matching
 from pricing.book.prepared import PriceBook
@@ -16,7 +17,6 @@ from pricing.meters import METERS, Basis, Measurement, Unit, get_meter
 from pricing.pipeline import Assumptions, RecordedEvidence, rate_task
 from pricing.plan import Plan
 from pricing.rating import Rated
-from pricing.record.arrival import Arrival, Rejected
 from pricing.task import Task
 from taskmeter.explain import charge_steps
 from taskmeter.services.preview.dry_run import DryRun

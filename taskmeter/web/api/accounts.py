@@ -12,7 +12,7 @@ from taskmeter.services.accounts import AccountSummary, Booking
 from taskmeter.services.keys import AssignableRole, KeySummary, NewKey, NewRoleKey, RoleKeySummary
 from taskmeter.web.api.replies import Page
 from taskmeter.web.api.requests import Amount, Body, Name, Note, page_response
-from taskmeter.web.dependencies import KEYS, OPERATOR, CallerDep, ServerDep
+from taskmeter.web.dependencies import OPERATOR_ONLY, STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterName, Limit
 
@@ -97,40 +97,40 @@ def list_accounts(
     return page_response(accounts, limit, lambda account: account.name)
 
 
-@router.post("/accounts", status_code=201, response_model=AccountSummary, dependencies=OPERATOR)
+@router.post("/accounts", status_code=201, response_model=AccountSummary, dependencies=STAFF_WITH_WRITE_ACCESS)
 def create_account(server: ServerDep, body: NewAccount) -> DecimalJSONResponse:
     account = account_service.create_account(server.runtime, body.name, body.to_options())
     return DecimalJSONResponse(account, status_code=201)
 
 
-@router.post("/accounts/{name:path}/topups", response_model=Booking, dependencies=OPERATOR)
+@router.post("/accounts/{name:path}/topups", response_model=Booking, dependencies=STAFF_WITH_WRITE_ACCESS)
 def top_up(server: ServerDep, name: str, body: TopUp) -> DecimalJSONResponse:
     return DecimalJSONResponse(account_service.top_up(server.runtime, name, body.amount, body.ref))
 
 
-@router.post("/reversals", response_model=Booking, dependencies=OPERATOR)
+@router.post("/reversals", response_model=Booking, dependencies=STAFF_WITH_WRITE_ACCESS)
 def reverse(server: ServerDep, body: Reversal) -> DecimalJSONResponse:
     """Take back a top-up, as for a chargeback."""
     return DecimalJSONResponse(account_service.reverse_top_up(server.runtime, body.ref, reason=body.reason))
 
 
-@router.post("/accounts/{name:path}/adjustments", response_model=Booking, dependencies=OPERATOR)
+@router.post("/accounts/{name:path}/adjustments", response_model=Booking, dependencies=STAFF_WITH_WRITE_ACCESS)
 def adjust(server: ServerDep, name: str, body: Adjustment) -> DecimalJSONResponse:
     booking = account_service.adjust_balance(server.runtime, name, body.amount, reason=body.reason, ref=body.ref)
     return DecimalJSONResponse(booking)
 
 
-@router.post("/accounts/{name:path}/reactivate", response_model=AccountSummary, dependencies=OPERATOR)
+@router.post("/accounts/{name:path}/reactivate", response_model=AccountSummary, dependencies=STAFF_WITH_WRITE_ACCESS)
 def reactivate(server: ServerDep, name: str) -> DecimalJSONResponse:
     return DecimalJSONResponse(account_service.reactivate_account(server.runtime, name))
 
 
-@router.put("/accounts/{name:path}/subscription", response_model=AccountSummary, dependencies=OPERATOR)
+@router.put("/accounts/{name:path}/subscription", response_model=AccountSummary, dependencies=STAFF_WITH_WRITE_ACCESS)
 def subscribe(server: ServerDep, name: str, body: SubscriptionPlan) -> DecimalJSONResponse:
     return DecimalJSONResponse(account_service.set_subscription(server.runtime, name, body.grant, body.every))
 
 
-@router.put("/accounts/{name:path}/high-usage", response_model=AccountSummary, dependencies=OPERATOR)
+@router.put("/accounts/{name:path}/high-usage", response_model=AccountSummary, dependencies=STAFF_WITH_WRITE_ACCESS)
 def choose_high_usage(server: ServerDep, name: str, body: HighUsageChoice) -> DecimalJSONResponse:
     return DecimalJSONResponse(account_service.choose_high_usage_models(server.runtime, name, body.models))
 
@@ -143,29 +143,29 @@ def list_keys(
     return page_response(keys, limit, lambda key: key.name)
 
 
-@router.post("/accounts/{name:path}/keys", status_code=201, response_model=NewKey, dependencies=KEYS)
+@router.post("/accounts/{name:path}/keys", status_code=201, response_model=NewKey, dependencies=OPERATOR_ONLY)
 def create_key(server: ServerDep, name: str, body: KeyRequest) -> DecimalJSONResponse:
     key = key_service.create_key(server.runtime, name=body.name, account=name, options=body.to_options())
     return DecimalJSONResponse(key, status_code=201)
 
 
-@router.patch("/keys/{name:path}", response_model=KeySummary, dependencies=KEYS)
+@router.patch("/keys/{name:path}", response_model=KeySummary, dependencies=OPERATOR_ONLY)
 def change_key(server: ServerDep, name: str, body: KeyTerms) -> DecimalJSONResponse:
     return DecimalJSONResponse(key_service.update_key(server.runtime, name, body.to_options()))
 
 
-@router.get("/role-keys", response_model=Page[RoleKeySummary], dependencies=OPERATOR)
+@router.get("/role-keys", response_model=Page[RoleKeySummary], dependencies=STAFF_WITH_WRITE_ACCESS)
 def list_role_keys(server: ServerDep) -> DecimalJSONResponse:
     keys = key_service.list_role_keys(server.runtime)
     return DecimalJSONResponse({"items": [key.to_json() for key in keys], "next": None})
 
 
-@router.post("/role-keys", status_code=201, response_model=NewRoleKey, dependencies=KEYS)
+@router.post("/role-keys", status_code=201, response_model=NewRoleKey, dependencies=OPERATOR_ONLY)
 def create_role_key(server: ServerDep, body: RoleKeyRequest) -> DecimalJSONResponse:
     return DecimalJSONResponse(key_service.create_role_key(server.runtime, body.name, body.role), status_code=201)
 
 
-@router.delete("/role-keys/{name:path}", response_model=RoleKeySummary, dependencies=KEYS)
+@router.delete("/role-keys/{name:path}", response_model=RoleKeySummary, dependencies=OPERATOR_ONLY)
 def revoke_role_key(server: ServerDep, name: str) -> DecimalJSONResponse:
     return DecimalJSONResponse(key_service.revoke_role_key(server.runtime, name))
 
@@ -175,6 +175,6 @@ def get_account(server: ServerDep, caller: CallerDep, name: str) -> DecimalJSONR
     return DecimalJSONResponse(account_service.get_account(server.runtime, name, caller=caller))
 
 
-@router.patch("/accounts/{name:path}", response_model=AccountSummary, dependencies=OPERATOR)
+@router.patch("/accounts/{name:path}", response_model=AccountSummary, dependencies=STAFF_WITH_WRITE_ACCESS)
 def change_account(server: ServerDep, name: str, body: AccountTerms) -> DecimalJSONResponse:
     return DecimalJSONResponse(account_service.update_account(server.runtime, name, body.to_options()))

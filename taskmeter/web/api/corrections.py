@@ -5,30 +5,23 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from pricing.arrival import Rejected
 from pricing.common.results import Result
 from pricing.errors import BadValue
-from pricing.record.arrival import Rejected
 from taskmeter.services import task_lists
 from taskmeter.services.corrections import amend, rerate
 from taskmeter.services.corrections.amend import Amendment
 from taskmeter.services.corrections.rerate_results import RerateSummary
 from taskmeter.web.api import replies
 from taskmeter.web.api.record_bodies import RECORDS_OPENAPI, RecordReaderDep
-from taskmeter.web.api.requests import Chosen, Note
-from taskmeter.web.dependencies import (
-    OPERATOR,
-    STAFF,
-    CallerDep,
-    DecimalJSONResponse,
-    DecimalJSONRoute,
-    ServerDep,
-    require_role,
-)
+from taskmeter.web.api.requests import Note, TaskFilterBody
+from taskmeter.web.dependencies import STAFF_ONLY, STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep, require_role
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 
-router = APIRouter(prefix="/v1", tags=["corrections"], route_class=DecimalJSONRoute, dependencies=STAFF)
+router = APIRouter(prefix="/v1", tags=["corrections"], route_class=DecimalJSONRoute, dependencies=STAFF_ONLY)
 
 
-class RerateBody(Chosen):
+class RerateBody(TaskFilterBody):
     month: str | None = None
     since: str | None = None
     until: str | None = None
@@ -77,7 +70,7 @@ def rerate_tasks(server: ServerDep, caller: CallerDep, body: RerateBody) -> Deci
     "/amend",
     response_model=AmendReply,
     responses={422: {"model": AmendReply | replies.Error, "description": "No record could be taken"}},
-    dependencies=OPERATOR,
+    dependencies=STAFF_WITH_WRITE_ACCESS,
     openapi_extra=RECORDS_OPENAPI,
 )
 def amend_tasks(

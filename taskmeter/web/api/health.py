@@ -8,7 +8,8 @@ from starlette.responses import PlainTextResponse
 
 from pricing.common.results import Result
 from taskmeter.services import health as health_service
-from taskmeter.web.dependencies import OPERATOR, DecimalJSONResponse, ServerDep
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, ServerDep
+from taskmeter.web.json_io import DecimalJSONResponse
 
 public = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
@@ -38,7 +39,7 @@ def ready(
     return DecimalJSONResponse(Health(ok=True))
 
 
-@router.get("/metrics", response_class=PlainTextResponse, dependencies=OPERATOR)
+@router.get("/metrics", response_class=PlainTextResponse, dependencies=STAFF_WITH_WRITE_ACCESS)
 def metrics(server: ServerDep) -> PlainTextResponse:
     """Return the metrics in Prometheus's text format."""
     text = health_service.render_metrics(server.status, server.supervisor)

@@ -14,18 +14,17 @@ from taskmeter.services import prices as price_service
 from taskmeter.services.preview.quote import Quote, QuoteRequest
 from taskmeter.services.prices import LoadedPrices, PriceVersion
 from taskmeter.web.api import replies
-from taskmeter.web.api.requests import Amount, Name, RawBody, Run, described_body, page_response
-from taskmeter.web.dependencies import OPERATOR, STAFF, CallerDep, DecimalJSONResponse, DecimalJSONRoute, ServerDep
+from taskmeter.web.api.requests import Amount, Name, RawBody, RunBody, describe_body, page_response
+from taskmeter.web.dependencies import STAFF_ONLY, STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
+from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterNumber, Limit
 
 router = APIRouter(prefix="/v1", tags=["prices"], route_class=DecimalJSONRoute)
 
-_BOOK_OPENAPI = described_body(
-    {"$ref": "#/components/schemas/Book"}, "application/yaml", "application/toml", "text/csv"
-)
+_BOOK_OPENAPI = describe_body({"$ref": "#/components/schemas/Book"}, "application/yaml", "application/toml", "text/csv")
 
 
-class QuoteBody(Run):
+class QuoteBody(RunBody):
     model: Name
     account: Name | None = None
     budget: Amount | None = None
@@ -51,16 +50,16 @@ def quote(server: ServerDep, caller: CallerDep, body: QuoteBody) -> DecimalJSONR
         group=body.group,
         budget=body.budget,
     )
-    return DecimalJSONResponse(server.quoter.quote_for_caller(request, caller.account))
+    return DecimalJSONResponse(server.quote_pool.quote_for_caller(request, caller.account))
 
 
-@router.get("/prices", response_model=replies.Page[PriceVersion], dependencies=OPERATOR)
+@router.get("/prices", response_model=replies.Page[PriceVersion], dependencies=STAFF_WITH_WRITE_ACCESS)
 def list_versions(server: ServerDep, after: AfterNumber = None, limit: Limit = 100) -> DecimalJSONResponse:
     start = after or 0
     return page_response(price_service.list_versions(server.runtime)[start:], limit, lambda _: start + limit)
 
 
-@router.post("/prices", response_model=LoadReply, dependencies=OPERATOR, openapi_extra=_BOOK_OPENAPI)
+@router.post("/prices", response_model=LoadReply, dependencies=STAFF_WITH_WRITE_ACCESS, openapi_extra=_BOOK_OPENAPI)
 def load_prices(
     server: ServerDep,
     body: RawBody,
@@ -75,20 +74,20 @@ def load_prices(
     return DecimalJSONResponse(LoadReply(**dict(loaded), faults=faults))
 
 
-@router.post("/prices/check", response_model=FaultList, dependencies=STAFF, openapi_extra=_BOOK_OPENAPI)
+@router.post("/prices/check", response_model=FaultList, dependencies=STAFF_ONLY, openapi_extra=_BOOK_OPENAPI)
 def check_prices(body: RawBody) -> DecimalJSONResponse:
     _, faults = price_service.check_uploaded_book(body, "body")
     return DecimalJSONResponse(FaultList(faults=faults))
 
 
-@router.get("/prices/{version}", response_model=Book, dependencies=OPERATOR)
+@router.get("/prices/{version}", response_model=Book, dependencies=STAFF_WITH_WRITE_ACCESS)
 def get_prices(server: ServerDep, version: str) -> DecimalJSONResponse:
     """Return a book by its version, by its number, or by the name `current`."""
     book = price_service.get_stored_book(server.runtime, version)
     return DecimalJSONResponse(book.document.model_dump(by_alias=True, exclude_unset=True))
 
 
-@router.get("/prices/{old}/diff/{new}", response_model=replies.Page[PriceChange], dependencies=OPERATOR)
+@router.get("/prices/{old}/diff/{new}", response_model=replies.Page[PriceChange], dependencies=STAFF_WITH_WRITE_ACCESS)
 def diff_prices(
     server: ServerDep, old: str, new: str, after: AfterNumber = None, limit: Limit = 1000
 ) -> DecimalJSONResponse:

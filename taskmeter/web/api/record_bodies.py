@@ -7,14 +7,14 @@ from typing import Annotated
 from fastapi import Depends, Query, Request
 from starlette.datastructures import QueryParams
 
+from pricing.arrival import Arrival, Rejected
 from pricing.errors import BadValue, NotFound
-from pricing.record.arrival import Arrival, Rejected
 from taskmeter.rendering import formatting
 from taskmeter.services.submission import RecordReader
-from taskmeter.web.api.requests import described_body
+from taskmeter.web.api.requests import describe_body
 from taskmeter.web.dependencies import ServerDep
 from worker.records import task_files
-from worker.records.mappings.mapping import Mapping, is_field
+from worker.records.mappings.mapping import Mapping, is_unambiguous_default_name
 from worker.runtime import Runtime
 
 # The routes use these query parameters themselves. Any other one gives a value that the records lack.
@@ -54,10 +54,10 @@ _TURN = {
     "properties": {"id": _ID, "cumulativeCost": _NUMBER, "turnCost": _NUMBER, "account": _TEXT, "key": _TEXT},
 }
 
-RECORDS_OPENAPI = described_body({"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, "application/x-ndjson")
+RECORDS_OPENAPI = describe_body({"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, "application/x-ndjson")
 """The `openapi_extra` of a route whose body is task records."""
 
-TURN_OPENAPI = described_body(_TURN)
+TURN_OPENAPI = describe_body(_TURN)
 """The `openapi_extra` of a route whose body is one turn of a realtime session."""
 
 MappingName = Annotated[str | None, Query(description="A mapping's name. Further parameters give what records lack")]
@@ -86,9 +86,9 @@ def _choose_mapping(runtime: Runtime, name: str | None, query: QueryParams) -> M
     pairs = [f"{field}={value}" for field, value in query.multi_items() if field not in _ROUTE_PARAMETERS]
     if not name and not runtime.settings.mapping:
         # With no mapping to use them, parameters that are no field of a record are ignored.
-        pairs = [pair for pair in pairs if is_field(pair.partition("=")[0])]
+        pairs = [pair for pair in pairs if is_unambiguous_default_name(pair.partition("=")[0])]
     values = formatting.parse_pairs(pairs)
     try:
-        return runtime.mapping(name, values, files=False)
+        return runtime.load_mapping(name, values, files=False)
     except NotFound as error:
         raise BadValue(f"mapping: {error}") from None

@@ -12,7 +12,7 @@ from taskmeter.services.usage import UsageEntry, UsageTotal
 from taskmeter.web import downloads
 from taskmeter.web.api.replies import Page
 from taskmeter.web.api.requests import page_response
-from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
 from taskmeter.web.downloads import ExportFormat
 from taskmeter.web.filters import UsageFilter
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
@@ -76,21 +76,23 @@ def get_invoice(
     return downloads.render_invoice(invoice, file_format)
 
 
-@router.post("/accounts/{name:path}/invoices/{month}/close", response_model=Invoice, dependencies=OPERATOR)
+@router.post(
+    "/accounts/{name:path}/invoices/{month}/close", response_model=Invoice, dependencies=STAFF_WITH_WRITE_ACCESS
+)
 def close_month(server: ServerDep, name: str, month: str) -> DecimalJSONResponse:
     """Issue an account's invoices for this month and those before it, which closes them for good."""
     invoice_service.issue_invoice(server.runtime, name, month)
     return DecimalJSONResponse(invoice_service.get_invoice(server.runtime, name, month))
 
 
-@router.get("/invoices/{month}", response_model=Page[InvoiceHead], dependencies=OPERATOR)
+@router.get("/invoices/{month}", response_model=Page[InvoiceHead], dependencies=STAFF_WITH_WRITE_ACCESS)
 def list_invoices(server: ServerDep, month: str, after: AfterName = None, limit: Limit = 100) -> DecimalJSONResponse:
     """List every account's invoice for a month, without its lines."""
     invoices = invoice_service.list_month_invoices(server.runtime, month, after=after, limit=limit + 1)
     return page_response(invoices, limit, lambda invoice: invoice.account)
 
 
-@router.post("/invoices/{month}/close", response_model=IssuedInvoices, dependencies=OPERATOR)
+@router.post("/invoices/{month}/close", response_model=IssuedInvoices, dependencies=STAFF_WITH_WRITE_ACCESS)
 def close_all(server: ServerDep, month: str) -> DecimalJSONResponse:
     """Issue every account's invoice for a month. The request is safe to send again."""
     return DecimalJSONResponse(invoice_service.issue_all_invoices(server.runtime, month))

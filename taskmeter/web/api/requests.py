@@ -31,7 +31,7 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", alias_generator=to_camel)
 
 
-class Run(Body):
+class RunBody(Body):
     """The fields that describe a run before it starts, for a quote or for admission."""
 
     parameters: dict[str, Any] = Field({}, description="The run's inputs, and any quantity under its meter's name")
@@ -40,7 +40,7 @@ class Run(Body):
     group: Name | None = None
 
 
-class Chosen(Body):
+class TaskFilterBody(Body):
     """The fields that select tasks. A task must match all those that are given."""
 
     ids: list[Annotated[str, Field(min_length=1)] | int] = Field([], max_length=1000)
@@ -55,7 +55,7 @@ async def _read_raw_body(request: Request) -> bytes:
 RawBody = Annotated[bytes, Depends(_read_raw_body)]
 
 
-def described_body(schema: Json, *text_types: str) -> Json:
+def describe_body(schema: Json, *text_types: str) -> Json:
     """Return the `openapi_extra` of a route that parses its body itself: JSON of this schema, or these text types."""
     content = {"application/json": {"schema": schema}}
     for media_type in text_types:

@@ -10,15 +10,15 @@ from taskmeter.services import review as review_service
 from taskmeter.services.review import TaskCount
 from taskmeter.services.task_lists import ALL_TASKS, TaskSelection
 from taskmeter.web.api.replies import BilledRecord, Page
-from taskmeter.web.api.requests import Amount, Body, Chosen, Note
+from taskmeter.web.api.requests import Amount, Body, Note, TaskFilterBody
 from taskmeter.web.api.streaming import stream_record_page
 from taskmeter.web.api.tasks import TaskId
-from taskmeter.web.dependencies import OPERATOR, ServerDep
-from taskmeter.web.filters import known_parameters
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, ServerDep
+from taskmeter.web.filters import reject_unknown_parameters
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterNumber, Limit
 
-router = APIRouter(prefix="/v1", tags=["review"], route_class=DecimalJSONRoute, dependencies=OPERATOR)
+router = APIRouter(prefix="/v1", tags=["review"], route_class=DecimalJSONRoute, dependencies=STAFF_WITH_WRITE_ACCESS)
 
 
 class Retry(Body):
@@ -33,7 +33,7 @@ class ManualCharge(Waiver):
     amount: Amount
 
 
-class _ReviewFilters(Chosen):
+class _ReviewFilters(TaskFilterBody):
     code: str | None = Field(None, description="A reasonCode")
     select_all: bool = Field(False, alias="all", description="Needed if nothing else is given")
 
@@ -54,7 +54,7 @@ class WaiveMany(_ReviewFilters, Waiver):
     pass
 
 
-@router.get("/review", response_model=Page[BilledRecord], dependencies=[Depends(known_parameters)])
+@router.get("/review", response_model=Page[BilledRecord], dependencies=[Depends(reject_unknown_parameters)])
 def list_review(
     server: ServerDep,
     after: AfterNumber = None,

@@ -21,7 +21,7 @@ def stream_record_page(server: Server, page: RecordPage) -> StreamingResponse:
 def stream_json_list(server: Server, envelope: Json, list_name: str, items: Iterable[Json]) -> StreamingResponse:
     """Reply with the fields of `envelope`, followed by the items under `list_name`. They are encoded one at a time."""
     blocks = _encode_in_blocks(envelope, list_name, items)
-    return StreamingResponse(server.lanes.streamed(blocks), media_type="application/json")
+    return StreamingResponse(server.bulkheads.stream_blocks(blocks), media_type="application/json")
 
 
 def _encode_in_blocks(envelope: Json, list_name: str, items: Iterable[Json]) -> Iterator[bytes]:

@@ -10,8 +10,8 @@ from taskmeter.services import stripe as stripe_service
 from taskmeter.services.stripe import EventOutcome, KeptEvent, StripeLink
 from taskmeter.web.api.replies import Error, Page
 from taskmeter.web.api.requests import Amount, Body, Name, RawBody
-from taskmeter.web.auth_middleware import STRIPE
-from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep, require_role
+from taskmeter.web.auth_middleware import STRIPE_WEBHOOK_PATH
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep, require_role
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 
 public = APIRouter(tags=["stripe"])
@@ -31,7 +31,7 @@ class CheckoutRequest(LinkRequest):
     amount: Amount | None = Field(None, description="To pay. Without it, the customer chooses")
 
 
-@public.post(STRIPE, response_model=EventOutcome, responses={"4XX": {"model": Error}})
+@public.post(STRIPE_WEBHOOK_PATH, response_model=EventOutcome, responses={"4XX": {"model": Error}})
 def stripe_webhook(
     server: ServerDep, body: RawBody, stripe_signature: Annotated[str, Header()] = ""
 ) -> DecimalJSONResponse:
@@ -43,20 +43,20 @@ def stripe_webhook(
     return DecimalJSONResponse(stripe_service.receive_event(server.runtime, event))
 
 
-@router.get("/stripe/events", response_model=Page[KeptEvent], dependencies=OPERATOR)
+@router.get("/stripe/events", response_model=Page[KeptEvent], dependencies=STAFF_WITH_WRITE_ACCESS)
 def list_kept_events(server: ServerDep) -> DecimalJSONResponse:
     """List the events that could not be placed."""
     events = stripe_service.list_kept_events(server.runtime)
     return DecimalJSONResponse({"items": [event.to_json() for event in events], "next": None})
 
 
-@router.post("/stripe/events/retry", response_model=Page[EventOutcome], dependencies=OPERATOR)
+@router.post("/stripe/events/retry", response_model=Page[EventOutcome], dependencies=STAFF_WITH_WRITE_ACCESS)
 def retry_events(server: ServerDep, body: EventRetry) -> DecimalJSONResponse:
     outcomes = stripe_service.retry_events(server.runtime, body.ids, body.account)
     return DecimalJSONResponse({"items": [outcome.to_json() for outcome in outcomes], "next": None})
 
 
-@router.delete("/stripe/events/{event}", response_model=EventOutcome, dependencies=OPERATOR)
+@router.delete("/stripe/events/{event}", response_model=EventOutcome, dependencies=STAFF_WITH_WRITE_ACCESS)
 def dismiss_event(server: ServerDep, event: str) -> DecimalJSONResponse:
     return DecimalJSONResponse(stripe_service.dismiss_event(server.runtime, event))
 

@@ -19,10 +19,9 @@ from taskmeter.services.submission import Submission, TurnOutcome
 from taskmeter.web.api import record_bodies
 from taskmeter.web.api.record_bodies import RECORDS_OPENAPI, TURN_OPENAPI, MappingName
 from taskmeter.web.api.replies import BilledRecord, Error, Page
-from taskmeter.web.api.requests import Amount, Body, Name, Note, RawBody
-from taskmeter.web.api.requests import Run as RunDescription
+from taskmeter.web.api.requests import Amount, Body, Name, Note, RawBody, RunBody
 from taskmeter.web.api.streaming import stream_record_page
-from taskmeter.web.dependencies import OPERATOR, CallerDep, Server, ServerDep, get_server, require_role
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, Server, ServerDep, get_server, require_role
 from taskmeter.web.filters import TaskFilter
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterNumber, Limit
@@ -34,7 +33,7 @@ TaskId = Annotated[str, Path(alias="id")]
 _SHARED_COMMIT_BYTES_MAX = 32 * 1024
 
 
-class AuthorizeRequest(RunDescription):
+class AuthorizeRequest(RunBody):
     """Give either a model, whose quote is held, or an amount."""
 
     account: Name
@@ -100,13 +99,13 @@ def get_task(server: ServerDep, caller: CallerDep, task_id: TaskId) -> DecimalJS
     return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id, caller.account))
 
 
-@router.post("/tasks/{id:path}/refund", response_model=BilledRecord, dependencies=OPERATOR)
+@router.post("/tasks/{id:path}/refund", response_model=BilledRecord, dependencies=STAFF_WITH_WRITE_ACCESS)
 def refund_task(server: ServerDep, task_id: TaskId, body: Refund) -> DecimalJSONResponse:
     refund_service.refund(server.runtime, task_id, body.amount, body.reason, body.ref)
     return DecimalJSONResponse(receipts.get_billed_record(server.runtime, task_id))
 
 
-@router.post("/turns", response_model=TurnOutcome, dependencies=OPERATOR, openapi_extra=TURN_OPENAPI)
+@router.post("/turns", response_model=TurnOutcome, dependencies=STAFF_WITH_WRITE_ACCESS, openapi_extra=TURN_OPENAPI)
 def submit_turn(server: ServerDep, body: RawBody) -> DecimalJSONResponse:
     """Debit the rise of a realtime session's cumulative cost, and say whether the session may go on."""
     return DecimalJSONResponse(submission.submit_turn(server.runtime, server.intake, exact_json.loads(body)))
@@ -135,4 +134,4 @@ def _quote_run(server: Server, body: AuthorizeRequest) -> Decimal:
         key=body.key,
         group=body.group,
     )
-    return money.amount(server.quoter.quote_run(request, read_files=True).totalcost)
+    return money.amount(server.quote_pool.quote_run(request, read_files=True).totalcost)

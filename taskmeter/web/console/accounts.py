@@ -22,7 +22,7 @@ from taskmeter.web.console.common import (
     OPERATOR_FORM,
     OWN_FORM,
     PAGE_ROWS,
-    Field,
+    FormField,
     parse_amount,
     parse_optional_amount,
     redirect,
@@ -87,7 +87,7 @@ def list_accounts(
 
 @router.post("/accounts", dependencies=OPERATOR_FORM)
 def create_account(
-    server: ServerDep, name: Field, mode: Annotated[Literal["prepaid", "postpaid"], Form()]
+    server: ServerDep, name: FormField, mode: Annotated[Literal["prepaid", "postpaid"], Form()]
 ) -> RedirectResponse:
     account = account_service.create_account(server.runtime, name.strip(), {"prepaid": mode == "prepaid"})
     return redirect("/account", name=account.name, done="opened")
@@ -106,7 +106,7 @@ def show_account(request: Request, server: ServerDep, caller: CallerDep, name: s
         manages_keys=key_service.may_manage_keys(runtime, caller),
         entries=usage_service.list_entries(runtime, UsageFilter(account=name), _LATEST_ENTRY_COUNT),
         invoices=invoice_service.list_account_invoices(runtime, name),
-        this_month=timestamps.month_of(timestamps.now()),
+        this_month=timestamps.format_month(timestamps.now()),
         groups=account_service.list_groups(runtime),
         high_usage_models=account_service.list_high_usage_models(runtime),
         offers_checkout=offers_checkout,
@@ -119,7 +119,7 @@ def show_account(request: Request, server: ServerDep, caller: CallerDep, name: s
 
 
 @router.post("/account/topup", dependencies=OPERATOR_FORM)
-def top_up(server: ServerDep, name: str, amount: Field, ref: Field) -> RedirectResponse:
+def top_up(server: ServerDep, name: str, amount: FormField, ref: FormField) -> RedirectResponse:
     booking = account_service.top_up(server.runtime, name, parse_amount(amount), ref.strip())
     return redirect("/account", name=name, done="topped-up" if booking.booked else "repeated")
 
@@ -128,10 +128,10 @@ def top_up(server: ServerDep, name: str, amount: Field, ref: Field) -> RedirectR
 def adjust_balance(
     server: ServerDep,
     name: str,
-    ref: Field,
+    ref: FormField,
     way: Annotated[Literal["credit", "debit"], Form()],
-    amount: Field = "",
-    reason: Field = "",
+    amount: FormField = "",
+    reason: FormField = "",
 ) -> RedirectResponse:
     change = parse_amount(amount)
     if change < 0:

@@ -13,8 +13,8 @@ from taskmeter.services import review as review_service
 from taskmeter.services.corrections import rerate
 from taskmeter.services.corrections.rerate_results import RerateSummary
 from taskmeter.services.preview.price_change import preview_price_change
-from taskmeter.web.console.common import OPERATOR_FORM, Field, redirect, render_page
-from taskmeter.web.dependencies import OPERATOR, ServerDep
+from taskmeter.web.console.common import OPERATOR_FORM, FormField, redirect, render_page
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, ServerDep
 from worker.runtime import Runtime
 
 router = APIRouter(prefix="/console")
@@ -25,7 +25,7 @@ _ROWS_MAX = 200
 _RERATE_FILTERS = ("month", "since", "until", "model", "account")
 
 
-@router.get("/prices/change", dependencies=OPERATOR)
+@router.get("/prices/change", dependencies=STAFF_WITH_WRITE_ACCESS)
 def show_price_form(request: Request) -> HTMLResponse:
     form = {"text": "", "starts": "", "merge": True}
     return render_page(request, "price_change.html", form=form, faults=[], preview=None)
@@ -35,9 +35,9 @@ def show_price_form(request: Request) -> HTMLResponse:
 def preview_prices(
     request: Request,
     server: ServerDep,
-    text: Field = "",
+    text: FormField = "",
     file: Annotated[bytes, File()] = b"",
-    starts: Field = "",
+    starts: FormField = "",
     merge: Checkbox = False,
 ) -> HTMLResponse:
     preview = None
@@ -69,7 +69,7 @@ def load_prices(server: ServerDep, version: str, starts: str = "", merge: bool =
     return redirect("/review" if review_service.summarize_review(runtime).task_count else "/prices", done="loaded")
 
 
-@router.get("/rerate", dependencies=OPERATOR)
+@router.get("/rerate", dependencies=STAFF_WITH_WRITE_ACCESS)
 def preview_rerate(request: Request, server: ServerDep, show: bool = False) -> HTMLResponse:
     form = _read_rerate_form(request)
     result = _run_rerate(server.runtime, form, reason=None) if show else None
@@ -77,7 +77,7 @@ def preview_rerate(request: Request, server: ServerDep, show: bool = False) -> H
 
 
 @router.post("/rerate", dependencies=OPERATOR_FORM)
-def apply_rerate(request: Request, server: ServerDep, reason: Field = "") -> HTMLResponse:
+def apply_rerate(request: Request, server: ServerDep, reason: FormField = "") -> HTMLResponse:
     form = _read_rerate_form(request)
     return render_page(request, "rerate.html", form=form, result=_run_rerate(server.runtime, form, reason))
 

@@ -10,11 +10,11 @@ from starlette.responses import HTMLResponse, RedirectResponse
 from pricing import money
 from pricing.errors import BadValue
 from taskmeter.rendering import pages
-from taskmeter.web.dependencies import OPERATOR
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS
 
 PAGE_ROWS = 50
 
-Field = Annotated[str, Form()]
+FormField = Annotated[str, Form()]
 """A text field of a form."""
 
 # After a form, the `done` parameter of the next page picks one of these. A link can thus show no text of its own.
@@ -70,7 +70,7 @@ async def _require_same_site(request: Request) -> None:
         raise HTTPException(403, "this form was sent from another site")
 
 
-async def _require_csrf_token(request: Request, csrf: Field = "") -> None:
+async def _require_csrf_token(request: Request, csrf: FormField = "") -> None:
     """Check the form's token. A caller with a key in a header needs none, having no cookie for another site to use."""
     expected: str | None = request.state.csrf
     if expected is not None and not hmac.compare_digest(csrf.encode("utf-8", "replace"), expected.encode()):
@@ -83,5 +83,5 @@ SAME_SITE = [Depends(_require_same_site)]
 OWN_FORM = [*SAME_SITE, Depends(_require_csrf_token)]
 """The dependencies of a form that anyone who is signed in may send."""
 
-OPERATOR_FORM = [*OPERATOR, *OWN_FORM]
+OPERATOR_FORM = [*STAFF_WITH_WRITE_ACCESS, *OWN_FORM]
 """The dependencies of a form that is only for the keys that may move money."""

@@ -7,15 +7,15 @@ from fastapi import APIRouter, Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
 from taskmeter.services import keys as key_service
-from taskmeter.web.console.common import OWN_FORM, Field, parse_optional_amount, redirect, render_page
-from taskmeter.web.dependencies import KEYS, CallerDep, ServerDep, require_role
+from taskmeter.web.console.common import OWN_FORM, FormField, parse_optional_amount, redirect, render_page
+from taskmeter.web.dependencies import OPERATOR_ONLY, CallerDep, ServerDep, require_role
 
 router = APIRouter(prefix="/console")
 
 
 @router.post("/account/key", dependencies=OWN_FORM)
 def create_key(
-    request: Request, server: ServerDep, caller: CallerDep, name: str, key: Field = "", quota: Field = ""
+    request: Request, server: ServerDep, caller: CallerDep, name: str, key: FormField = "", quota: FormField = ""
 ) -> HTMLResponse:
     require_role(caller, "operator", "customer")
     new_key = key_service.create_key_as_caller(
@@ -25,7 +25,7 @@ def create_key(
 
 
 @router.post("/account/quota", dependencies=OWN_FORM)
-def set_quota(server: ServerDep, caller: CallerDep, name: str, key: str, quota: Field = "") -> RedirectResponse:
+def set_quota(server: ServerDep, caller: CallerDep, name: str, key: str, quota: FormField = "") -> RedirectResponse:
     require_role(caller, "operator", "customer")
     options = key_service.KeyOptions(quota=parse_optional_amount(quota, "the quota"))
     key_service.update_key_as_caller(server.runtime, caller, account=name, name=key, options=options)
@@ -39,13 +39,13 @@ def revoke_key(server: ServerDep, caller: CallerDep, name: str, key: str) -> Red
     return redirect("/account", name=name, done="revoked")
 
 
-@router.post("/role-key", dependencies=[*KEYS, *OWN_FORM])
-def create_role_key(request: Request, server: ServerDep, role: Field, key: Field = "") -> HTMLResponse:
+@router.post("/role-key", dependencies=[*OPERATOR_ONLY, *OWN_FORM])
+def create_role_key(request: Request, server: ServerDep, role: FormField, key: FormField = "") -> HTMLResponse:
     new_key = key_service.create_role_key(server.runtime, key.strip(), role)
     return render_page(request, "secret.html", key=new_key)
 
 
-@router.post("/role-key/revoke", dependencies=[*KEYS, *OWN_FORM])
+@router.post("/role-key/revoke", dependencies=[*OPERATOR_ONLY, *OWN_FORM])
 def revoke_role_key(server: ServerDep, key: str) -> RedirectResponse:
     key_service.revoke_role_key(server.runtime, key)
     return redirect("/accounts", done="revoked")

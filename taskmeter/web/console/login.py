@@ -9,8 +9,8 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from taskmeter.rendering import formatting
 from taskmeter.services import keys as key_service
-from taskmeter.web.auth_middleware import COOKIE, LOGIN
-from taskmeter.web.console.common import OWN_FORM, SAME_SITE, Field, redirect, render_page
+from taskmeter.web.auth_middleware import LOGIN_PATH, SESSION_COOKIE
+from taskmeter.web.console.common import OWN_FORM, SAME_SITE, FormField, redirect, render_page
 from taskmeter.web.dependencies import ServerDep
 
 router = APIRouter()
@@ -24,30 +24,30 @@ def redirect_to_console() -> RedirectResponse:
     return redirect("")
 
 
-@router.get(LOGIN)
+@router.get(LOGIN_PATH)
 def show_login_form(request: Request, next_page: Annotated[str, Query(alias="next")] = "") -> HTMLResponse:
     return render_page(request, "login.html", next_page=next_page, problem=None)
 
 
-@router.post(LOGIN, dependencies=SAME_SITE)
+@router.post(LOGIN_PATH, dependencies=SAME_SITE)
 def sign_in(
-    request: Request, server: ServerDep, key: Field = "", next_page: Annotated[str, Form(alias="next")] = ""
+    request: Request, server: ServerDep, key: FormField = "", next_page: Annotated[str, Form(alias="next")] = ""
 ) -> Response:
     client_address = request.client.host if request.client else ""
-    if wait_seconds := server.sign_ins.begin(client_address):
+    if wait_seconds := server.login_throttle.begin(client_address):
         return _refuse_for_now(request, next_page, wait_seconds)
 
     secret = key.strip()
     caller = key_service.authenticate_key(server.runtime, secret)
     if caller is None:
         return render_page(request, "login.html", 401, next_page=next_page, problem="That key is not valid.")
-    server.sign_ins.succeeded(client_address)
+    server.login_throttle.succeeded(client_address)
     if caller.role == "ingest":
         return render_page(request, "login.html", 403, next_page=next_page, problem="That key only sends tasks.")
 
     response = RedirectResponse(next_page if _CONSOLE_ADDRESS.fullmatch(next_page) else "/console", status_code=303)
     response.set_cookie(
-        COOKIE,
+        SESSION_COOKIE,
         key_service.open_session(server.runtime, secret),
         max_age=int(key_service.SESSION_LIFETIME.total_seconds()),
         secure="https" in (request.scope["scheme"], request.headers.get("x-forwarded-proto")),
@@ -67,7 +67,7 @@ def _refuse_for_now(request: Request, next_page: str, wait_seconds: int) -> HTML
 
 @router.post("/console/logout", dependencies=OWN_FORM)
 def sign_out(request: Request, server: ServerDep) -> RedirectResponse:
-    key_service.close_session(server.runtime, request.cookies.get(COOKIE, ""))
-    response = RedirectResponse(LOGIN, status_code=303)
-    response.delete_cookie(COOKIE)
+    key_service.close_session(server.runtime, request.cookies.get(SESSION_COOKIE, ""))
+    response = RedirectResponse(LOGIN_PATH, status_code=303)
+    response.delete_cookie(SESSION_COOKIE)
     return response

@@ -10,18 +10,18 @@ from taskmeter.rendering import invoice_text
 from taskmeter.services import invoices as invoice_service
 from taskmeter.web import downloads
 from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, redirect, render_page
-from taskmeter.web.dependencies import OPERATOR, CallerDep, ServerDep
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
 
 router = APIRouter(prefix="/console")
 
 
-@router.get("/invoices", dependencies=OPERATOR)
+@router.get("/invoices", dependencies=STAFF_WITH_WRITE_ACCESS)
 def list_invoices(
     request: Request, server: ServerDep, month: str = "", after: str | None = None, name: str | None = None
 ) -> HTMLResponse:
     """Show a month's invoices, by default last month's. With `name`, only that account's is shown."""
     runtime = server.runtime
-    month = month or timestamps.previous_month(timestamps.month_of(timestamps.now()))
+    month = month or timestamps.previous_month(timestamps.format_month(timestamps.now()))
     # One more than a page shows whether there is a next page.
     invoices = invoice_service.list_month_invoices(runtime, month, after=after, limit=PAGE_ROWS + 1, account=name)
     return render_page(

@@ -21,7 +21,7 @@ def show_overview(
 ) -> HTMLResponse:
     """Show the spend of a month, or else of a recent span. The platform's own keys also see the workers' status."""
     overview = spend_service.summarize_spend(server.runtime, caller, span, month)
-    this_month = timestamps.month_of(timestamps.now())
+    this_month = timestamps.format_month(timestamps.now())
     return render_page(
         request,
         "overview.html",

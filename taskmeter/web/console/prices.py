@@ -49,7 +49,7 @@ def show_prices(
     problem = None
     if model:
         try:
-            quote = server.quoter.quote_for_caller(_read_calculator_form(form), caller.account)
+            quote = server.quote_pool.quote_for_caller(_read_calculator_form(form), caller.account)
         except (BadValue, Refused) as error:
             problem = str(error)
     return render_page(

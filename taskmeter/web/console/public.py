@@ -9,7 +9,7 @@ from pricing import money
 from pricing.errors import BadValue, NotFound
 from taskmeter.explain import price_descriptions, typical_costs
 from taskmeter.services import prices as price_service
-from taskmeter.web.auth_middleware import PRICE_PAGE
+from taskmeter.web.auth_middleware import PRICE_PAGE_PATH
 from taskmeter.web.console.common import parse_amount, render_page
 from taskmeter.web.console.prices import select_page_of_models
 from taskmeter.web.dependencies import ServerDep
@@ -17,7 +17,7 @@ from taskmeter.web.dependencies import ServerDep
 router = APIRouter()
 
 
-@router.get(PRICE_PAGE)
+@router.get(PRICE_PAGE_PATH)
 def show_public_prices(
     request: Request, server: ServerDep, budget: str = "10", search: str = "", start: Annotated[int, Query(ge=0)] = 0
 ) -> HTMLResponse:

@@ -8,16 +8,16 @@ from starlette.responses import HTMLResponse, RedirectResponse
 from pricing.errors import Refused
 from taskmeter.services import review as review_service
 from taskmeter.services import stripe as stripe_service
+from taskmeter.services.review import MISSING_PRICE_CODES
 from taskmeter.services.task_lists import TaskSelection
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, parse_amount, redirect, render_page
+from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, FormField, parse_amount, redirect, render_page
 from taskmeter.web.console.tasks import TaskId
-from taskmeter.web.dependencies import OPERATOR, ServerDep
-from worker.pipeline.version_fallback import MISSING_PRICE_CODES
+from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, ServerDep
 
 router = APIRouter(prefix="/console")
 
 
-@router.get("/review", dependencies=OPERATOR)
+@router.get("/review", dependencies=STAFF_WITH_WRITE_ACCESS)
 def show_review(request: Request, server: ServerDep) -> HTMLResponse:
     summary = review_service.summarize_review(server.runtime)
     return render_page(
@@ -36,9 +36,9 @@ def decide_task(
     server: ServerDep,
     task_id: TaskId,
     action: Annotated[Literal["retry", "retry-current", "waive", "charge"], Form()],
-    reason: Field = "",
-    amount: Field = "",
-    back: Field = "",
+    reason: FormField = "",
+    amount: FormField = "",
+    back: FormField = "",
 ) -> RedirectResponse:
     """Retry, waive or charge one task. `back` names the page that the form was on."""
     if action == "waive":
@@ -63,7 +63,7 @@ def decide_group(
     upto: Annotated[int, Query(ge=0, le=2**62)],
     action: Annotated[Literal["retry", "retry-current", "waive"], Form()],
     model: str = "",
-    reason: Field = "",
+    reason: FormField = "",
 ) -> RedirectResponse:
     """Retry or waive a group of tasks. `upto` leaves out those that have arrived since the page was shown."""
     selection = TaskSelection(model=model, code=code, seq_max=upto)
@@ -76,7 +76,7 @@ def decide_group(
 
 @router.post("/review/event", dependencies=OPERATOR_FORM)
 def decide_event(
-    server: ServerDep, event: str, action: Annotated[Literal["place", "dismiss"], Form()], account: Field = ""
+    server: ServerDep, event: str, action: Annotated[Literal["place", "dismiss"], Form()], account: FormField = ""
 ) -> RedirectResponse:
     """Place one of Stripe's kept events on an account, or dismiss it."""
     if action == "dismiss":

@@ -11,7 +11,14 @@ from pricing.task import Task
 from taskmeter.rendering import formatting, task_text, usage_text
 from taskmeter.services import receipts, task_lists
 from taskmeter.services.corrections import refund as refund_service
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, Field, parse_optional_amount, redirect, render_page
+from taskmeter.web.console.common import (
+    OPERATOR_FORM,
+    PAGE_ROWS,
+    FormField,
+    parse_optional_amount,
+    redirect,
+    render_page,
+)
 from taskmeter.web.dependencies import CallerDep, ServerDep
 from taskmeter.web.filters import TaskFilter
 from taskmeter.web.paging import AfterNumber
@@ -79,7 +86,7 @@ def _shorten_log(text: str) -> str:
 
 @router.post("/task/refund", dependencies=OPERATOR_FORM)
 def refund_task(
-    server: ServerDep, task_id: TaskId, ref: Field, reason: Field = "", amount: Field = ""
+    server: ServerDep, task_id: TaskId, ref: FormField, reason: FormField = "", amount: FormField = ""
 ) -> RedirectResponse:
     """Refund a task. Each rendering of the form has its own `ref`, which keeps a double click from refunding twice."""
     refunded = refund_service.refund(server.runtime, task_id, parse_optional_amount(amount), reason, ref)

@@ -6,8 +6,8 @@ import pytest
 
 from ledger.accounts import keys
 from ledger.tasks.admission import Refusal
+from pricing.arrival import Rejected
 from pricing.errors import NotFound
-from pricing.record.arrival import Rejected
 from tests.support.system import task
 
 

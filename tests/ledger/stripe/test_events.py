@@ -8,7 +8,7 @@ import pytest
 
 from ledger.accounts import funding
 from ledger.stripe import events
-from ledger.stripe.objects import Credits
+from ledger.stripe.objects import CreditRates
 from pricing.common import timestamps
 from tests.support.stripe import Line, checkout, dispute, event, invoice, refund, subscription
 
@@ -25,7 +25,7 @@ def acme(ledger):
 
 def receive(ledger, *stripe_events, account=None, table=None):
     """Pass events to the ledger, and return what became of each. `table` is the setting TASKMETER_STRIPE_CREDITS."""
-    credits = Credits({name: Decimal(credit) for name, credit in (table or PLANS).items()})
+    credits = CreditRates({name: Decimal(credit) for name, credit in (table or PLANS).items()})
     return [
         ledger.database.write(events.receive_event, stripe_event, credits, ledger.now, account).result
         for stripe_event in stripe_events

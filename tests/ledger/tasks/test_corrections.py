@@ -9,8 +9,8 @@ from ledger.accounts import keys
 from ledger.invoices import issuing, statements
 from ledger.tasks import corrections, rejections, revisions
 from ledger.tasks import review as task_review
+from pricing.arrival import Rejected
 from pricing.errors import Refused
-from pricing.record.arrival import Rejected
 from tests.support.system import FLAT, task
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from ledger.tasks import review as task_review
-from pricing.record.arrival import Rejected
+from pricing.arrival import Rejected
 from tests.support.system import FLAT, task
 
 RECORD = task(1, account="acme", elapsedseconds="6.0", parameters={"inputImage": "https://a.example/my 1.png?sig=1"})

@@ -6,8 +6,8 @@ import pytest
 
 from ledger.tasks import review as task_review
 from ledger.tasks import settle
+from pricing.arrival import Rejected
 from pricing.errors import Refused
-from pricing.record.arrival import Rejected
 from tests.support.system import task
 
 

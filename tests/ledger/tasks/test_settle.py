@@ -11,7 +11,7 @@ def test_two_workers_that_both_hold_a_batch_charge_once(ledger):
     rated_by_slow = ledger.rated(batch, "slow")
     assert ledger.rated(batch, "other") == []
     # The slow worker is taken for dead although it is not, and another claims its batch.
-    ledger.database.write(batches.release, "slow")
+    ledger.database.write(batches.release_claims, "slow")
     rated_by_quick = ledger.rated(batch, "quick")
     assert len(ledger.database.write(settle.settle, rated_by_quick, ledger.now, write_back=True)) == 1
     assert len(ledger.database.write(settle.settle, rated_by_slow, ledger.now, write_back=True)) == 0

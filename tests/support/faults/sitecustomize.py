@@ -48,7 +48,7 @@ STEPS = {
 }
 SAFEGUARDS = {
     "sweeper": Safeguard("worker.supervision.sweeper:Sweeper", "sweep", result=None),
-    "guard": Safeguard("ledger.tasks.ingest:_Intake", "_replaces", result=True),
+    "guard": Safeguard("ledger.tasks.ingest:_Intake", "_should_replace", result=True),
 }
 
 

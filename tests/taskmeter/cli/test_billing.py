@@ -13,8 +13,19 @@ import pytest
 
 from pricing.billing import Billing
 from taskmeter.services.preview.fixtures import Case
-from tests.support.servers import until
-from tests.support.system import BOOK, COMMAND, FIXTURES, FLAT, System, alive, descendants, task, valkeys_of, workers_of
+from tests.support.servers import wait_until
+from tests.support.system import (
+    BOOK,
+    COMMAND,
+    FIXTURES,
+    FLAT,
+    System,
+    filter_alive,
+    list_descendants,
+    list_valkeys,
+    list_workers,
+    task,
+)
 
 
 def write_tasks(system, count, **fields):
@@ -96,8 +107,8 @@ def test_no_process_is_left_running_however_bill_ends(system, signal_number):
     # A run that gets a signal must still be busy by then. One that is left to finish can be short.
     task_count = 6000 if signal_number else 1000
     process = system.spawn("bill", write_tasks(system, task_count), "--workers", 2)
-    until(lambda: len(workers_of(process)) == 2 and valkeys_of(process))
-    children = descendants(process)
+    wait_until(lambda: len(list_workers(process)) == 2 and list_valkeys(process))
+    children = list_descendants(process)
     if signal_number:
         process.send_signal(signal_number)
         assert process.wait(120) != 0
@@ -105,8 +116,8 @@ def test_no_process_is_left_running_however_bill_ends(system, signal_number):
         assert process.wait(120) == 0
     if signal_number == signal.SIGKILL:
         # The command had no chance to stop its children, so they must notice its death by themselves.
-        until(lambda: not alive(children))
-    assert alive(children) == []
+        wait_until(lambda: not filter_alive(children))
+    assert filter_alive(children) == []
     assert "Traceback" not in system.log
 
 
@@ -124,18 +135,18 @@ def test_ctrl_c_says_what_stays_queued(system):
 def test_the_embedded_queue_outlives_the_command_that_started_it(system):
     system.load()
     first = system.spawn("work")
-    [valkey] = until(lambda: valkeys_of(first))
+    [valkey] = wait_until(lambda: list_valkeys(first))
     second = system.spawn("work")
-    until(lambda: system.log.count("started with") == 2)
+    wait_until(lambda: system.log.count("started with") == 2)
     first.terminate()
     assert first.wait(20) == 0
-    assert alive([valkey])
+    assert filter_alive([valkey])
 
     system.enqueue([task(1)])
     system.await_state(1)
     second.terminate()
     assert second.wait(20) == 0
-    assert not alive([valkey])
+    assert not filter_alive([valkey])
 
 
 def run_in_terminal(system, *arguments):

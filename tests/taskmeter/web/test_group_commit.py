@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import task
 from tests.support.web import KEY, client, serve
 
@@ -51,7 +51,7 @@ def test_each_request_gets_its_own_answer_and_nothing_is_overdrawn(system, datab
         ids_in_pairs = sorted(list(admitted_ids) * 2)
         results = pool.map(partial(submit_after_a_bad_request, system, api), ids_in_pairs)
         assert Counter(results) == {"queued": 50, "repeat": 50}
-        until(lambda: api.get("/v1/accounts/acme").json()["running"] == 0)
+        wait_until(lambda: api.get("/v1/accounts/acme").json()["running"] == 0)
         assert api.get("/v1/accounts/acme").json()["balance"] == "0"
     system.audit()
 
@@ -67,7 +67,7 @@ def test_a_locked_account_stops_no_other(system, postgres):
         def admit_both_while_a_is_locked(connection):
             connection.exec_driver_sql("SELECT * FROM accounts WHERE name = 'a' FOR UPDATE")
             admission_of_a = pool.submit(is_admitted, "a")
-            until(lambda: connection.exec_driver_sql("SELECT count(*) FROM pg_locks WHERE NOT granted").scalar())
+            wait_until(lambda: connection.exec_driver_sql("SELECT count(*) FROM pg_locks WHERE NOT granted").scalar())
             assert is_admitted("b")
             assert not admission_of_a.done()
             return admission_of_a

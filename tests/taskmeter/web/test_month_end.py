@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import month, stripe
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.web import CHROMIUM, client, serve, sign_in
 
 pytestmark = [pytest.mark.skipif(not CHROMIUM, reason="needs Chromium"), pytest.mark.slow]
@@ -178,7 +178,7 @@ def check_public_prices(page, url):
 
 def place_a_payment_that_names_no_account(page, url):
     with client(url, key=None) as sender:
-        stripe.send(sender, stripe.checkout(2000, client_reference_id=None)).raise_for_status()
+        stripe.send_event(sender, stripe.checkout(2000, client_reference_id=None)).raise_for_status()
     sign_in(page, f"{url}/console/review")
     page.get_by_label("Book it to the account").fill("studio")
     click(page, "Place")
@@ -206,7 +206,7 @@ def create_and_revoke_a_limited_key(page, url):
         click(page, "Back to studio", "link")
         page.get_by_role("row", name="studio/intern").locator("summary").click()
         click(page, "Revoke studio/intern for good")
-        until(lambda: intern.get("/v1/accounts/studio").status_code == 401, 5)
+        wait_until(lambda: intern.get("/v1/accounts/studio").status_code == 401, 5)
 
 
 def follow_the_links_to_stripe(page, url):

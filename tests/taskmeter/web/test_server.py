@@ -6,13 +6,13 @@ import socket
 import psutil
 import pytest
 
-from tests.support.servers import until
-from tests.support.system import FAULTS, FLAT, TROUBLE, alive, descendants, task
+from tests.support.servers import wait_until
+from tests.support.system import FAULTS, FLAT, TROUBLE, filter_alive, list_descendants, task
 from tests.support.web import KEY, client, serve
 
 
 def list_http_processes(system):
-    children = alive(descendants(system.processes[0]))
+    children = filter_alive(list_descendants(system.processes[0]))
     return [child for child in children if "taskmeter.web.server" in child.cmdline()]
 
 
@@ -73,7 +73,7 @@ def test_a_killed_process_is_replaced_and_none_outlives_the_server(system):
     system.set(api_key=KEY)
     system.load()
     url = serve(system, "--processes", 2, "--workers", 0)
-    until(lambda: len(list_http_processes(system)) == 2)
+    wait_until(lambda: len(list_http_processes(system)) == 2)
     originals = list_http_processes(system)
     for process in originals:
         process.kill()
@@ -85,4 +85,4 @@ def test_a_killed_process_is_replaced_and_none_outlives_the_server(system):
     assert replacements
     system.processes[0].terminate()
     assert system.processes[0].wait(15) == 0
-    until(lambda: not alive(replacements))
+    wait_until(lambda: not filter_alive(replacements))

@@ -32,7 +32,7 @@ def read_balance(api, account="acme"):
 
 
 def test_stripe_and_the_public_prices_are_off_without_their_settings(url, api):
-    assert stripe.send(api, stripe.checkout(500), secret="").status_code == 404
+    assert stripe.send_event(api, stripe.checkout(500), secret="").status_code == 404
     assert api.post("/v1/accounts/acme/checkout", json={"returnUrl": RETURN_URL}).status_code == 404
     assert "Add credit" not in api.get("/console/account?name=acme").text
     assert api.get("/prices").status_code == 404
@@ -42,17 +42,17 @@ def test_stripe_and_the_public_prices_are_off_without_their_settings(url, api):
 def test_only_what_stripe_has_signed_is_booked_and_only_once(stand_in, system, api, sender):
     payment = stripe.checkout(500, currency="eur")
     refusals = [
-        stripe.send(sender, payment, secret="whsec_other"),
-        stripe.send(sender, payment, timestamp=int(time.time()) - 600),
-        stripe.send(sender, payment, change=lambda body: body.replace("500", "900")),
-        stripe.send(sender, ["no event"]),
+        stripe.send_event(sender, payment, secret="whsec_other"),
+        stripe.send_event(sender, payment, timestamp=int(time.time()) - 600),
+        stripe.send_event(sender, payment, change=lambda body: body.replace("500", "900")),
+        stripe.send_event(sender, ["no event"]),
         api.post("/v1/stripe/webhook", json=payment),
     ]
     assert [response.status_code for response in refusals] == [400, 400, 400, 400, 400]
     assert read_balance(api) == STARTING_BALANCE
 
     for _ in range(2):
-        assert stripe.send(sender, payment).json()["result"] == "placed"
+        assert stripe.send_event(sender, payment).json()["result"] == "placed"
     assert read_balance(api) == Decimal("19.97")
     system.audit()
 
@@ -61,7 +61,7 @@ def test_an_event_that_cannot_be_placed_is_kept_to_be_retried_or_dismissed(stand
     for_unknown_account = stripe.checkout(300, "pi_2", client_reference_id="later")
     with_bad_amount = stripe.checkout("3.00", "pi_3")
     for event in (for_unknown_account, with_bad_amount):
-        assert stripe.send(sender, event).json()["result"] == "kept"
+        assert stripe.send_event(sender, event).json()["result"] == "kept"
     assert [event["amount"] for event in system.json("stripe", "list")] == ["3.00", None]
     [status] = system.json("status")
     assert status["unplacedPayments"] == 2

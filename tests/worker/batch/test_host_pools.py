@@ -5,7 +5,7 @@ import time
 from functools import partial
 from types import SimpleNamespace
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from worker.batch.host_pools import CONCURRENCY_MIN, THREADS_PER_HOST, HostPools
 
 POOL_CAPACITY = 1000
@@ -26,7 +26,7 @@ def test_only_quick_tasks_raise_a_hosts_concurrency(monkeypatch):
         return [task for task in started_tasks if not task.is_set()]
 
     def wait_for_exactly(count):
-        until(lambda: len(list_running()) >= count)
+        wait_until(lambda: len(list_running()) >= count)
         time.sleep(0.05)  # A pool that allowed too many would start them meanwhile.
         running_tasks = list_running()
         assert len(running_tasks) == count
@@ -66,11 +66,11 @@ def test_a_full_pool_takes_another_accounts_task_and_runs_it_next():
 
     try:
         assert count_accepted("bulk", POOL_CAPACITY + 1) == POOL_CAPACITY
-        until(lambda: len(started_accounts) == CONCURRENCY_MIN)
+        wait_until(lambda: len(started_accounts) == CONCURRENCY_MIN)
         assert count_accepted("small", CONCURRENCY_MIN + 1) == CONCURRENCY_MIN
         permits_to_end.release()  # One slot comes free, and the quick task earns the pool another.
-        until(lambda: len(started_accounts) == CONCURRENCY_MIN + 2)
+        wait_until(lambda: len(started_accounts) == CONCURRENCY_MIN + 2)
         assert sorted(started_accounts[CONCURRENCY_MIN:]) == ["bulk", "small"]
     finally:
         permits_to_end.release(2 * POOL_CAPACITY)
-    until(lambda: len(started_accounts) == POOL_CAPACITY + CONCURRENCY_MIN)
+    wait_until(lambda: len(started_accounts) == POOL_CAPACITY + CONCURRENCY_MIN)

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.support.receiver import SECRET
-from tests.support.servers import Valkey, free_port
+from tests.support.servers import Valkey, find_free_port
 
 
 def describe_faults(system, **env):
@@ -38,13 +38,13 @@ def test_a_redis_that_evicts_or_is_suspended_is_a_fault(system, valkey):
 
 
 def test_a_redis_cluster_is_a_fault(system):
-    with Valkey("--cluster-enabled", "yes", "--cluster-port", str(free_port()), "--bind", "127.0.0.1") as cluster:
+    with Valkey("--cluster-enabled", "yes", "--cluster-port", str(find_free_port()), "--bind", "127.0.0.1") as cluster:
         assert "Cluster" in describe_faults(system, TASKMETER_REDIS_URL=cluster.url)
 
 
 @pytest.mark.parametrize("password", ["hunter/2secret", "hunter#2secret", "hunter?2secret", "hunter@2secret"])
 def test_neither_doctor_nor_status_prints_a_password(system, password):
-    closed_port = f"127.0.0.1:{free_port()}"
+    closed_port = f"127.0.0.1:{find_free_port()}"
     system.set(redis_url=f"redis://:{password}@{closed_port}", writeback_url=f"redis://:{password}@{closed_port}")
     system.set(alert_url=f"http://{closed_port}/hooks/hunter2secret?token=hunter", writeback_secret=SECRET)
     bad_database = {

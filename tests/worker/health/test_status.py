@@ -4,17 +4,17 @@ import json
 
 import httpx
 
-from tests.support.servers import free_port, until
+from tests.support.servers import find_free_port, wait_until
 from tests.support.system import FLAT, task
 from tests.support.web import KEY, client, serve
 
 
 def test_status_metrics_and_log_show_what_the_workers_did(system):
-    port = free_port()
+    port = find_free_port()
     system.run("status", "--here", status=1)
     system.spawn("work", "--workers", 2, "--metrics-port", port)
     system.enqueue([task("good"), task("bad", "a/unknown")])
-    until(lambda: '"bad"' in system.log and system.json("status")[0]["workers"] == 2)
+    wait_until(lambda: '"bad"' in system.log and system.json("status")[0]["workers"] == 2)
     system.run("status", "--here")
 
     metrics = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False).raise_for_status().text.splitlines()
@@ -32,8 +32,8 @@ def test_tasks_that_wait_beside_a_live_worker_are_not_healthy(system):
     system.set(api_key=KEY, stall_seconds=3)
     with client(serve(system)) as api:
         api.post("/v1/tasks", json=task(1, "a/trouble", parameters={"do": "hang"}))
-        until(lambda: api.get("/readyz").status_code == 503, pause=0.2)
+        wait_until(lambda: api.get("/readyz").status_code == 503, pause=0.2)
         assert api.get("/readyz?only=intake").status_code == 200
         assert "taskmeter_healthy 0.0" in api.get("/metrics").text
-        until(lambda: "none is being settled" in system.run("status", status=1).stdout)
+        wait_until(lambda: "none is being settled" in system.run("status", status=1).stdout)
     system.processes[0].kill()  # A graceful stop would wait for the task that hangs.

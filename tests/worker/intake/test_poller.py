@@ -7,7 +7,7 @@ from decimal import Decimal
 import psycopg
 import pytest
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import FLAT
 
 MAPPING = """
@@ -81,7 +81,7 @@ def test_two_supervisors_bill_late_rows_once_and_leave_reviews_alone(system, pla
             platform.add_run(5, connection=slow_connection)
         system.spawn("work")
         system.spawn("work")
-        assert until(platform.read_costs) == {10: Decimal(exact_seconds)}
+        assert wait_until(platform.read_costs) == {10: Decimal(exact_seconds)}
         if platform.is_sqlite:
             platform.add_run(5)
         else:
@@ -89,12 +89,12 @@ def test_two_supervisors_bill_late_rows_once_and_leave_reviews_alone(system, pla
 
     # Run 11 ends, and every row changes in a column that does not matter.
     platform.connection.execute("UPDATE runs SET state = 'done', polled = polled + 1")
-    until(lambda: platform.read_costs().keys() == {5, 10, 11})
+    wait_until(lambda: platform.read_costs().keys() == {5, 10, 11})
 
     # The platform mends run 1, and saves its own copy of run 5 over our cost.
     platform.connection.execute("""UPDATE runs SET spec = '{"model": "a/flat"}' WHERE id = 1""")
     platform.connection.execute("UPDATE runs SET totalcost = NULL, polled = 9 WHERE id = 5")
-    until(lambda: platform.read_costs().keys() == {1, 5, 10, 11})
+    wait_until(lambda: platform.read_costs().keys() == {1, 5, 10, 11})
 
     assert system.log.count('"state": "review"') == 3
     assert "'soon' is not a number" in system.json("review", "rejected")[0]["problem"]

@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import pytest
 
+from pricing.arrival import Rejected
 from pricing.errors import BadFile
 from pricing.limits import Limits
-from pricing.record.arrival import Rejected
 from worker.records import task_files
 
 # The prompts hold characters that mean something in JSON or in CSV.

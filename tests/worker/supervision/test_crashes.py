@@ -8,8 +8,8 @@ import pytest
 
 from ledger.tasks import batches
 from tests.support.fileserver import FileServer
-from tests.support.servers import Postgres, until
-from tests.support.system import FIXTURES, FLAT, alive, send, task, valkeys_of, workers_of
+from tests.support.servers import Postgres, wait_until
+from tests.support.system import FIXTURES, FLAT, filter_alive, list_valkeys, list_workers, send_signal, task
 from tests.support.worker_system import timing_env, trouble
 
 
@@ -24,14 +24,14 @@ def build_slow_tasks(count):
 
 def start_work_and_wait_for_measuring(system):
     supervisor = system.spawn("work")
-    until(system.count_measurements)
+    wait_until(system.count_measurements)
     return supervisor
 
 
 def assert_three_tasks_survive_a_kill(system, receiver):
     """Wait until the tasks 0, 1 and 2 are delivered, and check that each has one charge and one message."""
-    until(lambda: receiver.costs() == {"0": FLAT, "1": FLAT, "2": FLAT})
-    until(lambda: system.json("status")[0]["outbox"] == 0, pause=0.3)
+    wait_until(lambda: receiver.costs() == {"0": FLAT, "1": FLAT, "2": FLAT})
+    wait_until(lambda: system.json("status")[0]["outbox"] == 0, pause=0.3)
     assert (system.folder / "died").exists()
     assert len({message_id for message_id, _ in receiver.taken}) == 3
     system.assert_charged_once(3)
@@ -104,11 +104,11 @@ def test_a_killed_workers_tasks_do_not_wait_behind_the_backlog(system, queue):
 def test_workers_die_with_their_supervisor_and_another_takes_over(system):
     system.enqueue(build_slow_tasks(8))
     first_supervisor = start_work_and_wait_for_measuring(system)
-    workers = workers_of(first_supervisor)
+    workers = list_workers(first_supervisor)
 
     first_supervisor.kill()
 
-    until(lambda: not alive(workers))
+    wait_until(lambda: not filter_alive(workers))
     system.set_timing(silence_seconds_max=2, heartbeat_seconds=0.2, search_seconds=0.3)
     system.run("work", "--burst")
     system.assert_charged_once(8)
@@ -182,8 +182,8 @@ def test_what_redis_loses_is_queued_again(system, valkey, mishap):
     system.enqueue(build_tasks(["first"]))
     system.await_state("first")
     # The workers are held still, so that the jobs are in Redis when it loses them.
-    workers = workers_of(supervisor)
-    send(workers, signal.SIGSTOP)
+    workers = list_workers(supervisor)
+    send_signal(workers, signal.SIGSTOP)
     system.enqueue(build_tasks(range(450)))
 
     if mishap == "emptied":
@@ -192,20 +192,20 @@ def test_what_redis_loses_is_queued_again(system, valkey, mishap):
         valkey.stop()
         system.enqueue(build_tasks([0]))
         valkey.start()
-    send(workers, signal.SIGCONT)
+    send_signal(workers, signal.SIGCONT)
 
-    until(lambda: not system.database.read(batches.any_open))
+    wait_until(lambda: not system.database.read(batches.any_open))
     assert "had lost" in system.log
-    assert workers_of(supervisor) == workers
+    assert list_workers(supervisor) == workers
     system.assert_charged_once(451)
 
 
 def test_the_embedded_server_is_started_again(system):
     del system.env["TASKMETER_REDIS_URL"]
     supervisor = system.spawn("work")
-    until(lambda: "started with" in system.log)
+    wait_until(lambda: "started with" in system.log)
 
-    send(valkeys_of(supervisor), signal.SIGKILL)
+    send_signal(list_valkeys(supervisor), signal.SIGKILL)
     system.enqueue(build_tasks([1]))
 
     system.await_state(1)
@@ -236,7 +236,7 @@ def test_while_the_database_is_down_tasks_wait(system, queue):
 
         server.stop()
         queue.enqueue("worker.jobs.bill", task("meanwhile", account="acme"))
-        until(lambda: "billing is held up" in system.log)
+        wait_until(lambda: "billing is held up" in system.log)
         assert "unavailable" in system.run("status", status=2).stderr
         server.start()
 
@@ -249,11 +249,11 @@ def test_while_the_database_is_down_tasks_wait(system, queue):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_while_the_disk_takes_no_writes_tasks_wait(system):
     system.enqueue(build_slow_tasks(8))
-    [worker] = workers_of(start_work_and_wait_for_measuring(system))
+    [worker] = list_workers(start_work_and_wait_for_measuring(system))
 
     # Past this size every write fails, as on a full disk. The logs are smaller, and SQLite's own files are not.
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
-    until(lambda: "billing is held up" in system.log)
+    wait_until(lambda: "billing is held up" in system.log)
     assert system.json("status")[0]["review"] == 0
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
 

@@ -4,7 +4,7 @@ import socket
 
 from ledger import outbox
 from tests.support.receiver import SECRET
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import FLAT, task
 
 
@@ -38,12 +38,12 @@ def test_a_target_that_is_down_gets_everything_later_in_order(system, receiver):
     system.await_state(29)
     system.run("refund", 0, "0.01")
     system.run("refund", 0, "0.01")
-    failures = until(lambda: system.json("status")[0]["failures"])
+    failures = wait_until(lambda: system.json("status")[0]["failures"])
     assert "HTTP 503" in failures[0]["error"]
 
     receiver.answer = lambda body: 204
 
-    until(lambda: system.database.read(outbox.count_backlog, "task") == outbox.Backlog(undelivered=0, failing=0))
+    wait_until(lambda: system.database.read(outbox.count_backlog, "task") == outbox.Backlog(undelivered=0, failing=0))
     refunded_task_costs = [body["totalcost"] for _, body in receiver.taken if body["id"] == 0]
     assert refunded_task_costs == [FLAT, "0.020000000000", "0.010000000000"]
     assert len(receiver.taken) == 32
@@ -71,7 +71,7 @@ def test_workers_expire_credit_and_send_the_alert_without_being_asked(system, re
 
     system.spawn("work")
 
-    [(_, alert)] = until(lambda: receiver.taken)
+    [(_, alert)] = wait_until(lambda: receiver.taken)
     assert alert["type"] == "account.low_balance"
     assert alert["data"]["account"] == "acme"
     assert alert["data"]["balance"] == "0"

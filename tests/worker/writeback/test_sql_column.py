@@ -7,7 +7,7 @@ from decimal import Decimal
 import psycopg
 import pytest
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import FLAT, task
 
 
@@ -44,4 +44,4 @@ def test_only_the_tasks_own_row_is_set_and_a_missing_row_is_set_once_it_is_there
 
     platform.execute('INSERT INTO "my runs" VALUES (2, NULL)')
     system.spawn("work")
-    until(lambda: read_costs(platform)[2] == Decimal(FLAT))
+    wait_until(lambda: read_costs(platform)[2] == Decimal(FLAT))

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.support.receiver import SECRET
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import task
 
 
@@ -30,11 +30,11 @@ def test_messages_that_hang_hold_up_no_other(system, receiver):
 
     system.spawn("work")
 
-    until(lambda: len(receiver.taken) == 100)
+    wait_until(lambda: len(receiver.taken) == 100)
     # No message has been sent twice. So none has timed out, and the others did not wait for that.
     assert len(receiver.signatures) == 124
     may_answer.set()
-    until(lambda: len(receiver.costs()) == 124)
+    wait_until(lambda: len(receiver.costs()) == 124)
 
 
 def test_headers_that_drip_do_not_outlast_the_time_out(system):
@@ -52,7 +52,7 @@ def test_headers_that_drip_do_not_outlast_the_time_out(system):
                 connection.sendall(b"z")
                 time.sleep(0.1)
 
-        failures = until(lambda: system.json("status")[0]["failures"])
+        failures = wait_until(lambda: system.json("status")[0]["failures"])
         assert "no answer" in failures[0]["error"]
 
 
@@ -68,11 +68,11 @@ def test_429_pauses_the_whole_target(system, receiver):
     receiver.answer = ask_for_a_pause_at_first
     system.spawn("work")
     system.enqueue([task("first")])
-    until(lambda: "HTTP 429" in system.log)
+    wait_until(lambda: "HTTP 429" in system.log)
 
     system.enqueue([task(number) for number in range(5)])
 
-    until(lambda: len(receiver.costs()) == 6)
+    wait_until(lambda: len(receiver.costs()) == 6)
     assert request_times[1] - request_times[0] >= 2
 
 
@@ -80,7 +80,7 @@ def test_410_stops_the_target_until_workers_start_again(system, receiver):
     receiver.answer = lambda body: 410
     supervisor = system.spawn("work")
     system.enqueue([task(1)])
-    until(lambda: "410 Gone" in system.log)
+    wait_until(lambda: "410 Gone" in system.log)
 
     system.enqueue([task(2)])
     system.await_state(2)
@@ -92,7 +92,7 @@ def test_410_stops_the_target_until_workers_start_again(system, receiver):
 
     receiver.answer = lambda body: 204
     system.spawn("work")
-    until(lambda: len(receiver.costs()) == 2)
+    wait_until(lambda: len(receiver.costs()) == 2)
 
 
 @pytest.mark.parametrize("template", ["{new},{old}", "{old} {new}"])

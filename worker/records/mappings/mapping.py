@@ -250,7 +250,7 @@ def _parse_unit(field: str, unit: object) -> Decimal:
     return schema.SECONDS_BY_UNIT[str(unit)]
 
 
-def is_field(name: str) -> bool:
+def is_unambiguous_default_name(name: str) -> bool:
     """Return whether a default value with this name is beyond doubt: it names a field, or starts with `parameters.`."""
     return name in schema.SCALAR_FIELDS or name.startswith(_PARAMETER_PREFIX)
 
@@ -258,7 +258,7 @@ def is_field(name: str) -> bool:
 def _validate_defaults(defaults: Json) -> Json:
     """Check the names of default values, and return a copy of them. A name that is no field is a parameter's."""
     for name, value in defaults.items():
-        if not is_field(name):
+        if not is_unambiguous_default_name(name):
             _check_parameter_name(name)
         elif name in schema.SCALAR_FIELDS and isinstance(value, list | dict):
             raise BadValue(f"{name} can be given only once")

@@ -15,7 +15,7 @@ from measurers.files.remote.ranges import BLOCK_BYTES
 from pricing.errors import BadValue, TryLater, Unmeasurable
 from pricing.fileref import FileRef
 from pricing.limits import Limits
-from tests.support.buckets import s3
+from tests.support.buckets import run_s3_server
 from tests.support.fileserver import FileServer
 
 LARGE = random.Random(1).randbytes(3_000_000)
@@ -25,7 +25,7 @@ ODD_KEY = "runs/ä b+c%20d?e#f[1].bin"
 @pytest.fixture(scope="module")
 def s3_server():
     media = {"runs/large": LARGE, "runs/empty": b"", ODD_KEY: b"odd", "runs-2/a": b"x"}
-    with s3(media=media, other={"a": b"x"}) as server:
+    with run_s3_server(media=media, other={"a": b"x"}) as server:
         yield server
 
 

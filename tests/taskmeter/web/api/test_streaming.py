@@ -5,7 +5,7 @@ import resource
 import psutil
 import pytest
 
-from tests.support.servers import until
+from tests.support.servers import wait_until
 from tests.support.system import task
 from tests.support.web import KEY, client, serve
 
@@ -33,7 +33,7 @@ def test_large_records_are_written_back_and_listed_under_a_memory_cap(system, re
     cap_bytes = server.memory_info().data + SPARE_MEMORY_BYTES
     server.rlimit(resource.RLIMIT_DATA, (cap_bytes, cap_bytes))
 
-    until(lambda: len(receiver.taken) == RECORD_COUNT)
+    wait_until(lambda: len(receiver.taken) == RECORD_COUNT)
     with client(url) as api, api.stream("POST", "/v1/Task/List", json={"limit": RECORD_COUNT}) as reply:
         assert sum(map(len, reply.iter_bytes())) > RECORD_COUNT * RECORD_BYTES
     assert "MemoryError" not in system.log

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from pricing import methods, unused_options
+from pricing import methods
 from pricing.book.prepared import Entry
 from pricing.book.schema import Row
 from pricing.errors import BadValue, NeedsReview, Reason
 from pricing.meters import FROM_USAGE
 from pricing.methods import Part
+from pricing.rows import unused_options
 from pricing.rules import record_values
 from pricing.rules.names import Name, Namespace
 from pricing.rules.values import Value

@@ -105,7 +105,7 @@ def _export(runtime: "Runtime", usage_filter: "UsageFilter", dimensions: "list[D
         rows = usage_service.export_entries(runtime, usage_filter)
         columns = usage_service.ENTRY_COLUMNS
     with closing(rows):
-        output.write(export.stream_csv(columns, rows) if as_csv else export.stream_json_lines(rows))
+        output.write_bytes(export.stream_csv(columns, rows) if as_csv else export.stream_json_lines(rows))
 
 
 def _print_totals(totals: "list[UsageTotal]", dimensions: "list[Dimension]") -> None:
