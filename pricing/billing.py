@@ -8,7 +8,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any, Literal, NamedTuple, NotRequired
 
-from pydantic import GetPydanticSchema
+from pydantic import Field, GetPydanticSchema
 from pydantic_core import core_schema
 from typing_extensions import TypedDict
 
@@ -261,9 +261,9 @@ class BillingJson(TypedDict):
     refundedAmount: NotRequired[DecimalText]
     turnsAmount: NotRequired[DecimalText]
     # These three are added when the billing is put on its record.
-    mapping: NotRequired[str]
-    taskId: NotRequired[str]
-    revisions: NotRequired[list[Json]]
+    mapping: NotRequired[Annotated[str, Field(description="The mapping that the record came through")]]
+    taskId: NotRequired[Annotated[str, Field(description="The id that the mapping found")]]
+    revisions: NotRequired[Annotated[list[Json], Field(description="How the task stood before each correction")]]
 
 
 class Billing(NamedTuple):

@@ -213,9 +213,7 @@ def _find_method_faults(row: Row, billing_mode: str, place: str, meters: Collect
         yield Fault.warning(place, f"{unknown_method(row)}; its tasks will go to review")
         return
     item_faults = [
-        fault
-        for index, item in enumerate(row.items)
-        for fault in _find_item_faults(item, _format_place(place, "items", index), meters)
+        fault for index, item in enumerate(row.items) for fault in _find_item_faults(item, place, index, meters)
     ]
     if row.items and row.price_method.casefold() != "itemized":
         yield Fault.error(place, f"a {row.price_method} row does not use its items; did you mean itemized?")
@@ -232,7 +230,8 @@ def _find_method_faults(row: Row, billing_mode: str, place: str, meters: Collect
     yield from item_faults
 
 
-def _find_item_faults(item: Item, place: str, meters: Collection[str]) -> Iterator[Fault]:
+def _find_item_faults(item: Item, row_place: str, index: int, meters: Collection[str]) -> Iterator[Fault]:
+    place = _format_place(row_place, "items", index)
     used_meters = [item.meter] if item.meter and item.meter not in TOKEN_ITEMS else []
     try:
         rules = compile_rules(item)
@@ -246,7 +245,7 @@ def _find_item_faults(item: Item, place: str, meters: Collection[str]) -> Iterat
         if meter not in meters:
             facts = [f"{name}.{meter}" for name, file_set in FILE_SETS.items() if meter in file_set.facts]
             hint = f" (did you mean {facts[-1]}?)" if facts else suggestion(meter, [*meters, *TOKEN_ITEMS])
-            yield Fault.warning(place, f"unknown meter {brief(meter)}{hint}; its tasks will go to review")
+            yield Fault.warning(row_place, f"unknown meter {brief(meter)}{hint}; its tasks will go to review")
 
 
 def _find_rate_faults(rules: ItemRules, place: str) -> Iterator[Fault]:

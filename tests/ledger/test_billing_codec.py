@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledger.billing_codec import decode_billing, encode_billing
-from pricing.billing import Billing, ChargeLine, Decision, Discount, Periods, Terms
+from pricing.billing import AppliedFactor, Billing, ChargeLine, Decision, Discount, Periods, Terms, Working
+from pricing.file_facts import FileFacts
 from pricing.meters import Measurement
 
 # There are few distinct values, so that the coincidences which the codec exploits come up often.
@@ -14,6 +15,15 @@ AMOUNTS = st.sampled_from(["0", "1", "0.03", "1000000", "999999999999.0000000000
 TEXTS = st.text(max_size=3)
 METERS = st.sampled_from(["request", "prompt"])
 
+REASONS = st.none() | st.just("60 fps")
+WORKINGS = st.builds(
+    Working,
+    price=AMOUNTS,
+    reason=REASONS,
+    factors=st.lists(st.builds(AppliedFactor, AMOUNTS, REASONS), max_size=2).map(tuple),
+    formula=REASONS,
+    file=REASONS,
+)
 LINES = st.builds(
     ChargeLine,
     code=METERS,
@@ -25,6 +35,7 @@ LINES = st.builds(
     discount_amount=AMOUNTS,
     meters=st.lists(METERS, max_size=2).map(tuple),
     note=st.none() | TEXTS,
+    working=st.none() | WORKINGS,
 )
 MEASUREMENTS = st.builds(
     Measurement,
@@ -35,6 +46,7 @@ MEASUREMENTS = st.builds(
     claimed=st.none() | AMOUNTS,
     detail=st.none() | TEXTS,
     request=st.none() | st.integers(0, 2),
+    facts=st.none() | st.builds(FileFacts),
 )
 PRICE_ROWS = st.sampled_from(
     [

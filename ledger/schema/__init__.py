@@ -1,0 +1,44 @@
+"""Defines the database's tables, and explains their columns.
+
+A change here needs an Alembic migration in `migrations/versions`. A test checks that the two agree.
+"""
+
+from ledger.schema.account_tables import accounts, credentials, day_sums, entries, hold_sums, holds, keys
+from ledger.schema.base import metadata
+from ledger.schema.invoice_tables import invoices, line_sums
+from ledger.schema.price_tables import price_books, price_schedule
+from ledger.schema.store_tables import remembered
+from ledger.schema.stripe_tables import stripe_customers, stripe_events, stripe_payments, stripe_subscriptions
+from ledger.schema.task_tables import batches, outbox, pauses, probes, rejections, revisions, tasks, workers
+
+__all__ = [
+    "REVISION",
+    "accounts",
+    "batches",
+    "credentials",
+    "day_sums",
+    "entries",
+    "hold_sums",
+    "holds",
+    "invoices",
+    "keys",
+    "line_sums",
+    "metadata",
+    "outbox",
+    "pauses",
+    "price_books",
+    "price_schedule",
+    "probes",
+    "rejections",
+    "remembered",
+    "revisions",
+    "stripe_customers",
+    "stripe_events",
+    "stripe_payments",
+    "stripe_subscriptions",
+    "tasks",
+    "workers",
+]
+
+REVISION = "0005"
+"""The latest migration, which is the storage format that this code reads and writes."""

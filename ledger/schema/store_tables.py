@@ -1,0 +1,13 @@
+"""Defines the table in which the store keeps facts about itself."""
+
+from sqlalchemy import Column, Table, Text
+
+from ledger.schema.base import metadata, required
+
+# Settings that the store remembers for commands that are run without them, such as the time zone.
+remembered = Table(
+    "remembered",
+    metadata,
+    Column("name", Text, primary_key=True),
+    required("value", Text),
+)
