@@ -9,6 +9,7 @@ from measurers.media import duration, headerless_audio, images, sniffing
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.sniffing import Signature
 from pricing.errors import Reason, Unmeasurable
+from pricing.file_facts import FileFacts
 from pricing.fileref import FileRef
 from pricing.meters import megapixel_tiers
 from pricing.task import Kind
@@ -31,6 +32,7 @@ class Finding(NamedTuple):
     """The width and height are None unless the kind is `image`."""
     engine: str
     """`libav`, `ffprobe`, `pillow`, or `builtin` if no library was needed."""
+    facts: FileFacts = FileFacts()
 
     @classmethod
     def from_length(cls, kind: Kind, length: Length) -> "Finding":
