@@ -18,6 +18,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from ledger import actor, outbox, price_versions
 from ledger.accounts import holds, rollups
+from ledger.accounts.line_sums import LineSums
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
 from ledger.accounts.refund_allocation import allocate_refund
 from ledger.accounts.unknown_payers import UnknownPayers
@@ -96,7 +97,7 @@ class Journal:
         self._stored_accounts: dict[str, Account] = {}
         self._stored_keys: dict[str, Key] = {}
         self._entries: list[Json] = []
-        self._line_sums = rollups.LineSums()
+        self._line_sums = LineSums()
         self._alerts: list[Json] = []
 
     def post(

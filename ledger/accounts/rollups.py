@@ -1,12 +1,11 @@
-"""Maintains the running sums of entries and charge lines that reports and invoices read.
+"""Maintains the running sums of entries that reports and invoices read.
 
 The sums are updated in the transaction that posts the entries, so a report is never behind.
 """
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from collections.abc import Sequence
 from functools import reduce
 from operator import itemgetter
 from typing import Any
@@ -14,12 +13,10 @@ from typing import Any
 from sqlalchemy import Connection
 
 from ledger.database.bulk import add_to_rollups
-from ledger.schema import day_sums, line_sums
+from ledger.schema import day_sums
 from pricing import money
-from pricing.billing import ChargeLine
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
-from pricing.money import ZERO
 
 GROUP_COLUMNS = ("kind", "month", "account", "key", "rate_group", "model", "currency")
 """The columns of `entries` by which `day_sums` is grouped, besides the day."""
@@ -27,10 +24,6 @@ TIMING_COLUMNS = ("latency_ms", "first_token_ms")
 """The columns that reports average. `day_sums` also counts the entries that have each of them."""
 COUNT_COLUMNS = ("tokens", "output_tokens", "cached_tokens", "images", "made_ms", "streamed", *TIMING_COLUMNS)
 """The integer columns of `entries` that `day_sums` sums."""
-
-_LINE_GROUP_COLUMNS = ("account", "month", "model", "item")
-_LINE_SUM_COLUMNS = ("quantity", "list_amount", "amount")
-_EMPTY_LINE_SUMS = (ZERO, ZERO, ZERO)
 
 # Entries without an account are under no account's lock. Their sums are spread over this many rows by process id,
 # because all workers would otherwise queue for one row.
@@ -73,27 +66,3 @@ def _sum_entries(day_entries: Sequence[Json]) -> Json:
     sums["at"] = min(times)
     sums["last_at"] = max(times)
     return sums
-
-
-class LineSums(dict[tuple[str, ...], tuple[Decimal, ...]]):
-    """Sums charge lines in memory. It maps (account, month, model, item) to (quantity, list amount, amount).
-
-    The keys and values are plain tuples, because they are built for every line of every charge, and because the `repr`
-    of a key makes the id of its row in `line_sums`.
-    """
-
-    def add(self, names: tuple[str, ...], figures: Iterable[Decimal]) -> None:
-        """Add a quantity, a list amount and an amount to the sums of one group."""
-        sums_so_far = self.get(names, _EMPTY_LINE_SUMS)
-        self[names] = tuple(map(money.add, sums_so_far, figures))
-
-    def add_charge(self, account: str, month: str, model: str | None, lines: Iterable[ChargeLine]) -> None:
-        for line in lines:
-            charged_amount = money.add(line.bill_amount, line.discount_amount.copy_negate())
-            self.add((account, month, model or "", line.code), (line.quantity, line.origin_amount, charged_amount))
-
-    def write(self, connection: Connection) -> None:
-        """Add these sums to the table `line_sums`."""
-        columns = _LINE_GROUP_COLUMNS + _LINE_SUM_COLUMNS
-        rows = {group: dict(zip(columns, group + sums, strict=True)) for group, sums in self.items()}
-        add_to_rollups(connection, line_sums, rows)

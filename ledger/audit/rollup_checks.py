@@ -8,7 +8,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Select, case, func, literal_column, select, union_all
 
 from ledger.accounts.holds import HoldTotals
-from ledger.accounts.rollups import GROUP_COLUMNS, LineSums
+from ledger.accounts.line_sums import LineSums
+from ledger.accounts.rollups import GROUP_COLUMNS
 from ledger.audit.differences import Difference
 from ledger.billing_codec import decode_billing
 from ledger.columns import money_sum
@@ -71,11 +72,16 @@ def _check_rollup_days(connection: Connection) -> Iterator[Difference]:
 def _check_invoice_lines(connection: Connection) -> Iterator[Difference]:
     """Check the rollups of invoice lines against the lines of the charges."""
     stored = LineSums()
-    for row in stream_rows(connection, select(line_sums)):
-        stored.add((row.account, row.month, row.model, row.item), (row.quantity, row.list_amount, row.amount))
-    charged = _sum_charged_lines(connection)
-    differing = [line for line in stored.keys() | charged.keys() if stored.get(line) != charged.get(line)]
-    for account, month, model, item in sorted(differing):
+    stored.add_rows(stream_rows(connection, select(line_sums)))
+    # A month that was closed before storage format 0006 has no unit price on any line.
+    priced_months = {(group.account, group.month) for group in stored if group.rate is not None}
+    charged = LineSums()
+    for group, figures in _sum_charged_lines(connection).items():
+        is_priced = (group.account, group.month) in priced_months
+        charged.add(group if is_priced else group.without_unit_price(), figures)
+
+    differing = [group for group in stored.keys() | charged.keys() if stored.get(group) != charged.get(group)]
+    for account, month, model, item in sorted({group[:4] for group in differing}):
         yield Difference(f"invoice {account} {month}", f"its line for {model} {item} differs from the charges")
 
 

@@ -1,4 +1,4 @@
-"""Builds an account's invoice for a month, with a line for each model and fee item."""
+"""Builds an account's invoice for a month, with a line for each model, fee item and unit price."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 from sqlalchemy import ColumnElement, Connection, FromClause, func, select
 
 from ledger.accounts.journal import USAGE_KINDS
-from ledger.accounts.rollups import LineSums
+from ledger.accounts.line_sums import LineGroup, LineSums
 from ledger.columns import money_sum
 from ledger.invoices.issuing import INVOICED, InvoiceHead, MonthlyDebts
 from ledger.reports import rollup_queries
@@ -19,19 +19,22 @@ from ledger.schema import day_sums, line_sums
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
 from pricing.common.results import Amount, Quantity, Result
-from pricing.money import ZERO
+from pricing.money import ONE, ZERO
 
 _TURNS_ITEM = "turns"
 
 
 class InvoiceLine(Result):
-    """What one fee item of one model came to in the month."""
+    """What one fee item of one model came to in the month, at one unit price."""
 
     model: str
     item: str
     quantity: Quantity
     list_amount: Amount
     amount: Amount
+    rate: Quantity | None = Field(description="The list price of `per` units. Null if the line is a plain amount")
+    per: Quantity | None
+    name: str | None = Field(description="The name that the price book gives the item, if it gives one")
 
 
 class UsageDifference(Result):
@@ -114,8 +117,7 @@ def _validate_month(month: str) -> None:
 def _sum_month(connection: Connection, name: str, month: str) -> _MonthSums:
     """Sum a month's entries. Charges have rollups by fee item, and every other kind of entry is an item of its own."""
     sums = LineSums()
-    for row in connection.execute(select(line_sums).where(line_sums.c.account == name, line_sums.c.month == month)):
-        sums.add((row.model, row.item), (row.quantity, row.list_amount, row.amount))
+    sums.add_rows(connection.execute(select(line_sums).where(line_sums.c.account == name, line_sums.c.month == month)))
 
     amounts_by_kind: dict[str, Decimal] = defaultdict(Decimal)
     task_count = 0
@@ -129,20 +131,39 @@ def _sum_month(connection: Connection, name: str, month: str) -> _MonthSums:
         if kind == "charge":
             task_count += int(count)
         elif kind == "turn":
-            sums.add((model or "", _TURNS_ITEM), (ZERO, amount, amount))
+            sums.add(LineGroup(name, month, model or "", _TURNS_ITEM), (ZERO, amount, amount))
         else:
-            sums.add((model or "", kind), (Decimal(count), amount, amount))
+            sums.add(LineGroup(name, month, model or "", kind), (Decimal(count), amount, amount))
     return _MonthSums(_build_lines(sums), amounts_by_kind, task_count)
 
 
 def _build_lines(sums: LineSums) -> list[InvoiceLine]:
-    """Return the lines in order of model and item. Lines that have no model come last."""
+    """Return the lines in order of model, item and unit price. Lines that have no model come last."""
+    used_items = {group.without_unit_price() for group, figures in sums.items() if any(figures)}
     lines = []
-    for (model, item), (quantity, list_amount, amount) in sums.items():
-        if item == _TURNS_ITEM and not amount:
+    for group in sorted(sums, key=_get_line_position):
+        quantity, list_amount, amount = sums[group]
+        if group.item == _TURNS_ITEM and not group.is_named and not amount:
             continue  # Turns come to nothing once their sessions are settled.
-        lines.append(InvoiceLine(model=model, item=item, quantity=quantity, list_amount=list_amount, amount=amount))
-    return sorted(lines, key=lambda line: (not line.model, line.model, line.item))
+        if not any(sums[group]) and group.without_unit_price() in used_items:
+            continue  # A price at which nothing was used says nothing beside the item's other lines.
+        line = InvoiceLine(
+            model=group.model,
+            item=group.item,
+            quantity=quantity,
+            list_amount=list_amount,
+            amount=amount,
+            rate=group.rate,
+            per=group.per,
+            name=group.item if group.is_named else None,
+        )
+        lines.append(line)
+    return lines
+
+
+def _get_line_position(group: LineGroup) -> tuple[bool, str, str, bool, Decimal, Decimal]:
+    per = group.per or ONE
+    return not group.model, group.model, group.item, group.is_named, (group.rate or ZERO) / per, per
 
 
 def _list_usage_differences(

@@ -1,6 +1,6 @@
 """Defines the tables of issued invoices, and of the running sums behind their lines."""
 
-from sqlalchemy import BigInteger, Column, Index, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Index, Table, Text, false
 
 from ledger.columns import AnyText, Exact, Moment, Money
 from ledger.schema.base import aggregate, metadata, required
@@ -15,6 +15,11 @@ line_sums = Table(
     required("model", AnyText),
     # The line's `feeItemCode`.
     required("item", AnyText),
+    # Whether `item` is the name that the price book gives the item.
+    Column("is_named", Boolean, nullable=False, server_default=false()),
+    # The unit price. It is null for a plain amount, and in the months that were closed before storage format 0006.
+    Column("rate", Exact),
+    Column("per", Exact),
     aggregate("quantity", Exact, "decimal_sum"),
     # The list price, and what was charged after the billing rate and the discount.
     aggregate("list_amount", Exact, "decimal_sum"),

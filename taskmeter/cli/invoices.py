@@ -157,12 +157,13 @@ def _print_lines(invoice: "Invoice") -> None:
     rows = [
         [
             line.model,
-            invoice_text.describe_fee_item(line.item),
+            invoice_text.describe_item(line),
             money.grouped(line.quantity),
+            invoice_text.describe_unit_price(line, invoice.currency),
             output.format_amount(line.list_amount, invoice.currency),
             output.format_amount(line.amount, invoice.currency),
         ]
         for line in invoice.lines
     ]
-    footer = ["Total", "", "", "", output.format_amount(invoice.total, invoice.currency)]
-    output.print_table(["Model", "Item", "Quantity>", "List price>", "Amount>"], rows, footer)
+    footer = ["Total", "", "", "", "", output.format_amount(invoice.total, invoice.currency)]
+    output.print_table(["Model", "Item", "Quantity>", "Unit price>", "List price>", "Amount>"], rows, footer)

@@ -8,7 +8,7 @@ from pricing import money, unit_labels
 from taskmeter.rendering import formatting
 
 if TYPE_CHECKING:
-    from taskmeter.services.invoices import Invoice, UnsettledTasks
+    from taskmeter.services.invoices import Invoice, InvoiceLine, UnsettledTasks
 
 # The items that are not meters.
 _ITEM_NAMES = {
@@ -22,11 +22,22 @@ _ITEM_NAMES = {
 }
 
 
-def describe_fee_item(code: str) -> str:
-    """Return an invoice's name for a fee item."""
-    if code in _ITEM_NAMES:
-        return _ITEM_NAMES[code]
-    return re.sub("^s of", "seconds of", unit_labels.get_label(code))
+def describe_item(line: "InvoiceLine") -> str:
+    """Return the label of an invoice's line."""
+    if line.name is not None:
+        return line.name
+    if line.item in _ITEM_NAMES:
+        return _ITEM_NAMES[line.item]
+    return re.sub("^s of", "seconds of", unit_labels.get_label(line.item))
+
+
+def describe_unit_price(line: "InvoiceLine", currency: str | None) -> str:
+    """Return a line's unit price, such as "$0.02" or "$3.00 per 1,000,000". A plain amount has none."""
+    if line.rate is None or line.per is None:
+        return ""
+    counts_money = line.name is None and line.item in unit_labels.AMOUNTS
+    price = f"× {money.grouped(line.rate)}" if counts_money else money.display(line.rate, currency)
+    return price if line.per == 1 else f"{price} per {money.grouped(line.per)}"
 
 
 def describe_unsettled(unsettled: "UnsettledTasks", month: str) -> str:

@@ -7,7 +7,7 @@ from ledger.accounts import queries as account_queries
 from ledger.accounts.credentials import OPERATOR_CALLER, Caller
 from ledger.invoices import issuing, statements
 from ledger.invoices.issuing import InvoiceHead
-from ledger.invoices.statements import LINE_COLUMNS, Invoice, UnsettledTasks
+from ledger.invoices.statements import LINE_COLUMNS, Invoice, InvoiceLine, UnsettledTasks
 from pricing.common import timestamps
 from pricing.common.results import Result
 from taskmeter.services import accounts as account_service
@@ -17,6 +17,7 @@ __all__ = [
     "LINE_COLUMNS",
     "Invoice",
     "InvoiceHead",
+    "InvoiceLine",
     "IssuedInvoices",
     "MonthEndStatus",
     "UnsettledTasks",

@@ -156,6 +156,12 @@ def test_a_closed_month_stays_as_it_is_and_the_next_can_be_issued(restored, is_f
     assert restored.differences() == []
 
 
+def test_open_months_get_unit_prices_and_closed_months_keep_their_lines(restored):
+    assert [(line["rate"], line["per"]) for line in read_invoice(restored, "2026-01")["lines"]] == [(None, None)]
+    december = restored.database.read(statements.build_invoice, "other", "2026-12", restored.now)
+    assert [(line.item, line.rate) for line in december.lines] == [("request", Decimal("0.03")), ("manual", None)]
+
+
 def test_old_tasks_can_be_redacted_without_changing_their_billings(restored, reports):
     task_ids = [record["id"] for record in reports["tasks"]]
     billings = [restored.task(task_id).billing for task_id in task_ids]

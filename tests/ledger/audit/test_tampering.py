@@ -35,6 +35,7 @@ def drop_append_only_triggers(connection):
         ("UPDATE day_sums SET day = 0", "sums of acme 2026-01-31: they stand under another day"),
         ("DELETE FROM day_sums WHERE kind = 'topup'", "sums of acme 2026-01-31: those of its topups"),
         ("UPDATE line_sums SET quantity = '1'", "invoice acme 2026-01: its line for a/timed"),
+        ("UPDATE line_sums SET rate = '2'", "invoice acme 2026-01: its line for a/timed"),
         ("DELETE FROM holds", "account acme: its held total"),
         ("UPDATE keys SET spent = '0'", "key k: spent is 0"),
         ("UPDATE invoices SET total = '3'", "invoice acme 2026-01: total is 3"),

@@ -9,6 +9,7 @@ from ledger.invoices import issuing
 from ledger.tasks import corrections
 from pricing.common import timestamps
 from pricing.errors import Refused
+from taskmeter.rendering import invoice_text
 from tests.support.reports import issue_invoice, read_invoice, sum_usage
 from tests.support.system import task
 
@@ -64,3 +65,40 @@ def test_an_invoice_says_why_the_usage_log_differs(ledger):
         assert logged.spend + sum(difference.amount for difference in invoice.differences) == invoice.total
     january = read_invoice(ledger, "2026-01")
     assert (january.total, january.usage_total) == (7, 12)
+
+
+def list_priced_lines(invoice):
+    return [(line.item, line.quantity, line.rate, line.per, line.amount) for line in invoice.lines]
+
+
+def test_each_unit_price_has_its_own_line_and_plain_amounts_are_merged(ledger):
+    ledger.spend(1, 4)
+    ledger.set_rate("2.0")
+    ledger.spend(2, 5)
+    ledger.set_rate("2")
+    ledger.spend(3, 1)
+    own_price = [{"priceMethod": "cpr", "price": "1", "minimumCharge": minimum} for minimum in (3, 5)]
+    ledger.bill(*(task(f"m{row['minimumCharge']}", "b/own", account="acme", dynamicprice=[row]) for row in own_price))
+    ledger.refund(1, 1)
+    ledger.refund(2, 2)
+
+    assert list_priced_lines(read_invoice(ledger)) == [
+        ("refund", 2, None, None, -3),
+        ("run_seconds", 4, 1, 1, 4),
+        ("run_seconds", 6, 2, 1, 12),
+        ("minimum_charge", 2, None, None, 6),
+        ("request", 2, 1, 1, 2),
+    ]
+    assert ledger.differences() == []
+
+
+def test_a_named_item_keeps_its_name_even_if_that_is_a_meter(ledger):
+    named = {"name": "run_seconds", "quantity": "120", "per": 60, "price": "1"}
+    rows = [{"priceMethod": "itemized", "items": [named]}]
+    ledger.bill(
+        task(1, "b/own", account="acme", dynamicprice=rows), task(2, "b/own", account="acme", dynamicprice=rows)
+    )
+    [line] = read_invoice(ledger).lines
+    assert (line.name, line.quantity, line.amount) == ("run_seconds", 240, 4)
+    assert invoice_text.describe_item(line) == "run_seconds"
+    assert invoice_text.describe_unit_price(line, "USD") == "$1.00 per 60"

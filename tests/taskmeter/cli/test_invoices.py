@@ -32,6 +32,7 @@ def test_invoices_and_usage_are_printed_in_every_format(system):
     system.bill([task("late", account="<b>", createtime="2025-11-01")])
     [line] = csv.DictReader(io.StringIO(system.run(*show_november, "--format", "csv").stdout))
     assert (line["model"], line["quantity"], line["amount"]) == ("a/flat", "2", "0.060000000000")
+    assert (line["rate"], line["per"]) == ("0.03", "1")
     page = system.run(*show_november, "--format", "html").stdout
     assert "&lt;b&gt;" in page
     assert "<b>" not in page
