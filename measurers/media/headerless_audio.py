@@ -73,6 +73,8 @@ def _is_known_format(file: MediaFile, signature: Signature, head: bytes) -> bool
 
 
 def _has_image_header(file: MediaFile, signature: Signature) -> bool:
+    if signature.format == "jxl":
+        return False  # Any bits after its two-byte signature read as a size.
     try:
         images.read_image_size(file, signature)
     except Unreadable:

@@ -20,6 +20,8 @@ T = TypeVar("T")
 Probe = Callable[[FileRef, MediaFile, Signature, Kind], T]
 """Measures an open file as a kind, and raises OtherKind or Unreadable if it is not one."""
 
+_NOUNS = {"image": "an image", "document": "a document"}
+
 
 def measure_files_of_kind(
     candidates: Sequence[FileRef], files: Files, kind: Kind, probe: Probe[T]
@@ -48,7 +50,9 @@ def _probe_or_pass_over(file: FileRef, files: Files, kind: Kind, probe: Probe[T]
             if not must_be_kind and _claims_only_other_kinds(file, kind):
                 return None
             raise
-        if _is_output(file) and _is_archive(file, signature):
+        # Office documents are archives too, so the probe for documents has its own reason to refuse them.
+        is_left_to_probe = kind == "document" and signature.format == "archive"
+        if _is_output(file) and _is_archive(file, signature) and not is_left_to_probe:
             message = f"{file.label} is an archive, which may hold the outputs that are priced; list those as outputs"
             raise Unmeasurable(message, Reason.UNMEASURABLE)
         try:
@@ -61,7 +65,7 @@ def _probe_or_pass_over(file: FileRef, files: Files, kind: Kind, probe: Probe[T]
             if not must_be_kind and _shows_no_sign_of_kind(file, media, signature, kind):
                 return None
             cause = str(error)
-    noun = "an image" if kind == "image" else kind
+    noun = _NOUNS.get(kind, kind)
     raise Unmeasurable(f"{file.label} cannot be read as {noun}: {cause}", Reason.UNREADABLE_FILE)
 
 
@@ -74,8 +78,22 @@ def _is_output(file: FileRef) -> bool:
     return not file.parameter
 
 
-def _claims_only_other_kinds(file: FileRef, kind: Kind) -> bool:
+def _find_claimed_kinds(file: FileRef, kind: Kind) -> frozenset[str]:
     claimed_kinds = sniffing.find_claimed_kinds(file)
+    if kind == "document" and _may_be_document(file, claimed_kinds):
+        return claimed_kinds | {kind}
+    return claimed_kinds
+
+
+def _may_be_document(file: FileRef, claimed_kinds: frozenset[str]) -> bool:
+    """Judge a file by its name and type. Any input but audio or video may be the document that a model was given."""
+    if not _is_output(file) and claimed_kinds.isdisjoint(("audio", "video")):
+        return True
+    return sniffing.claims_to_have_pages(file)
+
+
+def _claims_only_other_kinds(file: FileRef, kind: Kind) -> bool:
+    claimed_kinds = _find_claimed_kinds(file, kind)
     if _is_output(file) and "archive" in claimed_kinds:
         return False  # It may hold outputs of any kind.
     return bool(claimed_kinds) and kind not in claimed_kinds
@@ -89,5 +107,5 @@ def _is_archive(file: FileRef, signature: Signature) -> bool:
 def _shows_no_sign_of_kind(file: FileRef, media: MediaFile, signature: Signature, kind: Kind) -> bool:
     """Return whether a file that could not be read as a kind gave no sign of being one."""
     if signature.format == "text" and media.size_bytes:
-        return kind not in sniffing.find_claimed_kinds(file)
+        return kind not in _find_claimed_kinds(file, kind)
     return kind not in signature.kinds and _claims_only_other_kinds(file, kind)

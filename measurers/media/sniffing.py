@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-from measurers.media.media_file import MediaFile
+from measurers.media.media_file import MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mpeg_frames, mpeg_headers
 from pricing.fileref import FileRef, strip_url_secrets
 
@@ -128,10 +128,11 @@ _MAGIC_NUMBERS = (
             rb"\0\0\0?\x01[\x09\x67\x27\x40\x46]",  # H.264 and HEVC
         ],
     ),
+    (Signature("jxl", _IMAGE, "a JPEG XL image"), [rb"\xff\x0a|\0\0\0\x0cJXL "]),
     (
         Signature("picture", _IMAGE, "an image"),
         [
-            rb"\xff\x0a|\0\0\0\x0c(?:JXL|jP) ",  # JPEG XL and JPEG 2000
+            rb"\0\0\0\x0cjP ",  # JPEG 2000
             rb"8BPS\0",  # Photoshop
             rb"v/1\x01",  # OpenEXR
             rb"qoif",
@@ -225,6 +226,12 @@ _ARCHIVE_TYPE_PATTERN = re.compile(
     r"application/(?:x-|vnd\.)?(?:zip|gzip|g?tar|7z|rar|bzip|xz|zstd|lz|cpio|compress|iso9660)"
 )
 
+# Most documents are archives or text by their bytes, so these claims matter only where pages are counted.
+_DOCUMENT_EXTENSION_PATTERN = re.compile(r"pdf|(?:doc|ppt|pps|xls)[xm]?|od[tpsg]|rtf|e?ps|djvu?|epub|o?xps|pages|key")
+_DOCUMENT_TYPE_PATTERN = re.compile(
+    r"pdf|rtf|postscript|epub|msword|ms-powerpoint|ms-excel|officedocument|opendocument"
+)
+
 
 @cache
 def _compile_magic_numbers() -> re.Pattern[bytes]:
@@ -268,6 +275,14 @@ def _identify_text(file: MediaFile, head: bytes) -> Signature:
     return Signature("text", _UNKNOWN, "text, perhaps an error page")
 
 
+def check_kind(signature: Signature, kind: str) -> None:
+    """Raise OtherKind if a file's first bytes rule out a kind, and Unreadable if they are mere text."""
+    if signature.rules_out(kind):
+        raise OtherKind(f"it is {signature.description}")
+    if signature.format == "text":
+        raise Unreadable(f"it is {signature.description}")
+
+
 def has_weak_magic_number(head: bytes) -> bool:
     """Return whether a file begins with a magic number that bare samples could have by chance."""
     return bool(_WEAK_MAGIC_PATTERN.match(head)) and head[_MP4_BOX_TYPE] != b"ftyp"
@@ -289,6 +304,15 @@ def find_claimed_kinds(file: FileRef) -> frozenset[str]:
     for content_type in list_content_types(file):
         kinds |= _find_kinds_of_type(content_type)
     return kinds
+
+
+def claims_to_have_pages(file: FileRef) -> bool:
+    """Return whether the file's name, location or content type suggests a document or a picture."""
+    return (
+        "image" in find_claimed_kinds(file)
+        or any(map(_DOCUMENT_EXTENSION_PATTERN.fullmatch, _list_extensions(file)))
+        or any(map(_DOCUMENT_TYPE_PATTERN.search, list_content_types(file)))
+    )
 
 
 def _find_kinds_of_type(content_type: str) -> frozenset[str]:

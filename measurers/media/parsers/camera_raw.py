@@ -5,16 +5,18 @@ which is the picture. There are three families:
 
 - Most formats are TIFF files (see `tiff`), with a directory for each image. Canon's CR2 states the sensor's size only
   in the lossless JPEG that holds the data. Panasonic's RW2 has tags of its own.
-- Fujifilm's RAF has, at a fixed place in its header, the offset and size of a list of tagged records.
-- Canon's CR3 is built like an MP4 (see `mp4_boxes`), with a track for each image.
+- Fujifilm's RAF has, at a fixed place in its header, the offset and size of a list of tagged records. Its
+  orientation is in the EXIF data of its JPEG preview.
+- Canon's CR3 is built like an MP4 (see `mp4_boxes`), with a track for each image. Its EXIF data is in a `CMT1` box.
 """
 
 import re
 import struct
 from math import prod
+from typing import NamedTuple
 
-from measurers.media.media_file import MediaFile, Unreadable
-from measurers.media.parsers import mp4_boxes, tiff
+from measurers.media.media_file import MediaFile, Part, Unreadable
+from measurers.media.parsers import exif, mp4_boxes, tiff
 from measurers.media.parsers.tiff import Directory
 
 Size = tuple[int, int]
@@ -28,7 +30,6 @@ _CR2_MARK = b"CR\x02"
 _PHASE_ONE_MARK = b"IIII"
 _RW2_HEADER = b"IIU\0"
 _OLYMPUS_MAGIC_NUMBERS = (b"RO", b"RS", b"OR")
-_REDUCED_RESOLUTION_FLAG = 1
 _COLOUR_FILTER_ARRAY = 32803
 _LINEAR_RAW = 34892
 
@@ -37,6 +38,9 @@ _LOSSLESS_JPEG_PATTERN = re.compile(rb"\xff\xd8.*?\xff\xc3...(..)(..)(.)", re.DO
 _LOSSLESS_JPEG_HEADER_BYTES = 1024
 _SUBSAMPLED_COMPONENTS = 3
 
+_RAF_PREVIEW_POINTER_OFFSET = 84
+_RAF_PREVIEW_OPENING_BYTES = 64
+_RAF_PREVIEW_EXIF_PATTERN = re.compile(rb"\xff\xd8.*?\xff\xe1(..)(?=Exif)", re.DOTALL)  # The group is the length.
 _RAF_RECORDS_POINTER_OFFSET = 92
 _RAF_RECORDS_POINTER = struct.Struct(">II")  # The offset and size of the records.
 _RAF_RECORDS_BYTES_MAX = 128 * 1024
@@ -49,19 +53,30 @@ _RAF_PICTURE_SIZE_TAG = 0x111
 
 _CR3_BRAND = b"ftypcrx "
 _CR3_BRAND_OFFSET = 4
+_CR3_METADATA_UUID = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 # The groups are the width and the height in a track's sample entry.
 _CR3_ENTRY_PATTERN = re.compile(rb"....CRAW.{24}(..)(..)", re.DOTALL)
 
 
-def read_size(file: MediaFile) -> Size | None:
-    """Return the size of the picture, or None for an ordinary TIFF, whose first page is its picture."""
+class RawPicture(NamedTuple):
+    size: Size
+    """The size as stored."""
+    is_sideways: bool | None
+    """Whether it is displayed with its width and height swapped, or None if that is not known."""
+    may_have_pages: bool = False
+    """True for an ordinary TIFF that begins with a thumbnail or has nested images."""
+
+
+def read_picture(file: MediaFile) -> RawPicture | None:
+    """Find the picture, or return None for an ordinary TIFF, whose first page is its picture."""
     header = file.read(0, _HEADER_BYTES)
     try:
         if header.startswith(b"FUJIFILM"):
-            return _read_raf_size(file)
+            return RawPicture(_read_raf_size(file), _is_raf_sideways(file))
         if header.startswith(_CR3_BRAND, _CR3_BRAND_OFFSET):
-            return _read_cr3_size(file)
-        return _read_tiff_size(file, header)
+            movie = mp4_boxes.read_movie_box(file)
+            return RawPicture(_read_cr3_size(movie), _is_cr3_sideways(movie))
+        return _read_tiff_picture(file, header)
     except (struct.error, LookupError, mp4_boxes.UnusualLayout):
         raise Unreadable("it starts as a TIFF or camera raw image, but its header is damaged") from None
 
@@ -80,7 +95,7 @@ def _choose_picture_size(image_sizes: list[Size], crop_sizes: list[Size]) -> Siz
     return max(plausible_crops, key=prod, default=sensor_size)
 
 
-def _read_tiff_size(file: MediaFile, header: bytes) -> Size | None:
+def _read_tiff_picture(file: MediaFile, header: bytes) -> RawPicture | None:
     directories = list(tiff.iter_directories(file, header))
     first_page = directories[0]
     is_raw = _has_raw_header(header) or tiff.DNG_VERSION in first_page or any(map(_holds_sensor_data, directories))
@@ -92,7 +107,15 @@ def _read_tiff_size(file: MediaFile, header: bytes) -> Size | None:
     if not image_sizes or 2 * max(map(prod, image_sizes)) < max(map(prod, crop_sizes), default=0):
         # Some makers keep the sensor's data outside the directories, so that only a crop tells its size.
         image_sizes += crop_sizes
-    return _choose_picture_size(image_sizes, crop_sizes)
+    size = _choose_picture_size(image_sizes, crop_sizes)
+    # A raw file states the orientation in its first directory. In any other TIFF, each image has its own.
+    candidates = [] if is_raw else [directory for directory in directories if _has_size(directory, size)]
+    oriented = next((directory for directory in candidates if tiff.ORIENTATION in directory), first_page)
+    return RawPicture(size, exif.is_directory_sideways(oriented), may_have_pages=not is_raw)
+
+
+def _has_size(directory: Directory, size: Size) -> bool:
+    return directory.get(tiff.IMAGE_WIDTH, ()) + directory.get(tiff.IMAGE_LENGTH, ()) == size
 
 
 def _has_raw_header(header: bytes) -> bool:
@@ -110,7 +133,7 @@ def _holds_sensor_data(directory: Directory) -> bool:
 def _is_thumbnail(directory: Directory) -> bool:
     """Return whether an image is marked as a reduced copy. Sensor data is never one, whatever it is marked as."""
     subfile_type = directory.get(tiff.NEW_SUBFILE_TYPE, (0,))[0]
-    return bool(subfile_type & _REDUCED_RESOLUTION_FLAG) and not _holds_sensor_data(directory)
+    return bool(subfile_type & tiff.REDUCED_RESOLUTION_FLAG) and not _holds_sensor_data(directory)
 
 
 def _get_size(directory: Directory, width_tag: int, height_tag: int) -> Size:
@@ -182,10 +205,31 @@ def _read_raf_size(file: MediaFile) -> Size:
     return _choose_picture_size(sensor_sizes or picture_sizes, picture_sizes)
 
 
-def _read_cr3_size(file: MediaFile) -> Size:
+def _is_raf_sideways(file: MediaFile) -> bool:
+    preview_offset = int.from_bytes(file.read(_RAF_PREVIEW_POINTER_OFFSET, 4))
+    segment = _RAF_PREVIEW_EXIF_PATTERN.match(file.read(preview_offset, _RAF_PREVIEW_OPENING_BYTES))
+    if not segment:
+        return False
+    end = preview_offset + segment.start(1) + int.from_bytes(segment[1])
+    return exif.is_sideways(Part(file, preview_offset + segment.end(), end))
+
+
+def _is_cr3_sideways(movie: memoryview) -> bool | None:
+    uuid_bytes = len(_CR3_METADATA_UUID)
+    try:
+        for box_type, content in mp4_boxes.iter_children(movie):
+            if box_type == b"uuid" and content[:uuid_bytes] == _CR3_METADATA_UUID:
+                metadata = dict(mp4_boxes.iter_children(content[uuid_bytes:]))
+                return exif.is_sideways(exif.Block(bytes(metadata.get(b"CMT1", b""))))
+    except (mp4_boxes.UnusualLayout, struct.error):
+        return None
+    return False
+
+
+def _read_cr3_size(movie: memoryview) -> Size:
     """Return the picture size of a CR3, which has a track each for a JPEG, a small raw preview and the sensor."""
     sizes = []
-    for box_type, content in mp4_boxes.iter_children(mp4_boxes.read_movie_box(file)):
+    for box_type, content in mp4_boxes.iter_children(movie):
         if box_type != b"trak":
             continue
         descriptions = mp4_boxes.flatten_track(content).get(b"stsd", b"")

@@ -2,7 +2,7 @@
 
 A PNG file is an 8-byte signature followed by chunks. A chunk is the length of its data (4 bytes, big-endian), its type
 (4 letters), the data, and a CRC of type and data (4 bytes). The first chunk is IHDR, which holds the size. The pixels
-are in IDAT chunks.
+are in IDAT chunks. EXIF data is in an eXIf chunk, which viewers heed only before the pixels.
 """
 
 import struct
@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from measurers.media.media_file import MediaFile, Unreadable
+from measurers.media.media_file import MediaFile, Part, Unreadable
 
 CHUNK_HEADER_BYTES = 8
 _CHUNK_CRC_BYTES = 4
@@ -32,6 +32,12 @@ class Chunk(NamedTuple):
     """Where its length says that it ends, which may be past the end of the file."""
 
 
+class Header(NamedTuple):
+    size: tuple[int, int]
+    """The width and height as stored."""
+    exif: Part | None
+
+
 def iter_chunks(file: MediaFile) -> Iterator[Chunk]:
     """Yield the chunks after IHDR, up to the end of the file or the first damaged chunk header."""
     offset = _IHDR_END
@@ -45,13 +51,19 @@ def iter_chunks(file: MediaFile) -> Iterator[Chunk]:
         offset = end
 
 
-def read_size(file: MediaFile) -> tuple[int, int]:
-    """Return the width and height of a PNG image.
+def read_header(file: MediaFile) -> Header:
+    """Return the size of a PNG image, and where its EXIF data is.
 
     The chunks between the header and the pixels are skipped unread, because image generators put megabytes of workflow
     and provenance there.
     """
-    if not any(chunk.type == b"IDAT" for chunk in iter_chunks(file)):
+    exif = None
+    for chunk in iter_chunks(file):
+        if chunk.type == b"IDAT":
+            break
+        if chunk.type == b"eXIf" and exif is None:
+            exif = Part(file, chunk.start + CHUNK_HEADER_BYTES, chunk.end - _CHUNK_CRC_BYTES)
+    else:
         raise Unreadable("it starts as a PNG image, but is damaged or cut off before its pixels")
     header = file.read(0, _IHDR_END)
     fields = _IHDR_FIELDS.unpack_from(header, len(_SIGNATURE_AND_IHDR_HEADER))
@@ -59,4 +71,4 @@ def read_size(file: MediaFile) -> tuple[int, int]:
     is_intact = header.startswith(_SIGNATURE_AND_IHDR_HEADER) and crc == zlib.crc32(header[_IHDR_TYPE_AND_DATA])
     if not is_intact or bit_depth not in _BIT_DEPTHS_BY_COLOUR_TYPE.get(colour_type, ()) or filter_method != 0:
         raise Unreadable("it starts as a PNG image, but its header is damaged")
-    return width, height
+    return Header((width, height), exif)

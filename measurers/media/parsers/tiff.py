@@ -1,4 +1,4 @@
-"""Reads the tags of a TIFF file that bear on image size. Most camera raw formats are built on TIFF.
+"""Reads the tags of a TIFF file that bear on size, orientation and pages. Most camera raw formats are built on TIFF.
 
 The header gives the byte order (`II` for little-endian, `MM` for big-endian) and the offset of the first image file
 directory (IFD). A directory is a count, that many entries, and the offset of the next page's directory. An entry is a
@@ -8,18 +8,18 @@ tags SubIFDs and ExifIFD point to further directories. BigTIFF has `+` in its he
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
-
-from measurers.media.media_file import MediaFile
+from typing import NamedTuple, Protocol
 
 Directory = dict[int, tuple[int, ...]]
 """The values of each tag. A tag that is present has at least one."""
 
 NEW_SUBFILE_TYPE = 254
+SUBFILE_TYPE = 255
 IMAGE_WIDTH = 256
 IMAGE_LENGTH = 257
 PHOTOMETRIC_INTERPRETATION = 262
 STRIP_OFFSETS = 273
+ORIENTATION = 274
 SUB_IFDS = 330
 EXIF_IFD = 34665
 PIXEL_X_DIMENSION = 40962
@@ -33,12 +33,17 @@ RW2_LEFT_BORDER = 5
 RW2_BOTTOM_BORDER = 6
 RW2_RIGHT_BORDER = 7
 
+REDUCED_RESOLUTION_FLAG = 1
+"""The bit of NEW_SUBFILE_TYPE that marks a thumbnail or another reduced copy."""
+
 _NEEDED_TAGS = {
     NEW_SUBFILE_TYPE,
+    SUBFILE_TYPE,
     IMAGE_WIDTH,
     IMAGE_LENGTH,
     PHOTOMETRIC_INTERPRETATION,
     STRIP_OFFSETS,
+    ORIENTATION,
     SUB_IFDS,
     EXIF_IFD,
     PIXEL_X_DIMENSION,
@@ -69,6 +74,19 @@ _DIRECTORIES_MAX = 32
 _ENTRIES_MAX = 1024
 
 
+class Readable(Protocol):
+    """A TIFF file, which may lie within another file or in memory."""
+
+    @property
+    def size_bytes(self) -> int: ...
+
+    def read(self, offset: int, size_bytes: int) -> bytes: ...
+
+
+class BrokenChain(Exception):
+    """The file ends before the last page's directory does."""
+
+
 class _Layout(NamedTuple):
     """How one file writes its numbers."""
 
@@ -85,7 +103,7 @@ class _Entry(NamedTuple):
     values_or_offset: bytes
 
 
-def iter_directories(file: MediaFile, header: bytes) -> Iterator[Directory]:
+def iter_directories(file: Readable, header: bytes) -> Iterator[Directory]:
     """Yield the directory of each page, followed by the directories that it points to."""
     layout = _choose_layout(header)
     # In both variants, the header's first offset comes after as many bytes as an offset has.
@@ -99,7 +117,20 @@ def iter_directories(file: MediaFile, header: bytes) -> Iterator[Directory]:
         directory, next_page = _read_directory(file, layout, offset)
         yield directory
         child_offsets = directory.get(SUB_IFDS, ()) + directory.get(EXIF_IFD, ())
-        pending_offsets = [*child_offsets, *pending_offsets, next_page]
+        pending_offsets = [*child_offsets, *pending_offsets, next_page or 0]
+
+
+def iter_chain(file: Readable, header: bytes) -> Iterator[Directory]:
+    """Yield the directory of each page alone. A chain that returns to an earlier page ends there, as in a viewer."""
+    layout = _choose_layout(header)
+    (offset,) = layout.offset.unpack(file.read(layout.offset.size, layout.offset.size))
+    visited_offsets: set[int] = set()
+    while offset and offset not in visited_offsets:
+        visited_offsets.add(offset)
+        directory, offset = _read_directory(file, layout, offset)
+        if offset is None:
+            raise BrokenChain
+        yield directory
 
 
 def _choose_layout(header: bytes) -> _Layout:
@@ -110,8 +141,8 @@ def _choose_layout(header: bytes) -> _Layout:
     return _Layout(order, struct.Struct(f"{order}I"), struct.Struct(f"{order}H"), struct.Struct(f"{order}HHI4s"))
 
 
-def _read_directory(file: MediaFile, layout: _Layout, offset: int) -> tuple[Directory, int]:
-    """Return the directory at an offset, and the offset of the next page, which is 0 if there is none."""
+def _read_directory(file: Readable, layout: _Layout, offset: int) -> tuple[Directory, int | None]:
+    """Return the directory at an offset, and the next page's offset: 0 if there is none, and None if it is cut off."""
     (stated_count,) = layout.entry_count.unpack(file.read(offset, layout.entry_count.size))
     entry_count = min(stated_count, _ENTRIES_MAX)
     entries_bytes = entry_count * layout.entry.size
@@ -127,11 +158,11 @@ def _read_directory(file: MediaFile, layout: _Layout, offset: int) -> tuple[Dire
 
     next_page_field = table[entries_bytes:]
     if len(next_page_field) != layout.offset.size:
-        return directory, 0
+        return directory, None
     return directory, layout.offset.unpack(next_page_field)[0]
 
 
-def _read_values(file: MediaFile, layout: _Layout, entry: _Entry) -> tuple[int, ...]:
+def _read_values(file: Readable, layout: _Layout, entry: _Entry) -> tuple[int, ...]:
     """Return an entry's first values, as many as can be of use, or none if the file ends within them."""
     value = struct.Struct(layout.byte_order + _STRUCT_CODES_BY_FIELD_TYPE[entry.field_type])
     values_max = 1 if entry.tag == STRIP_OFFSETS else _DIRECTORIES_MAX
