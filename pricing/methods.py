@@ -19,7 +19,7 @@ from pricing.rules.item_rules import ItemRules, compile_rules
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """One priced component of a row."""
+    """One priced component of a row. In an itemized row, each item becomes one part."""
 
     code: str
     """The `feeItemCode` of its lines."""

@@ -3,8 +3,8 @@
 Everything that puts a price on a task calls `rate_task`. The callers differ only in the source that they pass:
 
 - Billing and dry runs measure the task's files (`worker.pipeline.sources.FileMeasurements`).
-- Rerating and amending reuse a charge's evidence where it still holds (`worker.pipeline.reused_evidence`).
-- Quotes estimate what only the run can show (`taskmeter.services.preview.estimates.Estimates`).
+- Rerating and amending reuse the stored measurements that are still valid (`worker.pipeline.reused_evidence`).
+- Quotes estimate the quantities that are unknown until the run (`taskmeter.services.preview.estimates.Estimates`).
 - The audit and reconciliation replay a charge exactly as it was recorded (`RecordedEvidence`).
 
 The result is at list price. `pricing.charge.compute_billing` then applies the payer's group and discounts.

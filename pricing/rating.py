@@ -24,6 +24,8 @@ from pricing.unit_labels import get_noun
 # A fraction is carried to 200 digits. Rounding away the last of them first makes 1/3 × 3 exactly 1 again.
 _FRACTION_NOISE = Decimal("1e-100")
 _QUANTITY_MAX = 10**18
+# A measurement that belongs to no single request has None for its request, and is priced like the longest one.
+_LONGEST_REQUEST = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +48,7 @@ class Line:
 
     @property
     def origin_amount(self) -> Decimal:
-        """The list price of the line, rounded once."""
+        """The list price of the line, rounded once. Records call a list price `originAmount`."""
         if self.exact_amount is not None:
             return self.exact_amount
         with money.exact():
@@ -298,7 +300,9 @@ def _slice_by_input_length(
     shares: dict[Tier | None, Decimal] = dict.fromkeys((None, *part.tiers), ZERO)
     for measurement in own_measurements:
         shares[find_tier(measurement.request)] += measurement.quantity
-    shares = {tier: share for tier, share in shares.items() if share} or {find_tier(None): ZERO}
+    shares = {tier: share for tier, share in shares.items() if share}
+    if not shares:
+        shares = {find_tier(_LONGEST_REQUEST): ZERO}
     lowest_tier = next(iter(shares))
     shares[lowest_tier] += whole.quantity - sum(shares.values())
 
@@ -314,12 +318,12 @@ def _slice_by_input_length(
 
 
 def _sum_input_tokens_by_request(measurements: Sequence[Measurement]) -> dict[int | None, Decimal]:
-    """Return each request's input tokens by its number, and the largest of those sums under None."""
+    """Return each request's input tokens by its number, and the largest of those sums under a key of its own."""
     totals: dict[int | None, Decimal] = defaultdict(Decimal)
     for measurement in measurements:
         if measurement.meter in INPUT_TOKENS:
             totals[measurement.request] += measurement.quantity
-    totals[None] = max(totals.values(), default=ZERO)
+    totals[_LONGEST_REQUEST] = max(totals.values(), default=ZERO)
     return totals
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from pricing import money, unit_labels
-from pricing.meters import Measurement, is_zero_when_absent
+from pricing.meters import METERS, Measurement, Side, Unit, is_zero_when_absent
 from pricing.rules.names import SIZE_FACTS, SUMMED_FACTS, FileSet, Name, Namespace
 from pricing.rules.values import NoSuchFiles, UnusableValue, Value, require_number, to_text, to_value
 
 
 @dataclass(slots=True)
 class Scope:
-    """What the rules of an item can see: the whole task, or within `each`, one file in place of its set."""
+    """The values that an item's rules can read. For an item that is rated per file, one file stands for its set."""
 
     values: Mapping[str, str | None]
     """The values that were read from the record. A quote also puts the facts that it assumes here."""
@@ -26,7 +26,7 @@ class Scope:
     def get_value(self, name: Name) -> Value:
         """Return the value of a name. Raises UnusableValue if it cannot be known."""
         if name.text in self.values:
-            return to_value(self.values[name.text])
+            return self._get_known_value(name)
         if name.namespace is Namespace.METER:
             return self._sum_meter(name.key)
         if name.is_in_record or name.file_set is None:
@@ -50,15 +50,23 @@ class Scope:
         return files[0].source if files else None
 
     def select_measurements(self, meters: Sequence[str]) -> list[Measurement]:
-        """Return the measurements of some meters. Of a meter that measures each file of `each`, only this file's."""
+        """Return the measurements of some meters. When rating per file, return only the current file's measurement."""
         selected = [measurement for measurement in self.measurements if measurement.meter in meters]
         if self.each is None or not meters:
             return selected
         if meters[0] in self.each.meters:
             return selected[self.file_index : self.file_index + 1]
-        if meters[0] == "output_file" and self.each.name.startswith("output"):
+        # `output_file` is one measurement that counts all outputs, and the current file is one of them.
+        if meters[0] == "output_file" and self.each.side is Side.OUTPUT:
             return [replace(measurement, quantity=1) for measurement in selected[:1]]
         return selected
+
+    def _get_known_value(self, name: Name) -> Value:
+        value = to_value(self.values[name.text])
+        # A quote assumes the sum of a fact over its set, which the files of the set share equally.
+        if self.each and name.file_set is self.each and name.key in SUMMED_FACTS and isinstance(value, Decimal):
+            return money.rounded(value / self.count_files(self.each))
+        return value
 
     def _sum_meter(self, meter: str) -> Decimal:
         measurements = self.select_measurements([meter])
@@ -93,7 +101,7 @@ class Scope:
 
 def get_recorded_fact(file: Measurement, fact: str) -> Decimal | int | bool | None:
     """Return a fact of one measured file, or None if its measurement does not record it."""
-    is_own_quantity = fact == "seconds" or (fact == "pages" and file.meter.endswith("_pages"))
+    is_own_quantity = fact == "seconds" or (fact == "pages" and METERS[file.meter].unit is Unit.PAGE)
     if is_own_quantity:
         return file.quantity
     return file.facts.get(fact) if file.facts else None

@@ -10,6 +10,7 @@ from decimal import Decimal
 from pricing import money, unit_labels
 from pricing.book.matching import normalize_value
 from pricing.errors import Unmeasurable, brief
+from pricing.meters import Side
 from pricing.record import redaction
 from pricing.rules.names import Name, Namespace
 
@@ -101,4 +102,4 @@ def _describe_fact(name: Name, value: Value) -> str:
         if value == 1 and name.key in ("frames", "pages", "channels"):
             phrase = phrase.removesuffix("s")
     # A fact is about the output unless it says otherwise.
-    return f"input: {phrase}" if noun.startswith("input") else phrase
+    return f"input: {phrase}" if name.file_set.side is Side.INPUT else phrase

@@ -61,10 +61,9 @@ def _print_quote(result: "Quote") -> None:
     receipt.print_steps(result.billing)
     for warning in result.billing.warnings:
         output.print_line(f"Warning: {warning}.", "yellow")
-    cost = output.format_amount(result.totalcost, result.billing.currency)
-    if result.estimated:
-        cost = f"about {cost}"
-    output.print_line(f"A run of {result.model} costs {cost}.", "bold")
+    output.print_line(f"A run of {result.model} costs {price_text.describe_cost(result)}.", "bold")
+    if remark := price_text.describe_open_price(result):
+        output.print_line(remark)
     if result.budget is not None:
         output.print_line(price_text.describe_budget(result))
 

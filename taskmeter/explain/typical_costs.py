@@ -1,6 +1,7 @@
 """Computes what a typical run costs under each of a model's rows, for the public price page."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -9,9 +10,17 @@ from pricing.billing import Terms
 from pricing.book import matching
 from pricing.book.prepared import PriceBook, apply_provider_prices
 from pricing.book.schema import Model, Prices, Row
-from pricing.meters import Measurement
+from pricing.common.exact_json import Json
+from pricing.errors import BadValue
+from pricing.expected_facts import derive_facts
+from pricing.meters import Measurement, Side
 from pricing.pipeline import Assumptions, rate_task
 from pricing.plan import Plan
+from pricing.rows import needs
+from pricing.rules import record_values
+from pricing.rules.item_rules import ItemRules
+from pricing.rules.names import FILE_SETS
+from pricing.rules.values import OTHER_TEXT, describe_value, to_text, to_value
 from pricing.task import parse_task
 
 # A typical run has none of any other meter.
@@ -30,7 +39,18 @@ _TYPICAL_QUANTITIES = {
     "output_video_seconds": 5,
     "run_seconds": 10,
     "result": 10,
+    "han_characters": 0,
+    "markup_characters": 0,
+    "input_document_pages": 1,
+    "output_document_pages": 1,
 }
+_TYPICAL_REQUESTS: dict[str, Json] = {
+    "video": {"resolution": "720p", "duration": 5, "fps": 24, "audio": False},
+    "image": {"size": "1024x1024"},
+    "audio": {"duration": 60},
+    "document": {},
+}
+_TYPICAL_FACTS = {"channels": money.ONE, "pages": money.ONE}
 _EMPTY_TASK = parse_task({"id": "typical"})
 
 
@@ -76,20 +96,62 @@ def _estimate_cost(row: Row, prices: Prices, book: PriceBook) -> tuple[Decimal |
     method = methods.find_method(row, prices.billing_mode)
     if method is None:
         return None, ""
-    plan = Plan(_EMPTY_TASK, prices, row, method(row), {"source": "book"}, warnings=[])
+    try:
+        parts = method(row)
+    except BadValue:
+        return None, ""
+    plan = Plan(_EMPTY_TASK, prices, row, parts, {"source": "book"}, warnings=[])
+    phrases = _assume_values(plan) if any(part.rules for part in parts) else []
     measurements = _assume_measurements(plan)
-    if not measurements:
+    if not measurements and "values" not in plan.found:
         return None, ""
     result = rate_task(_EMPTY_TASK, book, Assumptions(plan, measurements))
     cost = charge.compute_billing(result, book, Terms()).totalcost
     if cost is None:
         return None, ""
-    phrases = [
+    quantities = [
         unit_labels.format_quantity(measurement.meter, round(Decimal(measurement.quantity), 4), book.currency)
         for measurement in measurements
-        if measurement.meter != "request"
+        if measurement.meter != "request" and measurement.quantity
     ]
-    return cost, " and ".join(phrases)
+    return cost, ", ".join(filter(None, [" and ".join(quantities), *phrases]))
+
+
+def _assume_values(plan: Plan) -> list[str]:
+    """Give the names in a row's rules the values of a typical run, and return those that are present in words.
+
+    A typical run has the model's default parameters. It has one file of each set that is measured or made, and no
+    input that is only counted.
+    """
+    parameters = plan.prices.defaults | plan.row.inputs
+    rules = [part.rules for part in plan.parts if part.rules]
+    names = list(dict.fromkeys(name for item in rules for name in item.names))
+    record_names = record_values.list_record_names(rules)
+    values: record_values.StoredValues = {name.text: None for name in record_names}
+    values |= record_values.read_request_values(replace(_EMPTY_TASK, parameters=parameters), record_names)
+    for item in rules:
+        _assume_required_values(item, values)
+    file_sets = [item.each for item in rules] + [name.file_set for name in names if not name.is_input_count]
+    for file_set in filter(None, file_sets):
+        facts = derive_facts(file_set, _TYPICAL_REQUESTS[file_set.kind], _TYPICAL_FACTS)
+        if file_set.side is Side.OUTPUT:
+            facts |= derive_facts(file_set, parameters, {})
+        for fact, expected in facts.items():
+            values.setdefault(f"{file_set.name}.{fact}", to_text(expected.value))
+    plan.found["values"] = values
+    used_names = needs.list_open_names(needs.list_possible_parts(plan.parts, values), {})
+    shown = [name for name in used_names if values.get(name.text) not in (None, OTHER_TEXT) and not name.is_input_count]
+    return [describe_value(name, to_value(values[name.text])) for name in shown]
+
+
+def _assume_required_values(rules: ItemRules, values: record_values.StoredValues) -> None:
+    """Fill in the values without which an item has no price: those of its first rate, and a typical duration."""
+    if rules.rates[-1].when.tests:
+        for test in rules.rates[0].when.tests:
+            if test.choices and test.name.is_in_record and values[test.name.text] is None:
+                values[test.name.text] = to_text(test.choices[0])
+    if "param.duration" in values and values["param.duration"] is None:
+        values["param.duration"] = str(_TYPICAL_REQUESTS["video"]["duration"])
 
 
 def _assume_measurements(plan: Plan) -> list[Measurement]:
@@ -98,7 +160,12 @@ def _assume_measurements(plan: Plan) -> list[Measurement]:
         quantities["reported_price"] = plan.row.price
         if plan.prices.approximatelycost:
             quantities["run_seconds"] = round(plan.prices.approximatelycost / plan.row.price, 9)
-    priced_meters = {meter for part in plan.parts if part.price is not None for meter in part.meters}
+    priced_meters = {meter for part in plan.parts if part.price is not None or part.rules for meter in part.meters}
+    priced_meters |= {name.text for part in plan.parts if part.rules for name in part.rules.names}
+    for file_set in FILE_SETS.values():
+        # The length that the facts assume must be the length that the meter counts.
+        if seconds := plan.found.get("values", {}).get(f"{file_set.name}.seconds"):
+            quantities[file_set.meters[0]] = Decimal(seconds)
     return [
         Measurement(meter, quantities[meter], source="")
         for meter in plan.meters

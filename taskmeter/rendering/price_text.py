@@ -6,10 +6,27 @@ from taskmeter.services.preview.quote import Quote
 from taskmeter.services.prices import PriceVersion
 
 
+def describe_cost(quote: Quote) -> str:
+    """Say what a quoted run costs: an amount, about an amount, or from one amount to another."""
+    highest = money.display(quote.highest, quote.billing.currency)
+    if quote.lowest != quote.highest:
+        return f"from {money.display(quote.lowest, quote.billing.currency)} to {highest}"
+    return f"about {highest}" if quote.estimated else highest
+
+
+def describe_open_price(quote: Quote) -> str | None:
+    """Say what a quote's range depends on, or return None if it has a single price."""
+    if not quote.open:
+        return None
+    return f"The sum shows the dearest case. The price depends on {', '.join(quote.open)}, which you can give."
+
+
 def describe_budget(quote: Quote) -> str:
     """Say how many runs the quote's budget buys."""
     if quote.runs is None:
         runs = "any number of runs"
+    elif quote.open:
+        runs = f"at least {format_count(quote.runs, 'run')}"
     elif quote.estimated:
         runs = f"about {format_count(quote.runs, 'run')}"
     else:

@@ -1,4 +1,4 @@
-"""The rating pipeline's source for rerating and amending: it reuses the evidence of the task's earlier charge."""
+"""Supplies the measurements for rerating or amending a task, by reusing those that were stored with its charge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

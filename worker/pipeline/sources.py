@@ -1,4 +1,4 @@
-"""The rating pipeline's source for billing: it runs the installed measurers on a task's record and files."""
+"""Measures a task's record and files with the installed measurers, and rates the task from those measurements."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
+
+from pydantic import Field
 
 from ledger.tasks import queries as task_queries
 from measurers import Files
@@ -15,9 +17,16 @@ from pricing.book.prepared import PriceBook
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Quantity, Result
-from pricing.errors import BadValue, Refused
-from pricing.pipeline import rate_task
+from pricing.errors import BadValue, NeedsReview, Refused
+from pricing.meters import Measurement
+from pricing.pipeline import Assumptions, rate_task
+from pricing.plan import Free, Plan
+from pricing.rating import Rated
+from pricing.rules import coverage
+from pricing.rules.names import Name
+from pricing.rules.values import to_text
 from pricing.task import parse_task
+from taskmeter.services.preview.assumed_values import AssumedValues, ask_for
 from taskmeter.services.preview.dry_run import DryRun
 from taskmeter.services.preview.estimates import ESTIMATE, Estimates
 from worker.runtime import Runtime
@@ -25,6 +34,8 @@ from worker.runtime import Runtime
 # A caller gives these among the parameters, but a task has them as fields of its record or of its usage.
 _RECORD_FIELDS = ("elapsedseconds", "results", "turns", "usage")
 _USAGE_FIELDS = ("prompt_tokens", "completion_tokens", "input_tokens", "output_tokens")
+# A price range is not searched if its outcomes times its files are more than this.
+_RATINGS_MAX = 20_000
 
 
 class NoQuote(Refused):
@@ -35,7 +46,8 @@ class NoQuote(Refused):
 class QuoteRequest:
     model: str
     parameters: Json = field(default_factory=dict)
-    """The run's inputs. A quantity that only the run can show may be given here too, under the name of its meter."""
+    """The run's inputs. A quantity that only the run can show may be given here too, under the name of its meter,
+    and so may a fact such as `output_video.fps`."""
     provider: str | None = None
     account: str | None = None
     key: str | None = None
@@ -47,18 +59,25 @@ class Quote(Result):
     """What a run will cost. `budget` and `runs` are present only if a budget was given."""
 
     model: str
-    totalcost: Amount
-    approximatelycost: Amount | None
-    """The same amount, if it rests on an estimate of the run time."""
+    totalcost: Amount = Field(description="The highest cost, which is what admission holds")
+    lowest: Amount = Field(description="Below `highest` if the price depends on something that only the run can show")
+    highest: Amount
+    open: list[str] = Field(description="The names whose values would settle the price between the two")
+    approximatelycost: Amount | None = Field(description="The same as totalcost, if the run time was estimated")
     estimated: bool
     assumptions: list[str]
     budget: Quantity | None = None
-    runs: int | None = None
-    """How many such runs the budget buys. It is None if they cost nothing."""
+    runs: int | None = Field(default=None, description="How many such runs the budget buys; null if they are free")
     billing: BillingField
 
     def to_json(self) -> Json:
         return self.model_dump(exclude={"budget", "runs"} if self.budget is None else None)
+
+    @classmethod
+    def from_json(cls, stored: Json) -> "Quote":
+        amounts = ("totalcost", "lowest", "highest", "approximatelycost", "budget")
+        decimals = {name: Decimal(stored[name]) for name in amounts if stored.get(name) is not None}
+        return cls.model_validate(stored | decimals | {"billing": Billing.from_json(stored["billing"])})
 
 
 def quote_run(
@@ -85,33 +104,69 @@ def quote_run(
         return runtime.database.read(task_queries.list_recent_run_seconds, model) if dry_run.uses_store else []
 
     book = dry_run.get_book(task)
+    assumed = AssumedValues(request.parameters, runtime.settings.record_files_max)
     with _open_files(runtime, folder, read_files=read_files) as files:
-        result = rate_task(task, book, Estimates(files, request.parameters, list_past_run_seconds))
-    billing = dry_run.apply_terms(result, book)
+        estimates = Estimates(files, assumed, list_past_run_seconds)
+        cheapest = dearest = rate_task(task, book, estimates)
+    if assumed.open_names and estimates.outcome:
+        cheapest, dearest = _find_price_range(book, *estimates.outcome, assumed.open_names)
+
+    billing = dry_run.apply_terms(dearest, book)
     if billing.state != "billed":
         raise NoQuote(f"no quote for {request.model}: {billing.reason}")
-    return build_quote(request, billing)
+    lowest = billing.real_amount if cheapest is dearest else dry_run.apply_terms(cheapest, book).real_amount
+    return _build_quote(task.model, request.budget, billing, lowest, assumed)
 
 
-def build_quote(request: QuoteRequest, billing: Billing) -> Quote:
-    """Describe the billing of a quoted run, with the assumptions behind it."""
+def _find_price_range(
+    book: PriceBook, plan: Plan, measurements: Sequence[Measurement], open_names: list[Name]
+) -> tuple[Rated | Free | NeedsReview, Rated | Free | NeedsReview]:
+    """Rate the run for every outcome that the row's conditions tell apart, and return the cheapest and the dearest.
+
+    An outcome that would go to review has no price, and is left out unless they all would.
+    """
+    tests = [test for part in plan.parts if part.rules for test in part.rules.tests]
+    values_by_name = {name: coverage.list_sample_values(name, tests) for name in open_names}
+    if coverage.count_samples(values_by_name) * max(len(measurements), 1) > _RATINGS_MAX:
+        problem = ask_for("some of them", ", ".join(name.text for name in open_names))
+        return problem, problem
+    results = []
+    for sample in coverage.iter_samples(values_by_name):
+        values = plan.found["values"] | {name.text: to_text(value) for name, value in sample.items()}
+        sample_plan = replace(plan, found=plan.found | {"values": values})
+        results.append(rate_task(plan.task, book, Assumptions(sample_plan, measurements)))
+    priced = [result for result in results if isinstance(result, Rated)]
+    if not priced:
+        return results[0], results[0]
+    priced.sort(key=lambda rated: sum(line.origin_amount for line in rated.lines))
+    return priced[0], priced[-1]
+
+
+def _build_quote(
+    model: str, budget: Decimal | None, billing: Billing, lowest: Decimal, assumed: AssumedValues
+) -> Quote:
     cost = billing.real_amount
     estimates = [measurement for measurement in billing.measurements if measurement.method == ESTIMATE]
     assumptions = []
     for estimate in estimates:
         quantity = unit_labels.format_quantity(estimate.meter, Decimal(estimate.quantity), billing.currency)
         assumptions.append(f"{quantity}: {estimate.source}")
+    assumptions += assumed.assumptions
+    open_names = [name.text for name in assumed.open_names] if lowest != cost else []
     runs = None
-    if request.budget is not None and cost:
+    if budget is not None and cost:
         with money.exact():
-            runs = int(request.budget // cost)
+            runs = int(budget // cost)
     return Quote(
-        model=request.model.strip().casefold(),
+        model=model,
         totalcost=cost,
+        lowest=lowest,
+        highest=cost,
         approximatelycost=cost if any(estimate.meter == "run_seconds" for estimate in estimates) else None,
-        estimated=bool(estimates),
+        open=open_names,
+        estimated=bool(assumptions or open_names),
         assumptions=assumptions,
-        budget=request.budget,
+        budget=budget,
         runs=runs,
         billing=billing,
     )

@@ -15,12 +15,11 @@ from queue import LifoQueue
 from ledger.accounts.journal import account_not_found, read_keys
 from measurers.files.guards import FileNeeded
 from pricing import money
-from pricing.billing import Billing
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.errors import TaskmeterError
 from taskmeter.services.errors import Forbidden
-from taskmeter.services.preview.quote import NoQuote, Quote, QuoteRequest, build_quote, quote_run
+from taskmeter.services.preview.quote import NoQuote, Quote, QuoteRequest, quote_run
 from worker import logs
 from worker.runtime import Runtime
 from worker.settings import Settings
@@ -70,7 +69,7 @@ class QuotePool:
             self._idle.put(process)
         if "error" in reply:
             raise NoQuote(reply["error"])
-        return build_quote(request, Billing.from_json(reply["billing"]))
+        return Quote.from_json(reply)
 
     def close(self) -> None:
         while not self._idle.empty():

@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from pricing.common import exact_json
+from pricing.errors import BadValue
 from pricing.task import parse_task
 from taskmeter.services.preview.quote import NoQuote, QuoteRequest, quote_run
 from tests.support.pricing import billing, price_book
@@ -85,3 +86,65 @@ def test_a_quote_uses_the_service_tier_that_its_usage_states(runtime):
 
     assert quote.totalcost == 20
     assert Decimal(billing({"dynamicprice": rows}, usage=usage)["realAmount"]) == 20
+
+
+@pytest.fixture(scope="module")
+def rules_book():
+    book, _ = book_loader.read(FIXTURES / "rules" / "prices.json")
+    return book
+
+
+def quote_rule(runtime, book, call):
+    model, *pairs = call.split()
+    parameters = dict(pair.split("=") for pair in pairs)
+    return quote_run(runtime, QuoteRequest(f"acme/{model}", parameters), book, FIXTURES / "rules")
+
+
+@pytest.mark.parametrize(
+    ("call", "lowest", "highest"),
+    [
+        ("upscale-tiers duration=4", "0.04", "0.64"),
+        ("upscale-tiers duration=4 resolution=1080p", "0.08", "0.16"),
+        ("upscale-tiers duration=4 resolution=1080p fps=30", "0.08", "0.08"),
+        ("upscale-tiers duration=4 resolution=1080p fps=30 output_video.fps=60", "0.16", "0.16"),
+        ("upscale-tiers output_video.seconds=4 size=720x1280 fps=24", "0.04", "0.04"),
+        ("video-sr duration=1 resolution=4k fps=24", "0.05971968", "0.05971968"),
+        ("video-megapixels duration=5 resolution=720p fps=24 n=2", "0.1776", "0.1776"),
+        ("video-tokens duration=5 resolution=720p", "0.864", "1.728"),
+        ("video-tokens duration=5 resolution=720p aspect_ratio=1:1 generate_audio=false", "0.486", "0.486"),
+        ("size-steps", "0.08", "0.24"),
+        ("image-area n=2 input_image.count=3", "0.096", "0.186"),
+        ("channel-seconds input_audio_seconds=29.5 input_audio.channels=2", "0.016", "0.016"),
+        ("channel-seconds inputAudio=a90s-1ch.flac", "0.024", "0.024"),
+        ("pages input_document.pages=3", "0.012", "0.012"),
+        ("clips duration=5.5 n=2", "1.2", "1.2"),
+        ("film completion_tokens=100000", "0.4", "0.5"),
+        ("film completion_tokens=100000 usage.resolution=720p", "0.4", "0.4"),
+        ("ocr usage.pages_processed=12", "0.012", "0.012"),
+    ],
+)
+def test_a_quote_takes_or_derives_facts_and_gives_a_range_for_the_rest(runtime, rules_book, call, lowest, highest):
+    quote = quote_rule(runtime, rules_book, call)
+    assert (quote.lowest, quote.highest, quote.totalcost) == (Decimal(lowest), Decimal(highest), Decimal(highest))
+    assert bool(quote.open) == (lowest != highest)
+
+
+@pytest.mark.parametrize(
+    ("call", "hint"),
+    [
+        ("video-sr duration=1", "size=WIDTHxHEIGHT or output_video.pixels=N"),
+        ("mocap input_video_seconds=2", "input_video.fps=N"),
+        ("ocr", "usage.pages_processed=N"),
+    ],
+)
+def test_a_fact_that_a_formula_needs_is_asked_for(runtime, rules_book, call, hint):
+    with pytest.raises(NoQuote, match=hint):
+        quote_rule(runtime, rules_book, call)
+
+
+@pytest.mark.parametrize(
+    "fact", ["output_video.fsp=60", "output_video.fps=fast", "output_video.count=1e9", "output_video.has_audio=2"]
+)
+def test_a_misspelt_or_impossible_fact_is_refused(runtime, rules_book, fact):
+    with pytest.raises(BadValue):
+        quote_rule(runtime, rules_book, f"upscale-tiers duration=4 {fact}")
