@@ -2,7 +2,7 @@
 
 from pricing.book import matching
 from pricing.errors import NeedsReview, Reason, brief
-from pricing.record import envelope
+from pricing.record import envelope, redaction
 from pricing.task import Outcome, Task
 
 
@@ -26,6 +26,16 @@ def find_reason_for_no_charge(task: Task, billing_mode: str) -> str | None:
     return None
 
 
+def are_statuses_lost(task: Task, billing_mode: str) -> bool:
+    """Check whether removing the task's content took statuses from `fields` that could decide whether it is free."""
+    if not task.fields or billing_mode not in ("always", "on_success") or not redaction.is_redacted(task.record):
+        return False
+    statuses = _read_field_statuses(task.fields)
+    if redaction.REMOVED not in statuses or "completed" in statuses:
+        return False
+    return billing_mode == "on_success" or statuses <= {"provided", redaction.REMOVED}
+
+
 def _describe_unknown_outcome(task: Task) -> str:
     has_no_status_of_its_own = task.status in ("", "task_postprocess_end")
     if envelope.get_mapping_name(task.record):
@@ -47,6 +57,8 @@ def _describe_failure(task: Task) -> str:
 
 def _find_reason_in_fields(task: Task, billing_mode: str) -> str | None:
     """Look at the record's `fields`, in which a data-enrichment run reports the status of each field it was to fill."""
+    if are_statuses_lost(task, billing_mode):
+        raise redaction.content_removed_error("the statuses of its fields")
     statuses = _read_field_statuses(task.fields)
     if statuses == {"provided"}:
         return "every field was already provided, so nothing ran"

@@ -5,7 +5,7 @@ of the charge.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -191,6 +191,11 @@ _SPELLINGS_BY_NAME = {name.casefold(): spellings for spellings in _METHODS for n
 
 # These billing modes say what a row's `price` is for, whatever its method is.
 _METHODS_BY_BILLING_MODE: dict[str, Method] = {"per_result": _per_result, "per_search": _per_run}
+
+
+def list_rules(parts: Iterable[Part]) -> list[ItemRules]:
+    """Return the rules of those parts that have any."""
+    return [part.rules for part in parts if part.rules]
 
 
 def find_method(row: Row, billing_mode: str) -> Method | None:

@@ -17,10 +17,11 @@ from typing import Protocol
 from pricing.billing import Billing
 from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview
+from pricing.free_runs import are_statuses_lost
 from pricing.meters import Measurement
 from pricing.plan import Free, Plan, replanned
 from pricing.rating import Rated, rate
-from pricing.task import Task
+from pricing.task import Outcome, Task
 
 
 class MeasurementSource(Protocol):
@@ -56,6 +57,10 @@ class RecordedEvidence:
     billing: Billing
 
     def choose_plan(self, task: Task, book: PriceBook) -> Plan | Free:
+        if self.billing.state == "free" and task.outcome is Outcome.SUCCEEDED:
+            entry = book.entry(task.model, task.provider)
+            if are_statuses_lost(task, entry.prices.billing_mode if entry else "always"):
+                return Free(self.billing.reason or "")  # What showed that it was free has been removed.
         return replanned(task, book, self.billing)
 
     def measure(self, plan: Plan) -> Sequence[Measurement]:

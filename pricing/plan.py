@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pricing import methods
+from pricing import fileref, methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
 from pricing.book.prepared import NO_PRICES, Entry, PriceBook
@@ -16,7 +16,7 @@ from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.common.spelling import suggest_name
 from pricing.errors import NeedsReview, Reason, brief
-from pricing.free_runs import find_reason_for_no_charge
+from pricing.free_runs import are_statuses_lost, find_reason_for_no_charge
 from pricing.methods import Part
 from pricing.record import redaction
 from pricing.rows import needs
@@ -62,7 +62,10 @@ def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: Price
     Raises NeedsReview if the task has no known outcome or no usable price.
     """
     entry = book.entry(task.model, task.provider)
-    free_reason = find_reason_for_no_charge(task, entry.prices.billing_mode if entry else "always")
+    billing_mode = entry.prices.billing_mode if entry else "always"
+    # The earlier charge shows that the task was not free, even if the record no longer does.
+    is_known_to_be_charged = made_by is not None and are_statuses_lost(task, billing_mode)
+    free_reason = None if is_known_to_be_charged else find_reason_for_no_charge(task, billing_mode)
     if free_reason:
         return Free(free_reason)
 
@@ -133,8 +136,11 @@ def _find_row_index(task: Task, entry: Entry, earlier_row: PriceRow | None) -> i
     if redaction.is_redacted(task.record):
         if earlier_row:
             return earlier_row["number"] - 1 if "number" in earlier_row else None
+        compared_names = {name for matcher in entry.matchers for name in matcher.values}
         for name, value in task.parameters.items():
-            if name.casefold() in entry.matched and redaction.REMOVED in str(value):
+            is_compared = name.casefold() in compared_names and record_values.may_have_been_redacted(value)
+            is_counted = fileref.get_parameter_stem(name) in entry.matched and redaction.REMOVED in str(value)
+            if is_compared or is_counted:
                 raise redaction.content_removed_error(f"its parameter {brief(name)}")
     return matching.find_best_row(entry.matchers, task.parameters)
 

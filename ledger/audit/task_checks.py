@@ -76,7 +76,8 @@ def _is_state_justified(stored: StoredTask, get_book: _GetBook) -> bool:
     if stored.state == "billed" or stored.billing.decision:
         return True
     if stored.state == "free":
-        return isinstance(plan.plan(stored.task, get_book(stored.billing.price_version or "")), plan.Free)
+        book = get_book(stored.billing.price_version or "")
+        return isinstance(RecordedEvidence(stored.billing).choose_plan(stored.task, book), plan.Free)
     outcome = stored.task.outcome  # This raises for a record that cannot be read, whatever the state.
     if stored.state == "waiting":
         return outcome is Outcome.UNFINISHED

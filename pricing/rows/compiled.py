@@ -7,7 +7,7 @@ from pricing.book.prepared import Entry
 from pricing.book.schema import Row
 from pricing.errors import BadValue, NeedsReview, Reason
 from pricing.meters import FROM_USAGE
-from pricing.methods import Part
+from pricing.methods import Part, list_rules
 from pricing.rows import unused_options
 from pricing.rules import record_values
 from pricing.rules.names import Name, Namespace
@@ -46,7 +46,7 @@ def _compile_row(entry: Entry, row_index: int) -> CompiledRow:
         parts = method(row)
     except BadValue as error:
         raise NeedsReview(str(error), Reason.BAD_PRICE) from None
-    rules = [part.rules for part in parts if part.rules]
+    rules = list_rules(parts)
     options = _build_options(row, parts, [name for item in rules for name in item.names])
     written_row = entry.prices.dynamicprice[row_index]
     unused = unused_options.find_unused_options(written_row, parts, entry.prices.billing_mode)

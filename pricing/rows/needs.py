@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pricing.book.schema import Row
 from pricing.meters import INPUT_TOKENS
-from pricing.methods import Part
+from pricing.methods import Part, list_rules
 from pricing.rules.item_rules import ItemRules
 from pricing.rules.names import FileSet, Name, Namespace
 from pricing.rules.values import UnusableValue, Value, to_value
@@ -36,7 +36,7 @@ def list_possible_parts(parts: Sequence[Part], values: Values) -> list[Part]:
 
 def list_open_names(parts: Sequence[Part], values: Values) -> list[Name]:
     """List the names in these parts' rules that have no value yet, each once."""
-    names = (name for part in parts if part.rules for name in part.rules.names)
+    names = (name for rules in list_rules(parts) for name in rules.names)
     return [name for name in dict.fromkeys(names) if name.text not in values]
 
 

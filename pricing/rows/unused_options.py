@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pricing.book.schema import Item, Row
 from pricing.meters import METERS, Basis, get_meter
-from pricing.methods import Part
+from pricing.methods import Part, list_rules
 from pricing.request_specs import read_spec
 from pricing.rules.names import Namespace
 
@@ -120,7 +120,7 @@ def _is_itemized(row: Row) -> bool:
 def _describe_use(row: Row, parts: Sequence[Part]) -> _RowUse:
     meters = {meter for part in parts for meter in part.meters}
     parameters = dict(row.inputs)
-    for rules in (part.rules for part in parts if part.rules):
+    for rules in list_rules(parts):
         if rules.each:
             meters.add(rules.each.meters[0])
         for name in rules.names:

@@ -40,11 +40,17 @@ def read_request_values(task: Task, names: Mapping[Name, frozenset[Value]]) -> S
     for name, choices in names.items():
         if name.namespace is Namespace.PARAM:
             raw = _find_parameter(task.parameters, name.key)
-            is_lost = redaction.is_redacted(task.record) and redaction.REMOVED in str(raw)
+            is_lost = redaction.is_redacted(task.record) and may_have_been_redacted(raw)
             values[name.text] = redaction.REMOVED if is_lost else to_stored_value(name, raw, choices)
         elif name.file_set:
             values[name.text] = _count_input_files(task, name.file_set)
     return values
+
+
+def may_have_been_redacted(value: object) -> bool:
+    """Check whether redaction may have changed a value: it was removed, or it is a link that may be shortened."""
+    text = str(value)
+    return redaction.REMOVED in text or "://" in text
 
 
 def to_stored_value(name: Name, raw: object, choices: frozenset[Value]) -> str | None:

@@ -14,6 +14,7 @@ from pricing.common.exact_json import Json
 from pricing.errors import BadValue
 from pricing.expected_facts import derive_facts
 from pricing.meters import Measurement, Side
+from pricing.methods import list_rules
 from pricing.pipeline import Assumptions, rate_task
 from pricing.plan import Plan
 from pricing.rows import needs
@@ -124,7 +125,7 @@ def _assume_values(plan: Plan) -> list[str]:
     input that is only counted.
     """
     parameters = plan.prices.defaults | plan.row.inputs
-    rules = [part.rules for part in plan.parts if part.rules]
+    rules = list_rules(plan.parts)
     names = list(dict.fromkeys(name for item in rules for name in item.names))
     record_names = record_values.list_record_names(rules)
     values: record_values.StoredValues = {name.text: None for name in record_names}
@@ -161,7 +162,7 @@ def _assume_measurements(plan: Plan) -> list[Measurement]:
         if plan.prices.approximatelycost:
             quantities["run_seconds"] = round(plan.prices.approximatelycost / plan.row.price, 9)
     priced_meters = {meter for part in plan.parts if part.price is not None or part.rules for meter in part.meters}
-    priced_meters |= {name.text for part in plan.parts if part.rules for name in part.rules.names}
+    priced_meters |= {name.text for rules in list_rules(plan.parts) for name in rules.names}
     for file_set in FILE_SETS.values():
         # The length that the facts assume must be the length that the meter counts.
         if seconds := plan.found.get("values", {}).get(f"{file_set.name}.seconds"):

@@ -10,6 +10,7 @@ from measurers.usage.reported_values import read_reported_values
 from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import METERS, Basis
+from pricing.methods import list_rules
 from pricing.plan import Free, Plan, matched_parameters, plan
 from pricing.record import redaction
 from pricing.rules import record_values
@@ -37,6 +38,8 @@ def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
 
     chosen = _plan_as_served(task, book, served, names_from_request)
     if isinstance(chosen, Plan):
+        if served_names and redaction.is_redacted(task.record):
+            raise redaction.content_removed_error(f"the {served_names[0]} that was served")
         if "values" in chosen.found:
             _add_reported_values(chosen)
         _check_record(task, chosen, names_from_request, now)
@@ -68,7 +71,7 @@ def _is_priced_apart(first: Plan, other: Plan) -> bool:
         return True
     first_values = first.found.get("values", {})
     other_values = other.found.get("values", {})
-    for test in (test for part in first.parts if part.rules for test in part.rules.tests):
+    for test in (test for rules in list_rules(first.parts) for test in rules.tests):
         values = [to_value(side.get(test.name.text)) for side in (first_values, other_values)]
         if values[0] != values[1] and (not test.choices or test.accepts(values[0]) != test.accepts(values[1])):
             return True
@@ -77,15 +80,13 @@ def _is_priced_apart(first: Plan, other: Plan) -> bool:
 
 def _add_reported_values(chosen: Plan) -> None:
     """Read the values that the row's rules name as `usage.X`, and add them to the plan's values."""
-    record_names = record_values.list_record_names(part.rules for part in chosen.parts if part.rules)
+    record_names = record_values.list_record_names(list_rules(chosen.parts))
     names = {name: choices for name, choices in record_names.items() if name.namespace is Namespace.USAGE}
     if not names:
         return
-    values = chosen.found["values"]
     if redaction.is_redacted(chosen.task.record):
-        # What is left of the record cannot show that a value was never there.
-        values.update({name.text: redaction.REMOVED for name in names})
-        return
+        raise redaction.content_removed_error("the provider's response")
+    values = chosen.found["values"]
     reported = read_reported_values(chosen.task, [name.key for name in names])
     for name, choices in names.items():
         values[name.text] = record_values.to_stored_value(name, reported[name.key], choices)

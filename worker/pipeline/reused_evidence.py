@@ -13,10 +13,9 @@ from pricing.meters import FROM_USAGE, Basis, Measurement, get_meter, megapixel_
 from pricing.plan import Free, Plan, replanned
 from pricing.record import redaction
 from pricing.rows import needs
-from pricing.rules import record_values
 from pricing.rules.scope import get_recorded_fact
-from pricing.rules.values import OTHER_TEXT
 from pricing.task import Task
+from worker.pipeline.redacted_plans import plan_redacted_task
 from worker.pipeline.sources import FileMeasurements, check_content_is_kept
 
 
@@ -35,11 +34,13 @@ class ReusedEvidence(FileMeasurements):
     _old_plan: Plan | None = field(default=None, init=False)
 
     def choose_plan(self, task: Task, book: PriceBook) -> Plan | Free:
-        plan = FileMeasurements.choose_plan(self, task, book)
+        if redaction.is_redacted(task.record) and not self.is_amended:
+            billing = self.settled.billing
+            plan = plan_redacted_task(task, book, billing, self.price_books.get(billing.price_version or ""))
+        else:
+            plan = FileMeasurements.choose_plan(self, task, book)
         if isinstance(plan, Plan):
             self._old_plan = self._rebuild_old_plan()
-            if self._old_plan and not self.is_amended:
-                _restore_removed_values(plan, self._old_plan)
         return plan
 
     def measure_meters(self, plan: Plan, meters: Sequence[str]) -> list[Measurement]:
@@ -124,21 +125,6 @@ class ReusedEvidence(FileMeasurements):
             return old.options.priced == new.options.priced and new_usage_meters <= set(old_plan.meters)
         old_options = replace(old.options, priced=new.options.priced, facts=new.options.facts)
         return old_options == new.options and old.parameters == new.parameters
-
-
-def _restore_removed_values(plan: Plan, old_plan: Plan) -> None:
-    """Take the values that were lost with the task's content from its earlier charge, where that has them."""
-    values = plan.found.get("values", {})
-    old_values = old_plan.found.get("values", {})
-    if redaction.REMOVED not in values.values():
-        return
-    old_choices = record_values.list_record_names(part.rules for part in old_plan.parts if part.rules)
-    for name, choices in record_values.list_record_names(part.rules for part in plan.parts if part.rules).items():
-        if values[name.text] != redaction.REMOVED or name not in old_choices:
-            continue
-        # OTHER_TEXT says only that the value was none of those that the old row mentioned.
-        if old_values[name.text] != OTHER_TEXT or choices <= old_choices[name]:
-            values[name.text] = old_values[name.text]
 
 
 def _convert_image_evidence(meter: str, evidence: Sequence[Measurement]) -> list[Measurement] | None:

@@ -9,6 +9,7 @@ from pricing.common.exact_json import Json
 from pricing.errors import BadValue, NeedsReview, Reason, brief
 from pricing.expected_facts import Expected, derive_facts
 from pricing.meters import METERS, Side, Unit
+from pricing.methods import list_rules
 from pricing.plan import Plan
 from pricing.rows import needs
 from pricing.rules.names import FILE_SETS, FILE_SETS_BY_METER, SIZE_FACTS, FileSet, Name, Namespace, parse_name
@@ -93,13 +94,11 @@ class AssumedValues:
             return False
         if not plan.task.input_files(file_set.kind):
             return True
-        needed = {
-            name.key for part in plan.parts if part.rules for name in part.rules.names if name.file_set is file_set
-        }
+        needed = {name.key for rules in list_rules(plan.parts) for name in rules.names if name.file_set is file_set}
         return needed <= self._derive_facts(file_set, plan).keys()
 
     def _fill_in_facts(self, file_set: FileSet, plan: Plan) -> None:
-        used_names = {name.text for part in plan.parts if part.rules for name in part.rules.names}
+        used_names = {name.text for rules in list_rules(plan.parts) for name in rules.names}
         for fact, (value, source) in self._derive_facts(file_set, plan).items():
             name = f"{file_set.name}.{fact}"
             if name in used_names or fact == "count":
@@ -151,7 +150,7 @@ def _get_counted_fact(meter: str) -> str:
 
 def _list_used_sets(plan: Plan) -> list[FileSet]:
     file_sets = []
-    for rules in (part.rules for part in plan.parts if part.rules):
+    for rules in list_rules(plan.parts):
         file_sets += [rules.each, *(name.file_set for name in rules.names)]
     return [file_set for file_set in dict.fromkeys(file_sets) if file_set]
 

@@ -19,6 +19,7 @@ from pricing.common.exact_json import Json
 from pricing.common.results import Amount, Quantity, Result
 from pricing.errors import BadValue, NeedsReview, Refused
 from pricing.meters import Measurement
+from pricing.methods import list_rules
 from pricing.pipeline import Assumptions, rate_task
 from pricing.plan import Free, Plan
 from pricing.rating import Rated
@@ -125,7 +126,7 @@ def _find_price_range(
 
     An outcome that would go to review has no price, and is left out unless they all would.
     """
-    tests = [test for part in plan.parts if part.rules for test in part.rules.tests]
+    tests = [test for rules in list_rules(plan.parts) for test in rules.tests]
     values_by_name = {name: coverage.list_sample_values(name, tests) for name in open_names}
     if coverage.count_samples(values_by_name) * max(len(measurements), 1) > _RATINGS_MAX:
         problem = ask_for("some of them", ", ".join(name.text for name in open_names))

@@ -1,0 +1,80 @@
+"""Plans the rerating of a task whose content has been removed, without letting that removal change its price.
+
+The removal can take away what chose the price: a matched parameter, the service tier that was served, or the statuses
+in `fields`. Each such decision is taken from the task's earlier charge, if the new book asks the same question as the
+old one did. Otherwise the task is not rated.
+"""
+
+from dataclasses import replace
+
+from measurers.usage.extract import SERVED_PARAMETERS
+from pricing.billing import Billing, PriceRow
+from pricing.book.prepared import Entry, PriceBook
+from pricing.free_runs import are_statuses_lost
+from pricing.methods import list_rules
+from pricing.plan import Free, Plan, matched_parameters, plan, replanned
+from pricing.record import redaction
+from pricing.rules import record_values
+from pricing.rules.names import Namespace
+from pricing.rules.values import OTHER_TEXT
+from pricing.task import Outcome, Task
+
+
+def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: PriceBook) -> Plan | Free:
+    """Plan a redacted task by `book`. `billing` is its present billing, which was made by `old_book`."""
+    entry = book.entry(task.model, task.provider)
+    old_entry = old_book.entry(task.model, task.provider)
+    mode = _get_billing_mode(entry)
+    old_mode = _get_billing_mode(old_entry)
+    if task.outcome is Outcome.SUCCEEDED and are_statuses_lost(task, mode):
+        if billing.state == "free" and mode == old_mode:
+            return Free(billing.reason or "")
+        # A task that was billed on success had a completed field, which is enough under any mode.
+        if billing.state != "billed" or old_mode not in (mode, "on_success"):
+            raise redaction.content_removed_error("the statuses of its fields")
+        task = replace(task, fields=["completed"])
+
+    old_row = billing.price_row
+    served = old_row.get("served") if old_row else None
+    chosen = plan(task, book, served, _find_same_row(entry, old_entry, old_row))
+    if isinstance(chosen, Free):
+        return chosen
+    known_names = matched_parameters(task, old_book) if old_row else ()
+    for name in matched_parameters(task, book):
+        if name in SERVED_PARAMETERS and name not in known_names:
+            raise redaction.content_removed_error(f"the {name} that was served")
+    if "values" in chosen.found:
+        _restore_values(chosen, replanned(task, old_book, billing) if old_row else None)
+    return chosen
+
+
+def _get_billing_mode(entry: Entry | None) -> str:
+    return entry.prices.billing_mode if entry else "always"
+
+
+def _find_same_row(entry: Entry | None, old_entry: Entry | None, old_row: PriceRow | None) -> PriceRow | None:
+    """Return the earlier charge's row if the new book would choose the same one, whatever the parameters were."""
+    if old_row is None or (entry is None) != (old_entry is None):
+        return None
+    if entry is None or old_entry is None:
+        return old_row  # The task carries its own prices, which have not changed.
+    if (entry.matchers, entry.prices.defaults) != (old_entry.matchers, old_entry.prices.defaults):
+        return None
+    same_row = old_row.copy()
+    # The row's rules may have changed, so their values are read anew.
+    same_row.pop("values", None)
+    return same_row
+
+
+def _restore_values(chosen: Plan, old_plan: Plan | Free | None) -> None:
+    """Give the row's rules the values that were stored with the earlier charge, in place of those that are lost."""
+    values = chosen.found["values"] = dict(chosen.found["values"])
+    old_values = old_plan.found.get("values", {}) if isinstance(old_plan, Plan) else {}
+    old_choices = record_values.list_record_names(list_rules(old_plan.parts)) if isinstance(old_plan, Plan) else {}
+    for name, choices in record_values.list_record_names(list_rules(chosen.parts)).items():
+        # What is left of a response cannot show that a reported value was never there.
+        if name.namespace is not Namespace.USAGE and values[name.text] != redaction.REMOVED:
+            continue
+        # OTHER_TEXT says only that the value was none of those that the old row mentioned.
+        is_known = name in old_choices and (old_values[name.text] != OTHER_TEXT or choices <= old_choices[name])
+        values[name.text] = old_values[name.text] if is_known else redaction.REMOVED
