@@ -1,4 +1,7 @@
-"""An example plug-in: a measurer for the number of pages in a task's PDF outputs."""
+"""An example plug-in: a measurer for the number of pages in a task's PDF outputs.
+
+It shows how a plug-in is written. To price pages, use the built-in meter `output_document_pages`.
+"""
 
 from collections.abc import Iterable
 

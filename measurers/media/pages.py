@@ -1,8 +1,11 @@
 """Counts the pages of one file: those of a PDF or TIFF, and 1 for any other picture."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
+from measurers.files import Files
 from measurers.media import images, sniffing
 from measurers.media.media_file import MediaFile, Unreadable
 from measurers.media.parsers import pdf
@@ -31,17 +34,33 @@ def probe_document(file: FileRef, media: MediaFile, signature: Signature, kind: 
 
     Raise OtherKind or Unreadable if it may be passed over, and Unmeasurable if it may be a document that is priced.
     """
-    try:
+    with _send_faults_to_review(file):
         pages = _count_if_document(media, signature, is_input=bool(file.parameter))
-    except Unreadable as error:
-        raise Unmeasurable(f"{file.label} cannot be read as a document: {error}", Reason.UNREADABLE_FILE) from None
     if pages is None:
         sniffing.check_kind(signature, kind)
         raise Unreadable(f"it is {signature.description}")
     return pages
 
 
-def count_pdf_pages(media: MediaFile, signature: Signature) -> Pages | None:
+def probe_pdf_or_drawing(file: FileRef, files: Files) -> Pages | None:
+    """Count the pages of a file that has neither a length nor pixels, or return None if it is no PDF or SVG."""
+    with files.open(file) as source, _send_faults_to_review(file):
+        media = MediaFile(file.label, source, files.limits, files.engine)
+        signature = sniffing.read_signature(media)
+        if signature.format == "svg":
+            return _count_picture_pages(media, signature)
+        return _count_pdf_pages(media, signature)
+
+
+@contextmanager
+def _send_faults_to_review(file: FileRef) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise Unmeasurable(f"{file.label} cannot be read as a document: {error}", Reason.UNREADABLE_FILE) from None
+
+
+def _count_pdf_pages(media: MediaFile, signature: Signature) -> Pages | None:
     """Count the pages of a PDF, or return None for any other file. Raise Unreadable if it is damaged or locked."""
     # An archive without compression shows the header of a PDF that it holds.
     header_offset = None if signature.format == "archive" else pdf.find_header(media)
@@ -52,7 +71,7 @@ def count_pdf_pages(media: MediaFile, signature: Signature) -> Pages | None:
 
 
 def _count_if_document(media: MediaFile, signature: Signature, *, is_input: bool) -> Pages | None:
-    if pdf_pages := count_pdf_pages(media, signature):
+    if pdf_pages := _count_pdf_pages(media, signature):
         return pdf_pages
     if "image" in signature.kinds:
         return _count_picture_pages(media, signature)

@@ -164,21 +164,29 @@ def measure(
         else:
             rows += _build_measure_rows(measured)
     if rows:
-        output.print_table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine"], rows)
+        output.print_table(["File", "Kind", "Measured>", "Header claims>", "Method", "Engine", "Facts"], rows)
     raise typer.Exit(exit_status)
 
 
 def _build_measure_rows(measured: "MeasuredFile") -> list[list[str]]:
     """Return a row of the table for each kind of media that the file is."""
     from pricing import money
-    from taskmeter.cli import output
+    from taskmeter.rendering.formatting import format_count
+    from taskmeter.rendering.task_text import describe_facts
 
     rows = []
     for kind, length in {"video": measured.video, "audio": measured.audio}.items():
         if length:
+            seconds = f"{money.plain(length.seconds)} s"
             claim = "nothing" if length.claimed_seconds is None else f"{money.plain(length.claimed_seconds)} s"
-            rows.append([measured.file, kind, f"{money.plain(length.seconds)} s", claim, length.method, length.engine])
+            facts = describe_facts(length.facts)
+            rows.append([measured.file, kind, seconds, claim, length.method, length.engine, facts])
     if image := measured.image:
-        size = f"{image.width}×{image.height}, {output.format_count(int(image.tiers), 'tier')}"
-        rows.append([measured.file, "image", size, "", image.method, image.engine])
+        size = f"{image.width}×{image.height}, {format_count(int(image.tiers), 'tier')}"
+        pages = "" if image.pages is None else format_count(image.pages, "page")
+        rows.append([measured.file, "image", size, "", image.method, image.engine, pages])
+    if document := measured.document:
+        pages = format_count(document.pages, "page")
+        claim = "" if document.claimed_pages is None else format_count(document.claimed_pages, "page")
+        rows.append([measured.file, "document", pages, claim, document.method, document.engine, ""])
     return rows

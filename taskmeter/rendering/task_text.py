@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pricing import money, unit_labels
 from pricing.billing import Billing
+from pricing.file_facts import FileFacts
 from pricing.meters import Measurement
 from taskmeter.explain import charge_steps
-from taskmeter.rendering.formatting import format_time
+from taskmeter.rendering.formatting import format_count, format_time
 
 if TYPE_CHECKING:
     from taskmeter.services.receipts import Delivery, Revision
@@ -21,6 +22,7 @@ _METHOD_PHRASES = {
     "decode": "by decoding",
     "size": "by the size of its samples",
     "header": "from its header",
+    "page tree": "by its tree of pages",
     "plain": "as reported",
     "stated": "as reported",
     "total": "as a total alone",
@@ -62,6 +64,8 @@ def describe_measurement(measurement: Measurement, currency: str | None) -> Meas
         notes.append(f"request {measurement.request}")
     if measurement.detail:
         notes.append(measurement.detail)
+    if facts := _describe_further_facts(measurement):
+        notes.append(facts)
     if measurement.claimed is not None:
         notes.append(f"the header claims {money.grouped(measurement.claimed)} s")
     return MeasurementText(
@@ -70,6 +74,39 @@ def describe_measurement(measurement: Measurement, currency: str | None) -> Meas
         method=measurement.method,
         note="; ".join(notes),
     )
+
+
+def describe_facts(facts: FileFacts) -> str:
+    """List a file's known facts, as in "1280×720, 120 frames, 24 fps, 2 audio channels"."""
+    phrases = []
+    if facts.size_changes:
+        phrases.append("changing size")
+    if facts.width is not None and facts.height is not None:
+        phrases.append(f"{facts.width}×{facts.height}")
+    if facts.frames is not None:
+        phrases.append(format_count(facts.frames, "frame"))
+    if facts.fps is not None:
+        phrases.append(f"{facts.fps} fps")
+    if facts.channels:
+        phrases.append(format_count(facts.channels, "audio channel"))
+    elif facts.has_audio is not None:
+        phrases.append("with sound" if facts.has_audio else "no sound")
+    if facts.pages is not None:
+        phrases.append(format_count(facts.pages, "page"))
+    return ", ".join(phrases)
+
+
+def _describe_further_facts(measurement: Measurement) -> str:
+    """List the facts that a measurement's quantity and detail do not tell. One page goes without saying."""
+    facts = measurement.facts
+    if facts is None:
+        return ""
+    if facts.pages == 1 or measurement.meter.endswith("_pages"):
+        facts = facts._replace(pages=None)
+    if measurement.detail == f"{facts.width}×{facts.height}":
+        facts = facts._replace(width=None, height=None)
+    is_turned = measurement.detail == f"{facts.height}×{facts.width}" and facts.width is not None
+    return f"displayed as {describe_facts(facts)}" if is_turned else describe_facts(facts)
 
 
 def describe_method(method: str) -> str:

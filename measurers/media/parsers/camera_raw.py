@@ -24,6 +24,7 @@ Size = tuple[int, int]
 
 _HEADER_BYTES = 12
 _CROP_PERCENT_MIN = 80
+_CAMERA_DIRECTORIES_MAX = 12  # A file with more is a document, even if it is marked as a raw file.
 
 _MAKER_MARK_OFFSET = 8  # Some makers put a mark right after the TIFF header.
 _CR2_MARK = b"CR\x02"
@@ -111,7 +112,8 @@ def _read_tiff_picture(file: MediaFile, header: bytes) -> RawPicture | None:
     # A raw file states the orientation in its first directory. In any other TIFF, each image has its own.
     candidates = [] if is_raw else [directory for directory in directories if _has_size(directory, size)]
     oriented = next((directory for directory in candidates if tiff.ORIENTATION in directory), first_page)
-    return RawPicture(size, exif.is_directory_sideways(oriented), may_have_pages=not is_raw)
+    may_have_pages = not is_raw or len(directories) > _CAMERA_DIRECTORIES_MAX
+    return RawPicture(size, exif.is_directory_sideways(oriented), may_have_pages)
 
 
 def _has_size(directory: Directory, size: Size) -> bool:

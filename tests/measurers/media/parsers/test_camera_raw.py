@@ -6,6 +6,7 @@ import pytest
 
 from measurers.pixels import OutputImages, OutputPixels
 from pricing.errors import Unmeasurable
+from pricing.file_facts import FileFacts
 from tests.support.measuring import open_folder, run_measurer
 
 DIRECTORY_SPACING = 256
@@ -16,6 +17,7 @@ WIDTH = 256
 HEIGHT = 257
 PHOTOMETRIC = 262
 STRIP_OFFSETS = 273
+ORIENTATION = 274
 SUB_IFDS = 330
 EXIF_IFD = 34665
 EXIF_WIDTH = 40962
@@ -99,3 +101,41 @@ def test_a_stated_size_far_below_the_sensors_is_not_believed(tmp_path):
 def test_a_thumbnail_alone_is_no_picture(tmp_path, child_offset):
     with pytest.raises(Unmeasurable, match="no picture"):
         measure_output(tmp_path, build_tiff(THUMBNAIL | {SUB_IFDS: child_offset}), OutputPixels())
+
+
+TURNED = {ORIENTATION: 6}
+TURNED_EXIF = build_tiff(TURNED)
+RAF_PREVIEW = b"\xff\xd8\xff\xe1" + (8 + len(TURNED_EXIF)).to_bytes(2) + b"Exif\0\0" + TURNED_EXIF
+RAF_POINTERS = struct.pack(">4I", 100 + len(RAF_RECORDS), len(RAF_PREVIEW), 100, len(RAF_RECORDS))
+CR3_METADATA = build_box(b"uuid", bytes.fromhex("85c0b687820f11e08111f4ce462b6a48"), build_box(b"CMT1", TURNED_EXIF))
+TURNED_FILES = {
+    "nef": build_tiff(THUMBNAIL | TURNED | {SUB_IFDS: 512}, SENSOR | PICTURE, magic=b"MM\0*"),
+    "tif": build_tiff(THUMBNAIL, PICTURE | TURNED, pages=2),
+    "orf": build_tiff(PICTURE | TURNED, magic=b"IIRO"),
+    "rw2": build_tiff(RW2_TAGS | TURNED, magic=b"IIU\0"),
+    "raf": b"FUJIFILMCCD-RAW ".ljust(84, b"\0") + RAF_POINTERS + RAF_RECORDS + RAF_PREVIEW,
+    "cr3": build_box(b"ftyp", b"crx ") + build_box(b"moov", CR3_METADATA, *CR3_TRACKS),
+}
+
+
+def read_facts(tmp_path, data):
+    (tmp_path / "a").write_bytes(data)
+    with open_folder(tmp_path) as files:
+        (measurement,) = run_measurer(OutputPixels(), files, outputs=["a"])
+    return measurement.facts
+
+
+@pytest.mark.parametrize("name", RAW_FILES)
+def test_a_raw_file_is_one_page(tmp_path, name):
+    assert read_facts(tmp_path, RAW_FILES[name]) == FileFacts(width=6000, height=4000, pages=1)
+
+
+@pytest.mark.parametrize("name", TURNED_FILES)
+def test_a_raw_file_is_turned_by_its_orientation(tmp_path, name):
+    assert read_facts(tmp_path, TURNED_FILES[name]) == FileFacts(width=4000, height=6000, pages=1)
+    assert measure_output(tmp_path, TURNED_FILES[name], OutputPixels()) == [(23, "6000×4000")]
+
+
+def test_a_long_document_that_is_marked_as_a_raw_file_keeps_its_pages(tmp_path):
+    data = build_tiff(*[PICTURE] * 15, mark=b"CR\2\0", pages=15)
+    assert read_facts(tmp_path, data).pages == 15
