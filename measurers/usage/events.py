@@ -23,7 +23,7 @@ _USAGE_FIELDS = (
     "meta",
     BEDROCK_METRICS_FIELD,
 )
-_ENVELOPE_FIELDS = (
+ENVELOPE_FIELDS = (
     "message",
     "response",
     "metadata",
@@ -48,7 +48,7 @@ _COUNTER_WORD = re.compile("token|cach|count|search|unit", re.IGNORECASE)
 def iter_layers(value: Json) -> Iterator[Json]:
     """Yield an object and every object that it wraps as an envelope, each before those inside it."""
     yield value
-    for name in _ENVELOPE_FIELDS:
+    for name in ENVELOPE_FIELDS:
         inner = value.get(name)
         if isinstance(inner, dict):
             yield from iter_layers(inner)
@@ -81,13 +81,13 @@ def _get_embedding_usage(entry: Any) -> Json | None:
 def _read_span_attributes(attributes: Any) -> Json | None:
     """Return the attributes of an OpenTelemetry span as a map, or None unless they count tokens."""
     if isinstance(attributes, list):
-        attributes = _convert_otlp_attributes(attributes)
+        attributes = convert_otlp_attributes(attributes)
     if isinstance(attributes, dict) and _has_span_usage(flatten(attributes)):
         return attributes
     return None
 
 
-def _convert_otlp_attributes(entries: list[Any]) -> Json:
+def convert_otlp_attributes(entries: list[Any]) -> Json:
     """Turn OTLP's list of entries such as `{"key": "a", "value": {"intValue": "5"}}` into a map."""
     attributes = {}
     for entry in entries:

@@ -19,7 +19,7 @@ _TIER_PARAMETERS = ("service_tier", "servicetier")
 SERVED_PARAMETERS = (*_TIER_PARAMETERS, "speed", "inference_geo", "search_context_size")
 """The request parameters for which a provider reports the value that it really used."""
 
-_OUTPUTS_SOURCE = "outputs[].content"
+OUTPUTS_SOURCE = "outputs[].content"
 _VENDOR_OR_DATE = re.compile(r"^.*/|[-@](latest|\d{8}|\d{4}-\d\d-\d\d)$")
 
 
@@ -58,8 +58,8 @@ def _read_usage(payload: Any, source: str) -> Usage | None:
 
 def _read_outputs(outputs: list[Any]) -> Usage | None:
     """Read the usage of those outputs that state any. Unlike the steps of a list, not all of them have to."""
-    outputs_with_usage = [output for output in outputs if _read_usage(output, _OUTPUTS_SOURCE)]
-    return _read_usage(outputs_with_usage, _OUTPUTS_SOURCE)
+    outputs_with_usage = [output for output in outputs if _read_usage(output, OUTPUTS_SOURCE)]
+    return _read_usage(outputs_with_usage, OUTPUTS_SOURCE)
 
 
 def _list_billed_counts(usage: Usage) -> list[dict[str, str]]:

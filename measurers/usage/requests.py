@@ -1,5 +1,6 @@
 """Finds the requests in a payload, which may be one response, a list of steps, or a log with the events of streams."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from measurers import log_json
@@ -27,12 +28,18 @@ def _read_payload(payload: Any, source: str, *, in_log: bool) -> list[Request]:
         return _read_log(payload, source)
     if isinstance(payload, list):
         return _read_list(payload, source, in_log=in_log)
-    return _read_event(payload, source, in_log=in_log).requests
+    return read_event(payload, source, in_log=in_log).requests
+
+
+def scan_log(log: str, source: str, more_words: Sequence[str] = ()) -> list[Any]:
+    """Return, in order, the JSON values of a log that may state usage, belong to a stream or hold one of the words."""
+    words = (*_USAGE_WORDS, *more_words)
+    values = list(log_json.iter_json_from_end(log, words, source, common_words=responses.STREAM_WORDS))
+    return values[::-1]
 
 
 def _read_log(log: str, source: str) -> list[Request]:
-    values = list(log_json.iter_json_from_end(log, _USAGE_WORDS, source, common_words=responses.STREAM_WORDS))
-    log_events = [_read_event(value, source, in_log=True) for value in reversed(values)]
+    log_events = [read_event(value, source, in_log=True) for value in scan_log(log, source)]
     return streams.merge_events(log_events, in_log=True)
 
 
@@ -41,7 +48,7 @@ def _read_list(members: list[Any], source: str, *, in_log: bool) -> list[Request
 
     Only some of a stream's chunks carry usage. A step without usage is an error, because it would go unbilled.
     """
-    list_events = [_read_event(member, source, in_log=in_log) for member in members]
+    list_events = [read_event(member, source, in_log=in_log) for member in members]
     has_usage = any(event.requests for event in list_events)
     if has_usage and not any(responses.is_stream_chunk(event.body) for event in list_events):
         for member, event in zip(members, list_events, strict=True):
@@ -50,7 +57,8 @@ def _read_list(members: list[Any], source: str, *, in_log: bool) -> list[Request
     return streams.merge_events(list_events, in_log=False)
 
 
-def _read_event(value: Any, source: str, *, in_log: bool) -> Event:
+def read_event(value: Any, source: str, *, in_log: bool) -> Event:
+    """Read one JSON value of a stream, a log or a list of steps."""
     if isinstance(value, dict):
         return _read_object(value, source, in_log=in_log)
     if isinstance(value, list | str):

@@ -23,6 +23,11 @@ class _Grouping(NamedTuple):
 
 def merge_events(events: list[Event], *, in_log: bool) -> list[Request]:
     """Return the requests that a sequence of events describes. Raise BadValue if that is in doubt."""
+    return [request for group in group_events(events, in_log=in_log) for request in _merge_group(group)]
+
+
+def group_events(events: list[Event], *, in_log: bool) -> list[list[Event]]:
+    """Return the events with usage of each request, without a line that is their sum. Raise BadValue if in doubt."""
     events_with_usage = [event for event in events if event.requests]
     if not events_with_usage:
         return []
@@ -33,7 +38,7 @@ def merge_events(events: list[Event], *, in_log: bool) -> list[Request]:
         if len(groups) > 1:
             raise BadValue("the log has several requests, and usage that names none of them and may be their sum")
         groups = _group_by_counts(events_with_usage)
-    return [request for group in groups for request in _merge_group(group)]
+    return groups
 
 
 def _check_streams_closed(events: Iterable[Event]) -> None:

@@ -1,6 +1,6 @@
 """Splits the usage of one request into kinds of token that do not overlap, so that each token is billed once.
 
-Throughout, `priced` holds the meters that the task's price row names.
+Throughout, `priced` holds the meters that the task's price row names, and the values that it names as `usage.X`.
 """
 
 from collections import defaultdict
@@ -8,7 +8,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from measurers.usage import unknown_fields
+from measurers.usage import unknown_fields, value_paths
 from measurers.usage.fields import RAW_FIELD, Fields, flatten, parse_count, unknown_shape_error
 from measurers.usage.provider_formats import INPUT_AND_OUTPUT_PATHS, SHAPES, Shape
 from pricing.errors import BadValue, NeedsReview, Reason, brief
@@ -28,6 +28,8 @@ _DEFAULT_LIFETIME = "input_cache_write_5_min"
 _COMMON_LIFETIMES = (_DEFAULT_LIFETIME, "input_cache_write_1_h")
 _CACHED_MEDIA_METERS = {"cached_audio": "input_cache_read_audio", "cached_image": "input_cache_read_image"}
 _IGNORED_COUNTS = ("restated", "seconds")
+# These counts can send a task to review for lack of a price, which a row can also give them by their names.
+_COUNTS_THAT_NEED_A_PRICE = ("citation", "other_tool", "sources")
 
 
 class TokenSplit(NamedTuple):
@@ -84,7 +86,7 @@ def _split_by_shape(fields: Fields, priced: Collection[str]) -> TokenSplit:
     shape = _find_shape(tuple(fields))
     if shape is None:
         raise unknown_shape_error(fields)
-    counts, unknown_counts = _read_counts(fields, shape)
+    counts, unknown_counts = _read_counts(fields, shape, priced)
     if shape.name == "total":
         _check_total_is_enough(priced)
         counts["input"] = counts["total"]
@@ -111,7 +113,7 @@ def _find_shape(paths: tuple[str, ...]) -> Shape | None:
     return None
 
 
-def _read_counts(fields: Fields, shape: Shape) -> tuple[Counts, dict[str, int]]:
+def _read_counts(fields: Fields, shape: Shape, priced: Collection[str]) -> tuple[Counts, dict[str, int]]:
     """Return the counts that the shape knows, and by their paths the counters that it does not.
 
     If two fields give one count, they must agree unless one is 0, because gateways often fill in only one.
@@ -123,6 +125,8 @@ def _read_counts(fields: Fields, shape: Shape) -> tuple[Counts, dict[str, int]]:
         if name is None:
             if count := unknown_fields.read_unknown_count(path, value):
                 unknown_counts[path] = count
+        elif name in _COUNTS_THAT_NEED_A_PRICE and name not in priced and value_paths.is_named(path, priced):
+            continue
         elif name == "other_tool":  # Each of these fields counts a different tool.
             counts[name] += parse_count(path, value)
         elif name not in _IGNORED_COUNTS:
@@ -187,7 +191,11 @@ def _check_unknown_counts(
 ) -> None:
     """Raise BadValue if an unknown counter could change the price, or could be what we took for hidden reasoning."""
     for path, count in unknown_counts.items():
-        if totals.hidden_reasoning or unknown_fields.can_change_price(
+        if value_paths.is_named(path, priced):
+            # It is accounted for, but must not be billed a second time as the reasoning that only the total shows.
+            if totals.hidden_reasoning and (count == totals.hidden_reasoning or "token" in path.lower()):
+                raise BadValue(f"the stated total may include {brief(path, 120)}, or else reasoning that is not shown")
+        elif totals.hidden_reasoning or unknown_fields.can_change_price(
             path, count, priced, input_tokens=totals.input, output_tokens=totals.output
         ):
             raise BadValue(f"{brief(path, 120)} is not a count of the {shape.name} shape, so it cannot be placed")

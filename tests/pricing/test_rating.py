@@ -4,7 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pricing.billing import Billing, Terms
@@ -65,12 +65,19 @@ def test_no_amount_passes_through_a_float(digits):
 
 
 @given(usages(), st.sets(st.sampled_from(sorted(TOKEN_ITEMS)), min_size=1))
+@example(
+    ({"input_tokens": 1, "output_tokens": 1, "cache_creation_input_tokens": 1}, 2, 1),
+    {"prompt", "completion", "input_cache_write_1_h"},
+)
 def test_each_token_is_billed_once_whichever_kinds_have_a_price(usage, kinds):
     payload, input_total, output_total = usage
     got = billing(itemized(*({"meter": kind, "price": 1} for kind in sorted(kinds))), usage=payload)
     if got["state"] == "review":
         assert got["reasonCode"] == "unpriced_tokens"
-        assert not {"prompt", "completion"} <= kinds
+        # A row that prices some lifetimes of cache writes, and not all writes, has no price for the other lifetimes.
+        has_lifetime_item = any(kind.startswith("input_cache_write_") for kind in kinds)
+        lacks_lifetime = has_lifetime_item and "input_cache_write" not in kinds and "cache" in got["reason"]
+        assert lacks_lifetime or not {"prompt", "completion"} <= kinds
     else:
         assert sum(int(line["quantity"]) for line in got["ratingDetails"]) == input_total + output_total
 
