@@ -1,9 +1,9 @@
 """Reads a price book from JSON, YAML, TOML, a spreadsheet or a reply of Wiro's API, into one shape of plain data."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from pricing.book import spreadsheet
 from pricing.common import config_formats, text_files
@@ -11,6 +11,7 @@ from pricing.common.exact_json import Json
 from pricing.errors import BadFile, BadValue, brief
 
 _UNPACKED_BYTES_MAX = 256 * 1024 * 1024
+_TEST_KEYS = {"atLeast", "atMost", "above", "below", "given"}
 
 # The fields that are copied from a tool, which is Wiro's word for a model.
 _TOOL_PRICE_FIELDS = ("dynamicprice", "cps", "quegroupcps", "approximatelycost")
@@ -75,10 +76,39 @@ def _choose_parser(text: str, suffix: str) -> Callable[[str], object] | None:
     if suffix == ".json" or text.lstrip().startswith("{"):
         return config_formats.parse_json
     if suffix == ".toml" or re.search(r"^\[+models\b", text, re.MULTILINE):
-        return config_formats.parse_toml
+        return _parse_toml
     if re.search(r"^models:", text, re.MULTILINE):
         return config_formats.parse_yaml
     return None
+
+
+def _parse_toml(text: str) -> object:
+    """Parse TOML, which reads the unquoted name in `when = {param.hd = true}` as a table within a table."""
+    book = config_formats.parse_toml(text)
+    for holder in _iter_condition_holders(book):
+        tests = [pair for name, test in holder["when"].items() for pair in _join_dotted_names(name, test)]
+        holder["when"] = config_formats.build_unique_dict(tests)
+    return book
+
+
+def _iter_condition_holders(value: Any, field: str = "") -> Iterator[Json]:
+    """Yield the items, rates and factors that have a condition. `field` is the name that `value` stands under."""
+    if isinstance(value, list):
+        for member in value:
+            yield from _iter_condition_holders(member, field)
+    elif isinstance(value, dict):
+        if field in ("items", "rates", "factors") and isinstance(value.get("when"), dict):
+            yield value
+        for name, member in value.items():
+            if name not in ("inputs", "defaults", "parameters"):
+                yield from _iter_condition_holders(member, name)
+
+
+def _join_dotted_names(name: str, test: object) -> list[tuple[str, object]]:
+    """Join a name at its first dot. Any deeper table stays a test, so that a misspelt bound is still refused."""
+    if "." in name or not isinstance(test, dict) or not test or not _TEST_KEYS.isdisjoint(test):
+        return [(name, test)]
+    return [(f"{name}.{key}", inner) for key, inner in test.items()]
 
 
 def _convert_wiro_reply(reply: Json) -> Json:

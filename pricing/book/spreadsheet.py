@@ -1,6 +1,8 @@
 """Parses a price book that is kept as a table, with one line for each price.
 
 A column is a field of the book, of a model, of a price row or of an item. Any other column is an input to match on.
+The columns for rules, such as `quantity` and `when`, are also common names of inputs. They are fields only in a table
+that marks its inputs, or that has a line which makes sense only as a rule.
 """
 
 import io
@@ -10,11 +12,12 @@ from difflib import get_close_matches
 from pydantic import BaseModel
 
 from pricing import money
-from pricing.book.schema import Item, Prices, Row
-from pricing.common import csv_tables, exact_json
-from pricing.common.csv_tables import Table, normalize_name
+from pricing.book.schema import RULE_FIELDS, Item, Prices, Row
+from pricing.common import config_formats, csv_tables, exact_json
+from pricing.common.csv_tables import NumberedRow, Table, normalize_name
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue, brief
+from pricing.meters import METERS
 
 
 def _list_field_names(schema: type[BaseModel]) -> set[str]:
@@ -29,7 +32,7 @@ _ITEM_FIELDS = _list_field_names(Item)
 _NAME_FIELDS = {"aliases", "model", "modelslugowner", "modelslugproject", "provider"}
 _ALL_FIELDS = _BOOK_FIELDS | _MODEL_FIELDS | _ITEM_FIELDS | _ROW_FIELDS | _NAME_FIELDS
 
-_TEXT_FIELDS = _NAME_FIELDS | {"priceKey", "meter", "inputs", "defaults", "tiers", "items"}
+_TEXT_FIELDS = _NAME_FIELDS | {"priceKey", "meter", "inputs", "defaults", "tiers", "items", *RULE_FIELDS}
 """Cells of these columns are never taken for numbers."""
 _PRICE_FIELDS = {"price", "priceExtra", "priceInput", "cps", "per"}
 """Cells of these columns are parsed here, so that an error can name its line."""
@@ -43,6 +46,12 @@ _FIELD_BY_HEADER = {
     "project": "modelslugproject",
     **dict.fromkeys(_IGNORED_HEADERS, _IGNORED_COLUMN),
 }
+_RULE_COLUMNS = {*RULE_FIELDS, "verify"}
+_FIELD_BY_HEADER_WITHOUT_RULES = {name: field for name, field in _FIELD_BY_HEADER.items() if name not in _RULE_COLUMNS}
+_FILE_SET = re.compile("(input|output)_(image|video|audio|document)")
+_CONDITION_START = re.compile(rf'(\{{\s*")?((param|usage|{_FILE_SET.pattern})\.|({"|".join(METERS)})\s*["=<>])')
+_LIST_OF_OBJECTS_START = re.compile(r"\[\s*\{")
+_VERIFY_VALUES = {"warn", "review", "off"}
 _INPUT_PREFIX = "inputs."
 _MISSPELLING_SIMILARITY_MIN = 0.86
 
@@ -57,7 +66,7 @@ _COMMON_INPUT_HEADER = re.compile(
 def is_header(names: set[str]) -> bool:
     """Return whether a line with these normalized cells is the header of a price table."""
     has_model = bool(names & {"model", "modelslugproject", "project"})
-    has_price = bool(names & {"price", "cps"})
+    has_price = bool(names & {"price", "cps"}) or ("rates" in names and bool(names & {"meter", "quantity"}))
     return has_model and has_price
 
 
@@ -66,9 +75,10 @@ def parse_book(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
     table = csv_tables.read_table(io.StringIO(text, newline=""), is_header, cell_length_max=len(text))
     if table is None:
         raise BadValue("this is neither JSON, YAML, TOML nor a CSV file with the columns model and price")
-    columns = _identify_columns(table.headers)
+    rows = list(table.rows)
+    columns = _identify_columns(table.headers, rows)
     book: Json = {"models": {}}
-    for line_number, cells in table.rows:
+    for line_number, cells in rows:
         try:
             if isinstance(cells, BadValue):
                 raise cells
@@ -80,27 +90,42 @@ def parse_book(text: str) -> tuple[Json, tuple[tuple[str, str], ...]]:
     return book, _warn_of_unlikely_inputs(table.headers, columns, book)
 
 
-def _identify_columns(headers: list[str]) -> list[str]:
+def _identify_columns(headers: list[str], rows: list[NumberedRow]) -> list[str]:
     """Return what each column holds: a field's name, `inputs.` and a parameter's name, or `_IGNORED_COLUMN`."""
     has_explicit_inputs = any(header.casefold().startswith("inputs") for header in headers)
-    columns = [_identify_column(header, has_explicit_inputs=has_explicit_inputs) for header in headers]
+    names = [_FIELD_BY_HEADER.get(normalize_name(header), _IGNORED_COLUMN) for header in headers]
+    lines = (csv_tables.label_cells(names, cells) for _, cells in rows if not isinstance(cells, BadValue))
+    has_rules = not _RULE_COLUMNS.isdisjoint(names) and any(_is_rule(line) for line in lines)
+    fields = _FIELD_BY_HEADER if has_explicit_inputs or has_rules else _FIELD_BY_HEADER_WITHOUT_RULES
+    columns = [_identify_column(header, fields, has_explicit_inputs=has_explicit_inputs) for header in headers]
     if repeated := csv_tables.find_repeated_name(columns):
         raise BadValue(f"there are two columns for {repeated}; remove one")
     return columns
 
 
-def _identify_column(header: str, *, has_explicit_inputs: bool) -> str:
+def _is_rule(line: dict[str, str]) -> bool:
+    """Return whether a line has a cell that makes sense as a rule, but not as an input to match on."""
+    if "meter" not in line:
+        is_whole_row = "items" in line or line.get("priceMethod", "itemized") != "itemized"
+        return "quantity" in line and not is_whole_row
+    has_entries = any(_LIST_OF_OBJECTS_START.match(line.get(column, "")) for column in ("rates", "factors"))
+    return has_entries or bool(
+        _FILE_SET.fullmatch(line.get("each", "")) or _CONDITION_START.match(line.get("when", ""))
+    )
+
+
+def _identify_column(header: str, field_by_header: dict[str, str], *, has_explicit_inputs: bool) -> str:
     """Take an unknown column for an input, unless it looks like a misspelt field or the table marks its inputs."""
     name = normalize_name(header)
-    if name in _FIELD_BY_HEADER:
-        return _FIELD_BY_HEADER[name]
+    if name in field_by_header:
+        return field_by_header[name]
     if name.startswith(_INPUT_PREFIX):
         parameter = header.partition(".")[2].strip()
         return _INPUT_PREFIX + parameter
-    similar_names = get_close_matches(name, _FIELD_BY_HEADER, n=1, cutoff=_MISSPELLING_SIMILARITY_MIN)
+    similar_names = get_close_matches(name, field_by_header, n=1, cutoff=_MISSPELLING_SIMILARITY_MIN)
     if not similar_names and not has_explicit_inputs:
         return _INPUT_PREFIX + header
-    hint = f"did you mean {_FIELD_BY_HEADER[similar_names[0]]}? " if similar_names else ""
+    hint = f"did you mean {field_by_header[similar_names[0]]}? " if similar_names else ""
     raise BadValue(f"unknown column {brief(header)}; {hint}to match on a parameter, name it {_INPUT_PREFIX}{header}")
 
 
@@ -109,6 +134,8 @@ def _read_line(table: Table, columns: list[str], cells: list[str]) -> Json:
     line = csv_tables.label_cells(columns, cells)
     for column in line.keys() - _TEXT_FIELDS:
         table.check_number(column, line[column])
+    if line.get("quantity", "").replace(".", "").isdecimal():
+        table.check_number("quantity", line["quantity"])
     return line
 
 
@@ -116,6 +143,7 @@ def _add_line(book: Json, line: Json) -> None:
     """Add each cell of a line to the book, at the level that its column belongs to."""
     model_name = _read_model_name(line)
     _parse_prices(line)
+    _parse_rules(line)
 
     prices = book["models"].setdefault(model_name, {})
     _merge_fields(prices, line, {"aliases"})
@@ -131,7 +159,7 @@ def _add_line(book: Json, line: Json) -> None:
     for column, cell in line.items():
         if column.startswith(_INPUT_PREFIX):
             inputs[column.removeprefix(_INPUT_PREFIX)] = cell
-    if "meter" in line:
+    if _is_item(line):
         _add_item(prices.setdefault("dynamicprice", []), inputs, line)
     elif inputs or line.keys() & _ROW_FIELDS:
         row = {"inputs": inputs} | _select_fields(line, _ROW_FIELDS)
@@ -156,8 +184,47 @@ def _parse_prices(line: Json) -> None:
             raise BadValue(f"{column}: {error}") from None
 
 
+def _is_item(line: Json) -> bool:
+    return "meter" in line or "quantity" in line
+
+
+def _parse_rules(line: Json) -> None:
+    """Replace the text of each condition and list of entries in a line by its data, and refuse misplaced rules."""
+    for column in (column for column in RULE_FIELDS if column in line):
+        remedy = f"to match on a parameter, name the column {_INPUT_PREFIX}{column}"
+        if not _is_item(line):
+            raise BadValue(f"{column} belongs to an item, but the line has no meter or quantity; {remedy}")
+        if column == "quantity" and line.get("priceMethod", "itemized") != "itemized":
+            raise BadValue(f"quantity makes the line an item, so its method can only be itemized; {remedy}")
+        try:
+            if column == "when":
+                line[column] = _parse_condition(line[column])
+            elif column in ("rates", "factors"):
+                line[column] = _parse_json_cell(line[column])
+        except BadValue as error:
+            raise BadValue(f"{column}: {error}") from None
+
+
+def _parse_json_cell(cell: str) -> object:
+    try:
+        return config_formats.parse_json(cell)
+    except BadValue as error:
+        raise BadValue(str(error).replace("line 1, column", "character")) from None
+
+
+def _parse_condition(cell: str) -> object:
+    """Parse a `when` cell. Pairs can only test for equality, so `param.steps>=5` is refused rather than misread."""
+    if cell.startswith("{"):
+        return _parse_json_cell(cell)
+    if re.search("[<>≤≥]|[!=]=", cell):
+        raise BadValue(
+            f'{brief(cell)} is no name=value pair; write bounds as JSON: {{"param.steps": {{"atLeast": 5}}}}'
+        )
+    return config_formats.build_unique_dict(_list_pairs(cell))
+
+
 def _add_item(rows: list[Json], inputs: Json, line: Json) -> None:
-    """Add a line that names a meter. Such lines with the same inputs are the items of one price row."""
+    """Add a line with a meter or a quantity. Such lines with the same inputs are the items of one price row."""
     row = next((row for row in rows if row["inputs"] == inputs and isinstance(row.get("items"), list)), None)
     if row is None:
         row = {"inputs": inputs, "priceMethod": "itemized", "items": []}
@@ -181,14 +248,18 @@ def _parse_pairs(cell: str) -> Json:
     """Parse `{"size": "big"}` or `size=big; steps=4`."""
     if cell.startswith("{"):
         return dict(exact_json.loads(cell))
-    pairs = {}
+    return dict(_list_pairs(cell))
+
+
+def _list_pairs(cell: str) -> list[tuple[str, str]]:
+    pairs = []
     for part in re.split("[;,&]", cell):
         if not part.strip():
             continue
         if "=" not in part:
             raise BadValue(f"{brief(cell)} is neither a JSON object nor name=value pairs")
         name, _, value = part.partition("=")
-        pairs[name.strip()] = value.strip()
+        pairs.append((name.strip(), value.strip()))
     return pairs
 
 
@@ -199,6 +270,9 @@ def _warn_of_unlikely_inputs(headers: list[str], columns: list[str], book: Json)
         is_implied_input = column == _INPUT_PREFIX + header
         if is_implied_input and _is_unlikely_input(header, book):
             remedy = f"remove it, or name it notes or {_INPUT_PREFIX}{header}"
+            if normalize_name(header) in _RULE_COLUMNS:
+                remedy += f". To use the field of that name, write the columns of inputs as {_INPUT_PREFIX}NAME"
+                remedy += ", or add an empty column named inputs if there are none"
             problem = f"it is taken for an input, and a task without it matches no such row; {remedy}"
             warnings.append((f"column {brief(header)}", problem))
     return tuple(warnings)
@@ -216,7 +290,8 @@ def _is_unlikely_input(header: str, book: Json) -> bool:
     if not is_used:
         return False
     name = normalize_name(header)
-    if _BOOKKEEPING_HEADER.search(name):
+    cells = {value for values in values_by_price_list for value in values if value is not None}
+    if _BOOKKEEPING_HEADER.search(name) or (name == "verify" and cells <= _VERIFY_VALUES):
         return True
     if _COMMON_INPUT_HEADER.search(name):
         return False
