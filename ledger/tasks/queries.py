@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, literal, literal_column, or_, select
+from sqlalchemy import ColumnElement, Connection, and_, bindparam, exists, func, literal, literal_column, or_, select
 
 from ledger.accounts.model import digest_normalized_name
 from ledger.billing_codec import decode_billing
@@ -27,6 +27,17 @@ CHARGED = exists().where(entries.c.task_seq == tasks.c.seq, entries.c.kind == "c
 
 # The conditions for the two states that have a partial index. A task is pending exactly when it is in a batch.
 _INDEXED_STATES: dict[str, ColumnElement[bool]] = {"pending": tasks.c.batch.is_not(None), "review": IN_REVIEW}
+
+# A billing's own warnings are a field of the stored object, or of the object that ends the stored array. A user's text
+# cannot match, since its quotes are escaped, and nor can a field of that name in a row's inputs, which lies deeper.
+_JSON_TEXT = r'"(?:[^"\\]|\\.)*"'
+_FLAT_JSON = rf'(?:{_JSON_TEXT}|[^"{{}}])'
+_WARNINGS_IN_OBJECT = rf'^\{{{_FLAT_JSON}*"warnings":\["'
+_WARNINGS_IN_ARRAY = rf'[{{,]"warnings":\[{_JSON_TEXT}(?:{_FLAT_JSON}|\{{{_FLAT_JSON}*\}})*\}}\]$'
+_HAS_WARNINGS = and_(
+    tasks.c.billing.contains('"warnings":["'),  # This quick test spares most tasks the slow one.
+    tasks.c.billing.regexp_match(f"{_WARNINGS_IN_OBJECT}|{_WARNINGS_IN_ARRAY}"),
+)
 
 _RECENT_RUNS_MAX = 200
 _PAGE_SIZE = 200
@@ -53,6 +64,8 @@ class TaskSelection:
     """The last task that a person has seen. It keeps their decision from applying to tasks that have arrived since."""
     search: str | None = None
     """A task's token, an account's name, or the start of a task's id."""
+    has_warnings: bool = False
+    """Whether to select only the tasks whose billing has a warning."""
 
     def __post_init__(self) -> None:
         if self.code is None:
@@ -73,6 +86,8 @@ class TaskSelection:
         if self.code:
             # An unsettled billing is stored as plain JSON, so its reason can be found in the text.
             conditions.append(tasks.c.billing.contains(f'"reasonCode":"{self.code}"', autoescape=True))
+        if self.has_warnings:
+            conditions.append(_HAS_WARNINGS)
         if self.since:
             conditions.append(tasks.c.at >= self.since)
         if self.until:

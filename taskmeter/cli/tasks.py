@@ -9,7 +9,9 @@ from taskmeter.cli import common
 from taskmeter.cli.common import Account, AsJson, Model, Month, Since, Until
 
 if TYPE_CHECKING:
-    from taskmeter.services.task_lists import TaskPage
+    from rich.text import Text
+
+    from taskmeter.services.task_lists import StoredTask, TaskPage
 
 _DEFAULT_TABLE_ROWS = 30
 
@@ -31,6 +33,7 @@ def tasks(
     since: Since = None,
     until: Until = None,
     month: Month = None,
+    warnings: Annotated[bool, typer.Option("--warnings", help="Only charges that have a warning.")] = False,
     limit: Annotated[int | None, typer.Option(min=1, max=2**62, help="By default 30, and with --json all.")] = None,
     before: Annotated[int | None, typer.Option(min=0, max=2**62, help="Go on from the end of a page.")] = None,
     as_json: AsJson = False,
@@ -50,11 +53,20 @@ def tasks(
         since=since,
         until=until,
         month=month,
+        has_warnings=warnings,
     )
     if as_json:
         output.print_json_lines(task_lists.iter_billed_records(runtime, selection, before=before, limit=limit))
     else:
         _print_page(task_lists.list_tasks(runtime, selection, before=before, limit=limit or _DEFAULT_TABLE_ROWS))
+
+
+def _format_state(stored: "StoredTask") -> "Text":
+    from taskmeter.cli import output
+
+    if stored.billing.warnings:
+        return output.styled(f"{stored.state}, warning", "yellow")
+    return output.styled(stored.state, output.STATE_STYLES.get(stored.state, ""))
 
 
 def _print_page(page: "TaskPage") -> None:
@@ -71,7 +83,7 @@ def _print_page(page: "TaskPage") -> None:
         [
             formatting.format_clock(stored.at),
             stored.id,
-            output.styled(stored.state, output.STATE_STYLES.get(stored.state, "")),
+            _format_state(stored),
             stored.account,
             stored.model,
             charge_steps.summarize(stored.billing),
@@ -80,5 +92,7 @@ def _print_page(page: "TaskPage") -> None:
         for stored in page.tasks
     ]
     output.print_table(columns, rows)
+    if any(stored.billing.warnings for stored in page.tasks):
+        output.print_line("To read a task's warnings, run taskmeter show ID.", "dim")
     if page.next_seq is not None:
         output.print_line(f"For earlier tasks, add --before {page.next_seq}.", "dim")

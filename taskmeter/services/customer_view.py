@@ -11,7 +11,7 @@ from typing import Any
 from ledger.tasks.model import StoredTask
 from ledger.tasks.revisions import Revision
 from pricing import fileref
-from pricing.billing import Billing
+from pricing.billing import Billing, ChargeLine
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue
@@ -58,6 +58,9 @@ _HARMLESS_VALUES = (None, "", True, False)
 
 _WORD_IN_NAME = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _SECRET_LAST_WORDS = {"key", "token", "auth", "pwd", "pin", "jwt", "sig", "signature", "bearer", "headers", "dsn"}
+# A rule's name for a parameter is in lower case, so the last word of a name such as `hfToken` cannot be split off.
+_SECRET_ENDINGS = ("key", "token", "auth", "pwd", "jwt", "signature", "bearer", "headers", "dsn")
+_VALUE_IN_REASON = re.compile(r"(?P<name>\b(?:param|usage)\.[^\s=]+)=(?P<value>[^\s,;]+)")
 _SECRET_IN_NAME = re.compile(
     r"secret|passw|passphrase|credential|authoriz|cookie|api.?key|(access|auth|api)token|callback|webhook"
 )
@@ -81,16 +84,69 @@ def restrict_task(stored: StoredTask, added_fields: Collection[str]) -> StoredTa
     if "ext" in stored.record and "generationId" in record:
         # A generation record has its outcome in `ext`, among the platform's own data. Only the outcome is shown.
         masked.setdefault("ext", {"requestSuccess": not stored.task.exit_code})
-    billing_text = stored.billing_text
-    if billing_text:
-        billing_text = exact_json.dumps(_hide_decider(stored.billing).to_json())
-    return replace(stored, record_text=exact_json.dumps(masked), billing_text=billing_text)
+    return replace(restrict_listed_task(stored, added_fields), record_text=exact_json.dumps(masked))
+
+
+def restrict_listed_task(stored: StoredTask, added_fields: Collection[str]) -> StoredTask:
+    """Return a copy of the task with only its billing restricted, for a list that shows nothing of its record."""
+    if not stored.billing_text:
+        return stored
+    return replace(stored, billing_text=exact_json.dumps(_restrict_billing(stored.billing, added_fields).to_json()))
 
 
 def restrict_revision(revision: Revision) -> Revision:
-    """Return a copy of the revision without the names of the platform's keys."""
-    was = revision.was.model_copy(update={"billing": _hide_decider(revision.was.billing)})
+    """Return a copy of the revision without the names of the platform's keys, and with its billing restricted."""
+    was = revision.was.model_copy(update={"billing": _restrict_billing(revision.was.billing, added_fields=())})
     return revision.model_copy(update={"made_by": None, "was": was})
+
+
+def _restrict_billing(billing: Billing, added_fields: Collection[str]) -> Billing:
+    """Hide who decided, and keep the values that a row's rules read from showing what the record itself does not."""
+    billing = _hide_decider(billing)
+    if billing.reason:
+        billing = billing._replace(reason=_VALUE_IN_REASON.sub(_mask_value_in_reason, billing.reason))
+    row = billing.price_row
+    if row is None or "values" not in row:
+        return billing
+    masked = {name: _mask_rule_value(name, value) for name, value in row["values"].items()}
+    secrets = {name: value for name, value in row["values"].items() if value and value != masked[name]}
+    shown_row = row.copy()
+    shown_row["values"] = {
+        name: value for name, value in masked.items() if "usage" in added_fields or not name.startswith("usage.")
+    }
+    return billing._replace(price_row=shown_row, lines=[_mask_working(line, secrets) for line in billing.lines])
+
+
+def _mask_rule_value(name: str, value: str | None) -> str | None:
+    if value in (None, "true", "false"):
+        return value
+    if any(_is_secret_name(step) or step.endswith(_SECRET_ENDINGS) for step in name.split(".")):
+        return _MASK
+    return _mask_text(str(value), depth=0)
+
+
+def _mask_value_in_reason(match: re.Match[str]) -> str:
+    return f"{match['name']}={_mask_rule_value(match['name'], match['value'])}"
+
+
+def _mask_working(line: ChargeLine, secrets: dict[str, str]) -> ChargeLine:
+    """Mask these values, which are given by their names, where a line's working repeats them."""
+    if line.working is None or not secrets:
+        return line
+
+    def mask_reason(reason: str | None) -> str | None:
+        for name, value in secrets.items():
+            key = name.partition(".")[2]
+            reason = reason and reason.replace(f"{key} {value}", f"{key} {_MASK}")
+        return reason
+
+    formula = line.working.formula
+    working = line.working._replace(
+        reason=mask_reason(line.working.reason),
+        factors=tuple(factor._replace(reason=mask_reason(factor.reason)) for factor in line.working.factors),
+        formula=None if any(value in (formula or "") for value in secrets.values()) else formula,
+    )
+    return line._replace(working=working)
 
 
 def _hide_decider(billing: Billing) -> Billing:

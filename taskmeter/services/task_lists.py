@@ -58,6 +58,7 @@ def build_selection(
     since: str | None = None,
     until: str | None = None,
     month: str | None = None,
+    has_warnings: bool = False,
 ) -> TaskSelection:
     """Build a selection from filters as a person typed them. Dates are read in the store's time zone."""
     period = periods.parse_period(runtime, since, until, month)
@@ -70,12 +71,20 @@ def build_selection(
         state=state,
         key=key,
         search=search,
+        has_warnings=has_warnings,
     )
 
 
-def list_tasks(runtime: Runtime, selection: TaskSelection, *, before: int | None, limit: int) -> TaskPage:
-    """Return a page of tasks, the latest to arrive first. `before` is the `next_seq` of the previous page."""
+def list_tasks(
+    runtime: Runtime, selection: TaskSelection, *, before: int | None, limit: int, customer: str | None = None
+) -> TaskPage:
+    """Return a page of tasks, the latest to arrive first. `before` is the `next_seq` of the previous page.
+
+    With `customer`, the billings hold only what that account's key may see.
+    """
     tasks = runtime.report_database.read(task_queries.list_newest, selection, before, limit + 1)
+    if customer is not None:
+        tasks = [customer_view.restrict_listed_task(stored, runtime.settings.customer_fields) for stored in tasks]
     return cut_page(tasks, limit)
 
 

@@ -73,6 +73,7 @@ def _read_task_filter(
     model: str | None = None,
     code: Annotated[str | None, Query(description="A reasonCode")] = None,
     search: Annotated[str, Query(description="A task's token, an account, or the start of an id")] = "",
+    warnings: Annotated[bool | Literal[""], Query(description="Only charges that have a warning")] = False,
 ) -> TaskSelection:
     # A form sends its blank fields too, so an empty value is no filter.
     return TaskSelection(
@@ -84,6 +85,7 @@ def _read_task_filter(
         state=state or None,
         key=key or None,
         search=search.strip() or None,
+        has_warnings=bool(warnings),
     )
 
 

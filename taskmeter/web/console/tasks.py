@@ -44,13 +44,17 @@ def find_task(server: ServerDep, caller: CallerDep, search: str = "") -> Redirec
 
 
 @router.get("/tasks")
-def show_tasks(request: Request, server: ServerDep, selection: TaskFilter, after: AfterNumber = None) -> HTMLResponse:
+def show_tasks(
+    request: Request, server: ServerDep, caller: CallerDep, selection: TaskFilter, after: AfterNumber = None
+) -> HTMLResponse:
+    filters = {name: request.query_params.get(name, "") for name in _FILTER_NAMES}
+    filters["warnings"] = "true" if selection.has_warnings else ""
     return render_page(
         request,
         "tasks.html",
-        page=task_lists.list_tasks(server.runtime, selection, before=after, limit=PAGE_ROWS),
+        page=task_lists.list_tasks(server.runtime, selection, before=after, limit=PAGE_ROWS, customer=caller.account),
         is_first_page=after is None,
-        filters={name: request.query_params.get(name, "") for name in _FILTER_NAMES},
+        filters=filters,
     )
 
 

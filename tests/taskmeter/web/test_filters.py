@@ -1,10 +1,13 @@
 """The filters of the task list, and the filters and figures of the usage log."""
 
 import csv
+import html
+import re
 from decimal import Decimal
 
 import pytest
 
+from taskmeter.web.console.common import PAGE_ROWS
 from tests.support.system import task
 from tests.support.web import client
 
@@ -46,6 +49,26 @@ def test_the_api_and_the_command_find_tasks_in_every_state(system, url, api):
     with client(url, system.acme_key) as customer:
         assert customer.get("/v1/tasks?search=rival").json()["items"] == []
         assert "acme-token" not in customer.get("/v1/tasks").text
+
+
+@pytest.mark.slow
+def test_the_lists_mark_charges_with_warnings_and_can_be_narrowed_to_them(system, api):
+    warned = [task(f"warned-{number}", user_id="ada") for number in range(PAGE_ROWS + 1)]
+    api.post("/v1/tasks", json=[task("first", account="acme"), *warned, task("last", account="acme")])
+    for record in warned:
+        system.await_state(record["id"])
+    newest_first = list_ids(warned)[::-1]
+    assert list_ids(api.get("/v1/tasks?warnings=true&limit=200").json()["items"]) == newest_first
+    assert list_ids(system.json("tasks", "--warnings")) == newest_first
+    assert system.run("tasks", "--limit", "3").stdout.count("billed, warning") == 2
+    for value in ("", "false"):
+        assert list_ids(api.get(f"/v1/tasks?warnings={value}&limit=1").json()["items"]) == ["last"]
+
+    [older] = re.findall(r'href="([^"]+)">Older', api.get("/console/tasks?warnings=true").text)
+    second_page = api.get(html.unescape(older)).text
+    assert 'value="true" checked' in second_page
+    assert second_page.count(">warning</span>") == 1
+    assert "id=first" not in second_page
 
 
 def test_the_usage_log_has_each_kind_of_token_what_was_made_and_how_fast(system, api):
