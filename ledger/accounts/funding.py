@@ -161,7 +161,7 @@ def _change_plan(journal: Journal, account: Account, plan: Decimal, months: int)
 def apply_due_grants_and_expiries(database: Database, now: datetime, name: str | None = None) -> None:
     """Apply the grants and expiries that have fallen due, on the named account or on all accounts."""
     while due_names := database.read(_list_due_accounts, now, name):
-        database.write(_bring_up_to_date, due_names, now)
+        database.write_in_stored_zone(_bring_up_to_date, due_names, now)
 
 
 def _list_due_accounts(connection: Connection, now: datetime, name: str | None) -> Sequence[str]:

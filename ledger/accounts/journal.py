@@ -17,7 +17,7 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import actor, outbox, price_versions
-from ledger.accounts import holds, rollups
+from ledger.accounts import holds, quota_periods, rollups
 from ledger.accounts.line_sums import LineSums
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
 from ledger.accounts.refund_allocation import allocate_refund
@@ -302,7 +302,7 @@ class Journal:
             if key.account in self.accounts:
                 self.keys[name] = key
                 self._stored_keys[name] = copy(key)
-                key.roll_over_period(self.now)
+                quota_periods.update_period(self._connection, key, self.now)
         for account in self.accounts.values():
             self.apply_due_events(account)
 
@@ -341,7 +341,7 @@ class Journal:
     def _alert_if_quota_neared(self, key: Key) -> None:
         # The stored key may still count the spend of a period that has ended.
         key_before = copy(self._stored_keys[key.name])
-        key_before.roll_over_period(self.now)
+        quota_periods.update_period(self._connection, key_before, self.now)
         if _is_near_quota(key) and not _is_near_quota(key_before):
             spent = money.fixed(key.quota_used)
             quota = money.fixed(key.quota or ZERO)

@@ -10,13 +10,14 @@ from decimal import Decimal
 from typing import Literal, TypedDict
 
 from pydantic import Field
-from sqlalchemy import Connection, case, select
+from sqlalchemy import Connection, select
 
+from ledger.accounts import quota_periods
 from ledger.accounts.journal import open_account_journal, open_journal, read_keys
 from ledger.accounts.model import Key, Reset
 from ledger.accounts.validation import validate_name
 from ledger.columns import digest, money_sum
-from ledger.schema import credentials, entries, keys, tasks
+from ledger.schema import credentials, entries, keys
 from pricing.common import timestamps
 from pricing.common.results import Amount, Result, Timestamp, omit_when_empty
 from pricing.errors import BadValue, NotFound, Refused, brief
@@ -94,25 +95,7 @@ def update_key(connection: Connection, name: str, options: KeyOptions, now: date
         for option, value in options.items():
             setattr(key, option, value)
         if key.reset and key.reset != previous_reset:
-            key.period_start = None
-            key.roll_over_period(now)
-            key.period_spent = _sum_spend_in_period(connection, key)
-
-
-def _sum_spend_in_period(connection: Connection, key: Key) -> Decimal:
-    """Sum what a key has spent in its current quota period. A refund counts in the period of its task."""
-    used_at = case((entries.c.kind == "turn", entries.c.at), else_=tasks.c.at)
-    query = (
-        select(money_sum(entries.c.house))
-        .join_from(entries, tasks, tasks.c.seq == entries.c.task_seq)
-        .where(
-            entries.c.key == key.name,
-            entries.c.account == key.account,
-            entries.c.at >= key.period_start,
-            used_at >= key.period_start,
-        )
-    )
-    return connection.execute(query).scalar_one()
+            quota_periods.recount_period(connection, key, now)
 
 
 def get_key(connection: Connection, name: str) -> KeySummary:
@@ -120,7 +103,7 @@ def get_key(connection: Connection, name: str) -> KeySummary:
     key = read_keys(connection, [name]).get(name)
     if key is None:
         raise _key_not_found(name)
-    return _summarize_key(key)
+    return _summarize_key(connection, key)
 
 
 def list_keys(
@@ -132,11 +115,11 @@ def list_keys(
         query = query.where(keys.c.account == account)
     if after is not None:
         query = query.where(keys.c.name > after)
-    return [_summarize_key(Key(**row._mapping)) for row in connection.execute(query)]
+    return [_summarize_key(connection, Key(**row._mapping)) for row in connection.execute(query).all()]
 
 
-def _summarize_key(key: Key) -> KeySummary:
-    key.roll_over_period(timestamps.now())  # The stored quota period may have ended.
+def _summarize_key(connection: Connection, key: Key) -> KeySummary:
+    quota_periods.update_period(connection, key, timestamps.now())  # The stored quota period may have ended.
     return KeySummary(
         name=key.name,
         account=key.account,

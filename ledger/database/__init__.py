@@ -18,9 +18,10 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
 from ledger.database.engines import create_engine, first_line, get_sqlstate, parse_url
-from ledger.database.time_zone import StoredTimeZone
+from ledger.database.time_zone import StoredTimeZone, read_stored_zone
 from ledger.schema import REVISION
 from pricing import money
+from pricing.common import timestamps
 from pricing.errors import TaskmeterError
 
 P = ParamSpec("P")
@@ -115,6 +116,27 @@ class Database:
         If the transaction loses a race or waits too long for a lock, `change` is called again from the start. It must
         therefore be safe to repeat whatever it does outside the database.
         """
+
+        def store_zone_and_change(connection: Connection) -> T:
+            self._time_zone.store_if_changed(connection)
+            return change(connection, *args, **kwargs)
+
+        result = self._write_with_retries(store_zone_and_change)
+        self._time_zone.is_stored = True
+        return result
+
+    def write_in_stored_zone(
+        self, change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Do what `write` does, for a command that only looks, and so must neither use nor store a zone of its own."""
+
+        def change_in_stored_zone(connection: Connection) -> T:
+            with timestamps.override_zone(read_stored_zone(connection) or "UTC"):
+                return change(connection, *args, **kwargs)
+
+        return self._write_with_retries(change_in_stored_zone)
+
+    def _write_with_retries(self, change: Callable[[Connection], T]) -> T:
         self.migrate()
         deadline = time.monotonic() + self._timeout_seconds
         failures = 0
@@ -122,10 +144,7 @@ class Database:
             with self._translate_errors():
                 try:
                     with self._begin(writing=True) as connection, money.exact():
-                        self._time_zone.store_if_changed(connection)
-                        result = change(connection, *args, **kwargs)
-                    self._time_zone.is_stored = True
-                    return result
+                        return change(connection)
                 except DBAPIError as error:
                     failures += 1
                     code = get_sqlstate(error)

@@ -12,8 +12,13 @@ from pricing.common import timestamps
 _SETTING_NAME = "time_zone"
 
 
+def read_stored_zone(connection: Connection) -> str | None:
+    zone: str | None = connection.scalar(select(remembered.c.value).where(remembered.c.name == _SETTING_NAME))
+    return zone
+
+
 class StoredTimeZone:
-    """Chooses between the configured zone and the stored one. A configured zone wins, and the next write stores it."""
+    """Chooses between the configured zone and the stored one. A configured zone wins, and the next change stores it."""
 
     def __init__(self, configured_zone: str | None) -> None:
         self._configured_zone = configured_zone
@@ -22,7 +27,7 @@ class StoredTimeZone:
 
     def load(self, connection: Connection) -> None:
         """Set the zone of this whole process to the configured one, or else to the stored one."""
-        stored_zone = connection.scalar(select(remembered.c.value).where(remembered.c.name == _SETTING_NAME))
+        stored_zone = read_stored_zone(connection)
         self.is_stored = self._configured_zone in (None, stored_zone)
         if zone := self._configured_zone or stored_zone:
             timestamps.set_zone(zone)

@@ -161,6 +161,15 @@ def truncate_time(connection: Connection, moment: ColumnElement[Any], unit: str,
     return type_coerce(utc_time - time_into_unit, Moment)
 
 
+def format_month(connection: Connection, moment: ColumnElement[Any], span: Span) -> ColumnElement[str]:
+    """Return SQL for the local month, such as `2026-11`, of a moment that lies in `span`."""
+    local_day = type_coerce(truncate_time(connection, moment, "day", span), BigInteger)
+    seconds = local_day // _as_microseconds(timedelta(seconds=1))
+    if connection.dialect.name == "sqlite":
+        return func.strftime(literal_column("'%Y-%m'"), seconds, literal_column("'unixepoch'"))
+    return func.to_char(func.timezone(literal_column("'UTC'"), func.to_timestamp(seconds)), literal_column("'YYYY-MM'"))
+
+
 def _build_utc_offset(connection: Connection, utc_time: ColumnElement[int], span: Span) -> ColumnElement[int]:
     """Return the microseconds that the zone is ahead of UTC at a time, in SQL that both databases understand."""
     since, until = span

@@ -37,8 +37,8 @@ from pricing.money import ZERO
 EntryType = Literal["consume", "system"]
 """An entry of a task is `consume`. Top-ups, grants and all other entries are `system`."""
 
-Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month"]
-"""What usage can be grouped by."""
+Dimension = Literal["account", "key", "group", "model", "type", "minute", "hour", "day", "month", "invoice"]
+"""What usage can be grouped by. `month` is that of an entry's time, and `invoice` the month of its invoice."""
 
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
 
@@ -295,8 +295,10 @@ def sum_usage(connection: Connection, usage_filter: UsageFilter, by: Sequence[Di
     if usage_filter.type is None and "type" not in by:
         usage_filter = replace(usage_filter, type="consume")
     time_unit = next((unit for unit in TIME_UNITS if unit in by), None)
+    # A month is made of local days.
+    shortest_unit = time_unit or ("day" if "month" in by else None)
     rows = rollup_queries.select_summable_rows(
-        connection, usage_filter.span, usage_filter.build_conditions_without_time, time_unit
+        connection, usage_filter.span, usage_filter.build_conditions_without_time, shortest_unit
     )
     groups = [_build_group_column(connection, rows, name, usage_filter.span).label(f"by_{name}") for name in by]
     currency = case((_is_consumption(rows), rows.c.currency)).label("spend_currency")
@@ -313,9 +315,19 @@ def sum_usage(connection: Connection, usage_filter: UsageFilter, by: Sequence[Di
         # Rates are over the group's own unit of time, else the filter's span, else from its first entry to its last.
         if time_unit:
             duration = TIME_UNITS[time_unit]
+        elif "month" in by:
+            duration = _measure_month(row.first, usage_filter)
         else:
             duration = (usage_filter.until or row.last) - (usage_filter.since or row.first)
         yield _read_total(row, by, duration)
+
+
+def _measure_month(at: datetime, usage_filter: UsageFilter) -> timedelta:
+    """Return how much of the month around a time lies within a filter's span."""
+    days_into_month = timestamps.to_local(at).day - 1
+    start = timestamps.start_of_day(at, days=-days_into_month)
+    end = timestamps.start_of_day(start, months=1)
+    return min(end, usage_filter.until or end) - max(start, usage_filter.since or start)
 
 
 def sum_usage_if_quick(connection: Connection, usage_filter: UsageFilter) -> list[UsageTotal] | None:
@@ -344,6 +356,10 @@ def _build_group_column(
 ) -> ColumnElement[Any]:
     if dimension in TIME_UNITS:
         return rollup_queries.truncate_time(connection, rows.c.at, dimension, span)
+    if dimension == "month":
+        return rollup_queries.format_month(connection, rows.c.at, span)
+    if dimension == "invoice":
+        return rows.c.month
     if dimension == "type":
         return case((_is_consumption(rows), literal_column("'consume'")), else_=literal_column("'system'"))
     if dimension == "group":

@@ -5,6 +5,9 @@ Timestamps are kept in UTC. A month is a string such as `2026-11`.
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -38,7 +41,8 @@ _RETRY_AFTER_CHARS_MAX = 9
 _NUMBER = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
 
-_zone: tzinfo = UTC
+_process_zone: tzinfo = UTC
+_zone_override: ContextVar[tzinfo] = ContextVar("zone_override")
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -52,12 +56,22 @@ def parse_zone(name: str) -> tzinfo:
 
 def set_zone(name: str) -> None:
     """Set the store's time zone. It holds for the whole process, since a process serves one store."""
-    global _zone
-    _zone = parse_zone(name)
+    global _process_zone
+    _process_zone = parse_zone(name)
+
+
+@contextmanager
+def override_zone(name: str) -> Iterator[None]:
+    """Use another time zone inside a block. Other threads keep the zone of the process."""
+    token = _zone_override.set(parse_zone(name))
+    try:
+        yield
+    finally:
+        _zone_override.reset(token)
 
 
 def current_zone() -> tzinfo:
-    return _zone
+    return _zone_override.get(_process_zone)
 
 
 def now() -> datetime:
@@ -66,7 +80,8 @@ def now() -> datetime:
 
 def to_local(value: datetime) -> datetime:
     """Convert a timestamp to the store's time zone."""
-    return value if value.tzinfo is _zone else value.astimezone(_zone)
+    zone = _zone_override.get(_process_zone)
+    return value if value.tzinfo is zone else value.astimezone(zone)
 
 
 def format_iso(value: datetime) -> str:
@@ -82,7 +97,7 @@ def start_of_day(value: datetime, **shift: int) -> datetime:
     day = to_local(value).date()
     if shift:
         day += relativedelta(**shift)  # type: ignore[arg-type]
-    return datetime(day.year, day.month, day.day, tzinfo=_zone).astimezone(UTC)
+    return datetime(day.year, day.month, day.day, tzinfo=current_zone()).astimezone(UTC)
 
 
 def list_utc_offsets(start: datetime, end: datetime) -> list[tuple[datetime, timedelta]]:
@@ -114,7 +129,7 @@ def start_of_month(month: str) -> datetime:
     if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
         raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
     year, month_number = month.split("-")
-    return datetime(int(year), int(month_number), 1, tzinfo=_zone).astimezone(UTC)
+    return datetime(int(year), int(month_number), 1, tzinfo=current_zone()).astimezone(UTC)
 
 
 def next_month(month: str) -> str:
@@ -141,7 +156,7 @@ def parse_timestamp(value: object, *, any_year: bool = False, typed: bool = Fals
     if isinstance(value, str):
         value = value.strip()
     if isinstance(value, str) and (not _NUMBER.fullmatch(value) or _DOTTED_DATE.fullmatch(value)):
-        result = _parse_date_text(value, default_zone=_zone if typed else UTC)
+        result = _parse_date_text(value, default_zone=current_zone() if typed else UTC)
     else:
         result = _parse_unix_time(value)
     if result.year not in _SUPPORTED_YEARS and not any_year:

@@ -58,7 +58,8 @@ def usage(
         EntryType | None, typer.Option("--type", help="Tasks' entries, or top-ups and the like.")
     ] = None,
     by: Annotated[
-        list[str] | None, typer.Option(help="Sum by account, key, group, model, type, minute, hour, day or month.")
+        list[str] | None,
+        typer.Option(help="Sum by account, key, group, model, type, minute, hour, day, month or invoice."),
     ] = None,
     output_format: Annotated[
         UsageFormat, typer.Option("--format", help="csv and jsonl export all that matches.")

@@ -69,7 +69,7 @@ def _check_settings(runtime: Runtime) -> str:
 
 def _check_database(runtime: Runtime) -> str:
     database = runtime.database
-    database.write(heartbeats.write_probe, socket.gethostname(), timestamps.now())
+    database.write_in_stored_zone(heartbeats.write_probe, socket.gethostname(), timestamps.now())
     is_postgres = database.file is None
     if is_postgres:
         with database.snapshot() as connection:

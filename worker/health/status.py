@@ -234,7 +234,7 @@ def _read_queue(queue: JobQueue) -> _QueueState:
 def _probe_write(database: Database, now: datetime) -> str | None:
     """Try a real write, and return the problem if it fails."""
     try:
-        database.write(heartbeats.write_probe, socket.gethostname(), now)
+        database.write_in_stored_zone(heartbeats.write_probe, socket.gethostname(), now)
     except Unavailable as error:
         cause = str(error).partition("unavailable: ")[2]
         return f"{UNWRITABLE}: {cause}"

@@ -40,7 +40,7 @@ def preview_price_change(
     month = timestamps.previous_month(timestamps.format_month(now))
     since, until = timestamps.month_range(month)
     simulation = summarize_rows(rerate.simulate(runtime, new, TaskSelection(since=since, until=until)))
-    runtime.database.write(price_versions.store_version, book)
+    runtime.database.write_in_stored_zone(price_versions.store_version, book)
     return PriceChangePreview(
         version=book.version,
         changes=price_descriptions.diff_books(old, new),

@@ -46,6 +46,8 @@ def bill_in_each_zone(ledger, zones, rng):
 def get_label(entry, dimension):
     if dimension == "account":
         return entry.account
+    if dimension == "month":
+        return f"{entry.time.astimezone(timestamps.current_zone()):%Y-%m}"
     return timestamps.format_iso(timestamps.to_local(timestamps.start_of_day(entry.time)))
 
 
@@ -67,7 +69,7 @@ def test_any_span_sums_to_its_entries(ledger, zones):
         }
         entries = export_entries(ledger, **conditions)
         charges = [entry for entry in entries if entry.kind == "charge"]
-        for dimension in ("day", "account"):
+        for dimension in ("day", "month", "account"):
             expected_spend = Counter()
             for entry in entries:
                 expected_spend[get_label(entry, dimension)] += entry.spend

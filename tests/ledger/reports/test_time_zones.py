@@ -1,14 +1,17 @@
 """Tests that the days and months of reports, invoices and quotas begin in the store's time zone."""
 
 from contextlib import closing
+from datetime import UTC, datetime
 from decimal import Decimal
 
-from ledger.accounts import keys
+import pytest
+
+from ledger.accounts import funding, keys
 from ledger.database import Database
 from ledger.invoices import issuing
 from pricing.common import timestamps
 from tests.support.ledger import Ledger
-from tests.support.reports import issue_invoice, read_invoice, sum_usage
+from tests.support.reports import export_entries, issue_invoice, read_invoice, sum_usage
 
 
 def sum_spend_by(ledger, dimension, month=None):
@@ -68,3 +71,59 @@ def test_a_process_without_the_setting_uses_the_stores_zone(database_url):
         ledger = Ledger(database, book=None)
         ledger.spend(1, 1, createtime="2025-12-31T15:00:00Z")
         assert read_invoice(ledger, "2026-01").tasks == 1
+
+
+def test_a_late_task_and_a_later_refund_count_in_the_month_of_their_own_time(ledger):
+    ledger.spend(1, 10)
+    ledger.wait(days=1)
+    ledger.refund(1, 3)
+    issue_invoice(ledger)
+    ledger.spend("late", 2, createtime="2026-01-15")
+
+    assert sum_spend_by(ledger, "month") == {"2026-01": 12, "2026-02": -3}
+    assert sum_spend_by(ledger, "invoice") == {"2026-01": 7, "2026-02": 2}
+    for total in sum_usage(ledger, "month"):
+        figures = total.to_json()
+        since, until = timestamps.month_range(figures.pop("month"))
+        [filtered] = sum_usage(ledger, since=since, until=until)
+        assert figures == filtered.to_json()
+
+
+def test_a_grant_that_falls_due_during_a_look_from_another_zone_leaves_the_stores_zone_alone(database_url):
+    with closing(Database(database_url, time_zone="America/New_York")) as database:
+        ledger = Ledger(database)
+        ledger.wait(hours=8)
+        ledger.open()
+        ledger.subscribe(100)
+    # The next grant is on 28 February at 20:00 UTC, when it is already March in Tokyo.
+    ledger.wait(days=29)
+    with closing(Database(database_url, time_zone="Asia/Tokyo")) as database:
+        funding.apply_due_grants_and_expiries(database, ledger.now)
+        assert str(timestamps.current_zone()) == "Asia/Tokyo"
+    with closing(Database(database_url)) as database:
+        entries = export_entries(Ledger(database, book=None))
+    assert str(timestamps.current_zone()) == "America/New_York"
+    assert [entry.invoice_month for entry in entries] == ["2026-01", "2026-02"]
+
+
+@pytest.mark.parametrize(
+    ("zone", "reset", "resets_at"),
+    [
+        ("America/New_York", "day", datetime(2026, 2, 1, 5, tzinfo=UTC)),
+        ("America/New_York", "week", datetime(2026, 2, 2, 5, tzinfo=UTC)),
+        ("America/New_York", "month", datetime(2026, 2, 1, 5, tzinfo=UTC)),
+        ("Asia/Tokyo", "month", datetime(2026, 1, 31, 15, tzinfo=UTC)),
+    ],
+)
+def test_a_change_of_zone_neither_ends_a_quota_period_early_nor_forgets_its_spend(ledger, zone, reset, resets_at):
+    ledger.open(credit=100)
+    ledger.do(keys.create_key, "k", "acme", {"quota": Decimal(5), "reset": reset})
+    ledger.spend(1, 5, key="k")
+
+    timestamps.set_zone(zone)
+    with ledger.runtime():
+        key = ledger.database.read(keys.get_key, "k")
+    assert (key.quota_used, key.resets_at) == (5, resets_at)
+    assert ledger.authorize("a", 1, key="k") is not None
+    ledger.now = resets_at
+    assert ledger.authorize("a", 1, key="k") is None
