@@ -160,6 +160,15 @@ def display(value: Decimal | str, currency: str | None) -> str:
     return f"{sign}{digits} {currency or ''}".rstrip()
 
 
+def display_payable(value: Decimal, currency: str | None) -> str:
+    """Round an amount to the currency's minor unit, and format it with all the places of that unit: `12.50 CHF`."""
+    rounded_value = payable(value, currency)
+    if currency in _CURRENCY_SYMBOLS:
+        return display(rounded_value, currency)
+    sign = "-" if rounded_value < 0 else ""
+    return f"{sign}{rounded_value.copy_abs():,f} {currency or ''}".rstrip()
+
+
 def _group_thousands(value: Decimal) -> str:
     without_trailing_zeros = Decimal(plain(value))
     return f"{without_trailing_zeros:,f}"

@@ -1,4 +1,4 @@
-"""Checks that each journal entry balances, and that accounts, keys and invoices agree with their entries."""
+"""Checks that each journal entry balances, and that accounts and keys agree with their entries."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -9,8 +9,7 @@ from sqlalchemy import Column, ColumnElement, Connection, ScalarSelect, exists, 
 from ledger.audit.differences import Difference, describe_mismatch
 from ledger.columns import money_sum
 from ledger.database.bulk import stream_rows
-from ledger.invoices.issuing import INVOICED
-from ledger.schema import accounts, day_sums, entries, invoices, keys, tasks
+from ledger.schema import accounts, entries, keys, tasks
 from pricing import money
 
 
@@ -18,7 +17,7 @@ class _RunningTotal(NamedTuple):
     """A stored total, and the query that recomputes it."""
 
     owner: str
-    """What has the total: an account, a key or an invoice."""
+    """What has the total: an account or a key."""
     name_columns: list[Column[Any]]
     stored: Column[Any]
     recomputed: ScalarSelect[Decimal]
@@ -73,33 +72,4 @@ def _list_running_totals() -> list[_RunningTotal]:
         _RunningTotal("account", [accounts.c.name], accounts.c.unpaid, sum_entries(entries.c.unpaid, of_account)),
         _RunningTotal("account", [accounts.c.name], accounts.c.spent, account_spent),
         _RunningTotal("key", [keys.c.name], keys.c.spent, key_spent),
-        _RunningTotal("invoice", [invoices.c.account, invoices.c.month], invoices.c.total, _sum_invoice(INVOICED)),
     ]
-
-
-def _sum_invoice(kinds: ColumnElement[bool]) -> ScalarSelect[Decimal]:
-    """Build a subquery that sums some kinds of an invoice's entries.
-
-    It reads the daily rollups, which `rollup_checks` compares with the entries.
-    """
-    of_invoice = (day_sums.c.account == invoices.c.account, day_sums.c.month == invoices.c.month)
-    return select(money_sum(day_sums.c.house)).where(*of_invoice, kinds).scalar_subquery()
-
-
-def check_issued_invoices(connection: Connection) -> Iterator[Difference]:
-    """Check that invoice numbers have no gap, and that each amount due follows from the invoice's other figures."""
-    rounding = _sum_invoice(day_sums.c.kind == "rounding").label("rounding")
-    query = select(invoices, rounding).where(invoices.c.number.is_not(None)).order_by(invoices.c.number)
-    previous_number = 0
-    for invoice in stream_rows(connection, query):
-        subject = f"invoice {invoice.account} {invoice.month}"
-        if invoice.number != previous_number + 1:
-            yield Difference(subject, f"its number is {invoice.number}, and the one before it is {previous_number}")
-        previous_number = invoice.number
-
-        expected = money.add(money.add(invoice.total, invoice.credit_applied.copy_negate()), invoice.rounding)
-        if invoice.amount_due != expected:
-            problem = describe_mismatch(
-                "amountDue", invoice.amount_due, "its total, credit and rounding give", expected
-            )
-            yield Difference(subject, problem)

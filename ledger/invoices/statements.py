@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, FromClause, func, select
 from ledger.accounts.journal import USAGE_KINDS
 from ledger.accounts.line_sums import LineGroup, LineSums
 from ledger.columns import money_sum
-from ledger.invoices.issuing import INVOICED, InvoiceHead, MonthlyDebts
+from ledger.invoices.heads import INVOICED, AccountInvoices, InvoiceHead
 from ledger.reports import rollup_queries
 from ledger.schema import day_sums, line_sums
 from ledger.tasks import queries as task_queries
@@ -59,9 +59,21 @@ class Invoice(InvoiceHead):
     usage_total: Amount = Field(description="The month's spend in the usage log. With `differences` it makes `total`")
     differences: list[UsageDifference]
     unsettled_tasks: UnsettledTasks
+    payments_taken_back: Amount = Field(
+        description="What it asks for beyond its total because payments were taken back. It lowers `creditApplied`"
+    )
 
 
-LINE_COLUMNS = tuple(to_camel(name) for name in InvoiceLine.model_fields)
+class InvoiceLineRow(InvoiceLine):
+    """A line that names its invoice, so that the rows of several files can be put together."""
+
+    account: str
+    number: int | None
+    month: str
+    currency: str | None
+
+
+LINE_COLUMNS = tuple(to_camel(name) for name in InvoiceLineRow.model_fields)
 
 
 class _MonthSums(NamedTuple):
@@ -72,22 +84,30 @@ class _MonthSums(NamedTuple):
 
 def list_account_invoices(connection: Connection, name: str, now: datetime) -> list[InvoiceHead]:
     """Return an account's invoice for each month that has something on it, the latest first."""
-    debts = MonthlyDebts(connection, name, now)
-    return [debts.build_head(month) for month in sorted(debts.totals, reverse=True)]
+    account_invoices = AccountInvoices(connection, name, now)
+    return [account_invoices.build_head(month) for month in sorted(account_invoices.totals, reverse=True)]
 
 
 def list_month_invoices(connection: Connection, names: Sequence[str], month: str, now: datetime) -> list[InvoiceHead]:
     """Return the invoice of each of these accounts for one month."""
     _validate_month(month)
-    return [MonthlyDebts(connection, name, now).build_head(month) for name in names]
+    return [AccountInvoices(connection, name, now).build_head(month) for name in names]
 
 
 def build_invoice(
-    connection: Connection, name: str, month: str, now: datetime, draft_issuer: str | None = None
+    connection: Connection,
+    name: str,
+    month: str,
+    now: datetime,
+    draft_issuer: str | None = None,
+    number: int | None = None,
 ) -> Invoice:
-    """Return an account's invoice with its lines. An issued invoice keeps its own issuer."""
+    """Return an account's invoice with its lines. An issued invoice keeps its own issuer.
+
+    `number` selects one of the month's invoices, which may be void.
+    """
     _validate_month(month)
-    head = MonthlyDebts(connection, name, now).build_head(month, draft_issuer)
+    head = AccountInvoices(connection, name, now).build_head(month, draft_issuer, number)
     sums = _sum_month(connection, name, month)
     total = sum((line.amount for line in sums.lines), ZERO)
     differences = _list_usage_differences(connection, name, month, sums.amounts_by_kind)
@@ -99,7 +119,28 @@ def build_invoice(
         usage_total=total - sum(difference.amount for difference in differences),
         differences=differences,
         unsettled_tasks=count_unsettled_tasks(connection, name, month),
+        payments_taken_back=_sum_payments_taken_back(connection, head),
     )
+
+
+def _sum_payments_taken_back(connection: Connection, head: InvoiceHead) -> Decimal:
+    """Return how much of what an invoice asks for beyond its total is explained by the month's reversals."""
+    if not head.amount_due or not head.credit_applied or head.credit_applied > 0:
+        return ZERO
+    query = select(money_sum(day_sums.c.house)).where(
+        day_sums.c.account == head.account, day_sums.c.month == head.month, day_sums.c.kind == "reversal"
+    )
+    taken_back = max(connection.execute(query).scalar_one(), ZERO)
+    return min(taken_back, -head.credit_applied)
+
+
+def list_line_rows(invoice: Invoice) -> list[InvoiceLineRow]:
+    return [
+        InvoiceLineRow(
+            **dict(line), account=invoice.account, number=invoice.number, month=invoice.month, currency=invoice.currency
+        )
+        for line in invoice.lines
+    ]
 
 
 def count_unsettled_tasks(connection: Connection, name: str | None, month: str) -> UnsettledTasks:

@@ -40,5 +40,5 @@ __all__ = [
     "workers",
 ]
 
-REVISION = "0006"
+REVISION = "0007"
 """The latest migration, which is the storage format that this code reads and writes."""

@@ -1,6 +1,6 @@
 """Defines the tables of issued invoices, and of the running sums behind their lines."""
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Table, Text, false
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, Table, Text, false
 
 from ledger.columns import AnyText, Exact, Moment, Money
 from ledger.schema.base import aggregate, metadata, required
@@ -27,12 +27,14 @@ line_sums = Table(
     Index("line_sums_month", "account", "month"),
 )
 
-# The invoices that have been issued. Their lines are read from the rollups.
+# The invoices that have been issued, which triggers keep append-only. Their lines are read from the rollups.
 invoices = Table(
     "invoices",
     metadata,
     Column("account", AnyText, primary_key=True),
     Column("month", Text, primary_key=True),
+    # Reissuing adds the month's next edition. All editions but the latest are void.
+    Column("edition", Integer, primary_key=True),
     required("closed_at", Moment),
     required("total", Money),
     # The remaining columns are null on a month that storage format 0001 closed. Numbers have no gaps.
@@ -44,5 +46,12 @@ invoices = Table(
     # The names and addresses of both parties as they were when the invoice was issued.
     Column("issuer", AnyText),
     Column("customer", AnyText),
+    # Why the edition before this one was voided, and the name of the API key that issued this one.
+    Column("reason", AnyText),
+    Column("made_by", AnyText),
+    # The store's time zone when the invoice was issued. It is null in storage formats that did not record it.
+    Column("time_zone", Text),
+    # The later month whose issuing also issued this one.
+    Column("issued_with", Text),
     Index("invoices_number", "number", unique=True),
 )

@@ -1,14 +1,16 @@
 """Describes invoices in words, for the command line and the console."""
 
 import re
+from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from pricing import money, unit_labels
+from pricing.common import timestamps
 from taskmeter.rendering import formatting
 
 if TYPE_CHECKING:
-    from taskmeter.services.invoices import Invoice, InvoiceLine, UnsettledTasks
+    from taskmeter.services.invoices import Invoice, InvoiceHead, InvoiceLine, UnsettledTasks
 
 # The items that are not meters.
 _ITEM_NAMES = {
@@ -20,6 +22,33 @@ _ITEM_NAMES = {
     "refund": "refunds",
     "adjustment": "adjustments",
 }
+
+
+def format_title(invoice: "InvoiceHead") -> str:
+    """Return a title such as "Invoice 7" or "Credit note 8"."""
+    kind = "Credit note" if invoice.is_credit_note else "Invoice"
+    return f"{kind} {invoice.number}" if invoice.number else kind
+
+
+def format_payable(amount: Decimal | None, currency: str | None) -> str:
+    """Format an amount in the currency's minor unit, with all the places of that unit, as in `12.50 CHF`."""
+    return "" if amount is None else money.display_payable(amount, currency)
+
+
+def format_date(invoice: "InvoiceHead", at: datetime | None) -> str:
+    """Format one of an invoice's dates in the time zone in which it was issued."""
+    return f"{at.astimezone(timestamps.parse_zone(invoice.time_zone)):%Y-%m-%d}" if at else ""
+
+
+def list_replacement_notes(invoice: "InvoiceHead") -> list[tuple[str, str]]:
+    """Return the titles and texts that say which invoice this one replaces, and which has replaced it."""
+    notes = []
+    for old in invoice.voided:
+        if old.number == invoice.replaces:
+            notes.append(("Replaces", f"number {old.number}, which is void: {old.reason}"))
+        if old.number == invoice.number:
+            notes.append(("Void", f"replaced by number {old.replaced_by}: {old.reason}"))
+    return notes
 
 
 def describe_item(line: "InvoiceLine") -> str:
@@ -48,27 +77,39 @@ def describe_unsettled(unsettled: "UnsettledTasks", month: str) -> str:
     return f"{month} has {counts}. What is charged for them later goes on the next open invoice."
 
 
+def format_line_rounding(invoice: "Invoice") -> str:
+    """Return what the rounded lines lack of the rounded total, or nothing if they add up to it."""
+    currency = invoice.currency
+    sum_of_lines = sum(money.payable(line.amount, currency) for line in invoice.lines)
+    difference = money.payable(invoice.total, currency) - sum_of_lines
+    return _format_change(difference, currency) if difference else ""
+
+
 def list_amount_due_steps(invoice: "Invoice") -> list[tuple[str, str]]:
-    """Return the titles and amounts that lead from an invoice's total to what is to be paid."""
-    if invoice.amount_due is None:
+    """Return the titles and amounts that lead from an invoice's total to what is to be paid. They add up as printed."""
+    if invoice.amount_due is None or invoice.credit_applied is None:
         return []
     currency = invoice.currency
-    steps = []
-    if invoice.credit_applied:
-        title = "Credit applied" if invoice.credit_applied > 0 else "Kept as credit"
-        steps.append((title, formatting.format_signed(invoice.credit_applied.copy_negate(), currency)))
-    if invoice.rounding:
-        steps.append(("Rounding", formatting.format_signed(invoice.rounding, currency)))
-    steps.append(("Amount due", money.display(invoice.amount_due, currency)))
-    if invoice.amount_remaining is not None and invoice.amount_remaining != invoice.amount_due:
-        steps.append(("Still to pay", _format_payable(invoice.amount_remaining, currency)))
-    if invoice.earlier_unpaid:
-        steps.append(("Earlier months, unpaid", _format_payable(invoice.earlier_unpaid, currency)))
+    credit = money.payable(invoice.credit_applied + invoice.payments_taken_back, currency)
+    changes = {
+        "Earlier payments taken back": money.payable(invoice.payments_taken_back, currency),
+        "Credit applied" if credit > 0 else "Already credited to the account": -credit,
+    }
+    changes["Rounding"] = invoice.amount_due - money.payable(invoice.total, currency) - sum(changes.values())
+    steps = [(title, _format_change(change, currency)) for title, change in changes.items() if change]
+    steps.append(("Amount due", format_payable(invoice.amount_due, currency)))
+    if invoice.status == "void":
+        return steps
+    if invoice.amount_remaining != invoice.amount_due:
+        steps.append(("Still to pay", format_payable(invoice.amount_remaining, currency)))
+    if invoice.earlier_unpaid and money.payable(invoice.earlier_unpaid, currency):
+        steps.append(("Earlier months, unpaid", format_payable(invoice.earlier_unpaid, currency)))
     return steps
 
 
-def _format_payable(amount: Decimal, currency: str | None) -> str:
-    return money.display(money.payable(amount, currency), currency)
+def _format_change(change: Decimal, currency: str | None) -> str:
+    sign = "+" if change > 0 else ""
+    return sign + format_payable(change, currency)
 
 
 def list_usage_differences(invoice: "Invoice") -> list[tuple[str, str]]:

@@ -48,6 +48,7 @@ _environment.globals |= {
 }
 _environment.filters |= {
     "money": money.display,
+    "payable": money.display_payable,
     "grouped": money.grouped,
     "moment": formatting.format_time,
     "clock": formatting.format_clock,

@@ -39,9 +39,10 @@ def render_invoice(invoice: Invoice, file_format: Literal["csv", "html"]) -> Res
     if file_format == "html":
         page = pages.render("invoice.html", invoices=[invoice], month=invoice.month, invoice_text=invoice_text)
         return HTMLResponse(page)
+    number_suffix = f"-{invoice.number}" if invoice.number else ""
     return Response(
-        b"".join(export.stream_csv(invoice_service.LINE_COLUMNS, invoice.lines)),
-        headers=_build_attachment_headers(f"invoice-{invoice.month}.csv"),
+        b"".join(export.stream_csv(invoice_service.LINE_COLUMNS, invoice_service.list_line_rows(invoice))),
+        headers=_build_attachment_headers(f"invoice-{invoice.month}{number_suffix}.csv"),
         media_type=MEDIA_TYPES["csv"],
     )
 

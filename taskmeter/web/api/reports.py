@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
+from pydantic import Field
 from starlette.responses import Response, StreamingResponse
 
 from taskmeter.services import invoices as invoice_service
@@ -11,7 +12,7 @@ from taskmeter.services.invoices import Invoice, InvoiceHead, IssuedInvoices
 from taskmeter.services.usage import UsageEntry, UsageTotal
 from taskmeter.web import downloads
 from taskmeter.web.api.replies import Page
-from taskmeter.web.api.requests import page_response
+from taskmeter.web.api.requests import Body, Note, page_response
 from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
 from taskmeter.web.downloads import ExportFormat
 from taskmeter.web.filters import UsageFilter
@@ -21,6 +22,11 @@ from taskmeter.web.paging import AfterName, AfterNumber, Limit
 router = APIRouter(prefix="/v1", tags=["reports"], route_class=DecimalJSONRoute)
 
 _TEXT_CONTENT = {"schema": {"type": "string"}}
+
+
+class Reissue(Body):
+    reason: Note
+    number: int | None = Field(None, strict=True, description="The invoice to void. Makes the call safe to repeat")
 
 
 @router.get("/usage", response_model=Page[UsageEntry])
@@ -68,9 +74,10 @@ def get_invoice(
     name: str,
     month: str,
     file_format: Annotated[Literal["json", "csv", "html"], Query(alias="format")] = "json",
+    number: Annotated[int | None, Query(description="This invoice of the month, which may be void")] = None,
 ) -> Response:
     """Show an invoice without issuing it. The invoice of an open month is a draft."""
-    invoice = invoice_service.get_invoice(server.runtime, name, month, caller=caller)
+    invoice = invoice_service.get_invoice(server.runtime, name, month, number=number, caller=caller)
     if file_format == "json":
         return DecimalJSONResponse(invoice)
     return downloads.render_invoice(invoice, file_format)
@@ -82,6 +89,15 @@ def get_invoice(
 def close_month(server: ServerDep, name: str, month: str) -> DecimalJSONResponse:
     """Issue an account's invoices for this month and those before it, which closes them for good."""
     invoice_service.issue_invoice(server.runtime, name, month)
+    return DecimalJSONResponse(invoice_service.get_invoice(server.runtime, name, month))
+
+
+@router.post(
+    "/accounts/{name:path}/invoices/{month}/reissue", response_model=Invoice, dependencies=STAFF_WITH_WRITE_ACCESS
+)
+def reissue_invoice(server: ServerDep, name: str, month: str, body: Reissue) -> DecimalJSONResponse:
+    """Void an invoice, and issue it again under a new number with today's names and addresses. No amount changes."""
+    invoice_service.reissue_invoice(server.runtime, name, month, body.reason, body.number)
     return DecimalJSONResponse(invoice_service.get_invoice(server.runtime, name, month))
 
 

@@ -26,6 +26,7 @@ _NOTICES = {
     "topped-up": "The top-up is booked.",
     "repeated": "That was booked before, so nothing has changed.",
     "closed": "The month is closed, and its invoices are issued.",
+    "reissued": "The invoice is void, and its replacement is issued.",
     "group-retried": "The tasks are queued to be billed again. Those that still cannot be will come back here.",
     "group-waived": "The tasks are waived, and free.",
     "adjusted": "The adjustment is booked.",

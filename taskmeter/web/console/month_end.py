@@ -9,7 +9,7 @@ from pricing.common import timestamps
 from taskmeter.rendering import invoice_text
 from taskmeter.services import invoices as invoice_service
 from taskmeter.web import downloads
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, redirect, render_page
+from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, FormField, redirect, render_page
 from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, CallerDep, ServerDep
 
 router = APIRouter(prefix="/console")
@@ -32,9 +32,10 @@ def list_invoices(
         previous_month=timestamps.previous_month(month),
         next_month=timestamps.next_month(month),
         invoices=invoices[:PAGE_ROWS],
+        earlier_invoices=invoice_service.list_earlier_invoices(runtime, invoices[:PAGE_ROWS]),
         next_after=invoices[PAGE_ROWS - 1].account if len(invoices) > PAGE_ROWS else None,
         status=invoice_service.read_month_end_status(runtime, month, name),
-        issuer=runtime.settings.invoice_issuer,
+        warnings=invoice_service.list_issuing_warnings(runtime),
         invoice_text=invoice_text,
     )
 
@@ -51,6 +52,12 @@ def issue_invoice(server: ServerDep, name: str, month: str) -> RedirectResponse:
     return redirect("/account", name=name, done="closed")
 
 
+@router.post("/invoice/reissue", dependencies=OPERATOR_FORM)
+def reissue_invoice(server: ServerDep, name: str, month: str, number: int, reason: FormField = "") -> RedirectResponse:
+    invoice_service.reissue_invoice(server.runtime, name, month, reason, number)
+    return redirect("/invoices", name=name, month=month, done="reissued")
+
+
 @router.get("/invoice")
 def show_invoice(
     server: ServerDep,
@@ -58,6 +65,7 @@ def show_invoice(
     name: str,
     month: str,
     file_format: Annotated[Literal["csv", "html"], Query(alias="format")] = "html",
+    number: int | None = None,
 ) -> Response:
-    invoice = invoice_service.get_invoice(server.runtime, name, month, caller=caller)
+    invoice = invoice_service.get_invoice(server.runtime, name, month, number=number, caller=caller)
     return downloads.render_invoice(invoice, file_format)

@@ -39,6 +39,8 @@ def drop_append_only_triggers(connection):
         ("DELETE FROM holds", "account acme: its held total"),
         ("UPDATE keys SET spent = '0'", "key k: spent is 0"),
         ("UPDATE invoices SET total = '3'", "invoice acme 2026-01: total is 3"),
+        ("UPDATE invoices SET month = '2025-12'", "invoice acme 2026-01: its month is closed and has entries"),
+        ("UPDATE accounts SET closed_month = NULL", "invoice acme 2026-01: it is issued, but its month is open"),
         ("UPDATE tasks SET totalcost = '1'", "task t: totalcost is 1"),
         (
             """UPDATE tasks SET billing = replace(billing, '"2","elapsedseconds"', '"3","elapsedseconds"')""",

@@ -8,7 +8,7 @@ import pytest
 
 from ledger.accounts import funding, keys
 from ledger.database import Database
-from ledger.invoices import issuing
+from ledger.invoices import heads
 from pricing.common import timestamps
 from tests.support.ledger import Ledger
 from tests.support.reports import export_entries, issue_invoice, read_invoice, sum_usage
@@ -56,7 +56,7 @@ def test_a_month_ends_and_a_quota_resets_at_local_midnight(ledger):
     ledger.do(keys.create_key, "k", "acme", {"quota": Decimal(5), "reset": "day"})
     ledger.spend(1, 5, key="k")
     assert ledger.authorize("a", 1, key="k") is not None
-    assert not issuing.has_month_ended("2026-01", ledger.now)
+    assert not heads.has_month_ended("2026-01", ledger.now)
 
     ledger.wait(hours=5)  # It is now 17:00 UTC, which is midnight there.
     assert ledger.authorize("a", 1, key="k") is None

@@ -59,3 +59,24 @@ def test_issuing_asks_first_on_a_terminal(system):
         assert "close 2025-11 for good?" in result.stderr
         [invoice] = system.json("invoice", "acme", "--month", "2025-11", "--draft")
         assert invoice["closed"] == (answer == "y")
+
+
+def test_all_lists_the_earlier_months_that_it_issues_and_one_can_be_reissued(system):
+    system.load()
+    system.bill([task(month, account="acme", createtime=f"2025-{month}-03") for month in (10, 11)])
+    show_all = ["invoice", "--all", "--month", "2025-11"]
+    assert [invoice["month"] for invoice in system.json(*show_all, "--draft")] == ["2025-10", "2025-11"]
+    issuing = system.run(*show_all, "--format", "csv")
+    assert "TASKMETER_INVOICE_ISSUER" in issuing.stderr
+    rows = csv.DictReader(io.StringIO(issuing.stdout))
+    assert [(row["number"], row["month"]) for row in rows] == [("1", "2025-10"), ("2", "2025-11")]
+
+    system.set(invoice_issuer="The platform")
+    october = ["invoice", "acme", "--month", "2025-10"]
+    assert "--reason" in system.run(*october, "--reissue", status=2).stderr
+    reissuing = system.run(*october, "--reissue", "--reason", "no issuer", "--format", "csv")
+    assert not reissuing.stderr
+    [line] = csv.DictReader(io.StringIO(reissuing.stdout))
+    assert (line["account"], line["number"], line["currency"]) == ("acme", "3", "USD")
+    assert [invoice["number"] for invoice in system.json(*show_all)] == [3, 2]
+    assert "replaced by number 3: no issuer" in system.run(*october, "--number", "1").stdout

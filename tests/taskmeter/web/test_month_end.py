@@ -40,6 +40,7 @@ def test_finance_closes_a_month(system, page):
     lower_a_price_for_the_whole_month(system, page, url)
     change_the_account_studio(system, page, url)
     issue_the_invoices(page)
+    reissue_an_invoice(page, url)
     check_pages_on_a_phone(page, url)
     system.audit()
 
@@ -136,6 +137,25 @@ def issue_the_invoices(page):
     click(page, "Issue")
     expect(page.locator("tbody td[data-name=number]")).to_have_text([str(number) for number in range(1, 15)])
     expect(page.get_by_role("row", name="team-13")).to_contain_text("$8.34")  # 199 × 0.02 + 4.3633
+
+
+def reissue_an_invoice(page, url):
+    page.get_by_role("row", name="team-13").get_by_role("link", name="Reissue").click()
+    page.get_by_label("Reason").fill("a new address")
+    click(page, "Void number 14 and reissue")
+    click(page, "14 is void", "link")
+    expect(page.get_by_text("replaced by number 15: a new address")).to_be_visible()
+
+    path = f"/v1/accounts/team-13/invoices/{month.MONTH}"
+    with client(url) as operator:
+        for _ in range(2):
+            invoice = operator.post(f"{path}/reissue", json={"reason": "again", "number": 15}).json()
+            assert (invoice["number"], invoice["amountDue"]) == (16, "8.34")
+        assert invoice["voided"][0]["madeBy"] == "books"
+        secret = operator.post("/v1/accounts/team-13/keys", json={"name": "theirs"}).json()["secret"]
+    with client(url, secret) as customer:
+        assert customer.get(path).json()["voided"][0]["madeBy"] is None
+        assert customer.post(f"{path}/reissue", json={"reason": "mine"}).status_code == 403
 
 
 def check_pages_on_a_phone(page, url):
