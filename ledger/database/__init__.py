@@ -18,10 +18,9 @@ from sqlalchemy.exc import DataError, DBAPIError, IntegrityError
 from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
 from ledger.database.engines import create_engine, first_line, get_sqlstate, parse_url
-from ledger.database.time_zone import StoredTimeZone, read_stored_zone
+from ledger.database.time_zone import StoredTimeZone
 from ledger.schema import REVISION
 from pricing import money
-from pricing.common import timestamps
 from pricing.errors import TaskmeterError
 
 P = ParamSpec("P")
@@ -131,7 +130,7 @@ class Database:
         """Do what `write` does, for a command that only looks, and so must neither use nor store a zone of its own."""
 
         def change_in_stored_zone(connection: Connection) -> T:
-            with timestamps.override_zone(read_stored_zone(connection) or "UTC"):
+            with self._time_zone.use_stored(connection):
                 return change(connection, *args, **kwargs)
 
         return self._write_with_retries(change_in_stored_zone)

@@ -3,6 +3,8 @@
 A command that is run from a shell without the setting then still puts each entry in the right month.
 """
 
+from contextlib import AbstractContextManager
+
 from sqlalchemy import Connection, select
 
 from ledger.database.bulk import insert_missing_rows
@@ -12,7 +14,7 @@ from pricing.common import timestamps
 _SETTING_NAME = "time_zone"
 
 
-def read_stored_zone(connection: Connection) -> str | None:
+def _read_stored_zone(connection: Connection) -> str | None:
     zone: str | None = connection.scalar(select(remembered.c.value).where(remembered.c.name == _SETTING_NAME))
     return zone
 
@@ -27,10 +29,14 @@ class StoredTimeZone:
 
     def load(self, connection: Connection) -> None:
         """Set the zone of this whole process to the configured one, or else to the stored one."""
-        stored_zone = read_stored_zone(connection)
+        stored_zone = _read_stored_zone(connection)
         self.is_stored = self._configured_zone in (None, stored_zone)
         if zone := self._configured_zone or stored_zone:
             timestamps.set_zone(zone)
+
+    def use_stored(self, connection: Connection) -> AbstractContextManager[None]:
+        """Return a context manager inside which the stored zone applies, whatever zone is configured."""
+        return timestamps.override_zone(_read_stored_zone(connection) or "UTC")
 
     def store_if_changed(self, connection: Connection) -> None:
         if self.is_stored:

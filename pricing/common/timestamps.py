@@ -41,7 +41,7 @@ _RETRY_AFTER_CHARS_MAX = 9
 _NUMBER = re.compile(r"-?[\d.,\s]+([eE]\+?\d+)?")
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{2,4}\b.*")
 
-_process_zone: tzinfo = UTC
+_zone: tzinfo = UTC
 _zone_override: ContextVar[tzinfo] = ContextVar("zone_override")
 
 
@@ -56,8 +56,8 @@ def parse_zone(name: str) -> tzinfo:
 
 def set_zone(name: str) -> None:
     """Set the store's time zone. It holds for the whole process, since a process serves one store."""
-    global _process_zone
-    _process_zone = parse_zone(name)
+    global _zone
+    _zone = parse_zone(name)
 
 
 @contextmanager
@@ -71,7 +71,7 @@ def override_zone(name: str) -> Iterator[None]:
 
 
 def current_zone() -> tzinfo:
-    return _zone_override.get(_process_zone)
+    return _zone_override.get(_zone)
 
 
 def now() -> datetime:
@@ -80,7 +80,7 @@ def now() -> datetime:
 
 def to_local(value: datetime) -> datetime:
     """Convert a timestamp to the store's time zone."""
-    zone = _zone_override.get(_process_zone)
+    zone = _zone_override.get(_zone)
     return value if value.tzinfo is zone else value.astimezone(zone)
 
 
