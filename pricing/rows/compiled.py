@@ -60,6 +60,9 @@ def _compile_row(entry: Entry, row_index: int) -> CompiledRow:
 
 
 def _build_options(row: Row, parts: list[Part], names: list[Name]) -> MeasureOptions:
+    facts = {name.text for name in names if name.file_set and not name.is_input_count}
+    if row.verify in ("warn", "review"):
+        facts.add("output_image.width")  # Unless it is asked for, a size that is costly to fetch stays unknown.
     return MeasureOptions(
         input_parameters=row.input_parameters,
         outputs=row.outputs,
@@ -68,7 +71,7 @@ def _build_options(row: Row, parts: list[Part], names: list[Name]) -> MeasureOpt
         stream=row.stream,
         raw_audio=row.raw_audio,
         priced=_list_priced_counters(parts, names),
-        facts=frozenset(name.text for name in names if name.file_set and not name.is_input_count),
+        facts=frozenset(facts),
     )
 
 

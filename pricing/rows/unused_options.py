@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pricing.book.schema import Item, Row
-from pricing.meters import METERS, Basis, get_meter
+from pricing.meters import METERS, get_meter
 from pricing.methods import Part, list_rules
 from pricing.request_specs import read_spec
 from pricing.rules.names import Namespace
@@ -56,7 +56,6 @@ def _has_checkable_parameter(use: _RowUse) -> bool:
 
 _ON_AN_ITEM = "put it on an item of an itemized row"
 _ONLY_PIXELS = "only cp-pixel has it"
-_PROMPT_METERS = [name for name, meter in METERS.items() if meter.basis is Basis.PROMPT]
 _OPTIONS = {
     "price": _Option(lambda use: bool(use.codes), 'for a fee on every run, add an item with the meter "request"'),
     "price_extra": _Option(lambda use: not use.codes.isdisjoint(_PIXEL_CODES), _ONLY_PIXELS),
@@ -69,7 +68,7 @@ _OPTIONS = {
     ),
     "max_input_tiers": _Option(lambda use: "input_megapixels" in use.codes, "it needs cp-pixel with a priceInput"),
     "outputs": _Option(_measures("output_megapixels"), "it applies only to output megapixels"),
-    "count": _Option(_measures(*_PROMPT_METERS), "it applies only to the characters of a prompt"),
+    "count": _Option(_measures("characters", "markup_characters"), "it applies only to the characters of a prompt"),
     "price_key": _Option(_measures("reported_price"), "it applies only to a reported price"),
     "stream": _Option(_measures("reported_price"), "it applies only to a reported price"),
     "input_parameters": _Option(_reads_inputs, "the row measures no input file"),
