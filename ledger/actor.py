@@ -1,6 +1,6 @@
-"""Holds the name of the API key on whose behalf the current request changes the ledger.
+"""Tracks which API key is making the current request, so that the ledger can record who made each change.
 
-The web layer sets it for each request. Entries, revisions and review decisions record it as `made_by`.
+The web layer sets the key's name for each request. Entries, revisions and review decisions record it as `made_by`.
 """
 
 from contextvars import ContextVar

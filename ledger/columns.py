@@ -1,4 +1,4 @@
-"""Column types and SQL functions that behave alike on SQLite and PostgreSQL, and the digests that columns hold."""
+"""Defines column types and SQL functions that behave alike on SQLite and PostgreSQL, and hashes text for storage."""
 
 import hashlib
 import re
@@ -52,7 +52,7 @@ class Money(TypeDecorator[Decimal]):
 
 
 class Exact(Money):
-    """A decimal that is stored like `Money`, but with all its digits. Rollups use it, so that no sum is rounded."""
+    """A decimal that is stored like `Money` but with all its digits, so that running sums are never rounded."""
 
     cache_ok = True
 
@@ -111,7 +111,7 @@ def short_digest(text: str) -> str:
 
 
 def shorten_for_index(name: str) -> str:
-    """Return the form in which an id is stored: unchanged, or, if it is long, its start and its digest.
+    """Return the form in which an id is stored: unchanged if it is short, or else its first characters and its hash.
 
     An id may be any text, but PostgreSQL limits the size of an indexed value.
     """
@@ -138,7 +138,7 @@ def _compile_money_sum_for_sqlite(element: money_sum, compiler: SQLCompiler, **o
 
 
 class size_of(FunctionElement[int]):  # noqa: N801
-    """The SQL function for the size of an ASCII text in bytes. PostgreSQL answers it without reading the text."""
+    """The SQL function for the size of an ASCII text in bytes. PostgreSQL computes it without reading the text."""
 
     type = BigInteger()
     inherit_cache = True

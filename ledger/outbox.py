@@ -1,8 +1,10 @@
 """Stores the messages for the platform (billed tasks and alerts) until they are delivered.
 
-A message is written in the same transaction as the charge that it reports. It is open while it has a `due_at`, and a
-sender leases it by moving that time ahead. A task that is settled where no target is set gets no message. It is marked
-as `unsent` instead, and the first sender that has a target makes its message.
+A message is written in the same transaction as the charge that it reports. It is open, which means undelivered, while
+it has a `due_at`. A sender leases a message by moving `due_at` into the future, which hides it from other senders.
+
+A process that has no write-back target writes no message when it settles a task. It marks the task as `unsent` instead,
+and the first sender that has a target creates the message.
 """
 
 import secrets
@@ -47,18 +49,18 @@ class Message:
     message_id: str
     """The id that the receiver sees. It is the same on every retry."""
     attempts: int
-    """How often it has been tried before."""
+    """How many delivery attempts were made before this one."""
     body: Json
     size_bytes: int
 
 
 class Retry(NamedTuple):
-    """Says when to try a message again that was leased and not delivered."""
+    """The time of the next attempt for a message that was leased but not delivered."""
 
     id: int
     due_at: datetime
     error: str | None
-    """Why it failed, or None if it was not tried at all."""
+    """Why the delivery failed, or None if it was not attempted."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,7 +104,7 @@ def add_messages(
 
 
 def add_messages_for_unsent(connection: Connection, now: datetime) -> None:
-    """Make messages for the oldest of the tasks that are marked as unsent."""
+    """Create messages for the oldest tasks that are marked as unsent, and clear their marks."""
     query = select(tasks.c.seq, tasks.c.billing).where(_IS_UNSENT).order_by(tasks.c.seq).limit(_UNSENT_TASKS_AT_ONCE)
     rows = connection.execute(query.with_for_update(skip_locked=True)).all()
     connection.execute(tasks.update().where(tasks.c.seq.in_([row.seq for row in rows])).values(unsent=None))
@@ -116,9 +118,10 @@ def mark_for_resending(connection: Connection, seqs: Sequence[int]) -> None:
 
 
 def resend_overtaken(connection: Connection, late_ids: Sequence[int]) -> None:
-    """Mark the tasks of these messages as unsent, where a task has a later message.
+    """Mark the task of each late message as unsent if that task also has a newer message.
 
-    These messages were still on their way after their lease, so each may have overwritten a later one at the target.
+    A message is late if it was still in flight when its lease expired. It may then have overwritten the newer message's
+    cost at the target, so the current cost must be sent again.
     """
     later = outbox.alias()
     has_later_message = exists().where(later.c.task_seq == outbox.c.task_seq, later.c.id > outbox.c.id)
@@ -130,7 +133,10 @@ def resend_overtaken(connection: Connection, late_ids: Sequence[int]) -> None:
 
 
 def any_unsent(connection: Connection, scope: Scope) -> bool:
-    """Return whether unsent tasks wait for the sender of this scope. Only the sender of all tasks takes them."""
+    """Return whether this scope's sender has unsent tasks to create messages for.
+
+    Only the sender of the topic "task" on the shared queue does that.
+    """
     if scope != Scope("task"):
         return False
     return bool(connection.scalar(select(exists().where(_IS_UNSENT))))
@@ -175,7 +181,7 @@ def _lock_due_messages(
 ) -> Sequence[tuple[int, int]]:
     """Lock due messages, and return the id and the size in bytes of each.
 
-    A message is left out while an earlier one of its task is open, so that a task's messages arrive in order.
+    A message is skipped while its task has an earlier undelivered message, so that a task's messages arrive in order.
     """
     earlier = outbox.alias()
     has_earlier_open_message = exists().where(
@@ -201,7 +207,7 @@ def _build_body(payload: str, record_text: str | None) -> Json:
 def record_delivery_results(
     connection: Connection, delivered_ids: Sequence[int], retries: Sequence[Retry], now: datetime
 ) -> None:
-    """Close the messages that were delivered, and set when to try the others again."""
+    """Mark the delivered messages as delivered, and schedule the next attempt for the others."""
     if delivered_ids:
         connection.execute(
             outbox.update()
@@ -213,7 +219,8 @@ def record_delivery_results(
 
 
 def _schedule_retries(connection: Connection, retries: Sequence[Retry]) -> None:
-    # Only open messages are changed. A sender whose lease ran out must not reopen what another has delivered since.
+    # Only undelivered messages are changed. A sender whose lease has expired must not reopen a message that another
+    # sender has delivered since.
     query = select(outbox.c.id, outbox.c.attempts, outbox.c.error).where(
         outbox.c.id.in_([retry.id for retry in retries]), _IS_OPEN
     )

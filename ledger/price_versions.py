@@ -33,6 +33,7 @@ class ScheduledVersion:
     starts_at: datetime
     loaded_at: datetime
     source: str
+    """Where the book came from, such as the name of its file."""
     currency: str
     model_count: int
 
@@ -46,7 +47,7 @@ def store_version(connection: Connection, book: PriceBook) -> None:
 def schedule_version(
     connection: Connection, book: PriceBook, source: str, starts_at: datetime | None, now: datetime
 ) -> bool:
-    """Put a book in force from `starts_at`. Return False if it already is the one in force at that time.
+    """Put a book in force from `starts_at`. Return False if that book is already in force at that time.
 
     Without `starts_at`, the book starts now. The very first book starts in 1970 instead, so that a dated book which is
     loaded later always follows it.
@@ -82,7 +83,10 @@ def version_in_force(versions: Sequence[ScheduledVersion], at: datetime) -> str:
 
 
 def versions_since(versions: Sequence[ScheduledVersion], at: datetime, now: datetime) -> list[str]:
-    """Return the version that was in force at a time, and then those that have come into force since, once each."""
+    """List the version in force at the time `at`, and then each version that came into force up to `now`.
+
+    A version appears only once, even if it was scheduled several times.
+    """
     later_starts = [scheduled.starts_at for scheduled in versions if at < scheduled.starts_at <= now]
     in_force = [version_in_force(versions, start) for start in [at, *later_starts]]
     return list(dict.fromkeys(in_force))
@@ -116,7 +120,7 @@ class PriceBookCache:
     def _read_book(self, version: str) -> PriceBook:
         if version == NO_PRICES.version:
             return NO_PRICES
-        # A person may have typed the version, so it can hold any character.
+        # A person may have typed the version, so it can contain any character.
         query = select(price_books.c.body).where(price_books.c.version == literal(version, AnyText()))
         with self._database.snapshot() as connection:
             body = connection.scalar(query)

@@ -1,6 +1,6 @@
-"""Stores which write-back targets have asked for a pause or a stop, so that every sender keeps to that.
+"""Stores which write-back targets have asked for a pause or a stop, so that every sender obeys the request.
 
-A target is known by the digest of its URL. A stop is a pause that has no end.
+A target is identified by the digest of its URL. A stop is a pause that has no end.
 """
 
 from datetime import datetime
@@ -12,7 +12,10 @@ from ledger.database.bulk import insert_missing_rows
 from ledger.schema import pauses
 
 SOURCE = "source"
-"""Stands for the platform's table in place of a target. It has a pause while that table cannot be read."""
+"""A pseudo-target that represents the platform's task table, which `worker.intake.poller` reads.
+
+The poller records a failed query as a pause of this pseudo-target, so that `taskmeter status` can report it.
+"""
 
 
 class Pause(NamedTuple):
@@ -22,7 +25,7 @@ class Pause(NamedTuple):
 
 
 def pause_target(connection: Connection, target: str, until: datetime | None, problem: str) -> None:
-    """Pause a target until this time, or stop it if that is None. A longer pause that it has already stays."""
+    """Pause a target until this time, or stop it if `until` is None. An existing pause is never shortened."""
     ends_sooner: ColumnElement[bool]
     if until is None:
         ends_sooner = pauses.c.until.is_not(None)
@@ -38,7 +41,7 @@ def lift_pause(connection: Connection, target: str) -> None:
 
 
 def lift_stop(connection: Connection, target: str) -> bool:
-    """End a target's stop, and return whether it had one. A pause that has an end stays."""
+    """End a target's stop, and return whether it was stopped. A pause with an end time is left in place."""
     result = connection.execute(pauses.delete().where(pauses.c.target == target, pauses.c.until.is_(None)))
     return bool(result.rowcount)
 

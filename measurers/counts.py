@@ -1,4 +1,4 @@
-"""Measurers that count straight from the task record: the request, its output files and its search results."""
+"""Counts a task's request, output files and search results from its record alone, without opening any file."""
 
 from collections.abc import Iterable
 

@@ -1,7 +1,7 @@
 """Finds JSON among log lines, colour codes and progress bars, in time linear in the length of the log.
 
-The search runs from the end, and decodes only around the words that the caller is after. From such a word it
-walks back to a brace that no JSON value can enclose, and decodes forwards from there.
+The search runs from the end, and decodes only around the caller's search words. From such a word it walks back to a
+brace that no JSON value can enclose, and decodes forwards from there.
 """
 
 import re
@@ -16,15 +16,15 @@ from pricing.errors import Unmeasurable
 STEPS_MAX = 400_000
 """The bound on the work for one log.
 
-A step is one value decoded, one brace passed on the way back, or 100 characters that turned out not to be JSON.
+A step is one value decoded, one brace rejected in a backward search, or 100 characters that turned out not to be JSON.
 """
 
 _CHARACTERS_PER_STEP = 100
 # Common words are looked for only in this many characters at the end of the log.
 _TAIL_CHARACTERS = 4_000_000
-# Each walk back passes this many braces before they count as steps.
+# Each backward search may reject this many braces before they count as steps.
 _FREE_BRACES = 4
-# After n braces that would not do, the walk back skips n² divided by this many characters.
+# After rejecting n braces as possibly nested, the backward search skips n² / _STRIDE_DIVISOR characters.
 _STRIDE_DIVISOR = 64
 _LOOK_BACK_CHARACTERS = 200
 # Nesting that is too deep to decode is skipped only if at most this many closing braces follow.
@@ -32,15 +32,15 @@ _CLOSING_BRACES_MAX = 200
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-?]*+[ -/]*+[A-Za-z]")
 _OBJECT_START = re.compile(r'\{\s*+"')
-# Inside a JSON string this would be a closing quote with a letter after it, which is not valid.
+# This cannot match inside a JSON string. There its quote would close the string, and a letter may not follow that.
 _OBJECT_START_OUTSIDE_STRINGS = re.compile(r'\{\s*+"\w')
 
 
 def iter_json_from_end(log: str, words: Iterable[str], name: str, common_words: Iterable[str] = ()) -> Iterator[Any]:
     """Yield the outermost objects and arrays of objects in a log, last first.
 
-    Every value that holds one of the words is yielded, and others may be. `common_words` may appear on every line, so
-    in a very long log they are looked for only near the end. `name` is what error messages call the log.
+    Every value that contains one of the words is yielded. Other values may be yielded too. `common_words` may appear on
+    every line, so in a very long log they are looked for only near the end. `name` is what error messages call the log.
     """
     if "\x1b" in log:
         log = _COLOUR_CODE.sub("", log)
@@ -75,7 +75,7 @@ class _LogScanner:
     def _find_top_level_brace(self, *, before: int) -> int:
         """Return the position of an opening brace that no JSON value can enclose, or else 0.
 
-        Any such brace will do, so the stride grows while none is found.
+        The brace need not be the nearest one, so the search takes larger steps the longer it finds none.
         """
         position = before
         tries = 0
@@ -122,7 +122,7 @@ class _LogScanner:
     def _skip_unclosed_braces(self, text: str, start: int) -> int:
         """Return the position at which to go on after nesting that is too deep to decode.
 
-        If only a few braces are ever closed, only the last few that are opened can begin an object.
+        If the text has only n closing braces, only its last n opening braces can begin a complete object.
         """
         closing_braces = text.count("}", start)
         if closing_braces <= _CLOSING_BRACES_MAX:

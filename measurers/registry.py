@@ -1,4 +1,4 @@
-"""Finds the installed measurers, built in or plugged in, and runs those that a price row needs."""
+"""Loads the built-in and plug-in measurers, and runs the ones that a task's price needs."""
 
 import logging
 from collections.abc import Collection, Iterable, Sequence
@@ -26,7 +26,7 @@ class Measurer(Protocol):
         """The names of the meters that it measures."""
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        """Measure a task. Give nothing for what the task does not have, and raise Unmeasurable if in doubt."""
+        """Measure a task. Yield nothing for what the task does not have, and raise Unmeasurable if in doubt."""
 
 
 class Registry:
@@ -59,7 +59,7 @@ class Registry:
     def measure(self, task: Task, meters: Collection[str], files: Files) -> list[Measurement]:
         """Measure these meters of a task, running each measurer that they need once.
 
-        Whatever goes wrong in a measurer is raised as NeedsReview, so it holds up only this task.
+        Whatever goes wrong in a measurer is raised as NeedsReview, so it affects only this task.
         """
         measurements: list[Measurement] = []
         for measurer in self._select_measurers(tuple(meters)):

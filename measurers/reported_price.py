@@ -15,7 +15,10 @@ _ABSENT = object()
 
 
 class ReportedPrice:
-    """Reads the price that the model printed. A customer may steer one stream, so the two must not disagree."""
+    """Reads the price that the model printed.
+
+    A customer's input may influence one of the logs, so the task goes to review if stdout and stderr disagree.
+    """
 
     meters = ("reported_price",)
 
@@ -48,7 +51,7 @@ def _find_last_price(log: str, keys: Sequence[str], *, stream: str) -> Measureme
 
 
 def _list_search_words(paths: Iterable[Sequence[str]]) -> set[str]:
-    """Return the texts by which a log shows these paths: the last name of each, quoted, with and without escapes."""
+    """Return the strings to search a log for: the last name of each path, JSON-quoted, with and without escapes."""
     words = set()
     for path in paths:
         names = [part for part in path if not part.isdecimal()]  # An index into a list does not appear in JSON.
@@ -59,7 +62,7 @@ def _list_search_words(paths: Iterable[Sequence[str]]) -> set[str]:
 
 
 def _choose_key(report: object, paths: Mapping[str, Sequence[str]]) -> str | None:
-    """Return the first key that has a value in the report, or else the first that is null there."""
+    """Return the first key with a non-null value in the report, or else the first key whose value is null."""
     first_null_key = None
     for key, path in paths.items():
         value = _get_at_path(report, path)

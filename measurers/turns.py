@@ -1,4 +1,4 @@
-"""The measurer for the turns of a realtime session."""
+"""Measures a realtime session from the turns (exchanges with the model) that its record lists."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -10,7 +10,7 @@ from pricing.errors import BadValue
 
 
 class Turns:
-    """Sums the costs that a session's turns state, and counts the turns that state none."""
+    """Sums the `turnCost` of the turns that have one, and counts the turns that have none."""
 
     meters = ("turn_cost", "turn")
 

@@ -1,4 +1,4 @@
-"""The two results of reading an incoming record: an `Arrival` that is ready to store, or a `Rejected`."""
+"""Defines the results of validating an incoming record: an `Arrival` that is ready to store, or a `Rejected`."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Rejected:
     place: str
     problem: str
     id: str | None = None
-    """The task's id, if that much could be read."""
+    """The task's id, if it could be read."""
 
     def __str__(self) -> str:
         if self.id is None:

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class TaskmeterError(Exception):
-    """An expected failure. Its message is one line that says what is wrong and how to mend it."""
+    """An expected failure. Its message is one line that says what is wrong and how to fix it."""
 
 
 class BadValue(TaskmeterError, ValueError):
@@ -60,7 +60,7 @@ class Reason(Enum):
 
 
 class NeedsReview(TaskmeterError):
-    """The task cannot be measured or priced as it stands, so a person must look at it."""
+    """The task cannot be measured or priced automatically, so a person must look at it."""
 
     def __init__(self, message: str, reason: Reason) -> None:
         super().__init__(message)
@@ -75,14 +75,14 @@ class Unmeasurable(NeedsReview):
 
 
 class TryLater(Unmeasurable):
-    """A fault that may pass. The task is tried again with back-off, and goes to review when its tries run out."""
+    """A transient fetch failure. The task is retried with back-off, and goes to review after the last attempt."""
 
     def __init__(self, message: str, *, retry_after_s: float | None = None, only_if_young: bool = False) -> None:
         super().__init__(message, Reason.UNREACHABLE_FILE)
         self.retry_after_s = retry_after_s
         """How long the host asked us to wait, if it did."""
         self.only_if_young = only_if_young
-        """Whether to retry only if the task has just ended. A 403 or 404 may then mean that its upload is under way."""
+        """Whether to retry only if the task ended recently, when a 403 or 404 may mean an unfinished upload."""
 
 
 def brief(value: object, length_max: int = 60) -> str:

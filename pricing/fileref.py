@@ -1,4 +1,4 @@
-"""References to a task's files: finding them in a record, and showing them without the secrets in their URLs."""
+"""Finds the file references (URLs, paths, `data:` URIs) in a task record, and strips their secrets for display."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _REMOTE_SCHEMES = ("http://", "https://", *BUCKET_SCHEMES)
 _LABEL_LENGTH_MAX = 200
 _PLACE_LENGTH_MAX = 400
 _LIST_BRACKETS_MAX = 32
-"""A list that is written as JSON text escapes the limit on a record's nesting, so it has a limit of its own."""
+"""A list inside a JSON string is not covered by the limit on a record's nesting, so it has a limit of its own."""
 
 _PARAMETER_SUFFIXES = re.compile(r"(urls?|multiple)+$")
 _COMMA_BEFORE_URL = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
@@ -31,7 +31,7 @@ class FileRef:
     """A file as the record names it. Nothing here has been checked against the file."""
 
     location: str
-    """A URL, a path or a `data:` URI. It may hold secrets, so show `label` or `place` instead."""
+    """A URL, a path or a `data:` URI. It may contain secrets, so show `label` or `place` instead."""
     name: str = ""
     content_type: str = ""
     parameter: str = ""
@@ -39,7 +39,7 @@ class FileRef:
 
     @property
     def is_remote(self) -> bool:
-        # Only the start is lowered, since a `data:` URI can be megabytes long.
+        # Only the start is lower-cased, since a `data:` URI can be megabytes long.
         return self.location[:8].lower().startswith(_REMOTE_SCHEMES)
 
     @property

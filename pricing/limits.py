@@ -16,7 +16,7 @@ class Limits(BaseModel):
     body_bytes_max: int = Field(64 * MIB, gt=0, description="Size of one HTTP request body")
 
     def past(self, limit: str) -> str:
-        """Describe the limit with this field name, in words that end a sentence such as "the file is larger than …"."""
+        """Return a phrase that describes the named limit, to complete a message such as "the file is larger than …"."""
         value = getattr(self, limit)
         # Each field is named as subject_unit_max.
         unit = limit.split("_")[1]

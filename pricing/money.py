@@ -96,7 +96,7 @@ def _normalize_separators(text: str) -> str:
 
 
 def amount(value: object) -> Decimal:
-    """Parse an amount that is to be moved exactly as it is written. One that would need rounding is refused."""
+    """Parse an amount of money to post exactly as written. An amount that would need rounding is refused."""
     result = number(value)
     if result.copy_abs() >= AMOUNT_MAX:
         raise BadValue(f"{brief(value)} is too large; amounts lie below 10^15")
@@ -116,7 +116,7 @@ def rounded(value: Decimal) -> Decimal:
 
 
 def minor_places(currency: str | None) -> int:
-    """Return the decimal places of a currency's minor unit by ISO 4217, or two if it is no such currency."""
+    """Return the decimal places of a currency's minor unit by ISO 4217, or two for an unknown currency."""
     if currency in _ZERO_DECIMAL_CURRENCIES:
         return 0
     if currency in _THREE_DECIMAL_CURRENCIES:
@@ -125,13 +125,13 @@ def minor_places(currency: str | None) -> int:
 
 
 def payable(value: Decimal, currency: str | None) -> Decimal:
-    """Round half to even at the currency's minor unit, which gives an amount that can be paid."""
+    """Round half to even at the currency's minor unit, such as the cent."""
     minor_unit = ONE.scaleb(-minor_places(currency))
     return _EXACT.quantize(value, minor_unit)
 
 
 def fixed(value: Decimal) -> str:
-    """Format an amount as records hold it: with 12 places, or as "0" for zero."""
+    """Format an amount as it appears in records: with 12 places, or as "0" for zero."""
     if not value:
         return "0"
     result = _EXACT.quantize(value, _SMALLEST_AMOUNT)

@@ -1,4 +1,4 @@
-"""Parses the JSON record that a platform sends into a checked, immutable `Task`, or into a realtime `Turn`."""
+"""Parses the JSON record that a platform sends into a checked, immutable `Task`, or a realtime cost report (`Turn`)."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -56,12 +56,12 @@ class MeasureOptions:
     raw_audio: str | None = None
     """A content type that gives the format of audio without a header."""
     priced: frozenset[str] = frozenset()
-    """The items that the row has a price for, if it reads usage. They decide which counters could change the cost.
+    """The items that the row prices, if it reads usage. They determine which usage counters could change the cost.
 
     A value that the row names, as in `usage.pages`, is listed under that name.
     """
     facts: frozenset[str] = frozenset()
-    """The facts that the row's rules use, such as `output_video.fps`. A fact that is costly is found only if listed."""
+    """The facts that the row's rules use, such as `output_video.fps`. A costly fact is measured only if listed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +89,7 @@ class Task:
     turns: Any
     """The turns of a realtime session."""
     fields: Any
-    """The outcome of each field that the run was asked to fill. Billing modes decide by these whether to charge."""
+    """The outcome of each field that the run was asked to fill. Billing modes use these to decide whether to charge."""
     results: Decimal | None
     """The number of search results."""
     cps: Decimal | None
@@ -119,7 +119,8 @@ class Task:
         is_http_server_error = len(status) == 3 and "500" <= status <= "599"
         if status in _FAILED_STATUSES or is_http_server_error:
             return Outcome.FAILED
-        # `task_error` also announces a mere line on stderr, so it ends a task only together with an exit code.
+        # Platforms also send `task_error` for a mere line on stderr, so it means failure only with a non-zero exit
+        # code.
         if status == "task_error" and self.exit_code:
             return Outcome.FAILED
         if status not in ("", _FINISHED_STATUS):
@@ -168,7 +169,7 @@ _get_fields_before_options = attrgetter(*_FIELDS_BEFORE_OPTIONS)
 
 
 def _drop_mapped_duplicates(files: list[FileRef]) -> list[FileRef]:
-    """Drop a file under the platform's own parameter if a mapping has listed it under a standard one too."""
+    """Drop a file under the platform's own parameter if a mapping has also listed it under a standard parameter."""
 
     def is_standard(file: FileRef) -> bool:
         return fileref.INPUT_PARAMETER.match(file.parameter) is not None
@@ -179,7 +180,7 @@ def _drop_mapped_duplicates(files: list[FileRef]) -> list[FileRef]:
 
 @dataclass(frozen=True, slots=True)
 class Turn:
-    """A realtime session's running cost, reported while the session goes on."""
+    """One report of a realtime session's cumulative cost, sent while the session is still running."""
 
     id: str
     cumulative_cost: Decimal

@@ -21,7 +21,7 @@ from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
 _RECORD_LOCATION = "plain RQ"
-"""Says in a refusal where the record came from."""
+"""The origin of the record, as rejection messages name it."""
 
 
 def bill(record: object, mapping: str | None = None, **given: object) -> None:
@@ -40,7 +40,7 @@ def bill(record: object, mapping: str | None = None, **given: object) -> None:
 def bill_batch(batch_id: str, task_ids: list[str]) -> None:
     """Bill a batch of stored tasks.
 
-    `task_ids` only shows in RQ what the job is for. The database says which tasks are still to be billed.
+    `task_ids` is only for display in RQ's tools. The database determines which tasks are still to be billed.
     """
     with _open_current_job() as job:
         claim = job.runner.claim(batch_id)
@@ -56,7 +56,7 @@ class CurrentJob:
     runner: BatchRunner
     acknowledge: Acknowledge
     single_task_jobs: SingleTaskJobs
-    """Collects the records that `bill` receives. Whoever runs the job must have them billed afterwards."""
+    """Collects the records that `bill` receives. The job's caller must call its `bill` method afterwards."""
 
 
 current_job: CurrentJob | None = None
@@ -74,9 +74,10 @@ def reject_job(job: CurrentJob, *, problem: str, body: str) -> None:
 
 
 def report_lost_job(job: CurrentJob) -> None:
-    """Record that Redis has lost a job's data, unless nothing was lost with it.
+    """Record a rejection for a job whose data Redis has evicted or expired, unless that data is not needed.
 
-    The sweeper queues a batch again, and a task that is already stored as finished needs no further record.
+    The data is not needed for a batch, which the sweeper queues again, or for a task whose final record is already
+    stored.
     """
     database = job.runner.runtime.database
     stored = job.runner.retry_while_unavailable(database.read, task_queries.find_task, job.id)
@@ -90,7 +91,7 @@ def report_lost_job(job: CurrentJob) -> None:
 def _open_current_job() -> Iterator[CurrentJob]:
     """Yield the running job.
 
-    Under a stock RQ worker there is none, so the job gets a runtime of its own, and is billed to its end on exit.
+    Under a stock RQ worker there is none, so the job gets a runtime of its own, and its tasks are fully billed on exit.
     """
     if current_job is not None:
         yield current_job
@@ -122,14 +123,14 @@ def _validate_record(
 def _read_exactly(record: object) -> object:
     """Return the record, which may come as JSON text, with exact numbers.
 
-    If it cannot be read, the error is returned in its place, and validation turns that into a refusal.
+    If it cannot be read, the error is returned in its place, and validation turns that into a rejection.
     """
     try:
         if isinstance(record, str):
             return exact_json.loads(record)
         if current_job:  # Our own worker has read the job without floats.
             return record
-        # RQ's own serializer makes floats. The shortest form of each is what the platform sent.
+        # RQ's own serializer parses numbers as floats. A float's shortest decimal form is what the platform sent.
         return exact_json.loads(exact_json.dumps(record))
     except BadValue as error:
         return error

@@ -63,10 +63,10 @@ def configure_logging(settings: Settings) -> None:
 
 
 class FaultLog:
-    """Logs a fault when it starts or changes, and again when it is over, however often it is met in between."""
+    """Logs a recurring error only when it starts, when its message changes, and when it ends."""
 
     def __init__(self, activity: str) -> None:
-        """Name the activity that faults hold up, such as "billing". It is the subject of the messages."""
+        """Set the name of the activity that the errors block, such as "billing". Each message starts with that name."""
         self._activity = activity
         self._current_fault: str | None = None
 

@@ -1,4 +1,4 @@
-"""Removes prompts, logs and inline files from stored tasks: an account's on request, and everyone's once it is old."""
+"""Removes prompts, logs and inline files from stored tasks: for one account on request, or after a retention period."""
 
 import time
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ def run_redaction_pass(database: Database, scope: RedactionScope) -> Iterator[in
             due_seqs = [seq for seq in due_seqs if seq > redacted_seqs[-1]]
             total += len(redacted_seqs)
             yield len(redacted_seqs)
-        yield 0  # The caller can stop here, even in a long stretch of tasks of which none is due.
+        yield 0  # This lets the caller stop even while a long scan finds nothing to redact.
     database.write(task_redaction.redact_leftovers, scope)
     if total:
         database.checkpoint()
@@ -54,7 +54,8 @@ class Retention:
             self._current_pass = self.start_pass()
             self._pass_started_at = time.monotonic()
 
-        # A generator that has raised cannot go on. It is put back only after a good step, so a fault starts a new pass.
+        # A generator cannot resume after an exception. So it is stored again only after a successful step, and an error
+        # starts a new pass.
         current_pass = self._current_pass
         self._current_pass = None
         if next(current_pass, None) is None:
@@ -64,7 +65,7 @@ class Retention:
         return True
 
     def start_pass(self) -> Iterator[int]:
-        """Return a pass over the tasks that are too old by now. It does its work as it is iterated."""
+        """Return an iterator that, as it is consumed, redacts the tasks older than the retention period."""
         return run_redaction_pass(self._database, RedactionScope(before=timestamps.now() - self._age_max))
 
     def _schedule_next_pass(self) -> None:

@@ -1,4 +1,4 @@
-"""Defines the tables of tasks, their revisions, the queue's batches and the workers."""
+"""Defines the tables of tasks, revisions, batches, worker heartbeats, rejected records and outgoing messages."""
 
 from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Index, Integer, Table, Text
 
@@ -11,7 +11,8 @@ tasks = Table(
     metadata,
     # The order of arrival. Other tables refer to a task by this number, and tasks are locked in this order.
     Column("seq", Serial, primary_key=True),
-    # The platform's id, which is the idempotency key. A very long one is stored as `shorten_for_index` gives it.
+    # The platform's id, which is the idempotency key. A very long one is stored in the form that `shorten_for_index`
+    # returns.
     required("id", AnyText),
     # One of waiting, pending, billed, free and review.
     required("state", Text),
@@ -26,11 +27,11 @@ tasks = Table(
     Column("key", AnyText),
     # The digest of the record's `socketaccesstoken`, by which a client can look the task up.
     Column("token_digest", Text),
-    # The folder in which the record's relative file paths start.
+    # The folder against which the record's relative file paths are resolved.
     Column("folder", AnyText),
     # A price version that is used in place of the one in force, as with `bill --prices`.
     Column("pinned_version", Text),
-    # What the turns of a realtime session have been debited in advance.
+    # The total amount already debited for a realtime session's turns (its running cost reports) before it ended.
     required("turns_taken", Money),
     # The amount charged less refunds. It is null until the task is settled.
     Column("totalcost", Money),
@@ -42,7 +43,8 @@ tasks = Table(
     Column("seal", Text),
     # True if a process without a write-back target settled the task, so that it has no outbox message yet. Else null.
     Column("unsent", Boolean),
-    # The caller's address, for the usage log. It is kept here because it must be erasable, which an entry is not.
+    # The caller's address, for the usage log. It is kept here because it must be erasable, and journal entries are
+    # immutable.
     Column("client", AnyText),
     # True once the record's content has been redacted. Else null.
     Column("forgotten", Boolean),
@@ -55,7 +57,7 @@ tasks = Table(
     partial_index("tasks_token", "token_digest", where="token_digest IS NOT NULL"),
 )
 
-# How a task stood before each correction. The table is append-only, except that `record` can be redacted.
+# A snapshot of a task from before each correction. The table is append-only, except that `record` can be redacted.
 revisions = Table(
     "revisions",
     metadata,
@@ -63,7 +65,8 @@ revisions = Table(
     required("task_seq", BigInteger),
     # When the correction was made.
     required("at", Moment),
-    # One of rerate, amend and success. The last means that a run which had failed came again as a success.
+    # One of rerate, amend and success. The cause is success when a failed run's record was replaced by a successful
+    # record with the same id.
     required("cause", Text),
     required("reason", AnyText),
     # These four are the task's columns from before the correction. `record` is null if the correction kept it.
@@ -76,7 +79,7 @@ revisions = Table(
     Index("revisions_task", "task_seq", "id"),
 )
 
-# One row for each RQ job that should exist. The sweeper compares them with what Redis and the workers hold.
+# One row for each RQ job that should exist. The sweeper compares them with the jobs in Redis and the workers' claims.
 batches = Table(
     "batches",
     metadata,
@@ -89,22 +92,23 @@ batches = Table(
     Column("queued_at", Moment),
     # The worker that has claimed the batch.
     Column("worker", Text),
-    # How often its tasks' files were out of reach.
+    # How many attempts to fetch its tasks' remote files have failed.
     required("tries", Integer),
-    # How often a worker died while it had claimed the batch.
+    # How many workers have died while they had claimed its tasks.
     required("losses", Integer),
     # The private queue of the command that is waiting for the batch. It is null for the shared queue.
     Column("queue", Text),
-    # For tasks that are retried from review: the price version to try, or "first" for the first that prices them.
+    # The price version to use when tasks are retried from review, or "first" for the first version that has a price for
+    # the task. It is null for other batches, and is unrelated to `tries`.
     Column("retry", Text),
-    # The account of all its tasks, or empty if they have several. Fair scheduling goes by this column.
+    # The account of all its tasks, or empty if they have several. Fair scheduling uses this column.
     required("account", AnyText),
     partial_index("batches_turn", "account", "due_at", where="worker IS NULL"),
     Index("batches_due", "due_at"),
     partial_index("batches_worker", "worker", where="worker IS NOT NULL"),
 )
 
-# The heartbeats of workers. A worker's claims end when its heartbeats do.
+# The heartbeats of workers. A worker's claims expire when its heartbeats stop.
 workers = Table(
     "workers",
     metadata,
@@ -130,11 +134,12 @@ probes = Table(
 rejections = Table(
     "rejections",
     metadata,
-    # The id of the task or the RQ job. If one id has several rejections, the later ones end in " #" and a digest.
+    # The id of the task or the RQ job. If one id has several rejections, the later ids are suffixed with " #" and a
+    # digest.
     Column("job", AnyText, primary_key=True),
     required("at", Moment),
     required("problem", AnyText),
-    # What was sent.
+    # The rejected record or job payload.
     required("body", AnyText),
 )
 
@@ -169,7 +174,7 @@ pauses = Table(
     metadata,
     # The digest of the target's URL.
     Column("target", Text, primary_key=True),
-    # It is null for a stop.
+    # When the pause ends. It is null for a stop, which is a pause with no end.
     Column("until", Moment),
     required("problem", AnyText),
 )

@@ -1,6 +1,6 @@
 """Groups pending tasks into batches, and records which worker has claimed which batch.
 
-Every pending task is in one batch, and a batch is one RQ job. A batch's row says where it stands:
+Every pending task is in one batch, and a batch is one RQ job. A batch's row shows its state:
 
 - Without `queued_at`, it waits for the sweeper, which queues it once it is due.
 - With `queued_at`, Redis should have its job.
@@ -24,10 +24,14 @@ from ledger.schema import batches, tasks, workers
 from ledger.tasks.model import SELECT_WITHOUT_LARGE_RECORDS, StoredTask, load_records_within_limit
 
 TASKS_USUAL = 200
+"""The number of tasks in a full batch of normal size."""
 TASKS_MAX = 500
-"""Larger batches cost less for each task. Only a long input gets them, once it has given several workers one each."""
+"""Batches grow to this size only in a large import, after several workers each have a normal batch.
+
+A larger batch costs less per task.
+"""
 FIRST_THAT_FITS = "first"
-"""As a batch's `retry`, this asks for the first price version that has a price for the task."""
+"""A special value of the `retry` column: use the first price version that has a price for the task."""
 
 _BATCH_ID = re.compile("batch-[0-9a-f]{24}")
 
@@ -54,22 +58,22 @@ class Batch:
     id: str = field(default_factory=lambda: f"batch-{secrets.token_hex(12)}")
     task_ids: list[str] = field(default_factory=list)
     account: str = ""
-    """The account of all its tasks. It is empty if they have several."""
+    """The account that all the batch's tasks belong to, or an empty string if they belong to several."""
 
     @staticmethod
     def is_id(text: str) -> bool:
-        """Return whether a job's id is a batch's, rather than one that a platform has chosen."""
+        """Return whether an RQ job id is the id of a batch, rather than an id that a platform has chosen."""
         return bool(_BATCH_ID.fullmatch(text))
 
 
 class ClaimedBatch(NamedTuple):
-    """The result of a claim. It has no tasks if the batch is done, or is another worker's."""
+    """The result of a claim. It has no tasks if the batch is finished, or if another worker has claimed it."""
 
     tasks: list[StoredTask]
-    tries: int = 0
-    """How often the tasks' remote files have been out of reach."""
-    retry: str | None = None
-    """For tasks that come from review, the price version to try, or `FIRST_THAT_FITS`."""
+    failed_fetches: int = 0
+    """How many attempts to fetch the tasks' remote files have failed. It is stored in the column `tries`."""
+    retry_price_version: str | None = None
+    """For a retry from review, the price version to use, or `FIRST_THAT_FITS`. It is stored in the column `retry`."""
     account: str | None = None
 
 
@@ -97,9 +101,12 @@ def create_batches(
 ) -> None:
     """Insert the rows of new batches. The caller points the tasks at them.
 
-    `queued` says that the caller is about to queue them. Otherwise the sweeper does, once `delay` has passed. With
-    `worker`, they are claimed from the start. With `queue`, they are kept for the workers of one command, for as long
-    as that command lives. `losses` counts the workers that have died while they had claimed these tasks.
+    `queued` says that the caller is about to queue the batches. Otherwise the sweeper queues them after `delay`. With
+    `worker`, that worker has claimed them from the start. With `queue`, they belong to one command's private queue for
+    as long as that command runs.
+
+    `tries` counts the failed attempts to fetch the tasks' remote files. `losses` counts the workers that have died
+    while they had claimed these tasks. `retry` is the price version for a retry from review.
     """
     common_values = {
         "created_at": now,
@@ -126,9 +133,10 @@ def split_off(
     tries: int | None = None,
     losses: int | None = None,
 ) -> None:
-    """Move those of these tasks that are still in the batch to a new batch, which the sweeper queues after `delay`.
+    """Move tasks from a batch to a new batch, which the sweeper queues after `delay`.
 
-    The new batch is like the old one, except for the `queue`, `tries` and `losses` that are passed.
+    Tasks that have already left the old batch are skipped, and the old batch is deleted if it ends up empty. The new
+    batch copies the old one's columns, except for the `queue`, `tries` and `losses` that are passed.
     """
     columns = select(batches.c.queue, batches.c.tries, batches.c.losses, batches.c.retry, batches.c.account)
     old_batch = connection.execute(columns.where(batches.c.id == batch_id)).first()
@@ -152,13 +160,13 @@ def split_off(
 
 
 def adopt_tasks(connection: Connection, seqs: Sequence[int], queue: str, now: datetime) -> None:
-    """Move those of these tasks that wait in the shared queue to a private one."""
+    """Move these tasks to a private queue if they are due and unclaimed in the shared queue."""
     for batch_id, member_seqs in find_adoptable_tasks(connection, seqs, now).items():
         split_off(connection, batch_id, member_seqs, now, queue=queue)
 
 
 def find_adoptable_tasks(connection: Connection, seqs: Sequence[int], now: datetime) -> dict[str, list[int]]:
-    """Find those of these tasks that are due and unclaimed in the shared queue, and return their seqs by batch."""
+    """Find which of these tasks are due and unclaimed in the shared queue, and return their seqs by batch."""
     query = (
         select(tasks.c.batch, tasks.c.seq)
         .join(batches, batches.c.id == tasks.c.batch)
@@ -172,14 +180,14 @@ def find_adoptable_tasks(connection: Connection, seqs: Sequence[int], now: datet
 
 
 def drop_empty(connection: Connection, batch_ids: Iterable[str]) -> None:
-    """Delete those of these batches that have no task left."""
+    """Delete each of these batches that has no task left."""
     connection.execute(_DROP_EMPTY, {"ids": sorted(set(batch_ids))})
 
 
 def list_emptied(connection: Connection) -> list[str]:
     """List the claimed batches that have no task left.
 
-    A batch stays behind like this when its last tasks leave in two transactions at once, so that neither sees it empty.
+    An empty batch is left over when two concurrent transactions remove its last tasks, and neither sees it empty.
     """
     return list(connection.scalars(select(batches.c.id).where(batches.c.worker.is_not(None), _IS_EMPTY)))
 
@@ -195,23 +203,26 @@ def claim_batch(connection: Connection, batch_id: str, worker: str, now: datetim
         return ClaimedBatch(tasks=[])
     members = [StoredTask.from_row(row) for row in connection.execute(_SELECT_MEMBERS, {"batch": batch_id}).all()]
     loaded_tasks = load_records_within_limit(connection, members)
-    # A batch of retries is made without a look at its records, so they may be too large to load together.
+    # Retries from review are batched without checking their records' sizes, so the records may be too large to load
+    # together.
     excess_tasks = members[len(loaded_tasks) :]
     if excess_tasks:
         split_off(connection, batch_id, [stored.seq for stored in excess_tasks], now)
     elif not members:
         drop_empty(connection, [batch_id])
-    return ClaimedBatch(loaded_tasks, tries=batch_row.tries, retry=batch_row.retry, account=batch_row.account)
+    return ClaimedBatch(
+        loaded_tasks, failed_fetches=batch_row.tries, retry_price_version=batch_row.retry, account=batch_row.account
+    )
 
 
 def find_still_claimed(connection: Connection, batch_ids: Collection[str], worker: str) -> set[str]:
-    """Return those of these batches that the worker still has."""
+    """Return the ids of the given batches that this worker still has a claim on."""
     query = select(batches.c.id).where(batches.c.id.in_(batch_ids), batches.c.worker == worker)
     return set(connection.scalars(query))
 
 
 def lock_claimed_tasks(connection: Connection, worker: str) -> list[tuple[StoredTask, int]]:
-    """Lock the tasks that a worker has claimed, and return each with its batch's losses."""
+    """Lock the tasks that a worker has claimed, and return each with the number of worker deaths on its batch."""
     query = (
         select(tasks, batches.c.losses)
         .join(batches, batches.c.id == tasks.c.batch)
@@ -223,9 +234,10 @@ def lock_claimed_tasks(connection: Connection, worker: str) -> list[tuple[Stored
 
 
 def release_claims(connection: Connection, owner: str, *, lost: bool = False) -> None:
-    """Free the batches of a worker or a private queue, to be queued again, and delete its heartbeat.
+    """Release the batches of a worker or a private queue to be queued again, and delete the owner's heartbeat.
 
-    A worker's claims end. A private queue's batches join the shared queue. `lost` counts a loss against each claim.
+    A worker's claims end. A private queue's batches join the shared queue. Pass `lost` to count a worker's death
+    against each claimed batch, in the column `losses`.
     """
     losses = batches.c.losses + int(lost)
     claims = batches.update().where(batches.c.worker == owner)
@@ -240,7 +252,7 @@ def release_claims(connection: Connection, owner: str, *, lost: bool = False) ->
 def list_unclaimed(connection: Connection, now: datetime, *, limit: int, queue: str | None, queued: bool) -> list[str]:
     """List a queue's batches that are due and unclaimed, the oldest first.
 
-    `queued` chooses between those that Redis should have and those that still wait to be queued.
+    With `queued`, list the batches whose jobs should be in Redis. Otherwise list those that are not queued yet.
     """
     has_queued_state = batches.c.queued_at.is_not(None) if queued else batches.c.queued_at.is_(None)
     query = (
@@ -252,12 +264,12 @@ def list_unclaimed(connection: Connection, now: datetime, *, limit: int, queue: 
     return list(connection.scalars(query))
 
 
-def find_next_in_turn(
+def find_next_round_robin(
     connection: Connection, *, after_account: str | None, skipped_account: str | None, due_by: datetime
 ) -> Batch | None:
-    """Find the oldest waiting batch, in the shared queue, of the account whose turn it is.
+    """Pick the next account in round-robin order, and return its oldest waiting batch in the shared queue.
 
-    Accounts take turns in the order of their names. After the last comes the first again.
+    Accounts are ordered by name. The search starts after `after_account`, wraps around, and skips `skipped_account`.
     """
     first_waiting = (
         select(batches.c.id, batches.c.account)
@@ -278,7 +290,7 @@ def find_next_in_turn(
 
 
 def mark_queued(connection: Connection, batch_ids: Sequence[str], now: datetime) -> list[Batch]:
-    """Mark batches as queued, and return those that the caller must now queue, in the same order.
+    """Mark batches as queued, and return the ones that the caller must now push to Redis, in the same order.
 
     When several sweepers try at once, each batch goes to only one of them.
     """
@@ -295,16 +307,17 @@ def mark_queued(connection: Connection, batch_ids: Sequence[str], now: datetime)
 
 
 def mark_lost(connection: Connection, batch_ids: Sequence[str], queued_before: datetime) -> int:
-    """Mark batches whose jobs Redis lacks to be queued again, and return how many were marked.
+    """Mark batches whose jobs are missing from Redis as not queued, and return how many were marked.
 
-    Those that have been claimed meanwhile, or were queued after `queued_before`, stay as they are.
+    The sweeper then queues them again. A batch is skipped if it has been claimed meanwhile, or was queued after
+    `queued_before`. This does not touch the column `losses`, which counts dead workers.
     """
     update = batches.update().where(batches.c.id.in_(batch_ids), _IS_UNCLAIMED, batches.c.queued_at <= queued_before)
     return connection.execute(update.values(queued_at=None)).rowcount
 
 
 def mark_unqueued(connection: Connection, batch_ids: Sequence[str]) -> None:
-    """Leave batches to the sweeper, after Redis has refused their jobs."""
+    """Mark batches as not queued after Redis has refused their jobs, so that the sweeper queues them later."""
     connection.execute(batches.update().where(batches.c.id.in_(batch_ids)).values(queued_at=None))
 
 
@@ -317,14 +330,17 @@ def any_open(connection: Connection) -> bool:
 
 
 def find_earliest_due_time(connection: Connection, now: datetime) -> datetime | None:
-    """Return since when the shared queue has had work. Tasks that wait to try a file again are not yet work."""
+    """Return the earliest time at which a batch now in the shared queue became due, or None if no batch is due.
+
+    A batch that is backing off after a failed fetch is not due yet.
+    """
     query = select(func.min(batches.c.due_at)).where(batches.c.due_at <= now, batches.c.queue.is_(None))
     earliest_due_at: datetime | None = connection.scalar(query)
     return earliest_due_at
 
 
 def read_backlog(connection: Connection) -> Backlog:
-    """Count the pending tasks, and find the age of the oldest batch."""
+    """Return the number of pending tasks, and the time at which the oldest batch was created."""
     task_count = connection.scalar(select(func.count()).where(tasks.c.batch.is_not(None)))
     if not task_count:
         return Backlog(task_count=0, oldest_created_at=None)

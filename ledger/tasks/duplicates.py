@@ -29,7 +29,7 @@ _BILLED_ATTRIBUTES = {
     "key": "key",
     "group": "group",
 }
-"""The attributes of `Task` that are always compared, each with the record's name for it, which messages use."""
+"""The attributes of `Task` that are always compared, each with the record's field name, which messages show."""
 
 _MEASURED_ATTRIBUTES = {
     "stdout": "debugoutput",
@@ -38,7 +38,7 @@ _MEASURED_ATTRIBUTES = {
     "started_at": "endtime",
     "ended_at": "endtime",
 }
-"""These are compared only if something was measured from them, since platforms often trim or extend them."""
+"""Attributes that are compared only if a quantity was measured from them, since platforms often trim or extend them."""
 
 _SOURCE_PREFIXES = {
     "debugoutput": ("stdout", "debugoutput"),
@@ -46,21 +46,21 @@ _SOURCE_PREFIXES = {
     "outputs": ("outputs",),
     "endtime": ("endtime",),
 }
-"""How the `source` of a measurement starts if it was taken from each of those fields."""
+"""For each of those record fields, the prefixes of `Measurement.source` that show a quantity was measured from it."""
 
 _STRUCTURED_FIELDS = ("turns", "fields", "outputs")
 
 
-def find_differences(stored: Task, newcomer: Task, billing: Billing) -> list[str]:
-    """List the fields that the stored task is billed by and in which the newcomer differs."""
+def find_differences(stored: Task, incoming: Task, billing: Billing) -> list[str]:
+    """List the record fields that affect the stored task's bill and that differ in the incoming task."""
     if redaction.is_redacted(stored.record):
-        newcomer = redact_task(newcomer)
-    if stored.record == newcomer.record:
+        incoming = redact_task(incoming)
+    if stored.record == incoming.record:
         return []
     differences = []
     for attribute, field in _select_compared_attributes(billing).items():
         stored_value = _normalize(getattr(stored, attribute))
-        new_value = _normalize(getattr(newcomer, attribute))
+        new_value = _normalize(getattr(incoming, attribute))
         if stored_value != new_value and field not in differences:
             differences.append(field)
     return differences
@@ -75,7 +75,7 @@ def _select_compared_attributes(billing: Billing) -> dict[str, str]:
 
 
 def redact_task(task: Task) -> Task:
-    """Return the task as it is once its content has been removed."""
+    """Return a copy of the task without its prompts, logs and inline files."""
     record = redaction.redact_record(task.record, task.id)
     try:
         return parse_task(record)
@@ -84,22 +84,22 @@ def redact_task(task: Task) -> Task:
         return parse_task({name: value for name, value in record.items() if name not in _STRUCTURED_FIELDS})
 
 
-def could_resolve_review(stored: Task, newcomer: Task) -> bool:
-    """Return whether the newcomer differs in anything that could settle a task in review.
+def could_resolve_review(stored: Task, incoming: Task) -> bool:
+    """Return whether the incoming task differs from the stored one in any way that could resolve its review.
 
-    The comparison is exact, because even a fresh signature on a URL could.
+    The comparison is exact, because even a fresh signature on a URL could make a file readable.
     """
-    return replace(stored, record={}) != replace(newcomer, record={})
+    return replace(stored, record={}) != replace(incoming, record={})
 
 
-def is_success_after_failure(newcomer: Task, stored: Task, billing: Billing) -> bool:
-    """Return whether the newcomer reports the success of a run that had failed, and has cost nothing so far."""
+def is_success_after_failure(incoming: Task, stored: Task, billing: Billing) -> bool:
+    """Return whether the incoming task reports success for a stored run that failed and has not been charged."""
     is_unpaid = billing.state in ("free", "pending") and not billing.decision
-    return is_unpaid and stored.outcome is Outcome.FAILED and newcomer.outcome is Outcome.SUCCEEDED
+    return is_unpaid and stored.outcome is Outcome.FAILED and incoming.outcome is Outcome.SUCCEEDED
 
 
 def are_same_files(first: Sequence[fileref.FileRef], second: Sequence[fileref.FileRef]) -> bool:
-    """Return whether two lists name the same files, however their URLs are signed."""
+    """Return whether two lists name the same files, ignoring the signatures in their URLs."""
     return first is second or _normalize(list(first)) == _normalize(list(second))
 
 

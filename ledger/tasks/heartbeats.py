@@ -1,4 +1,4 @@
-"""Stores the heartbeats that show which workers are alive. A private queue has one too, under its own name."""
+"""Stores the heartbeats that show which workers are alive. Each private queue has a heartbeat too."""
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
@@ -15,7 +15,7 @@ _PROBE_KEPT_FOR = timedelta(days=1)
 class LiveWorker(NamedTuple):
     host: str
     progressed_at: datetime | None
-    """When its supervisor last saw any of its workers get something done."""
+    """When its supervisor last saw any of its workers make progress."""
 
 
 def write_heartbeats(
@@ -36,7 +36,7 @@ def write_heartbeats(
 
 
 def list_live_workers(connection: Connection, now: datetime, silence_max: timedelta) -> list[LiveWorker]:
-    """List the live workers of the shared queue."""
+    """List the workers of the shared queue whose last heartbeat is more recent than `silence_max`."""
     query = select(workers.c.host, workers.c.progressed_at).where(
         workers.c.seen_at > now - silence_max, workers.c.queue.is_(None)
     )
@@ -44,7 +44,10 @@ def list_live_workers(connection: Connection, now: datetime, silence_max: timede
 
 
 def find_silent(connection: Connection, now: datetime, silence_max: timedelta) -> set[str]:
-    """Return the names of the workers and private queues that are registered or own a batch, and are not alive."""
+    """Return the names of the workers and private queues that have had no heartbeat for `silence_max`.
+
+    This covers every name that is registered or owns a batch.
+    """
     claimants = select(batches.c.worker).where(batches.c.worker.is_not(None))
     private_queues = select(batches.c.queue).where(batches.c.queue.is_not(None))
     all_names = set(connection.scalars(select(workers.c.name).union(claimants, private_queues)))
@@ -53,6 +56,6 @@ def find_silent(connection: Connection, now: datetime, silence_max: timedelta) -
 
 
 def write_probe(connection: Connection, host: str, now: datetime) -> None:
-    """Make a real write, so that a health check can tell whether the database takes writes."""
+    """Make a real write, so that a health check can tell whether the database accepts writes."""
     connection.execute(probes.delete().where((probes.c.host == host) | (probes.c.at < now - _PROBE_KEPT_FOR)))
     insert_missing_rows(connection, probes, [{"host": host, "at": now}])

@@ -1,4 +1,4 @@
-"""`StoredTask`, which is a task's row in the database, and the means to load many of them in bounded memory."""
+"""Defines `StoredTask`, a task's row in the database, and loads many tasks in bounded memory."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _SMALL_RECORD_BYTES_MAX = 16 * 1024
 
 # These are the columns that `StoredTask` has fields for. `record` is the last of them.
 _LOADED_COLUMNS = [column for column in tasks.c if column.name not in ("seal", "unsent", "client", "forgotten")]
-# These are written straight from the field of the same name.
+# These columns are written directly from the `StoredTask` field of the same name.
 _COPIED_COLUMN_NAMES = [column.name for column in _LOADED_COLUMNS if column.name not in ("seq", "billing", "record")]
 
 _RECORD_IF_SMALL = case((size_of(tasks.c.record) <= _SMALL_RECORD_BYTES_MAX, tasks.c.record), else_="").label("record")
@@ -60,6 +60,7 @@ class StoredTask:
     folder: str | None
     pinned_version: str | None
     turns_taken: Decimal
+    """The amount of money already debited for a realtime session's turns. It is not a count."""
     totalcost: Decimal | None
     billing_text: str | None
     record_text: str
@@ -73,7 +74,7 @@ class StoredTask:
     def with_record_loaded(self, connection: Connection) -> "StoredTask":
         """Return the task with its record, which is loaded if the query left it out.
 
-        A loaded record goes on a copy, so that a list of tasks without their records stays small.
+        The loaded record is set on a copy of the task, so that a list of tasks without their records stays small.
         """
         if self.record_text:
             return self
@@ -93,8 +94,8 @@ class StoredTask:
     def measurable_task(self) -> Task:
         """The task as the measurers should see it.
 
-        A session whose turns were debited as they came need not list them in its record. It then gets an empty list of
-        turns, so that their absence does not send it to review.
+        A realtime session whose turns were debited as they arrived need not list them in its record. Such a task gets
+        an empty list of turns, so that the missing list does not send it to review.
         """
         if self.turns_taken and not self.task.turns:
             return replace(self.task, turns=[])
@@ -102,7 +103,7 @@ class StoredTask:
 
     @cached_property
     def billing(self) -> Billing:
-        """The stored billing. For a task that has none yet, it holds only the state and the periods."""
+        """The stored billing. For a task that has none yet, it contains only the state and the billing periods."""
         if self.billing_text is None:
             return Billing(self.state, periods=Periods.of(self.at))
         return decode_billing(self.billing_text)
@@ -149,7 +150,10 @@ def columns_from_record(task: Task, text: str, received_at: datetime, now: datet
 
 
 def load_records_within_limit(connection: Connection, candidates: Iterable[StoredTask]) -> list[StoredTask]:
-    """Return the first of these tasks with their records loaded, up to the one with which they reach `BYTES_MAX`."""
+    """Load the tasks' records in order until they total `RECORD_BYTES_MAX`, and return the tasks that were loaded.
+
+    The task that reaches the limit is included.
+    """
     loaded = []
     total_bytes = 0
     for candidate in candidates:

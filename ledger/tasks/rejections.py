@@ -1,4 +1,4 @@
-"""Keeps rejected input for a person to look at: conflicting records, and plain-RQ jobs that could not be taken."""
+"""Stores rejected input for a person to look at: conflicting records, and unusable jobs that a platform sent by RQ."""
 
 from datetime import datetime
 
@@ -12,7 +12,7 @@ from pricing.common.results import Result, Timestamp
 LOST_JOB_PROBLEM = (
     "Redis no longer had this job when its turn came: it was evicted or had expired. Send its record again"
 )
-"""The problem that is recorded for a lost job. It is stored, and `count_lost_jobs` looks for this very text."""
+"""The problem recorded for a job whose data Redis has dropped. `count_lost_jobs` matches this exact stored text."""
 
 _DIGEST_SUFFIX_CHARS = 8
 
@@ -27,7 +27,7 @@ class Rejection(Result):
 
 
 def record_rejection(connection: Connection, job: str, problem: str, body: str, now: datetime) -> None:
-    """Keep a rejected body under its job's id. Keeping the same one again changes nothing.
+    """Store a rejected body under its job's id. Idempotent.
 
     A platform may use one id for several jobs. A different body is then kept under the id plus a digest of the body.
     """
@@ -47,6 +47,7 @@ def count_rejections(connection: Connection) -> int:
 
 
 def count_lost_jobs(connection: Connection) -> int:
+    """Count the rejections of jobs whose data Redis had evicted or let expire."""
     return connection.scalar(select(func.count()).where(rejections.c.problem == LOST_JOB_PROBLEM)) or 0
 
 
@@ -61,7 +62,7 @@ def list_oldest(connection: Connection, limit: int) -> list[Rejection]:
 
 
 def delete_by_body(connection: Connection, body: str) -> None:
-    """Delete the rejections that hold exactly this record, once an amendment has accepted it."""
+    """Delete the rejections whose body is exactly this record, once an amendment has accepted it."""
     connection.execute(rejections.delete().where(rejections.c.body == body))
 
 

@@ -1,4 +1,4 @@
-"""Keeps and reads the history of corrected tasks: how each one stood before each correction."""
+"""Stores and reads the history of corrected tasks: a snapshot of the task from before each correction."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -48,8 +48,8 @@ class Revision(Result):
 def record_revisions(
     connection: Connection, before: Iterable[StoredTask], cause: Cause, reason: str, now: datetime
 ) -> None:
-    """Store these tasks as they stand, before a correction changes them."""
-    # A success arrives like any other record, so it is nobody's decision.
+    """Store a snapshot of each task, before a correction changes it."""
+    # A successful record replaces a failed one automatically, so no API key is recorded as the author.
     made_by = None if cause == "success" else actor.name.get()
     rows = [
         {

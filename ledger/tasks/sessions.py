@@ -1,4 +1,4 @@
-"""Adjusts the rating of a realtime session for the turns that were debited while it ran."""
+"""Adjusts the final charge of a realtime session for the turns (running cost reports) already debited while it ran."""
 
 from ledger.tasks.model import StoredTask
 from pricing.charge import RatingResult, TurnsCharge
@@ -10,7 +10,9 @@ from pricing.task import Outcome
 
 
 def apply_paid_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
-    """Return the rating to settle by. A session that was cancelled, or lists no turns, costs the turns it has paid.
+    """Return the rating with which to settle a task, taking its already debited turns into account.
+
+    A realtime session that was cancelled, or whose record lists no turns, costs what its turns have been debited.
 
     Call this under the task's lock, because a turn may arrive while the task is being measured.
     """
@@ -28,7 +30,7 @@ def apply_paid_turns(stored: StoredTask, result: RatingResult) -> RatingResult:
 
 
 def _rate_with_paid_turns(stored: StoredTask, result: Rated) -> RatingResult:
-    """Rate a session again, with what its turns have paid as the quantity of the meter `turn_cost`."""
+    """Rate a realtime session again, with the amount already debited as the quantity of the meter `turn_cost`."""
     measurements = [measurement for measurement in result.measurements if measurement.meter != "turn_cost"]
     measurements.append(Measurement("turn_cost", stored.turns_taken, "the turns as they came"))
     try:

@@ -12,7 +12,7 @@ Engine = Literal["auto", "libav", "ffprobe"]
 
 
 class Source(Protocol):
-    """One open file, which looks the same whether it is local, inline or remote."""
+    """One open media file, with the same interface whether it is local, inline or remote."""
 
     @property
     def stream(self) -> BinaryIO:
@@ -24,11 +24,14 @@ class Source(Protocol):
     def local_path(self) -> str:
         """Return the absolute path of the whole file on this machine.
 
-        A remote file is downloaded for this, and the download is removed when the file is closed.
+        This downloads a remote file in full. The download is deleted when the file is closed.
         """
 
     def check_time(self) -> None:
-        """Raise Unmeasurable if the file has been open past the time limit on measuring. Call it in long loops."""
+        """Raise Unmeasurable if the time limit on measuring has passed. Call this in long loops.
+
+        For a remote file, this also re-raises any earlier transfer error.
+        """
 
 
 class Files(Protocol):
@@ -41,7 +44,7 @@ class Files(Protocol):
     def engine(self) -> Engine: ...
 
     def open(self, file: FileRef) -> AbstractContextManager[Source]:
-        """Open a file, or raise an Unmeasurable that names it if it is forbidden, missing, too large or unreachable."""
+        """Open a file. Raise Unmeasurable, naming the file, if it is forbidden, missing, too large or unreachable."""
 
     def prefetch(self, files: Iterable[FileRef]) -> None:
         """Announce that these files are about to be opened, so that the remote ones can be fetched concurrently."""

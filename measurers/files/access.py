@@ -1,4 +1,4 @@
-"""Opens the files of tasks, whether local, inline or remote, within the allowed places and the limits."""
+"""Opens tasks' local, inline and remote files, enforcing the allowed folders, hosts and buckets and the limits."""
 
 import threading
 import time
@@ -49,7 +49,7 @@ class FileAccess:
     ) -> None:
         """Allow files under `roots`, on `hosts` and in `buckets`.
 
-        `timeout_s` is the longest that a host may stay silent. A malformed host or bucket raises BadValue.
+        `timeout_s` limits each wait for a host to connect or send data. A malformed host or bucket raises BadValue.
         """
         self.roots = tuple(map(resolve_root, roots))
         self.limits = limits
@@ -66,7 +66,8 @@ class FileAccess:
     ) -> AbstractContextManager[Files]:
         """Return the `Files` of one task, for use by one thread.
 
-        `folder` is a further root, and relative paths are tried there first. `on_open` is called before each open.
+        `folder` is an additional media root, and relative paths are tried there first. `on_open` is called before each
+        open.
         """
         return closing(_TaskFiles(self, folder, on_open))
 
@@ -147,6 +148,6 @@ class _TaskFiles:
 def _resolve_root_cached(folder: Path, _current_second: int) -> str:
     """Resolve a folder at most once a second.
 
-    The result is not cached for good, because a link to the folder may be pointed elsewhere.
+    `_current_second` is part of the cache key, so the result expires. A symlink to the folder may be repointed.
     """
     return resolve_root(folder)

@@ -8,7 +8,7 @@ from pricing.limits import Limits
 
 
 class LimitedFile:
-    """One file under the limits. Its clock starts when it is created."""
+    """An open file under the size and time limits. The time limit starts when this object is created."""
 
     def __init__(self, file: FileRef, limits: Limits) -> None:
         self.file = file

@@ -1,6 +1,7 @@
-"""Restricted versions of `Files` that interrupt a measurer when it asks for a file that the caller will not open.
+"""Wraps file access so that measuring stops with `FileNeeded` when it needs a remote file, or any file at all.
 
-A measurer may be a plug-in, so the only way to learn which files it needs is to run it.
+A measurer may be a plug-in, so the only way to learn which files it needs is to run it. A worker uses this to find the
+tasks that need a remote host.
 """
 
 from collections.abc import Iterable
@@ -13,9 +14,9 @@ from pricing.limits import Limits
 
 
 class FileNeeded(BaseException):
-    """A measurer asked for a file that is not opened here.
+    """A measurer asked for a file that this restricted `Files` does not open.
 
-    This is not an `Exception`, so that no measurer catches it and takes the file for unreadable.
+    This is not an `Exception`, so that no measurer catches it and treats the file as unreadable.
     """
 
     def __init__(self, file: FileRef) -> None:

@@ -1,4 +1,4 @@
-"""Opens files that a task record holds itself, as `data:` URIs."""
+"""Opens files that are embedded in a task record as `data:` URIs."""
 
 import binascii
 import io
@@ -27,6 +27,7 @@ class InlineFile(LimitedFile):
         self.stream: BinaryIO = io.BytesIO(self._content)
 
     def local_path(self) -> str:
+        """Write the bytes to a temporary file on the first call, and return its path."""
         if self._spool is None:
             self._spool = Spool()
             self._spool.write(0, self._content)

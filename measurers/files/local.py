@@ -1,4 +1,4 @@
-"""Opens files on this machine, and refuses any path that leads outside the media roots."""
+"""Opens files on this machine, and refuses any path outside the allowed folders (the media roots)."""
 
 import io
 import os
@@ -20,7 +20,7 @@ _MISSING_FILE_ERRORS = (FileNotFoundError, NotADirectoryError)
 
 
 def resolve_root(folder: str | os.PathLike[str]) -> str:
-    """Return a folder's path with its links resolved and a closing slash.
+    """Return a folder's path with its links resolved and a trailing slash.
 
     The slash keeps a prefix test for `/srv/media` from admitting `/srv/media-2`.
     """
@@ -32,7 +32,7 @@ def resolve_root(folder: str | os.PathLike[str]) -> str:
 
 
 class LocalFile(LimitedFile):
-    """A regular file under one of the roots, as a `Source`. A relative path is tried against each root in turn."""
+    """A regular file under one of the roots, as a `Source`. A relative path is tried against each root in order."""
 
     stream: BinaryIO
 
@@ -60,12 +60,15 @@ class LocalFile(LimitedFile):
 
 
 def _open_no_follow(path: str, flags: int) -> int:
-    """Open a path without following a link, or waiting for a pipe, that replaced the file after it was checked."""
+    """Open a path safely, even if the file was replaced by a symlink or a pipe after it was checked.
+
+    The call neither follows the symlink nor blocks on the pipe.
+    """
     return os.open(path, flags | os.O_NOFOLLOW | os.O_NONBLOCK)
 
 
 def _check_is_path(file: FileRef) -> None:
-    """Raise Unmeasurable if the location is a URL, or text that no path can be."""
+    """Raise Unmeasurable if the location is a URL, is too long for a path, or has characters that no path can have."""
     if scheme := _URL_SCHEME.match(file.location):
         remedy = "give an http(s), s3, gs or az URL, a path or a data: URI"
         raise Unmeasurable(f"{file.label} has a {scheme[0].lower()}: URL; {remedy}", Reason.FORBIDDEN_FILE)
@@ -80,7 +83,7 @@ def _check_is_path(file: FileRef) -> None:
 def _find_under_roots(file: FileRef, roots: tuple[str, ...]) -> tuple[str, os.stat_result]:
     """Return the resolved path and the status of the first candidate that exists, which must be under a root.
 
-    Outside the roots, a missing file gets the same answer as one that exists, so a record cannot probe the machine.
+    Outside the roots, a missing file gets the same error as one that exists, so a record cannot probe the machine.
     """
     prefixes = ("",) if os.path.isabs(file.location) else roots
     is_missing = False

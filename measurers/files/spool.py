@@ -1,4 +1,4 @@
-"""Temporary files that hold fetched or decoded bytes, and that a child process can open by path."""
+"""Stores downloaded or decoded bytes in a temporary file that a child process can open by path."""
 
 import os
 import tempfile
@@ -13,7 +13,8 @@ _HEAD_BYTES_MAX = 64 * 1024
 class Spool:
     """A temporary file that a child process can open. On Linux it has no name, so even SIGKILL leaves nothing behind.
 
-    Often only the start of a file is read. That stays in memory until more is written or the path is asked for.
+    Often only the start of a file is read. The first bytes therefore stay in memory until more are written or the path
+    is requested.
     """
 
     def __init__(self) -> None:
@@ -31,6 +32,7 @@ class Spool:
 
     @property
     def path(self) -> str:
+        """A path that a child process can open. Reading this property creates the temporary file if needed."""
         if not HAS_PROC:
             return self.file.name
         process_id = os.readlink("/proc/self")

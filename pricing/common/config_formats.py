@@ -30,7 +30,7 @@ def parse_json(text: str) -> object:
     try:
         return simplejson.loads(text, use_decimal=True, object_pairs_hook=build_unique_dict)
     except simplejson.JSONDecodeError as error:
-        # The library's message is a template, which it would complete with a character and a position.
+        # The library's message is a template with slots for a character and a position, which are removed here.
         problem = error.msg.replace("%r", "").removesuffix(" at")
         raise BadValue(f"line {error.lineno}, column {error.colno}: not valid JSON: {problem}") from None
 
@@ -53,7 +53,7 @@ def parse_yaml(text: str) -> object:
     # The C loader is faster, but exists only where PyYAML was built with libyaml.
     class Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
         def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-            """Refuse a repeated key, of which the library would silently keep the last."""
+            """Refuse a repeated key. PyYAML would silently keep its last value."""
             build_unique_dict([(key.value, None) for key, _ in node.value if isinstance(key.value, str)])
             return super().construct_mapping(node, deep)
 

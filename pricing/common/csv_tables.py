@@ -57,7 +57,7 @@ class Table:
 
 def read_table(lines: Iterable[str], is_header: IsHeader, cell_length_max: int) -> Table | None:
     """Find the header and the delimiter, skipping any title. Return None if no early line is a header."""
-    # The csv module has one limit for the whole process, so it is only ever raised.
+    # The csv module's field size limit is global to the process, so this increases it and never lowers it.
     csv.field_size_limit(max(cell_length_max, csv.field_size_limit()))
     later_lines = iter(lines)
     first_lines = list(islice(later_lines, _HEADER_LINES_MAX))
@@ -84,7 +84,7 @@ def _trim_cells(cells: list[str]) -> list[str]:
 def _iter_rows(
     lines: Iterable[str], delimiter: str, headers: list[str], first_line_number: int
 ) -> Iterator[NumberedRow]:
-    """Yield the rows, skipping blank ones and repeats of the header, which files that were joined have."""
+    """Yield the rows, skipping blank ones and the repeated headers that concatenated files have."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     # Nameless columns at the end of the header are not part of the table.
     width = max(index for index, header in enumerate(headers) if header) + 1

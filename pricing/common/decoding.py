@@ -1,4 +1,4 @@
-"""Detects a file's character encoding and decodes it, so that a bad byte spoils only the line that holds it.
+"""Detects a file's character encoding and decodes it, so that a bad byte invalidates only the line that contains it.
 
 A byte that cannot be decoded does not raise an error. It is kept as a lone surrogate, which `check_decoded` finds.
 """
@@ -41,7 +41,7 @@ codecs.register_error(_ERROR_HANDLER, _escape_undecoded_bytes)
 
 
 def detect_encoding(first_bytes: bytes, stated_encoding: str | None) -> str:
-    """Choose the encoding by a byte-order mark, else as the user stated it, else UTF-16 or UTF-8 by the bytes."""
+    """Choose the encoding: a byte-order mark wins, then the user's stated encoding, then a guess of UTF-16 or UTF-8."""
     for mark, encoding in _ENCODING_BY_BYTE_ORDER_MARK.items():
         if first_bytes.startswith(mark):
             return encoding
@@ -65,7 +65,7 @@ def decode_stream(stream: BinaryIO, encoding: str) -> TextIO:
 def check_decoded(text: str) -> None:
     """Raise BadValue if the text holds a byte that could not be decoded.
 
-    No legacy code page is guessed. They cannot be told apart, and the choice can change a price per character.
+    Legacy code pages are never guessed. They cannot be told apart, and a wrong guess can change a per-character charge.
     """
     if text.isascii():
         return

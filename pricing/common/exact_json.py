@@ -33,7 +33,7 @@ def loads(text: str | bytes) -> Any:
 
 
 def _describe_syntax_error(error: simplejson.JSONDecodeError) -> str:
-    # The library's message is a template, which it would complete with a character and a position.
+    # The library's message is a template with slots for a character and a position, which are filled in here.
     problem = error.msg.replace("%r", "here").removesuffix(" at")
     if error.lineno > 1:
         return f"{problem} at line {error.lineno}, column {error.colno}"
@@ -57,7 +57,8 @@ def dumps_readable(value: object, indent: int | None = None) -> str:
 def is_deeper_than(value: object, depth_max: int) -> bool:
     """Return whether objects and arrays are nested more than `depth_max` levels deep.
 
-    The walk goes level by level, since recursion would overflow on the very values that it looks for.
+    The walk goes level by level, since recursion would overflow the stack on exactly the deeply nested values that this
+    must detect.
     """
     level = [value]
     for _ in range(depth_max):

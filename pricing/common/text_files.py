@@ -42,8 +42,8 @@ def open_text(
     """Open a binary stream as text. `name` is what error messages call it.
 
     Gzip is unpacked. A workbook is read as the CSV of the sheet in which `is_header` finds a header. A byte-order mark
-    goes before `encoding`, and the default is UTF-8. Bytes that cannot be decoded raise no error here, so the caller
-    must pass what it reads to `decoding.check_decoded`.
+    overrides `encoding`, and the default is UTF-8. Bytes that cannot be decoded raise no error here, so the caller must
+    pass what it reads to `decoding.check_decoded`.
     """
     stream = raw if isinstance(raw, io.BufferedReader) else io.BufferedReader(raw)  # type: ignore[type-var]
     if stream.peek(2).startswith(_GZIP_MAGIC):
@@ -79,7 +79,7 @@ class _GzipReader(io.RawIOBase):
 
 
 def _open_workbook(raw: BinaryIO, name: str, is_header: IsHeader | None, bytes_max: float) -> TextIO:
-    """Return the CSV of the one sheet that has a table, or of the first sheet if none has."""
+    """Return the CSV of the one sheet that has a table, or of the first sheet if no sheet has a table."""
     from pricing.common import xlsx  # openpyxl is slow to import.
 
     sheets = xlsx.read_sheets(raw, name, bytes_max)

@@ -1,4 +1,4 @@
-"""Parses and formats timestamps, and says when days and months begin in the store's time zone.
+"""Parses and formats timestamps, and computes when days and months begin in the billing time zone.
 
 Timestamps are kept in UTC. A month is a string such as `2026-11`.
 """
@@ -51,7 +51,7 @@ def parse_zone(name: str) -> tzinfo:
 
 
 def set_zone(name: str) -> None:
-    """Set the store's time zone. It holds for the whole process, since a process serves one store."""
+    """Set the store's time zone. It applies to the whole process, since a process serves one store."""
     global _zone
     _zone = parse_zone(name)
 
@@ -135,8 +135,8 @@ def month_range(month: str) -> tuple[datetime, datetime]:
 def parse_timestamp(value: object, *, any_year: bool = False, typed: bool = False) -> datetime:
     """Parse Unix time in seconds or a finer unit, ISO 8601, or any other spelling that can mean only one day.
 
-    A time that names no zone is in UTC, or in the store's zone if a person has `typed` it. A year before 1970 or from
-    9000 on is refused, unless `any_year` is set.
+    A time that names no zone is in UTC, or in the store's zone if `typed` says that a person entered it. A year before
+    1970 or from 9000 on is refused, unless `any_year` is set.
     """
     if isinstance(value, str):
         value = value.strip()
@@ -179,7 +179,7 @@ def _parse_free_form_date(text: str, default_zone: tzinfo) -> datetime:
     """Parse a date that is not in ISO 8601, and refuse it if it could mean more than one day.
 
     The text is read twice, with the day and month in either order and with different defaults for missing parts. The
-    two readings differ if the text leaves anything open.
+    two readings differ if the text is ambiguous or incomplete.
     """
     from dateutil import parser
 
@@ -187,7 +187,7 @@ def _parse_free_form_date(text: str, default_zone: tzinfo) -> datetime:
         parsed = parser.parse(text[:_DATE_CHARS_MAX], default=datetime.fromisoformat(default), dayfirst=day_first)
         return _to_utc(parsed, default_zone)
 
-    # Nobody writes the day between the year and the month.
+    # A date that starts with the year is always year-month-day.
     starts_with_year = bool(re.match(r"\d{4}\D", text))
     try:
         with warnings.catch_warnings(action="error"):  # dateutil only warns of a time zone that it does not know.
@@ -208,7 +208,7 @@ def _to_utc(value: datetime, default_zone: tzinfo = UTC) -> datetime:
 
 
 def parse_retry_after(header: str) -> float | None:
-    """Return the seconds to wait by an HTTP Retry-After header, which holds seconds or a date, or None if neither."""
+    """Parse an HTTP Retry-After header (seconds or a date) into seconds to wait. Return None if it is invalid."""
     from email.utils import parsedate_to_datetime
 
     if header.strip().isdecimal() and len(header) <= _RETRY_AFTER_CHARS_MAX:

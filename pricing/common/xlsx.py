@@ -31,7 +31,7 @@ def read_sheets(raw: BinaryIO, name: str, unpacked_bytes_max: float) -> dict[str
         if unpacked_bytes > unpacked_bytes_max:
             raise BadFile(f"{name} unpacks to more than {unpacked_bytes_max:,} bytes")
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions that it ignores.
-            # One load gives either the saved results of formulas or the formulas themselves.
+            # openpyxl loads either the saved results of formulas or the formulas themselves, so load twice.
             values = openpyxl.load_workbook(content, data_only=True)
             formulas = openpyxl.load_workbook(content, data_only=False)
     except BadFile:
@@ -95,7 +95,8 @@ def _format_cell(cell: Any) -> str:
     if not isinstance(value, int | float):
         return str(value)
     if abs(value) >= 10**_SIGNIFICANT_DIGITS:
-        # The last digits are lost. Scientific notation shows that to the code that reads ids and times.
+        # The spreadsheet has rounded off the last digits. Scientific notation lets the parsers of ids and times detect
+        # that.
         return f"{value:E}"
     number = Decimal(f"{value:.{_SIGNIFICANT_DIGITS}g}")
     if cell.number_format.endswith("%"):

@@ -23,13 +23,14 @@ _IMPORTERS = {"litellm": litellm.read_models, "openrouter": openrouter.read_mode
 class ImportedBook(NamedTuple):
     book: Json
     remarks: dict[str, list[str]]
-    """Each remark on what the book lacks, with the names of the models that it is about."""
+    """Messages about prices that were not imported, each with the names of the models that it concerns."""
 
 
 def convert_price_list(source: str, path: Path, markup: Decimal, patterns: Sequence[str]) -> ImportedBook:
     """Convert the price list in a file, adding `markup` percent to every price.
 
-    `source` names the importer. If there are `patterns`, only the models whose names match one of them are taken.
+    `source` is the importer's name, such as "litellm". If there are `patterns`, only the models whose names match one
+    of them are imported.
     """
     if markup <= -100:
         raise BadValue("a markup must be above -100 %")
@@ -77,7 +78,7 @@ def _build_book(models: Sequence[DraftModel], markup: Decimal, *, taken_names: s
 
 
 def _claim_aliases(model: DraftModel, taken_names: set[str]) -> list[str]:
-    """Return those of a model's aliases that are still free, and add them to `taken_names`."""
+    """Return the model's aliases that no other model uses, and add them to `taken_names`."""
     aliases = [alias for alias in dict.fromkeys(model.aliases) if alias.casefold() not in taken_names]
     taken_names.update(alias.casefold() for alias in aliases)
     return aliases

@@ -1,4 +1,4 @@
-"""The form in which every importer hands over a model's prices, before they become rows of a price book."""
+"""Defines the intermediate form of an imported model's prices, and converts it to rows of a price book."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from pricing.errors import BadValue, brief
 from pricing.meters import TOKEN_ITEMS
 
 PriceSteps = dict[int, Decimal | None]
-"""A meter's price for one unit, by the number of input tokens above which it applies.
+"""A meter's unit prices, keyed by the number of input tokens above which each price applies.
 
 The key 0 holds the base price. A price of None sends the task to review.
 """
@@ -24,9 +24,9 @@ _PRICED_PER_MILLION = TOKEN_ITEMS | {"citation", "characters"}
 
 
 class Inexpressible(Exception):
-    """A model has a price that the book cannot express, so none of its tasks could be billed for sure.
+    """A model has a price that the book cannot express, so none of its tasks can be billed reliably.
 
-    The text names the field of the price list.
+    The exception's message names the field of the price list.
     """
 
 
@@ -55,7 +55,7 @@ class DraftModel:
     """Messages for the operator about the prices that were not imported."""
 
     def set_rows(self, build_rows: Callable[[], list[DraftRow]]) -> None:
-        """Take the rows that a function builds. If it builds none or raises Inexpressible, add a remark instead."""
+        """Call `build_rows` and store its rows. If it returns none or raises Inexpressible, add a remark instead."""
         try:
             self.rows = [row for row in build_rows() if row.prices]
         except Inexpressible as error:
@@ -79,7 +79,7 @@ class DraftModel:
 
 
 def has_price(prices: Prices, meter: str) -> bool:
-    """Tell whether a meter is in `prices` for more than to send its tasks to review."""
+    """Tell whether a meter has a real price, rather than being absent or only sending its tasks to review."""
     return meter in prices and prices[meter] != {0: None}
 
 
@@ -89,7 +89,7 @@ def build_review_row(inputs: Json) -> DraftRow:
 
 
 def parse_price(field_name: str, value: object) -> Decimal:
-    """Return a field's value as a price, or raise Inexpressible if it is negative or no number."""
+    """Return a field's value as a price, or raise Inexpressible if it is negative or not a number."""
     try:
         price = money.number(value)
     except BadValue:

@@ -1,7 +1,10 @@
 """Imports LiteLLM's map of model prices, `model_prices_and_context_window.json`.
 
-A model's price fields are taken one group at a time: tokens, other units, resolutions and searches. Whatever is left
-is either known to be safe to drop, or sends the tasks that it affects to review, or leaves the whole model out.
+A model's price fields are converted one group at a time: tokens, other units, resolutions and searches. Each field that
+is left over is dropped if that is known to be safe. Otherwise the tasks that it affects go to review, or the whole
+model is omitted.
+
+A "service tier" here is a provider's class of service, such as priority or batch, and not a price step by quantity.
 """
 
 import re
@@ -49,9 +52,9 @@ _TOKEN_FIELD = re.compile(
     rf"(?P<base>{_TOKEN_FIELDS_LONGEST_FIRST})(?:_above_(?P<thousands>\d+)k_tokens)?(?:_(?P<tier>[a-z]+))?"
 )
 _STANDARD_TIER = ""
-# The values of a task's `service_tier` for LiteLLM's tiers, where they differ.
+# The values of a task's `service_tier` for LiteLLM's service tiers, where the names differ.
 _SERVICE_TIER_NAMES = {"batches": ("batch",), "priority": ("priority", "fast")}
-# The kinds of token whose price is dropped if it only repeats their parent's.
+# The token meters whose price is dropped if it equals that of their parent meter in `TOKEN_PARENTS`.
 _INHERITING_METERS = ("internal_reasoning", "audio_input", "image_input", "input_cache_read")
 
 # The meters of the prices that are not for tokens, by the model's mode. Two fields for one meter must agree.
@@ -113,7 +116,7 @@ _SURCHARGE_INPUTS: dict[str, Json] = {
     "provider_specific_entry.us": {"inference_geo": "us"},
     "provider_specific_entry.fast": {"speed": "fast"},
 }
-# Prices that only restate a meter's price in another unit, if the model has a price for that meter.
+# Fields that repeat a meter's price in another unit. They are dropped if the model has a price for that meter.
 _RESTATED_METERS = {
     "input_dbu_cost_per_token": "prompt",
     "output_dbu_cost_per_token": "prompt",
@@ -200,7 +203,7 @@ def _build_rows(model: DraftModel, entry: Json) -> list[DraftRow]:
     variant_rows += _take_clip_rows(fields)
     variant_rows += _take_search_prices(model, fields, entry, shared_prices, has_tiers=bool(tokens_by_tier))
     rows = _take_surcharge_rows(model, fields)
-    _check_remaining_fields(model, fields, token_prices=token_prices, shared_prices=shared_prices)
+    _handle_remaining_fields(model, fields, token_prices=token_prices, shared_prices=shared_prices)
 
     has_general_price = bool(token_prices) or any(has_price(shared_prices, meter) for meter in shared_prices)
     if not has_general_price and not variant_rows:
@@ -254,9 +257,9 @@ def _take_token_prices(fields: Json, mode: str | None) -> dict[str, Prices]:
 
 
 def _is_priced_by_tokens(fields: Json, token_fields: set[str], mode: str | None) -> bool:
-    """Tell whether the token prices count. A model that is priced by something else has zeros there.
+    """Tell whether the token prices are real. A model that is priced in another unit has zeros in its token fields.
 
-    Those zeros must not get into the book, where they would make every task need usage.
+    Those zeros must not get into the book, where they would send every task without token usage to review.
     """
     if mode in _CHAT_MODES or any(fields[name] for name in token_fields):
         return True
@@ -271,7 +274,10 @@ def _zero_means_free(meter: str, mode: str | None) -> bool:
 
 
 def _drop_inherited_prices(token_prices: Prices, tokens_by_tier: dict[str, Prices]) -> Prices:
-    """Drop each kind of token that costs the same as its parent, so that it follows it into long contexts and tiers."""
+    """Drop each token meter whose price equals its parent meter's.
+
+    Those tokens are then billed at the parent's price, including its long-context and service-tier prices.
+    """
     kept = dict(token_prices)
     for meter in _INHERITING_METERS:
         parent_price = token_prices.get(TOKEN_PARENTS[meter], {}).get(0)
@@ -282,7 +288,7 @@ def _drop_inherited_prices(token_prices: Prices, tokens_by_tier: dict[str, Price
 
 
 def _complete_tier_prices(model: DraftModel, tier_prices: Prices, *, standard_prices: Prices) -> Prices:
-    """Return a service tier's prices, with None for each kind of token or long context that only the standard has."""
+    """Return a service tier's prices, with None (review) for each price that only the standard tier defines."""
     prices = dict(tier_prices)
     for meter, standard_steps in standard_prices.items():
         prices[meter] = dict.fromkeys(standard_steps) | tier_prices.get(meter, {})
@@ -327,7 +333,10 @@ def _move_input_price_to_output(model_name: str, fields: Json) -> None:
 
 
 def _take_megapixel_price(model_name: str, fields: Json) -> Decimal | None:
-    """Return the price of a megapixel, if the price of an image is that of a megapixel to within a millionth."""
+    """Return the megapixel price if the listed image price is really the price of one megapixel, or else None.
+
+    The two must agree to within a millionth. Both fields are then removed from `fields`.
+    """
     pixel_price = parse_price("output_cost_per_pixel", fields.get("output_cost_per_pixel", 0))
     image_price = parse_price("output_cost_per_image", fields.get("output_cost_per_image", 0))
     if not pixel_price or abs(pixel_price * TIER_PIXELS - image_price) >= image_price / 10**6:
@@ -380,7 +389,7 @@ def _take_clip_rows(fields: Json) -> list[DraftRow]:
 def _take_search_prices(
     model: DraftModel, fields: Json, entry: Json, shared_prices: Prices, *, has_tiers: bool
 ) -> list[DraftRow]:
-    """Add the price of a web search to `shared_prices`. If it depends on the context size, return a row for each."""
+    """Add the price of a web search to `shared_prices`. If it depends on the context size, return one row per size."""
     stated = fields.pop(_SEARCH_FIELD, None)
     if not stated:
         return []
@@ -425,10 +434,11 @@ def _take_surcharge_rows(model: DraftModel, fields: Json) -> list[DraftRow]:
     return rows
 
 
-def _check_remaining_fields(model: DraftModel, fields: Json, *, token_prices: Prices, shared_prices: Prices) -> None:
-    """Account for each price that has not been taken, or raise Inexpressible.
+def _handle_remaining_fields(model: DraftModel, fields: Json, *, token_prices: Prices, shared_prices: Prices) -> None:
+    """Handle each price field that no `_take` function has consumed, or raise Inexpressible.
 
-    If certain meters show when such a price applies, they are added to `shared_prices` without a price.
+    If the use of certain meters shows that such a price applies to a task, those meters are added to `shared_prices`
+    without a price, which sends the task to review.
     """
     for name, value in fields.items():
         if not value:

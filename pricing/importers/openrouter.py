@@ -25,7 +25,8 @@ _METER_BY_FIELD = {
 }
 # In these fields 0 means free. In any other it means that there is no separate price.
 _FIELDS_THAT_CAN_BE_FREE = ("prompt", "completion")
-# The list prices images both by the token and by the picture. No token costs this much, and no picture costs less.
+# OpenRouter uses the same fields for prices per image token and per picture. A price at or above this threshold is per
+# picture, and a lower one is per token.
 _PICTURE_PRICE_MIN = Decimal("0.0005")
 
 
@@ -62,7 +63,7 @@ def _build_rows(model: DraftModel, pricing: object) -> list[DraftRow]:
 
 
 def _add_prices(model: DraftModel, prices: Prices, fields: Json, *, above_tokens: int) -> None:
-    """Add the prices that apply above a length of input. Two fields for one meter must agree."""
+    """Add the prices that apply above `above_tokens` input tokens. Two fields for one meter must agree."""
     for name, value in fields.items():
         if value is None:
             continue

@@ -1,1 +1,1 @@
-"""The parts of a task record that need their own reader: outputs, audio formats, mappings and redaction."""
+"""Parses the complex parts of a task record (outputs, audio formats, mapped records), and redacts its content."""

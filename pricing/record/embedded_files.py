@@ -19,12 +19,12 @@ _CONTENT_TYPE_FIELDS = ("mimeType", "mime_type", "media_type", "content_type", "
 _FILE_FIELD = re.compile(
     r"(b64_json|base_?64(encoded)?|(audio|image|video)(_?(bytes|content|data)|\.data)?)(\[\d+\])?$", re.I
 )
-"""Fields in which services put a file. MP3 frames and bare samples have no magic bytes, so only this shows them."""
+"""Field names under which providers put a file. Only the name reveals MP3 or raw audio, which have no magic bytes."""
 _PAYLOAD_FIELD_ENDINGS = ("data", "content", "encoded", "bytes")
 _NON_OUTPUT_FIELD = re.compile(
     r"input|init_|param|request|prompt|messages$|mask|partial|embedding|.*signature|encrypted", re.I
 )
-"""Fields that echo the request, or hold drafts, which are not charged, or hold base64 that is not media."""
+"""Fields to skip: echoes of the request, drafts (which are not charged), and base64 that is not media."""
 _MEDIA_URL = re.compile(
     r"https?://[^?#\s]+\.(png|jpe?g|webp|gif|avif|mp4|mov|webm|mp3|wav|flac|ogg|opus|m4a)([?#]\S*)?", re.I
 )
@@ -115,7 +115,7 @@ def _parse_base64(text: str, place: str, content_type: str) -> FileRef | None:
 
 
 def _sniff_content_type(base64_text: str) -> str:
-    """Return a type such as `image/*` from the first bytes, or an empty string if they show none."""
+    """Return a type such as `image/*` from the first bytes, or an empty string if they match no format."""
     first_bytes = binascii.a2b_base64(base64_text[:_BASE64_HEAD_CHARS].translate(_FROM_URL_SAFE_BASE64))
     for content_type, magic in _MAGIC_BYTES_BY_TYPE.items():
         if re.match(magic, first_bytes, re.DOTALL):

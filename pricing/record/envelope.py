@@ -1,7 +1,8 @@
-"""Reads the envelope in which a mapped record keeps the platform's original record.
+"""Reads the platform's original record, and notes about it, from a record that a mapping has translated.
 
-A record that came through a mapping is stored under taskmeter's field names, with the original in one extra field.
-Billing, corrections and `audit` therefore need no mapping, and editing a mapping changes nothing that is stored.
+A record that came through a mapping is stored under taskmeter's field names, with the original in one extra field,
+called the envelope. Billing, corrections and `audit` therefore need no mapping, and editing a mapping changes nothing
+that is stored.
 """
 
 from typing import Any

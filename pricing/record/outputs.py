@@ -17,7 +17,8 @@ class Outputs(NamedTuple):
     raw: tuple[Any, ...]
     """The `content` of each entry that is text rather than a file."""
     unread: tuple[str, ...]
-    """A description of each thing that leaves the outputs in doubt. It stops a bill that depends on them."""
+    """A description of each unreadable or ambiguous output. If the price depends on outputs, the task goes to review.
+    """
 
 
 def parse_outputs(entries: Any) -> Outputs:
@@ -66,12 +67,12 @@ def _as_list(entries: Any) -> list[Any]:
 
 
 def _match_embedded_files(embedded: list[FileRef], listed: list[_ListedFile]) -> tuple[list[FileRef], list[str]]:
-    """Return the embedded files that are further outputs, and a description of each that leaves this in doubt."""
+    """Return the embedded files that are extra outputs, and a description of each file for which that is unclear."""
     further_files = []
     problems = []
     for file in embedded:
         if not file.is_inline:
-            # A link is taken to point to one of the listed files, if there are any.
+            # A link is assumed to point to one of the listed files, if there are any.
             if not listed:
                 problems.append(f"{file.name} names a file that is not among the outputs")
             continue

@@ -27,7 +27,7 @@ _BITS_BY_SUBTYPE: dict[str, int | None] = {
     "ulaw": 8,
     "alaw": 8,
     "a-law": 8,
-    # These leave the size of a sample open.
+    # These do not specify the sample size.
     "pcm": None,
     "lpcm": None,
     "raw": None,
@@ -58,7 +58,7 @@ _SIZED_ENCODING = re.compile(r"(?:pcm)?(?:[sufl]|linear|u?int|float)?(?P<bits>8|
 _EIGHT_BIT_ENCODINGS = ("mulaw", "ulaw", "alaw", "pcmu", "pcma", "pcmmulaw", "pcmalaw")
 _UNSIZED_ENCODINGS = ("pcm", "lpcm", "linear", "signedinteger", "unsignedinteger")
 _IGNORED_PARAMETERS = ("endianness", "endian", "isbigendian", "channelorder", "emphasis", "ptime", "maxptime", "layout")
-"""These have no bearing on the audio's length."""
+"""Parameters that do not affect the audio's length."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,14 +75,14 @@ class RawFormat:
 
 
 def is_raw(content_type: str) -> bool:
-    """Return whether a content type is one for headerless audio, even if it leaves the format open."""
+    """Return whether a content type is one for headerless audio, even if it does not specify the format."""
     return _parse_subtype(content_type) in _BITS_BY_SUBTYPE
 
 
 def parse_format(content_type: str, fallback: str | None = None) -> RawFormat:
     """Parse the format that a content type states. Raise BadValue if the rate or the sample size stays unknown.
 
-    If the type leaves either of them open, whatever it does not state is taken from the `fallback` type.
+    If the content type lacks the rate or the sample size, every property that it lacks comes from the `fallback` type.
     """
     properties = _parse_properties(content_type)
     is_complete = "bits" in properties and "rate" in properties
@@ -99,7 +99,10 @@ def parse_format(content_type: str, fallback: str | None = None) -> RawFormat:
 
 
 def validate_content_type(content_type: str) -> str:
-    """Return the type if it states a whole format. A price row's `rawAudio` must, since it has no fallback."""
+    """Return the content type, or raise BadValue unless it specifies a complete format.
+
+    A price row's `rawAudio` must be complete, since it has no fallback.
+    """
     parse_format(content_type)
     return content_type
 

@@ -1,7 +1,7 @@
 """Removes a record's content: its prompts, logs and inline files.
 
-Content may stand under any name, so the rule says what stays: the fields that identify and price the task, numbers,
-links without their queries, and single short words under names that do not suggest content.
+Content may appear under any field name, so the rule lists what is kept: the fields that identify and price the task,
+numbers, links without their queries, and single short words under names that do not suggest content.
 """
 
 import re
@@ -16,7 +16,7 @@ from pricing.record import envelope
 REDACTED_KEY = "taskmeter:forgotten"
 """The field that marks a record as redacted."""
 REMOVED = "(removed)"
-"""What stands in place of each removed value."""
+"""The placeholder for each removed value."""
 
 _KEPT_FIELDS = {
     # What ran, and how it ended.
@@ -99,7 +99,7 @@ def _redact_text(text: str) -> str:
 
 
 def _may_be_text_fragment(member: Any, list_name: str) -> bool:
-    """Return whether a list's member may be one piece of a longer text, which even a short word can be.
+    """Return whether a list's member may be a fragment of a longer text. Even a short word can be such a fragment.
 
     The list `fields` is exempt, because it holds outcomes that the task is billed by.
     """

@@ -118,7 +118,7 @@ def _move_global_options_first(arguments: list[str]) -> list[str]:
         elif (value := next(remaining, None)) is not None:
             global_options += [argument, value]
         else:
-            # Its value is missing. At the front it would take the subcommand's name for one.
+            # The option has no value. Moved to the front, it would take the subcommand's name as its value.
             others.append(argument)
     return global_options + others
 
@@ -144,8 +144,8 @@ def main() -> None:
 
 
 def _prepare_process() -> None:
-    # Most of a short command's time goes to importing libraries. Collecting garbage among their objects, while they
-    # are made and again at exit, frees nothing.
+    # Most of a short command's time goes to importing libraries. Garbage collection during those imports, and again at
+    # exit, costs time and frees nothing, so it is mostly avoided.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
     # SIGTERM ends the command through an exception, so that workers are stopped and the store is closed.

@@ -55,10 +55,10 @@ def open_runtime(
 ) -> "Runtime":
     """Load the settings, set up logging and return a runtime, which `close` closes when the command ends.
 
-    `service` marks a long-running command. Any other prints its own results, so it logs only errors, as text.
+    `service` marks a long-running command. Other commands print their results, so they log only errors, as text.
     `any_file` allows media files anywhere. It is for files named on the command line, which the user may read anyway.
-    `own_tasks` gives the command a private queue, so that its workers bill nothing else with this shell's settings.
-    `stores` marks a command that stores something new. Only that, or a service, creates a store where there is none.
+    `own_tasks` gives the command a private queue, so that its workers bill only its tasks with this shell's settings.
+    `stores` marks a command that stores new data. Only such a command, or a service, creates a missing database.
     `overrides` are settings from the command's own options. Those that are None are ignored.
     """
     from worker import logs, settings
@@ -90,7 +90,7 @@ def exit_status_for_signal(signal_number: int) -> int:
 
 
 def escape_unprintable(value: object) -> str:
-    """Return a value as text with its control characters escaped, so that users' text cannot command a terminal."""
+    """Return a value as text with its control characters escaped, so that users' text cannot control a terminal."""
     text = str(value)
     if text.isprintable():
         return text
@@ -128,7 +128,8 @@ def open_task_files(
 ) -> list["RecordFile"]:
     """Return each file's records, which are read as they are consumed, and its folder.
 
-    The start of every regular file is checked first, so that an unusable one stops the command before any is read.
+    The format of every regular file is checked first, so that an unusable file stops the command before any record is
+    processed.
     """
     from pricing.common import text_files
     from worker.records import task_files
@@ -150,6 +151,7 @@ def open_task_files(
         folder = None
         if not _is_stream(path):
             with text_files.open_binary(path) as file:
+                # The call itself raises BadFile for an unusable format. The records are read later, from a new handle.
                 task_files.read_records(file, str(path), runtime.settings, encoding, mapping)
             folder = path.parent.resolve()
         files.append((read_records(path), folder))

@@ -46,7 +46,7 @@ def serve(
 def _record_stop_signals() -> list[int]:
     """Return a list to which SIGTERM and SIGINT are appended from now on, instead of ending the process.
 
-    Being stopped is no failure for a service, so it ends in its own time and with exit status 0.
+    A stop signal is normal for a service, so the service shuts down gracefully and exits with status 0.
     """
     received: list[int] = []
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
@@ -57,7 +57,7 @@ def _record_stop_signals() -> list[int]:
 def _exit_now() -> None:
     """End the process without Python's usual wait for threads.
 
-    A hung server can block a thread for good, and a container has only a few seconds to stop.
+    A hung server can block a thread forever, and a container has only a few seconds to stop.
     """
     from worker.logs import log
 

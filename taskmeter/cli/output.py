@@ -1,6 +1,6 @@
 """Prints to standard output: lines and tables for people, and JSON for programs.
 
-Users' text is never taken for markup, and its control characters are escaped.
+Users' text is never interpreted as markup, and its control characters are escaped.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The progress bar of the commands that take long."""
+"""Shows the progress bar of long-running commands."""
 
 import sys
 from collections.abc import Iterator
@@ -10,7 +10,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 @contextmanager
 def progress_bar(as_json: bool) -> Iterator[Progress]:
-    """Show a bar on standard error. It is hidden unless that is a terminal, and where JSON would scroll through it."""
+    """Show a progress bar on standard error.
+
+    The bar is hidden if standard error is not a terminal, or if JSON is being printed to the terminal.
+    """
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     hidden = not sys.stderr.isatty() or (as_json and sys.stdout.isatty())
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:

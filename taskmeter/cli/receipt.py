@@ -1,4 +1,4 @@
-"""Prints a task's receipt: what was measured, how the cost came about, and what was booked."""
+"""Prints a task's receipt: what was measured, how the cost was calculated, and the ledger entries."""
 
 from typing import TYPE_CHECKING
 

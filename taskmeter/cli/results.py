@@ -1,4 +1,4 @@
-"""Prints how the tasks of `bill` and `review retry` came out, while they are billed and afterwards."""
+"""Prints the progress and the per-task results of the `bill` and `review retry` commands."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,7 @@ from taskmeter.explain import charge_steps
 from taskmeter.rendering import formatting
 from taskmeter.services.task_lists import StoredTask
 
-# A run with more tasks than this is summed by model.
+# A command that bills more tasks than this prints totals by model instead of a row for each task.
 _TASK_ROWS_MAX = 200
 _NOTES_MAX = 40
 _MAPPED_EXAMPLES_MAX = 3
@@ -33,10 +33,10 @@ _STATE_LABELS = {
 
 
 class RunReport:
-    """Collects the outcomes of a run's tasks, and prints them.
+    """Collects the outcomes of the tasks that one command bills, and prints them.
 
-    JSON is printed as the tasks come. For people it keeps a row for each task of a short run, and only sums for a long
-    one, so that its memory stays bounded.
+    JSON is printed as each task finishes. For the table, the report keeps a row for each task up to a limit, and beyond
+    that only totals, so that its memory stays bounded.
     """
 
     def __init__(self, *, as_json: bool) -> None:
@@ -56,7 +56,7 @@ class RunReport:
         print_error(f"rejected: {rejected}")
 
     def add_task(self, record: Json, billing: Billing, model: str, *, settled_before: bool) -> None:
-        """Take a billed record. `settled_before` means that an earlier run settled it, and this one charged nothing."""
+        """Add a finished task. `settled_before` means that an earlier command settled it, so it was not charged now."""
         self._count_by_state[billing.state] += 1
         if self.as_json:
             output.print_json(record)
@@ -88,7 +88,7 @@ class RunReport:
 
     @property
     def exit_status(self) -> int:
-        """1 if anything needs a person, and otherwise 0."""
+        """1 if any task went to review or any record was rejected, and otherwise 0."""
         return 1 if self._count_by_state["review"] or self._count_by_state["rejected"] else 0
 
     def print_summary(self, closing_remark: str = "") -> None:
@@ -208,6 +208,6 @@ class TerminalObserver:
 
 @contextmanager
 def observe_run(report: RunReport) -> Iterator[TerminalObserver]:
-    """Show a progress bar for as long as a billing run lasts, and give the observer that fills the report."""
+    """Show a progress bar for as long as a billing run lasts, and yield the observer that fills the report."""
     with progress_bar(report.as_json) as bar:
         yield TerminalObserver(report, bar)

@@ -1,4 +1,4 @@
-"""The `review` commands, which list and settle the tasks that wait for a person."""
+"""The `review` commands, which list and resolve the tasks that could not be billed automatically."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,7 +36,7 @@ def list_tasks(
     runtime = common.open_runtime()
     selection = TaskSelection(ids=task_ids or (), model=model, account=account, code=code)
     if as_json:
-        output.print_json_lines(review_service.iter_billed_records(runtime, selection))
+        output.print_json_lines(review_service.iter_records_in_review(runtime, selection))
         return
     summary = review_service.summarize_review(runtime, selection)
     for group in summary.groups:

@@ -1,4 +1,4 @@
-"""Bills tasks while the caller waits: starts private workers, queues the tasks, and reports each as it is done."""
+"""Bills tasks while the caller waits: starts its own workers, queues the tasks, and reports each result."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -24,22 +24,22 @@ _LONG_WAIT_SECONDS = 20
 
 
 class RunObserver(Protocol):
-    """Is told how a run goes, while it goes."""
+    """Receives progress callbacks while a command bills its tasks."""
 
     def on_rejected(self, rejected: Rejected) -> None:
-        """Take a record that could not be stored."""
+        """Handle a record that could not be stored."""
 
     def on_storing_progress(self, stored_count: int) -> None:
-        """Take the number of tasks that have been stored so far."""
+        """Report the number of tasks that have been stored so far."""
 
     def on_billing_progress(self, *, done_count: int, total: int) -> None:
-        """Take the number of tasks that the workers have done so far. The first call means that all are stored."""
+        """Report how many tasks the workers have finished. The first call means that all tasks are stored."""
 
     def on_long_wait(self, pending_count: int) -> None:
-        """Take note that some tasks are taking unusually long."""
+        """Report that some tasks are taking unusually long."""
 
     def on_task_done(self, stored: StoredTask, *, settled_before: bool) -> None:
-        """Take a task that is no longer pending. Tasks come in the order in which they were submitted."""
+        """Handle a task that is no longer pending. Tasks come in the order in which they were submitted."""
 
 
 class RunInterrupted(KeyboardInterrupt):
@@ -85,7 +85,10 @@ def retry_tasks(runtime: Runtime, selection: TaskSelection, observer: RunObserve
 
 
 def _check_shared_queue(runtime: Runtime) -> None:
-    """Fail before anything is stored if the configured Redis is out of reach. The embedded queue is not up yet."""
+    """Raise an error, before anything is stored, if the configured Redis is unreachable.
+
+    The embedded queue is not checked, because it has not been started yet.
+    """
     if runtime.settings.redis_url:
         runtime.queue.check()
 
@@ -99,7 +102,8 @@ def _await_tasks(
     observer.on_billing_progress(done_count=0, total=total)
     for seqs in _split_into_chunks(settled_before):
         for pending_count in _poll_until_done(runtime, supervisor, seqs, observer):
-            # The workers may be ahead of this chunk, so their own count is used too, but never to claim the end.
+            # The workers may have finished tasks beyond this chunk, so their own count is used too. It is capped below
+            # the total, so that the progress never shows as complete too early.
             workers_count = min(supervisor.counts().total(), total - 1)
             seen_count = done_count + len(seqs) - pending_count
             observer.on_billing_progress(done_count=max(seen_count, workers_count), total=total)
@@ -126,7 +130,10 @@ def _poll_until_done(runtime: Runtime, supervisor: Supervisor, seqs: list[int], 
 
 
 def _adopt_from_shared_queue(runtime: Runtime, seqs: list[int]) -> None:
-    """Take over the tasks that were stored earlier and wait in the shared queue, since no worker may be serving it."""
+    """Move these tasks from the shared queue, which may have no worker, to this command's private queue.
+
+    A task is in the shared queue if it was stored before this command started.
+    """
     if runtime.private_queue and runtime.database.read(batches.find_adoptable_tasks, seqs, timestamps.now()):
         runtime.database.write(batches.adopt_tasks, seqs, runtime.private_queue, timestamps.now())
 

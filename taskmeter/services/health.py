@@ -1,7 +1,8 @@
-"""Reports whether billing works: the status, the doctor's findings, readiness and the Prometheus metrics.
+"""Reports the system's health: `taskmeter status`, `taskmeter doctor`, readiness and the Prometheus metrics.
 
-A server keeps one `StatusProbe`, so that its requests share a reading and get their answer in time. The doctor and the
-metrics are imported when they are used, which keeps `taskmeter status` quick enough for a container's health check.
+A server keeps one `StatusProbe`, so that its requests share one status query and are answered within a deadline. The
+doctor and the metrics are imported when they are used, which keeps `taskmeter status` quick enough for a container's
+health check.
 """
 
 from typing import TYPE_CHECKING
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def get_status(runtime: Runtime, *, here: bool = False) -> Status:
-    """Return how the system stands. With `here`, health also needs a live worker on this machine."""
+    """Return the system's status. With `here`, it is healthy only if a live worker runs on this machine."""
     return read_status(runtime, here=here)
 
 
@@ -31,7 +32,7 @@ def run_doctor(runtime: Runtime) -> list["Finding"]:
 
 
 def find_readiness_problem(probe: StatusProbe, *, intake_only: bool) -> str | None:
-    """Return why the system is not ready, or None if it is. With `intake_only`, it is enough that tasks are stored."""
+    """Return why the system is not ready, or None if it is. With `intake_only`, only storing tasks must work."""
     status = probe.read()
     if status is None or not status.writable:
         return UNWRITABLE

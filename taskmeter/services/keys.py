@@ -1,4 +1,4 @@
-"""Manages API keys and console sessions, and finds out who a key or a session stands for.
+"""Manages API keys and console login sessions, and authenticates callers by them.
 
 There are three kinds of key: the operator's, role keys for the platform's staff and systems, and accounts' keys.
 """
@@ -80,12 +80,12 @@ def is_configured_key(runtime: Runtime, secret: str | None) -> bool:
 
 
 def authenticate_key(runtime: Runtime, secret: str) -> Caller | None:
-    """Return the caller that a secret stands for, or None if it is unknown or revoked."""
+    """Return the caller that a secret belongs to, or None if the key is unknown or revoked."""
     return runtime.database.read(credentials.authenticate_key, secret, runtime.settings.api_key)
 
 
 def authenticate_keys(runtime: Runtime, secrets: Sequence[str]) -> list[Caller | None]:
-    """Authenticate the keys of several requests in one transaction. A silent database is given up on quickly."""
+    """Authenticate the keys of several requests in one transaction, with a short database timeout."""
     operator_key = runtime.settings.api_key
     with runtime.database.within(PROBE_SECONDS).snapshot() as connection:
         callers = {secret: credentials.authenticate_key(connection, secret, operator_key) for secret in set(secrets)}
@@ -108,7 +108,7 @@ def close_session(runtime: Runtime, token: str) -> None:
 
 
 def set_actor(caller: Caller | None) -> None:
-    """Record the caller's key as the maker of whatever the ledger is given from now on in this context."""
+    """Attribute all further ledger changes in this context to the caller's key."""
     actor.name.set(caller.name if caller else None)
 
 
@@ -151,8 +151,8 @@ def create_key(runtime: Runtime, name: str, account: str, options: KeyOptions) -
 def create_key_as_caller(runtime: Runtime, caller: Caller, *, account: str, name: str, quota: Decimal | None) -> NewKey:
     """Create a key for an account on behalf of the operator, or of that account's own key.
 
-    All accounts share one set of key names, so a customer's new key is named `account/name`. It also gets the group
-    of the customer's own key, because a group is the operator's to give.
+    All accounts share one set of key names, so a customer's new key is named `account/name`. It also gets the group of
+    the customer's own key, because only the operator may assign a billing group.
     """
     _require_key_manager(runtime, caller, account)
     validate_name(name, "a key's name")
@@ -187,7 +187,7 @@ def _get_key_with_warnings(runtime: Runtime, name: str, options: KeyOptions) -> 
 def may_manage_keys(runtime: Runtime, caller: Caller) -> bool:
     """Tell whether a caller may create, limit and revoke the keys of an account that it can see.
 
-    An account's key that has a quota may not, since it could make itself a key that has none.
+    An account's key that has a quota may not, since it could create a new key without a quota.
     """
     if caller.role == "customer":
         return runtime.database.read(keys.get_key, caller.name).quota is None

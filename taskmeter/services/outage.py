@@ -1,4 +1,4 @@
-"""Names the error that any service raises while the database is out of reach, so that adapters can recognise it."""
+"""Re-exports the error for an unreachable database, so that the CLI and web code need not import the ledger."""
 
 from ledger.database import Unavailable
 

@@ -1,4 +1,4 @@
-"""Looks up one task together with its ledger entries, deliveries and revisions."""
+"""Looks up a task's receipt: the task with its ledger entries, write-back deliveries and corrections."""
 
 from dataclasses import dataclass
 
@@ -46,7 +46,8 @@ def _read_receipt(connection: Connection, runtime: Runtime, task_id: str, custom
     entries = usage.list_task_entries(connection, stored.seq, for_customer=customer is not None)
     history = revisions.list_revisions(connection, stored.seq)
     if customer is not None:
-        # The task may have been moved here from another account, whose part in it is none of this one's business.
+        # The task may have been moved here from another account, whose entries and revisions this customer must not
+        # see.
         entries = [entry for entry in entries if entry.account == customer]
         history = [
             customer_view.restrict_revision(revision) for revision in history if revision.was.account == customer

@@ -1,4 +1,4 @@
-"""Lists and settles what waits for a person: tasks in review, unfinished sessions and rejected records."""
+"""Lists and resolves what needs a person: tasks in review, unfinished realtime sessions and rejected records."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -33,8 +33,8 @@ __all__ = [
     "clear_rejections",
     "close_session",
     "get_book_for_task",
-    "iter_billed_records",
-    "list_billed_records",
+    "iter_records_in_review",
+    "list_records_in_review",
     "list_rejections",
     "load_rejection_body",
     "requeue_tasks",
@@ -84,14 +84,14 @@ def summarize_review(runtime: Runtime, selection: TaskSelection = ALL_TASKS) -> 
         return ReviewSummary(groups, rejections.count_rejections(connection))
 
 
-def list_billed_records(runtime: Runtime, selection: TaskSelection, *, after: int | None, limit: int) -> RecordPage:
+def list_records_in_review(runtime: Runtime, selection: TaskSelection, *, after: int | None, limit: int) -> RecordPage:
     """Return a page of the records in review, in order of arrival. `after` is the `next_seq` of the previous page."""
     tasks = runtime.database.read(task_queries.list_in_review, after or 0, limit + 1, selection)
     page = task_lists.cut_page(tasks, limit)
     return RecordPage(task_lists.load_billed_records(runtime, page.tasks), page.next_seq)
 
 
-def iter_billed_records(runtime: Runtime, selection: TaskSelection) -> Iterator[Json]:
+def iter_records_in_review(runtime: Runtime, selection: TaskSelection) -> Iterator[Json]:
     """Yield all the selected records that are in review, in order of arrival."""
     after = 0
     while tasks := runtime.report_database.read(task_queries.list_in_review, after, _TASKS_PER_QUERY, selection):
@@ -102,7 +102,7 @@ def iter_billed_records(runtime: Runtime, selection: TaskSelection) -> Iterator[
 def retry_tasks(runtime: Runtime, selection: TaskSelection, *, current_prices: bool = False) -> TaskCount:
     """Make tasks in review pending again, for a worker to bill.
 
-    With `current_prices`, this try uses the prices in force now, and not those of each task's day.
+    With `current_prices`, this try uses the prices in force now, and not those in force at each task's time.
     """
     book = runtime.price_books.get_in_force(timestamps.now()) if current_prices else None
     return TaskCount(tasks=len(requeue_tasks(runtime, selection, book)))
@@ -119,14 +119,14 @@ def requeue_tasks(runtime: Runtime, selection: TaskSelection, book: PriceBook | 
 
 
 def waive_task(runtime: Runtime, task_id: str, reason: str) -> None:
-    """Make a task in review free, or an unfinished session, whose turns are then given back."""
+    """Settle a task in review, or an unfinished realtime session, as free. A session's debited turns are refunded."""
     runtime.database.write(task_review.settle_manually, task_id, None, reason, timestamps.now())
 
 
 def waive_one_by_one(runtime: Runtime, selection: TaskSelection, reason: str) -> Iterator[str]:
     """Waive the selected tasks, each in its own transaction, and yield each one's id once it is free.
 
-    An unfinished session is waived only if the selection names its id.
+    An unfinished realtime session is waived only if the selection names its id.
     """
     ids_by_seq = runtime.report_database.write(task_review.lock_selected, selection, "waiting")
     for task_id in ids_by_seq.values():
@@ -139,13 +139,16 @@ def waive_tasks(runtime: Runtime, selection: TaskSelection, reason: str) -> Task
 
 
 def charge_task(runtime: Runtime, task_id: str, amount: Decimal, reason: str) -> None:
-    """Charge a task in review, or an unfinished session, exactly this amount. No group rate or discount applies."""
+    """Charge exactly this amount for a task in review or an unfinished realtime session.
+
+    No group rate or discount applies.
+    """
     known_only = runtime.settings.known_only
     runtime.database.write(task_review.settle_manually, task_id, amount, reason, timestamps.now(), known_only)
 
 
 def close_session(runtime: Runtime, task_id: str, reason: str) -> None:
-    """Settle a session that was never finished, for the turns that it has taken."""
+    """Settle a realtime session that never finished, at the amount that its turns have already been debited."""
     book = get_book_for_task(runtime, runtime.database.read(task_queries.get_task, task_id))
     runtime.database.write(task_review.close_session, task_id, book, reason, timestamps.now())
 

@@ -1,4 +1,4 @@
-"""Prepares the store and checks the settings before a server takes its first request."""
+"""Migrates the database and checks the settings before a server takes its first request."""
 
 from taskmeter.services import stripe as stripe_service
 from worker.runtime import Runtime

@@ -1,4 +1,4 @@
-"""Takes in task records and realtime turns: stores them, and queues the tasks for the workers."""
+"""Accepts task records and the cost reports (turns) of realtime sessions, stores them, and queues the tasks."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 RecordFile = tuple[Iterator[Arrival | Rejected], Path | None]
-"""The records of one file, and the folder in which their relative paths start. A stream has no folder."""
+"""The records of one file, and the folder against which their relative paths are resolved. A stream has no folder."""
 
 RecordReader = Callable[[], Iterator[Arrival | Rejected]]
 """A function that parses the records of one request's body."""
@@ -71,7 +71,7 @@ class TurnOutcome(Result):
 def submit_files(
     runtime: Runtime, files: Iterable[RecordFile], book: PriceBook | None = None
 ) -> Iterator[Accepted | Rejected]:
-    """Store and queue the records of files, and yield the answer to each once it is committed.
+    """Store and queue the records of files, and yield each record's result once it is committed.
 
     With `book`, the tasks are pinned to those prices. This works while no worker or queue is up.
     """
@@ -80,7 +80,7 @@ def submit_files(
         yield from intake.submit(records, folder)
 
 
-# The functions for requests take the server's one `Intake`, since that remembers when the queue is down.
+# The functions for HTTP requests take the server's shared `Intake`, because it remembers that the queue is down.
 
 
 def submit_body(intake: Intake, read_records: RecordReader) -> Submission:
@@ -111,7 +111,7 @@ def _describe_answer(answer: Accepted | Rejected) -> RecordOutcome:
 
 
 def submit_turn(runtime: Runtime, intake: Intake, record: Any) -> TurnOutcome:
-    """Debit the rise of a realtime session's cumulative cost, and decide whether the session may go on."""
+    """Debit the increase in a realtime session's cumulative cost, and decide whether the session may continue."""
     if isinstance(record, dict):
         record = record | {"type": "task_cost"}
     [answer] = intake.submit([validate_record(record, "body", runtime.settings)])

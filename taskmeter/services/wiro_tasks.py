@@ -1,4 +1,4 @@
-"""Looks up tasks for Wiro's read API, and gives their billed records the form that Wiro's clients expect."""
+"""Serves stored tasks in the format of the Wiro AI platform's API, so that Wiro's client libraries can read them."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from pricing.task import Outcome
 from taskmeter.services import customer_view
 from worker.runtime import Runtime
 
-# Wiro's clients look for this very text.
+# Wiro's clients look for this exact text.
 _TASK_NOT_FOUND = "task-not-founded"
 # Wiro always has these fields, and gives them as text even where they are numbers.
 _TEXT_FIELDS = ("id", "pexit", "elapsedseconds", "createtime", "starttime", "endtime", "socketaccesstoken")
@@ -86,7 +86,7 @@ def _to_wiro_record(stored: StoredTask) -> Json:
 
 
 def _derive_status(stored: StoredTask) -> str:
-    """Return Wiro's status. Clients take a finished task's cost as final, so an unsettled task is never finished."""
+    """Return Wiro's status. An unsettled task is never shown as finished, since clients treat that cost as final."""
     if stored.state == "waiting":
         return stored.task.status
     if stored.state not in SETTLED:
@@ -97,7 +97,7 @@ def _derive_status(stored: StoredTask) -> str:
 
 
 def _derive_exit_code(stored: StoredTask) -> str:
-    """Return Wiro's `pexit`. Clients take a task without one as running, so every task that ended gets one."""
+    """Return the exit code `pexit`. Clients treat a task without one as running, so one is derived if it is missing."""
     task = stored.task
     if stored.state not in SETTLED:
         return ""
@@ -118,9 +118,9 @@ def _list_outputs(outputs: Any) -> list[Any]:
 
 
 def _to_wiro_output(output: Any) -> Json:
-    """Give an output Wiro's form.
+    """Convert an output to Wiro's format.
 
-    Clients refuse a whole reply for one `url` that is no URL, so a file that has only a path keeps just its name.
+    Wiro's clients reject the whole reply if any `url` is invalid, so a file with a local path keeps only its name.
     """
     fields = output if isinstance(output, dict) else {"url": output}
     file = FileRef(str(fields.get("url") or "").strip())

@@ -14,7 +14,8 @@ def run_workers(runtime: Runtime, worker_count: int, *, burst: bool, should_stop
     """Run workers until `should_stop` returns True. A `burst` also ends when nothing is left to bill."""
     supervisor = Supervisor(runtime, worker_count, polls=not burst)
     if burst:
-        # A service waits for its servers to come back. A burst would then never end, so it fails at once.
+        # A long-running service waits for Redis and the database to recover. A burst that waited would never end, so it
+        # checks both now and fails at once.
         if runtime.settings.redis_url:
             runtime.queue.check()
         runtime.database.migrate()
@@ -31,7 +32,7 @@ def run_workers(runtime: Runtime, worker_count: int, *, burst: bool, should_stop
             runtime.database.name,
         )
         if burst:
-            _drain_source(supervisor, should_stop)
+            _drain_platform_table(supervisor, should_stop)
         while not should_stop():
             supervisor.check()
             if burst and supervisor.is_idle():
@@ -40,7 +41,7 @@ def run_workers(runtime: Runtime, worker_count: int, *, burst: bool, should_stop
             time.sleep(_CHECK_EVERY_SECONDS)
 
 
-def _drain_source(supervisor: Supervisor, should_stop: Callable[[], bool]) -> None:
+def _drain_platform_table(supervisor: Supervisor, should_stop: Callable[[], bool]) -> None:
     """Poll the platform's table, if one is set, until it has no more rows."""
     if not supervisor.source:
         return
@@ -51,7 +52,7 @@ def _drain_source(supervisor: Supervisor, should_stop: Callable[[], bool]) -> No
 
 
 def _finish_burst(supervisor: Supervisor, should_stop: Callable[[], bool]) -> None:
-    """Do what a service does in the background: try every delivery, and remove the content that is due."""
+    """Run a service's background work once: attempt every pending write-back, and redact expired task content."""
     supervisor.finish_deliveries()
     if not supervisor.retention:
         return

@@ -54,7 +54,7 @@ _CONSOLE_ROUTERS = (
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Add the keys to the OpenAPI document. The middleware checks them, so FastAPI knows nothing of them."""
+        """Add the API key schemes to the OpenAPI document. FastAPI omits them, since middleware checks the keys."""
         document = super().openapi()
         document["components"]["securitySchemes"] = _SECURITY_SCHEMES
         for path, operations in document["paths"].items():

@@ -1,6 +1,7 @@
 """Authenticates every request before it reaches a route. Only the paths that are listed here pass without a key.
 
-It then receives the body, takes a slot in the request's lane, and adds the security headers to the reply.
+The middleware then receives the body, waits for a slot under the concurrency limit for that kind of request (see
+`bulkheads`), and adds the security headers to the reply.
 """
 
 import hashlib
@@ -30,7 +31,7 @@ SESSION_COOKIE = "taskmeter_session"
 _LIVENESS_PATH = "/healthz"
 PUBLIC_PATHS = (_LIVENESS_PATH, LOGIN_PATH, STRIPE_WEBHOOK_PATH, PRICE_PAGE_PATH)
 
-# These are all that a key with the role ingest may call.
+# The only routes that a key with the role ingest may call.
 _INGEST_ROUTES = {"POST /v1/tasks", "POST /v1/turns", "POST /v1/quote", "POST /v1/authorize"}
 _SECURITY_HEADERS = {
     "content-security-policy": (
@@ -72,7 +73,7 @@ class AuthMiddleware:
                 refusal = errors.build_error_response(request, error)
             except ClientDisconnect:
                 return
-            # Each request has its own context, so this names the key for this request alone.
+            # Each request has its own context, so this sets the acting key for this request alone.
             key_service.set_actor(request.state.caller)
             responder = refusal or self._app
             await responder(scope, receive, send_and_release_slot)
@@ -106,7 +107,7 @@ class AuthMiddleware:
             return key_service.OPERATOR_CALLER
         if key := header_key or url_key:
             return await server.key_lookups.submit(key)
-        # The cookie opens only the console, so that no other site can make a browser call the API.
+        # The session cookie is valid only for the console, so that no other site can make a browser call the API.
         if errors.is_console_request(request) and (session := request.cookies.get(SESSION_COOKIE)):
             request.state.csrf = _derive_csrf_token(session)
             return await anyio.to_thread.run_sync(

@@ -11,7 +11,7 @@ from starlette.types import Message, Receive
 from taskmeter.services.keys import Caller
 from worker.settings import Settings
 
-_SILENCE_SECONDS_MAX = 60
+_IDLE_SECONDS_MAX = 60
 
 
 class BodyLimit(NamedTuple):
@@ -62,7 +62,7 @@ def _check_size(size_bytes: int, limit: BodyLimit) -> None:
 
 async def _receive_in_time(receive: Receive) -> Message:
     try:
-        with anyio.fail_after(_SILENCE_SECONDS_MAX):
+        with anyio.fail_after(_IDLE_SECONDS_MAX):
             message = await receive()
     except TimeoutError:
         raise HTTPException(408, "the body has stopped arriving", {"connection": "close"}) from None

@@ -1,4 +1,4 @@
-"""What FastAPI gives to the routes: the server's shared state, the caller, and the checks of the caller's role."""
+"""Defines the FastAPI dependencies of the routes: the server's shared state, the caller, and role checks."""
 
 from functools import partial
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Turns an error into a reply, in the form that its route uses: JSON, Wiro's envelope or a page of the console."""
+"""Turns an error into the reply that its route uses: our JSON, the JSON of the emulated Wiro API, or an HTML page."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def _describe_error(error: Exception) -> _Failure:
         field = ".".join(map(str, path)) or str(request_part)
         return _Failure(422, f"{field}: {first_fault['msg'].removeprefix('Value error, ')}", field)
     if isinstance(error, Unavailable):
-        # Its message names the database, which is not for every caller to know.
+        # The error's message names the database, so it is logged and not sent to the caller.
         log.error("%s", error)
         return _Failure(503, "the database is unavailable; send the request again later")
     status = next(status for error_class, status in _STATUS_BY_ERROR_CLASS.items() if isinstance(error, error_class))

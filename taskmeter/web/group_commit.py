@@ -1,4 +1,4 @@
-"""Lets requests that arrive at about the same time share one transaction. Each is answered only after its commit."""
+"""Lets concurrent requests share one database transaction. Each request is answered only after the commit."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Sequence
@@ -21,13 +21,14 @@ _ARRIVAL_GAP_SECONDS = 0.001
 class GroupCommit(Generic[Item, Answer]):
     """Gathers submitted items into groups, and processes each group with one call on a thread.
 
-    One group is under way at a time, unless it is stuck. Use this class only on the event loop.
+    One group runs at a time. While a group has run longer than `_STUCK_AFTER_SECONDS`, new items are processed singly
+    alongside it. Use this class only on the event loop.
     """
 
     def __init__(
         self, process_group: Callable[[Sequence[Item]], Sequence[Answer]], threads: anyio.CapacityLimiter | None = None
     ) -> None:
-        """Take the function that returns an answer for each item. If it raises, it is called for each item alone."""
+        """Set the function that returns an answer for each item. If it raises, it is retried for each item alone."""
         self._process_group = process_group
         self._threads = threads
         self._waiting: list[tuple[Item, asyncio.Future[Answer]]] = []
@@ -62,7 +63,7 @@ class GroupCommit(Generic[Item, Answer]):
                 group = self._waiting
                 self._waiting = []
                 if self._stuck_tasks:
-                    # One account's lock may be the cause, and it must not stop the other accounts.
+                    # The stuck group may be waiting for one account's lock, which must not block other accounts.
                     self._start_each_alone(group)
                 else:
                     task = self._start_task(self._run_group(group))
@@ -74,7 +75,8 @@ class GroupCommit(Generic[Item, Answer]):
     async def _wait_for_arrivals(self) -> None:
         """Wait briefly while requests keep arriving, so that more of them share one commit.
 
-        The clients of the last group are likely to be on their way back. A single client is never kept waiting.
+        The clients of the last group are likely to send again at once, so the wait ends when that many more have
+        arrived. A single client is never kept waiting.
         """
         expected_count = len(self._waiting)
         if self._last_group_size > 1:

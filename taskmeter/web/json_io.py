@@ -22,7 +22,7 @@ class DecimalJSONResponse(JSONResponse):
 
 
 class DecimalJSONRoute(APIRoute):
-    """A route whose body is parsed exactly, and within the limit on nesting."""
+    """A route whose JSON body is parsed with `Decimal` numbers, and checked against the limit on nesting."""
 
     def get_route_handler(self) -> Callable[[Request], Any]:
         handler: Callable[[Request], Awaitable[Response]] = super().get_route_handler()

@@ -18,7 +18,7 @@ class LoginThrottle:
         self._lock = threading.Lock()
 
     def begin(self, address: str) -> int:
-        """Begin an attempt and return 0, or return the seconds that the address must wait first.
+        """Record a sign-in attempt and return 0, or, if the address is throttled, return the seconds it must wait.
 
         The attempt counts as failed until it is reported to have succeeded, so parallel guesses are limited too.
         """
@@ -38,7 +38,7 @@ class LoginThrottle:
     def succeeded(self, address: str) -> None:
         """Stop counting the latest attempt as failed.
 
-        Earlier failures stay, or a customer could clear them by signing in between guesses.
+        Earlier failures still count. Otherwise a customer could clear them by signing in between guesses.
         """
         with self._lock, suppress(LookupError):
             self._failure_times[address].pop()

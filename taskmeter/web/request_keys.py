@@ -1,4 +1,4 @@
-"""Finds the API key in a request: in its headers or, for senders that cannot set any, in its URL."""
+"""Finds the API key in a request: in its headers or, for senders that cannot set headers, in its URL."""
 
 import base64
 import re
@@ -21,7 +21,7 @@ def read_header_key(request: Request) -> str | None:
 def pop_url_key(request: Request) -> str | None:
     """Return the key in the query string, or else the URL's password.
 
-    The key is removed from the query string, so that no route can store it or repeat it.
+    The key is removed from the query string, so that no route can store it or echo it.
     """
     key = _read_basic_credential(request)
     if not request.scope["query_string"]:
@@ -29,7 +29,8 @@ def pop_url_key(request: Request) -> str | None:
     other_parameters = []
     for parameter in request.scope["query_string"].split(b"&"):
         name, _, value = map(unquote_plus, parameter.decode("latin-1").partition("="))
-        # `key` also names the key that a task is charged to, but no such name looks like a secret.
+        # In a task submission, `key` may instead be the name of the key to charge. So it is treated as a credential
+        # only if it has the format of a secret.
         if name in _KEY_PARAMETERS or (name == "key" and _SECRET_PATTERN.fullmatch(value)):
             key = value
         else:
@@ -39,7 +40,7 @@ def pop_url_key(request: Request) -> str | None:
 
 
 def _read_basic_credential(request: Request) -> str | None:
-    """Return the password of basic authentication, or else its user. That is how clients send a URL's password."""
+    """Return the password of basic authentication, or else its user name. Clients send a URL's credentials this way."""
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "basic":
         return None

@@ -1,6 +1,6 @@
 """Runs `taskmeter serve`: the web application on a thread or in several processes, with workers beside it.
 
-Run as a module, this file is one of those HTTP processes.
+`python -m taskmeter.web.server` runs one of those HTTP processes.
 """
 
 import gc
@@ -116,7 +116,7 @@ class _HttpProcesses:
         return process
 
     def check(self) -> None:
-        """Replace any process that was killed or stopped. One that failed by itself ends the server."""
+        """Replace any process that was killed or exited cleanly. Raise an error if one exited with a failure status."""
         for index, process in enumerate(self._processes):
             exit_status = process.poll()
             if exit_status is None:

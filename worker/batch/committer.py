@@ -1,4 +1,4 @@
-"""Makes every write of a worker to the tasks that it has claimed: settling, postponing and releasing them."""
+"""Writes a worker's results to the database: it settles, postpones or releases the worker's claimed tasks."""
 
 import logging
 import threading
@@ -29,7 +29,8 @@ class Attempt(NamedTuple):
     """The outcome of one try at measuring and rating a task."""
 
     rated: RatedTask
-    earlier_tries: int
+    earlier_failed_fetches: int
+    """How many earlier attempts to fetch the task's remote files have failed."""
 
 
 class _Retry(NamedTuple):
@@ -41,7 +42,10 @@ class _Retry(NamedTuple):
 
 
 class Committer:
-    """Writes a worker's results to the ledger. The main thread and the collector share it, and write one at a time."""
+    """Writes a worker's results to the ledger, under a lock.
+
+    It is shared by the main thread and the collector thread, which commits the results of tasks with remote files.
+    """
 
     def __init__(self, runtime: Runtime, worker_name: str, shutdown: Shutdown, watchdog: WatchdogState) -> None:
         self._database = runtime.database
@@ -54,14 +58,14 @@ class Committer:
         self._lock = threading.Lock()
 
     def commit(self, attempts: Sequence[Attempt]) -> None:
-        """Settle each task, or postpone it if it met a fault that may pass."""
+        """Settle each task, or postpone it if it had a transient fetch failure."""
         now = timestamps.now()
         tries_max = self._settings.fetch_tries
         to_settle: list[RatedTask] = []
         seqs_by_retry: dict[_Retry, list[int]] = defaultdict(list)
-        for rated, earlier_tries in attempts:
+        for rated, earlier_failed_fetches in attempts:
             stored = rated.stored
-            tries = earlier_tries + 1
+            tries = earlier_failed_fetches + 1
             ended_at = stored.task.ended_at or stored.at
             delay = compute_retry_delay(rated.result, ended_at, tries, tries_max, now, self._timing)
             if delay:
@@ -83,26 +87,26 @@ class Committer:
             )
 
     def release_claims(self) -> None:
-        """Give back every batch that this worker still has."""
+        """Release every batch that this worker still has a claim on."""
         with self._lock:
             self._retry_while_unavailable(self._database.write, batches.release_claims, self._worker_name)
 
     def _settle_or_bisect(self, rated_tasks: list[RatedTask]) -> None:
-        """Settle the tasks together. If that fails while the database is up, halve them to find the task at fault."""
+        """Settle the tasks together. If that fails while the database is up, bisect to find the failing task."""
         try:
             self._settle(rated_tasks)
         except Unavailable:
             raise
         except Exception as error:
             if len(rated_tasks) == 1:
-                self._set_aside(rated_tasks[0], error)
+                self._review_or_postpone(rated_tasks[0], error)
                 return
             middle = len(rated_tasks) // 2
             self._settle_or_bisect(rated_tasks[:middle])
             self._settle_or_bisect(rated_tasks[middle:])
 
-    def _set_aside(self, rated: RatedTask, error: Exception) -> None:
-        """Send a task that cannot be settled to review, or postpone it if it was the database that refused."""
+    def _review_or_postpone(self, rated: RatedTask, error: Exception) -> None:
+        """Send a task that cannot be settled to review, or postpone it if the database refused the write."""
         stored = rated.stored
         if isinstance(error, DBAPIError):
             log.error("the database refuses this charge: %s", first_line(error), extra={"task": stored.id})
@@ -122,24 +126,26 @@ class Committer:
     def _settle_in_transaction(self, connection: Connection, rated_tasks: list[RatedTask]) -> list[Settlement]:
         return settle(
             connection,
-            self._drop_lost_reviews(connection, rated_tasks),
+            self._drop_reviews_with_expired_claims(connection, rated_tasks),
             timestamps.now(),
             write_back=bool(self._settings.writeback_url),
             queue=self._private_queue,
             known_only=self._settings.known_only,
         )
 
-    def _drop_lost_reviews(self, connection: Connection, rated_tasks: list[RatedTask]) -> list[RatedTask]:
-        """Leave out each batch that has a task for review and is no longer this worker's.
+    def _drop_reviews_with_expired_claims(
+        self, connection: Connection, rated_tasks: list[RatedTask]
+    ) -> list[RatedTask]:
+        """Drop the results of each batch that has a task for review, if this worker's claim on the batch has expired.
 
-        A worker that was taken for dead has lost its claims. Its charges are still right, but a review may come from a
-        time limit that ran out while it was frozen.
+        A worker's claims expire if it is paused for so long that it is presumed dead. Its charges are still correct,
+        but a review result may be only a timeout that the pause caused.
         """
         batch_ids = {rated.stored.batch or "" for rated in rated_tasks if isinstance(rated.result, NeedsReview)}
         if not batch_ids:
             return rated_tasks
-        lost_batch_ids = batch_ids - batches.find_still_claimed(connection, batch_ids, self._worker_name)
-        return [rated for rated in rated_tasks if rated.stored.batch not in lost_batch_ids]
+        expired_batch_ids = batch_ids - batches.find_still_claimed(connection, batch_ids, self._worker_name)
+        return [rated for rated in rated_tasks if rated.stored.batch not in expired_batch_ids]
 
 
 def _log_settlement(settlement: Settlement) -> None:

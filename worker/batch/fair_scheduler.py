@@ -1,7 +1,8 @@
-"""Shares a worker's time among accounts, so that one account's backlog holds up no other.
+"""Shares a worker's time among accounts, so that one account's backlog does not delay the others.
 
-The queue is first in, first out. A worker therefore gives half of its time to batches from further back: the oldest of
-each account in turn. A batch of slow tasks also gives way, each time that it commits.
+The RQ queue is first in, first out. So a worker spends half of its time on batches from further back in the queue: the
+oldest batch of each account, in round-robin order. After each commit, a slow batch also yields to any other account
+that is waiting.
 """
 
 import time
@@ -15,15 +16,15 @@ from ledger.tasks import batches
 from pricing.common import timestamps
 from worker.batch.runner import BatchRunner
 
-_CREDIT_SECONDS_MIN = 0.05
-"""Looking for a waiting batch costs a query, so it is not done until this much time has been earned."""
-_CREDIT_SECONDS_MAX = 1
+_BUDGET_SECONDS_MIN = 0.05
+"""Looking for a waiting batch costs a query, so it is not done until the time budget has reached this."""
+_BUDGET_SECONDS_MAX = 1
 _WAIT_MIN = timedelta(seconds=0.25)
-"""A batch is taken out of turn only when it has waited this long."""
+"""A batch may jump the queue only after it has waited this long."""
 
 
 class FairScheduler:
-    """Earns credit while it runs the jobs at the front of the queue, and spends it on other accounts' batches.
+    """Builds up a time budget while it runs jobs from the front of the queue, and spends it on other accounts.
 
     It does nothing for a private queue, which holds the tasks of only one command.
     """
@@ -31,33 +32,33 @@ class FairScheduler:
     def __init__(self, runner: BatchRunner) -> None:
         self._runner = runner
         self._runtime = runner.runtime
-        self._credit_seconds = 0.0
-        self._last_account_in_turn: str | None = None
+        self._budget_seconds = 0.0
+        self._last_served_account: str | None = None
         if not self._runtime.private_queue:
-            runner.should_give_way = self._is_another_account_waiting
+            runner.should_yield = self._is_another_account_waiting
 
     def run_job(self, job: Callable[[], None]) -> None:
         """Run a job from the front of the queue, and then other accounts' batches for as long as that job took."""
         started_at = time.monotonic()
         self._runner.last_account = None
         job()
-        self._credit_seconds = min(self._credit_seconds + time.monotonic() - started_at, _CREDIT_SECONDS_MAX)
-        if self._credit_seconds >= _CREDIT_SECONDS_MIN and not self._runtime.private_queue:
-            self._spend_credit(skipped_account=self._runner.last_account)
+        self._budget_seconds = min(self._budget_seconds + time.monotonic() - started_at, _BUDGET_SECONDS_MAX)
+        if self._budget_seconds >= _BUDGET_SECONDS_MIN and not self._runtime.private_queue:
+            self._spend_budget(skipped_account=self._runner.last_account)
 
-    def _spend_credit(self, skipped_account: str | None) -> None:
-        while self._credit_seconds > 0 and not self._runner.shutdown.is_requested:
+    def _spend_budget(self, skipped_account: str | None) -> None:
+        while self._budget_seconds > 0 and not self._runner.shutdown.is_requested:
             started_at = time.monotonic()
             batch = self._find_next_batch(skipped_account)
             if batch is None:
-                self._credit_seconds = 0
+                self._budget_seconds = 0
                 return
-            self._bill_out_of_turn(batch)
-            self._credit_seconds -= time.monotonic() - started_at
+            self._bill_ahead_of_queue(batch)
+            self._budget_seconds -= time.monotonic() - started_at
 
-    def _bill_out_of_turn(self, batch: batches.Batch) -> None:
+    def _bill_ahead_of_queue(self, batch: batches.Batch) -> None:
         claim = self._runner.claim(batch.id)
-        self._last_account_in_turn = batch.account
+        self._last_served_account = batch.account
         with suppress(RedisError):  # A job that stays in the queue finds nothing to do, which is harmless.
             self._runtime.queue.withdraw(batch.id)
         self._runner.bill(claim)
@@ -69,8 +70,8 @@ class FairScheduler:
         due_by = timestamps.now() - _WAIT_MIN
         return self._runner.retry_while_unavailable(
             lambda: self._runtime.database.read(
-                batches.find_next_in_turn,
-                after_account=self._last_account_in_turn,
+                batches.find_next_round_robin,
+                after_account=self._last_served_account,
                 skipped_account=skipped_account,
                 due_by=due_by,
             )

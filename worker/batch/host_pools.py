@@ -1,6 +1,6 @@
-"""Runs the tasks that need remote files on one thread pool for each host, so that a slow host holds up no other.
+"""Runs the tasks that need remote files on one thread pool per host, so that a slow host delays no other host.
 
-Within a pool the accounts take turns.
+Within a pool, accounts are served in round-robin order.
 """
 
 import threading
@@ -15,12 +15,16 @@ THREADS_PER_HOST = 128
 CONCURRENCY_MIN = 16
 
 _QUICK_TASK_SECONDS = 2
-"""Only a task that is quicker than this raises its pool's concurrency, and a slower one resets it.
+"""A task that finishes faster than this raises its pool's concurrency by one. A slower task resets it to the minimum.
 
-Large files share the network and the cores, and each has its time limit, so few of them may run at once.
+Slow tasks have large files, which compete for the network and the CPU while their time limits run. So only a few of
+them may run at once.
 """
 _WEIGHT_MAX = 1000
-"""A pool holds this many tasks, where a large record counts as several. Accounts with few in it may double that."""
+"""The capacity of a pool in tasks, where a large record counts as several tasks.
+
+An account that has few tasks waiting in the pool may fill it to twice this capacity.
+"""
 _BYTES_PER_WEIGHT = 16 * 1024
 _AVERAGED_TASKS = 20
 """About how many of a pool's latest tasks count in its mean task time."""
@@ -43,8 +47,8 @@ class _Pool:
         self._running_count = 0
         self._weight = 0
         self._mean_task_seconds = 0.1
-        self._booked_until = 0.0
-        # The first account in the dictionary has the next turn.
+        self._reserved_until = 0.0
+        # The first account in the dictionary is served next.
         self._waiting_by_account: dict[str | None, deque[_Work]] = {}
 
     @property
@@ -56,19 +60,22 @@ class _Pool:
         weight_max = 2 * _WEIGHT_MAX if has_few_waiting else _WEIGHT_MAX
         return self._weight < weight_max
 
-    def book_later_turn(self) -> float:
-        """Return the seconds after which there may be room for a task, behind those that were turned away before."""
+    def reserve_retry_delay(self) -> float:
+        """Return the seconds that a task which found the pool full should wait before it is submitted again.
+
+        Each call reserves a later time than the last, so that the postponed tasks do not all return at once.
+        """
         now = time.monotonic()
-        booked_until = max(self._booked_until, now) + self._mean_task_seconds / self._concurrency
-        self._booked_until = min(booked_until, now + _WAIT_SECONDS_MAX)
-        return self._booked_until - now
+        reserved_until = max(self._reserved_until, now) + self._mean_task_seconds / self._concurrency
+        self._reserved_until = min(reserved_until, now + _WAIT_SECONDS_MAX)
+        return self._reserved_until - now
 
     def add(self, work: _Work, account: str | None) -> None:
         self._weight += work.weight
         self._waiting_by_account.setdefault(account, deque()).append(work)
 
     def start_next(self) -> _Work:
-        """Wait for a free slot, and take the oldest work of the account whose turn it is."""
+        """Wait for a free slot, and take the oldest work of the next account in round-robin order."""
         self._slot_freed.wait_for(lambda: self._running_count < self._concurrency)
         self._running_count += 1
         account = next(iter(self._waiting_by_account))
@@ -91,7 +98,7 @@ class _Pool:
 
 
 class HostPools:
-    """Keeps a pool for each host that has work, and ends the pool when that work is done."""
+    """Keeps a pool for each host that has work, and shuts the pool down when that work is done."""
 
     def __init__(self) -> None:
         self._pools: dict[str, _Pool] = {}
@@ -100,7 +107,7 @@ class HostPools:
     def submit(self, host: str, record_bytes: int, run: Callable[[], None], account: str | None = None) -> float | None:
         """Have the host's pool call `run`, and return None.
 
-        If there is no room, return the seconds after which there may be.
+        If the pool is full, or there are too many pools, return the seconds to wait before trying again.
         """
         work = _Work(run, weight=1 + record_bytes // _BYTES_PER_WEIGHT)
         with self._lock:
@@ -110,13 +117,13 @@ class HostPools:
                 self._pools[host] = _Pool(self._lock)
             pool = self._pools[host]
             if not pool.has_room(account):
-                return pool.book_later_turn()
+                return pool.reserve_retry_delay()
             pool.add(work, account)
             pool.threads.submit(self._run_next, host, pool)
         return None
 
     def _run_next(self, host: str, pool: _Pool) -> None:
-        """Run the work whose turn it is, which need not be the work for which this call was submitted."""
+        """Run the pool's next work in round-robin order, which may not be the work that scheduled this call."""
         with self._lock:
             work = pool.start_next()
         started_at = time.monotonic()

@@ -41,15 +41,15 @@ class RemoteTasks:
     def is_busy(self) -> bool:
         return bool(self._in_flight)
 
-    def submit(self, host: str, stored: StoredTask, book: PriceBook, earlier_tries: int) -> float | None:
-        """Start on a task, and return None. If its host's pool is full, return the seconds until it may have room."""
+    def submit(self, host: str, stored: StoredTask, book: PriceBook, earlier_failed_fetches: int) -> float | None:
+        """Start measuring a task, and return None. If its host's pool is full, return the seconds to wait instead."""
 
         def rate_in_pool() -> None:
             try:
                 rated = self._rate_task(stored, book)
             except Exception as error:
                 rated = RatedTask(stored, book, report_internal_error(stored.id, error))
-            self._results.put(Attempt(rated, earlier_tries))
+            self._results.put(Attempt(rated, earlier_failed_fetches))
 
         self._in_flight.add((stored.seq, stored.batch))
         wait_seconds = self._pools.submit(host, len(stored.record_text), rate_in_pool, stored.account)

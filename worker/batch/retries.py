@@ -1,4 +1,4 @@
-"""Decides whether and when a task is tried again, after a remote file was out of reach."""
+"""Decides whether and when to retry a task after one of its remote files could not be fetched."""
 
 from datetime import datetime, timedelta
 
@@ -7,7 +7,7 @@ from pricing.errors import TryLater
 from worker.timing import DEFAULT_TIMING, Timing
 
 _UPLOAD_TIME_MAX = timedelta(minutes=10)
-"""For this long after a task has ended, a file that is missing may still be on its way to the host."""
+"""For this long after a task has ended, a missing file may still be uploading to its host."""
 _RETRY_AFTER_SECONDS_MAX = 3600
 
 

@@ -42,7 +42,7 @@ _parse_folder = lru_cache(maxsize=64)(Path)
 
 @dataclass(frozen=True, slots=True)
 class Claim:
-    """A batch that this worker may bill, with the schedule of price versions as it stood at the claim."""
+    """A batch that this worker may bill, with the schedule of price versions as it was at the time of the claim."""
 
     batch: batches.ClaimedBatch
     schedule: list[price_versions.ScheduledVersion]
@@ -59,10 +59,10 @@ class _Progress:
 
     uncommitted: list[Attempt] = field(default_factory=list)
     """The results of local tasks since the last commit."""
-    turned_away: dict[int, float] = field(default_factory=dict)
-    """For each task whose host's pool was full, by its seq, the seconds after which there may be room."""
+    overflow_delays: dict[int, float] = field(default_factory=dict)
+    """The seconds to postpone each task whose host's pool was full, by the task's seq."""
     host_by_model: dict[str, str] = field(default_factory=dict)
-    """The host that each model has last needed. The model's next tasks skip the local try if they need it too."""
+    """The remote host that each model last needed. A later task with files on that host goes straight to its pool."""
 
 
 class BatchRunner:
@@ -76,8 +76,8 @@ class BatchRunner:
         self.retry_while_unavailable = self.shutdown.retry_while_unavailable
         self.last_account: str | None = None
         """The account of the batch that was billed last. It is empty for a batch of several accounts."""
-        self.should_give_way: Callable[[], bool] = lambda: False
-        """Says whether a slow batch should give back the rest of its tasks. The `FairScheduler` sets it."""
+        self.should_yield: Callable[[], bool] = lambda: False
+        """Returns whether a slow batch should requeue its remaining tasks for fairness. `FairScheduler` sets it."""
         self._access = runtime.access
         self._committer = Committer(runtime, name, self.shutdown, watchdog)
         self._remote_tasks = RemoteTasks(partial(self._rate_task, may_fetch=True), self._committer, watchdog)
@@ -99,19 +99,23 @@ class BatchRunner:
             self._start_task(stored, claim, progress)
             if self.shutdown.is_overdue:
                 break
-            # Slow files must hold up neither the tasks before them nor other accounts.
+            # Commit periodically, so that slow files delay neither the tasks already measured nor other accounts.
             if time.monotonic() - committed_at > commit_seconds:
                 self._committer.commit(progress.uncommitted)
                 progress.uncommitted = []
                 committed_at = time.monotonic()
                 remaining_seqs = [remaining.seq for remaining in batch.tasks[started_count:]]
-                if remaining_seqs and self.should_give_way():
-                    self._committer.postpone(stored.batch, remaining_seqs, delay=timedelta(0), tries=batch.tries)
+                if remaining_seqs and self.should_yield():
+                    self._committer.postpone(
+                        stored.batch, remaining_seqs, delay=timedelta(0), tries=batch.failed_fetches
+                    )
                     break
         self._committer.commit(progress.uncommitted)
-        if progress.turned_away:
-            delay = timedelta(seconds=max(progress.turned_away.values()))
-            self._committer.postpone(batch.tasks[0].batch, list(progress.turned_away), delay=delay, tries=batch.tries)
+        if progress.overflow_delays:
+            delay = timedelta(seconds=max(progress.overflow_delays.values()))
+            self._committer.postpone(
+                batch.tasks[0].batch, list(progress.overflow_delays), delay=delay, tries=batch.failed_fetches
+            )
 
     def bill_unqueued_batch(self) -> bool:
         """Bill the oldest batch that is waiting to be queued, and return whether there was one.
@@ -130,7 +134,7 @@ class BatchRunner:
         return True
 
     def finish(self) -> None:
-        """Wait for the remote tasks, though not past the grace period of a stop, and give back whatever is left."""
+        """Wait for the remote tasks, at most until the shutdown grace period ends, and then release all claims."""
         while self._remote_tasks.is_busy and not self.shutdown.is_overdue:
             time.sleep(_FINISH_POLL_SECONDS)
         self._committer.release_claims()
@@ -139,22 +143,22 @@ class BatchRunner:
         """Rate a task on this thread, or hand it to a host's pool if it needs a remote file."""
         book = self.retry_while_unavailable(self._choose_book, stored, claim)
         host = progress.host_by_model.get(stored.model)
-        if not host or not _needs_host(stored, host, trust_text=bool(progress.turned_away)):
+        if not host or not _needs_host(stored, host, trust_text=bool(progress.overflow_delays)):
             try:
                 rated = self._rate_task(stored, book, may_fetch=False)
             except FileNeeded as remote_file:
                 host = remote_file.host
                 progress.host_by_model[stored.model] = host
             else:
-                progress.uncommitted.append(Attempt(rated, claim.batch.tries))
+                progress.uncommitted.append(Attempt(rated, claim.batch.failed_fetches))
                 return
-        wait_seconds = self._remote_tasks.submit(host, stored, book, claim.batch.tries)
+        wait_seconds = self._remote_tasks.submit(host, stored, book, claim.batch.failed_fetches)
         if wait_seconds is not None:
-            progress.turned_away[stored.seq] = wait_seconds
+            progress.overflow_delays[stored.seq] = wait_seconds
 
     def _choose_book(self, stored: StoredTask, claim: Claim) -> PriceBook:
-        """Return the price book of the task's own time, or the one that its retry from review asks for."""
-        retry_version = claim.batch.retry
+        """Return the price book of the task's own time, or the book requested by a retry from review."""
+        retry_version = claim.batch.retry_price_version
         if retry_version != batches.FIRST_THAT_FITS:
             return self.runtime.price_books.get(retry_version or stored.price_version(claim.schedule))
         versions: list[str | None]
@@ -162,7 +166,7 @@ class BatchRunner:
             later_versions = price_versions.versions_since(claim.schedule, stored.at, timestamps.now())
             versions = [stored.pinned_version, *later_versions]
         else:
-            # No book is loaded, so the one that the task is pinned to gives the most useful reason for review.
+            # No prices are loaded. Use the task's pinned book, if any, since it gives the most useful review reason.
             versions = [stored.price_version([])]
         with self.watchdog.track_measuring(stored.seq):
             return find_book_with_price(self.runtime, stored.measurable_task, versions)
@@ -170,11 +174,12 @@ class BatchRunner:
     def _rate_task(self, stored: StoredTask, book: PriceBook, *, may_fetch: bool) -> RatedTask:
         """Measure and rate a task. Without `may_fetch`, raise `FileNeeded` at its first remote file.
 
-        A task that fails while this process is frozen gets a second try, since its time limit may have run out unused.
+        If the process was paused during measuring and the task needs review, try once more: the pause may have caused a
+        timeout.
         """
         started_at = time.monotonic()
         rated = self._rate_task_once(stored, book, may_fetch=may_fetch)
-        if isinstance(rated.result, NeedsReview) and self.watchdog.was_frozen_since(started_at):
+        if isinstance(rated.result, NeedsReview) and self.watchdog.was_paused_since(started_at):
             return self._rate_task_once(stored, book, may_fetch=may_fetch)
         return rated
 
@@ -191,8 +196,8 @@ class BatchRunner:
 def _needs_host(stored: StoredTask, host: str, *, trust_text: bool) -> bool:
     """Return whether the task has remote files, all of them on this host.
 
-    With `trust_text`, it is enough that the host appears in the record's text. That saves parsing a whole backlog each
-    time that it is postponed. At worst a task waits in the wrong pool.
+    With `trust_text`, it is enough that the host appears in the record's text. That avoids parsing every record again
+    each time that a backlog is postponed. At worst a task waits in the wrong pool.
     """
     if trust_text and f"//{host}/" in stored.record_text:
         return True

@@ -1,4 +1,4 @@
-"""Tracks whether a worker has been asked to stop, and until then has it wait for a database that is down."""
+"""Tracks a worker's shutdown request, and retries database calls during an outage until shutdown is requested."""
 
 import math
 import time
@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 class Shutdown:
-    """The state of a worker's stop. A signal handler on the main thread requests it, and any thread may read it."""
+    """A worker's shutdown state. A signal handler on the main thread requests shutdown, and any thread may check it."""
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing

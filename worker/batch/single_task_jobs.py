@@ -1,4 +1,4 @@
-"""Stores and bills the jobs that a platform sends by plain RQ, which hold one task each.
+"""Stores and bills the single-task jobs that a platform enqueues directly in RQ ("plain RQ").
 
 A commit costs more than billing a task, so jobs that wait together are taken as a group and share their commits.
 """
@@ -17,9 +17,9 @@ from worker.batch.runner import BatchRunner, Claim, claim_batch
 from worker.logs import log
 
 Acknowledge = Callable[[str | None], None]
-"""Lets Redis forget a job, once the database has everything that the job held.
+"""Acknowledges a job in Redis, once the database has stored everything that the job contained.
 
-Its argument is the status that RQ should show for a while, or None to delete the job at once.
+The argument is the status that RQ should show for a while, or None to delete the job at once.
 """
 
 _GROUP_SECONDS = 0.25
@@ -52,7 +52,8 @@ class SingleTaskJobs:
     def add(self, job_id: str, arrival: Arrival, acknowledge: Acknowledge) -> None:
         """Add a job to the group, after billing the group so far if that is full or already has this task.
 
-        A task's second record must wait for its first to be billed, because it may mend what sends the first to review.
+        A second record for the same task waits until the first is billed. If the first goes to review, the second may
+        fix it.
         """
         if arrival.item.id in self._jobs_by_task_id or self._size_bytes >= RECORD_BYTES_MAX:
             self.bill()
@@ -60,7 +61,7 @@ class SingleTaskJobs:
         self._size_bytes += len(arrival.text)
 
     def bill(self) -> None:
-        """Store the group's tasks, only then let Redis forget their jobs, and bill them."""
+        """Store the group's tasks, then acknowledge their jobs in Redis, and then bill the tasks."""
         jobs = list(self._jobs_by_task_id.values())
         self._jobs_by_task_id = {}
         self._size_bytes = 0

@@ -1,8 +1,8 @@
 """Memory that a worker shares with its supervisor, so that a crash or a hang can be traced to one task.
 
-It is a mapped file that holds, in this order:
+It is a memory-mapped file that holds, in this order:
 
-- the time of the worker's last beat,
+- the time of the worker's last heartbeat,
 - how many tasks the worker has settled in each state,
 - how many single-task jobs it has run,
 - a slot for each task that is being measured,
@@ -25,10 +25,10 @@ from dataclasses import dataclass
 
 STATES = ("billed", "free", "review")
 FROZEN_SECONDS = 3
-"""A process whose regular work has stood still for this long was frozen, as by SIGSTOP or a paused machine."""
+"""A gap this long in a process's periodic work means that it was paused, as by SIGSTOP or a suspended machine."""
 
 _SLOT_COUNT = 2048
-"""More than the threads that can measure at once: the main one, and those of every host's pool."""
+"""This exceeds the number of threads that can measure at once: the main thread and those of every host's pool."""
 _BEAT = struct.Struct("d")
 _STATE_COUNTS = struct.Struct(f"{len(STATES)}Q")
 _JOB_COUNT = struct.Struct("Q")
@@ -56,14 +56,14 @@ class MeasuringTask:
 
 @dataclass(slots=True)
 class Slot:
-    """The place in the shared memory that names the task which a thread is measuring."""
+    """A slot in the shared memory, which records the task that one thread is measuring."""
 
     memory: mmap.mmap
     offset: int
     seq: int
 
     def restart_clock(self, _file: object = None) -> None:
-        """Start the time limit anew. It is called for each file that is opened, since the limit is for one file."""
+        """Restart the time limit. This is called whenever a file is opened, since the limit applies per file."""
         _SLOT.pack_into(self.memory, self.offset, self.seq, threading.get_ident(), time.monotonic())
 
 
@@ -71,7 +71,7 @@ class WatchdogState:
     """One worker's shared memory. The worker writes it, and the supervisor reads it."""
 
     def __init__(self, descriptor: int | None = None) -> None:
-        """Map the file that the supervisor has passed down, or with no descriptor a new one."""
+        """Map the file whose descriptor the supervisor has passed, or create a new file if there is no descriptor."""
         self.descriptor = _create_anonymous_file() if descriptor is None else descriptor
         self._memory = mmap.mmap(self.descriptor, _MAPPED_BYTES)
         self._resumed_at = 0.0
@@ -87,16 +87,16 @@ class WatchdogState:
         faulthandler.enable(self.descriptor, all_threads=True)
 
     def beat(self) -> None:
-        """Show that the worker's interpreter still runs."""
-        if self.was_frozen_since(time.monotonic()):
+        """Record a heartbeat, which shows that the worker's interpreter is still running."""
+        if self.was_paused_since(time.monotonic()):
             self._resumed_at = time.monotonic()
         _BEAT.pack_into(self._memory, 0, time.monotonic())
 
-    def was_frozen_since(self, moment: float) -> bool:
-        """Return whether the whole process has stood still at some time after this moment."""
+    def was_paused_since(self, moment: float) -> bool:
+        """Return whether the whole process was paused at any time after this moment."""
         if self._resumed_at > moment:
             return True
-        # The thread that beats may not have run yet since the process woke.
+        # The heartbeat thread may not have run yet since the process resumed.
         return 0 < self.last_beat_at < time.monotonic() - FROZEN_SECONDS
 
     def count_job(self) -> None:
@@ -108,7 +108,7 @@ class WatchdogState:
 
     @contextmanager
     def track_measuring(self, seq: int) -> Iterator[Slot]:
-        """Show, for the length of the block, that this thread is measuring this task."""
+        """Record, for the duration of the `with` statement, that this thread is measuring this task."""
         slot = Slot(self._memory, offset=self._free_offsets.pop(), seq=seq)
         slot.restart_clock()
         try:
@@ -118,14 +118,14 @@ class WatchdogState:
             self._free_offsets.append(slot.offset)
 
     def clear_measuring(self) -> None:
-        """Empty every slot, so that no task is blamed when the worker ends over a fault of its own."""
+        """Empty every slot, so that no task is blamed when the worker exits because of its own error."""
         self._memory[_SLOTS_OFFSET:] = bytes(_MAPPED_BYTES - _SLOTS_OFFSET)
 
     # The supervisor's side.
 
     @property
     def last_beat_at(self) -> float:
-        """The time of the last beat, or 0 until the worker is ready."""
+        """The time of the last heartbeat, or 0 until the worker is ready."""
         return float(_BEAT.unpack_from(self._memory)[0])
 
     @property

@@ -1,1 +1,1 @@
-"""Tells whether billing works: the status report, the Prometheus metrics and the checks of `taskmeter doctor`."""
+"""Reports the system's health: the status report, the Prometheus metrics and the checks of `taskmeter doctor`."""

@@ -1,6 +1,6 @@
-"""The checks of `taskmeter doctor`, which try each part of the set-up and say what is wrong with it.
+"""The checks of `taskmeter doctor`, which test the settings, database, queue and other parts of an installation.
 
-A check returns a description of a part that works. It raises `_Note` for a doubt, and `TaskmeterError` for a fault.
+A check returns a description of a part that works. It raises `_Note` for a warning, and `TaskmeterError` for a failure.
 """
 
 import os
@@ -48,7 +48,7 @@ class Finding(Result):
 
 
 class _Note(Exception):
-    """The part works, but may not be set up as was meant."""
+    """A warning: the part works, but may be misconfigured."""
 
 
 def run_checks(runtime: Runtime) -> Iterator[Finding]:
@@ -179,12 +179,12 @@ def _check_media_roots(runtime: Runtime) -> str:
 
 
 def _check_media_hosts(runtime: Runtime) -> str:
-    runtime.access.close()  # Opening the file access is what validates its settings.
+    runtime.access.close()  # Reading this lazy property builds it, which validates its settings.
     return ", ".join(runtime.settings.media_hosts) or "none, so no URL is fetched"
 
 
 def _check_media_buckets(runtime: Runtime) -> str:
-    runtime.access.close()  # Opening the file access is what validates its settings.
+    runtime.access.close()  # Reading this lazy property builds it, which validates its settings.
     return ", ".join(runtime.settings.media_buckets) or "none, so no bucket is read"
 
 
@@ -193,7 +193,7 @@ def _check_mapping(runtime: Runtime) -> str:
     return f"{mapping.name} can be read" if mapping else "none, so records are read as they stand"
 
 
-def _check_source(runtime: Runtime) -> str:
+def _check_platform_table(runtime: Runtime) -> str:
     if not runtime.settings.source_url:
         return "none is set"
     with closing(SourcePoller(runtime)) as source:
@@ -206,7 +206,7 @@ def _check_source(runtime: Runtime) -> str:
 
 
 def _check_temporary_folder(runtime: Runtime) -> str:
-    # Left to itself, tempfile would fall back on another folder and hide a fault of TMPDIR.
+    # By default, tempfile would fall back to another folder and hide a problem with TMPDIR.
     folder = os.environ.get("TMPDIR") or None
     try:
         with tempfile.NamedTemporaryFile(prefix="taskmeter-", dir=folder, buffering=0) as probe:
@@ -248,7 +248,7 @@ _CHECKS: dict[str, Callable[[Runtime], str]] = {
     "media hosts": _check_media_hosts,
     "media buckets": _check_media_buckets,
     "mapping": _check_mapping,
-    "source": _check_source,
+    "source": _check_platform_table,
     "temporary folder": _check_temporary_folder,
     "write-back": _check_write_back,
 }

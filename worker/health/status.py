@@ -39,14 +39,14 @@ class DeliveryFailure(Result):
 
 
 class PausedTarget(Result):
-    """A write-back target that has asked for a pause. With no `until`, it is gone and nothing more is sent to it."""
+    """A write-back target that has asked for a pause. If `until` is None, it answered 410 Gone and gets no messages."""
 
     until: Timestamp | None
     error: str
 
 
 class Status(Result):
-    """How the system stands.
+    """The status of the whole system.
 
     It is unhealthy only if billing has stopped. Reviews and a failing write-back need a person rather than a restart,
     so they do not count.
@@ -96,7 +96,7 @@ class _LedgerState:
     backlog: int
     oldest_batch_at: datetime | None
     due_since: datetime | None
-    """Since when a batch has been ready for a worker."""
+    """The earliest time at which a waiting batch became due."""
     review: int
     rejected: int
     unplaced_payments: int
@@ -118,7 +118,10 @@ class _QueueState:
 
 
 def read_status(runtime: Runtime, *, here: bool = False) -> Status:
-    """Ask the database and the queue how they stand. With `here`, health also needs a live worker on this machine."""
+    """Read the status of the database and the queue, and test a database write.
+
+    With `here`, the system is healthy only if a live worker runs on this machine.
+    """
     database = runtime.database.within(PROBE_SECONDS)
     now = timestamps.now()
     ledger = database.read(_read_ledger, runtime, now)
@@ -128,7 +131,7 @@ def read_status(runtime: Runtime, *, here: bool = False) -> Status:
     is_stalled = stalled_seconds >= runtime.settings.stall_seconds
 
     problems = [problem for problem in (ledger.outbox.source_fault, write_problem) if problem]
-    # The embedded queue runs only while a command uses it, so its silence is a fault only if there are workers.
+    # The embedded queue runs only while a command uses it, so getting no answer is a problem only if there are workers.
     if queue.jobs is None and (runtime.settings.redis_url or ledger.workers):
         problems.append("the queue does not answer")
     if queue.is_suspended:
@@ -188,7 +191,7 @@ def _read_outbox(connection: Connection, settings: Settings, now: datetime) -> _
     failing = 0
     for topic in _TOPICS:
         topic_undelivered, topic_failing = outbox.count_backlog(connection, topic)
-        # Messages for which no target is set, and none has ever been tried, are waiting for nobody.
+        # A topic's messages are not counted if it has no target here and no delivery has failed: nobody awaits them.
         if topic in urls or topic_failing:
             undelivered += topic_undelivered
             failing += topic_failing
@@ -200,7 +203,8 @@ def _read_outbox(connection: Connection, settings: Settings, now: datetime) -> _
     if target_pauses.SOURCE in pauses:
         _, source_fault = pauses.pop(target_pauses.SOURCE)
 
-    # This process may lack the workers' settings. If it knows no target but messages fail, it shows every pause.
+    # This process may lack the workers' settings. So if it has no target configured but deliveries are failing, it
+    # shows the pauses of all targets.
     shows_every_pause = not urls and failing > 0
     own_targets = {digest(url) for url in urls.values()}
     return _OutboxState(
@@ -220,7 +224,10 @@ def _read_outbox(connection: Connection, settings: Settings, now: datetime) -> _
 
 
 def _read_queue(queue: JobQueue) -> _QueueState:
-    """Read as much as Redis answers. A full Redis answers the reads, and refuses only the write at the end."""
+    """Read the queue's state, keeping what was read before any Redis error.
+
+    A Redis that is out of memory answers the reads, and refuses only the final test write.
+    """
     state = _QueueState()
     try:
         state = _QueueState(jobs=queue.job_count(), is_suspended=queue.is_suspended())
@@ -254,7 +261,7 @@ def _count_seconds(*, since: datetime, until: datetime) -> int:
 
 
 class StatusProbe:
-    """Reads the status for callers that need an answer in time. Callers that ask during a reading share it."""
+    """Reads the status within a deadline. Concurrent callers share one query."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime

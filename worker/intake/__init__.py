@@ -1,1 +1,1 @@
-"""Takes in tasks, from callers or from the platform's own table, and puts them on the queue."""
+"""Accepts task records from callers or from the platform's own database table, stores them and queues them."""

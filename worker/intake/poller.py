@@ -1,7 +1,9 @@
 """Polls the platform's own table, and submits the rows that are new or have changed as tasks.
 
-There is no cursor that a late commit could fall behind. What keeps a row from being billed twice is its id, as on
-every other way in, so any number of pollers may run. Remembering the rows that were seen only saves work.
+The poller keeps no cursor, so it cannot miss a row that is committed late. The task's id prevents double billing, as
+for any other submission, so any number of pollers may run. Remembering the rows already seen only saves work.
+
+In names and settings, "source" means that table.
 """
 
 import tempfile
@@ -27,14 +29,14 @@ from worker.logs import log
 from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
-# One poll takes at most this much, and leaves the rest to the next.
+# One poll reads at most this many new rows and bytes, and leaves the rest to the next poll.
 _NEW_ROWS_MAX = 50_000
 _NEW_BYTES_MAX = 256 * 1024 * 1024
 
 _IN_MEMORY_BYTES_MAX = 16 * 1024 * 1024
 _SEEN_ROWS_KEPT_SECONDS = 600
 _PAUSE_SECONDS_PER_QUERY_SECOND = 4
-"""With this, a slow query takes at most a fifth of the time of the platform's database."""
+"""The pause after each query is this multiple of its duration, so polling runs at most a fifth of the time."""
 _FAULT_SHOWN_FOR = timedelta(seconds=30)
 """How long `taskmeter status` reports a failed query, unless a later poll succeeds."""
 _RECORD_LOCATION = "the source"
@@ -44,12 +46,14 @@ class _Scan(NamedTuple):
     """The outcome of running the query once."""
 
     row_hashes: set[int]
-    """Of every row that was read, whether it was new or not."""
+    """The hash of every row that was read, whether it was new or not."""
     has_more: bool
     """Whether the reading stopped at a limit, before the end of the result."""
 
 
 class SourcePoller:
+    """Polls the platform's table, and remembers which rows it has already submitted."""
+
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._rows = SourceRows(runtime.settings)
@@ -76,7 +80,7 @@ class SourcePoller:
             self._seen_hashes = set()
             self._forget_seen_at = started_at + _SEEN_ROWS_KEPT_SECONDS
 
-        # The rows are spooled first, so that the platform's database does not hold its snapshot while we store them.
+        # The rows are buffered first, so that the platform's database does not hold its snapshot while we store them.
         with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES_MAX, "w+", encoding="utf-8", newline="\n") as spool:
             try:
                 scan = self._spool_new_rows(spool)
@@ -154,9 +158,9 @@ class SourcePoller:
         self._runtime.database.write(rejections.record_rejection, name, str(rejected), line.strip(), timestamps.now())
 
     def _submit(self, chunk: list[Arrival | Rejected]) -> None:
-        """Submit rows as tasks, and write the cost back again where a settled task's row has lost it.
+        """Submit rows as tasks, and repeat the write-back for each settled task whose row has a NULL cost.
 
-        A row loses its cost when the platform saves its own copy of the row over our write-back.
+        The cost becomes NULL again when the platform saves its own copy of the row over our write-back.
         """
         overwritten_seqs = [
             answer.seq
@@ -167,7 +171,7 @@ class SourcePoller:
             self._runtime.database.write(outbox.mark_for_resending, overwritten_seqs)
 
     def _has_null_cost(self, arrival: Arrival | Rejected) -> bool:
-        """Return whether costs are written back to the source, and this row has NULL in that column."""
+        """Return whether costs are written back to the polled database, and this row's cost column is NULL."""
         settings = self._runtime.settings
         if settings.writeback_url != settings.source_url:
             return False

@@ -1,4 +1,4 @@
-"""Runs the operator's query on the platform's database, read-only, and gives each row as JSON with exact numbers."""
+"""Runs the configured read-only query on the platform's database, and yields each row as JSON with exact numbers."""
 
 import base64
 import re
@@ -18,8 +18,8 @@ from worker.settings import Settings
 _QUERY_SECONDS_MAX = 120
 _SQLITE_LOCK_WAIT_SECONDS = 5
 
-# A query's closing semicolon and row limit, which are both removed. Rows in review stay in the result, so under a limit
-# they could keep all the others out of it.
+# Matches a query's trailing semicolon and row limit, which are both removed. The rows of tasks in review stay in the
+# result, so with a limit they could fill it and hide every new row.
 _QUERY_ENDING = re.compile(r"(\s+(LIMIT\s+\d+|FETCH\s+(FIRST|NEXT)\s+\d+\s+ROWS?\s+ONLY))?[\s;]*$", re.IGNORECASE)
 
 

@@ -16,16 +16,22 @@ from pricing.common import timestamps
 from worker.runtime import Runtime
 
 _SMALL_CHUNK_COUNT = 5
-"""An input's first chunks are small, so that several workers get one each. The later ones are larger, and cheaper."""
+"""The number of normal-sized chunks at the start of an input, so that several workers each get a batch.
+
+Later chunks are larger, which costs less per task.
+"""
 _CHUNK_BYTES_MAX = 2 * RECORD_BYTES_MAX
 
 
 class Intake:
+    """Stores and queues records. After a Redis error, it leaves the queueing to the sweeper for a while."""
+
     def __init__(self, runtime: Runtime, pinned: PriceBook | None = None, *, polled: bool = False) -> None:
         """Prepare to submit records.
 
-        With `pinned`, that book is stored now, and the tasks are billed by it rather than by the schedule. `polled`
-        says that the same records come again and again, so that a repeat is no request to try a task again.
+        With `pinned`, that book is stored now, and the tasks are billed by that book rather than by the price schedule.
+        `polled` says that the same records come again and again, so a repeated record does not trigger a retry of its
+        task.
         """
         self._runtime = runtime
         self._pinned_version = pinned.version if pinned else None
@@ -37,9 +43,10 @@ class Intake:
     def submit(
         self, records: Iterable[Arrival | Rejected], folder: Path | None = None
     ) -> Iterator[Accepted | Rejected]:
-        """Yield an answer for each record, in order, and only once the record is committed.
+        """Store the records, and yield the result of each, in order, once the record is committed.
 
-        A record that is already rejected is its own answer. Relative paths in the records start at `folder`.
+        A record that is already rejected is yielded unchanged. Relative paths in the records are resolved against
+        `folder`.
         """
         origin = Origin(
             folder=str(folder) if folder else None,
@@ -74,7 +81,8 @@ class Intake:
 def split_into_chunks(records: Iterable[Arrival | Rejected]) -> Iterator[list[Arrival | Rejected]]:
     """Split records into chunks of about one batch, each to be stored in one transaction.
 
-    On SQLite, a chunk of that size is stored while a worker measures the last one, and keeps no worker waiting.
+    SQLite has one writer at a time. A chunk of this size can be stored while a worker measures the previous chunk, so
+    no worker waits for the write lock.
     """
     chunk: list[Arrival | Rejected] = []
     chunk_bytes = 0

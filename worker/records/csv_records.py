@@ -1,4 +1,4 @@
-"""Reads task records from the rows of a CSV file, and refuses the values that a spreadsheet has spoilt."""
+"""Reads task records from the rows of a CSV file, and refuses the values that a spreadsheet has corrupted."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ from pricing.errors import BadFile, BadValue
 from pricing.limits import Limits
 
 ID_COLUMNS = {"id", "taskid", "generationid"}
-"""The normalized headers of which a table in our own format has at least one."""
+"""The normalized names of the id column. A table in our own format must have at least one of them."""
 
 _NUMBER_FIELDS = ("elapsedseconds", "results", "cps", "totalcost", "turnCost", "cumulativeCost")
 _JSON_FIELDS = ("expect", "billing")

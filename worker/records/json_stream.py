@@ -20,7 +20,7 @@ _STRUCTURAL_TOKEN = re.compile(r'\\.?|["\[\]{},\n]', re.DOTALL)
 
 
 class JsonStream:
-    """Iterates over a sequence of JSON values. An array, or a reply's `tasklist`, stands for its members."""
+    """Iterates over a sequence of JSON values. For an array, or a reply's `tasklist`, it yields the members."""
 
     def __init__(self, head: str, rest: TextIO, limits: Limits) -> None:
         """Start at `head`, which is the text that the caller has already read from `rest`."""
@@ -100,7 +100,7 @@ class JsonStream:
     def _scan_value(self, depth: int = 0) -> str:
         """Consume a value without parsing it, starting `depth` brackets inside it, and return its text.
 
-        Of a value that is larger than the limit on a record, only the start is kept.
+        If the value exceeds the size limit for a record, only its start is kept.
         """
         scanner = _BracketScanner(depth)
         pieces = []
@@ -139,7 +139,7 @@ class _BracketScanner:
                 continue
             if self._in_string and token != "\n":
                 continue
-            # A JSON string cannot hold a line break, so one ends a string whose closing quote is missing.
+            # A JSON string cannot hold a line break, so a line break ends a string whose closing quote is missing.
             self._in_string = False
             if token in ("[", "{"):
                 self._depth += 1

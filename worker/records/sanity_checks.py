@@ -40,7 +40,7 @@ _STANDARD_FIELDS = {
 
 
 class _ExtraField(NamedTuple):
-    """A field of the platform's record that is not empty and is none of the standard ones."""
+    """A field of the platform's record that is not empty and is not a standard field."""
 
     name: str
     normalized_name: str
@@ -63,7 +63,7 @@ def check_outputs(task: Task) -> None:
         raise NeedsReview(f"the price depends on the outputs, and {task.unread_outputs[0]}", Reason.UNREAD_FIELD)
     if task.output_files:
         return
-    _check_data_not_lost(task, "outputs")
+    _check_data_not_dropped(task, "outputs")
     if task.raw_outputs and envelope.get_mapping_name(task.record):
         return  # The mapping has found the outputs, and they are only text.
     for field in _iter_extra_fields(task):
@@ -90,9 +90,9 @@ def check_parameters(task: Task, matched: Collection[str], measured: bool) -> No
     """
     if task.parameters:
         return
-    # The service tier alone is no reason for review, since few requests name one.
+    # A row that matches only on the service tier does not cause a review, since few requests name a service tier.
     if measured or set(matched) - {"service_tier"}:
-        _check_data_not_lost(task, "parameters")
+        _check_data_not_dropped(task, "parameters")
     matched_names = {normalize_name(name) for name in matched}
     for field in _iter_extra_fields(task):
         if field.normalized_name in matched_names or _looks_like_parameters(field, measured=measured):
@@ -139,7 +139,7 @@ def _iter_extra_fields(task: Task) -> Iterator[_ExtraField]:
             yield _ExtraField(name, normalize_name(name), value)
 
 
-def _check_data_not_lost(task: Task, field_name: str) -> None:
+def _check_data_not_dropped(task: Task, field_name: str) -> None:
     """Raise NeedsReview if the task's mapping has noted that the platform dropped the run's data."""
     if envelope.get_note(task.record, "lost"):
         problem = f"the price depends on the {field_name}, which the platform has left out of this record"

@@ -73,7 +73,7 @@ def _read_values(
     if _is_json_document(start):
         return json_stream.JsonStream(head, text, limits)
     lines = _iter_lines(head, text, limits.record_bytes_max)
-    # The first line of JSON Lines may be broken, so a later one can show the format too.
+    # The first line of JSON Lines may be broken, so a later line may identify the format too.
     if start.startswith("{") or _LINE_STARTING_AN_OBJECT.search(start):
         return _parse_json_lines(lines, limits)
     return csv_records.read_rows(lines, name, limits, is_header, standardize_headers=standardize_headers)
@@ -122,7 +122,7 @@ def _parse_json_lines(lines: Iterable[str], limits: Limits) -> Iterator[_Numbere
 
 
 def _iter_records(values: Iterable[_NumberedValue], mapping: "Mapping | None") -> Iterator[tuple[str, object]]:
-    """Yield each record with its place in the file. A list, reply or page of records stands for its members."""
+    """Yield each record with its place in the file. A list, reply or page is expanded into its records."""
     previous_line_number = 0
     records_on_line = 0
     for line_number, value in values:

@@ -60,8 +60,8 @@ def _explain_rejection(error: BadRecord, record: Json, mapping: "Mapping | None"
 def _check_limits(record: Json, text: str, item: Task | Turn, limits: Limits) -> None:
     """Raise BadRecord if the record is too large or names too many files, and RecursionError if it is too deep.
 
-    The limits apply to the record as it was sent. The stored `text` is never smaller and has no fewer brackets, so a
-    cheap test of that text spares most records the exact one.
+    The limits apply to the record as it was sent. The stored `text` is never smaller and has no fewer brackets, so the
+    exact checks run only if a cheap check of that text exceeds a limit.
     """
     if len(text) > limits.record_bytes_max and _count_original_bytes(record) > limits.record_bytes_max:
         raise BadRecord(f"the record is larger than {limits.past('record_bytes_max')}")

@@ -1,4 +1,4 @@
-"""The protocol that every write-back target implements, and the results that it returns."""
+"""Defines the interface of a write-back target (a webhook, SQL column or Redis hash that receives tasks' costs)."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Protocol
 from ledger.outbox import Message
 
 STOP = math.inf
-"""The pause that a target asks for when it is gone. It lasts until a supervisor is started again."""
+"""The endless pause for a target that answered 410 Gone. It lasts until a supervisor is started again."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,9 +18,9 @@ class Failure:
 
     problem: str
     is_refusal: bool = False
-    """The target is up, and objects to this message. The message is still tried again, but less often."""
+    """Whether the target is up but rejected this message. The message is still retried, but less often."""
     pause_seconds: float = 0
-    """How long the target wants to get no message at all, or `STOP`."""
+    """How long all deliveries to this target should pause, or `STOP`."""
 
 
 Results = dict[int, Failure | None]
@@ -35,7 +35,7 @@ class Target(Protocol):
         """How many messages `deliver` takes at once."""
 
     def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
-        """Deliver messages, now or in the background, but start on none after `start_by` on the monotonic clock."""
+        """Deliver messages, now or in the background, but start no delivery after `start_by` (monotonic clock)."""
 
     def probe(self) -> str:
         """Describe the target, or raise `TaskmeterError` if it cannot be used. This changes nothing."""

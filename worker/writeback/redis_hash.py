@@ -54,5 +54,5 @@ class RedisHash:
 def _read_failure(reply: object) -> Failure | None:
     if not isinstance(reply, Exception):
         return None
-    key_is_no_hash = "WRONGTYPE" in str(reply)
-    return Failure(str(reply), is_refusal=key_is_no_hash)
+    key_has_wrong_type = "WRONGTYPE" in str(reply)
+    return Failure(str(reply), is_refusal=key_has_wrong_type)

@@ -1,4 +1,4 @@
-"""Leases due messages from the outbox, delivers them to their target, and records the results.
+"""Delivers the outbox's messages (task costs and alerts) to the platform, and records each result.
 
 A sender runs in the supervisor, beside the workers, so a target that is down never slows billing.
 """
@@ -25,7 +25,7 @@ from worker.writeback.sql_column import OwnTableError, SqlColumn
 from worker.writeback.window import SIZE_MIN, ConcurrencyWindow
 
 _CALLS_IN_FLIGHT_MAX = 384
-"""This bound includes the slow calls, which the window no longer counts."""
+"""The hard limit on concurrent calls. Unlike the concurrency window, it also counts the slow calls."""
 _BYTES_IN_FLIGHT_MAX = 2 * RECORD_BYTES_MAX
 _FAILURES_WHEN_DOWN = 16
 """A target counts as down after this many failures with no delivery between them."""
@@ -57,9 +57,9 @@ class _Outcome:
     failures: list[tuple[Message, Failure]] = field(default_factory=list)
     untried_ids: list[int] = field(default_factory=list)
     late_ids: list[int] = field(default_factory=list)
-    """The messages that were tried, and may still have been on their way when their lease ran out."""
+    """The messages that were tried, and may still have been in flight when their lease expired."""
     call_durations: list[float] = field(default_factory=list)
-    """The seconds that each call took, of those that delivered something."""
+    """The duration in seconds of each call that delivered at least one message."""
 
     def add_call(self, call: _Call, results: Results, *, is_late: bool) -> None:
         for message in call.messages:
@@ -92,13 +92,13 @@ class OutboxSender:
         self._window = ConcurrencyWindow()
         self._has_started = False
         self._failures_in_a_row = 0
-        self._resting_until = 0.0
+        self._backing_off_until = 0.0
         self._last_delivery_at = 0.0
 
     def deliver_due(self) -> bool:
-        """Record the calls that have ended, start as many as there is room for, and return whether any is open."""
+        """Record the finished calls, start as many new ones as fit, and return whether any call is in flight."""
         if not self._has_started:
-            # Whenever a sender starts, a target that said it was gone is asked again, with one message.
+            # When a sender starts, it probes a target that was stopped by 410 Gone with a single message.
             was_stopped = self._database.write(target_pauses.lift_stop, self._target_id)
             self._window.size = 1 if was_stopped else SIZE_MIN
             self._has_started = True
@@ -111,7 +111,7 @@ class OutboxSender:
         return True
 
     def wait_until_tried(self) -> None:
-        """Wait until every message has had a try, or the target is down, or it has taken no message for a while."""
+        """Wait until every message has been attempted, the target is down, or deliveries have stalled for a while."""
         started_at = time.monotonic()
         while self._database.read(outbox.any_untried, self._scope) and not self._is_target_down:
             if time.monotonic() > max(started_at, self._last_delivery_at) + self._timing.delivery_patience_seconds:
@@ -131,10 +131,10 @@ class OutboxSender:
         now = time.monotonic()
         self._mark_slow_calls(now)
         calls = self._calls.values()
-        prompt_call_count = sum(not call.is_slow for call in calls)
-        free_calls = min(self._window.size - prompt_call_count, _CALLS_IN_FLIGHT_MAX - len(calls))
+        fast_call_count = sum(not call.is_slow for call in calls)
+        free_calls = min(self._window.size - fast_call_count, _CALLS_IN_FLIGHT_MAX - len(calls))
         free_bytes = _BYTES_IN_FLIGHT_MAX - sum(message.size_bytes for call in calls for message in call.messages)
-        if free_calls <= 0 or free_bytes <= 0 or now < self._resting_until:
+        if free_calls <= 0 or free_bytes <= 0 or now < self._backing_off_until:
             return
         if not self._database.read(self._has_due_messages):
             return
@@ -150,10 +150,10 @@ class OutboxSender:
             future.add_done_callback(call.mark_ended)
 
     def _mark_slow_calls(self, now: float) -> None:
-        """Stop counting the calls that take long against the window, so that messages that hang do not use it up."""
+        """Exclude slow calls from the concurrency window, so that hanging calls do not use it up."""
         slow_before = now - self._window.slow_call_seconds
         for call in self._calls.values():
-            # A window of one is asking a target that was gone, which gets nothing more until it has answered.
+            # A window of one is a probe of a stopped target, which gets no more messages until it answers.
             if not call.is_slow and call.started_at < slow_before and self._window.size > 1:
                 call.is_slow = True
                 self._window.adapt(now, slow_count=1)
@@ -212,7 +212,7 @@ class OutboxSender:
         return timedelta(seconds=min(seconds, seconds_max))
 
     def _pause_target_if_asked(self, connection: Connection, failures: list[Failure], now: datetime) -> None:
-        """Store the longest pause that the target has asked for, so that every sender keeps to it."""
+        """Store the longest pause that the target has asked for, so that every sender obeys it."""
         longest = max(failures, key=lambda failure: failure.pause_seconds, default=None)
         if not longest or not longest.pause_seconds:
             return
@@ -220,7 +220,10 @@ class OutboxSender:
         target_pauses.pause_target(connection, self._target_id, until, longest.problem)
 
     def _adapt_pace(self, outcome: _Outcome) -> None:
-        """Resize the window, and rest for a moment if the target is down. A refusal shows that it is up."""
+        """Resize the concurrency window, and back off briefly if the target is down.
+
+        A refused message does not count as a failure here, since it shows that the target is up.
+        """
         fault_count = sum(not failure.is_refusal for _, failure in outcome.failures)
         self._window.adapt(time.monotonic(), outcome.call_durations, failed_count=fault_count)
         if outcome.call_durations:
@@ -229,10 +232,10 @@ class OutboxSender:
         elif fault_count:
             if self.target.messages_per_call == 1:
                 self._failures_in_a_row += fault_count
-            else:  # One failure stands for a whole call of many messages, so two are enough.
+            else:  # Each call carries many messages, so two failed calls mark the target as down.
                 self._failures_in_a_row += _FAILURES_WHEN_DOWN // 2
             if self._is_target_down:
-                self._resting_until = time.monotonic() + self._timing.target_down_pause_seconds
+                self._backing_off_until = time.monotonic() + self._timing.target_down_pause_seconds
 
     def _log_failures(self, failures: list[tuple[Message, Failure]]) -> None:
         """Log each message's first failure, and a target that has stopped."""
@@ -257,7 +260,7 @@ def _read_results(future: Future[Results], call: _Call) -> Results:
 def create_senders(runtime: Runtime) -> list[OutboxSender]:
     """Create a sender for each topic that has a target.
 
-    This raises for a target that must never be written to. A target that is down is no reason not to start.
+    This raises OwnTableError if a target is one of taskmeter's own tables. A target that is merely down is only logged.
     """
     senders = [OutboxSender(runtime, topic, url) for topic, url in targets.get_target_urls(runtime.settings).items()]
     for sender in senders:

@@ -37,9 +37,10 @@ class SqlColumn:
         self._engine = _create_engine(url, timeout_seconds)
         self._timeout_seconds = timeout_seconds
         self._name = f"{settings.writeback_table}.{settings.writeback_column}"
-        self._is_known_foreign = False
+        self._is_table_checked = False
 
-        # Columns and values have no types here, so that the database reads the values as whatever its columns are.
+        # Columns and values have no types here, so that the database reads the values as the types that its columns
+        # have.
         id_column = sql.column(settings.writeback_id_column, NullType())
         self._cost_column = sql.column(settings.writeback_column, NullType())
         schema, _, table_name = settings.writeback_table.rpartition(".")
@@ -50,7 +51,7 @@ class SqlColumn:
         self._select_cost = sql.select(self._cost_column).where(is_task_row)
 
     def deliver(self, messages: Sequence[Message], start_by: float) -> Future[Results]:
-        """Set the costs in one transaction. If that fails, only the message that it had reached counts as tried."""
+        """Set the costs in one transaction. If that fails, only the message in progress counts as attempted."""
         results: Results = {}
         try:
             with self._open_transaction() as connection:
@@ -65,7 +66,7 @@ class SqlColumn:
         return wrap_in_future(results)
 
     def probe(self) -> str:
-        """Check that the column can be written, by an update of no row, and that its type can hold every amount."""
+        """Check that the column is writable and that its type can hold every amount. The test update matches no row."""
         try:
             with self._open_transaction() as connection:
                 connection.execute(self._update_cost.where(sql.false()), {"taskmeter_id": None, "taskmeter_cost": None})
@@ -74,7 +75,7 @@ class SqlColumn:
             raise TaskmeterError(f"{self._name} cannot be written: {engines.first_line(error)}") from None
         except NoSuchTableError:
             columns = []
-        if self._engine.dialect.name != "sqlite":  # SQLite does not keep to a column's declared size.
+        if self._engine.dialect.name != "sqlite":  # SQLite does not enforce a column's declared size.
             for column in columns:
                 if column["name"] == self._cost_column.name and _is_too_coarse(column["type"]):
                     problem = f"{self._name} is {column['type']}, which cannot hold every amount"
@@ -99,9 +100,9 @@ class SqlColumn:
         with connection:
             if is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if not self._is_known_foreign:
+            if not self._is_table_checked:
                 self._refuse_own_table(connection)
-                self._is_known_foreign = True
+                self._is_table_checked = True
             yield connection
             connection.commit()
 
@@ -115,7 +116,7 @@ class SqlColumn:
     def _set_cost(self, connection: sql.Connection, message: Message) -> Failure | None:
         """Set one task's cost, and undo that unless exactly one row then holds exactly that amount.
 
-        The value is read back because a database rounds to the column's type without a word.
+        The value is read back because a database silently rounds to the column's type.
         """
         task_id = task_id_of(message.body)
         cost = message.body["totalcost"]

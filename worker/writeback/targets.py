@@ -15,7 +15,7 @@ def get_target_urls(settings: Settings) -> dict[Topic, str]:
 
 
 def create_target(url: str, settings: Settings, timing: Timing = DEFAULT_TIMING) -> Target:
-    """Create the target that a URL names. A URL that is neither a webhook's nor Redis's is taken for a database's."""
+    """Create the target that a URL names. Any URL that is not HTTP or Redis is treated as a database URL."""
     if url.startswith(("http://", "https://")):
         from worker.writeback.webhook import Webhook  # Its HTTP client is slow to import.
 

@@ -31,7 +31,7 @@ _CLOSE_SECONDS_MAX = 1
 
 
 class Webhook:
-    """Sends each message by itself, on one thread's event loop, so that a message that hangs holds up no other."""
+    """Sends each message as its own request on a background event loop, so that a hanging request delays no other."""
 
     messages_per_call = 1
 
@@ -54,7 +54,7 @@ class Webhook:
         return f"the webhook {self._server_name} takes connections"
 
     def close(self) -> None:
-        if "_session" in vars(self):  # It is there once it has been used.
+        if "_session" in vars(self):  # The cached property exists only after its first use.
             asyncio.run_coroutine_threadsafe(self._session.close(), self._loop).result(_CLOSE_SECONDS_MAX)
 
     @cached_property
@@ -65,7 +65,7 @@ class Webhook:
 
     @cached_property
     def _session(self) -> aiohttp.ClientSession:
-        # The time-out is for the whole exchange, however slowly the answer drips, and aiohttp must not round it up.
+        # The time-out is for the whole exchange, however slowly the response arrives, and aiohttp must not round it up.
         timeout = aiohttp.ClientTimeout(total=self._timeout_seconds, ceil_threshold=math.inf)
         return aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=0), timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
@@ -126,7 +126,7 @@ def _describe_error(error: Exception) -> str:
 
 
 def _interpret_status(status: int, retry_after_seconds: float | None) -> Failure | None:
-    """Return the failure that an HTTP status stands for, or None for a delivery."""
+    """Return the failure that an HTTP status means, or None for a delivery."""
     if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
         return None
     problem = f"HTTP {status}"

@@ -13,18 +13,19 @@ _AVERAGED_CALLS = 16
 _JITTER_SECONDS = 0.1
 _SLOW_CALL_FACTOR = 3
 _SLOW_CALL_SECONDS_MIN = 0.5
-_NEW_PACE_SECONDS = 20
-"""A target that stays slow for this long under the smallest window is slow by nature, and not from our load."""
+_BASELINE_RESET_SECONDS = 20
+"""After this long at the minimum window size, a target's slowness is taken as its normal speed and not as overload."""
 
 
 class ConcurrencyWindow:
     def __init__(self) -> None:
         self.size = SIZE_MIN
         self._delivery_count = 0
-        # The moving average of a delivery's duration, and the lowest that it has been at the target's present pace.
+        # The moving average of a delivery's duration, and the baseline: the lowest average since the baseline was
+        # reset.
         self._recent_seconds = 0.0
-        self._usual_seconds = 0.0
-        self._smallest_since = 0.0
+        self._baseline_seconds = 0.0
+        self._at_minimum_since = 0.0
 
     @property
     def slow_call_seconds(self) -> float:
@@ -36,11 +37,11 @@ class ConcurrencyWindow:
     ) -> None:
         """Resize the window, given the seconds that each delivery took and the calls that failed or became slow."""
         if self.size > SIZE_MIN or not self._delivery_count:
-            self._smallest_since = now
+            self._at_minimum_since = now
         new_size = self.size - slow_count
         for seconds in delivery_durations:
             self._record_duration(seconds, now)
-            is_overloaded = self._recent_seconds > 2 * self._usual_seconds + _JITTER_SECONDS
+            is_overloaded = self._recent_seconds > 2 * self._baseline_seconds + _JITTER_SECONDS
             new_size += -1 if is_overloaded else 1
         if failed_count:
             new_size = self.size // 2
@@ -49,8 +50,10 @@ class ConcurrencyWindow:
     def _record_duration(self, seconds: float, now: float) -> None:
         self._delivery_count += 1
         self._recent_seconds += (seconds - self._recent_seconds) / min(self._delivery_count, _AVERAGED_CALLS)
-        is_new_pace = self._delivery_count <= _AVERAGED_CALLS or now - self._smallest_since > _NEW_PACE_SECONDS
-        if is_new_pace:
-            self._usual_seconds = self._recent_seconds
+        resets_baseline = (
+            self._delivery_count <= _AVERAGED_CALLS or now - self._at_minimum_since > _BASELINE_RESET_SECONDS
+        )
+        if resets_baseline:
+            self._baseline_seconds = self._recent_seconds
         else:
-            self._usual_seconds = min(self._usual_seconds, self._recent_seconds)
+            self._baseline_seconds = min(self._baseline_seconds, self._recent_seconds)

@@ -31,7 +31,7 @@ _AZURE_CONNECTION_PARTS = {
     "BlobEndpoint": "endpoint",
     "SharedAccessSignature": "sas_key",
 }
-# Trying again is the worker's job.
+# The worker retries failed fetches itself, so obstore's retries are turned off.
 _NO_RETRY = {
     "max_retries": 0,
     "retry_timeout": timedelta(seconds=1),
@@ -72,7 +72,7 @@ class Buckets:
     def locate(self, file: FileRef) -> Address:
         """Return the address of a file, or raise Unmeasurable if it is not in an allowed place.
 
-        A key is taken as it is written, with no escapes, as the clouds' own tools take it.
+        The object key is used literally, without percent-decoding, as the cloud providers' own tools do.
         """
         location = _LOCATION.fullmatch(file.location)
         if not location or not _is_valid_key(location["key"] or ""):
@@ -159,14 +159,14 @@ class _ObjectAddress:
             except Exception as error:
                 if not byte_range or _parse_status(error) != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                     raise
-        # An empty object has no range to give.
+        # A range request fails on an empty object, so request the whole object instead.
         return self.get(open_file, None)
 
 
 class _ObjectResponse:
     """Presents the result of obstore's `get` as an HTTP `Response`."""
 
-    marks_its_end = True
+    has_explicit_end = True
 
     def __init__(self, result: Any, status: int, open_file: LimitedFile, bucket: Bucket) -> None:
         start, stop = result.range
@@ -201,7 +201,7 @@ def _parse_status(error: Exception) -> int | None:
 def _translate_errors(open_file: LimitedFile, bucket: Bucket) -> Iterator[None]:
     """Check the time limit, and turn obstore's errors into ours.
 
-    No message quotes the library's text, which may hold a signature.
+    No message quotes the library's text, which may contain a URL signature.
     """
     from obstore.exceptions import BaseError
 

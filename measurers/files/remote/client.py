@@ -1,6 +1,6 @@
 """Sends GET requests to the allowed hosts, over pooled connections and within a file's time limit.
 
-No message here quotes an exception's text, which may hold a signed URL.
+No message here quotes an exception's text, which may contain a signed URL.
 """
 
 import http.client
@@ -29,14 +29,15 @@ from pricing.fileref import FileRef
 
 REDIRECTS_MAX = 10
 _DRAIN_BYTES_MAX = 16 * 1024
-# A wait that the deadline cuts short ends just after it, so that the fault is reported as the time limit.
+# A socket timeout that is capped by the deadline expires this long after it. The failure is then reported as the time
+# limit on measuring, and not as a network timeout.
 _DEADLINE_MARGIN_S = 0.01
 _REDIRECT_STATUSES = {301, 302, 303, 307, 308}
 _RANGE_STATUSES = (HTTPStatus.PARTIAL_CONTENT, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
 _COMPRESSIONS = {"gzip", "x-gzip", "deflate", "compress", "br", "zstd"}
 _NETWORK_ERRORS = (OSError, HTTPError, http.client.HTTPException)
 
-# This is the only warning of a connection that quotes the URL and the headers.
+# Suppress the only urllib3 connection warning that quotes the URL and the headers, which may contain secrets.
 logging.getLogger("urllib3.connection").addFilter(lambda record: "Failed to parse headers" not in str(record.msg))
 
 
@@ -50,7 +51,7 @@ class WebResponse:
         self.status = response.status
         self.headers = response.headers
         self.length_bytes = response.length_remaining
-        self.marks_its_end = response.chunked or self.length_bytes is not None
+        self.has_explicit_end = response.chunked or self.length_bytes is not None
         self._response = response
         self._connection: HTTPConnection | None = connection
         self._pool = pool
@@ -143,7 +144,8 @@ class Client:
     def _connect(self, origin: Origin, open_file: LimitedFile) -> HTTPConnection:
         """Connect to the first of the host's addresses that answers.
 
-        The name is resolved once and the connection is made by address, so it cannot point elsewhere after the check.
+        The host name is resolved once and the connection is made by IP address, so DNS cannot change the address after
+        it has been checked.
         """
         addresses = self._resolver(origin.host, origin.port)
         if not self._hosts.has_exact_host(origin.host, origin.port) and not all(map(is_public, addresses)):
@@ -180,7 +182,7 @@ class Client:
 
 
 class WebAddress:
-    """The `Address` of a file on a web host. After a redirect, later requests go straight to where it led."""
+    """The `Address` of a file on a web host. After a redirect, later requests go directly to the redirect's target."""
 
     def __init__(self, file: FileRef, client: Client) -> None:
         self._client = client
@@ -199,7 +201,7 @@ class WebAddress:
 
 
 class _DeadlineResponse(http.client.HTTPResponse):
-    """Checks the deadline before every read of the socket, so that a slow drip of bytes cannot outlast it."""
+    """Checks the deadline before every socket read, so that a host that sends very slowly cannot exceed it."""
 
     def __init__(self, compute_timeout: Callable[[], float], sock: socket.socket, *args: Any, **options: Any) -> None:
         super().__init__(sock, *args, **options)
@@ -248,7 +250,10 @@ def _check_not_compressed(response: WebResponse, file: FileRef) -> None:
 
 @contextmanager
 def _translate_errors(open_file: LimitedFile, origin: Origin) -> Iterator[None]:
-    """Turn network errors into ours. Only an untrusted certificate and the time limit are not tried again."""
+    """Turn network errors into TryLater, so that the task is retried.
+
+    An untrusted certificate or an expired time limit raises Unmeasurable instead, which is not retried.
+    """
     try:
         yield
     except ssl.SSLCertVerificationError as error:

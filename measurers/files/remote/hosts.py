@@ -28,7 +28,7 @@ def resolve_host(host: str, port: int) -> list[str]:
 
 @lru_cache(maxsize=256)
 def normalize_host(host: str) -> str:
-    """Return a host in lower-case ASCII, with no closing dot or brackets. Raise ValueError if it is no host."""
+    """Return a host in lower-case ASCII, with no trailing dot or brackets. Raise ValueError if it is invalid."""
     if ":" in host:
         return str(IPv6Address(host.strip("[]")))
     name = host.removesuffix(".").encode("idna").decode().lower()
@@ -38,7 +38,7 @@ def normalize_host(host: str) -> str:
 
 
 def is_public(address: str) -> bool:
-    """Tell whether an IP address is on the public internet. One that embeds an IPv4 address is judged by that."""
+    """Tell whether an IP address is public. If an IPv6 address embeds an IPv4 address, the embedded one decides."""
     parsed = ip_address(address)
     if isinstance(parsed, IPv6Address):
         embedded = _extract_ipv4(parsed)
@@ -55,7 +55,7 @@ def _extract_ipv4(address: IPv6Address) -> IPv4Address | None:
 
 
 class AllowList:
-    """The hosts of `TASKMETER_MEDIA_HOSTS`. A pattern is `host` or `*.domain`, and without a port it allows any."""
+    """The hosts of `TASKMETER_MEDIA_HOSTS`. A pattern is `host` or `*.domain`, with any port unless it names one."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
         self._exact_hosts: set[tuple[str, int | None]] = set()

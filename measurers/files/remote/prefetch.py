@@ -1,4 +1,4 @@
-"""Opens the remote files of one task, and fetches the first blocks of the next few concurrently."""
+"""Opens a task's remote files, and prefetches the first bytes of the next few files in the background."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -12,7 +12,7 @@ from pricing.fileref import FileRef
 from pricing.limits import Limits
 
 AHEAD_FILES_MAX = 8
-"""The most files of one task that are being prefetched, or have been and are not yet opened."""
+"""The limit on a task's files whose prefetch has started and that have not been opened yet."""
 
 
 class _Prefetch(NamedTuple):
@@ -24,7 +24,8 @@ class _Prefetch(NamedTuple):
     def finish(self) -> None:
         """Wait until the first request is done.
 
-        A request that still waits for a thread is made here, so a slow host that fills the pool holds up no other.
+        If the request is still queued for a thread, run it on this thread instead. A slow host that fills the thread
+        pool then delays no other host.
         """
         if self.future.cancel():
             self.remote_file.start()
@@ -32,7 +33,10 @@ class _Prefetch(NamedTuple):
             self.future.result()
 
     def abandon(self) -> None:
-        """Give up without waiting. A request under way finds its time used up, and the file is then closed."""
+        """Cancel the prefetch without waiting for it.
+
+        Clearing the deadline makes a running request fail at its next time check. The file is closed once it has ended.
+        """
         self.remote_file.deadline = 0
         self.future.cancel()
         self.future.add_done_callback(lambda _: self.remote_file.close())
@@ -55,7 +59,7 @@ class Fetcher:
 
     @contextmanager
     def open(self, file: FileRef) -> Iterator[RemoteFile]:
-        """Open a file. If its transfer fails, that fault replaces whatever result or error the caller arrives at."""
+        """Open a file. If its transfer fails, raise that error on exit, replacing the caller's result or error."""
         self._queued.pop(file, None)
         prefetch = self._prefetches.pop(file, None)
         remote_file = prefetch.remote_file if prefetch else self._create_remote_file(file)
@@ -69,10 +73,10 @@ class Fetcher:
             try:
                 yield remote_file
             except Exception:
-                if not remote_file.fault:
+                if not remote_file.transfer_error:
                     raise
-            if remote_file.fault:
-                raise remote_file.fault
+            if remote_file.transfer_error:
+                raise remote_file.transfer_error
 
     def close(self) -> None:
         for prefetch in self._prefetches.values():

@@ -1,7 +1,7 @@
 """Presents a remote file as a seekable stream. Each part that is read is fetched once, into a sparse temporary file.
 
-The file is fetched in blocks, with range requests. If the server gives no ranges, the whole file is requested once, and
-that download is read only as far as the measurer reads.
+The file is fetched in blocks, with range requests. If the server does not support them, the whole file is requested
+once, and that download is read only as far as the measurer reads.
 """
 
 import io
@@ -20,10 +20,10 @@ from pricing.fileref import FileRef
 from pricing.limits import MIB, Limits
 
 BLOCK_BYTES = 64 * 1024
-# Up to this size, the second request fetches all the rest of the file.
+# For a file up to this size, the second request fetches the whole remainder.
 _SMALL_FILE_BYTES_MAX = MIB
 _READ_AHEAD_BLOCKS_MAX = 64 * MIB // BLOCK_BYTES
-# The least read-ahead doubles after this many requests, which bounds the cost of scattered reads.
+# The minimum read-ahead doubles after this many requests, which bounds the cost of scattered reads.
 _REQUESTS_PER_DOUBLING = 16
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,20})-(\d{1,20})/(\d{1,20})", re.ASCII | re.IGNORECASE)
 
@@ -41,12 +41,12 @@ class _ContentRange(NamedTuple):
 
 
 class RemoteFile(LimitedFile):
-    """A file on a host or in a bucket, as a `Source`. Call `start` first, and `close` whatever happens."""
+    """A file on a host or in a bucket, as a `Source`. Call `start` first, and always call `close`."""
 
     def __init__(self, file: FileRef, limits: Limits, address: Address) -> None:
         super().__init__(file, limits)
-        self.fault: Unmeasurable | None = None
-        """The first fault in transfer. It is kept because a media library may take it for the end of the file."""
+        self.transfer_error: Unmeasurable | None = None
+        """The first transfer error. It is kept because a media library may mistake a failed read for end of file."""
         self.stream: BinaryIO = io.BufferedReader(_RawReader(self))
         self._address = address
         self._size_bytes: int | None = None
@@ -57,39 +57,41 @@ class RemoteFile(LimitedFile):
         self._block_states = bytearray()
         """For each block, whether a range request has fetched it."""
         self._download: Response | None = None
-        """The open response for the whole file, from a server that gives no ranges."""
+        """The open response for the whole file, from a server that does not support range requests."""
         self._downloaded_bytes = 0
 
     def start(self) -> None:
         """Fetch the first block."""
-        with self._record_faults():
+        with self._record_transfer_errors():
             self._fetch_range(0, BLOCK_BYTES)
             self._make_available(0, 1)
 
     @property
     def size_bytes(self) -> int:
         """The size of the file. If the server does not state it, the whole file is downloaded."""
-        with self._record_faults():
+        with self._record_transfer_errors():
             while self._size_bytes is None:
                 self._download_block()
             return self._size_bytes
 
     def read_at(self, offset: int, count: int) -> bytes:
         """Read up to `count` bytes. The result is empty only at or past the end of the file."""
-        with self._record_faults():
+        with self._record_transfer_errors():
             count = min(count, self._make_available(offset, count))
             return self._get_spool().read(offset, count) if count else b""
 
     def local_path(self) -> str:
-        with self._record_faults():
+        """Download the rest of the file into the temporary file, and return that file's path."""
+        with self._record_transfer_errors():
             offset = 0
             while available := self._make_available(offset, self.limits.media_bytes_max):
                 offset += available
             return self._get_spool().path
 
     def check_time(self) -> None:
-        if self.fault:
-            raise self.fault
+        """Re-raise any earlier transfer error, and then raise Unmeasurable if the time limit has passed."""
+        if self.transfer_error:
+            raise self.transfer_error
         super().check_time()
 
     def close(self) -> None:
@@ -100,17 +102,17 @@ class RemoteFile(LimitedFile):
             self._spool.close()
 
     @contextmanager
-    def _record_faults(self) -> Iterator[None]:
-        """Check the time limit, and keep any error of the block in `fault`."""
+    def _record_transfer_errors(self) -> Iterator[None]:
+        """Check the time limit, and save any error raised inside the `with` statement in `transfer_error`."""
         try:
             self.check_time()
             yield
         except Unmeasurable as error:
-            self.fault = error
+            self.transfer_error = error
             raise
         except OSError as error:
-            self.fault = TryLater(f"{self.file.label} cannot be kept in a temporary file: {error.strerror}")
-            raise self.fault from None
+            self.transfer_error = TryLater(f"{self.file.label} cannot be kept in a temporary file: {error.strerror}")
+            raise self.transfer_error from None
 
     def _get_spool(self) -> Spool:
         if self._spool is None:
@@ -118,7 +120,7 @@ class RemoteFile(LimitedFile):
         return self._spool
 
     def _make_available(self, offset: int, count: int) -> int:
-        """Fetch until the byte at `offset` is in the spool, and return how many bytes are there from it on.
+        """Fetch until the byte at `offset` is in the temporary file, and return how many bytes can be read from there.
 
         `count` is the number of bytes that the caller wants. The result may be less, and is 0 at the end of the file.
         """
@@ -139,7 +141,8 @@ class RemoteFile(LimitedFile):
     def _choose_blocks(self, first: int, needed_stop: int) -> range:
         """Choose the blocks to fetch for a read of the blocks from `first` up to `needed_stop`.
 
-        The read-ahead is as long as the unbroken run of blocks just behind, so a sequential reader's step doubles.
+        The read-ahead equals the number of consecutive fetched blocks just before `first`. So for a sequential reader,
+        each request is twice as large as the last.
         """
         if self.size_bytes <= _SMALL_FILE_BYTES_MAX:
             return range(self._find_block(_MISSING, start=0), len(self._block_states))
@@ -155,9 +158,9 @@ class RemoteFile(LimitedFile):
         return len(self._block_states) if block < 0 else block
 
     def _fetch_range(self, start: int, stop: int) -> None:
-        """Spool the whole blocks between two offsets, or begin the download if the server gives no usable range.
+        """Fetch and store the blocks between two offsets, or start a full download if range requests do not work.
 
-        A server may give less of a range than was asked for, so this may take several requests.
+        A server may return less of a range than was asked for, so this may take several requests.
         """
         offset = start
         while offset < (end := min(stop, self._size_bytes or stop)):
@@ -216,7 +219,7 @@ class RemoteFile(LimitedFile):
         self._check_same_file(response, response.length_bytes)
 
     def _download_block(self) -> None:
-        """Spool the next block of the download. At its end, check and record the size of the file."""
+        """Store the next block of the full download. At its end, check and record the size of the file."""
         response = self._download
         assert response
         if content := response.read(BLOCK_BYTES):
@@ -227,14 +230,14 @@ class RemoteFile(LimitedFile):
                 return
             if response.read(1):
                 raise self._file_changed_error()
-        if self._size_bytes is None and not response.marks_its_end:
+        if self._size_bytes is None and not response.has_explicit_end:
             self._confirm_download_length()
         self._check_same_file(response, self._downloaded_bytes)
 
     def _confirm_download_length(self) -> None:
         """Download the file again, and raise TryLater unless it has the same length.
 
-        Nothing else tells the end of a body with no length and no chunks from a broken connection.
+        Without Content-Length or chunked encoding, a dropped connection looks like the end of the file.
         """
         with closing(self._request(None)) as response:
             self._check_same_file(response, response.length_bytes)
@@ -246,7 +249,7 @@ class RemoteFile(LimitedFile):
 
 
 def _read_content_range(response: Response, requested: range) -> _ContentRange | None:
-    """Return the range that a response holds, or None unless it is the requested range or a start of it."""
+    """Return the response's Content-Range, or None unless it is the requested range or a prefix of that range."""
     match = _CONTENT_RANGE.fullmatch(response.headers.get("content-range", "").strip())
     if not match or response.status != HTTPStatus.PARTIAL_CONTENT:
         return None

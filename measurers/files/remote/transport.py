@@ -1,4 +1,4 @@
-"""The interface that web hosts and buckets both offer to a remote file, and the errors for their HTTP statuses."""
+"""Defines the interface for requesting bytes from a web host or a bucket, and turns HTTP statuses into errors."""
 
 import http.client
 from collections.abc import Mapping
@@ -9,13 +9,13 @@ from measurers.files.base import LimitedFile
 from pricing.common import timestamps
 from pricing.errors import Reason, TryLater, Unmeasurable
 
-# S3 and CloudFront answer 403 for a missing object to whoever may not list the bucket.
+# S3 and CloudFront answer 403 for a missing object if the client lacks permission to list the bucket.
 _MISSING_STATUSES = (HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 _BUSY_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
 class Response(Protocol):
-    """An answer in HTTP's terms, whose body is still to be read."""
+    """An HTTP response, or a bucket's equivalent, whose body has not been read yet."""
 
     @property
     def status(self) -> int: ...
@@ -27,8 +27,8 @@ class Response(Protocol):
     def length_bytes(self) -> int | None: ...
 
     @property
-    def marks_its_end(self) -> bool:
-        """Whether the body has a length or is chunked. Otherwise a broken connection looks like its end."""
+    def has_explicit_end(self) -> bool:
+        """Whether the body has a Content-Length or is chunked. If not, a dropped connection looks like end of file."""
 
     def read(self, count: int) -> bytes: ...
 
@@ -36,7 +36,7 @@ class Response(Protocol):
 
 
 class Address(Protocol):
-    """Where one remote file is. Its `str` names the host or bucket, and holds no secret."""
+    """Where one remote file is. Its `str` names the host or bucket, and contains no secret."""
 
     def get(self, open_file: LimitedFile, byte_range: range | None) -> Response:
         """Request the file or a range of it, within the time that the open file has left.

@@ -52,7 +52,7 @@ class Url:
         return cls(origin, target=quote(target, safe=_VISIBLE_ASCII), authorization=_build_basic_auth(parts))
 
     def resolve_redirect(self, location: str) -> "Url":
-        """Return the URL that a Location header leads to. The password goes along only to the same origin."""
+        """Return the URL that a Location header leads to. The password is forwarded only to the same origin."""
         base = f"{self.origin.scheme}://{self.origin}{self.target}"
         escaped_location = quote(location, safe=_VISIBLE_ASCII, encoding="latin-1")
         url = self.parse(urljoin(base, escaped_location))

@@ -16,7 +16,7 @@ from taskmeter.web.dependencies import OPERATOR_ONLY, STAFF_WITH_WRITE_ACCESS, C
 from taskmeter.web.json_io import DecimalJSONResponse, DecimalJSONRoute
 from taskmeter.web.paging import AfterName, Limit
 
-# A name may hold slashes, so the routes that go on after a name come before the ones that end with it.
+# A name may contain slashes, so routes with a suffix after the name must be declared before routes that end with it.
 router = APIRouter(prefix="/v1", tags=["accounts"], route_class=DecimalJSONRoute)
 
 

@@ -17,7 +17,7 @@ from worker.records import task_files
 from worker.records.mappings.mapping import Mapping, is_unambiguous_default_name
 from worker.runtime import Runtime
 
-# The routes use these query parameters themselves. Any other one gives a value that the records lack.
+# The routes use these query parameters themselves. Any other query parameter supplies a default value for the records.
 _ROUTE_PARAMETERS = ("mapping", "reason")
 
 _ID = {"anyOf": [{"type": "string"}, {"type": "integer"}]}
@@ -85,7 +85,7 @@ def _choose_mapping(runtime: Runtime, name: str | None, query: QueryParams) -> M
     """Return the mapping that the request or the settings name, with the values that the query string gives it."""
     pairs = [f"{field}={value}" for field, value in query.multi_items() if field not in _ROUTE_PARAMETERS]
     if not name and not runtime.settings.mapping:
-        # With no mapping to use them, parameters that are no field of a record are ignored.
+        # With no mapping to use them, query parameters that do not name a record field are ignored.
         pairs = [pair for pair in pairs if is_unambiguous_default_name(pair.partition("=")[0])]
     values = formatting.parse_pairs(pairs)
     try:

@@ -1,4 +1,7 @@
-"""The shapes of replies that exist only in HTTP, for the OpenAPI document. Services define all the other results."""
+"""Defines the HTTP-only reply models (page, error, billed record) for the OpenAPI document.
+
+The services define all the other results.
+"""
 
 from typing import Generic, TypeVar
 

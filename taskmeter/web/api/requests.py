@@ -1,4 +1,4 @@
-"""The field types and base classes from which the routes build their request bodies."""
+"""Defines the field types and base classes of the API's request bodies, and builds paged replies."""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -64,7 +64,7 @@ def describe_body(schema: Json, *text_types: str) -> Json:
 
 
 def page_response(items: Sequence[Item], limit: int, cursor: Callable[[Item], object]) -> DecimalJSONResponse:
-    """Reply with a `Page`, from a query for more than `limit` items. An extra one shows that there is a next page.
+    """Reply with a `Page` of up to `limit` items. Pass at least one extra item to signal that there is a next page.
 
     `cursor` is called with the last item of the page, and gives the `after` of the next one.
     """

@@ -1,4 +1,4 @@
-"""The routes that list and settle tasks in review, and sessions that were never finished."""
+"""The routes that list and settle tasks in review, and realtime sessions that never finished."""
 
 from fastapi import APIRouter, Depends
 from pydantic import Field
@@ -64,7 +64,7 @@ def list_review(
     account: str | None = None,
 ) -> Response:
     selection = TaskSelection(model=model or None, account=account or None, code=code or None)
-    page = review_service.list_billed_records(server.runtime, selection, after=after, limit=limit)
+    page = review_service.list_records_in_review(server.runtime, selection, after=after, limit=limit)
     return stream_record_page(server, page)
 
 

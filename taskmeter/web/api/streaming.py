@@ -1,4 +1,4 @@
-"""Streams a JSON reply that holds a list of records, since each of them may be large."""
+"""Streams a JSON reply that contains a list of records, so that large records are not all in memory at once."""
 
 from collections.abc import Iterable, Iterator
 

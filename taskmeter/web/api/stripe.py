@@ -1,4 +1,4 @@
-"""The API's routes for Stripe: its webhook, the events that could not be placed, and links for customers."""
+"""The API's routes for Stripe: its webhook, events that could not be applied to an account, and payment links."""
 
 from typing import Annotated
 

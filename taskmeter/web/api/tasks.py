@@ -1,4 +1,4 @@
-"""The routes of a task's life: admission before the run, realtime turns, submission, look-up and refund."""
+"""The API's routes for tasks: authorizing a run, reporting realtime costs, submitting, looking up and refunding."""
 
 from decimal import Decimal
 from typing import Annotated
@@ -51,7 +51,7 @@ class Refund(Body):
 async def _require_sender(request: Request) -> None:
     """Check the caller's role for the two routes that are called for every task.
 
-    They take what they need from the request, since each of FastAPI's dependencies would add a tenth to their time.
+    Those routes read the request directly, since each FastAPI dependency would add a tenth to their response time.
     """
     require_role(request.state.caller, "operator", "finance", "ingest")
 

@@ -1,4 +1,4 @@
-"""The routes of Wiro's read API, so that its clients work with only the base URL changed."""
+"""Emulates the read API of the Wiro AI platform, so that Wiro's clients work with only the base URL changed."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""The console's review page and its forms: tasks in review by cause, and Stripe's events that could not be placed."""
+"""The console's review page and its forms, for tasks in review and Stripe events that could not be applied."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,7 @@
-"""Finds and loads mappings: the built-in ones, those in the operator's folder, and those given as a file."""
+"""Finds and loads mapping files, which translate other platforms' records to our field names.
+
+A mapping is built in, is in the operator's folder, or is given as a path.
+"""
 
 from functools import cache, lru_cache
 from pathlib import Path
@@ -11,7 +14,7 @@ from pricing.record import envelope
 from worker.records.mappings.schema import NATIVE, TABLES
 
 if TYPE_CHECKING:
-    # At run time it is imported inside the functions, so that only those who use a mapping wait for JMESPath to load.
+    # At run time this is imported inside the functions, so that JMESPath is loaded only when a mapping is used.
     from worker.records.mappings.mapping import Mapping
 
 SUFFIXES = (".toml", ".yaml", ".yml")
@@ -21,7 +24,7 @@ _ALIASES = {"cog": "replicate"}
 
 
 def list_mappings(folder: Path | None = None) -> dict[str, Path]:
-    """Return the file of each mapping by its name. One in the operator's `folder` replaces a built-in one."""
+    """Return the file of each mapping by its name. A file in the operator's `folder` overrides a built-in one."""
     paths = sorted(_BUILT_IN_FOLDER.glob("*"))
     if folder:
         paths += sorted(folder.glob("*"))
@@ -78,7 +81,7 @@ def _read_definition(path: Path) -> Json:
 
 
 def _merge_with_base(definition: Json) -> Json:
-    """Lay a definition over the built-in mapping that it `extends`, if any. Tables are merged entry by entry."""
+    """Merge a definition over the built-in mapping that it `extends`, if any. Tables are merged entry by entry."""
     base_name = definition.get("extends", NATIVE)
     if base_name == NATIVE:
         return definition

@@ -1,4 +1,4 @@
-"""Finds the files in another platform's inputs and outputs, at any depth, and lists them as our records do."""
+"""Finds the files in another platform's inputs and outputs, at any depth, and lists them in our record format."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,8 @@ _KIND_IN_FIELD_NAME = re.compile(
 
 _URL = re.compile(r"(?:https?|file)://\S+|(?:s3|gs|az)://.+|data:[\w.+-]*/?[\w.+-]*[;,].+", re.IGNORECASE | re.DOTALL)
 _PATH = re.compile(r"(?:\S+|\.{0,2}/.+)\.(?P<extension>\w{2,11})")
-"""A path may hold spaces only if it starts with `/`, `./` or `../`. Otherwise a sentence could be taken for one."""
+"""A path may hold spaces only if it starts with `/`, `./` or `../`. Otherwise a sentence could be mistaken for a path.
+"""
 _PATH_LENGTH_LIMIT = 1000
 
 _ECHOED_INPUT_FIELD = re.compile("input|init_|prompt|request|param", re.IGNORECASE)
@@ -121,7 +122,7 @@ def _build_file_entry(text: str, place: str, parent: Json) -> Json | None:
 
 
 def _is_streamed_text(members: list[Any], place: str) -> bool:
-    """Return whether a list holds the pieces of a language model's answer, in which even a link is not a file."""
+    """Return whether a list is a language model's streamed text. A link inside such text is not an output file."""
     if not members or not all(isinstance(member, str) for member in members):
         return False
     file_count = sum(1 for member in members if _looks_like_file(member, place))

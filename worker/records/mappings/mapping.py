@@ -57,7 +57,7 @@ class Mapping:
 
         self._id_expression_text = tables["fields"].get("id", "id")
         self.id_columns = {normalize_name(column) for column in _IDENTIFIER.findall(self._id_expression_text)}
-        """The normalized names that the id is read from. A table's header is found by them."""
+        """The normalized names that the id is read from. They identify the header line of a table."""
 
     def with_defaults(self, defaults: Json) -> Self:
         """Return a copy of this mapping that also fills in these values where a record lacks them."""
@@ -66,7 +66,7 @@ class Mapping:
         return mapping
 
     def recognizes(self, record: Json) -> bool:
-        """Return whether a record looks like one of this mapping's platform."""
+        """Return whether a record looks like it comes from this mapping's platform."""
         try:
             return not is_false(self._recognize(record))
         except EVALUATION_ERRORS:
@@ -138,7 +138,7 @@ class Mapping:
         return Decimal(money.plain(total_seconds))  # This drops the trailing zeros.
 
     def _add_parameters(self, mapped: Json, source: Json) -> None:
-        """Merge the parameters. The mapping's replace the record's own, and those replace the default ones."""
+        """Merge the parameters: values from the mapping override the record's own, which override the defaults."""
         from_mapping: Json = {}
         if "inputs" in self._field_expressions and "inputs" in mapped:
             from_mapping = files.convert_inputs(mapped.pop("inputs"))
@@ -168,9 +168,9 @@ class Mapping:
                 mapped[field] = value
 
     def _translate_status(self, mapped: Json) -> str:
-        """Replace the platform's status by ours, and return the platform's as text.
+        """Replace the platform's status with ours in `mapped`, and return the platform's status as text.
 
-        A status that the mapping does not list is kept, and means what it would in one of our own records.
+        A status that the mapping does not list is kept, and is interpreted as in a record of our own format.
         """
         status = mapped["status"]
         text = status if isinstance(status, str) else exact_json.dumps_readable(status)
@@ -251,12 +251,12 @@ def _parse_unit(field: str, unit: object) -> Decimal:
 
 
 def is_unambiguous_default_name(name: str) -> bool:
-    """Return whether a default value with this name is beyond doubt: it names a field, or starts with `parameters.`."""
+    """Return whether a default value's name is unambiguous: it is a record field, or starts with `parameters.`."""
     return name in schema.SCALAR_FIELDS or name.startswith(_PARAMETER_PREFIX)
 
 
 def _validate_defaults(defaults: Json) -> Json:
-    """Check the names of default values, and return a copy of them. A name that is no field is a parameter's."""
+    """Check the names of default values, and return a copy of them. Any other name than a field's sets a parameter."""
     for name, value in defaults.items():
         if not is_unambiguous_default_name(name):
             _check_parameter_name(name)
@@ -266,7 +266,7 @@ def _validate_defaults(defaults: Json) -> Json:
 
 
 def _check_parameter_name(name: str) -> None:
-    """Refuse a name that seems meant for a field. Taking `acount` for a parameter would leave a charge unpaid."""
+    """Refuse a name that looks like a misspelt field. Treating `acount` as a parameter would leave a charge unpaid."""
     intended_name = _guess_intended_name(normalize_name(name))
     if intended_name or name in schema.RECORD_FIELDS:
         hint = f" (did you mean {intended_name}?)" if intended_name else ""

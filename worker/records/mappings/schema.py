@@ -22,7 +22,10 @@ RECORD_FIELDS = (
 )  # fmt: skip
 """Every field that a mapped record can have."""
 MAPPABLE_FIELDS = (*RECORD_FIELDS, "inputs", "lost")
-"""The names in `[fields]`. `inputs` is stored as parameters, and `lost` as a note in the envelope."""
+"""The names in `[fields]`. `inputs` is stored as parameters, and `lost` as a note in the envelope.
+
+`lost` says that the platform has dropped the run's inputs and outputs from the record.
+"""
 
 ALTERNATIVE_NAMES = {
     "id": ("generationId",),
