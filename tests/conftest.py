@@ -76,7 +76,7 @@ def _fail_if_skipped_in_ci(report):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    with Postgres(syncs=False) as server:
         yield server
 
 
@@ -89,7 +89,7 @@ def database_url(request, tmp_path):
     """
     migrated = "database" in request.fixturenames
     if request.param == "postgres":
-        return request.getfixturevalue("postgres").new_database(migrated=migrated)
+        return request.getfixturevalue("postgres").replace_scratch_database(migrated=migrated)
     file = tmp_path / "ledger.db"
     if migrated:
         stores.create_sqlite_store(file)

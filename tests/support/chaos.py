@@ -193,6 +193,7 @@ def run(folder, *, task_count, round_count, seed, without=None, patience_seconds
         Receiver() as receiver,
         System(folder) as system,
     ):
+        system.forks_workers = False
         system.set(database_url=pooler.url(), redis_url=valkey.url, log_level="warning", **receiver.settings)
         system.load(BOOK | {"models": BOOK["models"] | {"a/rerated": {"cps": 1}}})
         if without:

@@ -1,7 +1,9 @@
 """Runs the `taskmeter` command in a process of its own, forked from one that has done the imports already.
 
-Importing is most of what a short command costs. The workers that a command starts are not forked: they start as they do
-in production. So does every command of the manual and of the installed package, which would show a missing import.
+Importing is most of what a short command costs. The commands of the manual and of the installed package are not forked,
+and nor are their workers, so those tests would show a missing import.
+
+To change a forked command or worker from outside, put a `sitecustomize` module on its PYTHONPATH, as for a new Python.
 """
 
 import multiprocessing
@@ -9,18 +11,25 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+
+from tests.support import forked_workers
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload([__name__, "tests.support.preload"])
+# A launcher costs a fork, so only these commands get one. Any other starts its workers as in production.
+_COMMANDS_WITH_WORKERS = {"bill", "retry", "serve", "work"}
 
 
 class Process:
     """The part of `subprocess.Popen` that the tests use."""
 
-    def __init__(self, arguments, cwd, env, streams):
+    def __init__(self, arguments, cwd, env, streams, *, forks_workers):
         """Start the command. `streams` are the paths of its standard input, output and error."""
         self.args = arguments
-        self._process = _CONTEXT.Process(target=_run_command, args=(arguments, cwd, env, streams))
+        self._process = _CONTEXT.Process(target=_run_command, args=(arguments, cwd, env, streams, forks_workers))
         self._process.start()
         self.pid = self._process.pid
 
@@ -48,7 +57,7 @@ class Process:
         self.send_signal(signal.SIGKILL)
 
 
-def _run_command(arguments, cwd, env, streams):
+def _run_command(arguments, cwd, env, streams, forks_workers):
     """Give the forked process what a new one would have been started with, and run the command in it."""
     for descriptor, path in enumerate(streams):
         os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), descriptor)
@@ -57,8 +66,23 @@ def _run_command(arguments, cwd, env, streams):
     os.environ.clear()
     os.environ.update(env)
     sys.argv = arguments
-    sys.path[:0] = [folder for folder in env.get("PYTHONPATH", "").split(os.pathsep) if folder]
+    sys.path[:0] = _list_python_path()
 
     from taskmeter.cli import main
 
-    main()
+    with ExitStack() as stack:
+        if forks_workers and forked_workers.IS_SUPPORTED and _COMMANDS_WITH_WORKERS.intersection(arguments):
+            stack.enter_context(forked_workers.use_launcher(prepare_worker=_run_sitecustomize))
+        _run_sitecustomize()
+        main()
+
+
+def _list_python_path():
+    return [folder for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep) if folder]
+
+
+def _run_sitecustomize():
+    """Run the module `sitecustomize` if PYTHONPATH has one, as Python does when it starts."""
+    if spec := PathFinder.find_spec("sitecustomize", _list_python_path()):
+        sys.modules[spec.name] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[spec.name])

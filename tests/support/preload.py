@@ -6,14 +6,18 @@ Nothing here may open a connection, start a thread or read a setting: each comma
 import gc
 import importlib
 import pkgutil
+from functools import cache
 
-# The measurers are left out. Few commands use them outside a worker, and their libraries are large.
-PACKAGES = ("pricing", "ledger", "worker", "taskmeter")
+import typer.main
+
+PACKAGES = ("pricing", "measurers", "ledger", "worker", "taskmeter")
 # Our modules import these only when they come to use them, or these libraries import them late themselves.
 LATE_LIBRARIES = (
     "aiohttp",
     "alembic.command",
+    "av",
     "dateutil.relativedelta",
+    "pi_heif",
     "psycopg",
     "rich.progress",
     "sqlalchemy.dialects.postgresql",
@@ -35,7 +39,14 @@ def _import_everything():
                 importlib.import_module(module.name)
 
 
+def _build_command_line_once():
+    """Have Typer build its commands and options now, rather than anew in every command."""
+    typer.main.get_command = cache(typer.main.get_command)
+    typer.main.get_command(importlib.import_module("taskmeter.cli").app)
+
+
 gc.disable()  # Collecting among the libraries frees nothing.
 _import_everything()
+_build_command_line_once()
 gc.freeze()  # A collection in a command would touch, and so copy, all the memory that it has inherited.
 gc.enable()

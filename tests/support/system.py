@@ -17,7 +17,7 @@ from ledger import price_versions
 from ledger.database import Database, Unavailable
 from ledger.tasks import queries as task_queries
 from pricing.common import timestamps
-from tests.support import forked, stores
+from tests.support import forked, forked_workers, stores
 from tests.support.servers import wait_until
 from worker import book_loader
 
@@ -45,8 +45,6 @@ TROUBLE = {"dynamicprice": [{"priceMethod": "itemized", "items": [{"meter": "tro
 FLAT = "0.030000000000"
 """What a task of `a/flat` costs."""
 
-# These variables inject their faults as Python starts, which a forked process does not do.
-_STARTUP_FAULT_VARIABLES = {"DIE_AT", "FREEZE", "WITHOUT"}
 # A service takes up to 10 s to stop.
 _STOP_SECONDS_MAX = 12
 
@@ -75,6 +73,8 @@ class System:
     command = COMMAND
     forks = True
     """Whether commands are forked from a process that has done the imports, rather than started from nothing."""
+    forks_workers = True
+    """Whether the workers of a forked command are forked too, rather than started as in production."""
 
     def __init__(self, folder, **settings):
         self.folder = Path(folder)
@@ -159,8 +159,8 @@ class System:
     def _start(self, arguments, extra_env, streams):
         command = [str(word) for word in (self.command, *arguments)]
         env = self.env | (extra_env or {})
-        if self.forks and _STARTUP_FAULT_VARIABLES.isdisjoint(env):
-            return forked.Process(command, self.folder, env, list(streams))
+        if self.forks:
+            return forked.Process(command, self.folder, env, list(streams), forks_workers=self.forks_workers)
         with (
             streams.stdin.open("rb") as stdin,
             streams.stdout.open("ab") as stdout,
@@ -233,7 +233,11 @@ def list_descendants(process):
 
 
 def list_workers(process):
-    return _filter_processes(list_descendants(process), lambda child: "worker.supervision" in child.cmdline())
+    return _filter_processes(list_descendants(process), _is_worker)
+
+
+def _is_worker(process):
+    return "worker.supervision" in process.cmdline() or process.name() == forked_workers.PROCESS_NAME
 
 
 def list_valkeys(process):

@@ -4,13 +4,10 @@ Shorten only the wait that a test would otherwise sit through, and only as far a
 time limit that runs out by accident makes a test flaky.
 """
 
-import importlib
 import json
-import os
 from collections import Counter
 from decimal import Decimal
 
-from tests.support import forked
 from tests.support.system import BOOK, FAULTS, FLAT, TROUBLE, System, task
 
 
@@ -55,23 +52,3 @@ class WorkerSystem(System):
         """Check that the ledger passes its audit, and holds exactly this many charges of `FLAT`, all to `acme`."""
         assert self.audit()["entries"] == task_count
         assert self.read_spent("acme") == task_count * Decimal(FLAT)
-
-    def _start(self, arguments, extra_env, streams):
-        command = [str(word) for word in (self.command, *arguments)]
-        return _ProcessWithFaults(command, self.folder, self.env | (extra_env or {}), list(streams))
-
-
-class _ProcessWithFaults(forked.Process):
-    """A forked command that first runs `sitecustomize`, as a newly started Python would have done."""
-
-    def __init__(self, arguments, cwd, env, streams):
-        self.args = arguments
-        self._process = forked._CONTEXT.Process(target=_run_with_faults, args=(arguments, cwd, env, streams))
-        self._process.start()
-        self.pid = self._process.pid
-
-
-def _run_with_faults(arguments, cwd, env, streams):
-    os.environ.update(env)
-    importlib.import_module("tests.support.faults.sitecustomize")
-    forked._run_command(arguments, cwd, env, streams)

@@ -18,6 +18,19 @@ _CRASH_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, 
 """The signals that a process brings on itself. Any other came from outside, and says nothing about the task."""
 
 
+def launch_worker(name: str, watchdog_descriptor: int, private_queue: str | None) -> subprocess.Popen[bytes]:
+    """Start a worker in a session of its own, with a pipe for its standard input."""
+    return subprocess.Popen(
+        # -P keeps a `worker` folder in the current directory from shadowing ours.
+        [sys.executable, "-P", "-m", "worker.supervision", name, str(watchdog_descriptor), private_queue or ""],
+        stdin=subprocess.PIPE,
+        stdout=sys.__stderr__,  # What a plug-in prints must not get into the output of --json.
+        pass_fds=[watchdog_descriptor],
+        start_new_session=True,
+        bufsize=0,
+    )
+
+
 class WorkerProcess:
     def __init__(self, runtime: Runtime) -> None:
         """Start a worker with the runtime's settings, timing and queue.
@@ -29,16 +42,7 @@ class WorkerProcess:
         self._settings = runtime.settings
         self._timing = runtime.timing
         self._hung_seq: int | None = None
-        arguments = [self.name, str(self.watchdog.descriptor), runtime.private_queue or ""]
-        self.process = subprocess.Popen(
-            # -P keeps a `worker` folder in the current directory from shadowing ours.
-            [sys.executable, "-P", "-m", "worker.supervision", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=sys.__stderr__,  # What a plug-in prints must not get into the output of --json.
-            pass_fds=[self.watchdog.descriptor],
-            start_new_session=True,
-            bufsize=0,
-        )
+        self.process = launch_worker(self.name, self.watchdog.descriptor, runtime.private_queue)
         assert self.process.stdin
         with suppress(BrokenPipeError):  # The worker has ended already, which the supervisor will notice.
             self.process.stdin.write(f"{self._settings.model_dump_json()}\n{self._timing.to_json()}\n".encode())

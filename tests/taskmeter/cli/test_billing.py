@@ -94,6 +94,7 @@ def test_enqueue_needs_no_queue_and_workers_run_in_an_awkward_folder(tmp_path):
     (folder / "worker").mkdir(parents=True)
     (folder / "worker" / "__init__.py").write_text("raise SystemExit('a user has a package of this name too')")
     with System(folder) as system:
+        system.forks_workers = False
         system.load()
         assert "1 stored and queued" in system.run("enqueue", "-", stdin=json.dumps(task(1))).stdout
         assert system.json("status", status=1)[0]["backlog"] == 1
@@ -103,6 +104,7 @@ def test_enqueue_needs_no_queue_and_workers_run_in_an_awkward_folder(tmp_path):
 
 @pytest.mark.parametrize("signal_number", [None, signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_running_however_bill_ends(system, signal_number):
+    system.forks_workers = False
     system.load()
     # A run that gets a signal must still be busy by then. One that is left to finish can be short.
     task_count = 6000 if signal_number else 1000
