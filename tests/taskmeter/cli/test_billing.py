@@ -26,6 +26,7 @@ from tests.support.system import (
     list_workers,
     task,
 )
+from tests.support.worker_system import WorkerSystem, trouble
 
 
 def write_tasks(system, count, **fields):
@@ -123,15 +124,19 @@ def test_no_process_is_left_running_however_bill_ends(system, signal_number):
     assert "Traceback" not in system.log
 
 
-def test_ctrl_c_says_what_stays_queued(system):
-    system.load()
-    process = system.spawn("bill", write_tasks(system, 20_000), "--workers", 1)
-    system.await_state(0)
-    process.send_signal(signal.SIGINT)
-    assert process.wait(60) == 130
-    backlog = system.json("status", status=None)[0]["backlog"]
-    assert backlog
-    assert f", {backlog:,} stay queued" in system.log
+def test_ctrl_c_says_what_stays_queued(tmp_path):
+    with WorkerSystem(tmp_path) as system:
+        system.load(system.book)
+        system.set_timing(stop_grace_seconds=0.3)
+        # These tasks are all stored long before the first is billed, and billing them all would take a minute.
+        slow_tasks = [trouble(number, "dawdle") for number in range(240)]
+        process = system.spawn("bill", system.write("t.jsonl", slow_tasks), "--workers", 1)
+        system.await_state(0)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+        backlog = system.json("status", status=None)[0]["backlog"]
+        assert backlog
+        assert f", {backlog:,} stay queued" in system.log
 
 
 def test_the_embedded_queue_outlives_the_command_that_started_it(system):
