@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 
 from measurers import FileRef, Files, Measurement, Task
 from measurers.media.hls_outputs import measure_recordings
@@ -55,7 +55,8 @@ class OutputVideo:
 
 def _measure_outputs(meter: str, kind: Kind, task: Task, files: Files) -> Iterator[Measurement]:
     """Yield a measurement for each HLS recording among the outputs, and then for each other output of the kind."""
-    recordings, other_outputs = measure_recordings(task.output_files, files, kind)
+    wanted_facts = _select_wanted_facts(task.options.facts, meter)
+    recordings, other_outputs = measure_recordings(task.output_files, files, kind, wanted_facts)
     for playlist, finding in recordings:
         yield _build_measurement(meter, playlist, finding)
     yield from _measure_files(meter, kind, other_outputs, task, files)
@@ -64,12 +65,20 @@ def _measure_outputs(meter: str, kind: Kind, task: Task, files: Files) -> Iterat
 def _measure_files(
     meter: str, kind: Kind, candidates: Sequence[FileRef], task: Task, files: Files
 ) -> Iterator[Measurement]:
-    probe = partial(probe_as_kind, raw_audio=task.options.raw_audio)
+    wanted_facts = _select_wanted_facts(task.options.facts, meter)
+    probe = partial(probe_as_kind, raw_audio=task.options.raw_audio, wanted_facts=wanted_facts)
     for file, finding in measure_files_of_kind(candidates, files, kind, probe):
         yield _build_measurement(meter, file, finding)
+
+
+@lru_cache
+def _select_wanted_facts(names: frozenset[str], meter: str) -> frozenset[str]:
+    """Return the facts that a row names for a meter's files, such as `fps` for the name `output_video.fps`."""
+    prefix = meter.removesuffix("_seconds") + "."
+    return frozenset(name.removeprefix(prefix) for name in names if name.startswith(prefix))
 
 
 def _build_measurement(meter: str, file: FileRef, finding: Finding) -> Measurement:
     claim_differs = finding.claimed is not None and abs(finding.claimed - finding.quantity) > _AGREEMENT_SECONDS
     claimed = finding.claimed if claim_differs else None
-    return Measurement(meter, finding.quantity, file.label, finding.method, claimed)
+    return Measurement(meter, finding.quantity, file.label, finding.method, claimed, facts=finding.facts)

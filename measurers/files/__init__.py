@@ -27,6 +27,9 @@ class Source(Protocol):
         This downloads a remote file in full. The download is deleted when the file is closed.
         """
 
+    def is_at_hand(self, offset: int, size_bytes: int) -> bool:
+        """Return whether these bytes can be read without fetching anything."""
+
     def check_time(self) -> None:
         """Raise Unmeasurable if the time limit on measuring has passed. Call this in long loops.
 

@@ -18,6 +18,9 @@ class LimitedFile:
     def restart_clock(self) -> None:
         self.deadline = time.monotonic() + self.limits.measure_seconds_max
 
+    def is_at_hand(self, offset: int, size_bytes: int) -> bool:
+        return True
+
     def check_time(self) -> None:
         """Raise Unmeasurable if the deadline has passed."""
         if time.monotonic() >= self.deadline:

@@ -6,17 +6,21 @@ disagree, or if the header claims more than was counted.
 """
 
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from fractions import Fraction
 from functools import partial
 from itertools import islice
 
 from measurers.media import packet_tally
 from measurers.media.engines import Demuxer, Frame, Packet, Track
-from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
+from measurers.media.media_file import NO_FACTS, Length, MediaFile, OtherKind, Unreadable
 from measurers.media.packet_tally import PacketTally
 from measurers.media.parsers.opus_scan import OPENING_PACKETS
 from measurers.media.tracks import measure_longest_track
+from pricing.errors import Reason, Unmeasurable
+from pricing.file_facts import FileFacts
+
+SOUND_FACTS = ("has_audio", "channels")
 
 _UNCHECKED_FRAME_SECONDS_MAX = Fraction("0.05")  # A last frame that is no longer than this need not be decoded.
 _DRIFT_SECONDS_MAX = Fraction("0.01")
@@ -54,6 +58,43 @@ def measure_by_decoding(file: MediaFile, demuxer: Demuxer) -> Length:
     return measure_longest_track(demuxer, list_audio_tracks(demuxer), partial(_decode_track, file, demuxer))
 
 
+def describe_track(demuxer: Demuxer, track: Track) -> FileFacts:
+    """Return the facts of a track that has samples. The channels are the decoder's, since a header may be wrong."""
+    channels = 0
+    if packet_tally.pcm_bytes_per_second(track):
+        channels = track.channels
+    elif track.codec:
+        with suppress(Unreadable):
+            channels = demuxer.read_channels(track)
+    return FileFacts(has_audio=True, channels=channels or None)
+
+
+def describe_sound(file: MediaFile, demuxer: Demuxer) -> FileFacts:
+    """Return whether a video has sound, and the channels of its longest audio track, as far as they can be found."""
+    audio_tracks = (track for track in demuxer.tracks if track.kind == "audio")
+    try:
+        track_facts = {describe_track(demuxer, track) for track in audio_tracks if _has_samples(demuxer, track)}
+    except Unreadable:
+        return NO_FACTS
+    if not track_facts:
+        return FileFacts(has_audio=False, channels=0)
+    if len(track_facts) == 1:
+        return track_facts.pop()
+    try:
+        return measure_audio(file, demuxer).facts
+    except Unmeasurable as problem:
+        if problem.reason != Reason.OVER_LIMIT:  # The limit on length is for the video, and not for its sound.
+            raise
+    except Unreadable:
+        pass
+    return FileFacts(has_audio=True)
+
+
+def _has_samples(demuxer: Demuxer, track: Track) -> bool:
+    with closing(demuxer.iter_packets(track)) as packets:
+        return any(packet.size_bytes and not packet.is_hidden for packet in packets)
+
+
 def has_one_frame_per_packet(demuxer: Demuxer, track: Track, frame_seconds: Fraction, largest: Packet) -> bool:
     """Return whether the opening packets and the largest one each decode to one frame of the given length."""
     frames = list(demuxer.decode_frames(track, _INDEX_CHECK_PACKETS))
@@ -69,7 +110,7 @@ def _measure_track(file: MediaFile, demuxer: Demuxer, track: Track) -> Length:
     seconds = _measure_by_packets(file, demuxer, track)
     if seconds is None or _header_claims_more(demuxer, seconds):
         return _decode_track(file, demuxer, track)
-    return Length(seconds, "packets")
+    return Length(seconds, "packets", facts=describe_track(demuxer, track))
 
 
 def _header_claims_more(demuxer: Demuxer, seconds: Fraction) -> bool:
@@ -85,7 +126,8 @@ def _decode_track(file: MediaFile, demuxer: Demuxer, track: Track) -> Length:
         samples_by_rate[frame.sample_rate] += frame.samples
         if frame_count % _FRAMES_PER_LIMIT_CHECK == 0:
             file.check_limits(_sum_seconds(samples_by_rate))
-    return Length(_sum_seconds(samples_by_rate), "decode")
+    facts = describe_track(demuxer, track) if samples_by_rate else NO_FACTS
+    return Length(_sum_seconds(samples_by_rate), "decode", facts=facts)
 
 
 def _sum_seconds(samples_by_rate: Counter[int]) -> Fraction:

@@ -14,6 +14,7 @@ from functools import cache, partial
 
 from measurers.media import audio, packet_tally, video
 from measurers.media.engines import Demuxer, Packet
+from measurers.media.frame_sizes import SIZE_FACTS
 from measurers.media.media_file import Length, MediaFile, OtherKind, Part, Unreadable
 from measurers.media.parsers import animations, audio_chunks, mp4_index, mpeg_frames, ogg
 from measurers.media.sniffing import Signature
@@ -28,7 +29,17 @@ DemuxerOpener = Callable[[Part, str, ExitStack], Demuxer]
 
 
 def measure_duration(file: MediaFile, signature: Signature, kind: Kind) -> Length:
-    """Return the length of a file's audio or video. Raise OtherKind or Unreadable if it has none.
+    """Return the length of a file's audio or video. Raise OtherKind or Unreadable if it has none."""
+    return _measure_with_engines(file, signature, kind, _SECONDS_MIN)
+
+
+def measure_part(file: MediaFile, signature: Signature, kind: Kind) -> Length:
+    """Return the length of one of several parts, which may be too short to be billed by itself."""
+    return _measure_with_engines(file, signature, kind, seconds_min=Fraction(0))
+
+
+def _measure_with_engines(file: MediaFile, signature: Signature, kind: Kind, seconds_min: Fraction) -> Length:
+    """Measure with the file's engine.
 
     With the engine `auto`, ffprobe gets a try if libav fails. If both fail, libav's error is raised.
     """
@@ -38,12 +49,12 @@ def measure_duration(file: MediaFile, signature: Signature, kind: Kind) -> Lengt
         raise Unreadable(f"it is {signature.description}, so its frames have no times")
     open_demuxer = _open_ffprobe if file.engine == "ffprobe" else _open_libav
     try:
-        return _measure_by_format(file, signature, kind, open_demuxer)
+        return _measure_by_format(file, signature, kind, open_demuxer, seconds_min)
     except Unreadable as first_error:
         if file.engine != "auto" or not shutil.which("ffprobe"):
             raise
         try:
-            return _measure_by_format(file, signature, kind, _open_ffprobe)
+            return _measure_by_format(file, signature, kind, _open_ffprobe, seconds_min)
         except Unreadable:
             raise first_error from None
 
@@ -62,7 +73,9 @@ def _open_ffprobe(part: Part, sniffed_format: str, stack: ExitStack) -> Demuxer:
     return FfprobeDemuxer(part, sniffed_format, stack)
 
 
-def _measure_by_format(file: MediaFile, signature: Signature, kind: Kind, open_demuxer: DemuxerOpener) -> Length:
+def _measure_by_format(
+    file: MediaFile, signature: Signature, kind: Kind, open_demuxer: DemuxerOpener, seconds_min: Fraction
+) -> Length:
     if signature.format in animations.DELAY_READERS:
         length = animations.measure_animation(file, signature.format)
     elif signature.format == "ogg":
@@ -71,7 +84,7 @@ def _measure_by_format(file: MediaFile, signature: Signature, kind: Kind, open_d
         length = _measure_samples(samples, open_demuxer)
     else:
         length = _measure_whole_file(file, signature, kind, open_demuxer)
-    if length.seconds < _SECONDS_MIN:
+    if length.seconds < seconds_min:
         raise Unreadable(f"it holds no {kind} that can be played")
     file.check_limits(length.seconds)
     return length
@@ -93,6 +106,8 @@ def _measure_whole_file(file: MediaFile, signature: Signature, kind: Kind, open_
             if not count.explains_file:
                 return _verify_by_decoding(count.length, file, open_demuxer, ("frames", count.demuxer_format))
             parsed_length = count.length
+            if parsed_length.facts.channels is None:
+                parsed_length = _add_sound_facts(file, parsed_length, get_demuxer)
         elif signature.format in ("mp4", "heif"):
             parsed_length = _measure_mp4_index(file, kind, get_demuxer)
         if parsed_length is None:
@@ -115,17 +130,38 @@ def _measure_mp4_index(file: MediaFile, kind: Kind, get_demuxer: Callable[[], De
     index = mp4_index.measure_index(file, kind)
     if index is None:
         return None
-    if index.audio_tracks and not _decoder_confirms_index(file, get_demuxer(), index):
-        return None
-    return index.length
+    if index.audio_tracks:
+        return _confirm_audio_index(file, get_demuxer(), index)
+    return _complete_video_facts(file, index.length, get_demuxer)
 
 
-def _decoder_confirms_index(file: MediaFile, demuxer: Demuxer, index: mp4_index.IndexLength) -> bool:
-    """Return whether a decoder finds the audio tracks, and the frames in them, that the index describes."""
+def _complete_video_facts(file: MediaFile, length: Length, get_demuxer: Callable[[], Demuxer]) -> Length:
+    """Ask an engine for the facts that an MP4's index left open, if they are wanted or cost little."""
+    if length.facts.width is None and not length.facts.size_changes and file.wants_any(SIZE_FACTS):
+        with suppress(Unreadable, OtherKind):
+            return length.add_facts(video.measure_video(file, get_demuxer()).facts)
+    if length.facts.channels is not None:
+        return length
+    if file.wants_any(audio.SOUND_FACTS) or file.source.is_at_hand(0, file.size_bytes):
+        return _add_sound_facts(file, length, get_demuxer)
+    return length
+
+
+def _add_sound_facts(file: MediaFile, length: Length, get_demuxer: Callable[[], Demuxer]) -> Length:
+    """Add the channels that a decoder finds. The length was found without one, and stands if the engine fails."""
+    with suppress(Unreadable):
+        facts = audio.describe_sound(file, get_demuxer())
+        if facts.has_audio or length.facts.has_audio is None:
+            return length.add_facts(facts)
+    return length
+
+
+def _confirm_audio_index(file: MediaFile, demuxer: Demuxer, index: mp4_index.IndexLength) -> Length | None:
+    """Return the index's length if a decoder finds the audio tracks, and the frames in them, that it describes."""
     tracks = audio.list_audio_tracks(demuxer)
     if [track.index for track in tracks] != [indexed_track.index for indexed_track in index.audio_tracks]:
-        return False
-    confirmed_seconds = []
+        return None
+    longest_track = None
     for track, indexed_track in zip(tracks, index.audio_tracks, strict=True):
         if not track.codec:
             continue
@@ -135,9 +171,10 @@ def _decoder_confirms_index(file: MediaFile, demuxer: Demuxer, index: mp4_index.
             pts=indexed_track.largest_sample_pts, size_bytes=len(content), offset=sample.offset, content=content
         )
         if not audio.has_one_frame_per_packet(demuxer, track, indexed_track.frame_seconds, largest):
-            return False
-        confirmed_seconds.append(indexed_track.seconds)
-    return index.length.seconds in confirmed_seconds
+            return None
+        if longest_track is None and indexed_track.seconds == index.length.seconds:
+            longest_track = track
+    return index.length.add_facts(audio.describe_track(demuxer, longest_track)) if longest_track else None
 
 
 def _verify_by_decoding(
@@ -154,6 +191,7 @@ def _verify_by_decoding(
         if len(formats) == 1:
             raise
         return _verify_by_decoding(quick_length, file, open_demuxer, formats[1:])
+    decoded_length = decoded_length.add_facts(quick_length.facts)
     if decoded_length.seconds > quick_length.seconds + _PADDING_SECONDS_MAX:
         return replace(decoded_length, claimed=quick_length.claimed)
     return replace(decoded_length, seconds=quick_length.seconds, claimed=quick_length.claimed)
@@ -166,8 +204,10 @@ def _measure_samples(samples: audio_chunks.Samples, open_demuxer: DemuxerOpener)
     file = samples.part.file
     with ExitStack() as stack:
         demuxer = open_demuxer(samples.part, "chunks", stack)
-        if byte_rate := packet_tally.pcm_bytes_per_second(audio.list_audio_tracks(demuxer)[0]):
-            length = Length(Fraction(samples.size_bytes, byte_rate), "size", demuxer.claimed, demuxer.name)
+        track = audio.list_audio_tracks(demuxer)[0]
+        if byte_rate := packet_tally.pcm_bytes_per_second(track):
+            seconds = Fraction(samples.size_bytes, byte_rate)
+            length = Length(seconds, "size", demuxer.claimed, demuxer.name, audio.describe_track(demuxer, track))
         else:
             length = audio.measure_audio(file, demuxer)
     if not samples.explains_file:
@@ -197,17 +237,11 @@ def _measure_ogg_chain(file: MediaFile, kind: Kind, open_demuxer: DemuxerOpener)
         except OtherKind as other_kind:
             error = other_kind
             continue
-        total = length if total is None else _add_link_length(total, length)
+        total = length if total is None else total.join(length)
         file.check_limits(total.seconds)
     if total is None:
         raise error
     if kind == "audio" and not explains_file:
         with suppress(Unreadable):  # An engine may refuse a chain as a whole, and then nothing more of it plays.
-            return _verify_by_decoding(total, file, open_demuxer, ("ogg",))
+            return replace(_verify_by_decoding(total, file, open_demuxer, ("ogg",)), facts=total.facts)
     return total
-
-
-def _add_link_length(total: Length, link_length: Length) -> Length:
-    """Add a link to the total, whose method becomes `decode` once any link was decoded."""
-    method = total.method if link_length.method == "packets" else link_length.method
-    return replace(total, seconds=total.seconds + link_length.seconds, method=method)

@@ -12,6 +12,7 @@ from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mpeg_frames
 from measurers.media.sniffing import Signature
 from pricing.errors import BadValue
+from pricing.file_facts import FileFacts
 from pricing.fileref import FileRef
 from pricing.record import raw_audio
 
@@ -47,13 +48,14 @@ def measure_raw_audio(
     if stream_length and stream_length.method != "decode" and signature.format != "frames":
         return stream_length  # Its packets and frames agree, which does not happen by chance.
     try:
-        seconds = Fraction(8 * file.size_bytes, raw_audio.parse_format(content_type, row_type).bits_per_second)
+        raw_format = raw_audio.parse_format(content_type, row_type)
     except BadValue as error:
         raise Unreadable(f"it has no header, and {error}; mend the type, or give the row a rawAudio") from None
+    seconds = Fraction(8 * file.size_bytes, raw_format.bits_per_second)
     if stream_length and is_input and stream_length.seconds > seconds:
         return stream_length  # A customer may have hidden frames in junk.
     file.check_limits(seconds)
-    return Length(seconds, "size")
+    return Length(seconds, "size", facts=FileFacts(has_audio=True, channels=raw_format.channels))
 
 
 def _is_known_format(file: MediaFile, signature: Signature, head: bytes) -> bool:
@@ -76,7 +78,7 @@ def _has_image_header(file: MediaFile, signature: Signature) -> bool:
     if signature.format == "jxl":
         return False  # Any bits after its two-byte signature read as a size.
     try:
-        images.read_image_size(file, signature)
+        images.read_image(file, signature)
     except Unreadable:
         return False
     return True

@@ -8,18 +8,18 @@ import posixpath
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from fractions import Fraction
 from typing import BinaryIO, cast
 from urllib.parse import unquote, urljoin
 
 from measurers.files import Files
 from measurers.files.base import LimitedFile
 from measurers.files.spool import Spool
-from measurers.media import duration, sniffing
+from measurers.media import audio, duration, sniffing
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import hls
 from measurers.media.probe import Finding
 from pricing.errors import Reason, TryLater, Unmeasurable, brief
+from pricing.file_facts import FileFacts
 from pricing.fileref import FileRef, strip_location_secrets
 from pricing.limits import Limits
 from pricing.task import Kind
@@ -28,7 +28,7 @@ _COPY_BYTES = 1024 * 1024
 
 
 def measure_recordings(
-    outputs: Sequence[FileRef], files: Files, kind: Kind
+    outputs: Sequence[FileRef], files: Files, kind: Kind, wanted_facts: frozenset[str]
 ) -> tuple[list[tuple[FileRef, Finding]], Sequence[FileRef]]:
     """Return each HLS recording of a kind under its top playlist, and the outputs that belong to no recording."""
     if len(outputs) < 2:
@@ -36,7 +36,7 @@ def measure_recordings(
     playlists = _read_playlists(outputs, files, kind)
     if not playlists:
         return [], outputs
-    package = _HlsPackage(outputs, playlists, files)
+    package = _HlsPackage(outputs, playlists, files, wanted_facts)
     top_playlists = package.list_top_playlists()
     lengths = _measure_distinct_recordings(package, top_playlists, kind)
     recordings = [(playlist, Finding.from_length(kind, length)) for playlist, length in lengths.items()]
@@ -89,7 +89,14 @@ def _report_unreadable(playlist: FileRef, kind: str) -> Iterator[None]:
 class _HlsPackage:
     """The outputs of a task that has playlists, and how the playlists refer to them."""
 
-    def __init__(self, outputs: Sequence[FileRef], playlists: dict[FileRef, hls.Playlist], files: Files) -> None:
+    def __init__(
+        self,
+        outputs: Sequence[FileRef],
+        playlists: dict[FileRef, hls.Playlist],
+        files: Files,
+        wanted_facts: frozenset[str],
+    ) -> None:
+        self._wanted_facts = wanted_facts
         self._playlists = playlists
         self._files = files
         self._outputs_by_key: dict[tuple[str, str], set[FileRef]] = {}
@@ -130,14 +137,39 @@ class _HlsPackage:
         return segments + playlists
 
     def measure_longest_rendition(self, top_playlist: FileRef, kind: Kind) -> Length | None:
-        """Return the length of the longest rendition, or None if none is of the kind."""
+        """Return the length of the longest rendition, or None if none is of the kind.
+
+        A video has the facts of its rendition with the most pixels, since the others are copies for slow connections.
+        """
         playlist = self._playlists[top_playlist]
         with _report_unreadable(top_playlist, kind):
             renditions = [self._require_output(top_playlist, uri) for uri in playlist.rendition_uris]
             if playlist.sequences or not renditions:
                 renditions.append(top_playlist)
-            lengths = [self._measure_rendition(rendition, kind) for rendition in dict.fromkeys(renditions)]
-        return max(filter(None, lengths), key=lambda length: length.seconds, default=None)
+            lengths = {rendition: self._measure_rendition(rendition, kind) for rendition in dict.fromkeys(renditions)}
+        found = sorted(filter(None, lengths.values()), key=lambda length: length.seconds, reverse=True)
+        if not found:
+            return None
+        facts = max(found, key=lambda length: length.facts.get("pixels") or 0).derive_facts()
+        if any(length.facts.width is None for length in found):  # That rendition may be the largest.
+            size_changes = any(length.facts.size_changes for length in found)
+            facts = facts._replace(width=None, height=None, size_changes=size_changes or None)
+        if facts.has_audio is False:
+            sound = self._find_separate_sound(lengths)
+            facts = facts._replace(has_audio=sound.has_audio, channels=sound.channels)
+        return replace(found[0], facts=facts)
+
+    def _find_separate_sound(self, video_lengths: dict[FileRef, Length | None]) -> FileFacts:
+        """Return the sound of a video whose best rendition has none. Renditions without video are fetched for that."""
+        lengths = [length for length in video_lengths.values() if length]
+        other_renditions = [rendition for rendition, length in video_lengths.items() if length is None]
+        if other_renditions and self._wanted_facts.isdisjoint(audio.SOUND_FACTS):
+            return FileFacts()
+        try:
+            lengths += filter(None, (self._measure_rendition(rendition, "audio") for rendition in other_renditions))
+        except Unreadable:
+            return FileFacts()
+        return max(lengths, key=lambda length: (length.facts.has_audio is not False, length.seconds)).facts
 
     def _list_references(self, file: FileRef, *, with_extras: bool = True) -> list[FileRef]:
         """List the outputs that a file refers to, which are none unless it is a playlist."""
@@ -160,21 +192,18 @@ class _HlsPackage:
             [(self._require_output(rendition, segment.uri), segment) for segment in sequence]
             for sequence in playlist.sequences
         ]
-        total_seconds = Fraction(0)
-        length = None
+        total: Length | None = None
         for sequence in sequences:
             with closing(_JoinedSegments(rendition, self._files.limits)) as joined, suppress(OtherKind):
                 self._copy_segments(sequence, joined)
-                media = MediaFile(rendition.label, joined, self._files.limits, self._files.engine)
+                media = MediaFile(rendition.label, joined, self._files.limits, self._files.engine, self._wanted_facts)
                 signature = sniffing.read_signature(media)
                 if signature.rules_out(kind):
                     continue
                 length = duration.measure_duration(media, signature, kind)
-                total_seconds += length.seconds
-                media.check_limits(total_seconds)
-        if length is None:
-            return None
-        return replace(length, seconds=total_seconds, claimed=None)
+                total = total.join(length) if total else length
+                media.check_limits(total.seconds)
+        return replace(total, claimed=None) if total else None
 
     def _copy_segments(self, sequence: list[tuple[FileRef, hls.Segment]], joined: "_JoinedSegments") -> None:
         for output, segment in sequence:

@@ -1,13 +1,17 @@
 """The basic types of media measuring: an open file, a part of one, a measured length, and the two ways to fail."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 from measurers.files import Engine, Source
 from pricing.errors import Reason, Unmeasurable
+from pricing.file_facts import FileFacts
 from pricing.limits import Limits
+
+NO_FACTS = FileFacts()
 
 
 class Unreadable(Exception):
@@ -29,6 +33,42 @@ class Length:
     """The seconds that the file's header states."""
     engine: str = "builtin"
     """`libav`, `ffprobe`, or `builtin` if no library took part."""
+    facts: FileFacts = NO_FACTS
+    """What else was found on the way. The frame rate is left to `derive_facts`."""
+
+    def add_facts(self, facts: FileFacts) -> "Length":
+        """Return a copy in which the given facts fill in those that are unknown."""
+        merged = [new if known is None else known for known, new in zip(self.facts, facts, strict=True)]
+        return Length(self.seconds, self.method, self.claimed, self.engine, FileFacts(*merged))
+
+    def derive_facts(self) -> FileFacts:
+        """Return the facts with the frame rate, which is rounded half up."""
+        if self.facts.fps is not None or not self.facts.frames:
+            return self.facts
+        ticks, ticks_per_second = self.seconds.as_integer_ratio()
+        return self.facts._replace(fps=(2 * self.facts.frames * ticks_per_second + ticks) // (2 * ticks))
+
+    def join(self, later: "Length") -> "Length":
+        """Return the length of this followed by another. Its method is `decode` if either was decoded."""
+        method = later.method if later.method == "decode" else self.method
+        facts = _join_facts(self.facts, later.facts)
+        return replace(self, seconds=self.seconds + later.seconds, method=method, facts=facts)
+
+
+def _join_facts(first: FileFacts, second: FileFacts) -> FileFacts:
+    """Return the facts of two stretches that play one after the other. What they disagree on is unknown."""
+    sizes = {(facts.width, facts.height) for facts in (first, second)}
+    size_changes = first.size_changes or second.size_changes or len(sizes - {(None, None)}) > 1
+    width, height = sizes.pop() if len(sizes) == 1 else (None, None)
+    frames = first.frames + second.frames if first.frames and second.frames else None
+    if first.has_audio is False or second.has_audio is False:  # A silent stretch leaves the sound to the other.
+        sound = second if first.has_audio is False else first
+    else:
+        channels = first.channels if first.channels == second.channels else None
+        sound = FileFacts(has_audio=first.has_audio or second.has_audio, channels=channels)
+    return FileFacts(
+        width, height, frames, has_audio=sound.has_audio, channels=sound.channels, size_changes=size_changes or None
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +79,15 @@ class MediaFile:
     source: Source
     limits: Limits
     engine: Engine
+    wanted_facts: frozenset[str] = frozenset()
+    """The facts that must be found even if that is costly, such as `fps`. Others are recorded if they come cheaply."""
+
+    def wants_any(self, facts: Iterable[str]) -> bool:
+        return not self.wanted_facts.isdisjoint(facts)
+
+    def slice(self, start: int, end: int) -> "MediaFile":
+        """Return a range of the file as a file of its own."""
+        return replace(self, source=_SliceSource(self, start, end))
 
     @property
     def size_bytes(self) -> int:
@@ -96,7 +145,8 @@ class Part:
 
     @property
     def is_whole_file(self) -> bool:
-        return self.start == 0 and self.end == self.file.size_bytes and not self.patches
+        is_slice = isinstance(self.file.source, _SliceSource)
+        return self.start == 0 and self.end == self.file.size_bytes and not self.patches and not is_slice
 
     def read(self, offset: int, size_bytes: int) -> bytes:
         """Read bytes at an offset from the start of the part, with the patches applied."""
@@ -151,3 +201,34 @@ class PartReader:
 
     def tell(self) -> int:
         return self._position
+
+
+class _SliceSource:
+    """A range of an open file, as a `Source` that has no path. It is also its own stream."""
+
+    def __init__(self, file: MediaFile, start: int, end: int) -> None:
+        self._file = file
+        self._start = start
+        self._position = 0
+        self.size_bytes = end - start
+
+    @property
+    def stream(self) -> BinaryIO:
+        return cast(BinaryIO, self)
+
+    def seek(self, offset: int) -> None:
+        self._position = offset
+
+    def read(self, size_bytes: int) -> bytes:
+        data = self._file.read(self._start + self._position, size_bytes)
+        self._position += len(data)
+        return data
+
+    def local_path(self) -> str:
+        raise Unreadable("a part of a file has no path")
+
+    def is_at_hand(self, offset: int, size_bytes: int) -> bool:
+        return self._file.source.is_at_hand(self._start + offset, size_bytes)
+
+    def check_time(self) -> None:
+        self._file.source.check_time()

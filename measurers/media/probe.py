@@ -1,12 +1,13 @@
 """Measures one file as audio, video or an image, or as each of these that it is."""
 
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 from measurers.files import Files
-from measurers.media import duration, headerless_audio, images, sniffing
-from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
+from measurers.media import duration, headerless_audio, images, joined_wav, sniffing
+from measurers.media.media_file import NO_FACTS, Length, MediaFile, OtherKind, Unreadable
 from measurers.media.sniffing import Signature
 from pricing.errors import Reason, Unmeasurable
 from pricing.file_facts import FileFacts
@@ -15,7 +16,7 @@ from pricing.meters import megapixel_tiers
 from pricing.task import Kind
 
 _KINDS: tuple[Kind, ...] = ("video", "audio", "image")
-_BUILTIN_IMAGE_FORMATS = ("png", "webp")
+_ALL_FACTS = frozenset(FileFacts._fields)
 
 
 class Finding(NamedTuple):
@@ -32,7 +33,7 @@ class Finding(NamedTuple):
     """The width and height are None unless the kind is `image`."""
     engine: str
     """`libav`, `ffprobe`, `pillow`, or `builtin` if no library was needed."""
-    facts: FileFacts = FileFacts()
+    facts: FileFacts = NO_FACTS
 
     @classmethod
     def from_length(cls, kind: Kind, length: Length) -> "Finding":
@@ -41,7 +42,16 @@ class Finding(NamedTuple):
         if length.claimed is not None and length.claimed > 0:
             claimed = _round_to_millisecond(length.claimed)
         seconds = _round_to_millisecond(length.seconds)
-        return cls(kind, seconds, length.method, claimed, width=None, height=None, engine=length.engine)
+        return cls(
+            kind,
+            seconds,
+            length.method,
+            claimed,
+            width=None,
+            height=None,
+            engine=length.engine,
+            facts=length.derive_facts(),
+        )
 
 
 def probe_file(file: FileRef, files: Files) -> list[Finding]:
@@ -53,7 +63,7 @@ def probe_file(file: FileRef, files: Files) -> list[Finding]:
         signature = sniffing.read_signature(media)
         for kind in _KINDS:
             try:
-                findings.append(probe_as_kind(file, media, signature, kind))
+                findings.append(probe_as_kind(file, media, signature, kind, wanted_facts=_ALL_FACTS))
             except OtherKind:
                 pass
             except Unreadable as error:
@@ -65,12 +75,20 @@ def probe_file(file: FileRef, files: Files) -> list[Finding]:
 
 
 def probe_as_kind(
-    file: FileRef, media: MediaFile, signature: Signature, kind: Kind, raw_audio: str | None = None
+    file: FileRef,
+    media: MediaFile,
+    signature: Signature,
+    kind: Kind,
+    raw_audio: str | None = None,
+    wanted_facts: frozenset[str] = frozenset(),
 ) -> Finding:
     """Measure an open file as one kind. Raise OtherKind or Unreadable if it is not one.
 
-    `raw_audio` is the price row's content type for audio without a header.
+    `raw_audio` is the price row's content type for audio without a header. `wanted_facts` are found even if that is
+    costly.
     """
+    if wanted_facts:
+        media = replace(media, wanted_facts=wanted_facts)
     if kind == "audio" and (raw_type := headerless_audio.find_raw_type(file, raw_audio)):
         length = headerless_audio.measure_raw_audio(
             media, signature, content_type=raw_type, row_type=raw_audio, is_input=bool(file.parameter)
@@ -83,14 +101,26 @@ def probe_as_kind(
         raise Unreadable(f"it is {signature.description}")
     if kind == "image":
         return _probe_image(media, signature)
+    may_be_streamed_speech = kind == "audio" and signature.format == "chunks" and not file.parameter
+    if may_be_streamed_speech and (length := joined_wav.measure_parts(media, signature)):
+        return Finding.from_length(kind, length)
     return Finding.from_length(kind, duration.measure_duration(media, signature, kind))
 
 
 def _probe_image(media: MediaFile, signature: Signature) -> Finding:
-    width, height = images.read_image_size(media, signature)
-    engine = "builtin" if signature.format in _BUILTIN_IMAGE_FORMATS else "pillow"
+    picture = images.read_image(media, signature)
+    width, height = picture.stored_size
     tiers = megapixel_tiers(width, height)
-    return Finding("image", tiers, method="header", claimed=None, width=width, height=height, engine=engine)
+    return Finding(
+        "image",
+        tiers,
+        method="header",
+        claimed=None,
+        width=width,
+        height=height,
+        engine=picture.engine,
+        facts=picture.facts,
+    )
 
 
 def _round_to_millisecond(seconds: Fraction) -> Decimal:

@@ -23,7 +23,7 @@ def measure_longest_track(demuxer: Demuxer, tracks: Sequence[Track], measure: Ca
         if longest is None or not _ends_within(demuxer, track, longest.seconds + _UNKNOWN_CODEC_MARGIN_SECONDS):
             raise Unreadable(f"its {track.kind} is in no known codec")
     assert longest is not None
-    return Length(longest.seconds, longest.method, demuxer.claimed, demuxer.name)
+    return Length(longest.seconds, longest.method, demuxer.claimed, demuxer.name, longest.facts)
 
 
 def _ends_within(demuxer: Demuxer, track: Track, seconds: Fraction) -> bool:

@@ -10,10 +10,12 @@ from contextlib import closing
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 
+from measurers.media import audio
 from measurers.media.engines import Demuxer, Packet, Track
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mp4_boxes
 from measurers.media.tracks import measure_longest_track
+from measurers.media.video_facts import FrameSurvey
 
 _PICTURE_CODECS = ("mjpeg", "png", "apng", "gif", "bmp", "tiff", "webp")
 # These containers do not give every frame a time to be shown at, so its time to be decoded at is used.
@@ -83,18 +85,20 @@ def measure_video(file: MediaFile, demuxer: Demuxer) -> Length:
     moving_tracks = []
 
     def measure_track(track: Track) -> Length:
-        packets = _iter_complete_packets(file, demuxer, track)
+        survey = FrameSurvey(file, demuxer, track)
+        packets = survey.watch_sizes(_iter_complete_packets(file, demuxer, track))
         opening = list(islice(packets, 2))
         if len(opening) == 1 and (track.is_cover or track.codec in _PICTURE_CODECS):
             return Length(Fraction(0), "packets")
         moving_tracks.append(track)
-        shown_packets = _select_shown_packets(demuxer, track, opening, packets)
-        return Length(_measure_timelines(file, demuxer, track, shown_packets), "packets")
+        shown_packets = survey.count_frames(_select_shown_packets(demuxer, track, opening, packets))
+        seconds = _measure_timelines(file, demuxer, track, shown_packets)
+        return Length(seconds, "packets", facts=survey.conclude())
 
     if tracks:
         length = measure_longest_track(demuxer, tracks, measure_track)
         if moving_tracks:
-            return length
+            return length.add_facts(audio.describe_sound(file, demuxer))
     raise OtherKind("its only picture is a still image")
 
 

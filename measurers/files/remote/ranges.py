@@ -88,6 +88,12 @@ class RemoteFile(LimitedFile):
                 offset += available
             return self._get_spool().path
 
+    def is_at_hand(self, offset: int, size_bytes: int) -> bool:
+        end = offset + size_bytes
+        if end <= self._downloaded_bytes:
+            return True
+        return not self._download and self._find_block(_MISSING, start=offset // BLOCK_BYTES) >= _count_blocks(end)
+
     def check_time(self) -> None:
         """Re-raise any earlier transfer error, and then raise Unmeasurable if the time limit has passed."""
         if self.transfer_error:

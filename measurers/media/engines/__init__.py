@@ -35,6 +35,12 @@ class Track:
     """Whether the track is flagged as cover art or as chapter pictures."""
     sample_rate: int = 0
     channels: int = 0
+    width: int = 0
+    height: int = 0
+    """The width and the height are what the header states. They are 0 unless the engine shows the packets' bytes."""
+    settings: bytes = b""
+    """What a video decoder is given before the first packet, if the engine shows the packets' bytes."""
+    is_interlaced: bool = False
 
 
 class Packet(NamedTuple):
@@ -90,3 +96,12 @@ class Demuxer(Protocol):
 
     def decode_audio(self, track: Track) -> Iterator[Frame]:
         """Decode a whole audio track. The frames may be regrouped, but each has its true sample rate."""
+
+    def read_channels(self, track: Track) -> int:
+        """Return the channels that a decoder gives at the start of an audio track, or 0 if it gives nothing."""
+
+    def read_new_settings(self, packet: Packet) -> bytes:
+        """Return the decoder's settings if they change at a packet whose bytes are at hand, and else nothing."""
+
+    def decode_sizes(self, track: Track) -> set[tuple[int, int]]:
+        """Decode the key frames of a video track, and return each width and height that is shown."""

@@ -26,7 +26,7 @@ _SAFETY_OPTIONS = {"v": "error", "format_whitelist": ALLOWED_FORMATS, "protocol_
 _POLL_SECONDS = 0.05
 _PIPE_READ_BYTES = 64 * 1024
 _HEADER_ENTRIES = (
-    "format=format_name,duration:stream=index,codec_type,codec_name,time_base,sample_rate,channels"
+    "format=format_name,duration:stream=index,codec_type,codec_name,time_base,sample_rate,channels,field_order"
     ":stream_disposition=attached_pic,timed_thumbnails"
 )
 _PACKET_ENTRIES = "packet=pts,dts,duration,size,pos,flags:packet_side_data=discard_padding"
@@ -131,6 +131,26 @@ class FfprobeDemuxer:
                 samples = int(line.split(",")[_FRAMECRC_DURATION_COLUMN])
                 yield Frame(None, samples, track.sample_rate)
 
+    def read_channels(self, track: Track) -> int:
+        return track.channels  # ffprobe decodes the opening of each track before it describes it.
+
+    def read_new_settings(self, packet: Packet) -> bytes:
+        return b""
+
+    def decode_sizes(self, track: Track) -> set[tuple[int, int]]:
+        """Decode the key frames. If an edit list hides the first one, decode all frames."""
+        is_start_hidden = False
+        if self.format == "mov":
+            with closing(self.iter_packets(track)) as packets:
+                is_start_hidden = next(packets, Packet()).is_hidden
+        key_frame_sizes = set() if is_start_hidden else self._list_sizes(track, skip_frame="nokey")
+        return key_frame_sizes or self._list_sizes(track)
+
+    def _list_sizes(self, track: Track, **options: str) -> set[tuple[int, int]]:
+        lines = self._probe(select_streams=track.index, show_entries="frame=width,height", **options)
+        frames = (fields for section, fields in lines if section == "frame")
+        return {(int(fields.get("width", 0)), int(fields.get("height", 0))) for fields in frames}
+
     def _probe(self, **options: object) -> Generator[tuple[str, Fields], None, None]:
         """Run ffprobe, and yield the section and the fields of each line. Fields without a value are left out."""
         source = ffmpeg.input(_INPUT, **self._input_options, **self._probe_options, **options)
@@ -229,4 +249,5 @@ def _parse_track(fields: Fields) -> Track:
         is_cover="1" in (fields.get("attached_pic"), fields.get("timed_thumbnails")),
         sample_rate=int(fields.get("sample_rate", 0)),
         channels=int(fields.get("channels", 0)),
+        is_interlaced=fields.get("field_order") in ("tt", "bb", "tb", "bt"),
     )

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ _SELF_DESCRIBING_FORMATS = ("mp4", "heif", "matroska", "chunks")
 _NO_PROBING_OPTIONS = {"codec_whitelist": "none", "probesize": "32", "max_probe_packets": "1"}
 _KEPT_PACKETS = 12
 _COVER_DISPOSITIONS = Disposition.attached_pic | Disposition.timed_thumbnails
+_INTERLACED_FIELD_ORDERS = range(2, 6)  # 0 is unknown, and 1 is progressive.
 _END_PADDING = slice(4, 8)  # This field of the side data `skip_samples` has the samples to skip at the end.
 
 
@@ -44,6 +45,7 @@ class LibavDemuxer:
         self._latest_container = container
         self._is_container_unread = True
         self._kept: _KeptPackets | None = None
+        self._channels_by_track: dict[int, int] = {}
         self.format = container.format.name.partition(",")[0]
         self.claimed = Fraction(container.duration, av.time_base) if container.duration else None
         self.tracks = [_describe_stream(stream) for stream in container.streams]
@@ -88,8 +90,43 @@ class LibavDemuxer:
                 # it gets a copy of the packet without the demuxer's side data.
                 packet = av.Packet(bytes(packet))
             if packet.size:  # An empty packet would tell the decoder that the stream is over.
-                yield from _decode(decoder, packet)
-        yield from _decode(decoder, None)
+                yield from self._note_channels(track, decoder, _decode(decoder, packet))
+        yield from self._note_channels(track, decoder, _decode(decoder, None))
+
+    def _note_channels(self, track: Track, decoder: Any, frames: list[Frame]) -> list[Frame]:
+        """Pass on the frames, and remember the channels of a track's first. That saves decoding it again."""
+        if frames and track.index not in self._channels_by_track and track.kind == "audio":
+            self._channels_by_track[track.index] = decoder.channels
+        return frames
+
+    def read_channels(self, track: Track) -> int:
+        for packets_max in (_KEPT_PACKETS, None):
+            if track.index not in self._channels_by_track:
+                with closing(self.decode_frames(track, packets_max)) as frames:
+                    next(frames, None)
+        return self._channels_by_track.get(track.index, 0)
+
+    def read_new_settings(self, packet: Packet) -> bytes:
+        if not packet.content.has_sidedata("new_extradata"):
+            return b""
+        return bytes(packet.content.get_sidedata("new_extradata"))
+
+    def decode_sizes(self, track: Track) -> set[tuple[int, int]]:
+        stream = self._start_pass(track)
+        decoder: Any = stream.codec_context
+        decoder.thread_count = 1
+        sizes = set()
+        is_size_due = True
+        for packet in chain(_demux(stream), [None]):
+            if packet is not None:
+                self.part.file.source.check_time()
+                # A hidden key frame gives no picture, so decoding goes on up to the first frame that is shown.
+                if not packet.size or not (is_size_due or packet.is_keyframe):
+                    continue
+                is_size_due = packet.is_discard or not (packet.is_keyframe or sizes)
+            with suppress(av.FFmpegError):
+                sizes.update((frame.width, frame.height) for frame in decoder.decode(packet))
+        return sizes
 
     def decode_packet(self, track: Track, packet: Packet) -> list[Frame]:
         decoder: Any = self._latest_container.streams[track.index].codec_context
@@ -149,6 +186,7 @@ def _translate_ffmpeg_errors() -> Iterator[None]:
 def _describe_stream(stream: Stream) -> Track:
     decoder: Any = stream.codec_context
     has_audio_decoder = bool(decoder) and stream.type == "audio"
+    has_video_decoder = bool(decoder) and stream.type == "video"
     time_base = Fraction(stream.time_base.numerator, stream.time_base.denominator) if stream.time_base else Fraction(0)
     return Track(
         index=stream.index,
@@ -158,6 +196,10 @@ def _describe_stream(stream: Stream) -> Track:
         is_cover=bool(stream.disposition & _COVER_DISPOSITIONS),
         sample_rate=decoder.sample_rate if has_audio_decoder else 0,
         channels=decoder.channels if has_audio_decoder else 0,
+        width=decoder.width if has_video_decoder else 0,
+        height=decoder.height if has_video_decoder else 0,
+        settings=(decoder.extradata or b"") if has_video_decoder else b"",
+        is_interlaced=has_video_decoder and decoder.field_order in _INTERLACED_FIELD_ORDERS,
     )
 
 

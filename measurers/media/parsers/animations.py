@@ -14,10 +14,13 @@ PNG that is cut off. Pillow tells a frame's delay only after it has decoded the 
 import re
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 
+from measurers.media import frame_sizes
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import png, webp
+from measurers.media.parsers.parameter_sets import Size
 
 _DEFAULT_DELAY_MS = 100  # Browsers give this to a frame that states no delay.
 _READ_BYTES = 16 * 1024
@@ -38,6 +41,7 @@ _ANMF_HEADER_BYTES = 24
 _GIF_FRAME_PATTERN = re.compile(rb"!\xf9\x04....\0[,!]|GIF8[79]a", re.DOTALL)
 _GIF_BARE_IMAGE_PATTERN = re.compile(rb",.{11}", re.DOTALL)
 _GIF_HEADER_BYTES = 13
+_GIF_CANVAS_SIZE = struct.Struct("<6xHH")
 _GIF_HEADER_FLAGS_OFFSET = 10
 _GIF_EXTENSION_INTRODUCER = ord("!")
 _GIF_EXTENSION_HEADER_BYTES = 2
@@ -59,16 +63,18 @@ def measure_animation(file: MediaFile, file_format: str) -> Length:
     """Return the length of an animation in one of the formats of `DELAY_READERS`. Raise OtherKind for a still."""
     frame_count = 0
     total_ms = Fraction(0)
-    for delay_ms in DELAY_READERS[file_format](file):
+    canvas_sizes: set[Size] = set()
+    for delay_ms in DELAY_READERS[file_format](file, canvas_sizes):
         frame_count += 1
         total_ms += delay_ms or _DEFAULT_DELAY_MS
         file.check_limits(total_ms / 1000)
     if frame_count == 1:
         raise OtherKind("it is a still image")
-    return Length(total_ms / 1000, "packets")
+    size = frame_sizes.describe_sizes(canvas_sizes, frame_sizes.Display())
+    return Length(total_ms / 1000, "packets", facts=size._replace(frames=frame_count, has_audio=False, channels=0))
 
 
-def _iter_png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
+def _iter_png_delays_ms(file: MediaFile, canvas_sizes: set[Size]) -> Iterator[Fraction]:
     is_animated = False
     delay_ms = None
     is_frame_complete = False
@@ -90,6 +96,8 @@ def _iter_png_delays_ms(file: MediaFile) -> Iterator[Fraction]:
         _refuse_later_frames(file, _find_png_damage(file, chunk), _PNG_FRAME_PATTERN)
     if not is_animated:
         raise OtherKind("it is a still image")
+    with suppress(Unreadable):
+        canvas_sizes.add(png.read_size(file))
     if is_frame_complete and delay_ms is not None:
         yield delay_ms
 
@@ -108,9 +116,11 @@ def _find_png_damage(file: MediaFile, last_chunk: png.Chunk | None) -> int:
     return last_chunk.start + png.CHUNK_HEADER_BYTES
 
 
-def _iter_webp_delays_ms(file: MediaFile) -> Iterator[int]:
+def _iter_webp_delays_ms(file: MediaFile, canvas_sizes: set[Size]) -> Iterator[int]:
     if webp.is_still_image(file):
         raise OtherKind("it is a still image")
+    with suppress(Unreadable):
+        canvas_sizes.add(webp.read_size(file))
     offset = webp.FIRST_CHUNK_OFFSET
     while True:
         header = file.read(offset, _ANMF_HEADER_BYTES)
@@ -125,12 +135,13 @@ def _iter_webp_delays_ms(file: MediaFile) -> Iterator[int]:
     _refuse_later_frames(file, offset + webp.CHUNK_HEADER_BYTES, _WEBP_FRAME_PATTERN)
 
 
-def _iter_gif_delays_ms(file: MediaFile) -> Iterator[int]:
+def _iter_gif_delays_ms(file: MediaFile, canvas_sizes: set[Size]) -> Iterator[int]:
     offset = 0
     delay_ms = 0
     while offset + _GIF_IMAGE_DESCRIPTOR_BYTES <= file.size_bytes:
         block = file.read(offset, _GIF_HEADER_BYTES)
         if block.startswith(b"GIF8") and len(block) == _GIF_HEADER_BYTES:
+            canvas_sizes.add(_GIF_CANVAS_SIZE.unpack_from(block))
             offset += _GIF_HEADER_BYTES + _colour_table_bytes(block[_GIF_HEADER_FLAGS_OFFSET])
         elif block.startswith(b";GIF8"):  # FFmpeg plays joined files one after the other.
             offset += 1
@@ -187,9 +198,12 @@ def _refuse_later_frames(file: MediaFile, start: int, frame_pattern: re.Pattern[
             raise Unreadable("it has more frames behind damage or after its end")
 
 
-DELAY_READERS: dict[str, Callable[[MediaFile], Iterator[Fraction | int]]] = {
+DELAY_READERS: dict[str, Callable[[MediaFile, set[Size]], Iterator[Fraction | int]]] = {
     "gif": _iter_gif_delays_ms,
     "png": _iter_png_delays_ms,
     "webp": _iter_webp_delays_ms,
 }
-"""For each format, a function that yields the delay of every complete frame in milliseconds."""
+"""For each format, a function that yields the delay of every complete frame in milliseconds.
+
+It also adds the size of the canvas to the given set. Joined GIFs may have several.
+"""

@@ -9,6 +9,7 @@ where it says that the samples end. Otherwise we find the end ourselves, and sho
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -39,6 +40,10 @@ _TAG_CHUNK_PATTERN = re.compile(
 # The start of a tag that is not a chunk, or of a second file.
 _APPENDED_PATTERN = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX|RIFF....WAVE|FORM....AIF|riff\x2e\x91|caff\0", re.DOTALL)
 _APPENDED_PATTERN_BYTES = 12
+_WAV_HEADER_PATTERN = re.compile(rb"(?:RIF[FX]|RF64|BW64)....WAVE", re.DOTALL)
+_WAV_FORM_TYPE = b"WAVE"
+_WAV_FORM_TYPE_OFFSET = 8
+_WAV_FORMAT_BYTES_MAX = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,7 +139,7 @@ def locate_samples(file: MediaFile) -> Samples | None:
     layout = _LAYOUTS.get(file.read(0, _FOURCC_BYTES))
     if layout is None:
         return None
-    offset = _find_data_chunk(file, layout)
+    offset = _find_chunk(file, layout, layout.data_chunk_name)
     if offset is None:
         return None
     chunk = _read_data_chunk(file, layout, offset)
@@ -158,11 +163,64 @@ def locate_samples(file: MediaFile) -> Samples | None:
     return Samples(part, size_bytes=size_bytes, stated_bytes=stated_bytes, explains_file=explains_file)
 
 
-def _find_data_chunk(file: MediaFile, layout: _Layout) -> int | None:
+def find_next_wav(file: MediaFile) -> int | None:
+    """Return where a second WAV file begins, or None if the file is not a WAV file that another follows.
+
+    The samples are searched only if their stated size cannot be believed.
+    """
+    if not _WAV_HEADER_PATTERN.match(file.read(0, _APPENDED_PATTERN_BYTES)):
+        return None
+    layout = _LAYOUTS[file.read(0, _FOURCC_BYTES)]
+    offset = _find_chunk(file, layout, layout.data_chunk_name)
+    if offset is None:
+        return None
+    chunk = _read_data_chunk(file, layout, offset)
+    stated_file_end = _read_stated_file_end(file, layout) or chunk.stated_end
+    search_start = chunk.samples_start
+    if not chunk.is_size_open and _is_size_right(file, layout, chunk, stated_file_end):
+        search_start = _skip_tag_chunks(file, layout, chunk.stated_end)
+    return next(_iter_wav_headers(file, search_start), None)
+
+
+def read_wav_format(file: MediaFile) -> bytes:
+    """Return the `fmt ` chunk of a WAV file, which states how its samples are coded, or nothing if it has none."""
+    layout = _LAYOUTS[file.read(0, _FOURCC_BYTES)]
+    offset = _find_chunk(file, layout, b"fmt ")
+    if offset is None:
+        return b""
+    _, end = layout.read_chunk(file, offset)
+    return file.read(offset, min(end - offset, _WAV_FORMAT_BYTES_MAX))
+
+
+def _skip_tag_chunks(file: MediaFile, layout: _Layout, offset: int) -> int:
+    """Return where the tags from an offset on end. A WAV file within a tag is not played."""
+    for _ in range(_CHUNKS_MAX):
+        name, end = layout.read_chunk(file, layout.align(offset))
+        if not _TAG_CHUNK_PATTERN.match(name) or end > file.size_bytes:
+            break
+        offset = end
+    return offset
+
+
+def _iter_wav_headers(file: MediaFile, start: int) -> Iterator[int]:
+    """Yield each offset at which a WAV file with a data chunk begins."""
+    for block_start in range(start, file.size_bytes, _READ_BYTES):
+        block = file.read(block_start, _READ_BYTES + _APPENDED_PATTERN_BYTES - 1)
+        position = _WAV_FORM_TYPE_OFFSET - 1
+        while (position := block.find(_WAV_FORM_TYPE, position + 1)) >= 0:
+            header_start = position - _WAV_FORM_TYPE_OFFSET
+            if not _WAV_HEADER_PATTERN.match(block, header_start):
+                continue
+            layout = _LAYOUTS[block[header_start : header_start + _FOURCC_BYTES]]
+            if _find_chunk(file.slice(block_start + header_start, file.size_bytes), layout, layout.data_chunk_name):
+                yield block_start + header_start
+
+
+def _find_chunk(file: MediaFile, layout: _Layout, wanted_name: bytes) -> int | None:
     offset = layout.first_chunk_offset
     for _ in range(_CHUNKS_MAX):
         name, end = layout.read_chunk(file, offset)
-        if name == layout.data_chunk_name:
+        if name == wanted_name:
             return offset
         if not name:
             break

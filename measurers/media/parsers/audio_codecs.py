@@ -1,5 +1,7 @@
 """Reads how long an audio packet plays from its first bytes, for the codecs in which that may change midway.
 
+It also reads the channels of AAC from its settings (ISO/IEC 14496-3, section 1.6.2.1).
+
 - Opus (RFC 6716, section 3.1) starts with a TOC byte. Its top five bits are the configuration, which sets the length
   of a frame. Its low two bits are a code for the number of frames. With code 3, the next byte holds that number.
 - Vorbis has a packet type in bit 0, and then the mode, which selects a short or a long block.
@@ -8,6 +10,8 @@
 """
 
 from collections.abc import Callable
+
+from measurers.media.parsers.bits import BitReader
 
 PacketBytes = bytes | memoryview
 
@@ -28,6 +32,35 @@ _OPUS_SAMPLES_BY_CONFIGURATION = _SILK_FRAME_SAMPLES * 3 + _HYBRID_FRAME_SAMPLES
 _VORBIS_MODE_MASK = 0x02
 _MPEG_VERSION_AND_LAYER_MASK = 0x1E
 _MPEG_SAMPLE_RATE_MASK = 0x0C
+
+_AAC_LOW_COMPLEXITY = 2
+_AAC_CHANNELS_BY_CONFIGURATION = {1: 1, 2: 2, 3: 3, 4: 4, 5: 5, 6: 6, 7: 8}
+_AAC_RATE_INDEXES = range(13)
+_AAC_24_KHZ_INDEX = 6  # Higher indexes are lower rates.
+_AAC_NO_BAND_REPLICATION = b"\x56\xe5\x00"  # This extension of the settings says that the stream is not HE-AAC.
+
+
+def count_aac_channels(*, configuration: int, rate_index: int) -> int | None:
+    """Return the channels of AAC, or None if only a decoder can tell.
+
+    What looks like mono at a low sample rate may be HE-AAC with parametric stereo.
+    """
+    if configuration == 1 and rate_index >= _AAC_24_KHZ_INDEX:
+        return None
+    return _AAC_CHANNELS_BY_CONFIGURATION.get(configuration)
+
+
+def read_aac_channels(settings: bytes) -> int | None:
+    """Return the channels in an AudioSpecificConfig, or None if only a decoder can tell."""
+    bits = BitReader(settings[:2])
+    object_type = bits.read(5)
+    rate_index = bits.read(4)
+    configuration = bits.read(4)
+    if object_type != _AAC_LOW_COMPLEXITY or rate_index not in _AAC_RATE_INDEXES:
+        return None
+    if settings[2:] == _AAC_NO_BAND_REPLICATION:
+        return _AAC_CHANNELS_BY_CONFIGURATION.get(configuration)
+    return count_aac_channels(configuration=configuration, rate_index=rate_index)
 
 
 def count_opus_samples(packet: PacketBytes) -> int:

@@ -25,9 +25,10 @@ from operator import add
 from typing import NamedTuple
 
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
-from measurers.media.parsers import mp4_boxes, mp4_samples
+from measurers.media.parsers import mp4_boxes, mp4_facts, mp4_samples
 from measurers.media.parsers.audio_codecs import OPUS_SAMPLE_RATE, count_opus_samples
 from measurers.media.parsers.mp4_boxes import Boxes, UnusualLayout
+from pricing.file_facts import FileFacts
 from pricing.task import Kind
 
 _SAMPLES_MAX = 16_000_000
@@ -92,6 +93,14 @@ class _Edit(NamedTuple):
     end: int
 
 
+class _VideoTrack(NamedTuple):
+    boxes: Boxes
+    edit: _Edit
+    seconds: Fraction
+    frame_count: int
+    """The frames that are shown."""
+
+
 _NO_EDIT = _Edit(start=None, end=_ENDLESS_TICKS)
 
 
@@ -109,8 +118,8 @@ def _measure_movie(file: MediaFile, movie_box: memoryview, kind: Kind) -> IndexL
     tracks = [mp4_boxes.flatten_track(content) for box_type, content in children if box_type == b"trak"]
     track_indexes = _select_tracks(file, tracks, kind)
     movie_clock = mp4_boxes.read_clock(movie[b"mvhd"])
-    lengths = []
     audio_tracks = []
+    video_tracks = []
     for index in track_indexes:
         track = tracks[index]
         if kind == "video" and _is_artwork(track, tracks):
@@ -121,13 +130,30 @@ def _measure_movie(file: MediaFile, movie_box: memoryview, kind: Kind) -> IndexL
         if kind == "audio":
             audio_track = _measure_audio_track(file, movie, track, edit, index=index, timescale=timescale)
             audio_tracks.append(audio_track)
-            lengths.append(audio_track.seconds)
         else:
-            lengths.append(Fraction(_count_video_ticks(track, edit), timescale))
-    if not lengths:
+            ticks, frame_count = _count_video_ticks_and_frames(track, edit)
+            video_tracks.append(_VideoTrack(track, edit, Fraction(ticks, timescale), frame_count))
+    claimed = Fraction(movie_clock.duration, movie_clock.timescale) or None
+    if audio_tracks:
+        seconds = max(audio_track.seconds for audio_track in audio_tracks)
+        return IndexLength(Length(seconds, "index", claimed), tuple(audio_tracks))
+    if not video_tracks:
         raise UnusualLayout
-    claimed = Fraction(movie_clock.duration, movie_clock.timescale)
-    return IndexLength(Length(max(lengths), "index", claimed or None), tuple(audio_tracks))
+    longest = max(video_tracks, key=lambda video_track: video_track.seconds)
+    return IndexLength(Length(longest.seconds, "index", claimed, facts=_describe_video(file, movie, tracks, longest)))
+
+
+def _describe_video(file: MediaFile, movie: Boxes, tracks: list[Boxes], video: _VideoTrack) -> FileFacts:
+    size = mp4_facts.read_size_facts(file, movie, video.boxes, _iter_shown_samples(video))
+    sound = mp4_facts.read_sound_facts(track for track in tracks if _read_handler(track) == b"soun")
+    return size._replace(frames=video.frame_count, has_audio=sound.has_audio, channels=sound.channels)
+
+
+def _iter_shown_samples(video: _VideoTrack) -> Iterator[int]:
+    start, end = video.edit
+    for number, pts in enumerate(_iter_presentation_times(video.boxes)):
+        if start is None or start <= pts < end:
+            yield number
 
 
 def _select_tracks(file: MediaFile, tracks: list[Boxes], kind: Kind) -> list[int]:
@@ -252,18 +278,20 @@ def _check_no_frame_is_longer(file: MediaFile, track: Boxes, *, frame_ticks: int
                 raise UnusualLayout
 
 
-def _count_video_ticks(track: Boxes, edit: _Edit) -> int:
-    """Return the ticks from the first frame that is shown to the end of the last."""
+def _count_video_ticks_and_frames(track: Boxes, edit: _Edit) -> tuple[int, int]:
+    """Return the ticks from the first frame that is shown to the end of the last, and the number of those frames."""
     _check_video_is_plain(track, edit)
     start = -edit.end if edit.start is None else edit.start
     end = edit.end
     first_shown = end
     last_shown = start - 1
     first_after_end = None
+    frame_count = 0
     for pts in _iter_presentation_times(track):
         if pts >= end:
             first_after_end = pts if first_after_end is None else min(first_after_end, pts)
         elif pts >= start:
+            frame_count += 1
             if pts < first_shown:
                 first_shown = pts
             if pts > last_shown:
@@ -272,11 +300,11 @@ def _count_video_ticks(track: Boxes, edit: _Edit) -> int:
     if last_shown < first_shown or not last_frame_ticks:
         raise UnusualLayout
     if first_after_end is None:
-        return last_shown + last_frame_ticks - first_shown
+        return last_shown + last_frame_ticks - first_shown, frame_count
     # An edit that ends within an ordinary frame leaves it whole. One that ends within a long still cuts it.
     if first_after_end - end <= last_frame_ticks:
-        return first_after_end - first_shown
-    return end - first_shown
+        return first_after_end - first_shown, frame_count
+    return end - first_shown, frame_count
 
 
 def _check_video_is_plain(track: Boxes, edit: _Edit) -> None:

@@ -8,10 +8,11 @@ In MP4, a sample is one packet: a frame of video, or a frame of compressed audio
   per chunk, and the number of their description. A run lasts until the next one begins.
 - `stts` has runs of samples of equal duration. An entry is the number of samples and their duration in ticks.
 - `ctts` has runs of the same form. They give the offset from the time at which a frame is decoded to when it is shown.
+- `stss` has the numbers of the key frames, counted from 1. Without it, every frame is a key frame.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ _STSZ_COMMON_SIZE = slice(4, 8)
 _STSZ_SAMPLE_COUNT = slice(8, 12)
 _STSZ_HEADER_BYTES = 12
 _STSZ_ENTRY = struct.Struct(">I")
-_SAMPLE_BYTES_MAX = 1024 * 1024
+SAMPLE_BYTES_MAX = 1024 * 1024
 
 _BYTES_BELOW_16 = bytes(range(16))
 _HIGH_NIBBLES = bytes(value >> 4 for value in range(256))
@@ -120,6 +121,41 @@ def iter_sample_offsets(track: Boxes) -> Iterator[int]:
                 offset += next(sizes)
 
 
+def iter_key_samples(track: Boxes) -> Iterator[Sample]:
+    """Yield the key frames in the order in which they are stored. The first sample is always taken for one."""
+    sample_count = count_samples(track)
+    if b"stss" not in track:
+        return _locate_samples(track, range(sample_count))
+    numbers = {number - 1 for number in mp4_boxes.read_column(track[b"stss"], "I") if 0 < number <= sample_count}
+    return _locate_samples(track, sorted(numbers | {0}))
+
+
+def _locate_samples(track: Boxes, ascending_numbers: Iterable[int]) -> Iterator[Sample]:
+    chunk_offsets = _read_chunk_offsets(track)
+    common_size = _read_common_size(track)
+    runs = _iter_chunk_runs(track)
+    run_start = run_end = 0
+    previous = Sample(number=-1, offset=0, size_bytes=0)
+    for number in ascending_numbers:
+        while number >= run_end:
+            run = next(runs, None)
+            if run is None:
+                raise UnusualLayout
+            (first_chunk, samples_per_chunk, _), (end_chunk, _, _) = run
+            run_start = run_end
+            run_end += (end_chunk - first_chunk) * samples_per_chunk
+        chunk_in_run, position_in_chunk = divmod(number - run_start, samples_per_chunk)
+        # The sizes are added up from the start of the chunk, or from the previous sample if it is in the same chunk.
+        first = number - position_in_chunk
+        offset = chunk_offsets[first_chunk - 1 + chunk_in_run]
+        if previous.number >= first:
+            first, offset, _ = previous
+        count = number - first + 1
+        sizes = (common_size,) * count if common_size else _read_sizes(track, first, count)
+        previous = Sample(number, offset + sum(sizes[:-1]), sizes[-1])
+        yield previous
+
+
 def find_largest_sample(track: Boxes) -> Sample:
     """Return the largest sample. If any sample holds more than one frame, this is the likeliest."""
     number = 0
@@ -128,7 +164,7 @@ def find_largest_sample(track: Boxes) -> Sample:
         size_entries = track[b"stsz"][_STSZ_HEADER_BYTES : _size_entry_offset(count_samples(track))]
         number = _find_largest_entry(bytes(size_entries))
         (size_bytes,) = _read_sizes(track, number, 1)
-    if size_bytes > _SAMPLE_BYTES_MAX:
+    if size_bytes > SAMPLE_BYTES_MAX:
         raise UnusualLayout
     return Sample(number, _find_sample_offset(track, number), size_bytes)
 

@@ -23,6 +23,7 @@ from measurers.media.parsers.mpeg_headers import (
     FrameHeader,
     parse_frame_header,
 )
+from pricing.file_facts import FileFacts
 
 _READ_BYTES = 256 * 1024
 _SEARCH_BYTES = 16 * 1024
@@ -90,8 +91,12 @@ def count_frames(file: MediaFile, tags_end: int) -> FrameCount | None:
         ticks, summary_agrees = _remove_padding(summary, first_frame, counted_ticks=ticks, counted_bytes=end - start)
         explains_file = explains_file and summary_agrees
     claimed_ticks = _compute_claimed_ticks(summary, first_frame, stream_bytes=file.size_bytes - start)
+    first_sound = file.read(sound_start, HEADER_BYTES)
+    channels = mpeg_headers.read_channels(first_sound if parse_frame_header(first_sound) else opening)
+    claimed = Fraction(claimed_ticks, TICKS_PER_SECOND)
+    facts = FileFacts(has_audio=True, channels=channels)
     return FrameCount(
-        length=Length(Fraction(ticks, TICKS_PER_SECOND), "packets", Fraction(claimed_ticks, TICKS_PER_SECOND)),
+        length=Length(Fraction(ticks, TICKS_PER_SECOND), "packets", claimed, facts=facts),
         demuxer_format="aac" if gaps.is_adts else "mp3",
         frame_bytes=file.size_bytes - tags_end - gaps.size_bytes,
         explains_file=explains_file,

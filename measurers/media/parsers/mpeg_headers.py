@@ -6,7 +6,7 @@ widths in bits:
     byte   MPEG audio                                       ADTS
     1      sync 3, version 2, layer 2, protection 1         sync 4, version 1, layer 2 (always 0), protection 1
     2      bit rate 4, sample rate 2, padding 1, private 1  profile 2, sample rate 4, private 1, channels 1
-    3      channel mode 2, ...                              ..., the top 2 bits of the frame's size
+    3      channel mode 2, ...                              channels 2, ..., the top 2 bits of the frame's size
     4, 5                                                    the other 11 bits of the size, ...
     6                                                       ..., the number of blocks less one 2
 
@@ -17,6 +17,8 @@ that may be followed by a LAME tag with the encoder's padding.
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
+
+from measurers.media.parsers import audio_codecs
 
 TICKS_PER_SECOND = 28_224_000
 """Every sample rate below divides this, so that the lengths of frames add up exactly."""
@@ -153,6 +155,14 @@ def _read_version(byte1: int) -> int:
 def is_adts(header: bytes) -> bool:
     """Return whether a valid frame header is one of ADTS rather than of MPEG audio."""
     return not header[1] & _LAYER_MASK
+
+
+def read_channels(header: bytes) -> int | None:
+    """Return the channels that a valid frame header states, or None if only a decoder can tell."""
+    if not is_adts(header):
+        return 1 if header[3] >> 6 == _MONO_CHANNEL_MODE else 2
+    configuration = (header[2] & 1) << 2 | header[3] >> 6
+    return audio_codecs.count_aac_channels(configuration=configuration, rate_index=header[2] >> 2 & 0b1111)
 
 
 def parse_frame_header(data: bytes) -> FrameHeader | None:
