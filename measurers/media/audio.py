@@ -73,13 +73,15 @@ def describe_sound(file: MediaFile, demuxer: Demuxer) -> FileFacts:
     """Return whether a video has sound, and the channels of its longest audio track, as far as they can be found."""
     audio_tracks = (track for track in demuxer.tracks if track.kind == "audio")
     try:
-        track_facts = {describe_track(demuxer, track) for track in audio_tracks if _has_samples(demuxer, track)}
+        track_facts = {facts for track in audio_tracks if (facts := _describe_sound_track(demuxer, track))}
     except Unreadable:
         return NO_FACTS
     if not track_facts:
         return FileFacts(has_audio=False, channels=0)
     if len(track_facts) == 1:
         return track_facts.pop()
+    if not (file.is_small or file.wants_any(SOUND_FACTS)):
+        return FileFacts(has_audio=True)
     try:
         return measure_audio(file, demuxer).facts
     except Unmeasurable as problem:
@@ -90,9 +92,13 @@ def describe_sound(file: MediaFile, demuxer: Demuxer) -> FileFacts:
     return FileFacts(has_audio=True)
 
 
-def _has_samples(demuxer: Demuxer, track: Track) -> bool:
+def _describe_sound_track(demuxer: Demuxer, track: Track) -> FileFacts | None:
+    """Return the facts of a video's audio track, or None if it has no samples."""
+    if demuxer.format == "mpegts" and track.channels:  # TS has no header, so the engine found these in the samples.
+        return FileFacts(has_audio=True, channels=track.channels)
     with closing(demuxer.iter_packets(track)) as packets:
-        return any(packet.size_bytes and not packet.is_hidden for packet in packets)
+        has_samples = any(packet.size_bytes and not packet.is_hidden for packet in packets)
+    return describe_track(demuxer, track) if has_samples else None
 
 
 def has_one_frame_per_packet(demuxer: Demuxer, track: Track, frame_seconds: Fraction, largest: Packet) -> bool:

@@ -78,7 +78,7 @@ def _has_image_header(file: MediaFile, signature: Signature) -> bool:
     if signature.format == "jxl":
         return False  # Any bits after its two-byte signature read as a size.
     try:
-        images.read_image(file, signature)
+        images.read_image_size(file, signature)
     except Unreadable:
         return False
     return True

@@ -9,9 +9,10 @@ from typing import BinaryIO, NamedTuple, cast
 from measurers.files import Engine, Source
 from pricing.errors import Reason, Unmeasurable
 from pricing.file_facts import FileFacts
-from pricing.limits import Limits
+from pricing.limits import MIB, Limits
 
 NO_FACTS = FileFacts()
+_SMALL_FILE_BYTES_MAX = 16 * MIB
 
 
 class Unreadable(Exception):
@@ -39,7 +40,7 @@ class Length:
     def add_facts(self, facts: FileFacts) -> "Length":
         """Return a copy in which the given facts fill in those that are unknown."""
         merged = [new if known is None else known for known, new in zip(self.facts, facts, strict=True)]
-        return Length(self.seconds, self.method, self.claimed, self.engine, FileFacts(*merged))
+        return Length(self.seconds, self.method, self.claimed, self.engine, FileFacts._make(merged))
 
     def derive_facts(self) -> FileFacts:
         """Return the facts with the frame rate, which is rounded half up."""
@@ -84,6 +85,11 @@ class MediaFile:
 
     def wants_any(self, facts: Iterable[str]) -> bool:
         return not self.wanted_facts.isdisjoint(facts)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the file is at hand and so small that a fact is worth decoding for, even if nobody asked for it."""
+        return self.size_bytes <= _SMALL_FILE_BYTES_MAX and self.source.is_at_hand(0, self.size_bytes)
 
     def slice(self, start: int, end: int) -> "MediaFile":
         """Return a range of the file as a file of its own."""

@@ -95,10 +95,7 @@ def probe_as_kind(
         )
         if length:
             return Finding.from_length(kind, length)
-    if signature.rules_out(kind):
-        raise OtherKind(f"it is {signature.description}")
-    if signature.format == "text":
-        raise Unreadable(f"it is {signature.description}")
+    sniffing.check_kind(signature, kind)
     if kind == "image":
         return _probe_image(media, signature)
     may_be_streamed_speech = kind == "audio" and signature.format == "chunks" and not file.parameter

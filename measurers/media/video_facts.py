@@ -13,6 +13,7 @@ from measurers.media.parsers.video_codecs import SIZE_READERS
 from pricing.file_facts import FileFacts
 
 _FRAME_FACTS = ("frames", "fps")
+_SHORT_CLIP_FRAMES_MAX = 1800
 _FORMATS_WITH_FIELD_PACKETS = ("mpegts", "mpeg")
 
 
@@ -73,9 +74,10 @@ class FrameSurvey:
     def _find_sizes(self) -> set[Size]:
         if self._tracker and self._sizes:
             return self._sizes
-        # ffprobe does not show a packet's bytes. It decodes instead, so that both engines record the same facts.
+        # ffprobe does not show a packet's bytes. It decodes a short clip instead, to record the same facts as libav.
         replaces_headers = self._demuxer.name == "ffprobe" and self._track.codec in SIZE_READERS
-        if replaces_headers or self._file.wants_any(SIZE_FACTS):
+        is_short = self._file.is_small and self._frame_count <= _SHORT_CLIP_FRAMES_MAX
+        if (replaces_headers and is_short) or self._file.wants_any(SIZE_FACTS):
             return self._demuxer.decode_sizes(self._track)
         return set()
 

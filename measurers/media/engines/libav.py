@@ -115,7 +115,7 @@ class LibavDemuxer:
         stream = self._start_pass(track)
         decoder: Any = stream.codec_context
         decoder.thread_count = 1
-        sizes = set()
+        sizes: set[tuple[int, int]] = set()
         is_size_due = True
         for packet in chain(_demux(stream), [None]):
             if packet is not None:

@@ -97,7 +97,8 @@ def _iter_png_delays_ms(file: MediaFile, canvas_sizes: set[Size]) -> Iterator[Fr
     if not is_animated:
         raise OtherKind("it is a still image")
     with suppress(Unreadable):
-        canvas_sizes.add(png.read_size(file))
+        canvas_size, _ = png.read_header(file)
+        canvas_sizes.add(canvas_size)
     if is_frame_complete and delay_ms is not None:
         yield delay_ms
 

@@ -274,7 +274,9 @@ def test_several_sample_descriptions_may_change_the_size(tmp_path, engines):
         for seconds, clip in enumerate((first, second)):
             packets = [packet for packet in clip.demux() if packet.size]
             settings = clip.streams.video[0].codec_context.extradata
-            side_data = av.packet.PacketSideData(av.packet.packet_sidedata_type_from_literal("new_extradata"), len(settings))
+            side_data = av.packet.PacketSideData(
+                av.packet.packet_sidedata_type_from_literal("new_extradata"), len(settings)
+            )
             side_data.update(settings)
             packets[0].set_sidedata(side_data)
             for packet in packets:
@@ -382,7 +384,9 @@ def test_an_animation_has_the_size_of_its_canvas(tmp_path, image_format):
 def test_an_hls_recording_has_the_facts_of_its_largest_rendition(tmp_path, engines):
     inputs = (video_input(2, 24, "100x70"), video_input(2, 30, "160x90"), noise_input(2))
     streams = ["-var_stream_map", "v:0,agroup:a v:1,agroup:a a:0,agroup:a", "-master_pl_name", "master.m3u8"]
-    arguments = " ".join((*inputs, H264, "-map 0 -map 1 -map 2 -ac 2 -g 12 -f hls -hls_time 1 -hls_list_size 0")).split()
+    arguments = " ".join(
+        (*inputs, H264, "-map 0 -map 1 -map 2 -ac 2 -g 12 -f hls -hls_time 1 -hls_list_size 0")
+    ).split()
     subprocess.run([shutil.which("ffmpeg"), "-v", "error", *arguments, *streams, "r%v.m3u8"], cwd=tmp_path, check=True)
     others = [path.name for path in tmp_path.glob("r*")]
     named = measure(tmp_path / "master.m3u8", engines, options=ALL_FACTS, others=others)
