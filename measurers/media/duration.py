@@ -14,15 +14,14 @@ from functools import cache, partial
 
 from measurers.media import audio, packet_tally, video
 from measurers.media.engines import Demuxer, Packet
-from measurers.media.frame_sizes import SIZE_FACTS
 from measurers.media.media_file import Length, MediaFile, OtherKind, Part, Unreadable
 from measurers.media.parsers import animations, audio_chunks, mp4_index, mpeg_frames, ogg
+from measurers.media.parsers.frame_sizes import SIZE_FACTS
 from measurers.media.sniffing import Signature
 from pricing.task import Kind
 
 _PADDING_SECONDS_MAX = Fraction("0.01")  # A decode that finds no more than this extra has only kept some padding.
 _SECONDS_MIN = Fraction("0.0005")  # Anything shorter is no milliseconds at all.
-_MEASURE_BY_KIND = {"audio": audio.measure_audio, "video": video.measure_video}
 
 DemuxerOpener = Callable[[Part, str, ExitStack], Demuxer]
 """Opens a part, whose sniffed format is given, in one engine. The stack closes it."""
@@ -111,11 +110,17 @@ def _measure_whole_file(file: MediaFile, signature: Signature, kind: Kind, open_
         elif signature.format in ("mp4", "heif"):
             parsed_length = _measure_mp4_index(file, kind, get_demuxer)
         if parsed_length is None:
-            return _MEASURE_BY_KIND[kind](file, get_demuxer())
+            return _measure_with_demuxer(file, kind, get_demuxer())
         if open_demuxer is _open_ffprobe:  # Whoever asks for ffprobe gets its verdict on the file, and its claim.
             demuxer = get_demuxer()
             return replace(parsed_length, claimed=demuxer.claimed, engine=demuxer.name)
         return parsed_length
+
+
+def _measure_with_demuxer(file: MediaFile, kind: Kind, demuxer: Demuxer) -> Length:
+    if kind == "audio":
+        return audio.measure_audio(file, demuxer)
+    return video.measure_video(file, demuxer).add_facts(audio.describe_sound(file, demuxer))
 
 
 def _is_mpeg_audio(signature: Signature, kind: Kind, get_demuxer: Callable[[], Demuxer]) -> bool:
@@ -233,7 +238,7 @@ def _measure_ogg_chain(file: MediaFile, kind: Kind, open_demuxer: DemuxerOpener)
             continue
         try:
             with ExitStack() as stack:
-                length = _MEASURE_BY_KIND[kind](file, open_demuxer(link, "ogg", stack))
+                length = _measure_with_demuxer(file, kind, open_demuxer(link, "ogg", stack))
         except OtherKind as other_kind:
             error = other_kind
             continue

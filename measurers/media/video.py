@@ -10,7 +10,6 @@ from contextlib import closing
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 
-from measurers.media import audio
 from measurers.media.engines import Demuxer, Packet, Track
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mp4_boxes
@@ -98,7 +97,7 @@ def measure_video(file: MediaFile, demuxer: Demuxer) -> Length:
     if tracks:
         length = measure_longest_track(demuxer, tracks, measure_track)
         if moving_tracks:
-            return length.add_facts(audio.describe_sound(file, demuxer))
+            return length
     raise OtherKind("its only picture is a still image")
 
 

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from measurers.media import frame_sizes
 from measurers.media.engines import Demuxer, Packet, Track
-from measurers.media.frame_sizes import SIZE_FACTS, Display, SizeTracker, UnknownSize
 from measurers.media.media_file import MediaFile, Unreadable
-from measurers.media.parsers import matroska_display, mp4_facts
+from measurers.media.parsers import frame_sizes, matroska_display, mp4_facts
+from measurers.media.parsers.frame_sizes import SIZE_FACTS, Display, SizeTracker, UnknownSize
 from measurers.media.parsers.parameter_sets import Size
 from measurers.media.parsers.video_codecs import SIZE_READERS
 from pricing.file_facts import FileFacts

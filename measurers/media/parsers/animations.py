@@ -17,9 +17,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 
-from measurers.media import frame_sizes
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
-from measurers.media.parsers import png, webp
+from measurers.media.parsers import frame_sizes, png, webp
 from measurers.media.parsers.parameter_sets import Size
 
 _DEFAULT_DELAY_MS = 100  # Browsers give this to a frame that states no delay.

@@ -9,8 +9,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from measurers.media.frame_sizes import Display
 from measurers.media.media_file import MediaFile
+from measurers.media.parsers.frame_sizes import Display
 
 _CHILDREN_MAX = 256
 _NUMBER_BYTES_MAX = 8

@@ -12,10 +12,9 @@ import struct
 from bisect import bisect_right
 from collections.abc import Iterable
 
-from measurers.media import frame_sizes
-from measurers.media.frame_sizes import SIZE_FACTS, Display, SizeTracker, UnknownSize
 from measurers.media.media_file import MediaFile
-from measurers.media.parsers import audio_codecs, mp4_boxes, mp4_samples
+from measurers.media.parsers import audio_codecs, frame_sizes, mp4_boxes, mp4_samples
+from measurers.media.parsers.frame_sizes import SIZE_FACTS, Display, SizeTracker, UnknownSize
 from measurers.media.parsers.mp4_boxes import Boxes, UnusualLayout
 from measurers.media.parsers.parameter_sets import Size
 from pricing.file_facts import FileFacts

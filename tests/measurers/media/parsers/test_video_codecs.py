@@ -7,7 +7,7 @@ import pytest
 
 from measurers import Unmeasurable
 from measurers.lengths import OutputVideo
-from measurers.media.frame_sizes import SizeTracker, UnknownSize
+from measurers.media.parsers.frame_sizes import SizeTracker, UnknownSize
 from measurers.media.parsers.video_codecs import SIZE_READERS
 from pricing.task import MeasureOptions
 from tests.support.ffmpeg import encode_file, needs_ffmpeg, noise_input, video_input, write_file
