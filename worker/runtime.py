@@ -50,7 +50,11 @@ class Runtime:
 
         settings = self.settings
         return Database(
-            settings.database, settings.database_schema, create=self._makes_store, time_zone=settings.time_zone
+            settings.database,
+            settings.database_schema,
+            create=self._makes_store,
+            time_zone=settings.time_zone,
+            timing=self.timing,
         )
 
     @property

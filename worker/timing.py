@@ -8,10 +8,12 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Self
 
+from ledger.database_timing import DatabaseTiming
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Timing:
-    """How long each wait lasts, in seconds."""
+class Timing(DatabaseTiming):
+    """How long each wait lasts, in seconds. The waits for the database are inherited."""
 
     # The supervisor's threads.
     poll_seconds: float = 0.1

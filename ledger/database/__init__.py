@@ -19,6 +19,7 @@ from ledger.database import sqlite, upgrade
 from ledger.database.engines import Unavailable as Unavailable
 from ledger.database.engines import create_engine, first_line, get_sqlstate, parse_url
 from ledger.database.time_zone import StoredTimeZone
+from ledger.database_timing import DEFAULT_DATABASE_TIMING, DatabaseTiming
 from ledger.schema import REVISION
 from pricing import money
 from pricing.errors import TaskmeterError
@@ -26,8 +27,7 @@ from pricing.errors import TaskmeterError
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# The time-outs for an ordinary call to the database, a health check, a report and a migration.
-CALL_SECONDS = 15
+# The time-outs for a health check, a report and a migration. That of an ordinary call is in `DatabaseTiming`.
 PROBE_SECONDS = 3
 REPORT_SECONDS = 900
 _MIGRATION_SECONDS = 6 * 3600
@@ -64,7 +64,13 @@ class Database:
     """The path or the URL without its password, for messages."""
 
     def __init__(
-        self, url: str, schema: str | None = None, *, create: bool = True, time_zone: str | None = None
+        self,
+        url: str,
+        schema: str | None = None,
+        *,
+        create: bool = True,
+        time_zone: str | None = None,
+        timing: DatabaseTiming = DEFAULT_DATABASE_TIMING,
     ) -> None:
         """Prepare to connect. The first transaction opens a connection and brings the tables up to date.
 
@@ -84,7 +90,8 @@ class Database:
             self._schema = schema
         self._may_create = create
         self._time_zone = StoredTimeZone(time_zone)
-        self._timeout_seconds: float = CALL_SECONDS
+        self._timing = timing
+        self._timeout_seconds = timing.database_call_seconds
         # This is a set rather than a flag, so that the copies which `within` makes share it.
         self._verified_revisions: set[str] = set()
 
@@ -132,7 +139,7 @@ class Database:
                     if code == _LOCK_TIMEOUT and time.monotonic() < deadline:
                         from ledger.database import postgres
 
-                        postgres.end_stalled_writers(self._engine, self._timeout_seconds)
+                        postgres.end_stalled_writers(self._engine, self._timeout_seconds, self._timing)
                     elif code not in _RACE_CODES or failures >= _ATTEMPTS_MAX:
                         raise
             pause_max = _BACKOFF_BASE_SECONDS * 2 ** min(failures, _BACKOFF_DOUBLINGS_MAX)
@@ -194,7 +201,12 @@ class Database:
                 from ledger.database import postgres
 
                 connection = postgres.begin(
-                    self._engine, self._timeout_seconds, self._schema, writing=writing, wait_for_locks=wait_for_locks
+                    self._engine,
+                    self._timeout_seconds,
+                    self._schema,
+                    writing=writing,
+                    wait_for_locks=wait_for_locks,
+                    timing=self._timing,
                 )
                 stack.enter_context(connection)
             yield connection

@@ -13,16 +13,14 @@ import sqlalchemy as sql
 from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError
 
+from ledger.database_timing import DEFAULT_DATABASE_TIMING, DatabaseTiming
+
 # These libpq options notice a dead server or network soon. The URL can override each of them.
 _CONNECT_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
 _POOL_SIZE = 10
 
 # Our writing transactions carry this application name, by which `end_stalled_writers` recognises them.
 _WRITER_NAME = "taskmeter writing"
-# After this long without a lock, a writer looks for a stalled holder and starts again.
-_LOCK_WAIT_SECONDS = 2
-# A writer that has kept the server waiting for this long counts as frozen.
-_STALLED_SECONDS = 8
 # The server itself ends a writing transaction that has been idle for this long.
 _IDLE_SECONDS_MAX = 20
 # The client waits this much longer than the server, so that a healthy server can say first what took so long.
@@ -32,7 +30,7 @@ _CLIENT_GRACE_SECONDS = 1
 _END_STALLED = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE datname = current_database() AND usename = current_user AND application_name = '{_WRITER_NAME}'
-        AND wait_event_type = 'Client' AND state_change < clock_timestamp() - interval '{_STALLED_SECONDS} s'
+        AND wait_event_type = 'Client' AND state_change < clock_timestamp() - make_interval(secs => %s)
 """
 _END_IF_READ_ONLY = "SELECT pg_terminate_backend(pg_backend_pid()) WHERE current_setting('transaction_read_only')::bool"
 
@@ -82,13 +80,20 @@ def _open_timed_connection(
 
 
 def begin(
-    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, wait_for_locks: bool = False
+    engine: sql.Engine,
+    seconds: float,
+    schema: str | None,
+    *,
+    writing: bool,
+    wait_for_locks: bool = False,
+    timing: DatabaseTiming = DEFAULT_DATABASE_TIMING,
 ) -> Connection:
     """Return a connection in a new transaction, in which each call may take `seconds`.
 
     A writer gives up on a lock much sooner than that, unless `wait_for_locks` is set.
     """
-    setup = _render_setup(engine, seconds, schema, writing=writing, wait_for_locks=wait_for_locks)
+    lock_seconds = None if wait_for_locks else timing.lock_wait_seconds
+    setup = _render_setup(engine, seconds, schema, writing=writing, lock_seconds=lock_seconds)
     try:
         return _connect_and_set_up(engine, setup, seconds)
     except DBAPIError as error:
@@ -99,7 +104,7 @@ def begin(
 
 
 def _render_setup(
-    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, wait_for_locks: bool
+    engine: sql.Engine, seconds: float, schema: str | None, *, writing: bool, lock_seconds: float | None
 ) -> str:
     """Return the statements that set a transaction's isolation level, time-outs and schema."""
     isolation_level = "READ COMMITTED" if writing else "REPEATABLE READ"
@@ -110,8 +115,8 @@ def _render_setup(
     if writing:
         statements.append(f"SET LOCAL application_name = '{_WRITER_NAME}'")
         statements.append(f"SET LOCAL idle_in_transaction_session_timeout = {_IDLE_SECONDS_MAX * 1000}")
-        if not wait_for_locks:
-            statements.append(f"SET LOCAL lock_timeout = {_LOCK_WAIT_SECONDS * 1000}")
+        if lock_seconds is not None:
+            statements.append(f"SET LOCAL lock_timeout = {int(lock_seconds * 1000)}")
     if schema:
         statements.append(f"SET LOCAL search_path = {engine.dialect.identifier_preparer.quote_identifier(schema)}")
     return "; ".join(statements)
@@ -138,7 +143,7 @@ def drop_read_only_session(engine: sql.Engine, seconds: float) -> None:
     engine.dispose()
 
 
-def end_stalled_writers(engine: sql.Engine, seconds: float) -> None:
+def end_stalled_writers(engine: sql.Engine, seconds: float, timing: DatabaseTiming) -> None:
     """Roll back the transactions of our own processes that have frozen, which frees their locks."""
     with begin(engine, seconds, None, writing=False) as connection:
-        connection.exec_driver_sql(_END_STALLED)
+        connection.exec_driver_sql(_END_STALLED, (timing.stalled_writer_seconds,))

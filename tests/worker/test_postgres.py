@@ -29,7 +29,7 @@ def database_name(request, system, postgres):
         yield name
 
 
-@pytest.mark.slow  # It waits until the database layer ends the stalled writer's session.
+@pytest.mark.slow  # It waits until the frozen group's silence has lasted too long.
 @pytest.mark.usefixtures("database_name")
 def test_a_group_that_freezes_while_settling_stops_nobody_and_does_no_harm(system):
     (system.folder / "freeze").touch()
@@ -39,7 +39,7 @@ def test_a_group_that_freezes_while_settling_stops_nobody_and_does_no_harm(syste
     frozen_processes = [psutil.Process(frozen_supervisor.pid), *list_descendants(frozen_supervisor)]
 
     try:
-        system.set_timing(silence_seconds_max=5, heartbeat_seconds=0.5)
+        system.set_timing(silence_seconds_max=5, heartbeat_seconds=0.5, lock_wait_seconds=0.5, stalled_writer_seconds=3)
         system.spawn("work")
         system.enqueue([task("next", account="acme")])
         system.await_state("next", seconds=90)
@@ -77,7 +77,7 @@ def test_billing_goes_on_after_a_spell_of_read_only(system, postgres, queue, dat
         assert "taskmeter_worker_restarts_total 0.0" in api.get("/metrics").text
 
 
-@pytest.mark.slow  # It waits for one deadline of the database layer after another.
+@pytest.mark.slow  # It waits for one health check after another to time out.
 def test_a_hung_database_hangs_nothing_else(system):
     system.set_timing(stop_grace_seconds=0.5, stop_kill_seconds=1, stop_deadline_seconds=1.5)
     with Postgres() as server:
