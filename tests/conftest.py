@@ -46,7 +46,7 @@ def pytest_configure(config):
 
 def pytest_xdist_auto_num_workers():
     """Run more tests at a time than there are cores, since many of them wait for a server or a worker."""
-    cores = os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(XDIST_WORKERS_PER_CORE * cores, XDIST_WORKERS_MAX)
 
 

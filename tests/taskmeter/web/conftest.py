@@ -12,7 +12,7 @@ from tests.support.web import KEY, browser, client, serve
 def worker_count():
     """Return the number of workers beside the server of `url`.
 
-    Starting one is most of a test's cost, so a test that needs no further task to be billed overrides this with 0.
+    A test that needs no further task to be billed overrides this with 0.
     """
     return 1
 
