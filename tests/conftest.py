@@ -46,13 +46,18 @@ def pytest_configure(config):
 
 def pytest_xdist_auto_num_workers():
     """Run more tests at a time than there are cores, since many of them wait for a server or a worker."""
-    cores = os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(XDIST_WORKERS_PER_CORE * cores, XDIST_WORKERS_MAX)
 
 
 def pytest_collection_modifyitems(items):
     """Start the slow tests first, so that none is left running alone at the end."""
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
+def pytest_collection_finish():
+    """Keep the libraries and the collected tests out of every later garbage collection."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -76,7 +81,7 @@ def _fail_if_skipped_in_ci(report):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    with Postgres(syncs=False) as server:
         yield server
 
 
@@ -89,7 +94,7 @@ def database_url(request, tmp_path):
     """
     migrated = "database" in request.fixturenames
     if request.param == "postgres":
-        return request.getfixturevalue("postgres").new_database(migrated=migrated)
+        return request.getfixturevalue("postgres").replace_scratch_database(migrated=migrated)
     file = tmp_path / "ledger.db"
     if migrated:
         stores.create_sqlite_store(file)

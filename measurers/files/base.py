@@ -8,7 +8,7 @@ from pricing.limits import Limits
 
 
 class LimitedFile:
-    """One file under the limits. Its clock starts when it is created."""
+    """An open file under the size and time limits. The time limit starts when this object is created."""
 
     def __init__(self, file: FileRef, limits: Limits) -> None:
         self.file = file
@@ -17,6 +17,9 @@ class LimitedFile:
 
     def restart_clock(self) -> None:
         self.deadline = time.monotonic() + self.limits.measure_seconds_max
+
+    def is_at_hand(self, offset: int, size_bytes: int) -> bool:
+        return True
 
     def check_time(self) -> None:
         """Raise Unmeasurable if the deadline has passed."""

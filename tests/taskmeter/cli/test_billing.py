@@ -26,6 +26,7 @@ from tests.support.system import (
     list_workers,
     task,
 )
+from tests.support.worker_system import WorkerSystem, trouble
 
 
 def write_tasks(system, count, **fields):
@@ -94,6 +95,7 @@ def test_enqueue_needs_no_queue_and_workers_run_in_an_awkward_folder(tmp_path):
     (folder / "worker").mkdir(parents=True)
     (folder / "worker" / "__init__.py").write_text("raise SystemExit('a user has a package of this name too')")
     with System(folder) as system:
+        system.forks_workers = False
         system.load()
         assert "1 stored and queued" in system.run("enqueue", "-", stdin=json.dumps(task(1))).stdout
         assert system.json("status", status=1)[0]["backlog"] == 1
@@ -103,6 +105,7 @@ def test_enqueue_needs_no_queue_and_workers_run_in_an_awkward_folder(tmp_path):
 
 @pytest.mark.parametrize("signal_number", [None, signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_running_however_bill_ends(system, signal_number):
+    system.forks_workers = False
     system.load()
     # A run that gets a signal must still be busy by then. One that is left to finish can be short.
     task_count = 6000 if signal_number else 1000
@@ -121,15 +124,19 @@ def test_no_process_is_left_running_however_bill_ends(system, signal_number):
     assert "Traceback" not in system.log
 
 
-def test_ctrl_c_says_what_stays_queued(system):
-    system.load()
-    process = system.spawn("bill", write_tasks(system, 20_000), "--workers", 1)
-    system.await_state(0)
-    process.send_signal(signal.SIGINT)
-    assert process.wait(60) == 130
-    backlog = system.json("status", status=None)[0]["backlog"]
-    assert backlog
-    assert f", {backlog:,} stay queued" in system.log
+def test_ctrl_c_says_what_stays_queued(tmp_path):
+    with WorkerSystem(tmp_path) as system:
+        system.load(system.book)
+        system.set_timing(stop_grace_seconds=0.3)
+        # These tasks are all stored long before the first is billed, and billing them all would take a minute.
+        slow_tasks = [trouble(number, "dawdle") for number in range(240)]
+        process = system.spawn("bill", system.write("t.jsonl", slow_tasks), "--workers", 1)
+        system.await_state(0)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+        backlog = system.json("status", status=None)[0]["backlog"]
+        assert backlog
+        assert f", {backlog:,} stay queued" in system.log
 
 
 def test_the_embedded_queue_outlives_the_command_that_started_it(system):
