@@ -120,6 +120,19 @@ def measure_mapped(workloads: Workloads, options: argparse.Namespace) -> Iterato
         yield (TITLES[kind], f"{rates['native']:,.0f}", f"{rates['mapped']:,.0f}", share)
 
 
+def measure_rules(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
+    """Measure what it costs to price videos by their resolution and frame rate, rather than by the second."""
+    yield ("Videos, tasks a second", "By the second", "By resolution and frame rate", "%")
+    with runs.start_service(workloads) as service:
+        service.measure_bulk("rated-video", WARM_UP_TASKS)
+        rates = run_in_turns(
+            options.rounds,
+            plain=partial(service.measure_bulk, "video", 5000),
+            rated=partial(service.measure_bulk, "rated-video", 5000),
+        )
+    yield (TITLES["video"], f"{rates['plain']:,.0f}", f"{rates['rated']:,.0f}", rates.format_percent("rated", "plain"))
+
+
 def measure_singly(workloads: Workloads, options: argparse.Namespace) -> Iterator[Row]:
     """Measure tasks that are each sent by a call of their own."""
     yield ("Videos, one at a time", "Result")
@@ -292,6 +305,7 @@ SECTIONS = {
     "bulk": measure_bulk,
     "postgres": measure_postgres,
     "mapped": measure_mapped,
+    "rules": measure_rules,
     "singly": measure_singly,
     "requests": platform_load.measure_requests,
     "other-hosts": platform_load.measure_other_hosts,

@@ -11,11 +11,17 @@ from pathlib import Path
 from PIL import Image
 
 _TOKEN_ITEMS = [{"meter": "prompt", "price": 3, "per": 10**6}, {"meter": "completion", "price": 15, "per": 10**6}]
+_RATED_VIDEO_ITEM = {
+    "meter": "output_video_seconds",
+    "rates": [{"when": {"output_video.short_side": {"atMost": 480}}, "price": "0.01"}, {"price": "0.02"}],
+    "factors": [{"when": {"output_video.fps": {"atLeast": 24}}, "times": 2}],
+}
 _PRICE_ROWS = {
     "flat": {"priceMethod": "cpr", "price": "0.03"},
     "token": {"priceMethod": "itemized", "items": _TOKEN_ITEMS},
     "image": {"priceMethod": "cp-pixel", "price": "0.03"},
     "video": {"priceMethod": "cp-outputVideoLength", "price": "0.045"},
+    "rated-video": {"priceMethod": "itemized", "items": [_RATED_VIDEO_ITEM]},
     "audio": {"priceMethod": "cp-audiosecondslength", "price": "0.0001"},
 }
 BOOK = {"models": {f"bench/{kind}": {"dynamicprice": [row]} for kind, row in _PRICE_ROWS.items()}}
@@ -25,6 +31,7 @@ _COSTS = {
     "token": Decimal("0.006"),  # 1,000 tokens at 3 a million, and 200 at 15 a million.
     "image": Decimal("0.03"),  # One megapixel.
     "video": Decimal("0.225"),  # 5 s.
+    "rated-video": Decimal("0.2"),  # 5 s at 720p, doubled for 24 frames a second.
     "audio": Decimal("0.003"),  # 30 s.
 }
 _FILE_SUFFIXES = {"image": "png", "video": "mp4", "audio": "mp3"}
@@ -58,6 +65,7 @@ class Workloads:
 
     def generate_tasks(self, kind: str, count: int, base_url: str | None = None) -> Iterator[dict]:
         """Yield tasks whose files are local, or under `base_url`. Their ids are random, the hard case for an index."""
+        file_kind = kind.removeprefix("rated-")
         for number in range(count):
             task = {
                 "id": str(uuid.UUID(int=self._random.getrandbits(128))),
@@ -70,8 +78,8 @@ class Workloads:
             }
             if kind == "token":
                 task["usage"] = {"prompt_tokens": 1000, "completion_tokens": 200, "total_tokens": 1200}
-            elif kind in _FILE_SUFFIXES:
-                path = self._ensure_file(kind, number)
+            elif file_kind in _FILE_SUFFIXES:
+                path = self._ensure_file(file_kind, number)
                 location = f"{base_url}{path.name}" if base_url else str(path)
                 if kind == "audio":
                     task["parameters"]["inputAudio"] = location

@@ -1,10 +1,12 @@
 """Checks the manual: runs its commands page by page, compares what they print, and follows its links."""
 
+import json
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +14,16 @@ import pytest
 import yaml
 
 from pricing.errors import Reason
+from taskmeter.services.preview.quote import QuoteRequest, quote_run
 from tests.support.buckets import run_s3_server
 from tests.support.servers import find_free_port
 from tests.support.system import FIXTURES, ROOT, clean_environment
+from worker import book_loader
+from worker.runtime import Runtime
 from worker.settings import Settings
 
 PAGES = {path.stem: path for path in sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")])}
-RUNNABLE_BLOCK = re.compile(r"^```(console|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+RUNNABLE_BLOCK = re.compile(r"^```(console|python|toml|yaml(?=\n#))\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LOCAL_LINK = re.compile(r"\]\((?!http)([^)]+)\)")
 SETTING_ROW = re.compile(r"^\| `([A-Z_]+)` \| ?`?([^|`]*)`? \|", re.MULTILINE)
 END_OF_OUTPUT = "=== next command ==="
@@ -54,7 +59,7 @@ def list_steps(text):
     for language, body in RUNNABLE_BLOCK.findall(text):
         if language == "python":
             steps.append(Step(f"python -c {shlex.quote(body)}", []))
-        elif language == "toml":
+        elif language in ("toml", "yaml"):
             file_name = body.split()[1]  # The block's first line is a comment that names the file.
             steps.append(Step(f"echo {shlex.quote(body)} > {file_name}", []))
         else:
@@ -148,6 +153,35 @@ def test_the_settings_page_lists_every_setting_with_its_default():
 def test_every_reason_for_review_is_documented():
     page = read_page("tasks")
     assert [reason.code for reason in Reason if f"`{reason.code}`" not in page] == []
+
+
+RULE_FILES = FIXTURES / "rules"
+VIDEO_1080P = {"duration": 4, "resolution": "1080p", "fps": 24}
+# A run for each example of the cookbook, in order, and its cost by arithmetic.
+COOKBOOK_RUNS = [
+    ({"duration": 4, "output_video.has_audio": True}, 4 * Decimal("0.15")),
+    (VIDEO_1080P, Decimal(1920 * 1080 * 96) / 1024 * Decimal("2.5e-6")),
+    (VIDEO_1080P, 10 * Decimal("0.03") / 60),
+    ({"duration": 2, "inputVideo": "v854x480-24fps-120f.mp4"}, 5 * Decimal("0.06")),
+    ({"quality": "fine", "size": "1536x1024", "n": 2}, 2 * Decimal("0.06")),
+    ({"inputImage": [f"i512x512-{number}.png" for number in (1, 2, 3)]}, Decimal("0.05") + Decimal("0.074")),
+    ({"inputAudio": "a90s-1ch.flac", "diarize": True}, Decimal("1.5") * Decimal("0.008")),
+    ({"inputAudio": "a12.5s-2ch.flac"}, round(13 * 2 * Decimal("0.016") / 60, 12)),
+    ({"prompt": "<speak>Hi 你好</speak>"}, 7 * Decimal("15e-6")),
+    ({"inputDocument": "d3pages.pdf", "service_tier": "batch"}, 3 * Decimal("0.002")),
+]
+
+
+def test_each_example_of_the_cookbook_is_a_faultless_price_that_costs_what_it_says(tmp_path):
+    cookbook = read_page("pricing").split("### Cookbook")[1].split("\n#")[0]
+    examples = re.findall(r"^```json\n(.*?)^```", cookbook, re.MULTILINE | re.DOTALL)
+    runtime = Runtime(Settings(home=tmp_path, media_roots=[RULE_FILES]))
+    for items, (parameters, cost) in zip(examples, COOKBOOK_RUNS, strict=True):
+        row = {"priceMethod": "itemized", "items": json.loads(items)}
+        (tmp_path / "prices.json").write_text(json.dumps({"models": {"a/m": {"dynamicprice": [row]}}}))
+        book, faults = book_loader.read(tmp_path / "prices.json")
+        assert faults == []
+        assert quote_run(runtime, QuoteRequest("a/m", parameters), book, folder=RULE_FILES).totalcost == cost, items
 
 
 def list_anchors(path):

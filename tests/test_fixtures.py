@@ -20,7 +20,7 @@ def open_suite(folder, **settings):
 
 
 def list_media_cases():
-    return [(name, task_id) for name in ("media", "uploads") for task_id in open_suite(FIXTURES / name).tasks]
+    return [(name, task_id) for name in ("media", "uploads", "rules") for task_id in open_suite(FIXTURES / name).tasks]
 
 
 @pytest.mark.parametrize("engine", ["libav", pytest.param("ffprobe", marks=NEEDS_FFPROBE)])

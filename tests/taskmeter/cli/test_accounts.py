@@ -3,6 +3,7 @@
 Their rules are tested in tests/ledger, and the manual's worked example in tests/test_docs.py.
 """
 
+from tests.support.rules import itemized
 from tests.support.system import FLAT, task
 
 
@@ -53,3 +54,15 @@ def test_an_unknown_group_is_set_with_a_warning_that_stays_out_of_the_json(syste
         assert "warning: the prices in force have no group 'hlaf'" in result.stderr
         assert '"group":"hlaf"' in result.stdout
         assert "warnings" not in result.stdout
+
+
+def test_admission_holds_the_highest_price_that_a_run_can_have(system):
+    rates = [{"when": {"output_video.short_side": {"atMost": 720}}, "price": "0.01"}, {"price": "0.02"}]
+    system.load({"models": {"a/film": {"dynamicprice": [itemized({"meter": "output_video_seconds", "rates": rates})]}}})
+    system.run("account", "create", "acme")
+    authorize = ["account", "authorize", "acme", "--model", "a/film", "duration=5"]
+
+    [admission] = system.json(*authorize)
+    assert admission["held"] == "0.100000000000"
+    [admission] = system.json(*authorize, "output_video.short_side=480")
+    assert admission["held"] == "0.050000000000"

@@ -1,6 +1,8 @@
 """Tests rerating and auditing from stored evidence: facts of files, and records whose content has been removed."""
 
+import base64
 import shutil
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -14,6 +16,7 @@ from tests.support.ledger import Ledger
 from tests.support.rules import itemized
 from tests.support.system import FIXTURES, task
 from worker import retention
+from worker.pipeline.sources import FileMeasurements
 
 LONG_STYLE = "oil on canvas"
 
@@ -146,3 +149,23 @@ def test_simulate_rerate_and_audit_use_stored_facts_and_open_no_file(system):
     system.run("rerate", "--prices", new, "--apply", "--reason", "by what was delivered")
     assert "$0.02 (short side 1080) = $0.08" in system.run("show", 1).stdout
     system.audit()
+
+
+def test_a_charge_from_before_facts_were_recorded_needs_its_files_measured_again(ledger, monkeypatch):
+    picture = base64.b64encode((FIXTURES / "rules" / "i1536x1024.png").read_bytes()).decode()
+    ledger.load_prices(book({"priceMethod": "cp-pixel", "price": 1}))
+    measure_meters = FileMeasurements.measure_meters
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            FileMeasurements,
+            "measure_meters",
+            lambda *arguments: [replace(measurement, facts=None) for measurement in measure_meters(*arguments)],
+        )
+        ledger.bill(task(1, "a/m", outputs=[f"data:image/png;base64,{picture}"]))
+
+    reason = rerate_by(ledger, book(BY_IMAGE_SIZE))
+    assert "output_image.pixels" in reason
+    assert "--remeasure" in reason
+    ledger.rerate(remeasure=True)
+    assert ledger.task(1).totalcost == 1536 * 1024 * Decimal("1e-6")
+    assert_audit_is_clean(ledger)
