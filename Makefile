@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses auto
 
-.PHONY: demo install test test-slow test-all lint surface test-image bench chaos fuzz clean
+.PHONY: demo install test test-slow test-all test-senders lint surface test-image bench chaos fuzz clean
 
 demo: install
 	$(BIN)/taskmeter prices load fixtures/demo/prices.json
@@ -23,6 +23,10 @@ test-slow: $(VENV)/.installed-test
 
 test-all: $(VENV)/.installed-test
 	$(PYTEST) $(ARGS)
+
+# Real programs that send us records. Each is downloaded into .senders/ once, and runs on loopback.
+test-senders: $(VENV)/.installed-test
+	$(BIN)/python -m pytest tests/senders $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -50,7 +54,7 @@ fuzz: $(VENV)/.installed-test
 	$(BIN)/python -m bench.fuzz $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) .senders build dist
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "taskmeter needs Python 3.11 or later; set PYTHON")'

@@ -19,6 +19,9 @@ from tests.support.system import ROOT, SOURCES, System
 XDIST_WORKERS_PER_CORE = 2
 XDIST_WORKERS_MAX = 12
 
+# These tests install other programs, so they are collected only when they are named, as `make test-senders` does.
+collect_ignore = ["senders"]
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
