@@ -67,6 +67,20 @@ class Exact(Money):
         return str(value)
 
 
+class MoneyByMonth(TypeDecorator[tuple[tuple[str, Decimal], ...]]):
+    """Pairs of a month and an amount, stored as text such as `2026-01=30 2026-02=0.5`."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: tuple[tuple[str, Decimal], ...] | None, dialect: Dialect) -> str:
+        return " ".join(f"{month}={money.plain(money.rounded(amount))}" for month, amount in value or ())
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> tuple[tuple[str, Decimal], ...]:
+        pairs = (pair.split("=") for pair in (value or "").split())
+        return tuple((month, Decimal(amount)) for month, amount in pairs)
+
+
 class Moment(TypeDecorator[datetime]):
     """A point in time, stored as microseconds since 1970 in UTC."""
 

@@ -1,20 +1,22 @@
-"""Adds credit to accounts and takes it back: top-ups, reversals, adjustments and subscriptions."""
+"""Adds credit to accounts and takes it back: top-ups, promotions, reversals, adjustments and subscriptions."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from dateutil.relativedelta import relativedelta
-from sqlalchemy import Connection, func, literal, select
+from sqlalchemy import Connection, Row, exists, select
 
-from ledger.accounts.journal import EntryKind, Journal, open_account_journal, open_journal
-from ledger.accounts.model import EXPIRY_GRACE, ROLLOVER_GRANTS, Account
+from ledger.accounts.journal import Journal, open_account_journal, open_journal
+from ledger.accounts.lots import LotKind
+from ledger.accounts.model import EXPIRY_GRACE, Account
+from ledger.accounts.postings import EntryKind, Posting
 from ledger.accounts.validation import validate_name, validate_reason
-from ledger.columns import AnyText, money_sum
 from ledger.database import Database
-from ledger.schema import accounts, entries
+from ledger.schema import accounts, entries, lots
 from pricing import money
+from pricing.common import timestamps
 from pricing.errors import BadValue, NotFound, Refused, brief
 
 _DUE_ACCOUNTS_PER_TRANSACTION = 200
@@ -22,57 +24,87 @@ _DUE_ACCOUNTS_PER_TRANSACTION = 200
 
 def top_up(connection: Connection, name: str, amount: Decimal, ref: str, now: datetime) -> bool:
     """Credit a payment to an account. Return False if the payment with this ref has been booked before."""
-    if amount <= 0:
-        raise BadValue("a top-up must be above zero; use `taskmeter account adjust` to take credit away")
     with open_account_journal(connection, now, name) as (journal, account):
-        if is_already_booked(connection, "topup", ref, name, amount):
+        if not _admit_top_up(connection, account, "topup", amount, ref, now):
             return False
-        if account.expired_at and now > account.expired_at + EXPIRY_GRACE:
-            raise Refused(f"{brief(name)} expired more than 7 days ago; run `taskmeter account reactivate` first")
-        journal.post(name, "topup", amount, ref=ref)
+        journal.add_lot(account, "topup", amount, ref=ref)
         account.mark_funded(now)
         return True
 
 
+def give_promotional_credit(
+    connection: Connection, name: str, amount: Decimal, ref: str, expires_at: datetime | None, now: datetime
+) -> bool:
+    """Give an account free credit, which may expire. Return False if this ref has been booked before."""
+    with open_account_journal(connection, now, name) as (journal, account):
+        if not _admit_top_up(connection, account, "promotional", amount, ref, now, expires_at):
+            return False
+        if expires_at and expires_at <= now:
+            raise BadValue(f"the credit would have expired already, at {timestamps.format_iso(expires_at)}")
+        journal.add_lot(account, "promotional", amount, ref=ref, expires_at=expires_at)
+        # Free credit starts the year after which credit lapses, but does not renew one that is running.
+        if account.funded_at is None or account.expired_at:
+            account.mark_funded(now)
+        return True
+
+
+def _admit_top_up(
+    connection: Connection,
+    account: Account,
+    kind: LotKind,
+    amount: Decimal,
+    ref: str,
+    now: datetime,
+    expires_at: datetime | None = None,
+) -> bool:
+    """Return whether a top-up is to be booked, or False if it is a repeat. Raise an error if it cannot be booked."""
+    if amount <= 0:
+        raise BadValue("a top-up must be above zero; use `taskmeter account adjust` to take credit away")
+    validate_name(ref, "a ref")
+    if booked := _find_top_up(connection, ref):
+        if (booked.account, booked.kind, booked.amount, booked.expires_at) == (account.name, kind, amount, expires_at):
+            return False
+        booking = f"{money.display(booked.amount, booked.currency)} to {brief(booked.account)}"
+        if booked.kind == "promotional":
+            booking += " as promotional credit"
+        if booked.expires_at:
+            booking += f" until {timestamps.format_iso(booked.expires_at)}"
+        raise Refused(f"the ref {brief(ref)} has already booked {booking}; another topup needs another ref")
+    if account.expired_at and now > account.expired_at + EXPIRY_GRACE:
+        raise Refused(f"{brief(account.name)} expired more than 7 days ago; run `taskmeter account reactivate` first")
+    return True
+
+
+def _find_top_up(connection: Connection, ref: str) -> Row[*tuple[Any, ...]] | None:
+    """Return the row of the bought or promotional lot that has this ref, on whichever account."""
+    return connection.execute(select(lots).where(lots.c.ref == ref, lots.c.kind.in_(("topup", "promotional")))).first()
+
+
 def reverse_top_up(connection: Connection, ref: str, reason: str, now: datetime) -> tuple[str, bool]:
-    """Take back what is left of a top-up. Return its account's name, and False if it had been taken back before."""
+    """Take a top-up back. Return its account's name, and False if all of it had been taken back before."""
     reason = validate_reason(reason)
-    payment = connection.execute(select(entries).where(entries.c.kind == "topup", entries.c.ref == ref)).first()
-    if payment is None:
+    lot = _find_top_up(connection, ref)
+    if lot is None:
         raise NotFound(f"no top-up has the ref {brief(ref)}; `taskmeter usage --type system` shows them")
-    with open_account_journal(connection, now, payment.account) as (journal, _):
-        paid = -payment.house
-        remaining = paid - sum_reversals(connection, ref)
-        if is_already_booked(connection, "reversal", ref, payment.account, amount=None) or not remaining:
-            return payment.account, False
-        journal.post(payment.account, "reversal", -remaining, ref=ref, note=reason)
-        return payment.account, True
-
-
-def sum_reversals(connection: Connection, ref: str) -> Decimal:
-    """Return how much of the payment with this ref has been taken back so far.
-
-    A whole reversal has the payment's ref. A part that is taken back, or given back again, has that ref followed by `#`
-    and a mark of its own.
-    """
-    prefix = f"{ref}#"
-    is_whole = entries.c.ref == ref
-    is_partial = func.substr(entries.c.ref, 1, len(prefix)) == literal(prefix, AnyText())
-    # The test for null lets the database use the partial index on kind and ref.
-    query = select(money_sum(entries.c.house)).where(
-        entries.c.kind == "reversal", entries.c.ref.is_not(None), is_whole | is_partial
-    )
-    return connection.execute(query).scalar_one()
+    with open_account_journal(connection, now, lot.account) as (journal, account):
+        # A payment can be reversed again after a dispute has given it back, but only one reversal can have its ref.
+        is_ref_used = connection.scalar(select(exists().where(entries.c.kind == "reversal", entries.c.ref == ref)))
+        taken = journal.take_back(account, lot.number, lot.amount, note=reason, ref=None if is_ref_used else ref)
+        return lot.account, bool(taken)
 
 
 def adjust(connection: Connection, name: str, amount: Decimal, reason: str, ref: str | None, now: datetime) -> bool:
     """Credit an account, or debit it by a negative amount. Return False if this ref has been booked before."""
     if not amount:
         raise BadValue("an adjustment cannot be zero")
-    with open_account_journal(connection, now, name) as (journal, _):
+    with open_account_journal(connection, now, name) as (journal, account):
         if ref is not None and is_already_booked(connection, "adjustment", ref, name, amount):
             return False
-        journal.post(name, "adjustment", amount, ref=ref, note=validate_reason(reason))
+        note = validate_reason(reason)
+        if amount > 0:
+            journal.add_lot(account, "adjustment", amount, ref=ref, note=note)
+        else:
+            journal.debit(name, Posting("adjustment", amount, ref=ref, note=note))
         return True
 
 
@@ -148,9 +180,10 @@ def _change_plan(journal: Journal, account: Account, plan: Decimal, months: int)
         # After a change from monthly to yearly, the year begins with the month that is running.
         account.schedule_grants(anchor=period_ends_at - relativedelta(months=1), months=months, periods_begun=1)
 
-    # If no previous plan is recorded, the smallest one whose cap allows the granted credit stands in for it.
-    is_downgrade = plan < (previous_plan or account.granted_left / ROLLOVER_GRANTS)
-    if is_downgrade:
+    if previous_plan is None:
+        # Any granted credit is from a plan that is not recorded, so only its size can show a downgrade.
+        journal.apply_cap(account, now, grants_only=True)
+    elif plan < previous_plan:
         journal.apply_cap(account, now)
     if period_is_running and account.period_grant:
         journal.post_grant(account, now)

@@ -3,6 +3,9 @@
 `open_journal` locks the accounts and applies the grants and expiries that have fallen due. The caller then posts
 entries, which change the accounts in memory. When the block ends, entries, accounts, keys, rollups and alerts are
 written in a few bulk statements.
+
+A new debit only changes the account's row. Everything else changes the account's history of lots, which
+`credit_history` keeps, and the entries then record where that has left the account.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,73 +15,54 @@ from dataclasses import asdict, fields
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
 from ledger import actor, outbox, price_versions
-from ledger.accounts import holds, quota_periods, rollups
+from ledger.accounts import credit_history, holds, quota_periods, rollups
+from ledger.accounts.credit_history import Outcome
+from ledger.accounts.debts import DebtMovement, assign_debt
 from ledger.accounts.line_sums import LineSums
+from ledger.accounts.lots import Cap, CreditEvent, EventKind, Lot, LotKind
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
-from ledger.accounts.refund_allocation import allocate_refund
+from ledger.accounts.postings import USAGE_KINDS, EntryKind, Posting, TaskUsage, build_usage_columns
 from ledger.accounts.unknown_payers import UnknownPayers
-from ledger.accounts.usage_stats import Timing, UsageCounts
 from ledger.database.bulk import insert_missing_rows, insert_rows, update_rows
-from ledger.schema import accounts, entries, keys
+from ledger.schema import accounts, credit_events, entries, keys, lots
 from pricing import money
-from pricing.billing import ChargeLine
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.errors import NotFound, brief
 from pricing.money import ZERO
 
-EntryKind = Literal[
-    "charge",  # The amount of a billed task.
-    "turn",  # An advance on a realtime session, or its return when the session is settled.
-    "refund",  # A part of a charge that is given back.
-    "correction",  # The difference that rerating or amending makes to a charge.
-    "topup",  # A payment.
-    "reversal",  # A payment that is taken back.
-    "grant",  # The credit of a subscription's period.
-    "forfeit",  # Granted credit above the cap, or lapsed credit that no hold needs any more.
-    "expiry",  # Credit that lapsed a year after the latest top-up.
-    "adjustment",  # A credit or a debit that a person made.
-    "rounding",  # What rounds an invoice to an amount that can be paid.
+__all__ = [
+    "USAGE_KINDS",
+    "Journal",
+    "account_not_found",
+    "open_account_journal",
+    "open_journal",
+    "read_keys",
 ]
-USAGE_KINDS = ("charge", "turn", "refund", "correction")
-"""The kinds of entry that are for a task."""
 
 # No person causes these entries, so they do not name the API key whose request happened to post them.
 _AUTOMATIC_KINDS = ("turn", "grant", "forfeit", "expiry")
-# Whoever posts one of these adjusts the account's granted and lapsed credit itself.
-_UNALLOCATED_KINDS = ("reversal", "forfeit", "expiry")
+
+# The kind of entry that shows what an event of each kind does. Of a new lot, only a grant's cut can change later.
+_ENTRY_KINDS: dict[EventKind, EntryKind] = {
+    "credit": "grant",
+    "cap": "forfeit",
+    "expiry": "expiry",
+    "release": "forfeit",
+    "reversal": "reversal",
+}
 
 # An alert is sent when a key has used this share of its quota.
 _QUOTA_ALERT_SHARE = Decimal("0.8")
 
-_NO_COUNTS = UsageCounts()
-_NO_TIMING = Timing()
-
 _LOCK_ACCOUNTS = (
     select(accounts).where(accounts.c.name.in_(bindparam("names"))).order_by(accounts.c.name).with_for_update()
 )
-_SELECT_TASK_ENTRIES = select(entries).where(entries.c.task_seq == bindparam("seq")).order_by(entries.c.id)
 _SELECT_KEYS = select(keys).where(keys.c.name.in_(bindparam("names")))
-
-
-class TaskUsage(NamedTuple):
-    """What an entry records about the task that it is for."""
-
-    task_seq: int
-    at: datetime
-    """The task's own time, which selects the invoice month and the period of the key's quota."""
-    model: str
-    key: str | None = None
-    group: str | None = None
-    currency: str | None = None
-    counts: UsageCounts = _NO_COUNTS
-    timing: Timing = _NO_TIMING
-    lines: Sequence[ChargeLine] = ()
 
 
 class Journal:
@@ -97,91 +81,201 @@ class Journal:
         self._stored_accounts: dict[str, Account] = {}
         self._stored_keys: dict[str, Key] = {}
         self._entries: list[Json] = []
+        self._written_count = 0
         self._line_sums = LineSums()
         self._alerts: list[Json] = []
 
-    def post(
+    # Debits.
+
+    def debit(self, name: str | None, posting: Posting) -> Decimal:
+        """Post a new debit. Return what a prepaid balance did not cover, which is owed."""
+        if name is None:
+            self.post_without_payer(posting)
+            return ZERO
+        account = self.accounts[name]
+        amount = -posting.change
+        shortfall = max(amount - account.balance, ZERO)
+        month = self._choose_month(account, posting)
+        self._add_entry(account, posting, month, unpaid_change=shortfall)
+        account.recent_debits += amount
+        if shortfall:
+            account.recent_unpaid += shortfall
+            account.add_debt(month, shortfall)
+        return shortfall if account.prepaid else ZERO
+
+    def post_without_payer(self, posting: Posting) -> None:
+        """Record the entry of a task that debits nobody."""
+        nobody = Account("", self.now)
+        self._add_entry(nobody, posting, self._choose_month(nobody, posting), max(-posting.change, ZERO))
+
+    def change_debits(
+        self, account: Account, postings: Sequence[Posting], step_changes: Mapping[int, Decimal]
+    ) -> list[Decimal]:
+        """Post entries that change the debits of these steps. Return what a prepaid balance did not cover of each."""
+        outcome = credit_history.change_debits(self._connection, account, step_changes)
+        shortfalls = self._post_outcome(account, outcome, postings, _list_consequences(outcome.changes))
+        return shortfalls if account.prepaid else [ZERO] * len(postings)
+
+    # Lots.
+
+    def add_lot(
         self,
-        name: str | None,
-        kind: EntryKind,
-        change: Decimal,
-        usage: TaskUsage | None = None,
+        account: Account,
+        kind: LotKind,
+        amount: Decimal,
         *,
-        at: datetime | None = None,
         ref: str | None = None,
         note: str | None = None,
-        month: str | None = None,
-    ) -> Decimal:
-        """Credit the named account, or debit it if `change` is negative. Return what a prepaid balance did not cover.
+        at: datetime | None = None,
+        expires_at: datetime | None = None,
+        cap: Cap | None = None,
+    ) -> Lot:
+        """Credit an account with a new lot, as far as the cap allows, and return the lot.
 
-        A credit first pays the debt, and a debit first uses the balance, so one of the two is always zero. Without a
-        name, the entry is recorded and debits nobody. `at` and `month` default to those of the task, or else to now.
+        It first pays what is owed. The exception is a grant to a postpaid account, whose debts are paid by invoice.
         """
-        account = Account("", self.now) if name is None else self.accounts[name]
-        if usage and account.currency is None and kind in ("charge", "correction"):
-            account.currency = usage.currency
-        if at is None:
-            at = usage.at if usage else self.now
-        if month is None:
-            month = account.choose_invoice_month(usage.at if usage else at)
-        position = account.balance - account.unpaid + change
-        new_balance = max(position, ZERO)
-        new_unpaid = max(-position, ZERO)
-        unpaid_change = new_unpaid - account.unpaid
-        granted_change, lapsed_change = self._allocate_change(account, kind, change, usage)
+        pays_debts = account.prepaid or kind != "grant"
+        currency = self.get_currency(account)
+        lot = Lot(account.step, kind, amount, at or self.now, currency, ref, expires_at, pays_debts)
+        event = CreditEvent("credit", lot.created_at, lot=lot.number)
+        if cap:
+            event.amount, event.grants_only = cap
+        outcome = self._append_event(account, event, lot)
+        if event.change < amount:
+            note = ", ".join(filter(None, [note, f"cut by the cap of {ROLLOVER_GRANTS} grants"]))
+        self._post_outcome(account, outcome, [Posting(kind, event.change, at=at, ref=ref, note=note)])
+        if expires_at:
+            account.lot_expires_at = min(expires_at, account.lot_expires_at or expires_at)
+        return credit_history.get_lot(self._connection, account.name, lot.number)
+
+    def take_back(
+        self, account: Account, lot_number: int, amount: Decimal, *, note: str, ref: str | None = None
+    ) -> Decimal:
+        """Take back up to `amount` of a lot's face value, and return how much that was.
+
+        What was lost of the lot goes first and costs nothing. Then goes what remains, and last what was spent.
+        """
+        lot = credit_history.get_lot(self._connection, account.name, lot_number)
+        amount = min(amount, lot.amount - lot.taken_back)
+        if amount <= 0:
+            return ZERO
+        event = CreditEvent("reversal", self.now, amount, lot_number, month=account.choose_invoice_month(self.now))
+        outcome = self._append_event(account, event)
+        self._post_outcome(account, outcome, [Posting("reversal", event.change, ref=ref, note=note)])
+        return amount
+
+    def give_back(self, account: Account, lot_number: int, amount: Decimal, *, note: str) -> Decimal:
+        """Restore up to `amount` of what was taken back of a lot, as if it had never been taken. Return how much."""
+        of_lot = (credit_events.c.kind == "reversal", credit_events.c.lot == lot_number)
+        reductions: dict[int, Decimal] = {}
+        months = []
+        restored = ZERO
+        for reversal in reversed(credit_history.read_events(self._connection, account.name, *of_lot)):
+            part = min(reversal.amount or ZERO, amount - restored)
+            if part > 0:
+                reductions[reversal.step] = part
+                months.append(reversal.month or "")
+                restored += part
+        if reductions:
+            outcome = credit_history.reduce_reversals(self._connection, account, reductions)
+            changes = dict(outcome.changes)
+            posting = Posting("reversal", changes.pop("reversal"), note=note, undone_months=months)
+            self._post_outcome(account, outcome, [posting], _list_consequences(changes))
+        return restored
+
+    def post_rounding(self, account: Account, change: Decimal, *, month: str, note: str) -> None:
+        """Lower the debt of a month that is being invoiced, or raise it if `change` is negative."""
+        if change > 0:
+            lot = Lot(account.step, "adjustment", change, self.now, self.get_currency(account))
+            outcome = self._append_event(account, CreditEvent("credit", self.now, lot=lot.number), lot)
+        else:
+            outcome = self._append_event(account, CreditEvent("debt", self.now, -change))
+        posting = Posting("rounding", change, note=note, month=month, undone_months=[month])
+        self._post_outcome(account, outcome, [posting])
+
+    def _append_event(self, account: Account, event: CreditEvent, new_lot: Lot | None = None) -> Outcome:
+        # An entry's id tells which step it is in, so the entries of the step that ends here need theirs.
+        self._write_entries()
+        return credit_history.append_event(self._connection, account, event, new_lot)
+
+    def _post_loss(self, account: Account, event: CreditEvent, note: str, *, even_if_zero: bool = False) -> None:
+        """Apply an event by which credit may be lost. It is kept even if none is, as a correction may change that."""
+        outcome = self._append_event(account, event)
+        if event.change or even_if_zero:
+            posting = Posting(_ENTRY_KINDS[event.kind], event.change, at=event.at, note=note)
+            self._post_outcome(account, outcome, [posting])
+
+    # Entries.
+
+    def _post_outcome(
+        self, account: Account, outcome: Outcome, postings: Sequence[Posting], consequences: Sequence[Posting] = ()
+    ) -> list[Decimal]:
+        """Post the entries that take an account to an outcome. Return how much each of `postings` adds to the debt."""
+        movements = [
+            DebtMovement(self._choose_month(account, posting), posting.change, posting.undone_months)
+            for posting in postings
+        ]
+        if account.unpaid or outcome.unpaid:
+            open_month = account.choose_invoice_month(self.now)
+            account.set_debts(assign_debt(account.debts, movements, outcome.unpaid, open_month))
+
+        # Credits come first, so that no entry shows a debt which the next one pays.
+        gains = [posting for posting in consequences if posting.change > 0]
+        losses = [posting for posting in consequences if posting.change < 0]
+        ordered = [*gains, *postings, *losses]
+        added_debts = []
+        for number, posting in enumerate(ordered, start=1):
+            if number == len(ordered):
+                unpaid_change = outcome.unpaid - account.unpaid
+            elif posting.change > 0:
+                unpaid_change = -min(posting.change, account.unpaid)
+            else:
+                unpaid_change = max(-posting.change - account.balance, ZERO)
+            self._add_entry(account, posting, self._choose_month(account, posting), unpaid_change)
+            added_debts.append(max(unpaid_change, ZERO))
+        return added_debts[len(gains) : len(gains) + len(postings)]
+
+    def _choose_month(self, account: Account, posting: Posting) -> str:
+        if posting.month:
+            return posting.month
+        return account.choose_invoice_month(posting.usage.at if posting.usage else posting.at or self.now)
+
+    def _add_entry(self, account: Account, posting: Posting, month: str, unpaid_change: Decimal) -> None:
+        """Record an entry, and change the account's totals by it. The first entry fixes the account's currency."""
+        kind = posting.kind
+        change = posting.change
+        usage = posting.usage
+        currency = usage.currency if usage and usage.currency else self.get_currency(account)
+        balance_change = change + unpaid_change
         self._entries.append(
             {
                 "kind": kind,
-                "at": at,
+                "at": posting.at or (usage.at if usage else self.now),
                 "posted_at": self.now,
                 "month": month,
-                "account": name,
-                "currency": usage.currency if usage and usage.currency else self.get_currency(account),
-                "balance": new_balance - account.balance,
+                "account": account.name or None,
+                "currency": currency,
+                "balance": balance_change,
                 "unpaid": unpaid_change,
                 "house": -change,
-                **_build_usage_columns(kind, usage),
+                **build_usage_columns(kind, usage),
                 "made_by": None if kind in _AUTOMATIC_KINDS else actor.name.get(),
-                "ref": ref,
-                "note": note,
-                "granted": -granted_change if granted_change < 0 else None,
-                "lapsed": -lapsed_change if lapsed_change < 0 else None,
+                "ref": posting.ref,
+                "note": posting.note,
+                "step": posting.step,
             }
         )
-        account.balance = new_balance
-        account.unpaid = new_unpaid
-        account.granted_left = min(account.granted_left + granted_change, new_balance)
-        account.lapsed_left += lapsed_change
-        if usage and name is not None:
+        account.currency = account.currency or currency
+        account.balance += balance_change
+        account.unpaid += unpaid_change
+        if usage and account.name:
             self._add_spend(account, -change, usage)
             if kind == "charge":
-                self._line_sums.add_charge(name, month, usage.model, usage.lines)
-        return max(unpaid_change, ZERO) if account.prepaid else ZERO
+                self._line_sums.add_charge(account.name, month, usage.model, usage.lines)
 
-    def _allocate_change(
-        self, account: Account, kind: EntryKind, change: Decimal, usage: TaskUsage | None
-    ) -> tuple[Decimal, Decimal]:
-        """Return how much of a change falls on granted credit, and how much on lapsed. The rest is bought or owed."""
-        if kind == "grant":
-            return change, ZERO
-        ever_had_grant_or_expiry = account.grant_anchor or account.paid_until or account.lapsed_at
-        if not ever_had_grant_or_expiry or kind in _UNALLOCATED_KINDS:
-            return ZERO, ZERO
-        if change <= 0:
-            # A debit uses lapsed credit first, which only a task may do, and then granted credit.
-            lapsed_change = max(change, -account.lapsed_left) if usage else ZERO
-            granted_change = max(change - lapsed_change, -account.granted_left)
-            return granted_change, lapsed_change
-        if usage is None:
-            return ZERO, ZERO
-        return allocate_refund(account, self._list_task_entries(account, usage.task_seq), change)
-
-    def _list_task_entries(self, account: Account, task_seq: int) -> list[Mapping[Any, Any]]:
-        """Return a task's entries on one account, oldest first, including those that are not written yet."""
-        written = self._connection.execute(_SELECT_TASK_ENTRIES, {"seq": task_seq}).mappings().all()
-        unwritten = [entry for entry in self._entries if entry["task_seq"] == task_seq]
-        task_entries: list[Mapping[Any, Any]] = [*written, *unwritten]
-        return [entry for entry in task_entries if entry["account"] == account.name]
+    def _write_entries(self) -> None:
+        insert_rows(self._connection, entries, self._entries[self._written_count :])
+        self._written_count = len(self._entries)
 
     def _add_spend(self, account: Account, amount: Decimal, usage: TaskUsage) -> None:
         """Add an amount to what the account has spent, and to what the task's key has, if that is the account's own."""
@@ -193,7 +287,7 @@ class Journal:
                 key.period_spent += amount
 
     def get_currency(self, account: Account) -> str | None:
-        """Return the account's currency. Until its first charge, that is the currency of the prices in force."""
+        """Return the account's currency. Until its first entry, that is the currency of the prices in force."""
         return account.currency or self._price_currency
 
     @cached_property
@@ -209,6 +303,8 @@ class Journal:
                 self._renew_subscription(account, event.at)
             elif event.kind == "expiry":
                 self._expire_credit(account, event.at)
+            elif event.kind == "lot_expiry":
+                self._expire_lots(account, event.at)
             else:
                 self._warn_of_expiry(account)
         self._forfeit_lapsed_credit(account)
@@ -230,26 +326,17 @@ class Journal:
         due = plan - (account.period_grant or ZERO)
         if due <= 0:
             return
-        room_below_cap = ROLLOVER_GRANTS * plan - account.balance
-        amount = max(min(due, room_below_cap), ZERO)
-        notes = []
-        if due < plan:
-            notes.append("the difference of an upgrade")
-        if amount < due:
-            notes.append(f"cut by the cap of {ROLLOVER_GRANTS} grants")
-        self.post(account.name, "grant", amount, at=at, note=", ".join(notes) or None)
+        note = "the difference of an upgrade" if due < plan else None
+        self.add_lot(account, "grant", due, at=at, note=note, cap=Cap(ROLLOVER_GRANTS * plan))
         account.period_grant = plan
         account.mark_funded(at)
 
-    def apply_cap(self, account: Account, at: datetime) -> None:
+    def apply_cap(self, account: Account, at: datetime, *, grants_only: bool = False) -> None:
         """Forfeit the credit above the cap of a plan that has become smaller. Only granted credit is taken."""
         plan = account.grant_amount or account.paid_plan or ZERO
         # For a plan that is paid at Stripe, credit that was bought beside it does not count towards the cap.
-        counted_credit = account.balance if account.grant_amount else account.granted_left
-        excess = min(counted_credit - ROLLOVER_GRANTS * plan, account.granted_left)
-        if excess > 0:
-            account.granted_left -= excess
-            self.post(account.name, "forfeit", -excess, at=at, note=f"above the new cap of {ROLLOVER_GRANTS} grants")
+        event = CreditEvent("cap", at, ROLLOVER_GRANTS * plan, grants_only=grants_only or not account.grant_amount)
+        self._post_loss(account, event, f"above the new cap of {ROLLOVER_GRANTS} grants")
 
     def _warn_of_expiry(self, account: Account) -> None:
         account.expiry_warned = True
@@ -259,24 +346,33 @@ class Journal:
     def _expire_credit(self, account: Account, at: datetime) -> None:
         """Take the balance away, except for what is held. That part stays as lapsed credit until its holds end."""
         account.expired_at = at
+        event = CreditEvent("expiry", at, self._begin_lapse(account, at))
+        self._post_loss(account, event, "a year after the latest top-up", even_if_zero=True)
+
+    def _expire_lots(self, account: Account, at: datetime) -> None:
+        """Let the lots lapse whose own date has come. What is held of them stays until its holds end."""
+        held = self._begin_lapse(account, at)
+        for lot in credit_history.read_lots(self._connection, account.name, lots.c.expires_at == at):
+            self._post_loss(account, CreditEvent("expiry", at, held, lot.number), f"the promotional credit {lot.ref}")
+        account.lot_expires_at = credit_history.find_next_expiry(self._connection, account.name, after=at)
+
+    def _begin_lapse(self, account: Account, at: datetime) -> Decimal:
+        """Note that credit lapses at this time, and return how much was held then."""
         account.lapsed_at = at
-        held = holds.sum_holds(holds.list_live_holds(self._connection, account.name, at))
-        kept = min(held, account.balance)
-        self.post(account.name, "expiry", kept - account.balance, at=at, note="a year after the latest top-up")
-        account.lapsed_left = kept
-        account.granted_left = ZERO
+        account.lapsed_held = holds.sum_holds(holds.list_live_holds(self._connection, account.name, at))
+        return account.lapsed_held
 
     def _forfeit_lapsed_credit(self, account: Account) -> datetime | None:
         """Take the lapsed credit that no hold from before the expiry needs. Return when the next such hold lapses."""
-        if not (account.lapsed_left and account.lapsed_at):
+        if not (account.lapsed_held and account.lapsed_at):
             return None
         live_holds = holds.list_live_holds(self._connection, account.name, self.now)
         old_holds = [hold for hold in live_holds if hold.placed_at is None or hold.placed_at < account.lapsed_at]
-        excess = account.lapsed_left - holds.sum_holds(old_holds)
-        if excess > 0:
-            account.lapsed_left -= excess
+        held = holds.sum_holds(old_holds)
+        if held < account.lapsed_held:
+            account.lapsed_held = held
             note = f"this credit lapsed on {timestamps.to_local(account.lapsed_at):%Y-%m-%d}"
-            self.post(account.name, "forfeit", -excess, note=note)
+            self._post_loss(account, CreditEvent("release", self.now, held), note)
         # A hold that an unsettled task keeps alive past its time needs no date. Settling the task opens a journal.
         return min((hold.lapses_at for hold in old_holds if hold.lapses_at > self.now), default=None)
 
@@ -325,7 +421,7 @@ class Journal:
         for key in self.keys.values():
             self._alert_if_quota_neared(key)
 
-        insert_rows(self._connection, entries, self._entries)
+        self._write_entries()
         rollups.add_entries(self._connection, self._entries)
         self._line_sums.write(self._connection)
         update_rows(self._connection, accounts, "name", _build_updates(self.accounts, self._stored_accounts))
@@ -352,25 +448,10 @@ class Journal:
         self._alerts.append({"type": alert_type, "timestamp": timestamps.format_iso(self.now), "data": data})
 
 
-def _build_usage_columns(kind: EntryKind, usage: TaskUsage | None) -> Json:
-    """Return the columns of an entry that describe its task."""
-    counts = usage.counts if usage else _NO_COUNTS
-    # Only the charge carries the timings, so that each task counts once in their averages.
-    timing = usage.timing if usage and kind == "charge" else _NO_TIMING
-    return {
-        "task_seq": usage.task_seq if usage else None,
-        "key": usage.key if usage else None,
-        "rate_group": usage.group if usage else None,
-        "model": usage.model if usage and usage.model else None,
-        "tokens": counts.tokens,
-        "output_tokens": counts.output_tokens or None,
-        "cached_tokens": counts.cached_tokens or None,
-        "images": counts.images or None,
-        "made_ms": counts.made_ms or None,
-        "latency_ms": timing.latency_ms,
-        "first_token_ms": timing.first_token_ms,
-        "streamed": timing.streamed,
-    }
+def _list_consequences(changes: Mapping[EventKind, Decimal]) -> list[Posting]:
+    """Return the entries for what later events do differently, now that an earlier step has changed."""
+    note = "worked out again, since an earlier amount has changed"
+    return [Posting(_ENTRY_KINDS[kind], change, note=note) for kind, change in changes.items() if change]
 
 
 def _is_near_quota(key: Key) -> bool:

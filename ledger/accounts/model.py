@@ -35,7 +35,7 @@ class AccountEvent(NamedTuple):
     """Something that happens to an account when its time comes."""
 
     at: datetime
-    kind: Literal["grant", "warning", "expiry"]
+    kind: Literal["grant", "warning", "expiry", "lot_expiry"]
 
 
 @dataclass(slots=True)
@@ -49,7 +49,7 @@ class Account:
     created_at: datetime
     prepaid: bool = False
     currency: str | None = None
-    """The currency of the first charge. Amounts in two currencies are never added up."""
+    """The currency of the first entry. Amounts in two currencies are never added up."""
     balance: Decimal = ZERO
     unpaid: Decimal = ZERO
     spent: Decimal = ZERO
@@ -68,21 +68,24 @@ class Account:
     grant_months: int = 1
     grant_anchor: datetime | None = None
     grant_count: int = 0
-    granted_left: Decimal = ZERO
-    """The part of the balance that came from grants. It is spent before bought credit, and the cap takes only this."""
     closed_month: str | None = None
     due_at: datetime | None = None
     credit_limit: Decimal | None = None
     lapsed_at: datetime | None = None
     """The time of the latest expiry. Unlike `expired_at`, it stays when the account is funded again."""
-    lapsed_left: Decimal = ZERO
-    """The part of the balance that has lapsed. It stays only while holds from before the expiry need it."""
+    lapsed_held: Decimal = ZERO
+    """What the holds from before the latest expiry come to. Lapsed credit stays only up to this amount."""
     period_grant: Decimal | None = None
     next_grant: Decimal | None = None
     details: str | None = None
     paid_plan: Decimal | None = None
     """The credit of a running subscription at Stripe. It is granted when it is paid for, and never by the clock."""
     paid_until: datetime | None = None
+    step: int = 1
+    recent_debits: Decimal = ZERO
+    recent_unpaid: Decimal = ZERO
+    monthly_debts: tuple[tuple[str, Decimal], ...] = ()
+    lot_expires_at: datetime | None = None
     folded: str = ""
 
     def __post_init__(self) -> None:
@@ -104,6 +107,11 @@ class Account:
         if self.high_usage_models == "[]":
             return []
         return list(exact_json.loads(self.high_usage_models))
+
+    @property
+    def debts(self) -> dict[str, Decimal]:
+        """What is owed for each invoice month that has a debt, the oldest first. The amounts sum to `unpaid`."""
+        return dict(self.monthly_debts)
 
     @property
     def can_expire(self) -> bool:
@@ -139,6 +147,12 @@ class Account:
 
     def find_next_event(self) -> AccountEvent | None:
         """Return the next grant, expiry warning or expiry that has not been applied. It may already be due."""
+        event = self._find_next_account_event()
+        if self.lot_expires_at and (event is None or self.lot_expires_at <= event.at):
+            return AccountEvent(self.lot_expires_at, "lot_expiry")
+        return event
+
+    def _find_next_account_event(self) -> AccountEvent | None:
         if self.grant_amount and self.period_ends_at:
             return AccountEvent(self.period_ends_at, "grant")
         expires_at = self.expires_at
@@ -154,6 +168,14 @@ class Account:
         if self.closed_month and month <= self.closed_month:
             return timestamps.next_month(self.closed_month)
         return month
+
+    def set_debts(self, debts: Mapping[str, Decimal]) -> None:
+        self.monthly_debts = tuple(sorted(debts.items()))
+
+    def add_debt(self, month: str, amount: Decimal) -> None:
+        debts = self.debts
+        debts[month] = debts.get(month, ZERO) + amount
+        self.set_debts(debts)
 
     def mark_funded(self, at: datetime) -> None:
         """Note that the account was funded, which ends an expiry and starts the credit's life anew."""

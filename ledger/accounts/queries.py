@@ -1,14 +1,16 @@
 """Reads accounts, with their balances, holds and terms, in the form that people and programs are shown."""
 
 from datetime import datetime
+from decimal import Decimal
 from typing import Literal
 
 from pydantic import Field
 from sqlalchemy import Connection, func, select
 
 from ledger import price_versions
-from ledger.accounts import holds
+from ledger.accounts import credit_history, holds
 from ledger.accounts.journal import account_not_found
+from ledger.accounts.lots import Lot, LotKind
 from ledger.accounts.model import Account
 from ledger.schema import accounts
 from pricing.common.results import Amount, Quantity, Result, Timestamp, omit_when_empty, omit_when_none
@@ -23,6 +25,20 @@ class SubscriptionSummary(Result):
     every: Literal["month", "year", "invoice"] = Field(description="`invoice` where it is paid at Stripe")
     renews_at: Timestamp
     next_monthly_grant: Amount | None = omit_when_none("The monthly plan that follows when the paid year ends")
+
+
+class LotSummary(Result):
+    """What is left of one top-up, promotional credit, grant or adjustment."""
+
+    number: int
+    kind: LotKind
+    ref: str | None
+    currency: str | None
+    amount: Amount
+    remaining: Amount
+    created_at: Timestamp
+    expires_at: Timestamp | None = Field(description="Its own expiry or the account's, whichever comes first")
+    lapsed: bool = Field(description="True if it has expired, and stays only for runs that were admitted before")
 
 
 class AccountSummary(Result):
@@ -49,7 +65,13 @@ class AccountSummary(Result):
     concurrency_rule: bool = Field(description="Whether the balance limits the runs at a time")
     details: str | None
     closed_month: str | None
+    lots: list[LotSummary] = Field(description="What makes up the balance, in the order in which it will be spent")
     warnings: list[str] = omit_when_empty("About the terms that were just set")
+
+
+def read_debts(connection: Connection, name: str) -> dict[str, Decimal]:
+    """Return what an account owes for each invoice month that has a debt, the oldest first."""
+    return dict(connection.scalar(select(accounts.c.monthly_debts).where(accounts.c.name == name)) or ())
 
 
 def get_account(connection: Connection, name: str, now: datetime) -> AccountSummary:
@@ -113,6 +135,23 @@ def _summarize_account(
         concurrency_rule=account.concurrency_rule,
         details=account.details,
         closed_month=account.closed_month,
+        lots=[_summarize_lot(account, lot) for lot in credit_history.list_open_lots(connection, account)],
+    )
+
+
+def _summarize_lot(account: Account, lot: Lot) -> LotSummary:
+    is_lapsed = lot.lapsed_in is not None
+    expiries = [lot.expires_at, account.lapsed_at if is_lapsed else account.expires_at]
+    return LotSummary(
+        number=lot.number,
+        kind=lot.kind,
+        ref=lot.ref,
+        currency=lot.currency or account.currency,
+        amount=lot.amount,
+        remaining=lot.remaining,
+        created_at=lot.created_at,
+        expires_at=min(filter(None, expiries), default=None),
+        lapsed=is_lapsed,
     )
 
 

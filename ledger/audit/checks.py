@@ -1,13 +1,13 @@
 """The audit: runs every check of the ledger, from single entries to invoices, tasks and price books.
 
-Every check streams its rows, so the audit's memory does not grow with the ledger.
+Every check streams its rows, or reads one account's lots at a time, so the audit's memory does not grow with the tasks.
 """
 
 from collections.abc import Callable, Iterator
 
 from sqlalchemy import Connection, Table, func, select
 
-from ledger.audit import invoice_checks, journal_checks, rollup_checks, task_checks
+from ledger.audit import credit_checks, invoice_checks, journal_checks, rollup_checks, task_checks
 from ledger.audit.differences import Difference
 from ledger.schema import accounts, entries, price_books, tasks
 from pricing.book.prepared import PriceBook, compute_version
@@ -30,6 +30,8 @@ def find_differences(connection: Connection, get_book: Callable[[str], PriceBook
     yield from journal_checks.check_entries(connection)
     yield from journal_checks.check_running_totals(connection)
     yield from invoice_checks.check_invoices(connection)
+    yield from credit_checks.check_credit(connection)
+    yield from credit_checks.check_currencies(connection)
     yield from task_checks.check_tasks(connection, get_book)
     yield from rollup_checks.check_rollups(connection)
     yield from _check_price_books(connection)

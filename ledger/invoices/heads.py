@@ -106,19 +106,9 @@ class AccountInvoices:
         for month, total in connection.execute(open_months):
             self.totals[month] = total
 
-        self.debts = self._spread_debt()
+        self.debts = account_queries.read_debts(connection, name)
         for month in self.debts:
             self.totals.setdefault(month, ZERO)
-
-    def _spread_debt(self) -> dict[str, Decimal]:
-        """Give the account's debt to its latest months, since credit pays the oldest debt first."""
-        debts = {}
-        unpaid = self._account.unpaid
-        for month in sorted(self.totals, reverse=True):
-            issued = self.find_issued(month)
-            debts[month] = min(unpaid, max(issued.amount_due if issued else self.totals[month], ZERO))
-            unpaid -= debts[month]
-        return {month: debt for month, debt in debts.items() if debt}
 
     def list_months_to_close(self, month: str) -> list[str]:
         """Return the months that issuing this one gives an invoice, in order."""

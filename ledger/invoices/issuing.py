@@ -48,9 +48,8 @@ def issue_invoices(connection: Connection, name: str, month: str, now: datetime,
             debt = account_invoices.debts.get(closing_month, ZERO)
             amount_due = money.payable(debt, journal.get_currency(account))
             if amount_due != debt:
-                journal.post(
-                    name, "rounding", debt - amount_due, month=closing_month, note=f"of invoice {row['number']}"
-                )
+                note = f"of invoice {row['number']}"
+                journal.post_rounding(account, debt - amount_due, month=closing_month, note=note)
             row |= {
                 "month": closing_month,
                 "edition": 1,

@@ -5,6 +5,7 @@ A change here needs an Alembic migration in `migrations/versions`. A test checks
 
 from ledger.schema.account_tables import accounts, credentials, day_sums, entries, hold_sums, holds, keys
 from ledger.schema.base import metadata
+from ledger.schema.credit_tables import allocations, credit_events, lots
 from ledger.schema.invoice_tables import invoices, line_sums
 from ledger.schema.price_tables import price_books, price_schedule
 from ledger.schema.store_tables import remembered
@@ -14,8 +15,10 @@ from ledger.schema.task_tables import batches, outbox, pauses, probes, rejection
 __all__ = [
     "REVISION",
     "accounts",
+    "allocations",
     "batches",
     "credentials",
+    "credit_events",
     "day_sums",
     "entries",
     "hold_sums",
@@ -23,6 +26,7 @@ __all__ = [
     "invoices",
     "keys",
     "line_sums",
+    "lots",
     "metadata",
     "outbox",
     "pauses",

@@ -2,7 +2,7 @@
 
 from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, Table, Text
 
-from ledger.columns import AnyText, Exact, Moment, Money, Serial
+from ledger.columns import AnyText, Exact, Moment, Money, MoneyByMonth, Serial
 from ledger.schema.base import aggregate, metadata, partial_index, required
 
 # Each customer's balance and terms. A row's lock also guards the account's keys and rollups.
@@ -13,9 +13,10 @@ accounts = Table(
     required("created_at", Moment),
     # A prepaid account needs credit to be admitted. A postpaid one does not.
     required("prepaid", Boolean),
-    # The currency of the first charge.
+    # The currency of the first entry.
     Column("currency", AnyText),
-    # The credit that is left, and the debt. Neither is negative, and at least one of them is zero.
+    # The credit that is left, and the debt. Neither is negative. There are both only while granted credit, which
+    # pays no debt of a postpaid account, is left.
     required("balance", Money),
     required("unpaid", Money),
     # What all its tasks have cost, after refunds and corrections.
@@ -46,8 +47,6 @@ accounts = Table(
     required("grant_months", Integer),
     Column("grant_anchor", Moment),
     required("grant_count", Integer),
-    # The part of the balance that came from grants.
-    required("granted_left", Money),
     # The latest month whose invoice has been issued, such as 2026-01.
     Column("closed_month", Text),
     # When a rule that depends on time next applies: a grant, an expiry, its warning, or the end of lapsed credit.
@@ -56,9 +55,9 @@ accounts = Table(
     Column("folded", Text),
     # The most that a postpaid account may owe and hold.
     Column("credit_limit", Money),
-    # The latest expiry, which funding does not clear, and the lapsed credit that holds from before it still need.
+    # The latest expiry, which funding does not clear, and what the holds from before it still come to.
     Column("lapsed_at", Moment),
-    required("lapsed_left", Money),
+    required("lapsed_held", Money),
     # The largest plan that the latest period has been granted.
     Column("period_grant", Money),
     # The monthly plan that follows when a paid year ends.
@@ -68,6 +67,14 @@ accounts = Table(
     # The credit for each period of the subscriptions at Stripe, and the end of the latest period that was paid for.
     Column("paid_plan", Money),
     Column("paid_until", Moment),
+    # The running step of the account's history, the sum of its debits so far, and the part of them that is owed.
+    required("step", BigInteger),
+    required("recent_debits", Money),
+    required("recent_unpaid", Money),
+    # `unpaid`, split by the month of the invoice that asks for it.
+    required("monthly_debts", MoneyByMonth),
+    # The next time at which a lot expires by its own date.
+    Column("lot_expires_at", Moment),
     Index("accounts_folded", "folded"),
     partial_index("accounts_due", "due_at", where="due_at IS NOT NULL"),
 )
@@ -102,7 +109,7 @@ entries = Table(
     "entries",
     metadata,
     Column("id", Serial, primary_key=True),
-    # `journal.EntryKind` lists the kinds.
+    # `postings.EntryKind` lists the kinds.
     required("kind", Text),
     # The time under which reports show the entry, and the time at which it was written.
     required("at", Moment),
@@ -126,7 +133,9 @@ entries = Table(
     # The idempotency key of a payment, refund or adjustment. It is unique within the kind.
     Column("ref", AnyText),
     Column("note", AnyText),
-    # The part of a debit that granted credit paid, and the part that lapsed but held credit paid. Refunds need both.
+    # The step of the account's history in which the task counts as charged. Null means the step that was running.
+    Column("step", BigInteger),
+    # Only entries from before there were lots have these: the parts of a debit that granted and lapsed credit paid.
     Column("granted", Money),
     Column("lapsed", Money),
     # The name of the API key that made a correction or booked a payment.

@@ -1,13 +1,12 @@
 """Books paid Checkouts as top-ups, and takes a payment's credit back when it is refunded or disputed."""
 
-import secrets
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
 from sqlalchemy import Connection, select
 
-from ledger.accounts import funding
+from ledger.accounts import credit_history, funding
 from ledger.accounts import queries as account_queries
 from ledger.accounts.journal import open_account_journal
 from ledger.schema import stripe_payments
@@ -149,14 +148,14 @@ def _reverse_forfeited_credit(connection: Connection, payment: _Payment, reason:
     """Post the entry that brings `payment.reversed` to the forfeited credit. After a won dispute, it gives credit."""
     outstanding = payment.forfeited_credit - payment.reversed
     with open_account_journal(connection, now, payment.account) as (journal, account):
-        # A person may have reversed some of the top-up already.
-        reversible = payment.credit - funding.sum_reversals(connection, payment.id)
-        amount = min(outstanding, reversible)
-        if amount:
-            if payment.is_invoice and amount > 0:
-                account.granted_left = max(account.granted_left - amount, ZERO)
-            ref = f"{payment.id}#{secrets.token_hex(4)}"
-            journal.post(payment.account, "reversal", -amount, ref=ref, note=f"{reason} at Stripe")
+        lot = credit_history.find_lot(connection, account.name, "grant" if payment.is_invoice else "topup", payment.id)
+        note = f"{reason} at Stripe"
+        if lot is None:
+            amount = ZERO
+        elif outstanding > 0:
+            amount = journal.take_back(account, lot.number, outstanding, note=note)
+        else:
+            amount = -journal.give_back(account, lot.number, -outstanding, note=note)
     payment.reversed += amount
 
 

@@ -12,6 +12,7 @@ from decimal import Decimal
 from sqlalchemy import Connection, select
 
 from ledger.accounts.journal import Journal, open_account_journal
+from ledger.accounts.lots import Cap
 from ledger.accounts.model import ROLLOVER_GRANTS, Account
 from ledger.schema import stripe_subscriptions
 from ledger.stripe import payments
@@ -151,15 +152,11 @@ def _mark_paid_until(account: Account, period_end: datetime) -> None:
 def _post_grant(
     journal: Journal, account: Account, invoice_id: str, *, due: Decimal, cap: Decimal, now: datetime
 ) -> Decimal:
-    """Grant as much of what is due as keeps the account's granted credit within the cap, and return that amount."""
-    amount = max(min(due, cap - account.granted_left), ZERO)
+    """Grant as much of what is due as keeps the account's granted credit within the cap, and return what was due."""
     if due:
-        note = "paid at Stripe"
-        if amount < due:
-            note += f", cut by the cap of {ROLLOVER_GRANTS} grants"
-        journal.post(account.name, "grant", amount, ref=invoice_id, note=note)
+        journal.add_lot(account, "grant", due, ref=invoice_id, note="paid at Stripe", cap=Cap(cap, grants_only=True))
         account.mark_funded(now)
-    return amount
+    return due
 
 
 def update_subscription(

@@ -199,7 +199,7 @@ def _check_funds(
         return shortfall
 
     if account.prepaid:
-        if shortfall := describe_shortfall(account.balance - other_holds.amount):
+        if shortfall := describe_shortfall(account.balance - account.unpaid - other_holds.amount):
             return _refuse(Refusal.BALANCE, f"the account {shortfall}")
     elif account.credit_limit is not None:
         credit_left = account.credit_limit + account.balance - account.unpaid - other_holds.amount

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import islice
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
 from ledger.accounts.funding import is_already_booked
-from ledger.accounts.journal import Journal, TaskUsage, open_journal
+from ledger.accounts.journal import Journal, open_journal
+from ledger.accounts.postings import Posting, TaskUsage
+from ledger.accounts.task_debits import TaskChange, TaskEntry, post_task_changes, read_task_entries, sum_task_entries
 from ledger.accounts.usage_stats import UsageCounts
 from ledger.accounts.validation import validate_reason
 from ledger.columns import short_digest
@@ -24,7 +27,7 @@ from pricing.errors import BadValue, Refused, brief
 from pricing.money import ZERO
 
 _LOCK_TASKS = (
-    select(tasks.c.seq, tasks.c.billing, tasks.c.seal, task_queries.CHARGED.label("charged"))
+    select(tasks.c.seq, tasks.c.billing, tasks.c.seal)
     .where(tasks.c.seq.in_(bindparam("seqs")))
     .order_by(tasks.c.seq)
     .with_for_update(of=tasks)
@@ -40,6 +43,13 @@ class Revision(NamedTuple):
     """The task with the record and the payer that it is to have. If neither changes, this is the object `old`."""
     billing: Billing
     """The billing that it is to have, including the refunds that stay."""
+
+
+class _Difference(NamedTuple):
+    """The entries of one revision, and what the task keeps of its earlier `nonpaymentAmount`."""
+
+    changes: list[TaskChange]
+    earlier_shortfall: Decimal
 
 
 def refund(
@@ -67,12 +77,23 @@ def refund(
     usage = TaskUsage(
         stored.seq, stored.at, stored.model, key=stored.key, group=billing.terms.group, currency=billing.currency
     )
+    change = TaskChange(stored.account, Posting("refund", amount, usage, at=now, ref=ref, note=validate_reason(reason)))
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
-        journal.post(stored.account, "refund", amount, usage, at=now, ref=ref, note=validate_reason(reason))
+        post_task_changes(connection, journal, [change], read_task_entries(connection, [stored.seq]))
     refunded_billing = billing._replace(refunded_amount=billing.refunded_amount + amount)
     settlement = Settlement(stored, refunded_billing, stored.account, stored.key)
     write_settlements(connection, [settlement], now, write_back=True)
     return amount
+
+
+def carry_over_refunds(connection: Connection, old: StoredTask, payer: str | None, billing: Billing) -> Billing:
+    """Return a settled task's new billing with the refunds that its payer has received for the task.
+
+    Another account's refunds do not count. A task that was refunded in full stays so, whatever it now costs.
+    """
+    debit = sum_task_entries(read_task_entries(connection, [old.seq])[old.seq], payer)
+    refunded = max(debit.refunded, billing.real_amount) if debit.is_refunded_in_full else debit.refunded
+    return billing._replace(refunded_amount=refunded)
 
 
 def revise(
@@ -103,11 +124,8 @@ def revise(
     billed_tasks += [revision.new for revision in applicable if revision.billing.state == "billed"]
     account_names = [stored.account for stored in billed_tasks]
     key_names = [stored.key for stored in billed_tasks]
-    settlements = []
     with open_journal(connection, now, account_names, key_names) as journal:
-        for revision in applicable:
-            has_charge = locked_rows[revision.old.seq].charged
-            settlements.append(_post_revision(journal, revision, reason, has_charge=has_charge))
+        settlements = _post_revisions(connection, journal, applicable, reason)
 
     revisions.record_revisions(connection, [revision.old for revision in applicable], cause, reason, now)
     replacements = [revision.new for revision in applicable if revision.new is not revision.old]
@@ -116,11 +134,26 @@ def revise(
     return stale
 
 
-def _post_revision(journal: Journal, revision: Revision, reason: str, *, has_charge: bool) -> Settlement:
-    """Post the entries that take a task from its old billing to its new one.
+def _post_revisions(
+    connection: Connection, journal: Journal, applicable: Sequence[Revision], reason: str
+) -> list[Settlement]:
+    """Post the entries that take tasks from their old billings to their new ones."""
+    task_entries = read_task_entries(connection, [revision.old.seq for revision in applicable])
+    differences = [_plan_entries(journal, revision, task_entries[revision.old.seq], reason) for revision in applicable]
+    changes = [change for difference in differences for change in difference.changes]
+    shortfalls = iter(post_task_changes(connection, journal, changes, task_entries))
 
-    A task has at most one entry of the kind "charge". If `has_charge` says that it exists, corrections are posted.
-    """
+    settlements = []
+    for (_, new, billing), difference in zip(applicable, differences, strict=True):
+        shortfall = difference.earlier_shortfall + sum(islice(shortfalls, len(difference.changes)))
+        nonpayment_amount = min(shortfall, billing.totalcost or ZERO)
+        final_billing = billing._replace(periods=Periods.of(new.at), nonpayment_amount=nonpayment_amount)
+        settlements.append(Settlement(new, final_billing, new.account, new.key))
+    return settlements
+
+
+def _plan_entries(journal: Journal, revision: Revision, task_entries: Sequence[TaskEntry], reason: str) -> _Difference:
+    """Return the entries that one revision needs. A task has at most one charge, and after that only corrections."""
     old, new, billing = revision
     is_billed = billing.state == "billed"
     if is_billed and (rejection_reason := journal.unknown_payers.accounts.get(new.account or "")):
@@ -130,27 +163,28 @@ def _post_revision(journal: Journal, revision: Revision, reason: str, *, has_cha
     old_usage = build_task_usage(old, old.billing, old.key)
     new_usage = build_task_usage(new, billing, new.key)
 
-    def post_correction(account: str | None, change: Decimal, usage: TaskUsage) -> Decimal:
-        return journal.post(account, "correction", change, usage, at=journal.now, note=reason)
+    def correct(account: str | None, change: Decimal, usage: TaskUsage) -> TaskChange:
+        return TaskChange(account, Posting("correction", change, usage, at=journal.now, note=reason), old.received_at)
 
-    shortfall = ZERO
-    if not has_charge:
+    changes = []
+    if not any(entry.kind == "charge" for entry in task_entries):
         if is_billed:
-            shortfall = journal.post(new.account, "charge", -new_cost, new_usage, note=reason)
+            changes.append(
+                TaskChange(new.account, Posting("charge", -new_cost, new_usage, note=reason), old.received_at)
+            )
     elif old.account == new.account and _is_booked_alike(old_usage, new_usage):
         if old_cost != new_cost or old_usage.counts != new_usage.counts:
             usage_difference = new_usage._replace(counts=new_usage.counts.subtract(old_usage.counts))
-            shortfall = post_correction(new.account, old_cost - new_cost, usage_difference)
-        shortfall += old.billing.nonpayment_amount
+            changes.append(correct(new.account, old_cost - new_cost, usage_difference))
+        return _Difference(changes, old.billing.nonpayment_amount)
     else:
         # The charge moves to another payer, key, model or time, so it is taken back whole and posted anew.
         if old.state == "billed":
             negated_usage = old_usage._replace(counts=UsageCounts().subtract(old_usage.counts))
-            post_correction(old.account, old_cost, negated_usage)
+            changes.append(correct(old.account, old_cost, negated_usage))
         if is_billed:
-            shortfall = post_correction(new.account, -new_cost, new_usage)
-    final_billing = billing._replace(periods=Periods.of(new.at), nonpayment_amount=min(shortfall, new_cost))
-    return Settlement(new, final_billing, new.account, new.key)
+            changes.append(correct(new.account, -new_cost, new_usage))
+    return _Difference(changes, ZERO)
 
 
 def _is_booked_alike(old_usage: TaskUsage, new_usage: TaskUsage) -> bool:

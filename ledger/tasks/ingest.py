@@ -14,8 +14,9 @@ from typing import Literal
 from sqlalchemy import Connection, bindparam, select
 
 from ledger.accounts import holds
-from ledger.accounts.journal import TaskUsage, open_journal, read_keys
+from ledger.accounts.journal import open_journal, read_keys
 from ledger.accounts.model import resolve_payer
+from ledger.accounts.postings import Posting, TaskUsage
 from ledger.accounts.unknown_payers import UnknownPayers
 from ledger.columns import shorten_for_index
 from ledger.database.bulk import insert_rows, update_rows
@@ -295,7 +296,7 @@ class _Intake:
             for task_id, amount in self._turn_debits:
                 session = self.tasks_by_id[task_id]
                 usage = TaskUsage(session.seq, self._now, session.model, session.key)
-                journal.post(session.account, "turn", -amount, usage)
+                journal.debit(session.account, Posting("turn", -amount, usage))
                 holds.reduce_hold(self._connection, session.id, amount)
 
 

@@ -14,11 +14,13 @@ from sqlalchemy import Connection, bindparam, select
 
 from ledger import outbox
 from ledger.accounts import holds, usage_stats
-from ledger.accounts.journal import Journal, TaskUsage, open_journal
+from ledger.accounts.journal import Journal, open_journal
 from ledger.accounts.model import resolve_payer
+from ledger.accounts.postings import Posting, TaskUsage
+from ledger.accounts.task_debits import TaskChange, TaskEntry, post_task_changes, read_task_entries
 from ledger.billing_codec import encode_billing
 from ledger.database.bulk import update_rows
-from ledger.schema import entries, tasks
+from ledger.schema import tasks
 from ledger.tasks import batches
 from ledger.tasks.model import StoredTask
 from ledger.tasks.payer_terms import apply_payer_terms, get_chargeable_task
@@ -137,13 +139,22 @@ def post_charge(connection: Connection, journal: Journal, stored: StoredTask, bi
     """Post the entries that go with giving a locked task this billing. A billing for review posts none."""
     account = stored.account
     key = stored.key
-    shortfall = ZERO
-    if billing.is_settled and stored.turns_taken:
-        _give_back_turns(connection, journal, stored)
+    charge = None
     if billing.state == "billed":
         account = resolve_payer(stored.task, journal.keys, stored.account)
         key = stored.task.key or stored.key
-        shortfall = journal.post(account, "charge", -billing.real_amount, build_task_usage(stored, billing, key))
+        charge = Posting("charge", -billing.real_amount, build_task_usage(stored, billing, key))
+
+    shortfall = ZERO
+    if billing.is_settled and stored.turns_taken:
+        task_entries = read_task_entries(connection, [stored.seq])
+        changes = _list_returned_turns(stored, [entry for entry in task_entries[stored.seq] if entry.kind == "turn"])
+        if charge:
+            changes.append(TaskChange(account, charge))
+        shortfalls = post_task_changes(connection, journal, changes, task_entries)
+        shortfall = shortfalls[-1] if charge else ZERO
+    elif charge:
+        shortfall = journal.debit(account, charge)
     final_billing = billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall)
     return Settlement(stored, final_billing, account, key)
 
@@ -157,18 +168,20 @@ def build_task_usage(stored: StoredTask, billing: Billing, key: str | None) -> T
     )
 
 
-def _give_back_turns(connection: Connection, journal: Journal, stored: StoredTask) -> None:
-    """Credit back a session's turns. They were an advance, and the whole charge is posted in their place."""
-    query = select(entries).where(entries.c.task_seq == stored.seq, entries.c.kind == "turn").order_by(entries.c.id)
+def _list_returned_turns(stored: StoredTask, turn_entries: Sequence[TaskEntry]) -> list[TaskChange]:
+    """Return the credits for a session's turns. They were an advance, and the whole charge takes their place."""
     amounts: dict[_TurnGroup, Decimal] = {}
     latest_times: dict[_TurnGroup, datetime] = {}
-    for entry in connection.execute(query):
+    for entry in turn_entries:
         group = _TurnGroup(model=entry.model or "", currency=entry.currency, month=entry.month)
         amounts[group] = amounts.get(group, ZERO) + entry.house
         latest_times[group] = entry.at
+    changes = []
     for group, amount in amounts.items():
         usage = TaskUsage(stored.seq, latest_times[group], group.model, key=stored.key, currency=group.currency)
-        journal.post(stored.account, "turn", amount, usage, note="given back as the session was settled")
+        posting = Posting("turn", amount, usage, note="given back as the session was settled")
+        changes.append(TaskChange(stored.account, posting))
+    return changes
 
 
 def release_settled_holds(connection: Connection, settlements: Sequence[Settlement]) -> None:

@@ -24,7 +24,7 @@ from pricing.errors import NotFound, Reason, Refused
 from pricing.money import ZERO
 from pricing.task import Task, record_id
 from taskmeter.services.corrections.isolation import run_in_subprocess
-from taskmeter.services.corrections.recompute import recompute_billing
+from taskmeter.services.corrections.recompute import keep_refunds, recompute_billing
 from worker.pipeline.version_fallback import find_book_with_price
 from worker.runtime import Runtime
 
@@ -133,7 +133,7 @@ def _replace_record(runtime: Runtime, old: StoredTask, task: Task, text: str, fo
 
 def _compute_new_billing(runtime: Runtime, old: StoredTask, new: StoredTask, *, open_files: bool) -> Billing:
     if old.billing.decision and old.billing.price_method != TURNS_TAKEN:
-        return _move_manual_decision(runtime, old.billing, new)
+        return keep_refunds(runtime, old, new, _move_manual_decision(runtime, old.billing, new))
     schedule = runtime.database.read(price_versions.read_schedule)
     versions = price_versions.versions_since(schedule, new.at, timestamps.now())
     book = find_book_with_price(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ledger.tasks import payer_terms
+from ledger.tasks import corrections, payer_terms
 from ledger.tasks.model import StoredTask
 from ledger.tasks.sessions import apply_paid_turns
 from measurers import Files
@@ -29,8 +29,8 @@ def recompute_billing(
 ) -> Billing:
     """Bill a settled task again, without storing anything.
 
-    `new` is the same task as `old`, or that task with an amended record. Refunds are kept, and so are the payer's
-    terms unless the payer has changed.
+    `new` is the same task as `old`, or that task with an amended record. The payer's refunds and terms are kept,
+    unless the payer has changed.
 
     Files are opened only with `remeasure`, or if an amended record names files that were not measured before. In the
     second case, FileNeeded is raised instead unless `open_files` is set.
@@ -48,7 +48,14 @@ def recompute_billing(
     else:
         result = rate_with(NoFiles(runtime.settings))
     billing = _apply_payer_terms(runtime, old, new, book, apply_paid_turns(new, result))
-    return billing._replace(refunded_amount=old.billing.refunded_amount)
+    return keep_refunds(runtime, old, new, billing)
+
+
+def keep_refunds(runtime: Runtime, old: StoredTask, new: StoredTask, billing: Billing) -> Billing:
+    """Return a task's new billing with the refunds that its new payer has received for it."""
+    if old.account == new.account and not old.billing.refunded_amount:
+        return billing
+    return runtime.database.read(corrections.carry_over_refunds, old, new.account, billing)
 
 
 def _apply_payer_terms(

@@ -8,7 +8,8 @@ from decimal import Decimal
 import pytest
 
 from ledger.accounts import queries as account_queries
-from ledger.accounts.journal import TaskUsage, open_journal
+from ledger.accounts.journal import open_journal
+from ledger.accounts.postings import Posting, TaskUsage
 from ledger.reports import usage
 from ledger.reports.usage import UsageFilter
 from ledger.tasks import corrections
@@ -114,7 +115,7 @@ def test_100000_tiny_amounts_beside_a_huge_one_are_exact_and_are_streamed(databa
         task_usage = TaskUsage(seq, now, "a/timed", currency="USD")
         with open_journal(connection, now, ["acme"]) as journal:
             for _ in range(10_000):
-                journal.post("acme", "turn", Decimal("-0.000000000007"), task_usage)
+                journal.debit("acme", Posting("turn", Decimal("-0.000000000007"), task_usage))
 
     for _ in range(10):
         ledger.do(post_tiny_turns)

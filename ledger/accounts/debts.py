@@ -1,0 +1,58 @@
+"""Keeps track of which invoice month each part of an account's debt belongs to.
+
+New debt goes only to the month of a new entry, which is always open. So the debt of a closed month can only fall.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from pricing.money import ZERO
+
+
+class DebtMovement(NamedTuple):
+    """What one entry would do to the debt if the account had no credit."""
+
+    month: str
+    change: Decimal
+    """It is positive for a credit, and negative for a debit."""
+    undone_months: Sequence[str] = ()
+    """The months of the debits that a credit undoes, in the order in which it undoes them."""
+
+
+def assign_debt(
+    debts: Mapping[str, Decimal], movements: Sequence[DebtMovement], unpaid: Decimal, open_month: str
+) -> dict[str, Decimal]:
+    """Return each month's debt after some movements that have left the account owing `unpaid` in all.
+
+    A credit that undoes debits reduces their months, and then its own. Any other credit pays the oldest debt. Debt that
+    none of the movements explains goes to `open_month`.
+    """
+    new_debts = defaultdict(Decimal, debts)
+    own_months = set()
+    for movement in movements:
+        if movement.change > 0 and movement.undone_months:
+            _reduce(new_debts, movement.undone_months, movement.change)
+            own_months.add(movement.month)
+
+    missing = unpaid - sum(new_debts.values(), ZERO)
+    if missing <= 0:
+        _reduce(new_debts, [*sorted(own_months), *sorted(new_debts)], -missing)
+    else:
+        # The latest debits are the ones that credit did not cover.
+        debits = [(movement.month, -movement.change) for movement in reversed(movements) if movement.change < 0]
+        # A credit that went back to a lot, or lapsed, has not reduced its months after all.
+        reductions = [(month, debts[month] - new_debts[month]) for month in sorted(debts, reverse=True)]
+        for month, most in [*debits, *reductions, (open_month, missing)]:
+            part = min(most, missing)
+            new_debts[month] += part
+            missing -= part
+    return {month: amount for month, amount in new_debts.items() if amount}
+
+
+def _reduce(debts: defaultdict[str, Decimal], months: Iterable[str], amount: Decimal) -> None:
+    for month in months:
+        part = min(debts[month], amount)
+        debts[month] -= part
+        amount -= part
