@@ -68,7 +68,8 @@ def list_open_lots(connection: Connection, account: Account) -> list[Lot]:
 def find_next_expiry(connection: Connection, name: str, after: datetime) -> datetime | None:
     """Return the next time at which a lot expires by its own date. A spent lot counts, since a refund may refill it."""
     query = select(func.min(lots.c.expires_at)).where(lots.c.account == name, lots.c.expires_at > after)
-    return connection.scalar(query)
+    next_expiry: datetime | None = connection.scalar(query)
+    return next_expiry
 
 
 def read_events(connection: Connection, name: str, *conditions: ColumnElement[bool]) -> list[CreditEvent]:
@@ -199,16 +200,13 @@ def _read_open_and_named_lots(connection: Connection, name: str, numbers: Collec
 
 def _list_lot_rows(account_lots: Iterable[Lot]) -> list[Json]:
     return [
-        {"which": lot.number, "is_open": lot.remaining > 0}
-        | {name: getattr(lot, name) for name in _LOT_FIGURES}
+        {"which": lot.number, "is_open": lot.remaining > 0} | {name: getattr(lot, name) for name in _LOT_FIGURES}
         for lot in account_lots
     ]
 
 
 def _list_event_rows(events: Iterable[CreditEvent]) -> list[Json]:
-    return [
-        {"which": event.step} | {name: getattr(event, name) for name in _EVENT_FIGURES} for event in events
-    ]
+    return [{"which": event.step} | {name: getattr(event, name) for name in _EVENT_FIGURES} for event in events]
 
 
 def _update_changed(

@@ -1,6 +1,7 @@
 """Keeps track of which invoice month each part of an account's debt belongs to.
 
-New debt goes only to the month of a new entry, which is always open. So the debt of a closed month can only fall.
+New debt goes only to the month of a new entry, which is always open. So the debt of a closed month can only fall,
+unless the payment that paid it is taken back.
 """
 
 from collections import defaultdict
@@ -8,6 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from sqlalchemy import Connection, func, select
+
+from ledger.accounts.lots import Lot
+from ledger.accounts.model import Account
+from ledger.schema import invoices
 from pricing.money import ZERO
 
 
@@ -49,6 +55,30 @@ def assign_debt(
             new_debts[month] += part
             missing -= part
     return {month: amount for month, amount in new_debts.items() if amount}
+
+
+def list_invoices_paid_by(account: Account, amount: Decimal) -> tuple[tuple[str, Decimal], ...]:
+    """Return what a payment would pay of each closed month's debt, the oldest first."""
+    parts = []
+    for month, debt in account.monthly_debts:
+        if amount > 0 and month <= (account.closed_month or ""):
+            parts.append((month, min(debt, amount)))
+            amount -= debt
+    return tuple(parts)
+
+
+def list_reopened_debts(connection: Connection, account: Account, lot: Lot, amount: Decimal) -> list[DebtMovement]:
+    """Return the debts of closed months that come back if so much more of a lot is taken back.
+
+    No invoice is owed more than it asked for, even if several payments have paid it and were taken back in turn.
+    """
+    end = lot.amount - lot.taken_back
+    movements = []
+    for month, paid in lot.list_paid_invoices(end - amount, end):
+        query = select(func.coalesce(invoices.c.amount_due, invoices.c.total))
+        asked = connection.scalar(query.where(invoices.c.account == account.name, invoices.c.month == month)) or ZERO
+        movements.append(DebtMovement(month, -min(paid, asked - account.debts.get(month, ZERO))))
+    return movements
 
 
 def _reduce(debts: defaultdict[str, Decimal], months: Iterable[str], amount: Decimal) -> None:

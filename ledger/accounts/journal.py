@@ -21,7 +21,7 @@ from sqlalchemy import Connection, bindparam, select
 from ledger import actor, outbox, price_versions
 from ledger.accounts import credit_history, holds, quota_periods, rollups
 from ledger.accounts.credit_history import Outcome
-from ledger.accounts.debts import DebtMovement, assign_debt
+from ledger.accounts.debts import DebtMovement, assign_debt, list_invoices_paid_by, list_reopened_debts
 from ledger.accounts.line_sums import LineSums
 from ledger.accounts.lots import Cap, CreditEvent, EventKind, Lot, LotKind
 from ledger.accounts.model import ROLLOVER_GRANTS, Account, Key
@@ -137,6 +137,8 @@ class Journal:
         pays_debts = account.prepaid or kind != "grant"
         currency = self.get_currency(account)
         lot = Lot(account.step, kind, amount, at or self.now, currency, ref, expires_at, pays_debts)
+        if pays_debts:
+            lot.paid_invoices = list_invoices_paid_by(account, amount)
         event = CreditEvent("credit", lot.created_at, lot=lot.number)
         if cap:
             event.amount, event.grants_only = cap
@@ -160,8 +162,10 @@ class Journal:
         if amount <= 0:
             return ZERO
         event = CreditEvent("reversal", self.now, amount, lot_number, month=account.choose_invoice_month(self.now))
+        reopened = list_reopened_debts(self._connection, account, lot, amount)
         outcome = self._append_event(account, event)
-        self._post_outcome(account, outcome, [Posting("reversal", event.change, ref=ref, note=note)])
+        posting = Posting("reversal", event.change, ref=ref, note=note)
+        self._post_outcome(account, outcome, [posting], reopened_debts=reopened)
         return amount
 
     def give_back(self, account: Account, lot_number: int, amount: Decimal, *, note: str) -> Decimal:
@@ -177,6 +181,9 @@ class Journal:
                 months.append(reversal.month or "")
                 restored += part
         if reductions:
+            lot = credit_history.get_lot(self._connection, account.name, lot_number)
+            start = lot.amount - lot.taken_back
+            months = [month for month, _ in lot.list_paid_invoices(start, start + restored)] + months
             outcome = credit_history.reduce_reversals(self._connection, account, reductions)
             changes = dict(outcome.changes)
             posting = Posting("reversal", changes.pop("reversal"), note=note, undone_months=months)
@@ -208,7 +215,12 @@ class Journal:
     # Entries.
 
     def _post_outcome(
-        self, account: Account, outcome: Outcome, postings: Sequence[Posting], consequences: Sequence[Posting] = ()
+        self,
+        account: Account,
+        outcome: Outcome,
+        postings: Sequence[Posting],
+        consequences: Sequence[Posting] = (),
+        reopened_debts: Sequence[DebtMovement] = (),
     ) -> list[Decimal]:
         """Post the entries that take an account to an outcome. Return how much each of `postings` adds to the debt."""
         movements = [
@@ -217,7 +229,7 @@ class Journal:
         ]
         if account.unpaid or outcome.unpaid:
             open_month = account.choose_invoice_month(self.now)
-            account.set_debts(assign_debt(account.debts, movements, outcome.unpaid, open_month))
+            account.set_debts(assign_debt(account.debts, [*movements, *reopened_debts], outcome.unpaid, open_month))
 
         # Credits come first, so that no entry shows a debt which the next one pays.
         gains = [posting for posting in consequences if posting.change > 0]

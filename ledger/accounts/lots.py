@@ -20,7 +20,7 @@ LotKind = Literal["promotional", "grant", "adjustment", "topup"]
 
 EventKind = Literal[
     "credit",  # `lot` arrives. If it is a grant, the cap `amount` cuts it.
-    "cap",  # Granted credit above the cap `amount` is lost.
+    "cap",  # Granted credit above the cap `amount` is lost, the newest first.
     "expiry",  # All credit lapses, or only `lot`. Holds keep `amount` of it for now.
     "release",  # Holds have ended, and keep only `amount` of the lapsed credit.
     "reversal",  # `amount` of `lot` is taken back.
@@ -61,10 +61,22 @@ class Lot:
     lost: Decimal = ZERO
     taken_back: Decimal = ZERO
     lapsed_in: int | None = None
+    paid_invoices: tuple[tuple[str, Decimal], ...] = ()
 
     @property
     def remaining(self) -> Decimal:
         return self.amount - self.spent - self.lost - self.taken_back
+
+    def list_paid_invoices(self, start: Decimal, end: Decimal) -> list[tuple[str, Decimal]]:
+        """Return the closed months that one stretch of the face value paid, and how much of each, the oldest first."""
+        parts = []
+        position = ZERO
+        for month, amount in self.paid_invoices:
+            overlap = min(end, position + amount) - max(start, position)
+            if overlap > 0:
+                parts.append((month, overlap))
+            position += amount
+        return parts
 
     def use(self, purpose: Purpose, amount: Decimal) -> None:
         """Count an amount as used for a purpose, or as no longer used if it is negative."""
@@ -145,7 +157,7 @@ class Allocator:
             case "credit":
                 self._add_lot(self.lots[self._step], event)
             case "cap":
-                grants = [lot for lot in self._open_lots if lot.kind == "grant"]
+                grants = [lot for lot in reversed(self._open_lots) if lot.kind == "grant"]
                 self._draw(grants, "lost", self._count_towards_cap(event) - amount)
             case "expiry":
                 for lot in self.open_lots:

@@ -5,7 +5,7 @@ The account's lock guards their rows. Unlike the journal, they change when an ea
 
 from sqlalchemy import BigInteger, Boolean, Column, Index, Table, Text
 
-from ledger.columns import AnyText, Moment, Money
+from ledger.columns import AnyText, Moment, Money, MoneyByMonth
 from ledger.schema.base import metadata, partial_index, required
 
 # Each top-up, promotional credit, grant and credit by adjustment.
@@ -25,6 +25,8 @@ lots = Table(
     Column("expires_at", Moment),
     # Whether it pays what was owed before it came, or only later debits.
     required("pays_debts", Boolean),
+    # What it paid of the debts of closed months when it came. Taking it back opens those invoices again.
+    required("paid_invoices", MoneyByMonth),
     # The sums of its allocations, and whether they leave any of it. They lack the account's `recent_debits`.
     required("spent", Money),
     required("lost", Money),

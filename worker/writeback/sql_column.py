@@ -20,7 +20,7 @@ from worker.settings import Settings
 from worker.writeback.interface import Failure, Results, wrap_in_future
 
 # A table with all the columns of one of these sets is one of taskmeter's own, by whatever URL it is reached.
-_OWN_TABLE_COLUMNS = ({"turns_taken", "token_digest"}, {"house", "task_seq"}, {"granted_left", "closed_month"})
+_OWN_TABLE_COLUMNS = ({"turns_taken", "token_digest"}, {"house", "task_seq"}, {"grant_anchor", "closed_month"})
 _COLUMN_TYPE_REMEDY = "make it numeric(38,12) or text"
 _TEXT_LENGTH_MIN = money.PLACES + 4
 """Room for the decimal places, the point and three digits before it."""

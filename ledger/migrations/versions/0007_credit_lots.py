@@ -48,7 +48,7 @@ def upgrade() -> None:
                 "step": history.step,
                 "recent_debits": history.debits[history.step],
                 "recent_unpaid": history.recent_unpaid,
-                "monthly_debts": " ".join(f"{month}={_format(debts[month])}" for month in sorted(debts)),
+                "monthly_debts": _format_by_month(debts),
             }
             rows["accounts"].append(_encode(changes))
     for table in tables:
@@ -72,7 +72,7 @@ def _change_schema() -> list[sa.Table]:
         "lots",
         *_columns(sa.Text, "account", primary_key=True),
         *_columns(sa.BigInteger, "number", primary_key=True),
-        *_columns(sa.Text, "kind", nullable=False),
+        *_columns(sa.Text, "kind", "paid_invoices", nullable=False),
         *_columns(MONEY, "amount", "spent", "lost", "taken_back", nullable=False),
         *_columns(sa.BigInteger, "created_at", nullable=False),
         *_columns(sa.Text, "currency", "ref"),
@@ -123,6 +123,10 @@ def _format(amount: Decimal) -> str:
     return f"{amount.normalize():f}"
 
 
+def _format_by_month(amounts: dict[str, Decimal]) -> str:
+    return " ".join(f"{month}={_format(amounts[month])}" for month in sorted(amounts))
+
+
 def _encode(row: Row) -> Row:
     """Return a row with its amounts as the database stores them, which is as text on SQLite."""
     if op.get_bind().dialect.name != "sqlite":
@@ -149,6 +153,7 @@ class _History:
         self.currency: str | None = None
         self.debits: dict[int, Decimal] = defaultdict(Decimal)
         self.recent_unpaid = ZERO
+        self.invoices: list[Any] = []
         self._events: list[Row] = []
         self._lots: dict[int, Row] = {}
         self._payments: dict[str, Row] = {}
@@ -172,7 +177,7 @@ class _History:
         elif entry.kind == "charge" or (entry.kind == "adjustment" and house > 0):
             self.debits[self.step] += house
         elif entry.kind in SPENDING_ORDER:
-            self._add_lot(entry.kind, -house, entry.ref)
+            self._add_lot(entry.kind, -house, entry.ref, self._guess_paid_invoices(entry))
         elif entry.kind == "rounding":
             self._add_difference(-house)
         elif entry.kind == "reversal":
@@ -187,6 +192,12 @@ class _History:
             self._held = max(self._held - house, ZERO)
             self._add_event("release", self._held)
 
+    def _guess_paid_invoices(self, entry: Any) -> str:
+        """Count the debt that a credit paid towards the latest invoices before it, since no entry names them."""
+        issued = [invoice for invoice in self.invoices if invoice.closed_at <= entry.posted_at]
+        asked = {invoice.month: Decimal(invoice.asked) for invoice in issued}
+        return _format_by_month(_fill_latest_months(-Decimal(entry.unpaid), asked))
+
     def _add_task_entry(self, kind: str, task: _Task, house: Decimal) -> None:
         task.cost += house
         if kind == "turn" and house > 0:
@@ -198,8 +209,9 @@ class _History:
         event = {"step": self.step, "kind": kind, "at": self._last_entry.at, "last_entry": self._last_entry.id}
         self._events.append(event | {"amount": amount, "lot": None, "grants_only": False, "month": None} | columns)
 
-    def _add_lot(self, kind: str, amount: Decimal, ref: str | None = None) -> None:
+    def _add_lot(self, kind: str, amount: Decimal, ref: str | None = None, paid_invoices: str = "") -> None:
         lot = {"number": self.step, "kind": kind, "amount": amount, "created_at": self._last_entry.at, "ref": ref}
+        lot["paid_invoices"] = paid_invoices
         self._lots[self.step] = lot | {"spent": ZERO, "lost": ZERO, "taken_back": ZERO, "lapsed_in": None}
         if ref is not None and kind != "adjustment":
             self._payments[ref] = {"lot": self._lots[self.step], "reversals": []}
@@ -304,7 +316,7 @@ class _Allocator:
             self._allocate(lot, "taken_back", event["amount"])
             self._unpaid += from_spent
         elif kind == "cap":
-            grants = [lot for lot in self._open_lots if lot["kind"] == "grant"]
+            grants = [lot for lot in reversed(self._open_lots) if lot["kind"] == "grant"]
             self._draw(grants, "lost", event.pop("forfeited"))
             event["amount"] = _sum_remaining(grants)
         else:
@@ -348,6 +360,8 @@ def _read_histories() -> dict[str, _History]:
         seq for (seq,) in _query("SELECT DISTINCT task_seq FROM entries WHERE kind IN ('turn', 'refund', 'correction')")
     }
     histories: dict[str, _History] = defaultdict(_History)
+    for invoice in _query("SELECT account, month, closed_at, amount_due AS asked FROM invoices WHERE number > 0"):
+        histories[invoice.account].invoices.append(invoice)
     for entry in _iter_entries():
         if entry.account is not None:
             histories[entry.account].add_entry(entry, entry.task_seq in changed_tasks)
@@ -356,7 +370,7 @@ def _read_histories() -> dict[str, _History]:
 
 def _iter_entries() -> Iterator[Any]:
     page = (
-        "SELECT id, kind, at, month, account, currency, house, task_seq, ref, note FROM entries "
+        "SELECT id, kind, at, posted_at, month, account, currency, unpaid, house, task_seq, ref, note FROM entries "
         f"WHERE id > :after ORDER BY id LIMIT {PAGE_ROWS}"
     )
     after = 0
@@ -379,18 +393,24 @@ def _read_amounts_asked() -> dict[str, dict[str, Decimal]]:
     return asked
 
 
+def _fill_latest_months(amount: Decimal, asked: dict[str, Decimal]) -> dict[str, Decimal]:
+    """Spread an amount over the months, the latest first, each up to what it asks."""
+    parts: dict[str, Decimal] = defaultdict(Decimal)
+    for month in sorted(asked, reverse=True):
+        part = min(asked[month], amount)
+        if part > 0:
+            parts[month] = part
+            amount -= part
+    return parts
+
+
 def _split_debt(unpaid: Decimal, asked: dict[str, Decimal], closed_month: str | None) -> dict[str, Decimal]:
     """Give the debt to the latest months, since payments paid the oldest first. The rest goes to an open month."""
-    debts: dict[str, Decimal] = defaultdict(Decimal)
-    for month in sorted(asked, reverse=True):
-        part = min(asked[month], unpaid)
-        if part > 0:
-            debts[month] = part
-            unpaid -= part
-    if unpaid:
+    debts = _fill_latest_months(unpaid, asked)
+    if rest := unpaid - sum(debts.values()):
         month = f"{datetime.now(UTC):%Y-%m}"
         if closed_month and month <= closed_month:
             year, months_before = divmod(int(closed_month[:4]) * 12 + int(closed_month[5:]), 12)
             month = f"{year:04}-{months_before + 1:02}"
-        debts[month] += unpaid
+        debts[month] += rest
     return debts
