@@ -223,13 +223,10 @@ class Journal:
         reopened_debts: Sequence[DebtMovement] = (),
     ) -> list[Decimal]:
         """Post the entries that take an account to an outcome. Return how much each of `postings` adds to the debt."""
-        movements = [
-            DebtMovement(self._choose_month(account, posting), posting.change, posting.undone_months)
-            for posting in postings
-        ]
         if account.unpaid or outcome.unpaid:
+            movements = [*self._net_postings(account, postings), *reopened_debts]
             open_month = account.choose_invoice_month(self.now)
-            account.set_debts(assign_debt(account.debts, [*movements, *reopened_debts], outcome.unpaid, open_month))
+            account.set_debts(assign_debt(account.debts, movements, outcome.unpaid, open_month))
 
         # Credits come first, so that no entry shows a debt which the next one pays.
         gains = [posting for posting in consequences if posting.change > 0]
@@ -246,6 +243,16 @@ class Journal:
             self._add_entry(account, posting, self._choose_month(account, posting), unpaid_change)
             added_debts.append(max(unpaid_change, ZERO))
         return added_debts[len(gains) : len(gains) + len(postings)]
+
+    def _net_postings(self, account: Account, postings: Iterable[Posting]) -> list[DebtMovement]:
+        """Sum each task's postings by month, so that a charge which is taken back and posted anew moves no debt."""
+        movements: dict[tuple[int | None, str], DebtMovement] = {}
+        for posting in postings:
+            month = self._choose_month(account, posting)
+            group = (posting.usage.task_seq if posting.usage else None, month)
+            change_so_far = movements[group].change if group in movements else ZERO
+            movements[group] = DebtMovement(month, change_so_far + posting.change, posting.undone_months)
+        return list(movements.values())
 
     def _choose_month(self, account: Account, posting: Posting) -> str:
         if posting.month:
@@ -311,6 +318,7 @@ class Journal:
     def apply_due_events(self, account: Account) -> None:
         """Apply the grants, the expiry and its warning that have fallen due, each at its own date."""
         while (event := account.find_next_event()) and event.at <= self.now:
+            self._forfeit_lapsed_credit(account, event.at)
             if event.kind == "grant":
                 self._renew_subscription(account, event.at)
             elif event.kind == "expiry":
@@ -319,7 +327,7 @@ class Journal:
                 self._expire_lots(account, event.at)
             else:
                 self._warn_of_expiry(account)
-        self._forfeit_lapsed_credit(account)
+        self._forfeit_lapsed_credit(account, self.now)
 
     def _renew_subscription(self, account: Account, at: datetime) -> None:
         if account.next_grant:
@@ -374,19 +382,19 @@ class Journal:
         account.lapsed_held = holds.sum_holds(holds.list_live_holds(self._connection, account.name, at))
         return account.lapsed_held
 
-    def _forfeit_lapsed_credit(self, account: Account) -> datetime | None:
+    def _forfeit_lapsed_credit(self, account: Account, at: datetime) -> datetime | None:
         """Take the lapsed credit that no hold from before the expiry needs. Return when the next such hold lapses."""
         if not (account.lapsed_held and account.lapsed_at):
             return None
-        live_holds = holds.list_live_holds(self._connection, account.name, self.now)
+        live_holds = holds.list_live_holds(self._connection, account.name, at)
         old_holds = [hold for hold in live_holds if hold.placed_at is None or hold.placed_at < account.lapsed_at]
         held = holds.sum_holds(old_holds)
         if held < account.lapsed_held:
             account.lapsed_held = held
             note = f"this credit lapsed on {timestamps.to_local(account.lapsed_at):%Y-%m-%d}"
-            self._post_loss(account, CreditEvent("release", self.now, held), note)
+            self._post_loss(account, CreditEvent("release", at, held), note)
         # A hold that an unsettled task keeps alive past its time needs no date. Settling the task opens a journal.
-        return min((hold.lapses_at for hold in old_holds if hold.lapses_at > self.now), default=None)
+        return min((hold.lapses_at for hold in old_holds if hold.lapses_at > at), default=None)
 
     # Opening and closing.
 
@@ -427,7 +435,7 @@ class Journal:
         for account in self.accounts.values():
             event = account.find_next_event()
             next_event_at = event.at if event else None
-            next_forfeit_at = self._forfeit_lapsed_credit(account)
+            next_forfeit_at = self._forfeit_lapsed_credit(account, self.now)
             account.due_at = min(filter(None, [next_event_at, next_forfeit_at]), default=None)
             self._alert_if_balance_fell(account)
         for key in self.keys.values():

@@ -44,5 +44,5 @@ __all__ = [
     "workers",
 ]
 
-REVISION = "0007"
+REVISION = "0008"
 """The latest migration, which is the storage format that this code reads and writes."""
