@@ -117,8 +117,13 @@ def list_usage_differences(invoice: "Invoice") -> list[tuple[str, str]]:
     if not invoice.differences:
         return []
     currency = invoice.currency
-    steps = [(f"The usage log of {invoice.month}", money.display(invoice.usage_total, currency))]
-    for difference in invoice.differences:
-        steps.append((difference.reason.capitalize(), formatting.format_signed(difference.amount, currency)))
-    steps.append(("This invoice's total", money.display(invoice.total, currency)))
-    return steps
+    changes = {
+        difference.reason.capitalize(): money.payable(difference.amount, currency) for difference in invoice.differences
+    }
+    usage_total = money.payable(invoice.usage_total, currency)
+    changes["Rounding"] = money.payable(invoice.total, currency) - usage_total - sum(changes.values())
+    return [
+        (f"The usage log of {invoice.month}", format_payable(usage_total, currency)),
+        *((title, _format_change(change, currency)) for title, change in changes.items() if change),
+        ("This invoice's total", format_payable(invoice.total, currency)),
+    ]
