@@ -1,4 +1,4 @@
-"""The measurers for the seconds of a task's audio and video files, which they take from the files themselves."""
+"""Measures the duration of a task's audio and video files by reading the files themselves."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Finds where the delivered files contradict the parameters by which a task's price was chosen.
+"""Finds where a task's output files contradict the request parameters that selected its price.
 
 Models round sizes and lengths to suit themselves, so every comparison has a tolerance. It is wide enough for what
 real models deliver under a given name, and narrow enough to tell neighbouring price classes apart.

@@ -34,7 +34,7 @@ class Reason(Enum):
     UNREAD_FIELD = "Send the record again with that under the name and in the form that the manual gives."
     BAD_TIME = "Send the record again with the right time, or charge the task by hand or waive it."
     NO_PRICE = "Load a price book that covers this task, then retry."
-    BAD_PRICE = "Load a book with the price row mended, then retry."
+    BAD_PRICE = "Load a book in which that row is corrected, then retry."
     UNKNOWN_GROUP = "Load a price book that has the group and retry, or send the record with another group."
     UNPRICED_TOKENS = "Load a book whose row has an item for these tokens, then retry."
     OVER_MAX_CHARGE = "Check the quantities, then charge the task by hand or waive it."
@@ -49,7 +49,7 @@ class Reason(Enum):
     )
     UNREACHABLE_FILE = "Retry once the host answers, or send the record with a fresh URL."
     OVER_LIMIT = "Raise the limit and retry, or charge the task by hand or waive it."
-    MEASURER_FAILED = "Mend the measurer and retry, or charge the task by hand or waive it."
+    MEASURER_FAILED = "Fix the measurer and retry, or charge the task by hand or waive it."
     INTERNAL_ERROR = "Report this fault with the worker's log, and charge the task by hand or waive it."
     MEASURER_CRASHED = "Look at the task's files, then charge it by hand or waive it. A retry may crash a worker again."
 

@@ -1,4 +1,4 @@
-"""What is known about one measured file, apart from the quantity that its meter counts."""
+"""Defines the properties of a measured file, such as its frame rate, that price rules can test."""
 
 from typing import NamedTuple, cast
 

@@ -1,4 +1,4 @@
-"""The meters, which are the things that can be counted, and the evidence that a measurer gives for a count."""
+"""Defines the meters (billable quantities such as seconds or tokens) and the measurements taken of them."""
 
 from dataclasses import dataclass
 from decimal import Decimal

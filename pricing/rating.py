@@ -1,4 +1,4 @@
-"""Turns a task's measurements into lines at list price, applying caps, blocks, minimums and tiers."""
+"""Turns a task's measurements into lines at list price, applying caps, increments, minimums and price tiers."""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Reads what a request asks of its output: a resolution or size, a duration, a frame rate, or sound.
+"""Reads the output that a request's parameters ask for: a resolution or size, a duration, a frame rate, or sound.
 
 Quotes assume that a run delivers these, and the delivery check compares them with the measured files.
 """

@@ -1,4 +1,4 @@
-"""A pytest plug-in that collects fixture folders, with one test for each case.
+"""A pytest plug-in that tests a price book against folders of tasks with expected costs, one test for each case.
 
 pytest loads it in every project where taskmeter is installed, so it imports the rest only when it meets such a folder.
 """

@@ -1,4 +1,4 @@
-"""Opens PostgreSQL transactions that cope with a pooler, a failover, a hung server and frozen clients.
+"""Opens PostgreSQL transactions that cope with a connection pooler, a failover, a hung server and paused clients.
 
 No prepared statement or setting is kept in a session, because behind PgBouncer each transaction may get another one.
 """

@@ -1,4 +1,4 @@
-"""Configures SQLite, and lets the processes of one machine take turns to write to its file."""
+"""Configures SQLite, and serializes the writes of the processes that share its file."""
 
 import fcntl
 import os

@@ -1,4 +1,4 @@
-"""Defines the table in which the store keeps facts about itself."""
+"""Defines the table of settings that the database remembers between commands, such as the billing time zone."""
 
 from sqlalchemy import Column, Table, Text
 

@@ -233,13 +233,13 @@ def lock_claimed_tasks(connection: Connection, worker: str) -> list[tuple[Stored
     return [(StoredTask.from_row(row), row.losses) for row in connection.execute(query)]
 
 
-def release_claims(connection: Connection, owner: str, *, lost: bool = False) -> None:
+def release_claims(connection: Connection, owner: str, *, count_worker_death: bool = False) -> None:
     """Release the batches of a worker or a private queue to be queued again, and delete the owner's heartbeat.
 
-    A worker's claims end. A private queue's batches join the shared queue. Pass `lost` to count a worker's death
-    against each claimed batch, in the column `losses`.
+    A worker's claims end. A private queue's batches join the shared queue. With `count_worker_death`, one death is
+    counted against each claimed batch, in the column `losses`.
     """
-    losses = batches.c.losses + int(lost)
+    losses = batches.c.losses + int(count_worker_death)
     claims = batches.update().where(batches.c.worker == owner)
     connection.execute(claims.values(worker=None, queued_at=None, losses=losses))
     connection.execute(batches.update().where(batches.c.queue == owner).values(queue=None, queued_at=None))
@@ -306,7 +306,7 @@ def mark_queued(connection: Connection, batch_ids: Sequence[str], now: datetime)
     return [marked_batches[batch_id] for batch_id in batch_ids if batch_id in marked_batches]
 
 
-def mark_lost(connection: Connection, batch_ids: Sequence[str], queued_before: datetime) -> int:
+def mark_missing_from_redis(connection: Connection, batch_ids: Sequence[str], queued_before: datetime) -> int:
     """Mark batches whose jobs are missing from Redis as not queued, and return how many were marked.
 
     The sweeper then queues them again. A batch is skipped if it has been claimed meanwhile, or was queued after

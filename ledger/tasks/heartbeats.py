@@ -43,7 +43,7 @@ def list_live_workers(connection: Connection, now: datetime, silence_max: timede
     return [LiveWorker(*row) for row in connection.execute(query)]
 
 
-def find_silent(connection: Connection, now: datetime, silence_max: timedelta) -> set[str]:
+def find_without_heartbeat(connection: Connection, now: datetime, silence_max: timedelta) -> set[str]:
     """Return the names of the workers and private queues that have had no heartbeat for `silence_max`.
 
     This covers every name that is registered or owns a batch.

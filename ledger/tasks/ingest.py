@@ -200,7 +200,7 @@ class _Intake:
         """Return whether a record that arrives for a task in review makes it be billed again."""
         if self._origin.polled:
             return text_differs and duplicates.could_resolve_review(in_review.task, task)
-        # The price book or a file may have been mended, so even the same record is retried, unless it crashed a worker.
+        # The price book or a file may have been fixed, so even the same record is retried, unless it crashed a worker.
         return text_differs or in_review.billing.reason_code != Reason.MEASURER_CRASHED.code
 
     def _has_replaced_a_failure(self, stored: StoredTask) -> bool:

@@ -1,4 +1,4 @@
-"""Applies the payer's group and discounts to a rated task, which turns its list price into a billing."""
+"""Applies the paying account's billing group and discounts to a task's list price, to get the amount to charge."""
 
 from collections.abc import Mapping
 

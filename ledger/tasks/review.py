@@ -1,4 +1,4 @@
-"""Carries out a person's decision on an unsettled task: to charge, waive or retry it, or to close its session."""
+"""Carries out a person's decision on an unsettled task: charge, waive or retry it, or close its realtime session."""
 
 from datetime import datetime
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Measures audio with an engine: its length is the samples that a decoder gives for the longest track.
+"""Measures the duration of audio with FFmpeg, as the number of decoded samples in the longest track.
 
 Decoding everything is slow. So we decode only the opening, which shows the padding at the start and the length of a
 frame, and count the other packets. The whole track is decoded only if the packets, their timestamps and the decoder

@@ -50,7 +50,7 @@ def measure_raw_audio(
     try:
         raw_format = raw_audio.parse_format(content_type, row_type)
     except BadValue as error:
-        raise Unreadable(f"it has no header, and {error}; mend the type, or give the row a rawAudio") from None
+        raise Unreadable(f"it has no header, and {error}; correct the type, or give the row a rawAudio") from None
     seconds = Fraction(8 * file.size_bytes, raw_format.bits_per_second)
     if stream_length and is_input and stream_length.seconds > seconds:
         return stream_length  # A customer may have hidden frames in junk.

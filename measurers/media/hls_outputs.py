@@ -1,4 +1,4 @@
-"""Measures HLS among a task's outputs, where a playlist and its parts are one recording however many renditions it has.
+"""Measures a task's HLS (streaming video) outputs, counting a playlist with all its renditions as one recording.
 
 A playlist only says how other outputs belong together. No address in it is ever opened. The length comes from the
 segments, which are joined in a temporary file and measured like any other file.

@@ -1,4 +1,4 @@
-"""The basic types of media measuring: an open file, a part of one, a measured length, and the two ways to fail."""
+"""Defines the basic types for measuring media: an open file, a byte range of it, a duration, and the errors."""
 
 import os
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Sums up the packets of an audio track in one pass, without decoding them. `audio` turns the sums into a length."""
+"""Totals the packets of an audio track without decoding them, so that `audio` can compute its duration."""
 
 import re
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""Measures one file as audio, video or an image, or as each of these that it is."""
+"""Measures one file as audio, video or an image, or as every one of those kinds that applies to it."""
 
 from dataclasses import replace
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Decides which of a task's files count as a kind, which are passed over, and which send the task to review.
+"""Decides whether each of a task's files is measured as audio, video or an image, is skipped, or needs review.
 
 A file in a parameter that is named for the kind, such as `inputAudio`, must be of that kind. Any other file is passed
 over if it is plainly something else. docs/measuring.md has the full table.

@@ -1,4 +1,4 @@
-"""Tells a file's format from its first bytes, and what its name and content type claim that it is."""
+"""Detects a file's real format from its first bytes, and the format that its name and content type claim."""
 
 import re
 from functools import cache

@@ -1,4 +1,4 @@
-"""Picks the longest of a file's audio or video tracks, since any of them may be the one that a model was given."""
+"""Picks the longest audio or video track of a file, since the model may have used any of the tracks."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction

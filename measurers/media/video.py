@@ -1,4 +1,4 @@
-"""Measures video with an engine, from the first shown frame of the longest track to the end of its last frame.
+"""Measures video duration with FFmpeg, from the first shown frame of the longest track to the end of its last.
 
 The length comes from the packets' timestamps. A frame is decoded only to find where a recording begins that starts
 between key frames.

@@ -1,4 +1,4 @@
-"""A validated price book, ready to look up the prices of a model.
+"""Defines `PriceBook`, a validated price list in which a model's prices can be looked up.
 
 A book's version is a hash of its content. Each model's rows are prepared for matching when they are first needed.
 """

@@ -1,4 +1,4 @@
-"""Compiles a price row into what planning needs, once for each book and row."""
+"""Precomputes and caches what billing needs to know about each row of a price book."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from pricing.book.schema import Row
 from pricing.errors import BadValue, NeedsReview, Reason
 from pricing.meters import FROM_USAGE
 from pricing.methods import Part, list_rules
-from pricing.rows import unused_options
+from pricing.rows import needs, unused_options
 from pricing.rules import record_values
 from pricing.rules.names import Name, Namespace
 from pricing.rules.values import Value
@@ -60,9 +60,7 @@ def _compile_row(entry: Entry, row_index: int) -> CompiledRow:
 
 
 def _build_options(row: Row, parts: list[Part], names: list[Name]) -> MeasureOptions:
-    facts = {name.text for name in names if name.file_set and not name.is_input_count}
-    if row.verify in ("warn", "review"):
-        facts.add("output_image.width")  # Unless it is asked for, a size that is costly to fetch stays unknown.
+    named_facts = [name.text for name in names if name.file_set and not name.is_input_count]
     return MeasureOptions(
         input_parameters=row.input_parameters,
         outputs=row.outputs,
@@ -71,7 +69,7 @@ def _build_options(row: Row, parts: list[Part], names: list[Name]) -> MeasureOpt
         stream=row.stream,
         raw_audio=row.raw_audio,
         priced=_list_priced_counters(parts, names),
-        facts=frozenset(facts),
+        facts=frozenset(named_facts + needs.list_checked_facts(row, parts)),
     )
 
 

@@ -1,16 +1,26 @@
-"""Works out what must be measured to rate a row's parts: which meters, and which facts of their files."""
+"""Works out which quantities and file properties must be measured to apply a price row."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 from pricing.book.schema import Row
 from pricing.meters import INPUT_TOKENS
 from pricing.methods import Part, list_rules
+from pricing.request_specs import Duration, FrameRate, Sound, Spec, read_spec
 from pricing.rules.item_rules import ItemRules
 from pricing.rules.names import FileSet, Name, Namespace
 from pricing.rules.values import UnusableValue, Value, to_value
 
 Values = Mapping[str, str | None]
 """The values that are known without measuring, by the text of their names."""
+
+# The value of a parameter that a rule reads is not known yet. These stand for a size, a number and a switch.
+_TYPICAL_VALUES = ("720p", "512", "true")
+_SIZE_FACTS = ("output_video.width", "output_image.width")
+_FACTS_BY_SPEC: dict[type, tuple[str, ...]] = {
+    Duration: (),
+    FrameRate: ("output_video.fps",),
+    Sound: ("output_video.has_audio",),
+}
 
 
 def list_meters(parts: Sequence[Part], values: Values | None, row: Row) -> list[str]:
@@ -38,6 +48,22 @@ def list_open_names(parts: Sequence[Part], values: Values) -> list[Name]:
     """List the names in these parts' rules that have no value yet, each once."""
     names = (name for rules in list_rules(parts) for name in rules.names)
     return [name for name in dict.fromkeys(names) if name.text not in values]
+
+
+def list_checked_facts(row: Row, parts: Sequence[Part]) -> list[str]:
+    """List the facts that the delivery check compares with the request. Some are found only if they are asked for."""
+    if row.verify == "off":
+        return []
+    return [fact for spec in list_output_specs(row, parts) for fact in _FACTS_BY_SPEC.get(type(spec), _SIZE_FACTS)]
+
+
+def list_output_specs(row: Row, parts: Sequence[Part]) -> list[Spec]:
+    """List what the parameters that choose a row's price can ask of the output."""
+    parameters = list(row.inputs.items())
+    for name in list_open_names(parts, {}):
+        if name.namespace is Namespace.PARAM:
+            parameters += [(name.key.rpartition(".")[2], value) for value in _TYPICAL_VALUES]
+    return [spec for name, value in parameters if (spec := read_spec(name, value))]
 
 
 def _iter_measured_sets(parts: Sequence[Part], values: Values) -> Iterator[FileSet]:

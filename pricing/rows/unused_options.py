@@ -1,4 +1,4 @@
-"""Finds what a price row says but its method does not use, so that nothing in a book is silently ignored.
+"""Finds the options of a price row that its price method ignores, so that validation can report them.
 
 Such a row is still billed as it always was, so that stored books keep their meaning. `prices check` reports each
 finding, and so does a warning on every charge by the row.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pricing.book.schema import Item, Row
 from pricing.meters import METERS, get_meter
 from pricing.methods import Part, list_rules
-from pricing.request_specs import read_spec
+from pricing.rows import needs
 from pricing.rules.names import Namespace
 
 
@@ -22,8 +22,8 @@ class _RowUse(NamedTuple):
     """The codes of the parts of a method other than `itemized`."""
     meters: set[str]
     """Every meter that the row may measure."""
-    parameters: dict[str, object]
-    """The parameters that choose its price, each with a value that it might have."""
+    can_be_verified: bool
+    """Whether a parameter that describes the output chooses its price."""
 
 
 class _Option(NamedTuple):
@@ -33,8 +33,6 @@ class _Option(NamedTuple):
 
 _PIXEL_CODES = {"output_megapixels", "output_megapixels_first"}
 _CODES_WITHOUT_BLOCKS = {"request", "turn", *_PIXEL_CODES}
-# A parameter that a rule reads is checkable if one of these values would describe an output under its name.
-_TYPICAL_VALUES = ("720p", "512", "true")
 
 
 def _has_one_quantity(use: _RowUse) -> bool:
@@ -51,7 +49,7 @@ def _measures(*meters: str) -> Callable[[_RowUse], bool]:
 
 
 def _has_checkable_parameter(use: _RowUse) -> bool:
-    return use.row.verify == "off" or any(read_spec(name, value) for name, value in use.parameters.items())
+    return use.row.verify == "off" or use.can_be_verified
 
 
 _ON_AN_ITEM = "put it on an item of an itemized row"
@@ -118,7 +116,6 @@ def _is_itemized(row: Row) -> bool:
 
 def _describe_use(row: Row, parts: Sequence[Part]) -> _RowUse:
     meters = {meter for part in parts for meter in part.meters}
-    parameters = dict(row.inputs)
     for rules in list_rules(parts):
         if rules.each:
             meters.add(rules.each.meters[0])
@@ -127,11 +124,8 @@ def _describe_use(row: Row, parts: Sequence[Part]) -> _RowUse:
                 meters.add(name.key)
             elif name.file_set:
                 meters.add(name.file_set.meters[0])
-            elif name.namespace is Namespace.PARAM:
-                key = name.key.rpartition(".")[2]
-                parameters[key] = next((value for value in _TYPICAL_VALUES if read_spec(key, value)), None)
     codes = set() if _is_itemized(row) else {part.code for part in parts}
-    return _RowUse(row, codes, meters, parameters)
+    return _RowUse(row, codes, meters, can_be_verified=bool(needs.list_output_specs(row, parts)))
 
 
 def _find_unused_item_options(item: Item) -> Iterator[str]:

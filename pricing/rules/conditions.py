@@ -1,4 +1,4 @@
-"""Parses and evaluates a `when` condition, which maps names to tests that must all hold."""
+"""Parses and evaluates a price item's `when` condition, a set of tests that must all be true."""
 
 import operator
 import re

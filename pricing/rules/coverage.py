@@ -1,4 +1,4 @@
-"""Explores which values a list of conditions covers, to find rates that never apply and gaps between bounds.
+"""Analyses a list of price conditions, to find rates that can never apply and values that no rate covers.
 
 Tests compare a name only with constants. So a few sample values for each name, at and between those constants, stand
 for every value that it can have. Quotes use the same samples to find the lowest and the highest price.

@@ -1,4 +1,4 @@
-"""The names that a condition or formula can use: `param.X`, `usage.X`, a meter, or a fact of a set of files."""
+"""Defines the variables of price conditions and formulas: `param.X`, `usage.X`, a meter, or a property of files."""
 
 import re
 from dataclasses import dataclass

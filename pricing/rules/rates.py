@@ -1,4 +1,4 @@
-"""Chooses the price of an item for one task: the first rate that holds, times every factor that holds."""
+"""Chooses an item's price for one task: the first rate whose condition is true, times every factor that applies."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -55,7 +55,7 @@ def describe_values(names: Iterable[Name], scope: Scope) -> str | None:
 
 
 def list_raw_values(names: Iterable[Name], scope: Scope) -> str:
-    """List the task's values under the names that the book uses, for whoever must mend that book."""
+    """List the task's values under the names that the book uses, for whoever must fix that book."""
     pairs = []
     for name in dict.fromkeys(names):
         try:

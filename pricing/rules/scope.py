@@ -1,4 +1,4 @@
-"""Looks up the value of a name for one task, from the values of its record and from its measurements."""
+"""Looks up the variables of price conditions and formulas for one task, in its record and its measurements."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

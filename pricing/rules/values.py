@@ -1,4 +1,4 @@
-"""The values of names while a task is rated, and how they are put into words.
+"""Defines the values that price conditions and formulas work with, and formats them for explanations.
 
 A value is a `Decimal`, a text in the normalized form of `pricing.book.matching`, or None where it is absent. True and
 false are the texts "true" and "false".

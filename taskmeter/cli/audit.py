@@ -1,4 +1,4 @@
-"""The `audit` command, which checks the ledger's figures against what they were made from."""
+"""The `audit` command, which recomputes the ledger's balances and charges and reports any mismatch."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING

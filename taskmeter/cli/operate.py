@@ -123,7 +123,7 @@ def _describe_pause(target: "PausedTarget") -> str:
 
     if target.until:
         return f"paused until {timestamps.format_iso(target.until)}, as the target asked ({target.error})"
-    return f"stopped, since the target is gone ({target.error}); mend that, and restart the workers"
+    return f"stopped, since the target is gone ({target.error}); fix that, and restart the workers"
 
 
 def _describe_queue(report: "Status") -> str:

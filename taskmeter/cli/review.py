@@ -89,7 +89,7 @@ def retry(
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
-    """Bill tasks again, after a file, a setting or a price has been mended."""
+    """Bill tasks again, after a file, a setting or a price has been fixed."""
     from taskmeter.cli.results import RunReport, observe_run
     from taskmeter.services import billing_run
     from taskmeter.services import prices as price_service

@@ -1,4 +1,4 @@
-"""Explains a task's charge in words, as the steps of its sum."""
+"""Explains in words, step by step, how a task's charge was calculated."""
 
 from dataclasses import dataclass
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Measures a single media file or document as the measurers would, outside any task."""
+"""Measures one media file on its own, outside any task, with the same code that billing uses."""
 
 from pathlib import Path
 

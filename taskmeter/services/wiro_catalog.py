@@ -1,4 +1,4 @@
-"""Presents the price book in force as Wiro's catalogue, in which a model is called a tool."""
+"""Presents the current price book as the Wiro AI platform's model catalogue, which calls a model a tool."""
 
 import zlib
 from collections.abc import Collection, Iterator

@@ -24,7 +24,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 STATES = ("billed", "free", "review")
-FROZEN_SECONDS = 3
+PAUSED_SECONDS = 3
 """A gap this long in a process's periodic work means that it was paused, as by SIGSTOP or a suspended machine."""
 
 _SLOT_COUNT = 2048
@@ -97,7 +97,7 @@ class WatchdogState:
         if self._resumed_at > moment:
             return True
         # The heartbeat thread may not have run yet since the process resumed.
-        return 0 < self.last_beat_at < time.monotonic() - FROZEN_SECONDS
+        return 0 < self.last_beat_at < time.monotonic() - PAUSED_SECONDS
 
     def count_job(self) -> None:
         _JOB_COUNT.pack_into(self._memory, _JOB_COUNT_OFFSET, self.job_count + 1)

@@ -174,7 +174,7 @@ def _check_measurers(runtime: Runtime) -> str:
 def _check_media_roots(runtime: Runtime) -> str:
     for root in runtime.settings.media_roots:
         if not root.is_dir() or not os.access(root, os.R_OK | os.X_OK):
-            raise TaskmeterError(f"{root} is not a folder that can be read; mend TASKMETER_MEDIA_ROOTS")
+            raise TaskmeterError(f"{root} is not a folder that can be read; correct TASKMETER_MEDIA_ROOTS")
     return ", ".join(map(str, runtime.settings.media_roots)) or "none, so only files beside a task file are read"
 
 
@@ -233,7 +233,7 @@ def _check_no_target_is_stopped(runtime: Runtime, own_targets: set[str]) -> None
         return  # The check of the database reports that.
     for target, (until, problem) in pauses.items():
         if until is None and target in own_targets:
-            remedy = "mend that, and restart the workers"
+            remedy = "fix that, and restart the workers"
             raise TaskmeterError(f"it is stopped, since the target answered {problem}; {remedy}")
 
 

@@ -1,4 +1,4 @@
-"""Checks the delivered files against the parameters that chose a task's price, as the row's `verify` option says."""
+"""Checks a task's output files against the request parameters that selected its price, per the `verify` option."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,4 @@
-"""Supplies the measurements for rerating or amending a task, by reusing those that were stored with its charge."""
+"""Supplies the measurements stored with a task's earlier charge, so that rerating and amending can reuse them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -92,11 +92,12 @@ class ReusedEvidence(FileMeasurements):
         values = plan.found.get("values")
         if values is None or self._old_plan is None:
             return None
+        old_names = needs.list_open_names(self._old_plan.parts, {})
         for name in needs.list_open_names(needs.list_possible_parts(plan.parts, values), values):
             if name.file_set is None or meter not in name.file_set.meters or name.key == "count":
                 continue
             # If the old row asked for the fact too, then measuring again would not find it either.
-            if name.text in self._old_plan.task.options.facts:
+            if name in old_names:
                 continue
             for file in files:
                 if get_recorded_fact(file, name.key) is None and not (file.facts and file.facts.size_changes):

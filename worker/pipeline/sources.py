@@ -1,4 +1,4 @@
-"""Measures a task's record and files with the installed measurers, and rates the task from those measurements."""
+"""Supplies the measurements for billing, by running the installed measurers on a task's record and files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

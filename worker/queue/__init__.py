@@ -1,1 +1,1 @@
-"""The RQ queue that hands out work, and the embedded Valkey server that holds it when no Redis is configured."""
+"""The RQ job queue, and the embedded Valkey (Redis-compatible) server that is used when no Redis is configured."""

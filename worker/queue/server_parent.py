@@ -1,4 +1,4 @@
-"""Runs the embedded Valkey server for as long as any command uses it, however those commands end.
+"""Runs the embedded Valkey server, and stops it once the last command that uses it has exited or been killed.
 
 Every user holds a shared lock on one file. This process waits for the exclusive lock, which the kernel grants when the
 last of them is gone. It runs as a script, without site packages, so it imports nothing of the project.

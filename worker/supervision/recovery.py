@@ -42,7 +42,8 @@ def recover_tasks(runtime: Runtime, worker_exit: WorkerExit, now: datetime) -> N
             book = runtime.price_books.get(stored.price_version(schedule))
             database.write(settle, [RatedTask(stored, book, problem)], now, write_back=False)
             log.warning("%s", problem, extra={"task": stored.id, "state": "review"})
-    database.write(batches.release_claims, worker_exit.worker_name, lost=worker_exit.suspect_seqs is None)
+    is_unexplained = worker_exit.suspect_seqs is None
+    database.write(batches.release_claims, worker_exit.worker_name, count_worker_death=is_unexplained)
 
 
 def _isolate_suspects(

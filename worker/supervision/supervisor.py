@@ -19,7 +19,7 @@ from ledger.database import PROBE_SECONDS, Unavailable
 from ledger.tasks import batches, heartbeats
 from pricing.common import timestamps
 from pricing.errors import TaskmeterError
-from worker.batch.watchdog_state import FROZEN_SECONDS
+from worker.batch.watchdog_state import PAUSED_SECONDS
 from worker.intake.poller import SourcePoller
 from worker.logs import FaultLog, log
 from worker.queue import embedded
@@ -243,7 +243,7 @@ class Supervisor:
             watching_since = time.monotonic()
             checked_at = watching_since
             while not self._stop_requested.is_set() and not self._fatal_problem:
-                if time.monotonic() - checked_at > FROZEN_SECONDS:  # This process was frozen, and its workers with it.
+                if time.monotonic() - checked_at > PAUSED_SECONDS:  # This process was frozen, and its workers with it.
                     watching_since = time.monotonic()
                 checked_at = time.monotonic()
                 self._replace_failed_workers(watching_since)

@@ -1,4 +1,4 @@
-"""Queues every batch that is stored, unsettled, and neither in Redis nor claimed by a live worker.
+"""Requeues the batches of unbilled tasks that have no job in Redis and are not claimed by a live worker.
 
 That covers postponed tasks, dead workers and a Redis that has lost jobs. The sweeper also does the other work that only
 the passing of time causes. Any number of sweepers may run at once.
@@ -72,7 +72,7 @@ class Sweeper:
         if time.monotonic() < self._trust_silence_from:
             return
         silence_max = timedelta(seconds=self._timing.silence_seconds_max)
-        for name in self._database.read(heartbeats.find_silent, now, silence_max):
+        for name in self._database.read(heartbeats.find_without_heartbeat, now, silence_max):
             log.warning("a worker has gone silent, so its tasks are queued again", extra={"worker": name})
             recover_tasks(self._runtime, WorkerExit(name, suspect_seqs=None), now)
 
@@ -97,7 +97,7 @@ class Sweeper:
         if not missing_ids:
             return
         queued_before = now - timedelta(seconds=self._timing.push_grace_seconds)
-        lost_count = self._database.write(batches.mark_lost, missing_ids, queued_before)
+        lost_count = self._database.write(batches.mark_missing_from_redis, missing_ids, queued_before)
         if lost_count:
             log.warning("Redis had lost %d jobs, which are queued again", lost_count)
 

@@ -1,4 +1,4 @@
-"""The interface of an engine, which is FFmpeg either in the process (`libav`) or as a program (`ffprobe`).
+"""Defines the interface for reading media with FFmpeg, either in the process (`libav`) or as a program (`ffprobe`).
 
 An engine reports the tracks, packets and frames that it reads, and decides nothing. The words are FFmpeg's: a packet is
 a piece of compressed data, a frame is what a decoder makes of it, `pts` is when it is shown, and `dts` when it is

@@ -1,4 +1,4 @@
-"""Parsers for the media formats that are quicker, or more reliable, to read ourselves than through an engine.
+"""Parses the media formats that our own code reads faster, or more reliably, than FFmpeg does.
 
 The docstring of each module describes its format as far as the code depends on it.
 """

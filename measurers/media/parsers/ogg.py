@@ -1,4 +1,4 @@
-"""Splits a chained Ogg file into its links, each of which has its own codec, sample rate and padding.
+"""Splits a chained Ogg file into its concatenated streams (links), each with its own codec, sample rate and padding.
 
 An Ogg file (RFC 3533) is a row of pages. A page has a 27-byte header with the fields below, a segment table with one
 size byte for each segment, and then the segments. A packet is a row of segments that ends with the first one shorter

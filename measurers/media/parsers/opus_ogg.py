@@ -1,4 +1,4 @@
-"""Counts the packets of plain Opus in one link of an Ogg file, without an engine.
+"""Counts the packets of simple, uniform Opus audio in one stream of an Ogg file, without FFmpeg.
 
 `opus_scan` says what plain means, and `ogg` describes pages. An Opus stream (RFC 7845) opens with two header packets,
 OpusHead and OpusTags, each of which closes a page with granule position 0. The granule position of every later page is

@@ -1,4 +1,4 @@
-"""The result and the limits that the scanners of plain Opus, `opus_ogg` and `opus_webm`, have in common.
+"""Defines the result type and limits shared by the Opus packet counters, `opus_ogg` and `opus_webm`.
 
 A scanner counts packets in a fraction of the time that an engine takes to hand them over. Plain means one stream of
 equally long packets, with nothing around or between them that could play. A scanner never repairs or skips damage. At

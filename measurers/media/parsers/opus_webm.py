@@ -1,4 +1,4 @@
-"""Counts the packets of plain Opus in a WebM or Matroska file, without an engine.
+"""Counts the packets of simple, uniform Opus audio in a WebM or Matroska file, without FFmpeg.
 
 `opus_scan` says what plain means. The file (RFC 9559) is a tree of elements, each of which is an id, a size and its
 content. Ids and sizes have a variable width, which is one byte more than the number of leading zero bits. A size whose

@@ -1,4 +1,4 @@
-"""Turns stored tasks into fixtures, with copies of their files and of their price book."""
+"""Exports stored tasks as regression tests for prices, with copies of their files and of their price book."""
 
 import re
 import shutil

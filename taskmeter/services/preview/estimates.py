@@ -1,4 +1,4 @@
-"""Estimates the quantities of a run that has not happened yet, as the rating pipeline's source for quotes."""
+"""Estimates the quantities of a run that has not happened yet, so that it can be quoted."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The console pages that load new prices and rate tasks again. Each shows what it would do before it does it."""
+"""The console pages that load new prices and recalculate past charges, each with a preview before it applies."""
 
 from typing import Annotated
 

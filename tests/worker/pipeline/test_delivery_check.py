@@ -5,6 +5,9 @@ import pytest
 from pricing.errors import Unmeasurable
 from pricing.file_facts import FileFacts
 from pricing.meters import Measurement
+from pricing.plan import plan
+from pricing.task import parse_task
+from tests.support.pricing import price_book
 from tests.support.rules import StatedFiles, bill_row, image, itemized, video
 
 
@@ -106,3 +109,20 @@ def test_a_file_that_cannot_be_checked_holds_up_the_charge_only_under_review():
     assert (warned.totalcost, list(warned.warnings)) == (1, ["the delivery could not be checked: a.mp4 does not exist"])
     assert bill_flat(inputs, source=UnreadableFiles([]), verify="review").state == "review"
     assert "no output video or image" in bill_flat(inputs, verify="review").reason
+
+
+@pytest.mark.parametrize(
+    ("row", "facts"),
+    [
+        ({"inputs": {"resolution": "1080p"}}, {"output_video.width", "output_image.width"}),
+        ({"inputs": {"fps": 60, "sound": True}}, {"output_video.fps", "output_video.has_audio"}),
+        ({"inputs": {"resolution": "1080p"}, "verify": "off"}, set()),
+        ({"inputs": {"style": "ink"}}, set()),
+    ],
+)
+def test_the_check_asks_for_the_facts_that_are_costly_to_find_in_a_remote_file(row, facts):
+    book = price_book(
+        {"models": {"a/b": {"dynamicprice": [row | {"priceMethod": "cp-outputVideoLength", "price": 1}]}}}
+    )
+    task = parse_task({"id": 1, "model": "a/b", "pexit": 0, "parameters": row["inputs"]})
+    assert plan(task, book).task.options.facts == facts

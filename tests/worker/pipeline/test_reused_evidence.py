@@ -10,7 +10,10 @@ import pytest
 from ledger.audit.checks import find_differences
 from ledger.database import Database
 from ledger.tasks.redaction import RedactionScope
+from measurers.files.access import FileAccess
+from measurers.registry import get_registry
 from pricing.common import timestamps
+from pricing.limits import Limits
 from tests.support import stores
 from tests.support.ledger import Ledger
 from tests.support.rules import itemized
@@ -154,13 +157,14 @@ def test_simulate_rerate_and_audit_use_stored_facts_and_open_no_file(system):
 def test_a_charge_from_before_facts_were_recorded_needs_its_files_measured_again(ledger, monkeypatch):
     picture = base64.b64encode((FIXTURES / "rules" / "i1536x1024.png").read_bytes()).decode()
     ledger.load_prices(book({"priceMethod": "cp-pixel", "price": 1}))
-    measure_meters = FileMeasurements.measure_meters
+
+    def measure_without_facts(source, plan, meters):
+        with FileAccess([], [], Limits()).files(None) as files:
+            measurements = get_registry().measure(plan.task, meters, files)
+        return [replace(measurement, facts=None) for measurement in measurements]
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            FileMeasurements,
-            "measure_meters",
-            lambda *arguments: [replace(measurement, facts=None) for measurement in measure_meters(*arguments)],
-        )
+        patch.setattr(FileMeasurements, "measure_meters", measure_without_facts)
         ledger.bill(task(1, "a/m", outputs=[f"data:image/png;base64,{picture}"]))
 
     reason = rerate_by(ledger, book(BY_IMAGE_SIZE))
