@@ -1,6 +1,6 @@
 """Keeps track of which invoice month each part of an account's debt belongs to.
 
-New debt goes only to the month of a new entry, which is always open. So the debt of a closed month can only fall,
+New debt goes only to open months. So the debt of a closed month can only fall,
 unless the payment that paid it is taken back.
 """
 
@@ -13,7 +13,9 @@ from sqlalchemy import Connection, func, select
 
 from ledger.accounts.lots import Lot
 from ledger.accounts.model import Account
-from ledger.schema import invoices
+from ledger.accounts.postings import INVOICED_KINDS
+from ledger.columns import money_sum
+from ledger.schema import day_sums, invoices
 from pricing.money import ZERO
 
 
@@ -68,17 +70,32 @@ def list_invoices_paid_by(account: Account, amount: Decimal) -> tuple[tuple[str,
 
 
 def list_reopened_debts(connection: Connection, account: Account, lot: Lot, amount: Decimal) -> list[DebtMovement]:
-    """Return the debts of closed months that come back if so much more of a lot is taken back.
+    """Return the debts that come back if so much more of a lot is taken back. The last in the list come back first.
 
+    These are the invoices that the lot paid, and after them the open months, whose drafts must not show it as credit.
     No invoice is owed more than it asked for, even if several payments have paid it and were taken back in turn.
     """
     end = lot.amount - lot.taken_back
-    movements = []
+    movements = _list_paid_parts_of_open_months(connection, account)
     for month, paid in lot.list_paid_invoices(end - amount, end):
         query = select(func.coalesce(invoices.c.amount_due, invoices.c.total))
         asked = connection.scalar(query.where(invoices.c.account == account.name, invoices.c.month == month)) or ZERO
         movements.append(DebtMovement(month, -min(paid, asked - account.debts.get(month, ZERO))))
     return movements
+
+
+def _list_paid_parts_of_open_months(connection: Connection, account: Account) -> list[DebtMovement]:
+    """Return the debt that each open month would gain if nothing of its total had been paid, the oldest first."""
+    query = (
+        select(day_sums.c.month, money_sum(day_sums.c.house))
+        .where(day_sums.c.account == account.name, day_sums.c.month > (account.closed_month or ""))
+        .where(day_sums.c.kind.in_(INVOICED_KINDS))
+        .group_by(day_sums.c.month)
+        .order_by(day_sums.c.month)
+    )
+    debts = account.debts
+    paid_parts = {month: total - debts.get(month, ZERO) for month, total in connection.execute(query)}
+    return [DebtMovement(month, -paid) for month, paid in paid_parts.items() if paid > 0]
 
 
 def _reduce(debts: defaultdict[str, Decimal], months: Iterable[str], amount: Decimal) -> None:

@@ -256,7 +256,7 @@ class Journal:
 
     def _choose_month(self, account: Account, posting: Posting) -> str:
         if posting.month:
-            return posting.month
+            return account.choose_open_month(posting.month)
         return account.choose_invoice_month(posting.usage.at if posting.usage else posting.at or self.now)
 
     def _add_entry(self, account: Account, posting: Posting, month: str, unpaid_change: Decimal) -> None:

@@ -164,7 +164,10 @@ class Account:
 
     def choose_invoice_month(self, at: datetime) -> str:
         """Return the month on whose invoice a time belongs: its own, or the first open one if its own is closed."""
-        month = timestamps.format_month(at)
+        return self.choose_open_month(timestamps.format_month(at))
+
+    def choose_open_month(self, month: str) -> str:
+        """Return this month, or the first open one if it is closed."""
         if self.closed_month and month <= self.closed_month:
             return timestamps.next_month(self.closed_month)
         return month

@@ -25,6 +25,8 @@ EntryKind = Literal[
 ]
 USAGE_KINDS = ("charge", "turn", "refund", "correction")
 """The kinds of entry that are for a task."""
+INVOICED_KINDS = (*USAGE_KINDS, "adjustment")
+"""The kinds of entry that make the lines of an invoice."""
 
 _NO_COUNTS = UsageCounts()
 _NO_TIMING = Timing()
@@ -57,7 +59,7 @@ class Posting(NamedTuple):
     ref: str | None = None
     note: str | None = None
     month: str | None = None
-    """By default the month of the task's time or of `at`, or the first open month if that one is closed."""
+    """By default the month of the task's time or of `at`. If the month is closed, the first open one is used."""
     step: int | None = None
     """The step of the account's history in which the task counts as charged."""
     undone_months: Sequence[str] = ()

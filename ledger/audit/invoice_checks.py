@@ -5,13 +5,13 @@ from decimal import Decimal
 
 from sqlalchemy import ColumnElement, Connection, ScalarSelect, and_, exists, select
 
+from ledger.accounts import queries as account_queries
 from ledger.audit.differences import Difference, describe_mismatch
 from ledger.columns import money_sum
 from ledger.database.bulk import stream_rows
-from ledger.invoices.heads import INVOICED, AccountInvoices
+from ledger.invoices.heads import INVOICED
 from ledger.schema import accounts, day_sums, invoices
 from pricing import money
-from pricing.common import timestamps
 from pricing.money import ZERO
 
 
@@ -97,7 +97,7 @@ def _check_invoiced_debts(connection: Connection) -> Iterator[Difference]:
     """Check that no closed month has a debt above what its invoice asked for, since no invoice would ask for that."""
     query = select(accounts.c.name, accounts.c.closed_month).where(accounts.c.closed_month.is_not(None))
     for name, closed_month in stream_rows(connection, query):
-        for month, debt in AccountInvoices(connection, name, timestamps.now()).debts.items():
+        for month, debt in account_queries.read_debts(connection, name).items():
             if month <= closed_month and debt > (asked := _read_amount_asked(connection, name, month)):
                 problem = describe_mismatch("its debt", debt, "it asked for", asked)
                 yield Difference(_name_invoice(name, month), problem)

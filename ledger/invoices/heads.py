@@ -13,7 +13,7 @@ from pydantic import ConfigDict, Field
 from sqlalchemy import Connection, Row, select
 
 from ledger.accounts import queries as account_queries
-from ledger.accounts.journal import USAGE_KINDS
+from ledger.accounts.postings import INVOICED_KINDS
 from ledger.columns import money_sum
 from ledger.schema import day_sums, invoices
 from pricing import money
@@ -22,7 +22,7 @@ from pricing.common.results import Amount, Payable, Result, Timestamp
 from pricing.errors import NotFound, brief
 from pricing.money import ZERO
 
-INVOICED = day_sums.c.kind.in_((*USAGE_KINDS, "adjustment"))
+INVOICED = day_sums.c.kind.in_(INVOICED_KINDS)
 """Selects the rollups of the entries that go on an invoice."""
 
 InvoiceStatus = Literal["draft", "open", "overdue", "paid", "closed", "void"]

@@ -77,7 +77,9 @@ def refund(
     usage = TaskUsage(
         stored.seq, stored.at, stored.model, key=stored.key, group=billing.terms.group, currency=billing.currency
     )
-    change = TaskChange(stored.account, Posting("refund", amount, usage, at=now, ref=ref, note=validate_reason(reason)))
+    month = _get_month(stored, stored.at)
+    posting = Posting("refund", amount, usage, at=now, ref=ref, note=validate_reason(reason), month=month)
+    change = TaskChange(stored.account, posting)
     with open_journal(connection, now, [stored.account], [stored.key]) as journal:
         post_task_changes(connection, journal, [change], read_task_entries(connection, [stored.seq]))
     refunded_billing = billing._replace(refunded_amount=billing.refunded_amount + amount)
@@ -144,10 +146,10 @@ def _post_revisions(
     shortfalls = iter(post_task_changes(connection, journal, changes, task_entries))
 
     settlements = []
-    for (_, new, billing), difference in zip(applicable, differences, strict=True):
+    for (old, new, billing), difference in zip(applicable, differences, strict=True):
         shortfall = difference.earlier_shortfall + sum(islice(shortfalls, len(difference.changes)))
         nonpayment_amount = min(shortfall, billing.totalcost or ZERO)
-        final_billing = billing._replace(periods=Periods.of(new.at), nonpayment_amount=nonpayment_amount)
+        final_billing = billing._replace(periods=_get_periods(old, new.at), nonpayment_amount=nonpayment_amount)
         settlements.append(Settlement(new, final_billing, new.account, new.key))
     return settlements
 
@@ -164,14 +166,14 @@ def _plan_entries(journal: Journal, revision: Revision, task_entries: Sequence[T
     new_usage = build_task_usage(new, billing, new.key)
 
     def correct(account: str | None, change: Decimal, usage: TaskUsage) -> TaskChange:
-        return TaskChange(account, Posting("correction", change, usage, at=journal.now, note=reason), old.received_at)
+        posting = Posting("correction", change, usage, at=journal.now, note=reason, month=_get_month(old, usage.at))
+        return TaskChange(account, posting, old.received_at)
 
     changes = []
     if not any(entry.kind == "charge" for entry in task_entries):
         if is_billed:
-            changes.append(
-                TaskChange(new.account, Posting("charge", -new_cost, new_usage, note=reason), old.received_at)
-            )
+            charge = Posting("charge", -new_cost, new_usage, note=reason, month=_get_month(old, new.at))
+            changes.append(TaskChange(new.account, charge, old.received_at))
     elif old.account == new.account and _is_booked_alike(old_usage, new_usage):
         if old_cost != new_cost or old_usage.counts != new_usage.counts:
             usage_difference = new_usage._replace(counts=new_usage.counts.subtract(old_usage.counts))
@@ -185,6 +187,17 @@ def _plan_entries(journal: Journal, revision: Revision, task_entries: Sequence[T
         if is_billed:
             changes.append(correct(new.account, -new_cost, new_usage))
     return _Difference(changes, ZERO)
+
+
+def _get_periods(settled: StoredTask, at: datetime) -> Periods:
+    """Return a task's periods if its time is `at`. Those that it was settled in stay, even if the zone has changed."""
+    periods = settled.billing.periods
+    return periods if periods and at == settled.at else Periods.of(at)
+
+
+def _get_month(settled: StoredTask, at: datetime) -> str:
+    digits = _get_periods(settled, at).month
+    return f"{digits[:4]}-{digits[4:]}"
 
 
 def _is_booked_alike(old_usage: TaskUsage, new_usage: TaskUsage) -> bool:

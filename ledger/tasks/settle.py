@@ -179,7 +179,7 @@ def _list_returned_turns(stored: StoredTask, turn_entries: Sequence[TaskEntry]) 
     changes = []
     for group, amount in amounts.items():
         usage = TaskUsage(stored.seq, latest_times[group], group.model, key=stored.key, currency=group.currency)
-        posting = Posting("turn", amount, usage, note="given back as the session was settled")
+        posting = Posting("turn", amount, usage, note="given back as the session was settled", month=group.month)
         changes.append(TaskChange(stored.account, posting))
     return changes
 

@@ -126,7 +126,7 @@ def format_month(value: datetime) -> str:
 
 def start_of_month(month: str) -> datetime:
     """Return when a local month begins, in UTC. Raise BadValue if the text is not a month."""
-    if not re.fullmatch(r"[2-8]\d{3}-(0[1-9]|1[0-2])", month, re.ASCII):
+    if not re.fullmatch(r"(19[7-9]\d|[2-8]\d{3})-(0[1-9]|1[0-2])", month, re.ASCII):
         raise BadValue(f"{brief(month)} is not a month; write it as 2026-11")
     year, month_number = month.split("-")
     return datetime(int(year), int(month_number), 1, tzinfo=current_zone()).astimezone(UTC)

@@ -1,11 +1,14 @@
 """Tests that the database refuses to change history, and that the audit names a change made behind its back."""
 
+from decimal import Decimal
+
 import pytest
 from sqlalchemy.exc import DBAPIError
 
 from ledger.accounts import keys
 from ledger.database import Unavailable
 from ledger.invoices import issuing
+from ledger.schema import accounts
 from tests.support.ledger import Ledger
 from tests.support.system import task
 
@@ -78,3 +81,14 @@ def test_the_database_itself_keeps_the_journal_append_only(ledger, statement):
     ledger.spend(1, 1)
     with pytest.raises((DBAPIError, Unavailable), match="append-only"):
         ledger.database.write(lambda connection: connection.exec_driver_sql(statement))
+
+
+def test_audit_finds_a_debt_that_no_invoice_asks_for(database):
+    ledger = Ledger(database)
+    ledger.spend(1, 2)
+    ledger.wait(days=1)
+    ledger.do(issuing.issue_invoices, "acme", "2026-01")
+    ledger.spend(2, 3)
+    with_all_in_january = accounts.update().values(monthly_debts=(("2026-01", Decimal(5)),))
+    database.write(lambda connection: connection.execute(with_all_in_january))
+    assert ledger.differences() == ["invoice acme 2026-01: its debt is 5, but it asked for 2"]

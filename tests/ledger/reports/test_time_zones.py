@@ -127,3 +127,20 @@ def test_a_change_of_zone_neither_ends_a_quota_period_early_nor_forgets_its_spen
     assert ledger.authorize("a", 1, key="k") is not None
     ledger.now = resets_at
     assert ledger.authorize("a", 1, key="k") is None
+
+
+def test_refunds_and_corrections_follow_their_charge_after_a_change_of_zone(ledger):
+    ledger.wait(days=2)
+    ledger.spend(1, 10, createtime="2026-01-31T20:00:00Z")
+    ledger.turn("session", 4, createtime="2026-01-31T20:00:00Z")
+
+    timestamps.set_zone("Asia/Tokyo")  # There the tasks ran on 1 February.
+    ledger.refund(1, 3)
+    ledger.set_rate(2)
+    ledger.rerate()
+    ledger.spend("session", 3, createtime="2026-01-31T20:00:00Z")
+
+    assert ledger.task(1).billing.periods.date == "20260131"
+    entries = export_entries(ledger)
+    assert {entry.invoice_month for entry in entries if entry.task == "1"} == {"2026-01"}
+    assert len({entry.invoice_month for entry in entries if entry.kind == "turn"}) == 1
