@@ -245,6 +245,8 @@ def _find_item_faults(item: Item, row_place: str, index: int, meters: Collection
         if meter not in meters:
             facts = [f"{name}.{meter}" for name, file_set in FILE_SETS.items() if meter in file_set.facts]
             hint = f" (did you mean {facts[-1]}?)" if facts else suggestion(meter, [*meters, *TOKEN_ITEMS])
+            if not hint and meter != item.meter:
+                hint = f" (for a parameter, write param.{meter})"
             yield Fault.warning(row_place, f"unknown meter {brief(meter)}{hint}; its tasks will go to review")
 
 
@@ -264,9 +266,8 @@ def _find_input_faults(row: Row, place: str) -> Iterator[Fault]:
         if name.strip().partition(".")[0] in ("param", "usage", *FILE_SETS):
             problem = "inputs can match only a parameter by its plain name"
         elif isinstance(exact_json.parse_if_json(value), list | dict) or looks_like_a_range(value):
-            problem = (
-                f"{brief(exact_json.dumps_readable(value))} matches only that very value, and is no choice or range"
-            )
+            text = value if isinstance(value, str) else exact_json.dumps_readable(value)
+            problem = f"{brief(text)} is compared as one value, and not as a choice or a range"
         else:
             continue
         yield Fault.warning(_format_place(place, "inputs", name), f"{problem}; use an item with when or rates")

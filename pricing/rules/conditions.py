@@ -8,7 +8,8 @@ from decimal import Decimal
 
 from pricing import money
 from pricing.errors import BadValue, brief
-from pricing.rules.names import Name, parse_name
+from pricing.meters import METERS
+from pricing.rules.names import Name, Namespace, parse_name
 from pricing.rules.values import NoSuchFiles, UnusableValue, Value, require_known, require_number, to_value
 
 GetValue = Callable[[Name], Value]
@@ -117,6 +118,8 @@ def _parse_choice(name: Name, raw: object) -> Value:
     value = to_value(raw)
     if value is None:
         raise BadValue('an absent value equals nothing; write {"given": false}')
+    if name.namespace is Namespace.METER and name.key not in METERS and not isinstance(value, Decimal):
+        raise BadValue(f"unknown name; for the parameter of that name, write param.{name}")
     if name.is_number and not isinstance(value, Decimal):
         raise BadValue(f"it is a number, so it never equals {brief(raw)}")
     if name.is_flag and value not in ("true", "false"):

@@ -21,6 +21,11 @@ from taskmeter.explain import charge_steps, rule_descriptions
 _NOT_SETTINGS = {"models", "providers", "dynamicprice", "id", "title", "description", "categories", "parameters"}
 # The description of a row's parts already shows these fields.
 _SHOWN_BY_PARTS = {"inputs", "price_method", "price", "price_extra", "price_input", "items", "round_up_to", "minimum"}
+_PHRASES_BY_SETTING = {
+    "verify warn": "the output is checked against the request",
+    "verify review": "charged only once the output is found to match the request",
+    "verify off": "the output is not checked against the request",
+}
 
 
 class Description(NamedTuple):
@@ -114,7 +119,8 @@ def describe_row(row: Row, prices: Prices, currency: str) -> str:
         text = "; ".join(filter(None, [text, f"review for {', '.join(unpriced)}"]))
     if row.price is not None and text == unit_labels.get_label("reported_price"):
         text += f", about {money.display(row.price, currency)}"
-    options = ", ".join(f"{name} {value}" for name, value in _list_settings(row, _SHOWN_BY_PARTS))
+    settings = [f"{name} {value}" for name, value in _list_settings(row, _SHOWN_BY_PARTS)]
+    options = ", ".join(_PHRASES_BY_SETTING.get(setting, setting) for setting in settings)
     return f"{text} ({options})" if options else text
 
 

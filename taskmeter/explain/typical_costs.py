@@ -20,7 +20,7 @@ from pricing.plan import Plan
 from pricing.rows import needs
 from pricing.rules import record_values
 from pricing.rules.item_rules import ItemRules
-from pricing.rules.names import FILE_SETS
+from pricing.rules.names import FILE_SETS, FILE_SETS_BY_METER
 from pricing.rules.values import OTHER_TEXT, describe_value, to_text, to_value
 from pricing.task import parse_task
 
@@ -142,7 +142,10 @@ def _assume_values(plan: Plan) -> list[str]:
     plan.found["values"] = values
     used_names = needs.list_open_names(needs.list_possible_parts(plan.parts, values), {})
     shown = [name for name in used_names if values.get(name.text) not in (None, OTHER_TEXT) and not name.is_input_count]
-    return [describe_value(name, to_value(values[name.text])) for name in shown]
+    # A length that a meter counts is already among the run's quantities.
+    counted_sets = [FILE_SETS_BY_METER.get(meter) for part in plan.parts for meter in part.meters]
+    counted_names = {f"{file_set.name}.seconds" for file_set in counted_sets if file_set}
+    return [describe_value(name, to_value(values[name.text])) for name in shown if name.text not in counted_names]
 
 
 def _assume_required_values(rules: ItemRules, values: record_values.StoredValues) -> None:

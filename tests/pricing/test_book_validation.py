@@ -54,6 +54,7 @@ def test_the_published_schemes_have_no_fault():
         ({"meter": "prompt", "price": 1, "each": "output_image"}, "each token is billed once"),
         ({"meter": "request", "price": 1, "factors": [{"times": -2}]}, "-2 is negative"),
         ({"meter": "request", "price": 1, "when": {"params.a": 1}}, "did you mean param.a"),
+        ({"meter": "request", "price": 1, "when": {"resolution": "720p"}}, "write param.resolution"),
         ({"meter": "request", "price": 1, "when": {SIDE: "720p"}}, "never equals '720p'"),
         ({"meter": "request", "price": 1, "when": {"output_video.has_audio": "yes"}}, "true or false"),
         ({"meter": "request", "price": 1, "when": {"param.a": ">=5"}}, "write bounds"),
@@ -122,7 +123,7 @@ def test_a_gap_between_bounds_is_found(conditions, gap):
 @pytest.mark.parametrize("value", [["720p", "1080p"], {"min": 5}, ">=5", "< 10", "5..10", '["a", "b"]'])
 def test_an_input_that_is_meant_as_a_choice_or_range_is_reported(value):
     [fault] = find_faults({"inputs": {"duration": value}, "priceMethod": "cpr", "price": 1})
-    assert "is no choice or range" in fault
+    assert "not as a choice or a range" in fault
 
 
 OPTION_VALUES = {
