@@ -141,6 +141,7 @@ class Settings(BaseSettings, Limits):
     # Payments.
     stripe_webhook_secret: str | None = Field(None, repr=False)
     stripe_credits: Annotated[dict[str, Decimal], NoDecode, BeforeValidator(_parse_credits)] = {}
+    stripe_keep_unnamed: bool = False
     stripe_api_key: str | None = Field(None, repr=False)
     stripe_api_url: Annotated[str | None, _require_scheme("http", "https")] = None
 

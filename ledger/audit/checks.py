@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from sqlalchemy import Connection, Table, func, select
 
-from ledger.audit import credit_checks, invoice_checks, journal_checks, rollup_checks, task_checks
+from ledger.audit import credit_checks, invoice_checks, journal_checks, rollup_checks, stripe_checks, task_checks
 from ledger.audit.differences import Difference
 from ledger.schema import accounts, entries, price_books, tasks
 from pricing.book.prepared import PriceBook, compute_version
@@ -34,6 +34,7 @@ def find_differences(connection: Connection, get_book: Callable[[str], PriceBook
     yield from credit_checks.check_currencies(connection)
     yield from task_checks.check_tasks(connection, get_book)
     yield from rollup_checks.check_rollups(connection)
+    yield from stripe_checks.check_payments(connection)
     yield from _check_price_books(connection)
 
 

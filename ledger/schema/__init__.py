@@ -9,7 +9,16 @@ from ledger.schema.credit_tables import allocations, credit_events, lots
 from ledger.schema.invoice_tables import invoices, line_sums
 from ledger.schema.price_tables import price_books, price_schedule
 from ledger.schema.store_tables import remembered
-from ledger.schema.stripe_tables import stripe_customers, stripe_events, stripe_payments, stripe_subscriptions
+from ledger.schema.stripe_tables import (
+    stripe_aliases,
+    stripe_customers,
+    stripe_events,
+    stripe_lines,
+    stripe_losses,
+    stripe_payments,
+    stripe_prices,
+    stripe_subscriptions,
+)
 from ledger.schema.task_tables import batches, outbox, pauses, probes, rejections, revisions, tasks, workers
 
 __all__ = [
@@ -36,13 +45,17 @@ __all__ = [
     "rejections",
     "remembered",
     "revisions",
+    "stripe_aliases",
     "stripe_customers",
     "stripe_events",
+    "stripe_lines",
+    "stripe_losses",
     "stripe_payments",
+    "stripe_prices",
     "stripe_subscriptions",
     "tasks",
     "workers",
 ]
 
-REVISION = "0008"
+REVISION = "0009"
 """The latest migration, which is the storage format that this code reads and writes."""

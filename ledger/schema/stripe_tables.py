@@ -1,6 +1,9 @@
-"""Defines the tables that link Stripe's customers, payments and subscriptions to accounts."""
+"""Defines the tables that hold what is known of Stripe's customers, payments and subscriptions.
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Table, Text
+Amounts of money are integers in Stripe's units, such as cents, and include tax. Amounts of credit are decimals.
+"""
+
+from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, Table, Text
 
 from ledger.columns import AnyText, Moment, Money
 from ledger.schema.base import metadata, required
@@ -15,24 +18,83 @@ stripe_customers = Table(
     Index("stripe_customers_account", "account"),
 )
 
-# Payments at Stripe that have been booked, and how much of each has been taken back.
+# The paid Checkouts and invoices that have been booked.
 stripe_payments = Table(
     "stripe_payments",
     metadata,
-    # The id of a payment intent, or of a subscription's invoice. It is also the `ref` of the payment's entry.
+    # The id of a Checkout's payment intent, or of an invoice.
     Column("id", AnyText, primary_key=True),
-    # The payment intent, by which a refund or a dispute names the payment.
-    Column("intent", AnyText),
     required("account", AnyText),
-    # The credit that the payment bought, and the part of it that has been reversed.
+    # Whether the account is only that of the customer's link, so that the subscription's Checkout may yet overrule it.
+    required("is_presumed", Boolean),
+    # The kind and the ref of its lot, and the credit that the lot was given. There is no lot if that is zero.
+    required("kind", Text),
+    required("ref", AnyText),
     required("credit", Money),
+    # How much of that credit the money no longer buys, and how much a person has taken back. The larger one counts.
     required("reversed", Money),
-    # These three are in Stripe's units, such as cents.
+    required("reversed_by_hand", Money),
+    Column("subscription", AnyText),
+    # An account's invoices in one currency share the customer's balance at Stripe. It is null for a Checkout.
+    Column("currency", AnyText),
+    required("created_at", Moment),
+    # What was billed, which may be negative, and what was paid. The customer's balance made up the difference.
+    required("total", BigInteger),
     required("paid", BigInteger),
-    required("refunded", BigInteger),
-    required("disputed", BigInteger),
-    required("dispute_closed", Boolean),
-    Index("stripe_payments_intent", "intent"),
+    Index("stripe_payments_account", "account", "currency"),
+    Index("stripe_payments_subscription", "subscription"),
+)
+
+# The lines of the booked invoices.
+stripe_lines = Table(
+    "stripe_lines",
+    metadata,
+    Column("payment", AnyText, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    # A line either sells credit, or returns the unused time of a line that did.
+    required("is_return", Boolean),
+    # Whether it is known to be for a whole period, which a proration is not.
+    required("is_whole_period", Boolean),
+    # It is null on a line from a storage format that did not record it.
+    Column("price", AnyText),
+    # The line's period, in Unix time.
+    required("starts", BigInteger),
+    required("ends", BigInteger),
+    # The money that was charged or returned, after discounts. It is never negative.
+    required("amount", BigInteger),
+    # The same without tax. It is null on a line from a storage format that did not record it.
+    Column("net_amount", BigInteger),
+    required("credit", Money),
+)
+
+# The other ids by which events name a payment: its payment intents, its charges, and the invoice of a Checkout.
+stripe_aliases = Table(
+    "stripe_aliases",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    required("payment", AnyText),
+)
+
+# The money that a payment has lost: to each dispute, to the refunds of each charge, and to credit notes.
+stripe_losses = Table(
+    "stripe_losses",
+    metadata,
+    Column("payment", AnyText, primary_key=True),
+    Column("id", AnyText, primary_key=True),
+    required("amount", BigInteger),
+    # `losses.Stage` lists the stages. In some of them the money is not lost.
+    required("stage", Text),
+    # Stripe's time of the event that set `stage`.
+    required("as_of", Moment),
+)
+
+# What one of each price costs, as far as events have shown it.
+stripe_prices = Table(
+    "stripe_prices",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    Column("currency", AnyText, primary_key=True),
+    required("amount", BigInteger),
 )
 
 # Subscriptions that are paid at Stripe.
@@ -46,8 +108,10 @@ stripe_subscriptions = Table(
     # Stripe's time of the event that set `plan`. An older event that arrives later does not change the plan.
     required("as_of", Moment),
     required("ended", Boolean),
-    # A JSON object of what each period has been granted, by the time at which the period ends.
-    required("periods", Text),
+    # The same for the event that named `account`. It is null while the account is only that of the customer's link.
+    Column("named_at", Moment),
+    # The end of the period that its latest invoice paid for. It is null until one has been paid.
+    Column("paid_until", Moment),
     Index("stripe_subscriptions_account", "account"),
 )
 

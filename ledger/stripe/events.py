@@ -1,28 +1,30 @@
 """Applies Stripe's events to accounts, although the events repeat and come in any order.
 
-An event's effect is keyed on its payment or invoice, so a repeat does nothing. An event that cannot be applied
-("placed") is kept, and is tried again whenever another names the same payment, invoice, subscription or customer.
+An event only adds to what is known of a payment. `entitlements` derives from all that is known what the money buys, and
+`payments.settle` posts the difference, so a repeat does nothing. An event that cannot be applied ("placed") for sure is
+kept, and is tried again whenever another names the same payment, invoice, subscription, customer or pack.
 """
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
+from decimal import Decimal
 from typing import Literal
 
 from sqlalchemy import Connection, false, func, or_, select
 
-from ledger.accounts import queries as account_queries
 from ledger.columns import shorten_for_index
 from ledger.database.bulk import insert_missing_rows
-from ledger.schema import stripe_customers, stripe_events
-from ledger.stripe import payments, subscriptions
+from ledger.schema import stripe_events
+from ledger.stripe import checkouts, invoices, losses, modes, payments, subscriptions
+from ledger.stripe.delivery import Delivery, get_sent_time
+from ledger.stripe.invoice_lines import get_subscription_id
 from ledger.stripe.objects import CreditRates, get_field, get_id, list_ids, to_major_units
-from pricing.common import exact_json, timestamps
+from pricing.common import exact_json
 from pricing.common.exact_json import Json
 from pricing.common.results import Payable, Result, Timestamp
-from pricing.errors import BadValue, NotFound, Refused, brief
+from pricing.errors import BadValue, NotFound, Refused
 
 _ADVISORY_LOCK = 0x73747270  # The letters "strp".
-_UNIX_TIME_LIMIT = 2**35  # About the year 3058.
 
 _CHECKOUT_EVENTS = ("checkout.session.completed", "checkout.session.async_payment_succeeded")
 _PAID_INVOICE_EVENTS = ("invoice.paid", "invoice.payment_succeeded")
@@ -31,11 +33,16 @@ _SUBSCRIPTION_EVENTS = (
     "customer.subscription.updated",
     "customer.subscription.deleted",
 )
-_ACCOUNT_NAME_PATHS = (
-    "client_reference_id",
-    "metadata.account",
-    "subscription_details.metadata.account",
-    "parent.subscription_details.metadata.account",
+_RELATED_ID_PATHS = (
+    "id",
+    "customer",
+    "subscription",
+    "invoice",
+    "charge",
+    "payment_intent",
+    "payment.payment_intent",
+    "payment.charge",
+    "metadata.price",
 )
 
 
@@ -60,16 +67,23 @@ class KeptEvent(Result):
 
 
 def receive_event(
-    connection: Connection, event: Json, credits: CreditRates, now: datetime, account: str | None = None
+    connection: Connection,
+    event: Json,
+    credits: CreditRates,
+    now: datetime,
+    account: str | None = None,
+    credit: Decimal | None = None,
 ) -> EventOutcome:
     """Place, ignore or keep an event, and then retry the kept events that may have been waiting for it.
 
-    `account` overrules the account that the event names.
+    `account` overrules the account that the event names, and `credit` what its payment buys.
     """
     if connection.dialect.name == "postgresql":
         # Two events of one payment could otherwise each miss the other, and one would stay kept.
         connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
-    outcome = _place_or_keep(connection, event, credits, now, account)
+    if credit is not None and event["type"] not in (*_CHECKOUT_EVENTS, *_PAID_INVOICE_EVENTS):
+        raise BadValue("only a Checkout or an invoice buys credit")
+    outcome = _place_or_keep(connection, Delivery(event, credits, now, account, credit))
     if outcome.result == "placed":
         _retry_related_events(connection, event, credits, now)
     return outcome
@@ -80,27 +94,27 @@ def _retry_related_events(connection: Connection, placed_event: Json, credits: C
     newly_placed = [placed_event]
     while newly_placed:
         for event in _list_related_events(connection, newly_placed.pop()):
-            if _place_or_keep(connection, event, credits, now).result == "placed":
+            if _place_or_keep(connection, Delivery(event, credits, now)).result == "placed":
                 newly_placed.append(event)
 
 
 def _list_related_events(connection: Connection, event: Json) -> list[Json]:
-    """Return the kept events that mention this event's object, payment or customer, oldest first."""
-    ids = list_ids(get_field(event, "data.object"), "id", "payment_intent", "customer", "payment.payment_intent")
+    """Return the kept events that mention something that this event does, oldest first."""
+    ids = list_ids(get_field(event, "data.object"), *_RELATED_ID_PATHS)
     mentions = [stripe_events.c.body.contains(exact_json.dumps(stripe_id), autoescape=True) for stripe_id in ids]
     bodies = connection.scalars(select(stripe_events.c.body).where(or_(false(), *mentions))).all()
-    return sorted(map(exact_json.loads, bodies), key=_get_sent_time)
+    return sorted(map(exact_json.loads, bodies), key=get_sent_time)
 
 
-def _place_or_keep(
-    connection: Connection, event: Json, credits: CreditRates, now: datetime, account: str | None = None
-) -> EventOutcome:
-    event_id = shorten_for_index(str(event["id"]))
+def _place_or_keep(connection: Connection, delivery: Delivery) -> EventOutcome:
+    event_id = shorten_for_index(str(delivery.event["id"]))
     try:
-        with connection.begin_nested():
-            is_handled = _apply_event(connection, event, credits, now, account)
+        is_handled = modes.admit_event(connection, delivery, is_new_sale=_is_new_sale(connection, delivery))
+        if is_handled:
+            with connection.begin_nested():
+                is_handled = _apply_event(connection, delivery)
     except (BadValue, NotFound, Refused) as error:
-        _keep_event(connection, event_id, event, str(error), now)
+        _keep_event(connection, event_id, delivery.event, str(error), delivery.now)
         return EventOutcome(id=event_id, result="kept", problem=str(error))
     dismiss_events(connection, [event_id])
     return EventOutcome(id=event_id, result="placed" if is_handled else "ignored", problem=None)
@@ -113,84 +127,44 @@ def _keep_event(connection: Connection, event_id: str, event: Json, problem: str
     connection.execute(stripe_events.update().where(stripe_events.c.id == event_id).values(problem=problem))
 
 
-def _get_sent_time(event: Json) -> datetime:
-    """Return when Stripe created an event. One without a plausible time counts as older than all others."""
-    created = event.get("created")
-    if isinstance(created, int) and 0 < created < _UNIX_TIME_LIMIT:
-        return datetime.fromtimestamp(created, UTC)
-    return timestamps.EPOCH
+def _is_new_sale(connection: Connection, delivery: Delivery) -> bool:
+    """Tell whether an event may sell credit, other than by a payment or a subscription that is known."""
+    if delivery.event["type"] not in (*_CHECKOUT_EVENTS, *_PAID_INVOICE_EVENTS):
+        return False
+    if payments.find_payment(connection, list_ids(delivery.subject, "id", "payment_intent")):
+        return False
+    subscription = subscriptions.find_subscription(connection, get_subscription_id(delivery.subject))
+    return not (subscription and subscription.paid_until)
 
 
-def _apply_event(
-    connection: Connection, event: Json, credits: CreditRates, now: datetime, chosen_account: str | None
-) -> bool:
-    """Book an event's effect. Return False if it is of a type that has none."""
-    event_type = event["type"]
-    subject = event["data"]["object"]
-    sent_at = _get_sent_time(event)
-
+def _apply_event(connection: Connection, delivery: Delivery) -> bool:
+    """Book an event's effect. Return False if it is of a kind that has none."""
+    event_type = delivery.event["type"]
     if event_type in _CHECKOUT_EVENTS:
-        # Even a Checkout that tops nothing up links its customer to the account.
-        account = _resolve_account(connection, subject, now, chosen_account)
-        if subject.get("mode", "payment") == "payment" and subject.get("payment_status") == "paid":
-            payments.book_checkout(connection, subject, account, credits, now)
-    elif event_type in _PAID_INVOICE_EVENTS and subscriptions.get_subscription_id(subject):
-        subscription_id = subscriptions.get_subscription_id(subject)
-        account = _resolve_account(connection, subject, now, chosen_account, subscription_id=subscription_id)
-        subscriptions.book_invoice(connection, subject, account, credits, sent_at=sent_at, now=now)
+        checkouts.book_checkout(connection, delivery)
+    elif event_type in _PAID_INVOICE_EVENTS:
+        return invoices.book_invoice(connection, delivery)
     elif event_type in _SUBSCRIPTION_EVENTS:
-        account = _resolve_account(connection, subject, now, chosen_account, subscription_id=get_id(subject, "id"))
-        if event_type == "customer.subscription.deleted":
-            subject = subject | {"status": "canceled"}
-        subscriptions.update_subscription(connection, subject, account, credits, sent_at=sent_at, now=now)
+        subscriptions.update_subscription(connection, delivery, is_deleted=event_type.endswith(".deleted"))
     elif event_type == "invoice_payment.paid":
-        payments.link_intent(connection, subject)
+        invoices.link_payment(connection, delivery)
     elif event_type == "charge.refunded":
-        payments.book_refund(connection, subject, now)
+        losses.book_refund(connection, delivery)
     elif event_type.startswith("charge.dispute."):
-        payments.book_dispute(connection, subject, now)
+        losses.book_dispute(connection, delivery)
     elif event_type == "refund.failed":
         raise Refused("a refund has failed; if its credit was taken back, adjust the account")
+    elif event_type == "credit_note.created" and _returns_money_without_refund(delivery.subject):
+        raise Refused(
+            "a credit note has returned money without a refund; if that had bought credit, adjust the account"
+        )
     else:
         return False
     return True
 
 
-def _resolve_account(
-    connection: Connection,
-    subject: Json,
-    now: datetime,
-    chosen_account: str | None,
-    *,
-    subscription_id: str | None = None,
-) -> str:
-    """Return the account that an event belongs to, and link the event's customer to it if that has no link yet."""
-    customer = get_id(subject, "customer")
-    linked_account = connection.scalar(select(stripe_customers.c.account).where(stripe_customers.c.id == customer))
-    account = (
-        chosen_account
-        or get_field(subject, *_ACCOUNT_NAME_PATHS)
-        or subscriptions.find_account(connection, subscription_id)
-        or linked_account
-    )
-    if not isinstance(account, str):
-        problem = "it names no account"
-        if customer:
-            problem += f", and the customer {brief(customer)} is linked to none"
-        raise Refused(problem)
-
-    account_queries.get_account(connection, account, now)  # This raises NotFound for an unknown account.
-    if customer:
-        link = {"id": shorten_for_index(customer), "account": account, "linked_at": now}
-        insert_missing_rows(connection, stripe_customers, [link])
-    return account
-
-
-def find_customer(connection: Connection, account: str) -> str | None:
-    """Return the id of the Stripe customer that was last linked to an account."""
-    query = select(stripe_customers.c.id).where(stripe_customers.c.account == account)
-    customer: str | None = connection.scalar(query.order_by(stripe_customers.c.linked_at.desc()).limit(1))
-    return customer
+def _returns_money_without_refund(credit_note: Json) -> bool:
+    return bool(get_field(credit_note, "customer_balance_transaction", "out_of_band_amount"))
 
 
 def list_kept_events(connection: Connection, limit: int | None = None) -> list[KeptEvent]:

@@ -1,219 +1,181 @@
-"""Grants credit for the paid invoices of Stripe subscriptions, and tracks each subscription's plan.
+"""Tracks the account and the plan of each Stripe subscription, and grants the credit of its invoices.
 
-A plan is the credit that a subscription grants for one period. Only a paid invoice grants credit: a change of plan
-never does, and neither does the clock.
+A plan is the credit that a subscription grants for one period, and sets the cap. Only a paid invoice grants credit: a
+change of plan never does, and neither does the clock.
 """
 
-from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import datetime
 from decimal import Decimal
 
 from sqlalchemy import Connection, select
 
-from ledger.accounts.journal import Journal, open_account_journal
+from ledger.accounts.journal import Journal, open_account_journal, open_journal
 from ledger.accounts.lots import Cap
 from ledger.accounts.model import ROLLOVER_GRANTS, Account
-from ledger.schema import stripe_subscriptions
-from ledger.stripe import payments
-from ledger.stripe.objects import CreditRates, get_field, get_id, require_integer
-from pricing import money
-from pricing.common import exact_json, timestamps
+from ledger.schema import stripe_payments, stripe_subscriptions
+from ledger.stripe import payers, payments, prices
+from ledger.stripe.delivery import Delivery
+from ledger.stripe.invoice_lines import Purchase
+from ledger.stripe.model import Payment, Subscription
+from ledger.stripe.objects import CreditRates, get_field, get_quantity, list_objects, require_id, require_integer
+from ledger.stripe.payers import Payer
 from pricing.common.exact_json import Json
-from pricing.errors import Refused
+from pricing.errors import Refused, brief
 from pricing.money import ZERO
 
 _ENDED_STATUSES = ("canceled", "incomplete_expired")
-_NO_PERIODS = "{}"
-
-_CreditByPeriod = defaultdict[int, Decimal]
-"""An amount of credit for each billing period. A period is known by the Unix time at which it ends."""
 
 
-@dataclass(slots=True)
-class _Subscription:
-    """A row of `stripe_subscriptions`."""
-
-    id: str
-    account: str
-    plan: Decimal = ZERO
-    as_of: datetime = timestamps.EPOCH
-    """When Stripe sent the event that `plan` comes from. An older event does not change the plan."""
-    ended: bool = False
-    periods: str = _NO_PERIODS
-    """The credit that each period has earned so far, as JSON."""
-
-    def read_earned_credit(self) -> _CreditByPeriod:
-        stored = exact_json.loads(self.periods)
-        return defaultdict(Decimal, {int(end): Decimal(credit) for end, credit in stored.items()})
-
-    def write_earned_credit(self, earned: _CreditByPeriod) -> None:
-        self.periods = exact_json.dumps({str(end): money.plain(credit) for end, credit in earned.items()})
+def find_subscription(connection: Connection, subscription_id: str | None) -> Subscription | None:
+    row = connection.execute(select(stripe_subscriptions).where(stripe_subscriptions.c.id == subscription_id)).first()
+    return None if row is None else Subscription(**row._mapping)
 
 
-def get_subscription_id(invoice: Json) -> str | None:
-    return get_id(invoice, "subscription", "parent.subscription_details.subscription")
+def resolve_subscription(
+    connection: Connection, delivery: Delivery, subscription_id: str
+) -> tuple[Subscription, Payer]:
+    """Return an event's subscription and payer. The latest event that names an account gives it the subscription."""
+    subscription = find_subscription(connection, subscription_id)
+    payer = payers.resolve_payer(connection, delivery, subscription)
+    if subscription is None:
+        subscription = Subscription(subscription_id, payer.account)
+    previous_account = subscription.account
+    named_at = max(delivery.sent_at, subscription.named_at or delivery.sent_at)
+    if payers.get_named_account(delivery) and (delivery.chosen_account or named_at == delivery.sent_at):
+        subscription.account = payer.account
+        subscription.named_at = named_at
+    _save_subscription(connection, subscription)
+    if subscription.named_at:
+        _confirm_account(connection, subscription, previous_account, delivery.now)
+    return subscription, payer
 
 
-def find_account(connection: Connection, subscription_id: str | None) -> str | None:
-    query = select(stripe_subscriptions.c.account).where(stripe_subscriptions.c.id == subscription_id)
-    account: str | None = connection.scalar(query)
-    return account
-
-
-def book_invoice(
-    connection: Connection, invoice: Json, account_name: str, credits: CreditRates, *, sent_at: datetime, now: datetime
-) -> None:
-    """Grant the credit that a paid invoice has bought, once.
-
-    If the invoice's prices are in the table of credits, a period earns its largest plan, so an upgrade grants only the
-    difference. With any other price, a period earns what was paid for it.
-    """
-    invoice_id = get_id(invoice, "id") or ""
-    if payments.is_booked(connection, invoice_id):
+def _confirm_account(connection: Connection, subscription: Subscription, previous_account: str, now: datetime) -> None:
+    """Confirm the invoices whose account was presumed, and move them and the plan if that was another account."""
+    is_presumed = (stripe_payments.c.subscription == subscription.id) & stripe_payments.c.is_presumed
+    presumed = payments.list_payments(connection, is_presumed)
+    connection.execute(stripe_payments.update().where(is_presumed).values(is_presumed=False))
+    if previous_account == subscription.account:
         return
-    if get_field(invoice, "lines.has_more"):
-        raise Refused("the event lacks some of the invoice's lines; adjust the account by hand")
-    subscription = _load_subscription(connection, get_subscription_id(invoice) or "", account_name)
-    paid = require_integer(invoice, "amount_paid")
-    earned = subscription.read_earned_credit()
-    earned_before = sum(earned.values(), ZERO)
-    lines = _list_charged_lines(invoice)
-    granted = ZERO
-
-    with open_account_journal(connection, now, account_name) as (journal, account):
-        plans = _sum_listed_plans(invoice, lines, credits, sent_at)
-        for end, plan in plans.items():
-            earned[end] = max(plan, earned[end])
-        if paid and not plans:
-            net_paid = _get_net_paid(invoice, paid)
-            end = max(_get_period_end(line, invoice, sent_at) for line in lines or [{}])
-            earned[end] += credits.convert_money(
-                net_paid, paid_currency=invoice.get("currency"), account_currency=journal.get_currency(account)
-            )
-            plans[end] = max(earned[end], subscription.plan)  # A month at a discount is not a smaller plan.
-
-        if plans:
-            last_end = max(plans)
-            _mark_paid_until(account, timestamps.parse_timestamp(last_end))
-            due = sum(earned.values(), ZERO) - earned_before
-            cap = ROLLOVER_GRANTS * max(plans[last_end], earned[last_end])
-            granted = _post_grant(journal, account, invoice_id, due=due, cap=cap, now=now)
-            subscription.write_earned_credit(earned)
-            if sent_at >= subscription.as_of and last_end == max(earned):
-                subscription.plan = plans[last_end]
-                subscription.as_of = sent_at
-            _save_subscription(connection, journal, account, subscription)
-
-    intent = get_id(invoice, "payment_intent", "charge")
-    payments.record_payment(connection, invoice_id, intent=intent, account=account_name, credit=granted, paid=paid)
+    note = f"the subscription {subscription.id} at Stripe belongs to another account"
+    with open_journal(connection, now, [previous_account, subscription.account], known_only=True) as journal:
+        account = journal.accounts[subscription.account]
+        for payment in presumed:
+            payments.set_reversal(connection, journal, payment, payment.credit, note)
+            payment.account = account.name
+            payment.is_presumed = False
+            payment.ref = f"{payment.id} (moved)"
+            payment.reversed = ZERO
+            payments.save_payment(connection, payment)
+            _add_grant(connection, journal, subscription, payment, subscription.plan)
+            payments.settle(connection, journal, payment, f"what the money buys with {payment.id} at Stripe")
+        for payment in payments.list_payments(connection, stripe_payments.c.account == previous_account):
+            if payment.currency:  # The invoices that stay behind may have shared a balance with those that moved.
+                payments.settle(connection, journal, payment, note)
+        for affected_account in journal.accounts.values():
+            _update_plan(connection, journal, affected_account)
 
 
-def _list_charged_lines(invoice: Json) -> list[Json]:
-    """Leave out the lines below zero, which give back the rest of an earlier plan, and those of zero: trials."""
-    lines = get_field(invoice, "lines.data") or []
-    return [line for line in lines if get_field(line, "amount") is None or require_integer(line, "amount") > 0]
+def grant_invoice(
+    connection: Connection,
+    delivery: Delivery,
+    subscription: Subscription,
+    payment: Payment,
+    purchase: Purchase,
+    *,
+    note: str,
+) -> None:
+    """Grant the credit of a stored invoice, settle what it returns, and follow the plan that it shows."""
+    of_subscription = stripe_payments.c.subscription == subscription.id
+    # Storage format 0005 did not record an invoice's currency. A subscription never changes its currency.
+    connection.execute(stripe_payments.update().where(of_subscription).values(currency=payment.currency))
+    invoices = payments.list_payments(connection, of_subscription)
+    is_latest = not any(other.credit and other.created_at > payment.created_at for other in invoices)
+    plan = purchase.plan if purchase.is_whole_plan else max(purchase.plan, subscription.plan)
+    if payment.credit:
+        if is_latest or subscription.paid_until is None:
+            subscription.paid_until = purchase.paid_until
+        if is_latest and payment.created_at >= subscription.as_of:
+            subscription.plan = plan
+            subscription.as_of = payment.created_at
+        _save_subscription(connection, subscription)
+
+    with open_account_journal(connection, delivery.now, payment.account) as (journal, account):
+        if payment.credit and payment.is_presumed and account.grant_amount and not delivery.is_chosen:
+            raise Refused(f"it names no account, and would end the subscription that {brief(account.name)} has here")
+        # What the invoice returns is settled first, so that it does not count towards the cap.
+        payments.settle(connection, journal, payment, note, except_id=payment.id)
+        _add_grant(connection, journal, subscription, payment, plan)
+        payments.settle(connection, journal, payment, note)
+        _update_plan(connection, journal, account)
 
 
-def _sum_listed_plans(invoice: Json, lines: list[Json], credits: CreditRates, sent_at: datetime) -> _CreditByPeriod:
-    """Return each period's plan by the table of credits. The result is empty if no line's price is in the table."""
-    plans: _CreditByPeriod = defaultdict(Decimal)
-    if all(credits.convert_item(line) is None for line in lines):
-        return plans
-    for line in lines:
-        credit = credits.convert_item(line)
-        if credit is None:
-            raise Refused("only some of its prices are in TASKMETER_STRIPE_CREDITS; add the others")
-        plans[_get_period_end(line, invoice, sent_at)] += credit
-    return plans
-
-
-def _get_net_paid(invoice: Json, paid: int) -> int:
-    """Return the amount paid without tax, which buys no credit."""
-    if get_field(invoice, "total_excluding_tax") is not None:
-        paid = min(paid, require_integer(invoice, "total_excluding_tax"))
-    return max(paid, 0)
-
-
-def _get_period_end(line: Json, invoice: Json, sent_at: datetime) -> int:
-    for end in (get_field(line, "period.end"), invoice.get("period_end")):
-        if isinstance(end, int):
-            return end
-    return int(sent_at.timestamp())
-
-
-def _mark_paid_until(account: Account, period_end: datetime) -> None:
-    """Record the end of the paid period, and end any subscription that the clock grants."""
+def _add_grant(
+    connection: Connection, journal: Journal, subscription: Subscription, payment: Payment, plan: Decimal
+) -> None:
+    """Add an invoice's lot under the cap of the account's plans, and end any subscription that the clock grants."""
+    if not payment.credit:
+        return
+    account = journal.accounts[payment.account]
+    other_plans = [other.plan for other in _list_live(connection, account.name) if other.id != subscription.id]
+    limit = ROLLOVER_GRANTS * (max(plan, subscription.plan, payment.credit) + sum(other_plans, ZERO))
     account.grant_amount = None
     account.next_grant = None
-    account.paid_until = max(period_end, account.paid_until or timestamps.EPOCH)
+    cap = Cap(limit, grants_only=True)
+    journal.add_lot(account, "grant", payment.credit, ref=payment.ref, note="paid at Stripe", cap=cap)
+    account.mark_funded(journal.now)
 
 
-def _post_grant(
-    journal: Journal, account: Account, invoice_id: str, *, due: Decimal, cap: Decimal, now: datetime
-) -> Decimal:
-    """Grant as much of what is due as keeps the account's granted credit within the cap, and return what was due."""
-    if due:
-        journal.add_lot(account, "grant", due, ref=invoice_id, note="paid at Stripe", cap=Cap(cap, grants_only=True))
-        account.mark_funded(now)
-    return due
-
-
-def update_subscription(
-    connection: Connection,
-    stripe_subscription: Json,
-    account_name: str,
-    credits: CreditRates,
-    *,
-    sent_at: datetime,
-    now: datetime,
-) -> None:
+def update_subscription(connection: Connection, delivery: Delivery, *, is_deleted: bool) -> None:
     """Record a subscription's new plan or its end. Neither grants anything, and an end is final."""
-    subscription = _load_subscription(connection, get_id(stripe_subscription, "id") or "", account_name)
-    with open_account_journal(connection, now, account_name) as (journal, account):
-        if stripe_subscription.get("status") in _ENDED_STATUSES:
-            subscription.ended = True
-        items = get_field(stripe_subscription, "items.data")
-        if items and sent_at >= subscription.as_of and not subscription.ended:
-            item_plans = [_compute_item_plan(item, credits, journal.get_currency(account)) for item in items]
-            if None not in item_plans:
-                subscription.plan = sum(filter(None, item_plans), ZERO)
-                subscription.as_of = sent_at
-        _save_subscription(connection, journal, account, subscription)
+    stated = delivery.subject
+    subscription, payer = resolve_subscription(connection, delivery, require_id(stated, "id"))
+    items = list_objects(stated, "items.data")
+    for item in items:
+        prices.record_stated_cost(connection, item, str(stated.get("currency")))
+    if is_deleted or stated.get("status") in _ENDED_STATUSES:
+        subscription.ended = True
+    if items and delivery.sent_at >= subscription.as_of and not subscription.ended:
+        item_plans = [_compute_item_plan(item, delivery.rates, payer.currency) for item in items]
+        if None not in item_plans:
+            subscription.plan = sum(filter(None, item_plans), ZERO)
+            subscription.as_of = delivery.sent_at
+    _save_subscription(connection, subscription)
+    with open_account_journal(connection, delivery.now, subscription.account) as (journal, account):
+        _update_plan(connection, journal, account)
 
 
-def _compute_item_plan(item: Json, credits: CreditRates, account_currency: str | None) -> Decimal | None:
+def _compute_item_plan(item: Json, rates: CreditRates, account_currency: str | None) -> Decimal | None:
     """Return an item's credit for one period, or None if its price is neither in the table nor a fixed amount."""
-    listed_credit = credits.convert_item(item)
+    listed_credit = rates.convert_item(item)
     if listed_credit is not None:
         return listed_credit
     if get_field(item, "price.unit_amount") is None:
         return None
-    quantity = get_field(item, "quantity") or 1
-    minor_units = require_integer(item, "price.unit_amount") * quantity
-    return credits.convert_money(
+    minor_units = require_integer(item, "price.unit_amount") * (get_quantity(item) or 1)
+    return rates.convert_money(
         minor_units, paid_currency=get_field(item, "price.currency"), account_currency=account_currency
     )
 
 
-def _load_subscription(connection: Connection, subscription_id: str, account_name: str) -> _Subscription:
-    """Return the stored subscription or a new one. Either way, it now belongs to this account."""
-    row = connection.execute(select(stripe_subscriptions).where(stripe_subscriptions.c.id == subscription_id)).first()
-    if row is None:
-        return _Subscription(subscription_id, account_name)
-    subscription = _Subscription(**row._mapping)
-    subscription.account = account_name
-    return subscription
-
-
-def _save_subscription(connection: Connection, journal: Journal, account: Account, subscription: _Subscription) -> None:
-    """Store a subscription, and set the account's plan to the sum of its live subscriptions that were ever paid."""
+def _save_subscription(connection: Connection, subscription: Subscription) -> None:
     connection.execute(stripe_subscriptions.delete().where(stripe_subscriptions.c.id == subscription.id))
     connection.execute(stripe_subscriptions.insert(), asdict(subscription))
 
-    rows = connection.execute(select(stripe_subscriptions).where(stripe_subscriptions.c.account == account.name))
-    live_plans = [row.plan for row in rows if not row.ended and row.periods != _NO_PERIODS]
+
+def _list_live(connection: Connection, account_name: str) -> list[Subscription]:
+    """Return an account's subscriptions that have been paid for and have not ended."""
+    rows = connection.execute(select(stripe_subscriptions).where(stripe_subscriptions.c.account == account_name))
+    return [Subscription(**row._mapping) for row in rows if row.paid_until and not row.ended]
+
+
+def _update_plan(connection: Connection, journal: Journal, account: Account) -> None:
+    """Set the account's plan to the sum of its live subscriptions."""
+    live = _list_live(connection, account.name)
     previous_plan = account.paid_plan
-    account.paid_plan = sum(live_plans, ZERO) or None
+    account.paid_plan = sum((subscription.plan for subscription in live), ZERO) or None
+    period_ends = [subscription.paid_until for subscription in live if subscription.paid_until]
+    account.paid_until = max(period_ends, default=account.paid_until)
     if previous_plan and account.paid_plan and account.paid_plan < previous_plan:
         journal.apply_cap(account, journal.now)  # A downgrade applies its lower cap at once.

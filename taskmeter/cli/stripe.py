@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from pricing import money
 from pricing.errors import NotFound
 from taskmeter.cli import common
 from taskmeter.cli.common import AsJson
@@ -42,14 +43,16 @@ def list_events(as_json: AsJson = False) -> None:
 def retry_events(
     event_ids: Annotated[list[str] | None, typer.Argument(metavar="[EVENT]...", help="By default, all.")] = None,
     account: Annotated[str | None, typer.Option(help="Book these events to this account.")] = None,
+    credit: Annotated[str | None, typer.Option(metavar="AMOUNT", help="What the payment of one event buys.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Try them again, after an account or a setting has been added."""
     from taskmeter.cli import output
     from taskmeter.services import stripe as stripe_service
 
+    chosen_credit = None if credit is None else money.amount(credit)
     exit_status = 0
-    for outcome in stripe_service.retry_events(common.open_runtime(), event_ids or [], account):
+    for outcome in stripe_service.retry_events(common.open_runtime(), event_ids or [], account, chosen_credit):
         if outcome.result == "kept":
             exit_status = 1
         if as_json:

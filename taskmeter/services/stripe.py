@@ -11,9 +11,10 @@ from typing import Any, Literal
 
 from ledger.accounts import queries as account_queries
 from ledger.accounts.credentials import OPERATOR_CALLER, Caller
-from ledger.stripe import events
+from ledger.stripe import events, minimums, payers
 from ledger.stripe.events import EventOutcome, KeptEvent
-from ledger.stripe.objects import CreditRates, get_decimal_places, get_field
+from ledger.stripe.objects import CreditRates, get_decimal_places, get_field, is_currency_code
+from pricing import money
 from pricing.common import exact_json, timestamps
 from pricing.common.exact_json import Json
 from pricing.common.results import Result
@@ -43,10 +44,10 @@ __all__ = [
 
 _SIGNATURE_AGE_SECONDS_MAX = 300
 _TIMEOUT_SECONDS = 10
-_CURRENCY_CODE_LENGTH = 3
-# What Checkout first offers to a customer who chooses the amount, in whole units of the currency.
+# What Checkout first offers to a customer who chooses the amount, in whole units of the currency: a multiple of the
+# least that it offers, but no less than the fixed amount.
 _SUGGESTED_AMOUNT = 20
-_SUGGESTED_AMOUNT_WITHOUT_CENTS = 2000
+_SUGGESTED_MULTIPLE = 10
 _CHOSEN_AMOUNT_MAX = 999_999
 _LOGGED_ERROR_CHARS_MAX = 300
 _API_KEY = re.compile(r"\b[sr]k_\S+")
@@ -100,12 +101,16 @@ def _is_signed_with(secret: str, body: bytes, signature: str) -> bool:
         return False
 
 
-def receive_event(runtime: Runtime, event: Json, account: str | None = None) -> EventOutcome:
-    """Book a verified event, or keep it for a person. `account` overrules the one that the event names."""
-    credit_rates = CreditRates(runtime.settings.stripe_credits)
-    outcome = runtime.database.write(events.receive_event, event, credit_rates, timestamps.now(), account)
+def receive_event(
+    runtime: Runtime, event: Json, account: str | None = None, credit: Decimal | None = None
+) -> EventOutcome:
+    """Book a verified event, or keep it for a person. `account` and `credit` overrule what the event says."""
+    credit_rates = CreditRates(runtime.settings.stripe_credits, runtime.settings.stripe_keep_unnamed)
+    outcome = runtime.database.write(events.receive_event, event, credit_rates, timestamps.now(), account, credit)
     if outcome.problem:
         log.warning("the Stripe event %s is kept, since %s", outcome.id, outcome.problem)
+    elif outcome.result == "ignored" and event.get("livemode") is False:
+        log.info("the Stripe event %s of test mode is ignored", outcome.id)
     return outcome
 
 
@@ -114,8 +119,17 @@ def list_kept_events(runtime: Runtime, limit: int | None = None) -> list[KeptEve
     return runtime.database.read(events.list_kept_events, limit)
 
 
-def retry_events(runtime: Runtime, event_ids: Sequence[str], account: str | None = None) -> Iterator[EventOutcome]:
-    """Try to place kept events again, and yield the outcome of each. With no ids, all kept events are tried."""
+def retry_events(
+    runtime: Runtime, event_ids: Sequence[str], account: str | None = None, credit: Decimal | None = None
+) -> Iterator[EventOutcome]:
+    """Try to place kept events again, and yield the outcome of each. With no ids, all kept events are tried.
+
+    `credit` says what the payment of one event buys, where the event does not tell.
+    """
+    if credit is not None and len(event_ids) != 1:
+        raise BadValue("name the one event that buys that credit")
+    if credit is not None and money.amount(credit) <= 0:
+        raise BadValue("credit: it must be above zero; dismiss an event that buys none")
     if account and not event_ids:
         raise BadValue("name the events that belong to that account")
     kept_ids = [event.id for event in list_kept_events(runtime)]
@@ -124,7 +138,7 @@ def retry_events(runtime: Runtime, event_ids: Sequence[str], account: str | None
     for event_id in event_ids or kept_ids:
         event = runtime.database.read(events.read_kept_event, event_id)
         if event:
-            yield receive_event(runtime, event, account)
+            yield receive_event(runtime, event, account, credit)
         else:  # Placing an earlier event has placed this one too.
             yield EventOutcome(id=event_id, result="placed", problem=None)
 
@@ -143,7 +157,7 @@ def dismiss_event(runtime: Runtime, event_id: str) -> EventOutcome:
 
 def has_customer(runtime: Runtime, name: str) -> bool:
     """Tell whether an account is linked to a customer at Stripe, which the billing portal needs."""
-    return bool(runtime.database.read(events.find_customer, name))
+    return bool(runtime.database.read(payers.find_customer, name))
 
 
 def create_checkout_link(
@@ -160,7 +174,7 @@ def create_checkout_link(
         "success_url": return_url,
         "cancel_url": return_url,
     }
-    if customer := runtime.database.read(events.find_customer, name):
+    if customer := runtime.database.read(payers.find_customer, name):
         session["customer"] = customer
     else:
         session["customer_creation"] = "always"
@@ -170,7 +184,7 @@ def create_checkout_link(
 def create_portal_link(runtime: Runtime, name: str, *, return_url: str, caller: Caller = OPERATOR_CALLER) -> StripeLink:
     """Make a link to the billing portal, where a customer manages their subscription."""
     account_service.require_visible_account(caller, name)
-    customer = runtime.database.read(events.find_customer, name)
+    customer = runtime.database.read(payers.find_customer, name)
     if customer is None:
         raise Refused(f"{brief(name)} has paid nothing through Stripe yet")
     return _create_session(runtime.settings, "billing_portal", {"customer": customer, "return_url": return_url})
@@ -183,7 +197,7 @@ def _choose_currency(runtime: Runtime, name: str) -> str:
     """
     account = runtime.database.read(account_queries.get_account, name, timestamps.now())
     for label in (*runtime.settings.stripe_credits, account.currency or ""):
-        if len(label) == _CURRENCY_CODE_LENGTH:
+        if is_currency_code(label):
             return label.lower()
     raise Refused("say in TASKMETER_STRIPE_CREDITS how much credit a currency buys, as in usd=100")
 
@@ -196,11 +210,16 @@ def _build_line_item(currency: str, amount: Decimal | None) -> Json:
         raise BadValue(f"amount: it must be above zero, and payable in {currency.upper()}")
     price = {"currency": currency, "unit_amount": int(minor_units), "product_data": {"name": "Credit"}}
     if amount is not None:
+        minimum = minimums.get_published_minimum(currency)
+        if amount < minimum:
+            raise BadValue(f"amount: Stripe charges no less than {money.display(minimum, currency.upper())}")
         return {"price_data": price, "quantity": 1}
+    smallest = minimums.get_smallest_offer(currency)
+    suggested = max(_SUGGESTED_AMOUNT, _SUGGESTED_MULTIPLE * smallest)
     return {
         "price_data": price,
-        "quantity": _SUGGESTED_AMOUNT if get_decimal_places(currency) else _SUGGESTED_AMOUNT_WITHOUT_CENTS,
-        "adjustable_quantity": {"enabled": True, "minimum": 1, "maximum": _CHOSEN_AMOUNT_MAX},
+        "quantity": min(suggested, _CHOSEN_AMOUNT_MAX),
+        "adjustable_quantity": {"enabled": True, "minimum": smallest, "maximum": _CHOSEN_AMOUNT_MAX},
     }
 
 

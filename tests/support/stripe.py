@@ -4,7 +4,7 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import parse_qsl
 
 import stripe
@@ -23,7 +23,14 @@ class Line(NamedTuple):
     price: str
     cents: int
     end_day: int
-    """The day on which the line's period ends."""
+    """The day on which the line's period ends. It starts on the day of the invoice."""
+    proration: Literal["unused", "remaining", False] | None = None
+    """Which side of a change of plan it is. With None, the event does not say."""
+    quantity: int = 1
+    discount: int = 0
+    tax: int = 0
+    unit_cents: int | None = None
+    """What the price costs for a whole period, which only the older API states on a line."""
 
 
 def event(kind, day=0, **subject):
@@ -56,40 +63,65 @@ def refund(cents_in_all, payment="pi_1"):
     return event("charge.refunded", id=f"ch_of_{payment}", payment_intent=payment, amount_refunded=cents_in_all)
 
 
-def dispute(cents, kind, status, payment="pi_1"):
-    return event(f"charge.dispute.{kind}", id="dp_1", payment_intent=payment, amount=cents, status=status)
+def dispute(cents, kind, status, payment="pi_1", dispute_id="dp_1", day=0):
+    return event(f"charge.dispute.{kind}", day, id=dispute_id, payment_intent=payment, amount=cents, status=status)
 
 
 def invoice(number, day, *lines, kind="paid", newer=False, **fields):
-    """Build the event of a subscription's invoice. With `newer`, it has the shape of the API since March 2025."""
+    """Build the event of a subscription's invoice. With `newer`, it has the shape of the API since March 2025.
+
+    It is paid in full by the payment intent `pi_of_NUMBER`. With `subscription=None`, it is a one-off invoice.
+    """
     lines = [Line(*line) for line in lines]
+    total = sum(line.cents - line.discount + line.tax for line in lines)
     subject = {
         "id": f"in_{number}",
         "customer": "cus_1",
         "currency": "usd",
-        "lines": {"data": [_encode_line(line, newer=newer) for line in lines]},
-        "amount_paid": sum(line.cents for line in lines),
+        "lines": {"data": [_encode_line(line, day, newer=newer) for line in lines]},
+        "total": total,
+        "total_excluding_tax": total - sum(line.tax for line in lines),
+        "amount_paid": max(total, 0),
     }
+    subscription_id = fields.pop("subscription", "sub_1")
     if newer:
-        subject["parent"] = {"subscription_details": {"subscription": "sub_1"}}
+        subject["parent"] = subscription_id and {"subscription_details": {"subscription": subscription_id}}
     else:
-        subject["subscription"] = "sub_1"
+        subject["subscription"] = subscription_id
         subject["payment_intent"] = f"pi_of_{number}"
     return event(f"invoice.{kind}", day, **(subject | fields))
 
 
-def _encode_line(line, *, newer):
-    encoded = {"amount": line.cents, "quantity": 1, "period": {"end": _to_unix_time(line.end_day)}}
+def _encode_line(line, day, *, newer):
+    encoded = {
+        "amount": line.cents,
+        "quantity": line.quantity,
+        "period": {"start": _to_unix_time(day), "end": _to_unix_time(line.end_day)},
+        "discount_amounts": [{"amount": line.discount}],
+    }
+    details = {}
+    if line.proration is not None:
+        credited_items = {"invoice": "in_earlier"} if line.proration == "unused" else None
+        details = {"proration": bool(line.proration), "proration_details": {"credited_items": credited_items}}
     if newer:
         encoded["pricing"] = {"price_details": {"price": line.price}}
-    else:
-        encoded["price"] = {"id": line.price}
-    return encoded
+        encoded["taxes"] = [{"amount": line.tax, "tax_behavior": "exclusive"}]
+        encoded["parent"] = {"subscription_item_details": details}
+        return encoded
+    encoded["price"] = {"id": line.price, "unit_amount": line.unit_cents}
+    encoded["tax_amounts"] = [{"amount": line.tax, "inclusive": False}]
+    return encoded | details
 
 
-def subscription(kind, day, price):
-    items = {"data": [{"price": {"id": price}, "quantity": 1}]}
-    return event(f"customer.subscription.{kind}", day, id="sub_1", customer="cus_1", status="active", items=items)
+def invoice_payment(number):
+    """Build the event that says, since March 2025, which payment intent paid an invoice."""
+    return event("invoice_payment.paid", invoice=f"in_{number}", payment={"payment_intent": f"pi_of_{number}"})
+
+
+def subscription(kind, day, price, unit_cents=None, **fields):
+    items = {"data": [{"price": {"id": price, "currency": "usd", "unit_amount": unit_cents}, "quantity": 1}]}
+    subject = {"id": "sub_1", "customer": "cus_1", "status": "active", "items": items}
+    return event(f"customer.subscription.{kind}", day, **(subject | fields))
 
 
 def _to_unix_time(day):

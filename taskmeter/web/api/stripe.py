@@ -21,6 +21,7 @@ router = APIRouter(prefix="/v1", tags=["stripe"], route_class=DecimalJSONRoute)
 class EventRetry(Body):
     ids: list[Name] = Field([], max_length=1000, description="By default, all")
     account: Name | None = None
+    credit: Amount | None = Field(None, description="What the payment of the one event buys")
 
 
 class LinkRequest(Body):
@@ -52,7 +53,7 @@ def list_kept_events(server: ServerDep) -> DecimalJSONResponse:
 
 @router.post("/stripe/events/retry", response_model=Page[EventOutcome], dependencies=STAFF_WITH_WRITE_ACCESS)
 def retry_events(server: ServerDep, body: EventRetry) -> DecimalJSONResponse:
-    outcomes = stripe_service.retry_events(server.runtime, body.ids, body.account)
+    outcomes = stripe_service.retry_events(server.runtime, body.ids, body.account, body.credit)
     return DecimalJSONResponse({"items": [outcome.to_json() for outcome in outcomes], "next": None})
 
 

@@ -10,7 +10,15 @@ from taskmeter.services import review as review_service
 from taskmeter.services import stripe as stripe_service
 from taskmeter.services.review import MISSING_PRICE_CODES
 from taskmeter.services.task_lists import TaskSelection
-from taskmeter.web.console.common import OPERATOR_FORM, PAGE_ROWS, FormField, parse_amount, redirect, render_page
+from taskmeter.web.console.common import (
+    OPERATOR_FORM,
+    PAGE_ROWS,
+    FormField,
+    parse_amount,
+    parse_optional_amount,
+    redirect,
+    render_page,
+)
 from taskmeter.web.console.tasks import TaskId
 from taskmeter.web.dependencies import STAFF_WITH_WRITE_ACCESS, ServerDep
 
@@ -76,13 +84,18 @@ def decide_group(
 
 @router.post("/review/event", dependencies=OPERATOR_FORM)
 def decide_event(
-    server: ServerDep, event: str, action: Annotated[Literal["place", "dismiss"], Form()], account: FormField = ""
+    server: ServerDep,
+    event: str,
+    action: Annotated[Literal["place", "dismiss"], Form()],
+    account: FormField = "",
+    credit: FormField = "",
 ) -> RedirectResponse:
     """Place one of Stripe's kept events on an account, or dismiss it."""
     if action == "dismiss":
         stripe_service.dismiss_events(server.runtime, [event])
         return redirect("/review", done="dismissed")
-    [outcome] = stripe_service.retry_events(server.runtime, [event], account.strip() or None)
+    chosen_credit = parse_optional_amount(credit, "the credit")
+    [outcome] = stripe_service.retry_events(server.runtime, [event], account.strip() or None, chosen_credit)
     if outcome.problem:
         raise Refused(f"the event is still kept, since {outcome.problem}")
     return redirect("/review", done="placed")

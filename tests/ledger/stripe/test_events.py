@@ -8,11 +8,10 @@ import pytest
 
 from ledger.accounts import funding
 from ledger.stripe import events
-from ledger.stripe.objects import CreditRates
 from pricing.common import timestamps
 from tests.support.stripe import Line, checkout, dispute, event, invoice, refund, subscription
+from tests.support.stripe_ledger import list_problems, read_net_balance, receive
 
-PLANS = {"small": 100, "large": 300}
 ID_PREFIXES = ("evt_", "pi_", "cs_", "ch_", "in_", "sub_", "cus_", "acme")
 SUBSCRIPTION_CHECKOUT = checkout(0, None, mode="subscription", subscription="sub_1")
 """This event buys nothing. It links the customer to the account."""
@@ -21,24 +20,6 @@ SUBSCRIPTION_CHECKOUT = checkout(0, None, mode="subscription", subscription="sub
 @pytest.fixture(autouse=True)
 def acme(ledger):
     ledger.open()
-
-
-def receive(ledger, *stripe_events, account=None, table=None):
-    """Pass events to the ledger, and return what became of each. `table` is the setting TASKMETER_STRIPE_CREDITS."""
-    credits = CreditRates({name: Decimal(credit) for name, credit in (table or PLANS).items()})
-    return [
-        ledger.database.write(events.receive_event, stripe_event, credits, ledger.now, account).result
-        for stripe_event in stripe_events
-    ]
-
-
-def read_net_balance(ledger, account="acme"):
-    balance, unpaid = ledger.figures("balance", "unpaid", account=account)
-    return balance - unpaid
-
-
-def list_problems(ledger):
-    return [kept_event.problem for kept_event in ledger.database.read(events.list_kept_events)]
 
 
 def add_suffix_to_ids(value, suffix):
@@ -81,7 +62,7 @@ HISTORIES = [
             invoice(3, 30, Line("large", 3000, end_day=60)),
             subscription("deleted", 60, "large"),
         ],
-        600,
+        100 - 50 + 150 + 300,
         id="an upgrade",
     ),
     pytest.param(
@@ -105,7 +86,7 @@ def test_order_and_repeats_do_not_matter(ledger, history, expected_balance):
     for number, order in enumerate([history, history[::-1], *shuffled]):
         account = f"acme-{number}"
         ledger.open(account)
-        receive(ledger, *add_suffix_to_ids(order, number))
+        receive(ledger, *add_suffix_to_ids(order, number), table=None if SUBSCRIPTION_CHECKOUT in history else {})
         assert read_net_balance(ledger, account) == expected_balance, number
         assert list_problems(ledger) == [], number
 
@@ -127,7 +108,9 @@ def test_events_of_one_payment_that_arrive_at_the_same_time_find_each_other(ledg
         pytest.param({"client_reference_id": None, "metadata": {"account": "acme"}}, None, 12, id="named in metadata"),
         pytest.param({"currency": "eur"}, {"eur": "1.25"}, 15, id="another currency"),
         pytest.param({"currency": "jpy"}, {"jpy": "0.01"}, 12, id="a currency without cents"),
-        pytest.param({"currency": "vnd", "metadata": {"price": "pack"}}, {"pack": 500}, 500, id="a listed price"),
+        pytest.param(
+            {"currency": "vnd", "metadata": {"price": "pack", "quantity": "1"}}, {"pack": 500}, 500, id="a listed price"
+        ),
     ],
 )
 def test_a_checkout_buys_credit_and_a_refund_takes_the_same_share_back(ledger, fields, table, expected_credit):
@@ -147,7 +130,7 @@ def test_what_cannot_be_placed_is_kept_until_it_can(ledger):
     assert "TASKMETER_STRIPE_CREDITS" in list_problems(ledger)[2]
 
     # Placing this one links the customer, which places the first as well.
-    assert receive(ledger, unknown_account, account="acme") == ["placed"]
+    assert receive(ledger, unknown_account, account="acme", table={}) == ["placed"]
     assert receive(ledger, foreign_currency, table={"eur": 2}) == ["placed"]
     assert read_net_balance(ledger) == 1 + 2 + 8
     assert list_problems(ledger) == []
@@ -197,7 +180,7 @@ def test_the_clock_grants_nothing_and_a_smaller_plan_caps_the_credit(ledger):
 
 def test_a_subscription_whose_price_is_not_listed_grants_what_was_paid(ledger):
     trial = invoice(0, 0, Line("any", 0, end_day=7))
-    taxed = invoice(1, 0, Line("any", 2000, end_day=30), amount_paid=2400, total_excluding_tax=2000)
+    taxed = invoice(1, 0, Line("any", 2000, end_day=30, tax=400))
     upgrade = invoice(2, 15, Line("any", -1000, end_day=30), Line("more", 2500, end_day=30))
     receive(ledger, SUBSCRIPTION_CHECKOUT, trial, taxed, upgrade)
     assert read_net_balance(ledger) == 20 + 15

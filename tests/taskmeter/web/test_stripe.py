@@ -68,9 +68,14 @@ def test_an_event_that_cannot_be_placed_is_kept_to_be_retried_or_dismissed(stand
 
     api.post("/v1/accounts", json={"name": "later"})
     assert [outcome["result"] for outcome in system.json("stripe", "retry", status=1)] == ["placed", "kept"]
+    in_pounds = stripe.checkout(400, "pi_4", currency="gbp", client_reference_id="later")
+    assert stripe.send_event(sender, in_pounds).json()["result"] == "kept"
+    for bad_retry in ({"credit": "5"}, {"ids": [in_pounds["id"]], "credit": "-5"}):
+        assert api.post("/v1/stripe/events/retry", json=bad_retry).status_code == 422
+    assert system.json("stripe", "retry", in_pounds["id"], "--credit", "5")[0]["result"] == "placed"
     assert api.delete(f"/v1/stripe/events/{with_bad_amount['id']}").is_success
     assert api.get("/v1/stripe/events").json()["items"] == []
-    assert read_balance(api, "later") == 3
+    assert read_balance(api, "later") == 3 + 5
     system.audit()
 
 
@@ -80,6 +85,7 @@ def test_a_customer_gets_a_checkout_link_only_for_its_own_account(stand_in, syst
         assert customer.post("/v1/accounts/acme/portal", json=body).status_code == 409
         assert customer.post("/v1/accounts/rival/checkout", json=body).status_code == 404
         assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.001"}).status_code == 422
+        assert "€0.50" in customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.49"}).text
         assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "12.50"}).json()["url"]
 
         [(path, authorization, form)] = stand_in.asked
