@@ -37,7 +37,9 @@ stripe_payments = Table(
     Column("subscription", AnyText),
     # An account's invoices in one currency share the customer's balance at Stripe. It is null for a Checkout.
     Column("currency", AnyText),
+    # Stripe's time of the payment, which is in whole seconds. Within a second, the order of booking counts.
     required("created_at", Moment),
+    required("position", BigInteger),
     # What was billed, which may be negative, and what was paid. The customer's balance made up the difference.
     required("total", BigInteger),
     required("paid", BigInteger),

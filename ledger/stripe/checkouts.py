@@ -36,10 +36,13 @@ _QUANTITY_DIGITS_MAX = 9
 def book_checkout(connection: Connection, delivery: Delivery) -> None:
     """Top an account up for a paid Checkout, once. Any other only links its customer or subscription."""
     session = delivery.subject
+    is_sale = session.get("mode", "payment") == "payment" and session.get("payment_status") in _PAID_STATUSES
+    if delivery.chosen_credit is not None and not is_sale:
+        raise Refused("this Checkout itself buys no credit, so give only its account")
     if subscription_id := get_id(session, "subscription"):
         subscriptions.resolve_subscription(connection, delivery, subscription_id)
         return
-    if session.get("mode", "payment") != "payment" or session.get("payment_status") not in _PAID_STATUSES:
+    if not is_sale:
         payers.resolve_payer(connection, delivery)
         return
     # A Checkout may have an invoice, which is the same sale.
@@ -66,7 +69,7 @@ def _compute_credit(connection: Connection, delivery: Delivery, payer: Payer) ->
     """Return what a Checkout buys: its packs, or else what its money buys. Tax and shipping buy no credit."""
     session = delivery.subject
     price = get_id(session, "metadata.price")
-    if price in delivery.rates.table:
+    if price and price in delivery.rates.table:
         return _compute_pack_credit(connection, delivery, payer, price)
     if delivery.chosen_credit is not None:
         return delivery.chosen_credit

@@ -18,6 +18,7 @@ from ledger.stripe.model import Line, Payment
 from pricing import money
 
 _NOTHING = Fraction(0)
+_WHOLE = Fraction(1)
 
 
 @dataclass(slots=True)
@@ -25,7 +26,7 @@ class _Sale:
     """A line that sold credit, and the share of it that no later line has cancelled."""
 
     line: Line
-    share: Fraction = Fraction(1)
+    share: Fraction = _WHOLE
 
 
 @dataclass(slots=True)
@@ -59,13 +60,14 @@ def derive_reversals(
 ) -> dict[str, Decimal]:
     """Return how much of each payment's credit should be taken back.
 
-    The payments are those that share one balance at Stripe. `lines` and `lost` are by the payment's id.
+    The payments are those that share one balance at Stripe, oldest first. `lines` and `lost` are by the payment's id.
     """
-    oldest_first = sorted(payments, key=lambda payment: (payment.created_at, payment.id))
-    standings = [_begin(payment, lines.get(payment.id, ()), lost.get(payment.id, 0)) for payment in oldest_first]
-    for standing in standings:
+    standings = [_begin(payment, lines.get(payment.id, ()), lost.get(payment.id, 0)) for payment in payments]
+    for count, standing in enumerate(standings, start=1):
+        # A later payment can have sold the time only if it is of the same second, and was booked out of order.
+        candidates = [*reversed(standings[:count]), *standings[count:]] if standing.returns else []
         for line in standing.returns:
-            _cancel_sales(standing, line, standings)
+            _cancel_sales(standing, line, candidates)
     _fund(standings)
     for standing in reversed(standings):
         _net_cancellations(standing)
@@ -78,22 +80,31 @@ def derive_reversals(
 def _begin(payment: Payment, lines: Sequence[Line], lost: int) -> _Standing:
     """Return a payment's standing before anything is cancelled. A payment without lines is one sale."""
     if not lines:
-        whole = Line(payment.id, 0, False, None, starts=0, ends=0, amount=max(payment.total, 0), credit=payment.credit)
+        whole = Line(
+            payment.id,
+            0,
+            is_return=False,
+            price=None,
+            starts=0,
+            ends=0,
+            amount=max(payment.total, 0),
+            credit=payment.credit,
+        )
         lines = [whole]
     sales = [_Sale(line) for line in lines if not line.is_return]
     return _Standing(payment, lost, sales, returns=[line for line in lines if line.is_return])
 
 
-def _cancel_sales(returning: _Standing, line: Line, standings: Sequence[_Standing]) -> None:
-    """Cancel the sales whose time a line returns, the latest first. Money that finds no sale is left to `_fund`."""
+def _cancel_sales(returning: _Standing, line: Line, candidates: Sequence[_Standing]) -> None:
+    """Cancel the sales whose time a line returns. Money that finds no sale is left to `_fund`."""
     matches = [
         (standing, sale)
-        for standing in reversed(standings)
+        for standing in candidates
         if standing.payment.subscription == returning.payment.subscription
         for sale in reversed(standing.sales)
         if sale.line.ends == line.ends and sale.line.starts <= line.starts and sale.line.price in (line.price, None)
     ]
-    unmatched = Fraction(1)
+    unmatched = _WHOLE
     for standing, sale in matches:
         returned_share = _compare_lines(line, sale.line)
         if not returned_share:
@@ -127,7 +138,7 @@ def _fund(standings: Sequence[_Standing]) -> None:
         cost = standing.cost
         from_balance = min(max(cost - standing.payment.paid, _NOTHING), balance)
         balance -= from_balance
-        funded_share = min((standing.net_paid + from_balance) / cost, 1) if cost else 1
+        funded_share = min((standing.net_paid + from_balance) / cost, _WHOLE) if cost else _WHOLE
         standing.entitled = standing.credit * funded_share
 
 

@@ -10,10 +10,7 @@ from ledger.stripe.invoice_lines import Purchase, get_subscription_id
 from ledger.stripe.model import Payment
 from ledger.stripe.objects import get_integer, get_time, list_ids, require_currency, require_id, require_integer
 from ledger.stripe.payers import Payer
-from pricing.common.exact_json import Json
 from pricing.errors import Refused, brief
-
-
 
 
 def book_invoice(connection: Connection, delivery: Delivery) -> bool:
@@ -40,13 +37,16 @@ def link_payment(connection: Connection, delivery: Delivery) -> None:
     """
     invoice_id = require_id(delivery.subject, "invoice")
     ids = list_ids(delivery.subject, "payment.payment_intent", "payment.charge")
-    payment = payments.find_payment(connection, [invoice_id, *ids])
+    payment = payments.find_payment(connection, [invoice_id]) or _find_checkout(connection, ids)
     if payment is None:
         raise Refused(f"the invoice {brief(invoice_id)} has not been booked here")
-    is_checkout = payment.id in ids
-    if not is_checkout and payments.find_payment(connection, [invoice_id]) is None:
-        raise Refused(f"the invoice {brief(invoice_id)} has not been booked here")
     payments.add_aliases(connection, payment, [invoice_id, *ids])
+
+
+def _find_checkout(connection: Connection, ids: list[str]) -> Payment | None:
+    """Return the Checkout that was paid by one of these payments. An invoice that they paid is the same sale."""
+    payment = payments.find_payment(connection, ids)
+    return payment if payment and payment.id in ids else None
 
 
 def _is_for_credit(delivery: Delivery) -> bool:

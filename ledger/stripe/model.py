@@ -23,6 +23,7 @@ class Payment:
     paid: int
     subscription: str | None = None
     currency: str | None = None
+    position: int = 0
     is_presumed: bool = False
     reversed: Decimal = ZERO
     reversed_by_hand: Decimal = ZERO

@@ -21,6 +21,7 @@ from pricing.money import ZERO
 
 # The stages of a row of `stripe_losses` in which the money is gone.
 _LOSING_STAGES = ("open", "lost")
+_OLDEST_FIRST = (stripe_payments.c.created_at, stripe_payments.c.position, stripe_payments.c.id)
 
 
 def find_payment(connection: Connection, ids: Sequence[str]) -> Payment | None:
@@ -34,7 +35,7 @@ def find_payment(connection: Connection, ids: Sequence[str]) -> Payment | None:
 
 def list_payments(connection: Connection, condition: ColumnElement[bool]) -> list[Payment]:
     """Return the payments that meet a condition, oldest first."""
-    query = select(stripe_payments).where(condition).order_by(stripe_payments.c.created_at, stripe_payments.c.id)
+    query = select(stripe_payments).where(condition).order_by(*_OLDEST_FIRST)
     return [Payment(**row._mapping) for row in connection.execute(query)]
 
 
@@ -49,6 +50,8 @@ def find_period_start(connection: Connection, subscription_id: str | None, ends:
 
 
 def record_payment(connection: Connection, payment: Payment, lines: Sequence[Line] = ()) -> None:
+    last = select(func.max(stripe_payments.c.position)).where(stripe_payments.c.account == payment.account)
+    payment.position = (connection.scalar(last) or 0) + 1
     connection.execute(stripe_payments.insert(), asdict(payment))
     for line in lines:
         connection.execute(stripe_lines.insert(), asdict(line))

@@ -153,7 +153,7 @@ def _compute_item_plan(item: Json, rates: CreditRates, account_currency: str | N
         return listed_credit
     if get_field(item, "price.unit_amount") is None:
         return None
-    minor_units = require_integer(item, "price.unit_amount") * (get_quantity(item) or 1)
+    minor_units = require_integer(item, "price.unit_amount") * get_quantity(item)
     return rates.convert_money(
         minor_units, paid_currency=get_field(item, "price.currency"), account_currency=account_currency
     )

@@ -52,7 +52,7 @@ def _create_tables() -> list[sa.Table]:
             *_columns(sa.Boolean, "is_presumed", nullable=False),
             *_columns(MONEY, "credit", "reversed", "reversed_by_hand", nullable=False),
             *_columns(sa.Text, "subscription", "currency"),
-            *_columns(sa.BigInteger, "created_at", "total", "paid", nullable=False),
+            *_columns(sa.BigInteger, "created_at", "position", "total", "paid", nullable=False),
         ),
         op.create_table(
             "stripe_lines",
@@ -115,6 +115,7 @@ def _convert_payment(old: Any) -> Row:
         "subscription": None,
         "currency": None,
         "created_at": old.posted_at or 0,
+        "position": old.entry or 0,
         "total": old.paid,
         "paid": old.paid,
     }

@@ -31,6 +31,8 @@ class Charge:
     intent: str
     cents: int
     credit: Fraction = Fraction(0)
+    cost: int = 0
+    """What the time that a subscription's invoice sold costs, less what has been returned of it."""
     refunded: int = 0
     disputed: int = 0
     reversed_by_hand: bool = False
@@ -49,7 +51,6 @@ class History:
     events: list = field(default_factory=list)
     top_ups: list[Charge] = field(default_factory=list)
     subscription_credit: Fraction = Fraction(0)
-    smallest_cap: Fraction | None = None
     sale_count: int = 0
 
     def __post_init__(self):
@@ -119,66 +120,89 @@ class History:
             if outcome in ("lost", "under_review"):
                 charge.disputed += cents
 
-    def subscribe(self):
-        """Run a subscription through renewals and changes of plan, paying from the customer's balance first."""
-        plans = self.generator.choice([LISTED_PLANS, LISTED_PLANS, UNLISTED_PLANS])
-        coupon = self.generator.choice([0, 0, Fraction(1, 2)])
-        tax_rate = self.generator.choice([0, Fraction(1, 5)])
-        given_balance = self.generator.choice([0, 0, 2400])
-        subscription_id = f"sub_{self.account}"
-        ids = {"customer": self.customer, "subscription": subscription_id}
-        self.events.append(checkout(0, None, mode="subscription", client_reference_id=self.account, **ids))
 
-        def build_line(price, days, proration):
-            cents, period_days = plans[price]
-            amount = cents * days // period_days
-            discount = int(amount * coupon)
-            tax = int((amount - discount) * tax_rate)
-            if proration:  # Stripe takes the coupon off the amount of a proration.
-                return Line(price, amount - discount, period_end, proration, tax=tax, unit_cents=cents)
-            return Line(price, amount, period_end, False, discount=discount, tax=tax, unit_cents=cents)
+class Subscription:
+    """A subscription that is renewed and changed, and paid from the customer's balance first."""
 
-        balance = given_balance
-        billed = 0
-        charges = []
-        price = None
-        day = period_end = 0
+    def __init__(self, history):
+        self.history = history
+        self.generator = history.generator
+        self.id = f"sub_{history.account}"
+        self.plans = self.generator.choice([LISTED_PLANS, LISTED_PLANS, UNLISTED_PLANS])
+        self.coupon = self.generator.choice([0, 0, Fraction(1, 2)])
+        self.tax_rate = self.generator.choice([0, Fraction(1, 5)])
+        self.given_balance = self.generator.choice([0, 0, 2400])
+        self.balance = self.given_balance
+        self.billed = 0
+        self.charges = []
+        self.price = None
+        self.day = 0
+        self.period_end = 0
+
+    def run(self):
+        history = self.history
+        ids = {"customer": history.customer, "subscription": self.id, "client_reference_id": history.account}
+        history.events.append(checkout(0, None, mode="subscription", **ids))
         for _ in range(self.generator.randint(1, 5)):
-            new_price = self.generator.choice(list(plans))
-            lines = []
-            if price in (None, new_price) or period_end - day < 2:
-                day = period_end
-            else:
-                day += self.generator.randint(1, min(period_end - day - 1, 20))
-                lines.append(build_line(price, day - period_end, "unused"))
-            if lines and plans[price][1] == plans[new_price][1]:
-                lines.append(build_line(new_price, period_end - day, "remaining"))
-            else:
-                period_end = day + plans[new_price][1]
-                lines.append(build_line(new_price, plans[new_price][1], False))
-            price = new_price
+            self.bill(self.move_to(self.generator.choice(list(self.plans))))
+        for charge in self.charges:
+            history.lose_money(charge)
 
-            total = sum(line.cents - line.discount + line.tax for line in lines)
-            paid = max(total - balance, 0)
-            balance += paid - total
-            billed += total
-            number = self.number_sale()
-            self.add_invoice(number, day, lines, amount_paid=paid, discounts=["di_1"] if coupon else [], subscription=subscription_id)
-            self.events.append(
-                subscription("updated", day, price, plans[price][0], id=subscription_id, customer=self.customer)
-            )
-            charges.append(Charge(f"pi_of_{number}", paid))
-            cap = 4 * plans[price][0] * CREDIT_PER_CENT
-            self.smallest_cap = min(cap, self.smallest_cap or cap)
-
-        for charge in charges:
-            self.lose_money(charge)
-        # The seller's gift counts as money as far as the customer's own payments left anything to pay.
-        gift = min(given_balance, max(billed - sum(charge.cents for charge in charges), 0))
-        net_money = min(billed, sum(charge.net for charge in charges) + gift)
+        # Lost money is first what the payment had returned to the balance. That costs credit only if it has been used.
+        lost = sum(charge.cents - charge.net for charge in self.charges)
+        lost_of_balance = sum(
+            min(charge.cents - charge.net, max(charge.cents - charge.cost, 0)) for charge in self.charges
+        )
+        unused = max(sum(charge.cents for charge in self.charges) - self.billed, 0)
+        net_money = self.billed - lost + min(lost_of_balance, unused)
+        assert net_money <= sum(charge.net for charge in self.charges) + self.given_balance
         # A coupon does not lower the credit of a listed price.
-        price_paid = (1 - coupon if plans is LISTED_PLANS else 1) * (1 + tax_rate)
-        self.subscription_credit = net_money * CREDIT_PER_CENT / price_paid
+        share_paid = 1 - self.coupon if self.plans is LISTED_PLANS else 1
+        history.subscription_credit = net_money * CREDIT_PER_CENT / share_paid / (1 + self.tax_rate)
+
+    def move_to(self, price):
+        """Renew the plan or change it within its period, and return the lines of the invoice."""
+        lines = []
+        if self.price in (None, price) or self.period_end - self.day < 2:
+            self.day = self.period_end
+        else:
+            self.day += self.generator.randint(1, min(self.period_end - self.day - 1, 20))
+            lines.append(self.build_line(self.price, self.day - self.period_end, "unused"))
+        days = self.plans[price][1]
+        if lines and self.plans[self.price][1] == days:
+            lines.append(self.build_line(price, self.period_end - self.day, "remaining"))
+        else:
+            self.period_end = self.day + days
+            lines.append(self.build_line(price, days, proration=False))
+        self.price = price
+        return lines
+
+    def build_line(self, price, days, proration):
+        cents, period_days = self.plans[price]
+        amount = cents * days // period_days
+        discount = int(amount * self.coupon)
+        tax = int((amount - discount) * self.tax_rate)
+        if proration:  # Stripe takes the coupon off the amount of a proration.
+            return Line(price, amount - discount, self.period_end, proration, tax=tax, unit_cents=cents)
+        return Line(price, amount, self.period_end, proration, discount=discount, tax=tax, unit_cents=cents)
+
+    def bill(self, lines):
+        history = self.history
+        *returned, sold = (line.cents - line.discount + line.tax for line in lines)
+        if returned:
+            self.charges[-1].cost += returned[0]
+        total = sold + sum(returned)
+        paid = max(total - self.balance, 0)
+        self.balance += paid - total
+        self.billed += total
+        number = history.number_sale()
+        discounts = ["di_1"] if self.coupon else []
+        history.add_invoice(number, self.day, lines, subscription=self.id, amount_paid=paid, discounts=discounts)
+        self.charges.append(Charge(f"pi_of_{number}", paid, cost=sold))
+        cents = self.plans[self.price][0]
+        history.events.append(
+            subscription("updated", self.day, self.price, cents, id=self.id, customer=history.customer)
+        )
 
 
 def generate_history(seed):
@@ -187,7 +211,7 @@ def generate_history(seed):
     for _ in range(generator.randint(0, 2)):
         history.buy()
     if generator.random() < 0.8:
-        history.subscribe()
+        Subscription(history).run()
     return history
 
 
@@ -218,7 +242,7 @@ def check_history(ledger, seed):
     most = history.top_up_credit + history.subscription_credit
     rounding = Fraction(1, 10**9)
     assert credit <= most + rounding, seed
-    if debt or history.smallest_cap is None:
+    if debt or history.subscription_credit == 0:
         assert credit >= most - rounding, seed
     else:
         assert credit >= history.top_up_credit - rounding, seed
