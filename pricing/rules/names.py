@@ -1,7 +1,7 @@
 """Defines the variables of price conditions and formulas: `param.X`, `usage.X`, a meter, or a property of files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Literal
 
@@ -66,14 +66,14 @@ class Namespace(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Name:
-    """A name in a condition or formula."""
+    """A name in a condition or formula. Names are compared by their text, from which the other fields follow."""
 
     text: str
     """The whole name. That of a parameter is in lower case, since parameters are matched without regard to case."""
-    namespace: Namespace
-    key: str
+    namespace: Namespace = field(compare=False)
+    key: str = field(compare=False)
     """The parameter, the path in the usage, the meter or the fact."""
-    file_set: FileSet | None = None
+    file_set: FileSet | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         return self.text

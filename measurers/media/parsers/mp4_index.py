@@ -20,8 +20,8 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate, chain, repeat
-from operator import add
+from itertools import accumulate, chain, repeat, starmap
+from operator import add, itemgetter
 from typing import NamedTuple
 
 from measurers.media.media_file import Length, MediaFile, OtherKind, Unreadable
@@ -58,7 +58,10 @@ _CHAP_TRACK_IDS = (slice(0, 4), slice(4, 8))
 
 _STTS_FIRST_DURATION = slice(12, 16)
 _STTS_DURATION_BYTES = 4
-_SIGNED_TIME_RUN = struct.Struct(">Ii")
+_SIGNED_TIME_RUN = struct.Struct(">Ii")  # A count of samples, and their value.
+# With these, the loops over the runs execute no Python code. A video with B-frames has a run for nearly every frame.
+_get_run_value = itemgetter(1)
+_get_run_value_and_count = itemgetter(1, 0)
 
 _ELST_ENTRIES_BY_VERSION = (struct.Struct(">IiI"), struct.Struct(">QqI"))
 _EMPTY_EDIT_START = -1  # Such an edit only delays the track.
@@ -316,7 +319,7 @@ def _check_video_is_plain(track: Boxes, edit: _Edit) -> None:
 
 
 def _find_smallest_value(time_table: memoryview) -> int:
-    return min(value for _, value in mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN))
+    return min(map(_get_run_value, mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN)))
 
 
 def _read_last_duration(durations: memoryview) -> int:
@@ -337,4 +340,4 @@ def _iter_presentation_times(track: Boxes) -> Iterator[int]:
 def _expand_runs(time_table: memoryview) -> Iterator[int]:
     """Yield the value of `stts` or `ctts` for each sample."""
     runs = mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN)
-    return chain.from_iterable(repeat(value, count) for count, value in runs)
+    return chain.from_iterable(starmap(repeat, map(_get_run_value_and_count, runs)))
