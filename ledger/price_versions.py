@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-from sqlalchemy import Connection, literal, select
+from sqlalchemy import Connection, exists, literal, select
 
 from ledger.columns import AnyText
 from ledger.database import Database
 from ledger.database.bulk import insert_missing_rows
-from ledger.schema import price_books, price_schedule
+from ledger.schema import accounts, entries, price_books, price_schedule
 from pricing.book.prepared import NO_PRICES, PriceBook
 from pricing.common.timestamps import EPOCH
 from pricing.errors import NotFound, brief
@@ -58,10 +58,18 @@ def schedule_version(
     if version_in_force(schedule, starts_at) == book.version:
         return False
     store_version(connection, book)
+    if not schedule:
+        _fix_currency_of_early_credit(connection, book.currency)
     connection.execute(
         price_schedule.insert().values(version=book.version, starts_at=starts_at, loaded_at=now, source=source)
     )
     return True
+
+
+def _fix_currency_of_early_credit(connection: Connection, currency: str) -> None:
+    """Give the first book's currency to the accounts whose money moved before there were any prices."""
+    has_entries = exists().where(entries.c.account == accounts.c.name)
+    connection.execute(accounts.update().where(accounts.c.currency.is_(None), has_entries).values(currency=currency))
 
 
 def read_schedule(connection: Connection) -> list[ScheduledVersion]:

@@ -113,10 +113,16 @@ def set_terms(
 
 @app.command("show")
 def show_account(name: str, as_json: AsJson = False) -> None:
-    """Show an account's balance, what it owes, holds and has spent."""
+    """Show an account's balance and its lots, and what it owes, holds and has spent."""
+    from taskmeter.cli import output
+    from taskmeter.rendering import account_text
     from taskmeter.services import accounts as account_service
 
-    _print_account(account_service.get_account(common.open_runtime(), name), as_json=as_json)
+    account = account_service.get_account(common.open_runtime(), name)
+    _print_account(account, as_json=as_json)
+    if account.lots and not as_json:
+        output.print_line("")
+        output.print_table(["Lot", "Ref", "Added", "Expires", "Amount>", "Left>"], account_text.list_lot_rows(account))
 
 
 @app.command("list")
@@ -140,13 +146,19 @@ def top_up(
     name: str,
     amount: str,
     ref: Annotated[str, typer.Option(help="The payment's reference. Each is booked once.")],
+    promotional: Annotated[bool, typer.Option("--promotional", help="Free credit, which is spent first.")] = False,
+    expires: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day of promotional credit, or the time when it lapses.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Book a payment. It first pays what the account owes."""
+    """Book a payment, or give promotional credit. It first pays what the account owes."""
     from pricing import money
     from taskmeter.services import accounts as account_service
 
-    booking = account_service.top_up(common.open_runtime(), name, money.amount(amount), ref)
+    booking = account_service.top_up(
+        common.open_runtime(), name, money.amount(amount), ref, promotional=promotional, expires=expires
+    )
     _print_booking(booking, f"The payment {ref} was booked before, so nothing has changed.", as_json=as_json)
 
 

@@ -56,6 +56,20 @@ def _list_subscription_terms(account: "AccountSummary") -> list[tuple[str, str]]
     return terms
 
 
+def list_lot_rows(account: "AccountSummary") -> list[tuple[str, ...]]:
+    """Return the kind, ref, day, expiry, amount and remainder of each lot, in the order in which they will be spent."""
+    rows: list[tuple[str, ...]] = []
+    for lot in account.lots:
+        kind = "top-up" if lot.kind == "topup" else lot.kind
+        expiry = formatting.format_time(lot.expires_at) if lot.expires_at else ""
+        if lot.lapsed:
+            expiry = "lapsed, but held"
+        amount = money.display(lot.amount, lot.currency)
+        remaining = money.display(lot.remaining, lot.currency)
+        rows.append((kind, lot.ref or "", formatting.format_day(lot.created_at), expiry, amount, remaining))
+    return rows
+
+
 def describe_quota_use(key: "KeyFields", currency: str | None) -> str:
     """Say how much of a quota is used in its current period. A quota that never resets gets an empty text."""
     if not key.reset:

@@ -17,6 +17,7 @@ from pricing.common import timestamps
 from pricing.common.results import Result
 from pricing.errors import BadValue, brief
 from pricing.plan import suggestion
+from taskmeter.services import periods
 from worker import retention
 from worker.runtime import Runtime
 
@@ -122,9 +123,23 @@ def reactivate_account(runtime: Runtime, name: str) -> AccountSummary:
     return get_account(runtime, name)
 
 
-def top_up(runtime: Runtime, name: str, amount: Decimal, ref: str) -> Booking:
-    """Book a payment, once for each `ref`."""
-    booked = runtime.database.write(funding.top_up, name, amount, ref, timestamps.now())
+def top_up(
+    runtime: Runtime, name: str, amount: Decimal, ref: str, *, promotional: bool = False, expires: str | None = None
+) -> Booking:
+    """Book a payment, or promotional credit, once for each `ref`.
+
+    `expires` is the time at which promotional credit lapses, or the last day on which it can be used.
+    """
+    if promotional:
+        if expires is not None and not expires.strip():
+            raise BadValue("the expiry is empty; give a date, or leave it out")
+        expires_at = periods.parse_period(runtime, since=None, until=expires).until
+        give = funding.give_promotional_credit
+        booked = runtime.database.write(give, name, amount, ref, expires_at, timestamps.now())
+    elif expires is not None:
+        raise BadValue("only promotional credit has an expiry of its own; bought credit follows the account's terms")
+    else:
+        booked = runtime.database.write(funding.top_up, name, amount, ref, timestamps.now())
     return _build_booking(runtime, name, booked=booked)
 
 

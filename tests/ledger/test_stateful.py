@@ -1,267 +1,376 @@
-"""Random histories of charges, holds, corrections and passing time keep each account equal to a simple model of it.
+"""Seeded histories of every operation on money keep each account equal to a model that takes no amount from the ledger.
 
-Each history has three accounts, each with a key of the same name: a prepaid one whose credit expires, a prepaid one
-with a subscription, and a postpaid one with a discount, a credit limit and a monthly quota.
+Each history has four accounts, each with a key of the same name: a prepaid one whose credit expires, a prepaid one with
+a subscription, a postpaid one with a subscription, a discount, a credit limit and a monthly quota, and a prepaid one
+whose subscription is paid at Stripe.
 """
 
 import itertools
-from collections import defaultdict
+import random
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from dateutil.relativedelta import relativedelta
-from hypothesis import Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from ledger.accounts import funding, holds, keys
 from ledger.invoices import issuing, statements
 from ledger.reports import usage
+from ledger.stripe import events as stripe_events
+from ledger.stripe.objects import CreditRates
 from ledger.tasks import review as task_review
 from ledger.tasks.admission import Refusal
+from ledger.tasks.redaction import RedactionScope
 from pricing.arrival import Rejected
 from pricing.errors import Refused
-from tests.support.account_model import AccountModel, Run, SubscriptionModel
-from tests.support.ledger import Ledger
+from tests.support import stripe
+from tests.support.account_model import CENT, AccountModel, Hold, Run, StripePayment
+from tests.support.credit_model import ZERO, Credit, Purse
+from tests.support.ledger import START, Ledger
 from tests.support.system import task
+from worker import retention
 
-ACCOUNT_KINDS = ("expiring", "subscribed", "postpaid")
 CREDIT_LIMIT = 40
 QUOTA = 45
+STRIPE_PLAN = 10
 ENDING_FIELDS = {"done": {}, "failed": {"pexit": 1}, "cancelled": {"status": "task_cancel"}}
 MONTHS_IN_PERIOD = {"month": 1, "year": 12}
+SUBSCRIPTIONS = [(None, "month"), (2, "month"), (10, "month"), (25, "month"), (120, "year")]
+# A ref is only text, even if it looks like a part of another.
+REFS = ["INV-7", "INV-7#2", "INV-8", "INV-9"]
 
-KINDS = st.sampled_from(ACCOUNT_KINDS)
-# The tiny fraction would show if an amount were rounded to cents anywhere.
-AMOUNTS = st.integers(1, 3000).map(lambda cents: Decimal(cents) / 100 + Decimal("1e-9"))
-# There are few task ids and refs, so that they are often used again.
-NUMBERS = st.integers(0, 3)
-ENDINGS = st.sampled_from(["done", "done", "failed", "cancelled"])
-SUBSCRIPTIONS = st.sampled_from([(None, "month"), (2, "month"), (10, "month"), (25, "month"), (120, "year")])
+# How often each step is taken, relative to the others.
+STEP_WEIGHTS = {
+    "finish": 10,
+    "turn": 3,
+    "hold": 3,
+    "decide": 1,
+    "misspell": 1,
+    "refund": 4,
+    "rerate": 4,
+    "amend": 5,
+    "forget": 1,
+    "top_up": 3,
+    "promote": 3,
+    "adjust": 2,
+    "reverse": 2,
+    "subscribe": 2,
+    "sell_at_stripe": 2,
+    "deliver_event": 7,
+    "wait": 5,
+    "wait_for_an_expiry": 2,
+    "issue": 4,
+    "reissue": 1,
+}
 
 
-class History(RuleBasedStateMachine):
-    """Each rule does one thing to the ledger and the same to the models. The invariant compares the two."""
+class History:
+    """Each step does one thing to the ledger and the same to the models. `check_accounts` compares the two."""
 
-    history_numbers = itertools.count()
-
-    def __init__(self, ledger):
-        super().__init__()
+    def __init__(self, ledger, seed):
         self.ledger = ledger
-        # Histories share a database, so each has its own accounts and starts on the first of the next month.
-        ledger.now = ledger.now.replace(day=1, hour=0) + relativedelta(months=1)
-        history_number = next(self.history_numbers)
-        self.names = {kind: f"{kind}-{history_number}" for kind in ACCOUNT_KINDS}
-        self.models = {
-            "expiring": AccountModel(),
-            "subscribed": AccountModel(),
-            "postpaid": AccountModel(price_factor=Decimal("0.5")),
-        }
-        self.subscription = SubscriptionModel(self.models["subscribed"])
-        self.rate = None
+        self.random = random.Random(seed)
+        self.numbers = itertools.count(seed * 10_000)
         self.runs = {}
-        self.issued_invoices = {}
-        # What the postpaid account's key has spent in each month.
-        self.quota_used = defaultdict(Decimal)
-        # These two are of the expiring account.
-        self.funded_at = None
-        self.expired_at = None
+        self.expiring = AccountModel(f"expiring-{seed}", self.runs, expires=True)
+        self.subscribed = AccountModel(f"subscribed-{seed}", self.runs)
+        self.postpaid = AccountModel(f"postpaid-{seed}", self.runs, prepaid=False, price_factor="0.5")
+        self.at_stripe = AccountModel(f"stripe-{seed}", self.runs)
+        self.models = {model.name: model for model in (self.expiring, self.subscribed, self.postpaid, self.at_stripe)}
+        self.rate = None
+        self.top_ups = {}
+        self.undelivered = []
+        """Stripe's events that are on their way, each with what it does to the model."""
+        self.invoices_as_issued = {}
         self.open_accounts()
 
+    @property
+    def now(self):
+        return self.ledger.now
+
     def open_accounts(self):
-        self.ledger.open(self.names["expiring"], expires=True)
-        self.ledger.open(self.names["subscribed"])
-        postpaid = self.names["postpaid"]
+        self.ledger.open(self.expiring.name, expires=True)
+        self.ledger.open(self.subscribed.name)
+        self.ledger.open(self.at_stripe.name)
+        postpaid = self.postpaid.name
         self.ledger.open(postpaid, prepaid=False, expires=True, discount=Decimal(50), credit_limit=CREDIT_LIMIT)
-        for name in self.names.values():
+        for name in self.models:
             self.ledger.do(keys.create_key, name, name, {})
         self.ledger.do(keys.update_key, postpaid, {"quota": Decimal(QUOTA), "reset": "month"})
+        self.set_rate(1)
+        self.top_up(self.expiring)
+        self.subscribe(self.subscribed, (10, "month"))
 
-    @initialize(amount=AMOUNTS)
-    def begin(self, amount):
-        """Give each account credit, a charge, a hold and a turn, so that every rule has something to work on."""
-        self.load_prices(1)
-        self.subscribe((10, "month"))
-        for kind in ACCOUNT_KINDS:
-            self.top_up(kind, ref=3)
-            self.finish(kind, number=0, amount=amount, ending="done", late=False)
-            self.hold(kind, number=1, amount=amount)
-            self.turn(kind, number=1, cumulative=Decimal(1))
+    def take_steps(self, count):
+        for step in self.random.choices(list(STEP_WEIGHTS), list(STEP_WEIGHTS.values()), k=count):
+            print(self.now, step)  # noqa: T201 - pytest shows the steps of a history that fails.
+            self.ledger.wait(seconds=1)
+            self.advance_models()
+            getattr(self, step)()
+            self.advance_models()
+            # Looking applies what has fallen due, which would leave none of that to the next step.
+            if step != "wait":
+                self.check_accounts()
+
+    # These methods only draw.
+
+    def draw_model(self):
+        return self.random.choice(list(self.models.values()))
+
+    def draw_amount(self):
+        """Draw an amount with a tiny fraction, which would show if it were rounded to cents anywhere."""
+        return Decimal(self.random.randint(1, 3000)) / 1000 * self.random.choice([1, 10]) + Decimal("1e-9")
+
+    def draw_new_or_used_id(self, model):
+        recent_ids = [run_id for run_id in [*self.runs, *model.holds] if run_id.startswith(model.name)][-3:]
+        return self.random.choice([*recent_ids, *[f"{model.name}/{next(self.numbers)}"] * 3])
+
+    def draw_run_id(self, condition):
+        run_ids = [run_id for run_id, run in self.runs.items() if condition(run)]
+        return self.random.choice(run_ids) if run_ids else None
 
     # These methods change only the models.
 
-    def model_payment(self, run_id, amount, at=None):
-        """Debit a run's payer. `at` is the ISO time that counts for the quota, by default that of the run."""
-        run = self.runs[run_id]
-        self.models[run.payer].pay(run_id, amount)
-        if run.payer == "postpaid":
-            month = (at or run.record["createtime"])[:7]
-            self.quota_used[month] += amount
-
-    def model_correction(self, run_id, **changes):
-        """Change fields of a run, and debit its payer the difference that this makes."""
-        run = self.runs[run_id]
-        previous_net_cost = run.net_cost
-        vars(run).update(changes)
-        self.model_payment(run_id, run.net_cost - previous_net_cost)
+    def advance_models(self):
+        for model in self.models.values():
+            model.advance(self.now)
 
     def model_settlement(self, run_id, cost):
         """Give a run's turns back, charge its cost, and release its hold."""
         run = self.runs[run_id]
-        for at, amount in run.turn_debits:
-            self.model_payment(run_id, -amount, at)
-        run.turn_debits = []
+        payer = self.models[run.payer]
+        changes = [(run, at, -amount) for _, at, amount in run.turns if run.state == "waiting"]
         run.state = "billed" if cost else "free"
         run.cost = cost
-        self.model_payment(run_id, cost)
-        self.models[run.payer].holds.pop(run_id, None)
+        run.settlements += 1
+        # Any account may turn out to be the one that should have paid at this moment.
+        for model in self.models.values():
+            model.record(Purse.spend, partial(run.get_final_debit, model.name, run.settlements))
+        payer.bill(self.now, [*changes, (run, run.at, cost)] if cost else changes)
+        payer.holds.pop(run_id, None)
+
+    def model_corrections(self, new_fields):
+        """Change the fields of some runs, and put the differences on the invoices of the accounts that they concern."""
+        before = {(run, name): run.get_debit(name) for run in new_fields for name in self.models}
+        for run, fields in new_fields.items():
+            vars(run).update(fields)
+        for name, model in self.models.items():
+            changes = [(run, run.at, run.get_debit(name) - before[run, name]) for run in new_fields]
+            model.bill(self.now, [change for change in changes if change[2]])
 
     # These methods only read.
 
-    def draw_run_id(self, data, *states):
-        """Draw the id of a run in one of these states, or return None if there is none."""
-        run_ids = sorted(run_id for run_id, run in self.runs.items() if run.state in states)
-        return data.draw(st.sampled_from(run_ids)) if run_ids else None
+    def compute_spend(self, model):
+        return sum(run.get_debit(model.name) for run in self.runs.values())
 
-    def compute_cost(self, kind, seconds):
-        return seconds * self.rate * self.models[kind].price_factor
+    def compute_quota_used(self):
+        """Return what the postpaid account's key has spent this month."""
+        amounts = []
+        for run in self.runs.values():
+            if run.state == "waiting":
+                amounts += [(at, amount) for payer, at, amount in run.turns if payer == self.postpaid.name]
+            else:
+                amounts.append((run.at, run.get_debit(self.postpaid.name)))
+        return sum(amount for at, amount in amounts if f"{at:%Y-%m}" == f"{self.now:%Y-%m}")
 
-    def compute_spend(self, kind):
-        return sum(run.net_cost for run in self.runs.values() if run.payer == kind)
-
-    def predict_refusal(self, kind, run_id, amount):
-        model = self.models[kind]
-        held_by_others = model.held - model.holds.get(run_id, 0)
-        available = model.net + CREDIT_LIMIT if kind == "postpaid" else model.balance
-        quota_left = QUOTA - self.quota_used[f"{self.ledger.now:%Y-%m}"]
-        if kind == "expiring" and self.expired_at:
+    def predict_refusal(self, model, amount, held_by_others):
+        available = model.purse.balance - model.purse.unpaid + (0 if model.prepaid else CREDIT_LIMIT)
+        if model.expired_at:
             return Refusal.EXPIRED
         if available - held_by_others < amount:
             return Refusal.BALANCE
-        if kind == "postpaid" and quota_left - held_by_others < amount:
+        if not model.prepaid and QUOTA - self.compute_quota_used() - held_by_others < amount:
             return Refusal.KEY_QUOTA
         return None
 
-    def read_invoice(self, kind, month):
-        """Return the lines and the total of an invoice."""
-        invoice = self.ledger.database.read(statements.build_invoice, self.names[kind], month, self.ledger.now)
-        return invoice.lines, invoice.total
+    def read_invoice(self, model, month):
+        return self.ledger.database.read(statements.build_invoice, model.name, month, self.now)
 
-    # The rules.
+    # The steps that add credit or take it back.
 
-    @rule(rate=st.sampled_from([1, 2, Decimal("0.1")]))
-    def load_prices(self, rate):
-        self.ledger.set_rate(rate)
-        self.rate = rate
+    def reactivate_if_needed(self, model, add_credit=None):
+        if model.expired_at and self.now > model.expired_at + timedelta(days=7):
+            if add_credit:
+                with pytest.raises(Refused, match="reactivate"):
+                    add_credit()
+            self.ledger.do(funding.reactivate, model.name)
+            model.funded_at = self.now
+            model.expired_at = None
 
-    @rule(kind=KINDS, ref=NUMBERS)
-    def top_up(self, kind, ref):
-        model = self.models[kind]
-        name = self.names[kind]
-        amount = 7 * ref + 1
-        is_new = ref not in model.top_ups
-        if kind == "expiring" and is_new:
-            if self.expired_at and self.ledger.now > self.expired_at + timedelta(days=7):
-                with pytest.raises(Refused):
-                    self.ledger.top_up(amount, f"{name}/{ref}", name)
-                self.ledger.do(funding.reactivate, name)
-            self.funded_at = self.ledger.now
-            self.expired_at = None
-        assert self.ledger.top_up(amount, f"{name}/{ref}", name) == is_new
-        if is_new:
-            model.move(amount)
-            model.top_ups[ref] = amount
+    def top_up(self, model=None):
+        model = model or self.draw_model()
+        ref = f"{self.expiring.name} {self.random.choice(REFS)}"
+        if ref in self.top_ups:
+            owner, credit = self.top_ups[ref]
+            assert not self.ledger.top_up(credit.amount, ref, owner.name)
+            ref += f"#{next(self.numbers)}"
+        credit = Credit("topup", self.draw_amount() * 3)
+        self.book_top_up(model, ref, credit, partial(self.ledger.top_up, credit.amount, ref, model.name))
 
-    @rule(kind=KINDS, ref=NUMBERS)
-    def reverse(self, kind, ref):
-        model = self.models[kind]
-        name = self.names[kind]
-        if ref not in model.top_ups:
+    def promote(self):
+        model = self.draw_model()
+        ref = f"offer {next(self.numbers)}"
+        days = self.random.choice([None, 3, 40, 400])
+        credit = Credit("promotional", self.draw_amount(), self.now + timedelta(days=days) if days else None)
+        give = partial(self.ledger.promote, credit.amount, ref, model.name, credit.expires_at)
+        self.book_top_up(model, ref, credit, give)
+
+    def book_top_up(self, model, ref, credit, add_credit):
+        self.reactivate_if_needed(model, add_credit)
+        assert add_credit()
+        model.receive(credit, self.now)
+        self.top_ups[ref] = (model, credit)
+
+    def adjust(self):
+        model = self.draw_model()
+        amount = self.draw_amount() * self.random.choice([1, -1])
+        self.ledger.do(funding.adjust, model.name, amount, "why", None)
+        model.adjust(amount, self.now)
+
+    def reverse(self):
+        ref = self.random.choice(list(self.top_ups))
+        model, credit = self.top_ups[ref]
+        is_new = not model.get_taken_back(credit)
+        assert self.ledger.do(funding.reverse_top_up, ref, "why") == (model.name, is_new)
+        model.set_taken_back(credit, credit.amount, self.now)
+
+    def subscribe(self, model=None, subscription=None):
+        # The model does not cover a plan that begins on a day which some months lack. That has a test of its own.
+        if self.now.day <= 28:
+            model = model or self.random.choice([self.subscribed, self.postpaid])
+            plan, every = subscription or self.random.choice(SUBSCRIPTIONS)
+            self.ledger.subscribe(plan, every, model.name)
+            model.subscription.change(plan, MONTHS_IN_PERIOD[every], self.now)
+
+    # The steps at Stripe.
+
+    def sell_at_stripe(self):
+        """Make the events of a payment, and perhaps of its refunds and its dispute. They will come in any order."""
+        number = next(self.numbers)
+        if self.random.random() < 0.5:
+            payment = StripePayment(self.draw_model(), f"pi_{number}", paid=2000)
+            event = stripe.checkout(2000, payment.intent, client_reference_id=payment.account.name, customer=None)
+        else:
+            payment = StripePayment(self.at_stripe, f"pi_of_{number}", paid=2000)
+            day = (self.now - START).days
+            names = {"subscription": f"sub_{self.at_stripe.name}", "metadata": {"account": self.at_stripe.name}}
+            event = stripe.invoice(number, day, ("plan", 2000, 30 * (number + 1)), customer=None, **names)
+        events = [(event, {})]
+        for cents in self.random.choice([[], [], [500], [500, 2000]]):
+            events.append((stripe.refund(cents, payment.intent), {"refunded": cents}))
+        if verdict := self.random.choice([None, "won", "won", "lost"]):
+            for kind, status in [("created", "needs_response"), ("closed", verdict)]:
+                event = stripe.dispute(1200, kind, status, payment.intent)
+                event["data"]["object"]["id"] = f"dp_{number}"
+                events.append((event, {"status": status}))
+        self.undelivered += [(payment, event, news) for event, news in events]
+
+    def deliver_event(self):
+        """Deliver one of the events that are on their way, mostly the oldest. It may come again later."""
+        if not self.undelivered:
             return
-        remaining = model.top_ups[ref]
-        assert self.ledger.do(funding.reverse_top_up, f"{name}/{ref}", "why") == (name, bool(remaining))
-        model.move(-remaining)
-        model.top_ups[ref] = 0
+        index = self.random.choice([0, self.random.randrange(len(self.undelivered))])
+        payment, event, news = self.undelivered[index]
+        if self.random.random() < 0.85:
+            del self.undelivered[index]
+        model = payment.account
+        self.reactivate_if_needed(model)
+        self.ledger.do(stripe_events.receive_event, event, CreditRates({"plan": Decimal(STRIPE_PLAN)}))
 
-    @rule(subscription=SUBSCRIPTIONS)
-    def subscribe(self, subscription):
-        plan, every = subscription
-        self.ledger.subscribe(plan, every, self.names["subscribed"])
-        self.subscription.change(plan, MONTHS_IN_PERIOD[every], self.ledger.now)
+        if "refunded" in news:
+            payment.refunded = max(payment.refunded, news["refunded"])
+        elif "status" in news:
+            if not payment.has_verdict:
+                payment.disputed = 0 if news["status"] == "won" else 1200
+                payment.has_verdict = news["status"] != "needs_response"
+        elif payment.credit is None and event["type"] == "invoice.paid":
+            payment.credit = model.grant(STRIPE_PLAN, STRIPE_PLAN, self.now, grants_only=True)
+        elif payment.credit is None:
+            payment.credit = Credit("topup", Decimal(20))
+            model.receive(payment.credit, self.now)
+        payment.apply(self.now)
 
-    @rule(kind=KINDS, number=NUMBERS, amount=AMOUNTS, ending=ENDINGS, late=st.booleans())
-    def finish(self, kind, number, amount, ending, late):
+    # The steps of tasks.
+
+    def finish(self):
         """Send a finished record twice. A late one is from a month that may be closed."""
-        name = self.names[kind]
-        run_id = f"{name}/{number}"
-        created_at = self.ledger.now - timedelta(days=40) if late else self.ledger.now
-        record = task(run_id, "a/timed", elapsedseconds=amount, key=name, createtime=created_at.isoformat())
-        record |= ENDING_FIELDS[ending]
+        model = self.draw_model()
+        run_id = self.draw_new_or_used_id(model)
+        at = self.now - timedelta(days=self.random.choice([0, 0, 0, 40]))
+        run = self.runs.setdefault(run_id, Run(model.name, at))
+        if run.was_amended:
+            return
+        seconds = self.draw_amount()
+        ending = self.random.choice(["done", "done", "done", "failed", "cancelled"])
+        record = task(run_id, "a/timed", elapsedseconds=seconds, key=model.name, createtime=at.isoformat())
+        record |= ENDING_FIELDS[ending] | {"parameters": {"prompt": "a secret"}}
         answers = self.ledger.bill(record, record)
 
-        run = self.runs.setdefault(run_id, Run(kind))
         if ending == "failed" and run.had_failed:
             assert [answer.result for answer in answers] == ["repeat", "repeat"]
-        succeeds_after_failure = ending == "done" and run.state == "free" and bool(run.record.get("pexit"))
+        succeeds_after_failure = ending == "done" and run.state == "free" and (run.record or {}).get("pexit") == 1
         if run.state == "waiting" or succeeds_after_failure:
-            list_price = {"done": amount * self.rate, "failed": 0, "cancelled": run.turns_total}[ending]
+            list_price = {"done": seconds * self.rate, "failed": 0, "cancelled": run.turns_total}[ending]
             run.record = record
-            run.seconds = amount if ending == "done" else None
+            run.at = at
+            run.seconds = seconds if ending == "done" else None
             run.had_failed = succeeds_after_failure
-            self.model_settlement(run_id, list_price * self.models[kind].price_factor)
+            self.model_settlement(run_id, list_price * model.price_factor)
 
-    @rule(kind=KINDS, number=NUMBERS, cumulative=AMOUNTS)
-    def turn(self, kind, number, cumulative):
-        model = self.models[kind]
-        name = self.names[kind]
-        run_id = f"{name}/{number}"
-        now = self.ledger.now.isoformat()
-        self.ledger.turn(run_id, cumulative, name, key=name)
+    def turn(self):
+        model = self.draw_model()
+        run_id = self.draw_new_or_used_id(model)
+        run = self.runs.setdefault(run_id, Run(model.name, self.now))
+        rise = self.draw_amount()
+        self.ledger.turn(run_id, run.turns_total + rise, model.name, key=model.name)
+        if run.state == "waiting":
+            model.record(Purse.spend, partial(run.get_turn_debit, model.name, len(run.turns)))
+            run.turns.append((model.name, self.now, rise))
+            model.bill(self.now, [(run, self.now, rise)])
+            if hold := model.holds.get(run_id):
+                hold.amount = max(hold.amount - rise, 0)
 
-        run = self.runs.setdefault(run_id, Run(kind, record={"createtime": now}))
-        rise = cumulative - run.turns_total
-        if run.state == "waiting" and rise > 0:
-            run.turns_total = cumulative
-            run.turn_debits.append((now, rise))
-            self.model_payment(run_id, rise, now)
-            if run_id in model.holds:
-                model.holds[run_id] = max(model.holds[run_id] - rise, 0)
-
-    @rule(kind=KINDS, number=NUMBERS, amount=AMOUNTS)
-    def hold(self, kind, number, amount):
-        name = self.names[kind]
-        run_id = f"{name}/{number}"
+    def hold(self, model=None):
+        model = model or self.draw_model()
+        run_id = self.draw_new_or_used_id(model)
         if run_id in self.runs and self.runs[run_id].state != "waiting":
             return
-        expected_refusal = self.predict_refusal(kind, run_id, amount)
-        assert self.ledger.authorize(run_id, amount, name, key=name) == expected_refusal
-        if expected_refusal is None:
-            self.models[kind].holds[run_id] = amount
-            self.models[kind].held_at_expiry.discard(run_id)
+        amount = self.draw_amount()
+        previous_hold = model.holds.pop(run_id, None)
+        expected_refusal = self.predict_refusal(model, amount, held_by_others=model.sum_holds(self.now))
+        assert self.ledger.authorize(run_id, amount, model.name, key=model.name) == expected_refusal
+        if hold := previous_hold if expected_refusal else Hold(amount, self.now):
+            model.holds[run_id] = hold
 
-    @rule(kind=KINDS, in_key=st.booleans())
-    def misspell(self, kind, in_key):
+    def decide(self):
+        """Charge an unfinished session by hand, or waive it."""
+        if run_id := self.draw_run_id(lambda run: run.state == "waiting"):
+            amount = self.random.choice([None, self.draw_amount()])
+            self.ledger.do(task_review.settle_manually, run_id, amount, "why")
+            self.model_settlement(run_id, amount or ZERO)
+
+    def misspell(self):
         """Use a misspelt key or account, which must move no money."""
-        name = self.names[kind]
-        if in_key:
-            account = name
-            key = name.upper()
-        else:
-            account = name.replace("-", " - ")
-            key = None
+        name = self.draw_model().name
+        account, key = self.random.choice([(name, name.upper()), (name.replace("-", " - "), None)])
         assert self.ledger.authorize("never", 1, account, key=key) == Refusal.UNKNOWN_PAYER
-        assert self.ledger.spend(f"{name}/misspelt", 1, account, key=key).state == "review"
+        assert self.ledger.spend(f"misspelt {next(self.numbers)}", 1, account, key=key).state == "review"
 
-    @rule(data=st.data(), amount=AMOUNTS)
-    def refund(self, data, amount):
-        """Refund a charge, or an unfinished session, which is closed first."""
-        run_id = self.draw_run_id(data, "billed", "waiting")
+    def forget(self):
+        list(retention.run_redaction_pass(self.ledger.database, RedactionScope(self.draw_model().name)))
+
+    # The steps that correct.
+
+    def refund(self):
+        """Refund some or all of a charge, or of an unfinished session, which is closed first."""
+        run_id = self.draw_run_id(lambda run: run.state != "free")
         if run_id is None:
             return
         run = self.runs[run_id]
         model = self.models[run.payer]
-        refundable = run.turns_total * model.price_factor if run.state == "waiting" else run.net_cost
+        refundable = run.turns_total * model.price_factor if run.state == "waiting" else run.get_debit(model.name)
+        amount = self.random.choice([self.draw_amount(), self.draw_amount() / 10, refundable or 1])
         if amount > refundable:
             with pytest.raises(Refused):
                 self.ledger.refund(run_id, amount)
@@ -269,116 +378,134 @@ class History(RuleBasedStateMachine):
         self.ledger.refund(run_id, amount)
         if run.state == "waiting":
             self.model_settlement(run_id, refundable)
-            model.forfeit_lapsed()
-        self.model_correction(run_id, refunded=run.refunded + amount)
+        refunds = run.refunds.copy()
+        refunds[model.name] += amount
+        in_full = run.refunded_in_full | ({model.name} if amount == refundable else set())
+        self.model_corrections({run: {"refunds": refunds, "refunded_in_full": in_full}})
 
-    @rule(data=st.data(), amount=st.none() | AMOUNTS)
-    def decide(self, data, amount):
-        """Charge an unfinished session by hand, or waive it."""
-        if run_id := self.draw_run_id(data, "waiting"):
-            self.ledger.do(task_review.settle_manually, run_id, amount, "why")
-            self.model_settlement(run_id, amount or 0)
+    def set_rate(self, rate):
+        self.ledger.set_rate(rate)
+        self.rate = rate
 
-    @rule(kind=KINDS)
-    def rerate(self, kind):
-        changed_ids = [row.id for row in self.ledger.rerate(account=self.names[kind])]
-        assert self.ledger.rerate(account=self.names[kind]) == []
-        new_costs = {
-            run_id: self.compute_cost(kind, run.seconds)
-            for run_id, run in self.runs.items()
-            if run.payer == kind and run.seconds
-        }
-        assert changed_ids == [run_id for run_id, cost in new_costs.items() if cost != self.runs[run_id].cost]
-        for run_id in changed_ids:
-            self.model_correction(run_id, cost=new_costs[run_id])
+    def rerate(self):
+        """Change the price, also for the past, and correct one account's tasks."""
+        self.set_rate(self.random.choice([1, 3, Decimal("0.1")]))
+        model = self.draw_model()
+        changed_ids = {row.id for row in self.ledger.rerate(account=model.name)}
+        assert self.ledger.rerate(account=model.name) == []
+        runs = {run_id: run for run_id, run in self.runs.items() if run.payer == model.name and run.seconds}
+        costs = {run_id: run.seconds * self.rate * model.price_factor for run_id, run in runs.items()}
+        new_costs = {run_id: cost for run_id, cost in costs.items() if cost != runs[run_id].cost}
+        assert changed_ids == set(new_costs)
+        self.model_corrections({runs[run_id]: {"cost": cost} for run_id, cost in new_costs.items()})
 
-    @rule(data=st.data(), kind=KINDS, amount=AMOUNTS)
-    def amend(self, data, kind, amount):
-        """Give a billed task another run time, and perhaps another payer."""
-        run_id = self.draw_run_id(data, "billed")
-        if run_id is None or not self.runs[run_id].seconds:
+    def amend(self):
+        """Give a finished task another run time and perhaps another payer, or make it a failure, or no longer one."""
+        run_id = self.draw_run_id(lambda run: run.record and (run.seconds or not run.turns))
+        if run_id is None:
             return
         run = self.runs[run_id]
-        record = run.record | {"elapsedseconds": amount, "key": self.names[kind]}
+        model = self.random.choice([self.models[run.payer], self.draw_model()])
+        seconds = self.draw_amount()
+        record = task(run_id, "a/timed", elapsedseconds=seconds, key=model.name, createtime=run.at.isoformat())
+        fields = {"payer": model.name, "record": record, "was_amended": True, "state": "billed", "seconds": seconds}
+        fields["cost"] = seconds * self.rate * model.price_factor
+        if self.random.random() < 0.15:
+            record |= ENDING_FIELDS["failed"]
+            fields |= {"state": "free", "seconds": None, "cost": ZERO}
         assert not isinstance(self.ledger.amend(record), Rejected)
-        if record == run.record:
-            return
-        if kind != run.payer:
-            self.model_correction(run_id, cost=0)
-        self.model_correction(run_id, payer=kind, cost=self.compute_cost(kind, amount), seconds=amount, record=record)
+        self.model_corrections({run: fields})
 
-    @rule(days=st.sampled_from([1, 6, 31, 180, 366]))
-    def time_passes(self, days):
-        self.let_holds_lapse()
-        for _ in range(days):
-            self.ledger.wait(days=1)
-            self.subscription.renew_if_due(self.ledger.now)
-            if self.funded_at and self.ledger.now == self.funded_at + relativedelta(years=1):
-                self.expired_at = self.ledger.now
-                self.models["expiring"].expire()
-        # The model does not cover a plan that begins on a day which some months lack. That has a test of its own.
-        if self.ledger.now.day > 28:
-            self.time_passes(6)
+    # The steps of time and invoices.
 
-    def let_holds_lapse(self):
-        """End the holds whose tasks never came. The clock is set back afterwards, so that it stays at midnight."""
-        for model in self.models.values():
-            model.holds = {run_id: amount for run_id, amount in model.holds.items() if run_id in self.runs}
-            model.forfeit_lapsed()
-        self.ledger.wait(hours=2)
-        funding.apply_due_grants_and_expiries(self.ledger.database, self.ledger.now)
+    def wait(self):
+        self.ledger.wait(days=self.random.choice([1, 6, 31, 31, 180, 366]))
+        if any(model.holds for model in self.models.values()):
+            self.sweep()
+
+    def wait_for_an_expiry(self):
+        """Admit a run just before something falls due on an account, and wait until just after."""
+        model = self.draw_model()
+        if events := model.list_due_events():
+            self.ledger.now = max(self.now, events[0][0] - timedelta(minutes=10))
+            self.sweep()
+            self.hold(model)
+            self.advance_models()
+            self.ledger.wait(minutes=20)
+            self.sweep()
+
+    def sweep(self):
+        """Do what a worker does in the background."""
+        funding.apply_due_grants_and_expiries(self.ledger.database, self.now)
         self.ledger.do(holds.delete_lapsed_holds)
-        self.ledger.wait(hours=-2)
+        self.advance_models()
+        for model in self.models.values():
+            for run_id, hold in list(model.holds.items()):
+                if run_id not in self.runs and hold.placed_at + timedelta(hours=1) <= self.now:
+                    del model.holds[run_id]
 
-    @rule(kind=KINDS)
-    def close_last_month(self, kind):
-        month = f"{self.ledger.now - relativedelta(months=1):%Y-%m}"
-        self.ledger.do(issuing.issue_invoices, self.names[kind], month)
-        self.issued_invoices.setdefault((kind, month), self.read_invoice(kind, month))
+    def issue(self):
+        model = self.random.choice([self.postpaid, self.draw_model()])
+        month = f"{self.now - relativedelta(months=1):%Y-%m}"
+        self.ledger.do(issuing.issue_invoices, model.name, month)
+        model.issue(month, self.now)
+        invoice = self.read_invoice(model, month)
+        self.invoices_as_issued.setdefault((model, month), (invoice.lines, invoice.credit_applied))
+
+    def reissue(self):
+        if self.invoices_as_issued:
+            model, month = self.random.choice(list(self.invoices_as_issued))
+            number = self.read_invoice(model, month).number
+            self.ledger.do(issuing.reissue_invoice, model.name, month, "a wrong address")
+            assert self.read_invoice(model, month).number > number
 
     # The checks.
 
-    @invariant()
-    def accounts_agree_with_their_models(self):
-        for kind, model in self.models.items():
-            model.forfeit_lapsed()
-            actual = self.ledger.figures("balance", "unpaid", "held", "spent", account=self.names[kind])
-            assert actual == (model.balance, model.unpaid, model.held, self.compute_spend(kind))
+    def check_accounts(self):
+        for name, model in self.models.items():
+            account = self.ledger.account(name)
+            actual = [Decimal(account[figure]) for figure in ("balance", "unpaid", "held", "spent")]
+            purse = model.purse
+            assert actual == [purse.balance, purse.unpaid, model.sum_holds(self.now), self.compute_spend(model)], name
+            lots = [(lot["kind"], Decimal(lot["remaining"])) for lot in account["lots"]]
+            assert lots == [(pot.credit.kind, pot.left) for pot in purse.list_pots()], name
+            if model.debts or model.amounts_due:
+                self.check_invoices(model)
 
-    def teardown(self):
-        for kind in ACCOUNT_KINDS:
-            self.check_reports(kind)
-        for (kind, month), invoice_as_issued in self.issued_invoices.items():
-            assert self.read_invoice(kind, month) == invoice_as_issued
-        # Otherwise this subscription would go on making grants during all later histories.
-        self.ledger.subscribe(None, name=self.names["subscribed"])
+    def check_invoices(self, model):
+        """Check that each debt is on its one invoice, and that each invoice has its total and asks what it did."""
+        heads = self.ledger.database.read(statements.list_account_invoices, model.name, self.now)
+        assert {head.month: head.total for head in heads if head.total} == {
+            month: total for month, total in model.totals.items() if total
+        }, model.name
+        assert {head.month: head.amount_due for head in heads if head.number} == model.amounts_due, model.name
+        remaining = {month: debt.quantize(CENT) for month, debt in model.debts.items() if debt.quantize(CENT)}
+        assert {head.month: head.amount_remaining for head in heads if head.amount_remaining} == remaining, model.name
+        assert all(model.debts[month] <= amount_due for month, amount_due in model.amounts_due.items())
 
-    def check_reports(self, kind):
-        """Check that an account's invoices, its key's spend and its usage log add up to what the model says."""
+    def check_reports(self):
+        """Check that the invoices, the keys' spend and the usage log add up to what the models say."""
+        self.check_accounts()
         read = self.ledger.database.read
-        name = self.names[kind]
-        invoiced = 0
-        for head in read(statements.list_account_invoices, name, self.ledger.now):
-            _, total = self.read_invoice(kind, head.month)
-            invoiced += total
-        assert invoiced == self.compute_spend(kind)
-        assert read(keys.get_key, name).spent == self.compute_spend(kind)
-        entries = read(usage.list_entries, usage.UsageFilter(account=name), 10_000)
-        assert sum(entry.balance_change - entry.unpaid_change for entry in entries) == self.models[kind].net
+        for name, model in self.models.items():
+            self.check_invoices(model)
+            assert read(keys.get_key, name).spent == self.compute_spend(model)
+            entries = read(usage.list_entries, usage.UsageFilter(account=name), 10_000)
+            assert sum(entry.balance_change for entry in entries) == model.purse.balance
+            assert sum(entry.unpaid_change for entry in entries) == model.purse.unpaid
+        for (model, month), as_issued in self.invoices_as_issued.items():
+            invoice = self.read_invoice(model, month)
+            assert (invoice.lines, invoice.credit_applied) == as_issued
 
 
 @pytest.mark.parametrize(
-    ("history_count", "step_count"),
-    [pytest.param(2, 30, id="short"), pytest.param(20, 40, id="long", marks=pytest.mark.slow)],
+    ("seed", "step_count"),
+    [pytest.param(0, 60, id="short"), *(pytest.param(seed, 200, marks=pytest.mark.slow) for seed in range(1, 7))],
 )
-def test_any_history_agrees_with_the_model(database, history_count, step_count):
+def test_any_history_agrees_with_the_model(database, seed, step_count):
     ledger = Ledger(database)
-    # The histories share a database, so a failing one cannot be shrunk.
-    run_settings = settings(
-        max_examples=history_count,
-        stateful_step_count=step_count,
-        phases=[Phase.generate],
-        report_multiple_bugs=False,
-    )
-    run_state_machine_as_test(lambda: History(ledger), settings=run_settings)
+    ledger.wait(days=1)
+    history = History(ledger, seed)
+    history.take_steps(step_count)
+    history.check_reports()
     assert ledger.differences() == []

@@ -1,146 +1,287 @@
-"""A simple, independent model of an account as the manual describes it. The stateful test compares the ledger to it."""
+"""Models an account as the manual describes it: its holds, its clock, its invoices and its payments at Stripe.
 
-from collections import defaultdict
+The stateful test compares the ledger to it. `credit_model` works out the balance.
+"""
+
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
-ZERO = Decimal(0)
+from tests.support.credit_model import ZERO, Credit, Purse, work_out
+
 CAP_IN_GRANTS = 4
+CENT = Decimal("0.01")
 
 
-@dataclass
+@dataclass(eq=False)
 class Run:
     """What one task should have cost."""
 
     payer: str
-    seconds: Decimal | None = None
-    """The billed run time. It is None if no price row makes the amount."""
+    at: datetime
     state: str = "waiting"
     cost: Decimal = ZERO
-    refunded: Decimal = ZERO
-    turns_total: Decimal = ZERO
-    turn_debits: list = field(default_factory=list)
-    """The time and the amount of each turn that has not been given back."""
+    seconds: Decimal | None = None
+    """The billed run time. It is None if no price row makes the amount."""
     record: dict | None = None
+    turns: list = field(default_factory=list)
+    """The payer, the time and the amount of each turn."""
+    refunds: Counter = field(default_factory=Counter)
+    """What each account has been refunded."""
+    refunded_in_full: set = field(default_factory=set)
+    """The accounts that have been refunded all that was left."""
     had_failed: bool = False
     """Whether this run succeeded after a failure."""
+    was_amended: bool = False
+    settlements: int = 0
 
     @property
-    def net_cost(self):
-        """What the payer stands debited for this run."""
+    def turns_total(self):
+        return sum(amount for _, _, amount in self.turns)
+
+    def get_debit(self, name):
+        """Return what an account stands debited for this run."""
+        if name != self.payer or name in self.refunded_in_full:
+            return ZERO
         if self.state == "waiting":
             return self.turns_total
-        return max(self.cost - self.refunded, 0)
+        return max(self.cost - self.refunds[name], ZERO)
+
+    def get_turn_debit(self, name, index):
+        """Return the part of the debit that was due at one of the turns."""
+        earlier = sum(amount for _, _, amount in self.turns[:index])
+        return max(min(self.turns[index][2], self.get_debit(name) - earlier), ZERO)
+
+    def get_final_debit(self, name, settlement):
+        """Return the part of the debit that was due when the run was settled. Only its latest settlement counts."""
+        advance = sum(amount for payer, _, amount in self.turns if payer == name)
+        return max(self.get_debit(name) - advance, ZERO) if settlement == self.settlements else ZERO
 
 
 @dataclass
-class Payment:
-    """A part of what a run has paid, and its source: lapsed, granted, bought, owed or old debt."""
-
-    source: str
+class Hold:
     amount: Decimal
+    placed_at: datetime
 
 
 @dataclass
+class Reversal:
+    amount: Decimal
+    month: str
+
+
+class Line(NamedTuple):
+    """An amount that goes on a month's invoice. A negative one gives back debits of the months `undoes`."""
+
+    month: str
+    amount: Decimal
+    undoes: tuple = ()
+
+
 class AccountModel:
-    """An account's money."""
+    """An account's money. `runs` holds the runs of all accounts, by id."""
 
-    price_factor: Decimal = Decimal(1)
-    """The share of the list price that is left after the account's discount."""
-    net: Decimal = ZERO
-    """The balance less the debt."""
-    granted: Decimal = ZERO
-    lapsed: Decimal = ZERO
-    holds: dict = field(default_factory=dict)
-    """The held amount for each run's id."""
-    held_at_expiry: set = field(default_factory=set)
-    """The runs whose holds are from before the latest expiry."""
-    payments: dict = field(default_factory=lambda: defaultdict(list))
-    """The payments of each run, in their order."""
-    top_ups: dict = field(default_factory=dict)
-    """What is left of each top-up after reversals, by its ref."""
+    def __init__(self, name, runs, *, prepaid=True, expires=False, price_factor=1):
+        self.name = name
+        self.runs = runs
+        self.prepaid = prepaid
+        self.expires = expires
+        self.price_factor = Decimal(price_factor)
+        self.history = []
+        self.purse = Purse()
+        self.holds = {}
+        self.subscription = SubscriptionModel(self)
+        self.promotions = []
+        """The promotional credits whose expiry is still to come."""
+        self.funded_at = None
+        self.expired_at = None
+        self.lapsed_at = None
+        self.reversals = defaultdict(list)
+        self.paid_invoices = {}
+        """The closed months that each credit has paid, with the amounts."""
+        self.debit_months = defaultdict(list)
+        """The invoice months of each run's debits, the latest first."""
+        self.totals = Counter()
+        self.debts = Counter()
+        self.amounts_due = {}
 
-    @property
-    def balance(self):
-        return max(self.net, 0)
+    def record(self, method, *arguments):
+        self.history.append((method, *arguments))
 
-    @property
-    def unpaid(self):
-        return max(-self.net, 0)
+    # Credit.
 
-    @property
-    def held(self):
-        return sum(self.holds.values())
+    def receive(self, credit, now, *cap):
+        left = credit.amount if credit.pays_debts else 0
+        self.paid_invoices[credit] = []
+        for month in sorted(self.debts):
+            if self.is_closed(month):
+                self.paid_invoices[credit].append((month, min(left, self.debts[month])))
+                left -= min(left, self.debts[month])
+        self.record(Purse.receive, credit, *cap)
+        self.update_debts(now)
+        renews_the_year = credit.kind in ("topup", "grant")
+        if renews_the_year or (credit.kind == "promotional" and (self.expired_at or not self.funded_at)):
+            self.funded_at = now
+            self.expired_at = None
+        if credit.expires_at:
+            self.promotions.append(credit)
 
-    def move(self, amount):
-        """Credit the account, or debit it by a negative amount."""
-        self.net += amount
-        self.granted = min(self.granted, self.balance)
+    def grant(self, amount, plan, now, grants_only=False):
+        credit = Credit("grant", Decimal(amount), pays_debts=self.prepaid)
+        self.receive(credit, now, CAP_IN_GRANTS * plan, grants_only)
+        return credit
 
-    def grant(self, amount, plan):
-        """Grant an amount, as far as the plan's cap allows."""
-        amount = max(min(amount, CAP_IN_GRANTS * plan - self.balance), 0)
-        self.granted += amount
-        self.move(amount)
-
-    def apply_cap(self, plan):
-        excess = max(min(self.balance - CAP_IN_GRANTS * plan, self.granted), 0)
-        self.granted -= excess
-        self.move(-excess)
-
-    def pay(self, run_id, amount):
-        """Debit an amount for a run, or give it back if it is negative."""
-        if amount >= 0:
-            self._record_payment(run_id, amount)
+    def adjust(self, amount, now):
+        month = self.choose_month(now)
+        self.totals[month] -= amount
+        if amount > 0:
+            self.receive(Credit("adjustment", amount), now)
         else:
-            self._undo_payments(run_id, -amount)
-        self.move(-amount)
+            self.record(Purse.spend, lambda: -amount)
+            self.update_debts(now, [Line(month, -amount)])
 
-    def _record_payment(self, run_id, amount):
-        lapsed = min(amount, self.lapsed)
-        granted = min(amount - lapsed, self.granted)
-        owed = max(amount - self.balance, 0)
-        self.payments[run_id] += [
-            Payment("lapsed", lapsed),
-            Payment("granted", granted),
-            Payment("bought", amount - lapsed - granted - owed),
-            Payment("owed", owed),
-        ]
-        self.lapsed -= lapsed
-        self.granted -= granted
+    def get_taken_back(self, credit):
+        return sum(reversal.amount for reversal in self.reversals[credit])
 
-    def _undo_payments(self, run_id, amount):
-        """Restore the kinds of credit that paid for a run, starting with the last payment."""
-        payments = self.payments[run_id]
-        restored = defaultdict(Decimal)
-        while amount > 0:
-            payment = payments.pop()
-            part = min(payment.amount, amount)
-            if payment.amount > part:
-                payments.append(Payment(payment.source, payment.amount - part))
-            restored[payment.source] += part
+    def set_taken_back(self, credit, target, now):
+        """Take back more of a credit, or give some back, until `target` of it is taken back in all."""
+        change = target - self.get_taken_back(credit)
+        month = self.choose_month(now)
+        paid_before = self._sum_paid_invoices(credit, credit.amount - self.get_taken_back(credit))
+        paid_after = self._sum_paid_invoices(credit, credit.amount - target)
+        if change > 0:
+            self.reversals[credit].append(Reversal(change, month))
+            self.record(Purse.take_back, credit, self.reversals[credit][-1])
+            reopened = [
+                Line(closed, min(amount, self.amounts_due[closed] - self.debts[closed]))
+                for closed, amount in (paid_before - paid_after).items()
+            ]
+            self.update_debts(now, [Line(month, change), *reopened])
+        elif change < 0:
+            months = list(paid_after - paid_before)
+            left = -change
+            for reversal in reversed(self.reversals[credit]):
+                if part := min(left, reversal.amount):
+                    reversal.amount -= part
+                    left -= part
+                    months.append(reversal.month)
+            position_before = self.purse.balance - self.purse.unpaid
+            purse = work_out(self.history)
+            self.update_debts(now, [Line(month, min(position_before - purse.balance + purse.unpaid, change), months)])
+
+    def _sum_paid_invoices(self, credit, amount):
+        """Return what the first `amount` of a credit has paid of each invoice."""
+        paid = Counter()
+        for month, part in self.paid_invoices[credit]:
+            paid[month] = min(part, amount)
+            amount -= paid[month]
+        return paid
+
+    # Holds and time.
+
+    def sum_holds(self, at, placed_before=None):
+        total = 0
+        for run_id, hold in self.holds.items():
+            is_live = at < hold.placed_at + timedelta(hours=1) or (run_id in self.runs and self.is_waiting(run_id))
+            if is_live and (placed_before is None or hold.placed_at < placed_before):
+                total += hold.amount
+        return total
+
+    def is_waiting(self, run_id):
+        return self.runs[run_id].state == "waiting"
+
+    def list_due_events(self):
+        """Return the time and the action of each expiry and grant that is to come, the earliest first."""
+        events = [(credit.expires_at, lambda at, credit=credit: self._lapse(at, credit)) for credit in self.promotions]
+        if self.subscription.plan:
+            events.append((self.subscription.renews_at, self.subscription.renew))
+        elif self.expires and self.funded_at and not self.expired_at:
+            events.append((self.funded_at + relativedelta(years=1), self._lapse))
+        return sorted(events, key=lambda event: event[0])
+
+    def advance(self, now):
+        while (events := self.list_due_events()) and events[0][0] <= now:
+            at, action = events[0]
+            self._release_lapsed(at)
+            action(at)
+        self._release_lapsed(now)
+        self.update_debts(now)
+
+    def _lapse(self, at, credit=None):
+        if credit:
+            self.promotions.remove(credit)
+        else:
+            self.expired_at = at
+        self.lapsed_at = at
+        self.record(Purse.lapse, self.sum_holds(at), credit)
+
+    def _release_lapsed(self, at):
+        if self.lapsed_at:
+            self.record(Purse.keep_lapsed, self.sum_holds(at, placed_before=self.lapsed_at))
+
+    # Invoices.
+
+    def is_closed(self, month):
+        return month <= max(self.amounts_due, default="")
+
+    def choose_month(self, at):
+        while self.is_closed(f"{at:%Y-%m}"):
+            at = at.replace(day=1) + relativedelta(months=1)
+        return f"{at:%Y-%m}"
+
+    def bill(self, now, changes):
+        """Put amounts on invoices. Each change is a run, the time that selects the invoice, and the amount."""
+        amounts = Counter()
+        for run, at, amount in changes:
+            amounts[run, self.choose_month(at)] += amount
+        lines = [Line(month, amount, tuple(self.debit_months[run])) for (run, month), amount in amounts.items()]
+        for run, at, amount in changes:
+            month = self.choose_month(at)
+            self.totals[month] += amount
+            if amount > 0 and month not in self.debit_months[run]:
+                self.debit_months[run].insert(0, month)
+        self.update_debts(now, lines)
+
+    def update_debts(self, now, lines=()):
+        """Work the account out again, and give any change of its debt to the months that it belongs to."""
+        self.purse = work_out(self.history)
+        before = self.debts.copy()
+        credits = [line for line in lines if line.amount < 0 and line.undoes]
+        for line in credits:
+            self._pay_months(line.undoes, -line.amount)
+        if self.debts.total() >= self.purse.unpaid:
+            months = [*sorted(line.month for line in credits), *sorted(self.debts)]
+            self._pay_months(months, self.debts.total() - self.purse.unpaid)
+        else:
+            candidates = [(line.month, line.amount) for line in reversed(lines) if line.amount > 0]
+            candidates += sorted((before - self.debts).items(), reverse=True)
+            for month, most in [*candidates, (self.choose_month(now), self.purse.unpaid)]:
+                self.debts[month] += min(most, self.purse.unpaid - self.debts.total())
+        self.debts = +self.debts
+
+    def _pay_months(self, months, amount):
+        for month in months:
+            part = min(self.debts[month], amount)
+            self.debts[month] -= part
             amount -= part
-        self.granted += restored["granted"]
-        self.lapsed += restored["lapsed"] + max(restored["old debt"] - self.unpaid, 0)
 
-    def expire(self):
-        """Let the balance lapse. What is held stays for now. Credit that was spent lapses if it is given back."""
-        self.lapsed = min(self.balance, self.held)
-        self.held_at_expiry = set(self.holds)
-        self.move(self.lapsed - self.balance)
-        for payments in self.payments.values():
-            for payment in payments:
-                payment.source = "old debt" if payment.source in ("owed", "old debt") else "lapsed"
-
-    def forfeit_lapsed(self):
-        """Take the lapsed credit that no hold from before the expiry needs any more."""
-        still_needed = sum(self.holds.get(run_id, 0) for run_id in self.held_at_expiry)
-        excess = max(self.lapsed - still_needed, 0)
-        self.lapsed -= excess
-        self.move(-excess)
+    def issue(self, month, now):
+        """Issue a month's invoice, after those of the earlier open months that have amounts or debts."""
+        for closing in sorted({month, *self.totals, *self.debts}):
+            if self.is_closed(closing) or closing > month:
+                continue
+            debt = self.debts[closing] + ZERO
+            rounding = debt.quantize(CENT) - debt
+            if rounding > 0:
+                self.record(Purse.owe, rounding)
+            elif rounding < 0:
+                self.record(Purse.receive, Credit("adjustment", -rounding))
+            self.update_debts(now, [Line(closing, rounding, (closing,))])
+            self.amounts_due[closing] = debt + rounding
 
 
 @dataclass
@@ -169,24 +310,43 @@ class SubscriptionModel:
             self.next_plan = plan
             return
         if plan < (previous_plan or 0):
-            self.account.apply_cap(plan)
+            self.account.record(Purse.apply_cap, CAP_IN_GRANTS * plan)
         if not period_is_running:
             self.renews_at = now + relativedelta(months=months)
             self.period_plan = 0
         elif months > self.months:
             self.renews_at += relativedelta(months=months - self.months)
-        self.account.grant(plan - self.period_plan, plan)
+        if plan > self.period_plan:
+            self.account.grant(plan - self.period_plan, plan, now)
         self.months = months
         self.period_plan = max(plan, self.period_plan)
 
-    def renew_if_due(self, now):
-        if not self.plan or now != self.renews_at:
-            return
+    def renew(self, at):
         if self.next_plan:
             self.plan = self.next_plan
             self.next_plan = None
             self.months = 1
-            self.account.apply_cap(self.plan)
-        self.account.grant(self.plan, self.plan)
+            self.account.record(Purse.apply_cap, CAP_IN_GRANTS * self.plan)
+        self.account.grant(self.plan, self.plan, at)
         self.renews_at += relativedelta(months=self.months)
         self.period_plan = self.plan
+
+
+@dataclass
+class StripePayment:
+    """What the events so far have said about one payment. The amounts of money are in cents."""
+
+    account: AccountModel
+    intent: str
+    paid: int
+    credit: Credit | None = None
+    """It is None until the event of the payment itself has come."""
+    refunded: int = 0
+    disputed: int = 0
+    has_verdict: bool = False
+
+    def apply(self, now):
+        """Take back the same share of the credit as has been taken back of the money."""
+        if self.credit:
+            share = Decimal(min(self.refunded + self.disputed, self.paid)) / self.paid
+            self.account.set_taken_back(self.credit, self.credit.amount * share, now)

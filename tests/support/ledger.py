@@ -149,6 +149,9 @@ class Ledger:
     def top_up(self, amount, ref, name="acme"):
         return self.do(funding.top_up, name, Decimal(amount), ref)
 
+    def promote(self, amount, ref, name="acme", expires_at=None):
+        return self.do(funding.give_promotional_credit, name, Decimal(amount), ref, expires_at)
+
     def subscribe(self, grant, every="month", name="acme"):
         """Start or change a subscription, or end it if `grant` is None."""
         if grant is not None:

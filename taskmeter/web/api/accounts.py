@@ -49,6 +49,8 @@ class NewAccount(AccountTerms):
 class TopUp(Body):
     amount: Amount
     ref: Name
+    promotional: bool = Field(False, description="Free credit, which is spent before bought credit")
+    expires: Name | None = Field(None, description="The last day of promotional credit, or the time when it lapses")
 
 
 class Reversal(Body):
@@ -105,7 +107,11 @@ def create_account(server: ServerDep, body: NewAccount) -> DecimalJSONResponse:
 
 @router.post("/accounts/{name:path}/topups", response_model=Booking, dependencies=STAFF_WITH_WRITE_ACCESS)
 def top_up(server: ServerDep, name: str, body: TopUp) -> DecimalJSONResponse:
-    return DecimalJSONResponse(account_service.top_up(server.runtime, name, body.amount, body.ref))
+    """Book a payment, or give promotional credit. Each ref is booked once."""
+    booking = account_service.top_up(
+        server.runtime, name, body.amount, body.ref, promotional=body.promotional, expires=body.expires
+    )
+    return DecimalJSONResponse(booking)
 
 
 @router.post("/reversals", response_model=Booking, dependencies=STAFF_WITH_WRITE_ACCESS)

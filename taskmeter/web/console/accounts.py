@@ -124,6 +124,16 @@ def top_up(server: ServerDep, name: str, amount: FormField, ref: FormField) -> R
     return redirect("/account", name=name, done="topped-up" if booking.booked else "repeated")
 
 
+@router.post("/account/promotion", dependencies=OPERATOR_FORM)
+def give_promotional_credit(
+    server: ServerDep, name: str, amount: FormField, ref: FormField, expires: FormField = ""
+) -> RedirectResponse:
+    booking = account_service.top_up(
+        server.runtime, name, parse_amount(amount), ref.strip(), promotional=True, expires=expires.strip() or None
+    )
+    return redirect("/account", name=name, done="topped-up" if booking.booked else "repeated")
+
+
 @router.post("/account/adjust", dependencies=OPERATOR_FORM)
 def adjust_balance(
     server: ServerDep,
