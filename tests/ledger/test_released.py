@@ -15,7 +15,7 @@ import psycopg
 import pytest
 
 from ledger import outbox
-from ledger.accounts import keys
+from ledger.accounts import funding, keys
 from ledger.accounts import queries as account_queries
 from ledger.database import Database
 from ledger.invoices import issuing, statements
@@ -174,3 +174,21 @@ def test_old_tasks_can_be_redacted_without_changing_their_billings(restored, rep
 def test_old_entries_have_their_token_counts(restored):
     [entry] = restored.database.read(usage.list_task_entries, restored.task("agent").seq)
     assert (entry.input_tokens, entry.output_tokens, entry.cached_tokens) == (300_000, 2000, 0)
+
+
+def test_old_payments_can_be_reversed_and_old_charges_refunded(restored, is_format_0001):
+    # This payment of 2 had lapsed unused.
+    restored.do(funding.reverse_top_up, "long-ago", "chargeback")
+    assert restored.figures("balance", "unpaid", account="lapsed") == (0, 0)
+
+    assert [(lot["ref"], Decimal(lot["remaining"])) for lot in restored.account()["lots"]] == [("first", 7)]
+    restored.do(funding.reverse_top_up, "first", "chargeback")
+    assert restored.figures("balance", "unpaid") == (0, 3)
+    assert restored.refund("billed") == 1
+    assert restored.figures("balance", "unpaid") == (0, 2)
+
+    if not is_format_0001:
+        # Stripe had refunded 5 of this payment of 20, and the account also has a grant of 10.
+        restored.do(funding.reverse_top_up, "pi_1", "chargeback")
+        assert restored.figures("balance", "unpaid", account="payer") == (10, 0)
+    assert restored.differences() == []

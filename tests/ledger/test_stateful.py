@@ -104,7 +104,7 @@ class History:
 
     def take_steps(self, count):
         for step in self.random.choices(list(STEP_WEIGHTS), list(STEP_WEIGHTS.values()), k=count):
-            print(self.now, step)  # noqa: T201 - pytest shows the steps of a history that fails.
+            print(self.now, step)  # pytest shows the steps of a history that fails.
             self.ledger.wait(seconds=1)
             self.advance_models()
             getattr(self, step)()

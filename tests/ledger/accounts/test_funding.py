@@ -32,3 +32,21 @@ def test_a_reversal_takes_bought_credit_once_and_is_not_invoiced(ledger):
     assert ledger.do(statements.build_invoice, "acme", "2026-01").total == 4
     assert not ledger.top_up(10, "first of acme")
     assert ledger.differences() == []
+
+
+def test_a_reversal_does_not_take_what_has_lapsed(ledger):
+    ledger.open(credit=1000, expires=True)
+    ledger.spend(1, 10)
+    ledger.wait(days=366)
+    ledger.do(funding.reverse_top_up, "first of acme", "chargeback")
+    assert ledger.figures("balance", "unpaid") == (0, 10)
+
+
+def test_a_ref_is_only_text(ledger):
+    ledger.open()
+    ledger.open("other")
+    ledger.top_up(1000, "INV-7#2")
+    ledger.top_up(500, "INV-7", "other")
+    ledger.do(funding.reverse_top_up, "INV-7#2", "chargeback")
+    ledger.do(funding.reverse_top_up, "INV-7", "chargeback")
+    assert ledger.figures("balance", "unpaid") == ledger.figures("balance", "unpaid", account="other") == (0, 0)

@@ -5,7 +5,8 @@ from decimal import Decimal
 import pytest
 from sqlalchemy.exc import DBAPIError
 
-from ledger.accounts import keys
+from ledger.accounts import funding, keys
+from ledger.audit.checks import find_differences
 from ledger.database import Unavailable
 from ledger.invoices import issuing
 from ledger.schema import accounts
@@ -71,6 +72,38 @@ def test_audit_names_what_was_tampered_with(database, statement, expected_differ
     database.write(lambda connection: connection.exec_driver_sql(statement))
     differences = ledger.differences()
     assert any(difference.startswith(expected_difference) for difference in differences), differences
+
+
+CREDIT_TAMPERINGS = {
+    "UPDATE lots SET spent = '1'": "what was spent, lost or taken back of lot 1",
+    "UPDATE lots SET currency = 'EUR'": "it is kept in USD, but has a lot in EUR",
+    "UPDATE accounts SET currency = 'EUR'": "it is kept in EUR, but has a charge in USD",
+    "UPDATE credit_events SET debits = '3' WHERE kind = 'expiry'": "the debit of step 2 is 3, but its entries give 2",
+    "UPDATE credit_events SET change = '-10' WHERE kind = 'reversal'": "the reversal of step 3 does not follow",
+    "UPDATE accounts SET recent_debits = '1'": "unpaid is 2, but its lots and debits give 3",
+    "UPDATE accounts SET monthly_debts = ''": "unpaid is 2, but its debts by month sum to 0",
+    "DELETE FROM allocations": "its allocations are not those that its history gives",
+    "DELETE FROM lots": "a lot or a step of its history is missing",
+}
+
+
+def test_audit_names_credit_that_does_not_follow_from_its_history(ledger):
+    ledger.open(credit=10, expires=True)
+    ledger.spend("t", 2)
+    ledger.wait(days=366)
+    ledger.do(funding.reverse_top_up, "first of acme", "chargeback")
+
+    def audit_tampered(connection, statement):
+        savepoint = connection.begin_nested()
+        connection.exec_driver_sql(statement)
+        problems = [difference.problem for difference in find_differences(connection, lambda _: book)]
+        savepoint.rollback()
+        return problems
+
+    book = ledger.price_books.get(ledger.task("t").billing.price_version)
+    for statement, expected in CREDIT_TAMPERINGS.items():
+        problems = ledger.database.write(audit_tampered, statement)
+        assert any(problem.startswith(expected) for problem in problems), (statement, problems)
 
 
 @pytest.mark.parametrize(

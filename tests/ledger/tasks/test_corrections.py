@@ -140,3 +140,24 @@ def test_an_amendment_that_cannot_be_billed_changes_nothing(ledger, change):
     stored_before = ledger.task(1)
     assert isinstance(ledger.amend(record | change), Rejected)
     assert ledger.task(1) == stored_before
+
+
+def test_a_task_that_was_refunded_in_full_stays_free_at_any_price(ledger):
+    ledger.spend(1, 100)
+    ledger.refund(1)
+    for rate in (10, 0, 3):
+        ledger.set_rate(rate)
+        ledger.rerate()
+        assert ledger.task(1).totalcost == 0
+        assert ledger.figures("unpaid", "spent") == (0, 0)
+
+
+@pytest.mark.parametrize("refunded", [500, 200])
+def test_a_refund_belongs_to_the_account_that_received_it(ledger, refunded):
+    record = ledger.spend(1, 500).record
+    ledger.refund(1, refunded)
+    ledger.amend(record | {"account": "right"})
+    assert ledger.figures("spent") == (0,)
+    assert ledger.figures("spent", account="right") == (500,)
+    ledger.amend(record)
+    assert ledger.figures("spent") == (500 - refunded,)

@@ -66,3 +66,19 @@ def test_admission_holds_the_highest_price_that_a_run_can_have(system):
     assert admission["held"] == "0.100000000000"
     [admission] = system.json(*authorize, "output_video.short_side=480")
     assert admission["held"] == "0.050000000000"
+
+
+def test_promotional_credit_lasts_through_its_last_day_and_is_listed_first(system):
+    system.load()
+    system.run("account", "create", "acme", "--prepaid")
+    system.run("account", "topup", "acme", "20", "--ref", "paid")
+    offer = ("account", "topup", "acme", "5", "--ref", "welcome", "--expires", "2099-12-31")
+    assert "only promotional credit" in system.run(*offer, status=2).stderr
+    [account] = system.json(*offer, "--promotional")
+    assert [(lot["kind"], lot["expiresAt"]) for lot in account["lots"]] == [
+        ("promotional", "2100-01-01T00:00:00Z"),
+        ("topup", None),
+    ]
+    *_, promotion, payment = system.run("account", "show", "acme").stdout.splitlines()
+    assert promotion.split()[:2] == ["promotional", "welcome"]
+    assert payment.split()[-2:] == ["$20.00", "$20.00"]

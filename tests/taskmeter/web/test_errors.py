@@ -16,3 +16,9 @@ def test_errors_name_the_field_and_amounts_are_exact(api):
     assert api.post(path, content=body, headers=headers).json()["balance"] == "100000000000009.970000000001"
     assert api.post(path, content=body, headers=headers).json()["booked"] is False
     assert api.post(path, json={"amount": 2, "ref": "r"}).status_code == 409
+
+    offer = {"amount": 3, "ref": "offer", "expires": "2099-01-01T00:00:00Z"}
+    assert "only promotional" in api.post(path, json=offer).text
+    assert api.post(path, json=offer | {"promotional": True, "expires": "soon"}).is_client_error
+    first_lot = api.post(path, json=offer | {"promotional": True}).json()["lots"][0]
+    assert (first_lot["kind"], first_lot["expiresAt"]) == ("promotional", "2099-01-01T00:00:00Z")
