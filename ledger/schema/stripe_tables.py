@@ -55,7 +55,7 @@ stripe_lines = Table(
     Column("position", Integer, primary_key=True),
     # A line either sells credit, or returns the unused time of a line that did.
     required("is_return", Boolean),
-    # Whether it is known to be for a whole period, which a proration is not.
+    # Whether it is known not to be a proration.
     required("is_whole_period", Boolean),
     # It is null on a line from a storage format that did not record it.
     Column("price", AnyText),

@@ -102,7 +102,7 @@ def _cancel_sales(returning: _Standing, line: Line, candidates: Sequence[_Standi
         for standing in candidates
         if standing.payment.subscription == returning.payment.subscription
         for sale in reversed(standing.sales)
-        if sale.line.ends == line.ends and sale.line.starts <= line.starts and sale.line.price in (line.price, None)
+        if line.can_return(sale.line)
     ]
     unmatched = _WHOLE
     for standing, sale in matches:

@@ -127,7 +127,7 @@ def read_purchase(connection: Connection, delivery: Delivery, account_currency: 
             amount=amount,
             net_amount=net_amount,
             credit=credit,
-            is_whole_period=not (item.is_return or _is_proration(item, returns)),
+            is_whole_period=not _is_proration(item, returns),
         )
         for position, (item, amount, net_amount, credit) in enumerate(valued)
     ]
@@ -220,7 +220,10 @@ def _find_share_of_period(
     if returns and get_field(invoice, "discount", "discounts"):
         # Stripe takes a coupon off the amount of a proration, so only the time can tell.
         ends = int(sale.ends.timestamp())
-        period_starts = payments.find_period_start(connection, get_subscription_id(invoice), ends)
+        known_lines = payments.list_lines(connection, get_subscription_id(invoice), ends)
+        period_starts = max(
+            (line.starts for line in known_lines if line.is_whole_period and not line.is_return), default=None
+        )
         if period_starts is None:
             raise Refused("it is for a part of a period whose own invoice is not known; say how much credit it buys")
         return max(ends - int(sale.starts.timestamp()), 0), max(ends - period_starts, 1)

@@ -71,11 +71,25 @@ def _book_grant(connection: Connection, delivery: Delivery, subscription_id: str
     if invoice_lines.get_total(delivery.subject):
         payers.require_sale_of_credit(delivery, payer, has_listed_price=invoice_lines.has_listed_price(delivery))
     purchase = invoice_lines.read_purchase(connection, delivery, payer.currency)
+    if not delivery.is_chosen:
+        _require_returned_sales(connection, subscription_id, purchase)
     payment = _record_invoice(connection, delivery, payer, purchase)
     subscriptions.grant_invoice(
         connection, delivery, subscription, payment, purchase, note=_describe_settlement(payment, purchase)
     )
     return payment
+
+
+def _require_returned_sales(connection: Connection, subscription_id: str, purchase: Purchase) -> None:
+    """Raise `Refused` until the time that an invoice returns has been booked, so that the cap sees them in order."""
+    for line in purchase.lines:
+        if line.is_return and line.amount and not line.is_whole_period:
+            known_lines = [*purchase.lines, *payments.list_lines(connection, subscription_id, line.ends)]
+            if not any(map(line.can_return, known_lines)):
+                raise Refused(
+                    "it returns unused time of an invoice that has not been booked here; "
+                    "to book only what its own money buys, name its account"
+                )
 
 
 def _describe_settlement(payment: Payment, purchase: Purchase) -> str:

@@ -44,6 +44,11 @@ class Line:
     net_amount: int | None = None
     is_whole_period: bool = False
 
+    def can_return(self, sold: "Line") -> bool:
+        """Tell whether this line's unused time can be of what another line of its subscription sold."""
+        is_within_period = sold.starts <= self.starts and sold.ends == self.ends
+        return is_within_period and not sold.is_return and sold.price in (self.price, None)
+
 
 @dataclass(slots=True)
 class Subscription:

@@ -39,14 +39,11 @@ def list_payments(connection: Connection, condition: ColumnElement[bool]) -> lis
     return [Payment(**row._mapping) for row in connection.execute(query)]
 
 
-def find_period_start(connection: Connection, subscription_id: str | None, ends: int) -> int | None:
-    """Return the Unix time at which a subscription's period began, or None if its invoice is not known."""
+def list_lines(connection: Connection, subscription_id: str | None, ends: int) -> list[Line]:
+    """Return the booked lines of a subscription's period, which is known by the Unix time at which it ends."""
     invoice_ids = select(stripe_payments.c.id).where(stripe_payments.c.subscription == subscription_id)
-    query = select(func.max(stripe_lines.c.starts)).where(
-        stripe_lines.c.payment.in_(invoice_ids), stripe_lines.c.is_whole_period, stripe_lines.c.ends == ends
-    )
-    starts: int | None = connection.scalar(query)
-    return starts
+    query = select(stripe_lines).where(stripe_lines.c.payment.in_(invoice_ids), stripe_lines.c.ends == ends)
+    return [Line(**row._mapping) for row in connection.execute(query)]
 
 
 def record_payment(connection: Connection, payment: Payment, lines: Sequence[Line] = ()) -> None:

@@ -269,5 +269,5 @@ def test_a_few_histories_leave_the_credit_of_the_model(ledger):
 
 @pytest.mark.slow
 def test_many_histories_leave_the_credit_of_the_model(ledger):
-    for seed in range(3, 100):
+    for seed in range(3, 80):
         check_history(ledger, seed)

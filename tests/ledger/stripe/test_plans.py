@@ -38,6 +38,22 @@ def test_switching_gives_nothing_more_with_a_coupon_for_everything(ledger):
     assert read_net_balance(ledger) == 50 + 1200
 
 
+def test_a_switch_waits_for_the_invoices_before_it_so_that_the_cap_cuts_nothing(ledger):
+    plans = [(MONTH, YEAR)[day % 2]._replace(end_day=(30, 360)[day % 2] + day) for day in range(5)]
+    history = [invoice(0, 0, plans[0])]
+    history += [invoice(day, day, return_unused(plans[day - 1]), plans[day]) for day in range(1, 5)]
+    receive(ledger, *(history[day] for day in (3, 4, 1, 0, 2)))
+    assert read_net_balance(ledger) == 100
+    assert list_problems(ledger) == []
+
+
+def test_an_upgrade_of_a_plan_that_was_never_booked_buys_what_its_own_money_buys(ledger):
+    upgrade = invoice(2, 15, return_unused(MONTH, 500), Line("large", 1500, 30, "remaining", unit_cents=3000))
+    assert receive(ledger, upgrade) == ["kept"]
+    receive(ledger, upgrade, account="acme")
+    assert read_net_balance(ledger) == 100
+
+
 def test_an_upgrade_on_the_last_day_buys_one_day(ledger):
     remaining = Line("large", 100, end_day=30, proration="remaining", unit_cents=3000)
     receive(ledger, invoice(1, 0, MONTH), invoice(2, 29, return_unused(MONTH, 30), remaining))
