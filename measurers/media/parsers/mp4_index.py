@@ -319,7 +319,8 @@ def _check_video_is_plain(track: Boxes, edit: _Edit) -> None:
 
 
 def _find_smallest_value(time_table: memoryview) -> int:
-    return min(map(_get_run_value, mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN)))
+    smallest: int = min(map(_get_run_value, mp4_boxes.iter_entries(time_table, _SIGNED_TIME_RUN)))
+    return smallest
 
 
 def _read_last_duration(durations: memoryview) -> int:
