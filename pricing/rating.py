@@ -198,7 +198,7 @@ def _find_quantity(
         value = formula.evaluate(scope.get_number)
         if not 0 <= value < _QUANTITY_MAX:
             problem = "negative" if value < 0 else "out of range"
-            values = rates.list_raw_values(formula.names, scope)
+            values = rates.format_raw_values(formula.names, scope)
             raise Unmeasurable(f"the quantity {formula.text} is {problem}" + (f" for {values}" if values else ""))
         return _apply_blocks_and_minimum(part, Decimal(value.numerator) / value.denominator)
     if own_measurements:
@@ -222,7 +222,7 @@ def _check_some_item_applies(plan: Plan, measurements: Sequence[Measurement]) ->
     conditions = [part.rules.when for part in plan.parts if part.rules and part.rules.when.tests]
     if len(conditions) == len(plan.parts):
         scope = Scope(plan.found.get("values", {}), measurements)
-        values = rates.list_raw_values((name for condition in conditions for name in condition.names), scope)
+        values = rates.format_raw_values((name for condition in conditions for name in condition.names), scope)
         raise NeedsReview(f"no item of the row applies to {values}", Reason.NO_PRICE)
 
 

@@ -1,4 +1,4 @@
-"""Compiles the `when`, `rates`, `factors`, `quantity`, `each` and `name` of an item, and checks that they fit."""
+"""Parses the conditions, rates, factors and formula of a price item, and rejects contradictory combinations."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

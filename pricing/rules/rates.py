@@ -1,4 +1,4 @@
-"""Chooses an item's price for one task: the first rate whose condition is true, times every factor that applies."""
+"""Finds which of an item's rates and factors apply to one task, and words the reasons for its receipt."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -30,7 +30,7 @@ def choose_rate(rules: ItemRules, scope: Scope) -> ChosenRate:
         if rate.price is None:
             raise NeedsReview(f"it has no price for {reason or 'this task'}", Reason.NO_PRICE)
         return ChosenRate(rate.price, reason)
-    raise NeedsReview(f"no rate holds for {list_raw_values(tested_names, scope)}", Reason.NO_PRICE)
+    raise NeedsReview(f"no rate holds for {format_raw_values(tested_names, scope)}", Reason.NO_PRICE)
 
 
 def list_applied_factors(rules: ItemRules, scope: Scope) -> tuple[AppliedFactor, ...]:
@@ -54,8 +54,8 @@ def describe_values(names: Iterable[Name], scope: Scope) -> str | None:
     return ", ".join(dict.fromkeys(phrases)) or None
 
 
-def list_raw_values(names: Iterable[Name], scope: Scope) -> str:
-    """List the task's values under the names that the book uses, for whoever must fix that book."""
+def format_raw_values(names: Iterable[Name], scope: Scope) -> str:
+    """Format values as "name=value" for an error message, with the names that the price book uses."""
     pairs = []
     for name in dict.fromkeys(names):
         try:

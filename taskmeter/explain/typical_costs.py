@@ -140,7 +140,7 @@ def _assume_values(plan: Plan) -> list[str]:
         for fact, expected in facts.items():
             values.setdefault(f"{file_set.name}.{fact}", to_text(expected.value))
     plan.found["values"] = values
-    used_names = needs.list_open_names(needs.list_possible_parts(plan.parts, values), {})
+    used_names = needs.list_unresolved_names(needs.list_possible_parts(plan.parts, values), {})
     shown = [name for name in used_names if values.get(name.text) not in (None, OTHER_TEXT) and not name.is_input_count]
     # A length that a meter counts is already among the run's quantities.
     counted_sets = [FILE_SETS_BY_METER.get(meter) for part in plan.parts for meter in part.meters]

@@ -1,1 +1,1 @@
-"""Connects the rating pipeline (`pricing.pipeline`) to the measurers and the stored price versions."""
+"""Checks a task's record and measures its files, as the source of quantities for `pricing.pipeline.rate_task`."""

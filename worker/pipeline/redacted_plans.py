@@ -1,8 +1,8 @@
 """Plans the rerating of a task whose content has been removed, without letting that removal change its price.
 
 The removal can take away what chose the price: a matched parameter, the service tier that was served, or the statuses
-in `fields`. Each such decision is taken from the task's earlier charge, if the new book asks the same question as the
-old one did. Otherwise the task is not rated.
+in `fields`. Each such decision is taken from the task's earlier charge, if the new book depends on the same inputs as
+the old one did. Otherwise the task is not rated.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from pricing.task import Outcome, Task
 
 
 def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: PriceBook) -> Plan | Free:
-    """Plan a redacted task by `book`. `billing` is its present billing, which was made by `old_book`."""
+    """Plan a redacted task by `book`. `billing` is its stored charge, which `old_book` priced."""
     entry = book.entry(task.model, task.provider)
     old_entry = old_book.entry(task.model, task.provider)
     mode = _get_billing_mode(entry)
@@ -72,9 +72,11 @@ def _restore_values(chosen: Plan, old_plan: Plan | Free | None) -> None:
     old_values = old_plan.found.get("values", {}) if isinstance(old_plan, Plan) else {}
     old_choices = record_values.list_record_names(list_rules(old_plan.parts)) if isinstance(old_plan, Plan) else {}
     for name, choices in record_values.list_record_names(list_rules(chosen.parts)).items():
-        # What is left of a response cannot show that a reported value was never there.
-        if name.namespace is not Namespace.USAGE and values[name.text] != redaction.REMOVED:
+        # Redaction may have deleted a reported value without a trace, so every `usage.X` counts as lost.
+        is_lost = name.namespace is Namespace.USAGE or values[name.text] == redaction.REMOVED
+        if not is_lost:
             continue
-        # OTHER_TEXT says only that the value was none of those that the old row mentioned.
+        # If the old row tested for "ink" and the value was other text, only OTHER_TEXT was stored. That is enough for
+        # a new row that tests for "ink" again, but not for one that tests for "oil".
         is_known = name in old_choices and (old_values[name.text] != OTHER_TEXT or choices <= old_choices[name])
         values[name.text] = old_values[name.text] if is_known else redaction.REMOVED

@@ -92,8 +92,8 @@ class ReusedEvidence(FileMeasurements):
         values = plan.found.get("values")
         if values is None or self._old_plan is None:
             return None
-        old_names = needs.list_open_names(self._old_plan.parts, {})
-        for name in needs.list_open_names(needs.list_possible_parts(plan.parts, values), values):
+        old_names = needs.list_unresolved_names(self._old_plan.parts, {})
+        for name in needs.list_unresolved_names(needs.list_possible_parts(plan.parts, values), values):
             if name.file_set is None or meter not in name.file_set.meters or name.key == "count":
                 continue
             # If the old row asked for the fact too, then measuring again would not find it either.

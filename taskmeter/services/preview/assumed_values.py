@@ -1,6 +1,7 @@
-"""Decides, for a quote, the values of the names in a row's rules that a charge would measure or read afterwards.
+"""Supplies a quote with the values that only the run would reveal, such as `output_video.fps` or `usage.pages`.
 
-Each such value is given by the caller, derived from the request, measured from an input file, or left open.
+Each such value is given by the caller, derived from the request, or measured from an input file. Otherwise it is left
+open, and the quote gives a range of prices.
 """
 
 from decimal import Decimal
@@ -25,11 +26,13 @@ _PARAMETER_HINTS = {
 }
 
 
-def ask_for(parameters: str, subject: str) -> NeedsReview:
+def missing_value_error(parameters: str, subject: str) -> NeedsReview:
     return NeedsReview(f"the price depends on {subject}; give {parameters}", Reason.UNMEASURABLE)
 
 
 class AssumedValues:
+    """The facts and reported values that one quote assumes."""
+
     def __init__(self, given: Json, files_max: int) -> None:
         """Read the caller's parameters. Raises BadValue for a fact that is misspelt or has an impossible value."""
         self.given = given
@@ -37,7 +40,7 @@ class AssumedValues:
         self.assumptions: list[str] = []
         """The values that were derived from the request, in words."""
         self.open_names: list[Name] = []
-        """The names that only conditions test, and that have no value until the run has happened."""
+        """The names whose value stays unknown. They are used in conditions only, since a formula needs a value."""
         self._given_facts = _read_given_facts(given, files_max)
 
     def fill_in(self, plan: Plan) -> list[str]:
@@ -51,19 +54,19 @@ class AssumedValues:
             self._fill_in_facts(file_set, plan)
 
         parts = needs.list_possible_parts(plan.parts, values)
-        unknown_names = needs.list_open_names(parts, values)
+        unknown_names = needs.list_unresolved_names(parts, values)
         self.open_names = [
             name for name in unknown_names if name.namespace is Namespace.USAGE or name.file_set in assumed_sets
         ]
         for name in self.open_names:
             if name in _list_formula_names(plan):
-                raise _ask_for_name(name)
+                raise _missing_name_error(name)
 
-        # The meter of an assumed set is needed only if something counts it, since its facts are in the plan now.
-        counted = {meter for part in parts for meter in part.meters} | {name.text for name in unknown_names}
-        return [meter for meter in plan.meters if meter in counted or FILE_SETS_BY_METER.get(meter) not in assumed_sets]
+        # The facts of an assumed set are in the plan now. Its meter is still needed if an item or a rule uses it.
+        used = {meter for part in parts for meter in part.meters} | {name.text for name in unknown_names}
+        return [meter for meter in plan.meters if meter in used or FILE_SETS_BY_METER.get(meter) not in assumed_sets]
 
-    def stands_in_for(self, meter: str) -> bool:
+    def is_given_as_fact(self, meter: str) -> bool:
         """Check whether the caller gave the fact that an input meter counts, so that no file need be opened for it."""
         file_set = FILE_SETS_BY_METER.get(meter)
         if file_set is None:
@@ -113,7 +116,7 @@ class AssumedValues:
         formulas = [part.rules.quantity for part in plan.parts if part.rules and part.rules.quantity]
         counters = {name.text for formula in formulas for name in formula.names}
         for name in [name for name in values if name.startswith("usage.")]:
-            # As with tokens, a caller who gives some counters has none of the others.
+            # If the caller gave any reported value, a counter that was left out is taken to be absent.
             is_absent = "usage" in self.given or (has_given_values and name in counters)
             if name in self.given:
                 values[name] = to_text(to_value(self.given[name]))
@@ -161,8 +164,8 @@ def _list_formula_names(plan: Plan) -> set[Name]:
     return {name for part in parts if part.rules and part.rules.quantity for name in part.rules.quantity.names}
 
 
-def _ask_for_name(name: Name) -> NeedsReview:
+def _missing_name_error(name: Name) -> NeedsReview:
     parameters = f"{name}=N"
     if name.file_set and name.file_set.side is Side.OUTPUT and name.key in _PARAMETER_HINTS:
         parameters = f"{_PARAMETER_HINTS[name.key]} or {parameters}"
-    return ask_for(parameters, name.text)
+    return missing_value_error(parameters, name.text)

@@ -9,7 +9,7 @@ from pricing.common.exact_json import Json
 from pricing.expected_facts import read_output_count
 from pricing.meters import FROM_USAGE, METERS, TOKENS, Measurement, Meter, Unit, megapixel_tiers
 from pricing.plan import Plan
-from taskmeter.services.preview.assumed_values import AssumedValues, ask_for
+from taskmeter.services.preview.assumed_values import AssumedValues, missing_value_error
 from worker.pipeline.sources import FileMeasurements
 
 ESTIMATE = "estimate"
@@ -55,7 +55,7 @@ class Estimates(FileMeasurements):
             given.pop("prompt", None)
         needs_tokens = any(meter in TOKENS for meter in meters)
         if needs_tokens and not plan.task.usage and given.keys().isdisjoint(TOKENS):
-            raise ask_for("prompt_tokens=N completion_tokens=N", "tokens")
+            raise missing_value_error("prompt_tokens=N completion_tokens=N", "tokens")
         return given
 
     def _estimate(self, meter: str, plan: Plan) -> list[Measurement]:
@@ -64,14 +64,14 @@ class Estimates(FileMeasurements):
         if meter == "run_seconds" and task.elapsed_seconds is None:
             return [self._estimate_run_time(plan)]
         if meter == "result" and task.results is None:
-            raise ask_for("results=N", "results")
+            raise missing_value_error("results=N", "results")
         if meter == "turn" and task.turns is None:
             return [Measurement(meter, 1, "no turns were given", ESTIMATE)]
         if meter == "reported_price":
             if plan.row.price is None:
-                raise ask_for("reported_price=N", "what the model reports")
+                raise missing_value_error("reported_price=N", "what the model reports")
             return [Measurement(meter, plan.row.price, "the row's estimate", ESTIMATE)]
-        if meter in METERS and (METERS[meter].reads_output_files or self.assumed.stands_in_for(meter)):
+        if meter in METERS and (METERS[meter].reads_output_files or self.assumed.is_given_as_fact(meter)):
             return self._estimate_files(METERS[meter], plan)
         return []
 
@@ -86,7 +86,7 @@ class Estimates(FileMeasurements):
             if plan.prices.approximatelycost and plan.row.price:
                 seconds = (plan.prices.approximatelycost / plan.row.price).quantize(Decimal("1e-18"))
                 return Measurement("run_seconds", seconds, "what the book's approximatelycost comes to", ESTIMATE)
-        raise ask_for("elapsedseconds=N, since no run of this model is billed yet", "run time")
+        raise missing_value_error("elapsedseconds=N, since no run of this model is billed yet", "run time")
 
     def _estimate_files(self, meter: Meter, plan: Plan) -> list[Measurement]:
         """Assume that the files are as requested or described. The charge will measure what they really are."""
@@ -99,7 +99,7 @@ class Estimates(FileMeasurements):
         if meter.unit in (Unit.SECOND, Unit.PAGE):
             fact = "seconds" if meter.unit is Unit.SECOND else "pages"
             if fact not in facts:
-                raise _ask_for_length(meter)
+                raise _missing_length_error(meter)
             quantity = money.rounded(money.number(facts[fact].value) / max(count, 1))
             remarks.append(facts[fact].source)
         elif meter.unit is Unit.MEGAPIXEL_TIER and "pixels" in facts:
@@ -116,8 +116,8 @@ class Estimates(FileMeasurements):
         return [Measurement(meter.name, quantity, ", ".join(remarks) or "no count was given", ESTIMATE)] * count
 
 
-def _ask_for_length(meter: Meter) -> Exception:
+def _missing_length_error(meter: Meter) -> Exception:
     parameters = f"{meter.name}=N"
     if meter.unit is Unit.SECOND and meter.reads_output_files:
         parameters = f"duration=N or {parameters}"
-    return ask_for(parameters, f"the length of the {unit_labels.get_noun(meter.name)}")
+    return missing_value_error(parameters, f"the length of the {unit_labels.get_noun(meter.name)}")

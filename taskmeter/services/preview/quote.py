@@ -27,7 +27,7 @@ from pricing.rules import coverage
 from pricing.rules.names import Name
 from pricing.rules.values import to_text
 from pricing.task import parse_task
-from taskmeter.services.preview.assumed_values import AssumedValues, ask_for
+from taskmeter.services.preview.assumed_values import AssumedValues, missing_value_error
 from taskmeter.services.preview.dry_run import DryRun
 from taskmeter.services.preview.estimates import ESTIMATE, Estimates
 from worker.runtime import Runtime
@@ -129,7 +129,7 @@ def _find_price_range(
     tests = [test for rules in list_rules(plan.parts) for test in rules.tests]
     values_by_name = {name: coverage.list_sample_values(name, tests) for name in open_names}
     if coverage.count_samples(values_by_name) * max(len(measurements), 1) > _RATINGS_MAX:
-        problem = ask_for("some of them", ", ".join(name.text for name in open_names))
+        problem = missing_value_error("some of them", ", ".join(name.text for name in open_names))
         return problem, problem
     results = []
     for sample in coverage.iter_samples(values_by_name):
