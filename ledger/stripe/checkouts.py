@@ -99,6 +99,7 @@ def _compute_pack_credit(connection: Connection, delivery: Delivery, payer: Paye
     if delivery.chosen_credit is not None:
         if delivery.chosen_credit % pack == 0:
             quantity = int(delivery.chosen_credit / pack)
+            prices.forget_cost(connection, price, currency)  # It may be from a Checkout that sold other things too.
             prices.record_cost(connection, price, currency, amount=subtotal, quantity=quantity)
         return delivery.chosen_credit
 

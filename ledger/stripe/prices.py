@@ -26,6 +26,10 @@ def record_cost(connection: Connection, price: str | None, currency: str, *, amo
         insert_missing_rows(connection, stripe_prices, [row])
 
 
+def forget_cost(connection: Connection, price: str, currency: str) -> None:
+    connection.execute(stripe_prices.delete().where(stripe_prices.c.id == price, stripe_prices.c.currency == currency))
+
+
 def record_stated_cost(connection: Connection, item: Any, currency: str) -> None:
     """Remember the cost of an item's price, if the item holds the whole price object."""
     price_currency = str(get_field(item, "price.currency") or currency).upper()

@@ -2,10 +2,16 @@
 
 from decimal import Decimal
 
+import pytest
+
 from ledger.stripe import events
 from ledger.stripe.objects import CreditRates
 
 PLANS = {"small": 100, "large": 300, "yearly": 1200}
+POSTGRES_IS_SLOW = pytest.mark.parametrize(
+    "database_url", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], indirect=True
+)
+"""Leaves the run on PostgreSQL to the slow suite."""
 
 
 def receive(ledger, *stripe_events, account=None, credit=None, table=None, keep_unnamed=False):

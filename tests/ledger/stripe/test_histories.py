@@ -13,7 +13,9 @@ import pytest
 
 from ledger.accounts import funding
 from tests.support.stripe import Line, checkout, dispute, invoice, invoice_payment, refund, subscription
-from tests.support.stripe_ledger import list_problems, read_net_balance, receive
+from tests.support.stripe_ledger import POSTGRES_IS_SLOW, list_problems, read_net_balance, receive
+
+pytestmark = POSTGRES_IS_SLOW
 
 CREDIT_PER_CENT = Fraction(1, 10)
 PACK_CENTS = 2000

@@ -3,7 +3,9 @@
 import pytest
 
 from tests.support.stripe import Line, checkout, dispute, invoice, refund, subscription
-from tests.support.stripe_ledger import list_problems, read_net_balance, receive
+from tests.support.stripe_ledger import POSTGRES_IS_SLOW, list_problems, read_net_balance, receive
+
+pytestmark = POSTGRES_IS_SLOW
 
 MONTH = Line("small", 1000, end_day=30, proration=False)
 YEAR = Line("yearly", 12_000, end_day=360, proration=False)

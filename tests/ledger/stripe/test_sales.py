@@ -8,7 +8,9 @@ import pytest
 from ledger.accounts import funding
 from ledger.schema import stripe_losses
 from tests.support.stripe import Line, checkout, dispute, event, invoice, invoice_payment, refund
-from tests.support.stripe_ledger import list_problems, read_net_balance, receive
+from tests.support.stripe_ledger import POSTGRES_IS_SLOW, list_problems, read_net_balance, receive
+
+pytestmark = POSTGRES_IS_SLOW
 
 PACK = {"pack": 500}
 NAMED = {"metadata": {"account": "acme"}}
@@ -49,6 +51,14 @@ def test_packs_that_cannot_be_counted_wait_until_a_person_has_counted_one(ledger
     assert receive(ledger, three, credit=1500, table=PACK) == ["placed"]
     assert read_net_balance(ledger) == (3 + 1 - 1) * 500
     assert list_problems(ledger) == []
+
+
+def test_a_person_corrects_a_cost_that_was_learnt_from_a_mixed_sale(ledger):
+    one = buy_packs(1000, "pi_2")
+    assert receive(ledger, buy_packs(1250, "pi_1", quantity="1"), one, table=PACK) == ["placed", "kept"]
+    receive(ledger, one, credit=500, table=PACK)
+    receive(ledger, buy_packs(2000, "pi_3"), table=PACK)
+    assert read_net_balance(ledger) == 4 * 500
 
 
 def test_one_pack_is_booked_if_the_rate_of_its_currency_bears_that_out(ledger):

@@ -85,7 +85,8 @@ def test_a_customer_gets_a_checkout_link_only_for_its_own_account(stand_in, syst
         assert customer.post("/v1/accounts/acme/portal", json=body).status_code == 409
         assert customer.post("/v1/accounts/rival/checkout", json=body).status_code == 404
         assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.001"}).status_code == 422
-        assert "€0.50" in customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.49"}).text
+        too_little = customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "0.49"})
+        assert too_little.json()["error"] == "amount: Stripe charges no less than €0.50"
         assert customer.post("/v1/accounts/acme/checkout", json=body | {"amount": "12.50"}).json()["url"]
 
         [(path, authorization, form)] = stand_in.asked
