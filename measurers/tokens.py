@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from measurers import Files, Measurement, Task, Unmeasurable
-from measurers.usage import extract
+from measurers.usage import extract, side_checks
 from measurers.usage.fields import unknown_shape_error
+from measurers.usage.model import Request
 from measurers.usage.provider_formats import INPUT_AND_OUTPUT_PATHS, TOTAL_PATHS
-from measurers.usage.token_kinds import split_tokens
+from measurers.usage.token_kinds import TokenSplit, split_tokens
 from pricing.meters import CACHED_MEDIA, FROM_USAGE
 
 _TOKEN_COUNT_PATHS = INPUT_AND_OUTPUT_PATHS | TOTAL_PATHS
@@ -34,14 +35,25 @@ class Tokens:
             if all(_TOKEN_COUNT_PATHS.isdisjoint(request.fields) for request in usage.requests):
                 raise unknown_shape_error(usage.requests[0].fields)
             splits = [split_tokens(request.fields, priced) for request in usage.requests]
+            _account_for_responses(usage.requests, splits, priced)
 
-        for number, (request, split) in enumerate(zip(usage.requests, splits, strict=True), start=1):
+        for number, split in enumerate(splits, start=1):
             quantities = split.quantities
-            if not quantities["web_search"]:  # The usage counts none, but the response may show some.
-                quantities["web_search"] = len(request.searches)
             if prices_grounding:
                 quantities["grounded_request"] = min(quantities["web_search"], 1)
             request_number = number if len(splits) > 1 else None
             for meter, quantity in quantities.items():
                 if quantity or (number == 1 and meter in _ALWAYS_REPORTED):
                     yield Measurement(meter, quantity, usage.source, method=split.shape_name, request=request_number)
+
+
+def _account_for_responses(requests: list[Request], splits: list[TokenSplit], priced: frozenset[str]) -> None:
+    """Add the searches that only the responses show, and raise BadValue if they count anything that is unbilled."""
+    all_side_counters = []
+    for request, split in zip(requests, splits, strict=True):
+        side_counters = side_checks.list_side_counters(request)
+        all_side_counters += side_counters
+        if not split.quantities["web_search"]:
+            split.quantities["web_search"] = side_checks.count_searches(side_counters) or len(request.searches)
+    if all_side_counters:
+        side_checks.check_side_counters(all_side_counters, [split.quantities for split in splits], priced)

@@ -256,12 +256,19 @@ def _translate_generation(record: Json) -> Json:
     return record | {
         "model": record.get("modelSlug") or record.get("model"),
         "provider": record.get("providerSlug") or record.get("provider"),
-        # ZenMux's own `usage` field is a price, not a count of tokens.
-        "usage": record.get("nativeTokens"),
+        "usage": _read_generation_usage(record),
         "createtime": record.get("createdAt") or record.get("createAt"),
         "status": "task_cancel" if is_cancelled else _FINISHED_STATUS,
         "pexit": 1 if has_failed else 0,
     }
+
+
+def _read_generation_usage(record: Json) -> Any:
+    """Return a ZenMux record's tokens, and its counts of fees if it has any. Its own `usage` field is a price."""
+    fees = _read_field(record, _parse_usage, "nativeFeeTokens")
+    if not fees:
+        return record.get("nativeTokens")
+    return {"nativeTokens": _read_field(record, _parse_usage, "nativeTokens"), "nativeFeeTokens": fees}
 
 
 def _read_field(record: Json, parse: Callable[[Any], T], *names: str) -> T | None:

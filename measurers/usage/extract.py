@@ -7,7 +7,7 @@ from typing import Any
 
 from measurers.usage import events
 from measurers.usage.fields import unknown_shape_error
-from measurers.usage.model import Request, Usage
+from measurers.usage.model import Request, Response, Usage
 from measurers.usage.provider_formats import COUNT_NAMES
 from measurers.usage.requests import find_requests
 from pricing import money
@@ -58,8 +58,17 @@ def _read_usage(payload: Any, source: str) -> Usage | None:
 
 def _read_outputs(outputs: list[Any]) -> Usage | None:
     """Read the usage of those outputs that state any. Unlike the steps of a list, not all of them have to."""
-    outputs_with_usage = [output for output in outputs if _read_usage(output, OUTPUTS_SOURCE)]
-    return _read_usage(outputs_with_usage, OUTPUTS_SOURCE)
+    outputs_with_usage = []
+    other_responses = []
+    for output in outputs:
+        if _read_usage(output, OUTPUTS_SOURCE):
+            outputs_with_usage.append(output)
+        elif isinstance(output, dict):
+            other_responses.append(Response(output))
+    usage = _read_usage(outputs_with_usage, OUTPUTS_SOURCE)
+    if usage:
+        usage.requests[0].responses += tuple(other_responses)
+    return usage
 
 
 def _list_billed_counts(usage: Usage) -> list[dict[str, str]]:

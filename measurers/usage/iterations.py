@@ -77,4 +77,6 @@ def _add_request_wide_fields(iteration: Request, *, outer: Request) -> Request:
         for path, value in outer.fields.items()
         if path not in COUNT_NAMES or COUNT_NAMES[path] in _TOOL_COUNTS
     }
-    return replace(iteration, fields=request_wide | iteration.fields, searches=outer.searches)
+    return replace(
+        iteration, fields=request_wide | iteration.fields, searches=outer.searches, responses=outer.responses
+    )

@@ -7,6 +7,14 @@ from measurers.usage.fields import Fields
 from pricing.common.exact_json import Json
 
 
+class Response(NamedTuple):
+    """A response, or an event of a stream or a log, that may have counters beside the usage."""
+
+    body: Json
+    usage: object = None
+    """The value in it that was read as usage, if there is one."""
+
+
 @dataclass(slots=True)
 class Request:
     """The usage of one request to a provider."""
@@ -18,6 +26,8 @@ class Request:
     """The service tier at which it was served."""
     searches: set[object] = field(default_factory=set)
     """A key for each web search that the response shows."""
+    responses: tuple[Response, ...] = ()
+    """The objects that stand around and beside its usage."""
 
 
 @dataclass(slots=True)

@@ -93,7 +93,8 @@ _TOOLS = _with_camel_case(
             "server_tool_use_details.",
             "server_tool_usage.",
             web_search="web_search_requests",
-            other_tool="web_fetch_requests tool_search_requests tool_calls_executed tool_calls_requested",
+            other_tool="web_fetch_requests tool_search_requests code_execution_requests tool_calls_executed"
+            " tool_calls_requested",
         ),
         **_map_fields(
             "server_side_tool_usage_details.",

@@ -6,13 +6,13 @@ from typing import Any
 from measurers import log_json
 from measurers.usage import events, iterations, responses, streams
 from measurers.usage.fields import Fields, flatten, unknown_shape_error
-from measurers.usage.model import Event, Request
+from measurers.usage.model import Event, Request, Response
 from measurers.usage.provider_formats import COUNT_NAMES, INPUT_AND_OUTPUT_PATHS
 from pricing.common.exact_json import Json
 from pricing.errors import BadValue
 
 # In a log, every usage object has a key that ends in one of these.
-_USAGE_WORDS = ('okens"', 'okenCount"', 'oken_count"', 'eval_count"', '"seconds"')
+_USAGE_WORDS = ('okens"', 'okenCount"', 'oken_count"', 'eval_count"', '"seconds"', '_units"', 'edUnits"', 'usage_info"')
 
 
 def find_requests(payload: Any, source: str) -> list[Request]:
@@ -90,6 +90,7 @@ def _add_usage(event: Event, layers: list[Json], source: str, *, in_log: bool) -
         for field_name, usage in events.iter_usage_candidates(layer):
             if requests := _read_usage_candidate(usage, source, in_log=in_log):
                 event.requests = requests
+                requests[0].responses += (Response(event.body, usage),)
                 event.is_fallback = field_name == events.BEDROCK_METRICS_FIELD
                 if request_id := responses.read_request_id(layer, is_enveloped=layer is not event.body):
                     event.request_id = request_id

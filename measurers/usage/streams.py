@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from measurers.usage import responses
 from measurers.usage.fields import RequestSize, parse_count, read_request_size
-from measurers.usage.model import Event, Request
+from measurers.usage.model import Event, Request, Response
 from measurers.usage.provider_formats import INPUT_AND_OUTPUT_PATHS, OUTPUT_PATHS, TOTAL_PATHS
 from pricing.errors import BadValue
 
@@ -23,7 +23,10 @@ class _Grouping(NamedTuple):
 
 def merge_events(events: list[Event], *, in_log: bool) -> list[Request]:
     """Return the requests that a sequence of events describes. Raise BadValue if that is in doubt."""
-    return [request for group in group_events(events, in_log=in_log) for request in _merge_group(group)]
+    requests = [request for group in group_events(events, in_log=in_log) for request in _merge_group(group)]
+    if requests:
+        requests[0].responses += tuple(Response(event.body) for event in events if not event.requests)
+    return requests
 
 
 def group_events(events: list[Event], *, in_log: bool) -> list[list[Event]]:
@@ -176,4 +179,5 @@ def _apply_update(request: Request, *, update: Request) -> Request:
         models=request.models + update.models,
         tier=update.tier or request.tier,
         searches=request.searches | update.searches,
+        responses=request.responses + update.responses,
     )

@@ -14,7 +14,7 @@ _TIMING_WORDS = (
     "time times timing timings timestamp ts at created duration latency elapsed ttft ms ns sec secs second seconds"
 )
 _COST_WORDS = "cost costs price prices pricing usd cents ticks credits fee discount"
-_LABEL_WORDS = "id index step turn round iteration attempt seq version status code seed temperature"
+_LABEL_WORDS = "id index step turn round iteration attempt seq version status seed temperature"
 _HARMLESS_WORDS = frozenset(f"{_TIMING_WORDS} {_COST_WORDS} {_LABEL_WORDS}".split())
 _BOUND_AND_RATE_WORDS = frozenset({"max", "limit", "remaining", "budget", "window", "per", "rate", "ratio", "percent"})
 
@@ -53,6 +53,8 @@ def _has_harmless_name(path: str) -> bool:
         return True
     if _TOKEN_COUNT_PATH.search(path) or "ttl" in last_words:  # A cache's lifetime affects the price, unlike a timing.
         return path.startswith("cost.")
+    if last_name.lower().endswith("code"):  # Earlier in a name, the word belongs to a tool that runs code.
+        return True
     return any(word.lower() in _HARMLESS_WORDS for word in _WORD.findall(path))
 
 

@@ -78,14 +78,27 @@ def is_named(path: str, priced: Collection[str]) -> bool:
     """Tell whether one of the `usage.X` names in `priced` reads the counter at this path of a usage object."""
     keys = [tuple(name.split(".")[1:]) for name in priced if name.startswith("usage.")]
     steps = tuple(path.split("."))
-    if not keys or any(_is_steered(name, in_usage=True) for name in steps[:-1]):
+    if not keys or any(is_steered(name, in_usage=True) for name in steps[:-1]):
         return False
     return any(_ends_with(steps, key) or _leads_through_usage(key, steps) for key in keys)
 
 
+def find_named_paths(response: Json, priced: Collection[str]) -> set[Path]:
+    """Return the paths in a response from which the `usage.X` names in `priced` take their values."""
+    places = list_places(response)
+    paths = set()
+    for name in priced:
+        if name.startswith("usage."):
+            matches = select_places(places, name.removeprefix("usage."))
+            best_rank = min((place.rank for place in matches), default=None)
+            paths |= {place.path[1:] for place in matches if place.rank is best_rank}
+    return paths
+
+
 def has_usage(response: Json) -> bool:
     """Tell whether an object, or one that it wraps as an envelope, has usage of any kind, with or without tokens."""
-    return any(_has_own_usage(layer) for layer in events.iter_layers(response))
+    holders = [*events.iter_layers(response), response.get("meta")]  # Cohere's `meta` holds its billed units.
+    return any(isinstance(holder, dict) and _has_own_usage(holder) for holder in holders)
 
 
 @lru_cache(maxsize=4096)
@@ -120,7 +133,9 @@ def _rank_usage(name: str) -> Rank | None:
     return Rank.USAGE if _USAGE_NAME.fullmatch(to_snake_case(name)) else None
 
 
-def _is_steered(name: str, *, in_usage: bool) -> bool:
+@lru_cache(maxsize=4096)
+def is_steered(name: str, *, in_usage: bool) -> bool:
+    """Tell whether a field of this name holds what a model wrote or a caller sent."""
     snake_name = to_snake_case(name)
     return bool(_STEERED_NAME.fullmatch(snake_name)) and not (in_usage and _SIDE_NAME.fullmatch(snake_name))
 
@@ -159,7 +174,7 @@ def _iter_fields(parent: Place, *, is_beside_usage: bool) -> Iterator[Place]:
         is_envelope = not is_beside_usage and name in events.ENVELOPE_FIELDS and _holds_usage(value)
         # A number under a name such as `input` is a count, and no content.
         content_names = holders if is_envelope or not isinstance(value, str | dict | list) else steps
-        if any(_is_steered(step, in_usage=parent.rank < Rank.RESPONSE) for step in content_names):
+        if any(is_steered(step, in_usage=parent.rank < Rank.RESPONSE) for step in content_names):
             continue
         rank = parent.rank
         if rank is Rank.RESPONSE:

@@ -25,9 +25,14 @@ def price_book(data):
 
 def billing(model, /, terms=None, book=None, **fields):
     """Return the billing JSON of a successful task with these fields. `model` is a model's entry, or a single row."""
+    return bill_record(model, {"id": 1, "model": "a/b", "pexit": 0} | fields, terms, book)
+
+
+def bill_record(model, record, terms=None, book=None):
+    """Return the billing JSON of a whole record, whose model is `a/b`."""
     if "priceMethod" in model:
         model = {"dynamicprice": [model]}
     prices = price_book({"models": {"a/b": model}} | (book or {}))
-    task = parse_task(exact({"id": 1, "model": "a/b", "pexit": 0} | fields))
+    task = parse_task(exact(record))
     result = measure_and_rate(task, prices, NoFiles(Limits()))
     return charge.compute_billing(result, prices, terms or Terms(task.group)).to_json()

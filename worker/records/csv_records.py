@@ -20,7 +20,7 @@ _OTHER_FIELDS = (
     "createtime", "starttime", "endtime", "parameters", "outputs", "debugoutput", "debugerror", "stdout", "stderr",
     "usage", "turns", "fields", "dynamicprice", "queuegroup",
     "account", "uuid", "accountId", "key", "apiKeyId", "group", "socketaccesstoken",
-    "generationId", "modelSlug", "providerSlug", "nativeTokens", "createdAt", "cancelled", "ext",
+    "generationId", "modelSlug", "providerSlug", "nativeTokens", "nativeFeeTokens", "createdAt", "cancelled", "ext",
 )  # fmt: skip
 _FIELD_BY_HEADER = {normalize_name(name): name for name in _OTHER_FIELDS + _NUMBER_FIELDS + _JSON_FIELDS}
 _FIELD_BY_HEADER["taskid"] = "id"

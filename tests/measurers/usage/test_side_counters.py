@@ -1,0 +1,181 @@
+"""Counters beside the usage are billed, known to be harmless, or reviewed."""
+
+import json
+from decimal import Decimal
+
+import pytest
+
+from tests.support.pricing import bill_record, billing, exact
+from worker.records.mappings.catalog import find_path, load_mapping
+
+TOKENS = {"input_tokens": 100, "output_tokens": 10}
+TOKEN_COST = 100 * 1 + 10 * 2
+IMAGE_TOOL = {
+    "input_tokens": 30,
+    "input_tokens_details": {"image_tokens": 12, "text_tokens": 18},
+    "output_tokens": 4000,
+    "output_tokens_details": {"image_tokens": 4000, "text_tokens": 0},
+    "total_tokens": 4030,
+}
+RERANK = {"id": "r", "results": [{"index": 1}], "meta": {"billed_units": {"search_units": 3}}}
+SEARCH_ITEM = {"meter": "web_search", "price": 1000}
+
+
+def row(*items):
+    token_items = [{"meter": "prompt", "price": 1}, {"meter": "completion", "price": 2}]
+    return {"priceMethod": "itemized", "items": [*token_items, *items]}
+
+
+def named_item(key, price):
+    return {"name": key.replace(".", "_")[-40:], "quantity": f"usage.{key}", "price": price}
+
+
+def response(**more):
+    return {"id": "a", "object": "response", "usage": TOKENS, **more}
+
+
+def log(*values):
+    return "".join(f"data: {json.dumps(value)}\n\n" for value in values)
+
+
+def completed(body):
+    return {"type": "response.completed", "sequence_number": 9, "response": body}
+
+
+def bill_generation(price, **fees):
+    """Bill a ZenMux generation record that has these fees beside its tokens."""
+    native_fees = {"prompt": 100, "completion": 10, "input_cache_read": 0, **fees}
+    native_tokens = {"prompt_tokens": 100, "completion_tokens": 10}
+    record = {"generationId": "g", "modelSlug": "a/b", "nativeTokens": native_tokens, "nativeFeeTokens": native_fees}
+    return bill_record(price, record)
+
+
+def get_cost(result):
+    assert result["state"] == "billed", result["reason"]
+    return Decimal(result["realAmount"])
+
+
+UNBILLED = {
+    "tool_usage.image_gen.input_tokens": response(tool_usage={"image_gen": IMAGE_TOOL}),
+    "response.tool_usage.image_gen": log(completed(response(tool_usage={"image_gen": IMAGE_TOOL}))),
+    "tool_usage.image_gen.output_tokens": response(tool_usage={"image_gen": {"output_tokens": 10}}),
+    "code_interpreter.containers": response(tool_usage={"code_interpreter": {"containers": 1}}),
+    "meta.billed_units.search_units": response(meta=RERANK["meta"]),
+    "billed_units.search_units": log(RERANK, response()),
+    "billedUnits.classifications": response(meta={"billedUnits": {"classifications": "2"}}),
+    "usage_info.pages_processed": log(response(), {"model": "ocr", "usage_info": {"pages_processed": 2}}),
+    "guardrail_usage.input_tokens": response(guardrail_usage={"input_tokens": 100}),
+    "topicPolicyUnits": response(trace={"guardrail": {"checks": [{"usage": {"topicPolicyUnits": 1}}]}}),
+    "images_generated": [response(id="b"), response(images_generated=2)],
+    "novel_tokens": {"novel_tokens": 10, "body": response()},
+    "num_media_prompt": {"data": response(num_media_prompt=1)},
+    "modelUsage.big.outputTokens": response(modelUsage={"big": {"inputTokens": 100, "outputTokens": 50}}),
+    "search_units": response(
+        search_units=1, usage={**TOKENS, "iterations": [TOKENS, {**TOKENS, "type": "compaction"}]}
+    ),
+    "code_runs": {**TOKENS, "code_runs": 1},
+}
+
+
+@pytest.mark.parametrize("name", UNBILLED)
+def test_a_counter_that_nothing_bills_goes_to_review(name):
+    result = billing(row(), usage=UNBILLED[name])
+    assert result["state"] == "review"
+    assert name in result["reason"]
+
+
+def test_a_counter_in_an_output_without_tokens_goes_to_review():
+    outputs = [{"contenttype": "raw", "content": content} for content in (RERANK, response())]
+    assert "search_units" in billing(row(), outputs=outputs)["reason"]
+    assert get_cost(billing(row(named_item("search_units", 500)), outputs=outputs)) == TOKEN_COST + 3 * 500
+
+
+ORDINARY = {
+    "openai": response(
+        created_at=1700000000,
+        top_logprobs=5,
+        top_p=1,
+        max_output_tokens=4096,
+        max_tool_calls=3,
+        tool_usage={"image_gen": dict.fromkeys(TOKENS, 0), "web_search": {"num_requests": 0}},
+        tools=[{"type": "image_generation", "partial_images": 2}],
+        metadata={"page_count": "4"},
+        output=[{"type": "message", "content": [{"text": '{"search_units": 3}'}]}],
+    ),
+    "groq": response(x_groq={"id": "q", "usage": TOKENS | {"queue_time": 2}}, choices=[{"index": 1, "usage": TOKENS}]),
+    "llama.cpp": response(tokens_predicted=10, tokens_evaluated=100, tokens_cached=109, timings={"prompt_n": 100}),
+    "anthropic": response(context_management={"applied_edits": [{"cleared_input_tokens": 50000}]}),
+    "claude code": response(
+        num_turns=3, duration_api_ms=900, modelUsage={"big": {"inputTokens": 100, "contextWindow": 200000}}
+    ),
+    "langchain": {"usage_metadata": TOKENS, "response_metadata": {"token_usage": TOKENS, "eval_count": 10}},
+    "ai sdk": {"totalUsage": TOKENS, "usage": {"input_tokens": 60}, "steps": [{"usage": {"input_tokens": 40}}]},
+    "cohere": response(meta={"billed_units": TOKENS, "tokens": {"input_tokens": 700}}),
+    "bedrock": response(metrics={"latencyMs": 80}, ResponseMetadata={"HTTPStatusCode": 200, "RetryAttempts": 1}),
+    "an agent": response(pid=7, retry_count=1, tool_calls=2, llm_calls=1, memory_usage={"rss": 9}, exit_code=1),
+    "an answer": response(result={"word_count": 9, "pages": 2}, data=[{"token_count": 900}]),
+    "other log lines": log({"usage": {"load": 3}, "max_tokens": 5, "hidden_units": 64}, response()),
+}
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_an_ordinary_response_is_billed_by_its_usage(name):
+    assert get_cost(billing(row(SEARCH_ITEM), usage=ORDINARY[name])) == TOKEN_COST
+
+
+@pytest.mark.parametrize(
+    ("keys", "quantity"),
+    [
+        (["input_tokens", "output_tokens"], 4030),
+        (["total_tokens"], 4030),
+        (["input_tokens_details.image_tokens", "input_tokens_details.text_tokens", "output_tokens"], 4030),
+        (["input_tokens_details.image_tokens", "output_tokens"], None),
+        (["output_tokens"], None),
+    ],
+)
+def test_a_row_accounts_for_a_tool_by_naming_its_sums_or_all_their_parts(keys, quantity):
+    price = row(*(named_item(f"tool_usage.image_gen.{key}", 5) for key in keys))
+    body = response(tool_usage={"image_gen": IMAGE_TOOL})
+    for usage in (body, log(completed(body))):
+        result = billing(price, usage=usage)
+        if quantity is None:
+            assert "image_gen.input_tokens" in result["reason"]
+        else:
+            assert get_cost(result) == TOKEN_COST + 5 * quantity
+
+
+def test_a_name_that_reads_the_usage_does_not_account_for_its_namesake_beside_it():
+    usage = response(tool_usage={"image_gen": {"output_tokens": 4000}})
+    assert "image_gen.output_tokens" in billing(row(named_item("output_tokens", 5)), usage=usage)["reason"]
+
+
+def test_searches_that_are_stated_beside_the_usage_are_billed_once():
+    searches = [{"type": "web_search_call", "id": name} for name in "xy"]
+    body = response(tool_usage={"web_search": {"num_requests": 2}})
+    for usage in (body, body | {"output": searches}, log(completed(body), completed(body))):
+        assert get_cost(billing(row(SEARCH_ITEM), usage=usage)) == TOKEN_COST + 2000
+    assert get_cost(billing(row(SEARCH_ITEM), usage=[body, body | {"id": "b"}])) == 2 * (TOKEN_COST + 2000)
+
+    disagreeing = body | {"usage": TOKENS | {"web_search_requests": 1}}
+    assert "num_requests" in billing(row(SEARCH_ITEM), usage=disagreeing)["reason"]
+
+
+def test_the_fees_of_a_zenmux_generation_are_billed_or_reviewed():
+    assert get_cost(bill_generation(row())) == TOKEN_COST
+    assert get_cost(bill_generation(row(SEARCH_ITEM), web_search=3)) == TOKEN_COST + 3000
+    assert "nativeFeeTokens.image" in bill_generation(row(), image=2)["reason"]
+    assert get_cost(bill_generation(row(named_item("image", 40)), image=2)) == TOKEN_COST + 80
+    assert "nativeFeeTokens.completion" in bill_generation(row(), completion=11)["reason"]
+
+
+def test_a_kind_of_token_that_only_the_fees_show_matters_where_the_row_prices_it():
+    assert get_cost(bill_generation(row(), image_output=8)) == TOKEN_COST
+    price = row({"meter": "image_output", "price": 30})
+    assert "nativeFeeTokens.image_output" in bill_generation(price, image_output=8)["reason"]
+
+
+@pytest.mark.parametrize(("image_tokens", "state"), [(0, "billed"), (4000, "review")])
+def test_a_line_of_an_openai_batch_keeps_the_usage_of_its_tools(image_tokens, state):
+    body = response(model="a/b", status="completed", tool_usage={"image_gen": {"output_tokens": image_tokens}})
+    line = {"id": "batch_req_1", "custom_id": "c", "response": {"status_code": 200, "body": body}}
+    assert bill_record(row(), load_mapping(find_path("openai-batch")).apply(exact(line)))["state"] == state
