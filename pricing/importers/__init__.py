@@ -18,6 +18,7 @@ from pricing.importers import litellm, openrouter
 from pricing.importers.draft import DraftModel
 
 _IMPORTERS = {"litellm": litellm.read_models, "openrouter": openrouter.read_models}
+_SHARED_NAME_REMARK = "its platform's name for it is also another model's, so its records must give their provider"
 
 
 class ImportedBook(NamedTuple):
@@ -71,9 +72,11 @@ def _build_book(models: Sequence[DraftModel], markup: Decimal, *, taken_names: s
             continue
         rows_by_name[folded_name] = rows
         if rows:
-            entries[model.name] = _build_entry(rows, _claim_aliases(model, taken_names))
+            entries[model.name] = _build_entry(model, rows, _claim_aliases(model, taken_names))
         for remark in dict.fromkeys(model.remarks):
             names_by_remark[remark].append(model.name)
+    if ambiguous := _add_platform_names(models, entries):
+        names_by_remark[_SHARED_NAME_REMARK] = ambiguous
     return ImportedBook(book={"currency": "USD", "models": entries}, remarks=dict(sorted(names_by_remark.items())))
 
 
@@ -84,9 +87,25 @@ def _claim_aliases(model: DraftModel, taken_names: set[str]) -> list[str]:
     return aliases
 
 
-def _build_entry(rows: list[Json], aliases: list[str]) -> Json:
-    entry: Json = {}
-    if aliases:
-        entry["aliases"] = aliases
-    entry["dynamicprice"] = rows
-    return entry
+def _add_platform_names(models: Sequence[DraftModel], entries: Json) -> list[str]:
+    """Add each platform name as an alias, unless another chosen model goes by it. Return the models that lack one."""
+    owners: defaultdict[str, set[str]] = defaultdict(set)
+    for model in models:
+        for name in (model.name, *model.aliases, *model.platform_names):
+            owners[name.casefold()].add(model.name.casefold())
+    ambiguous = []
+    for model in models:
+        if model.name not in entries:
+            continue
+        unique_names = [name for name in model.platform_names if len(owners[name.casefold()]) == 1]
+        if unique_names:
+            aliases = [*entries[model.name].pop("aliases", ()), *unique_names]
+            entries[model.name] = {"aliases": list(dict.fromkeys(aliases))} | entries[model.name]
+        if unique_names != model.platform_names:
+            ambiguous.append(model.name)
+    return ambiguous
+
+
+def _build_entry(model: DraftModel, rows: list[Json], aliases: list[str]) -> Json:
+    entry = {"aliases": aliases, "description": model.description, "defaults": model.defaults, "dynamicprice": rows}
+    return {name: value for name, value in entry.items() if value}

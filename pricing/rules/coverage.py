@@ -66,6 +66,8 @@ def is_shadowed(condition: Condition, earlier: Sequence[Condition]) -> bool:
 
 def find_gaps(conditions: Sequence[Condition]) -> list[str]:
     """Describe each range of a bounded name that no condition covers, though values on both sides of it are covered."""
+    if any(not condition.tests for condition in conditions):
+        return []
     values_by_name = _list_values_by_name(conditions)
     if count_samples(values_by_name) > COMBINATIONS_MAX:
         return []
