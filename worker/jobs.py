@@ -17,6 +17,7 @@ from worker.batch.runner import BatchRunner
 from worker.batch.single_task_jobs import Acknowledge, SingleTaskJobs
 from worker.batch.watchdog_state import WatchdogState
 from worker.logs import log
+from worker.records.own_keys import remove_keys
 from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
@@ -65,6 +66,9 @@ current_job: CurrentJob | None = None
 
 def reject_job(job: CurrentJob, *, problem: str, body: str) -> None:
     """Keep a job that cannot be billed among the rejections, and mark it as failed in RQ."""
+    configured_key = job.runner.runtime.settings.api_key
+    problem = remove_keys(problem, configured_key)
+    body = remove_keys(body, configured_key)
     log.error("job refused: %s", problem, extra={"job": job.id})
     database = job.runner.runtime.database
     job.runner.retry_while_unavailable(

@@ -26,6 +26,8 @@ CONFIG_DEFAULT = Path("taskmeter.toml")
 # settings of ours.
 _SERVICE_LINK = re.compile(r"\w+_(SERVICE_(HOST|PORT)\w*=.*|PORT_\d+_(TCP|UDP)\w*=.*|PORT=(tcp|udp)://.*)")
 
+_SIGNING_SECRET = re.compile(r"whsec_(?:[A-Za-z0-9+/]{4})+(?:[A-Za-z0-9+/]{2,3}={0,2})?")
+
 # The first table that a query names, with its schema if it has one. The look-ahead skips `EXTRACT(x FROM column)`.
 _FIRST_TABLE = re.compile(r'\bFROM\s+((?:"[^"]+"|\w+)(?:\.(?:"[^"]+"|\w+))?)(?![\w."]*\s*\))', re.IGNORECASE)
 
@@ -63,6 +65,12 @@ def _validate_zone(name: str | None) -> str | None:
     if not name:
         return name
     return str(timestamps.parse_zone(name))
+
+
+def _validate_signing_secrets(secrets: str | None) -> str | None:
+    if secrets is not None and not all(map(_SIGNING_SECRET.fullmatch, text_files.split_words(secrets))):
+        raise ValueError("must be whsec_ and base64, as the sender shows it")
+    return secrets
 
 
 def _parse_credits(value: object) -> dict[str, Decimal]:
@@ -115,6 +123,7 @@ class Settings(BaseSettings, Limits):
     # How another platform's records are read.
     mapping: str | None = None
     mappings_folder: Place | None = None
+    replicate_webhook_secret: Annotated[str | None, AfterValidator(_validate_signing_secrets)] = Field(None, repr=False)
 
     # The platform's table, whose finished rows workers pick up.
     source_url: str | None = Field(None, repr=False)

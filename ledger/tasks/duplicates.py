@@ -8,7 +8,7 @@ from pricing import fileref
 from pricing.billing import Billing
 from pricing.book import matching
 from pricing.errors import BadRecord
-from pricing.record import redaction
+from pricing.record import envelope, redaction
 from pricing.task import Outcome, Task, parse_task
 
 _BILLED_ATTRIBUTES = {
@@ -48,6 +48,9 @@ _SOURCE_PREFIXES = {
 }
 """For each of those record fields, the prefixes of `Measurement.source` that show a quantity was measured from it."""
 
+_DROPPABLE_ATTRIBUTES = ("parameters", "output_files", "raw_outputs", "stdout", "stderr", "usage")
+"""The attributes that may be empty in a record from which the platform has dropped the run's data."""
+
 _STRUCTURED_FIELDS = ("turns", "fields", "outputs")
 
 
@@ -58,12 +61,34 @@ def find_differences(stored: Task, incoming: Task, billing: Billing) -> list[str
     if stored.record == incoming.record:
         return []
     differences = []
+    dropped_attributes = _list_dropped_attributes(stored, incoming)
     for attribute, field in _select_compared_attributes(billing).items():
+        if attribute in dropped_attributes:
+            continue
         stored_value = _normalize(getattr(stored, attribute))
         new_value = _normalize(getattr(incoming, attribute))
         if stored_value != new_value and field not in differences:
             differences.append(field)
     return differences
+
+
+def has_less_data(task: Task, *, than: Task) -> bool:
+    """Return whether the platform has dropped the run's data from the first record, but not from the second."""
+    return bool(envelope.get_note(task.record, "lost")) and not envelope.get_note(than.record, "lost")
+
+
+def _list_dropped_attributes(first: Task, second: Task) -> list[str]:
+    """List the attributes that cannot be compared, because the platform has dropped them from just one record."""
+    if has_less_data(first, than=second):
+        reduced = first
+    elif has_less_data(second, than=first):
+        reduced = second
+    else:
+        return []
+    attributes = [attribute for attribute in _DROPPABLE_ATTRIBUTES if not getattr(reduced, attribute)]
+    if envelope.get_note(reduced.record, "no_parameters"):
+        attributes.append("parameters")  # Those that it has are only the mapping's defaults.
+    return attributes
 
 
 def _select_compared_attributes(billing: Billing) -> dict[str, str]:

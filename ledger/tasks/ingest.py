@@ -190,9 +190,13 @@ class _Intake:
                 self._replaced_failures[existing.id] = existing
                 return True
         if existing.state == "review":
+            if text_differs and duplicates.has_less_data(task, than=existing.task):
+                return False
             return self._should_retry(existing, task, text_differs=text_differs)
         if text_differs:
             _reject_if_conflicting(existing, task)
+            if existing.state == "pending" and duplicates.has_less_data(existing.task, than=task):
+                return True
         # A repeat can still pin a task that is not billed yet to another price version.
         return existing.state == "pending" and self._origin.pinned_version not in (None, existing.pinned_version)
 

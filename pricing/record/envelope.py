@@ -17,6 +17,7 @@ ENVELOPE_KEY = "taskmeter:mapped"
 - `record`: the platform's original record.
 - `status`: the status in the platform's own words, if the record had one.
 - `lost`: true if the platform has dropped the run's inputs and outputs, and otherwise absent.
+- `no_parameters`: true if the platform has left out the request's parameters, and otherwise absent.
 """
 
 

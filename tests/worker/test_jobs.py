@@ -10,7 +10,9 @@ import pytest
 from redis import ResponseError
 from rq import Callback, Queue
 from rq.serializers import JSONSerializer
+from sqlalchemy import select
 
+from ledger.schema import rejections
 from tests.support.servers import Valkey, wait_until
 from tests.support.system import FLAT, task
 
@@ -39,6 +41,20 @@ def test_a_platform_needs_nothing_but_rq(system, queue, valkey):
     expire_job_statuses(valkey)
     system.spawn("work")
     wait_until(lambda: not valkey.client.keys("rq:job:*"))
+
+
+def test_a_refused_job_is_kept_without_our_keys(system, queue):
+    keys = ["tm_" + "k" * 43, "the-key-of-the-operator"]
+    system.set(api_key=keys[1])
+    queue.enqueue("worker.jobs.bill", {"model": "no id", "headers": keys})
+    queue.enqueue("other.function", keys)
+
+    system.run("work", "--burst", status=None)
+
+    with system.database.snapshot() as connection:
+        bodies = connection.scalars(select(rejections.c.body)).all()
+    assert len(bodies) == 2
+    assert not any(key in body for key in keys for body in bodies)
 
 
 def test_foreign_jobs_are_refused_unrun_and_kept(system, queue, valkey):

@@ -26,6 +26,7 @@ from pricing.task import Task
 from worker.intake.source_rows import SourceRows
 from worker.intake.submit import Intake, split_into_chunks
 from worker.logs import log
+from worker.records.own_keys import remove_keys
 from worker.records.validation import validate_record
 from worker.runtime import Runtime
 
@@ -155,7 +156,8 @@ class SourcePoller:
     def _reject_row(self, line: str, rejected: Rejected) -> None:
         log.error("a row is refused: %s", rejected)
         name = rejected.id or f"row {digest(line)[:12]}"
-        self._runtime.database.write(rejections.record_rejection, name, str(rejected), line.strip(), timestamps.now())
+        body = remove_keys(line.strip(), self._runtime.settings.api_key)
+        self._runtime.database.write(rejections.record_rejection, name, str(rejected), body, timestamps.now())
 
     def _submit(self, chunk: list[Arrival | Rejected]) -> None:
         """Submit rows as tasks, and repeat the write-back for each settled task whose row has a NULL cost.

@@ -3,16 +3,18 @@
 These rules are kept out of `pricing.plan`, so that the audit can replay a charge that was made before they existed.
 """
 
+from collections.abc import Collection
 from datetime import datetime
 
 from measurers.usage import extract
 from measurers.usage.reported_values import read_reported_values
+from pricing import fileref
 from pricing.book.prepared import PriceBook
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import METERS, Basis
 from pricing.methods import list_rules
 from pricing.plan import Free, Plan, matched_parameters, plan
-from pricing.record import redaction
+from pricing.record import envelope, redaction
 from pricing.rules import record_values
 from pricing.rules.names import Namespace
 from pricing.rules.values import to_value
@@ -21,9 +23,9 @@ from worker.records import sanity_checks
 from worker.records.mappings import catalog
 
 _METERS_OF_OUTPUTS = {name for name, meter in METERS.items() if meter.reads_output_files}
-_METERS_OF_PARAMETERS = {
-    name for name, meter in METERS.items() if meter.reads_input_files or meter.basis is Basis.PROMPT
-}
+_METERS_OF_INPUT_FILES = {name for name, meter in METERS.items() if meter.reads_input_files}
+_METERS_OF_PROMPT = {name for name, meter in METERS.items() if meter.basis is Basis.PROMPT}
+_METERS_OF_PARAMETERS = _METERS_OF_INPUT_FILES | _METERS_OF_PROMPT
 
 
 def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
@@ -43,8 +45,42 @@ def plan_with_checks(task: Task, book: PriceBook, now: datetime) -> Plan | Free:
         if "values" in chosen.found:
             _add_reported_values(chosen)
         _check_record(task, chosen, names_from_request, now)
+        check_request_is_known(task, names_from_request, chosen)
         chosen.warnings.extend(sanity_checks.find_warnings(task))
     return chosen
+
+
+def check_request_is_known(task: Task, matched_names: Collection[str], chosen: Plan | None = None) -> None:
+    """Raise NeedsReview if the platform has left out the request's parameters, and the price depends on one of them.
+
+    A parameter that was given beside the record, as with `--with`, is known. The model's default for one is not.
+    """
+    if not envelope.get_note(task.record, "no_parameters"):
+        return
+    known_names = {name.casefold() for name in task.parameters}
+    known_names |= {fileref.get_parameter_stem(name) for name in task.parameters}
+    # Few requests name a service tier, and a provider's usage says so if it served anything but the usual.
+    known_names.update(extract.SERVED_PARAMETERS if task.usage else ["service_tier"])
+    needed_names = {*matched_names, *(_list_measured_parameters(chosen) if chosen else ())}
+    unknown_names = sorted(name for name in needed_names if known_names.isdisjoint({name, name.partition(".")[0]}))
+    if unknown_names:
+        raise NeedsReview(
+            f"the price depends on the parameters, which the platform has left out of this record; "
+            f"send it again with {', '.join(unknown_names)}",
+            Reason.UNREAD_FIELD,
+        )
+
+
+def _list_measured_parameters(chosen: Plan) -> list[str]:
+    """List the parameters that the row's meters and rules read. Input files are listed only if the task has none."""
+    record_names = record_values.list_record_names(list_rules(chosen.parts))
+    names = [name.key for name in record_names if name.namespace is Namespace.PARAM]
+    if not _METERS_OF_PROMPT.isdisjoint(chosen.meters):
+        names.append("prompt")
+    reads_files = any(name.file_set for name in record_names) or not _METERS_OF_INPUT_FILES.isdisjoint(chosen.meters)
+    if reads_files and not chosen.task.input_files():
+        names.append("its input files")
+    return names
 
 
 def _plan_as_served(
@@ -56,6 +92,7 @@ def _plan_as_served(
         # Where the likely cause is a record of another shape, that is the more useful reason to give.
         if problem.reason is Reason.NO_PRICE and names_from_request:
             sanity_checks.check_parameters(task, names_from_request, measured=False)
+            check_request_is_known(task, names_from_request)
         if problem.reason is Reason.NO_OUTCOME and (hint := catalog.suggest_mapping(task.record)):
             raise NeedsReview(f"{problem}; {hint}", problem.reason) from None
         raise

@@ -18,6 +18,7 @@ from pricing.rules import record_values
 from pricing.rules.names import Namespace
 from pricing.rules.values import OTHER_TEXT
 from pricing.task import Outcome, Task
+from worker.pipeline.plan_checks import check_request_is_known
 
 
 def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: PriceBook) -> Plan | Free:
@@ -43,6 +44,7 @@ def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: 
     for name in matched_parameters(task, book):
         if name in SERVED_PARAMETERS and name not in known_names:
             raise redaction.content_removed_error(f"the {name} that was served")
+    check_request_is_known(task, set(matched_parameters(task, book)) - set(served or ()), chosen)
     if "values" in chosen.found:
         _restore_values(chosen, replanned(task, old_book, billing) if old_row else None)
     return chosen

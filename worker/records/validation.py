@@ -1,4 +1,4 @@
-"""Validates one incoming record: applies its mapping, parses it, and checks it against the limits."""
+"""Validates one incoming record: applies its mapping, parses it, checks it against the limits, and removes our keys."""
 
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,8 @@ from pricing.limits import Limits
 from pricing.record import envelope
 from pricing.task import Task, Turn, is_turn, parse_task, parse_turn, record_id
 from worker.records.mappings import catalog
+from worker.records.own_keys import remove_keys
+from worker.settings import Settings
 
 if TYPE_CHECKING:
     from worker.records.mappings.mapping import Mapping
@@ -21,8 +23,31 @@ def validate_record(
     """Return a record as an `Arrival` that is ready to store, or as `Rejected` with the reason.
 
     `record` is parsed JSON, or the BadValue that reading it gave. `place` says where it came from. `tabular` says that
-    it is a row of a table, whose cells may hold JSON text.
+    it is a row of a table, whose cells may hold JSON text. If the `limits` are the settings, the operator's key is
+    removed from the record, as every generated key is.
     """
+    result = _validate(record, place, limits, mapping, tabular=tabular)
+    if isinstance(record, BadValue):
+        return result
+    configured_key = limits.api_key if isinstance(limits, Settings) else None
+    try:
+        # A rejected record is cleaned too, because the message may quote a part of it.
+        text = result.text if isinstance(result, Arrival) else exact_json.dumps(record)
+    except RecursionError:
+        return result
+    clean_text = remove_keys(text, configured_key)
+    if clean_text == text:
+        return result
+    try:
+        clean_record = exact_json.loads(clean_text)
+    except BadValue:
+        return Rejected(place, "the record holds a key of ours that cannot be removed from it")
+    return _validate(clean_record, place, limits, mapping, tabular=tabular)
+
+
+def _validate(
+    record: object, place: str, limits: Limits, mapping: "Mapping | None", *, tabular: bool
+) -> Arrival | Rejected:
     if isinstance(record, BadValue):
         return Rejected(place, str(record))
     if not isinstance(record, dict):

@@ -12,6 +12,7 @@ from functools import cache, partial
 from pricing.errors import brief
 from worker import jobs
 from worker.queue.job_queue import ExactJsonSerializer
+from worker.records.own_keys import remove_keys_from_bytes
 
 _JOB_FUNCTIONS: dict[str, Callable[..., None]] = {
     "worker.jobs.bill": jobs.bill,
@@ -58,8 +59,9 @@ def parse_call(payload: bytes) -> Callable[[], None]:
     return partial(function, *args, **kwargs)
 
 
-def format_payload(payload: bytes) -> str:
-    """Return a refused payload as text that can be stored for a person to look at."""
+def format_payload(payload: bytes, configured_key: str | None = None) -> str:
+    """Return a refused payload as text that can be stored for a person to look at, without our own keys."""
+    payload = remove_keys_from_bytes(payload, configured_key)
     try:
         return payload.decode()
     except UnicodeDecodeError:

@@ -141,7 +141,8 @@ class BillingWorker(SimpleWorker):
         try:
             call = job_payloads.parse_call(payload)
         except job_payloads.RefusedJob as refusal:
-            jobs.reject_job(current_job, problem=str(refusal), body=job_payloads.format_payload(payload))
+            body = job_payloads.format_payload(payload, self._runner.runtime.settings.api_key)
+            jobs.reject_job(current_job, problem=str(refusal), body=body)
         else:
             call()
         if not Batch.is_id(job.name):  # A batch shows its progress by the tasks that it settles.

@@ -21,6 +21,8 @@ SUFFIXES = (".toml", ".yaml", ".yml")
 
 _BUILT_IN_FOLDER = Path(__file__).with_name("builtin")
 _ALIASES = {"cog": "replicate"}
+_KEYS_THAT_ONLY_ADD = {"description", "parameters", "with"}
+"""A mapping that has no other keys is for records in our own format, which keep every field that they have."""
 
 
 def list_mappings(folder: Path | None = None) -> dict[str, Path]:
@@ -75,8 +77,10 @@ def _read_definition(path: Path) -> Json:
         definition = config_formats.parse_yaml(text)
     else:
         definition = config_formats.parse_toml(text)
-    if not isinstance(definition, dict) or not definition.keys() & {"fields", "statuses", "extends"}:
-        raise BadValue("this is no mapping; one holds fields, statuses or extends")
+    if not isinstance(definition, dict) or not definition.keys() & {*TABLES, "extends"}:
+        raise BadValue(f"this is no mapping; one holds {', '.join(TABLES)} or extends")
+    if definition.keys() <= _KEYS_THAT_ONLY_ADD:
+        return definition | {"extends": NATIVE}
     return definition
 
 

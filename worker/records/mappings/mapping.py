@@ -16,6 +16,7 @@ from pricing.errors import BadRecord, BadValue, brief
 from pricing.plan import suggestion
 from pricing.record import envelope
 from pricing.task import record_id
+from worker.records import cloud_events
 from worker.records.mappings import expressions, files, schema
 from worker.records.mappings.expressions import EVALUATION_ERRORS, Expression, is_false
 from worker.records.sanity_checks import PAYER_NAME
@@ -40,6 +41,7 @@ class Mapping:
         self.definition = definition
         self.is_native = definition.get("extends") == schema.NATIVE and not tables["fields"]
         """Whether records are in our own format already, so that this mapping only adds to them."""
+        self.reads_cloud_events = _parse_format(definition.get("format")) == schema.CLOUD_EVENTS_FORMAT
 
         self._field_expressions = _compile_table("fields", tables["fields"])
         self._parameter_expressions = _compile_table("parameters", tables["parameters"])
@@ -85,6 +87,8 @@ class Mapping:
 
         In a `tabular` record, cells that hold JSON text are read as JSON. A record that does not fit raises BadRecord.
         """
+        if self.reads_cloud_events:
+            record = cloud_events.decode_data(record)
         source = record
         if tabular:
             source = {name: exact_json.parse_if_json(cell) for name, cell in record.items()}
@@ -93,6 +97,8 @@ class Mapping:
         notes: Json = {"mapping": self.name}
         if "lost" in self._field_expressions and mapped.pop("lost", None):
             notes["lost"] = True
+        if self._are_parameters_left_out(mapped, source, is_lost="lost" in notes):
+            notes["no_parameters"] = True
         self._add_parameters(mapped, source)
         self._add_default_fields(mapped)
         if "status" in mapped and not self.is_native:
@@ -136,6 +142,15 @@ class Mapping:
         except BadValue as error:
             raise BadRecord(f"{name}: {error}") from None
         return Decimal(money.plain(total_seconds))  # This drops the trailing zeros.
+
+    def _are_parameters_left_out(self, mapped: Json, source: Json, *, is_lost: bool) -> bool:
+        """Return whether the record does not say what was requested. An empty object says that nothing was."""
+        if "parameters" in mapped:
+            return False
+        if is_lost:
+            return True
+        expression = self._field_expressions.get("parameters")
+        return expression is not None and self._evaluate("parameters", expression, source) != {}
 
     def _add_parameters(self, mapped: Json, source: Json) -> None:
         """Merge the parameters: values from the mapping override the record's own, which override the defaults."""
@@ -241,6 +256,12 @@ def _index_statuses(table: Json) -> dict[str, str]:
             if outcome_by_status.setdefault(normalized_status, outcome) != outcome:
                 raise BadValue(f"statuses: {brief(status)} stands under two outcomes")
     return outcome_by_status
+
+
+def _parse_format(name: object) -> object:
+    if name not in (None, schema.CLOUD_EVENTS_FORMAT):
+        raise BadValue(f"format: {brief(name)} is not {schema.CLOUD_EVENTS_FORMAT}, which is the only one")
+    return name
 
 
 def _parse_unit(field: str, unit: object) -> Decimal:

@@ -5,8 +5,11 @@ from decimal import Decimal
 NATIVE = "none"
 """The name of the mapping for records that already have our field names. It only adds default values."""
 
+CLOUD_EVENTS_FORMAT = "cloudevents"
+"""The only value of `format`. It says that records are CloudEvents, whose data is decoded before it is mapped."""
+
 TABLES = ("fields", "parameters", "statuses", "units", "with")
-TOP_LEVEL_KEYS = (*TABLES, "description", "extends", "recognize", "records")
+TOP_LEVEL_KEYS = (*TABLES, "description", "extends", "format", "recognize", "records")
 
 DURATION_FIELDS = ("elapsedseconds", "latencyseconds", "firsttokenseconds")
 TIME_FIELDS = (*DURATION_FIELDS, "createtime", "starttime", "endtime")

@@ -86,6 +86,16 @@ def test_a_record_that_does_not_fit_is_rejected_alone(tmp_path):
     assert valid.item.id == "2"
 
 
+def test_a_mapping_with_only_parameters_adds_to_records_of_our_own_format(tmp_path):
+    mapping = load_mapping(tmp_path, '[parameters]\nresolution = "job.size"')
+    record = {"id": 1, "modelslugowner": "a", "modelslugproject": "b", "uuid": "ada", "job": {"size": "720p"}}
+
+    [arrival] = read_records(json.dumps(record | {"parameters": {"steps": 4}}), mapping)
+
+    assert (arrival.item.model, arrival.item.account) == ("a/b", "ada")
+    assert arrival.item.parameters == {"steps": 4, "resolution": "720p"}
+
+
 def test_each_record_of_a_page_is_read():
     page = '{"next": null, "results": [{"id": "a", "status": "starting"}, {"id": "b", "status": "starting"}]}'
     arrivals = read_records(page, catalog.choose_mapping("cog", {}))
@@ -102,6 +112,7 @@ def test_each_record_of_a_page_is_read():
         ('[statuses]\nsucceeded = ["a"]\nfailed = ["A"]', "two outcomes"),
         ('extends = "fal"\n[units]\nelapsedseconds = "ticks"', "not one of"),
         ('extends = "../other"', "no mapping"),
+        ('extends = "fal"\nformat = "xml"', "format: 'xml' is not cloudevents"),
         ('models = "x"', "this is no mapping"),
         ("[fields", "not valid TOML"),
     ],
