@@ -55,7 +55,7 @@ def test_only_the_parameter_that_the_price_needs_ends_the_review(mapping, record
         {"dynamicprice": [HIGH]},
         {"dynamicprice": [HIGH | {"inputs": {"inputImage": "QUANTITY:2"}}, CATCH_ALL]},
         itemize({"meter": "request", "price": 1, "when": {"param.options.upscale": True}}),
-        {"dynamicprice": [itemize({"meter": "request", "price": 1, "quantity": "param.steps"})], "defaults": {"steps": 1}},
+        {"dynamicprice": [itemize({"name": "steps", "price": 1, "quantity": "param.steps"})], "defaults": {"steps": 1}},
         itemize({"meter": "input_megapixels", "price": 1}),
     ],
 )
