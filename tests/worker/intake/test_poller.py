@@ -7,6 +7,7 @@ from decimal import Decimal
 import psycopg
 import pytest
 
+from ledger.tasks import rejections
 from tests.support.servers import wait_until
 from tests.support.system import FLAT
 
@@ -117,3 +118,12 @@ def test_a_query_that_fails_is_never_taken_for_an_empty_one(system, platform):
     system.run("work", "--burst", env=default_query)
     assert platform.read_costs() == {1: Decimal(FLAT)}
     system.run("status", status=0)
+
+
+def test_a_refused_row_is_kept_without_our_keys(system, platform):
+    secret = "tm_" + "k" * 43
+    platform.add_run(1, seconds=f'"{secret}"')
+    system.run("work", "--burst", status=None)
+    body = system.database.read(rejections.read_body, "1")
+    assert "removed-key-" in body
+    assert secret not in body
