@@ -20,10 +20,13 @@ from pricing.limits import Limits
 from pricing.meters import Measurement
 from pricing.pipeline import rate_task
 from pricing.task import parse_task
+from taskmeter.services.preview.quote import QuoteRequest, quote_run
 from tests.support.measuring import open_folder
 from tests.support.pricing import exact, price_book
 from tests.support.rules import StatedFiles, image, video
 from worker.pipeline.sources import FileMeasurements, measure_and_rate
+from worker.runtime import Runtime
+from worker.settings import Settings
 
 CHAT_MODEL = {"litellm_provider": "acme", "mode": "chat", "input_cost_per_token": 2e-06, "output_cost_per_token": 1e-05}
 PLAIN_USAGE = {"prompt_tokens": 1000, "completion_tokens": 100}
@@ -518,3 +521,9 @@ def test_a_damaged_list_is_refused_or_gives_a_book_without_faults(convert):
         with suppress(BadFile):
             imported_count += len(convert("litellm", chosen).book["models"])
     assert imported_count > 50
+
+
+def test_a_quote_counts_the_pages_of_a_document_before_the_provider_reports_them(convert, tmp_path):
+    book = price_book(convert("litellm", COUNTED_LIST).book)
+    request = QuoteRequest(model="read", parameters={"input_document.pages": 3})
+    assert quote_run(Runtime(Settings(home=tmp_path)), request, book, tmp_path).totalcost == Decimal("0.006")

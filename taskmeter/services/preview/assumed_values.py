@@ -115,9 +115,14 @@ class AssumedValues:
         has_given_values = any(name.startswith("usage.") for name in self.given)
         formulas = [part.rules.quantity for part in plan.parts if part.rules and part.rules.quantity]
         counters = {name.text for formula in formulas for name in formula.names}
+        conditions = [rules.when for rules in list_rules(plan.parts)]
+        tests = [test for when in conditions for test in when.tests if test.name.namespace is Namespace.USAGE]
+        has_fallback = any(test.given is False and test.name.text in counters for test in tests)
         for name in [name for name in values if name.startswith("usage.")]:
-            # If the caller gave any reported value, a counter that was left out is taken to be absent.
-            is_absent = "usage" in self.given or (has_given_values and name in counters)
+            # If the caller gave any reported value, a counter that was left out is taken to be absent. The same
+            # holds if the row has an item for tasks that report no counter.
+            is_absent_counter = name in counters and (has_given_values or has_fallback)
+            is_absent = "usage" in self.given or is_absent_counter
             if name in self.given:
                 values[name] = to_text(to_value(self.given[name]))
             elif values[name] is None and not is_absent:
