@@ -1,7 +1,6 @@
 """Keeps track of which invoice month each part of an account's debt belongs to.
 
-New debt goes only to open months. So the debt of a closed month can only fall,
-unless the payment that paid it is taken back.
+New debt goes only to open months. So a closed month's debt only falls, unless the payment that paid it is taken back.
 """
 
 from collections import defaultdict

@@ -161,33 +161,33 @@ class Journal:
         amount = min(amount, lot.amount - lot.taken_back)
         if amount <= 0:
             return ZERO
-        event = CreditEvent("reversal", self.now, amount, lot_number, month=account.choose_invoice_month(self.now))
+        event = CreditEvent("reversal", self.now, amount, lot_number)
         reopened = list_reopened_debts(self._connection, account, lot, amount)
         outcome = self._append_event(account, event)
         posting = Posting("reversal", event.change, ref=ref, note=note)
-        self._post_outcome(account, outcome, [posting], reopened_debts=reopened)
+        self._post_outcome(account, outcome, [posting], debt_movements=reopened)
         return amount
 
     def give_back(self, account: Account, lot_number: int, amount: Decimal, *, note: str) -> Decimal:
         """Restore up to `amount` of what was taken back of a lot, as if it had never been taken. Return how much."""
         of_lot = (credit_events.c.kind == "reversal", credit_events.c.lot == lot_number)
         reductions: dict[int, Decimal] = {}
-        months = []
         restored = ZERO
         for reversal in reversed(credit_history.read_events(self._connection, account.name, *of_lot)):
             part = min(reversal.amount or ZERO, amount - restored)
             if part > 0:
                 reductions[reversal.step] = part
-                months.append(reversal.month or "")
                 restored += part
         if reductions:
             lot = credit_history.get_lot(self._connection, account.name, lot_number)
             start = lot.amount - lot.taken_back
-            months = [month for month, _ in lot.list_paid_invoices(start, start + restored)] + months
+            # It pays the invoices that it had paid, and then the oldest debts, like any payment.
+            months = [*dict(lot.list_paid_invoices(start, start + restored)), *account.debts]
+            repayment = DebtMovement(account.choose_invoice_month(self.now), restored, months)
             outcome = credit_history.reduce_reversals(self._connection, account, reductions)
             changes = dict(outcome.changes)
-            posting = Posting("reversal", changes.pop("reversal"), note=note, undone_months=months)
-            self._post_outcome(account, outcome, [posting], _list_consequences(changes))
+            posting = Posting("reversal", changes.pop("reversal"), note=note)
+            self._post_outcome(account, outcome, [posting], _list_consequences(changes), [repayment])
         return restored
 
     def post_rounding(self, account: Account, change: Decimal, *, month: str, note: str) -> None:
@@ -220,11 +220,11 @@ class Journal:
         outcome: Outcome,
         postings: Sequence[Posting],
         consequences: Sequence[Posting] = (),
-        reopened_debts: Sequence[DebtMovement] = (),
+        debt_movements: Sequence[DebtMovement] = (),
     ) -> list[Decimal]:
         """Post the entries that take an account to an outcome. Return how much each of `postings` adds to the debt."""
         if account.unpaid or outcome.unpaid:
-            movements = [*self._net_postings(account, postings), *reopened_debts]
+            movements = [*self._net_postings(account, postings), *debt_movements]
             open_month = account.choose_invoice_month(self.now)
             account.set_debts(assign_debt(account.debts, movements, outcome.unpaid, open_month))
 

@@ -97,7 +97,6 @@ class CreditEvent:
     amount: Decimal | None = None
     lot: int | None = None
     grants_only: bool = False
-    month: str | None = None
     step: int = 0
     last_entry: int = 0
     debits: Decimal = ZERO

@@ -57,8 +57,6 @@ credit_events = Table(
     Column("lot", BigInteger),
     # For a cap, whether only granted credit counts towards it.
     required("grants_only", Boolean),
-    # For a reversal, the invoice month of its entry.
-    Column("month", Text),
     # These follow from the steps so far: the debt when the step began, and what the event added to balance less debt.
     required("unpaid_before", Money),
     required("change", Money),

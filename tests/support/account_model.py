@@ -71,7 +71,6 @@ class Hold:
 @dataclass
 class Reversal:
     amount: Decimal
-    month: str
 
 
 class Line(NamedTuple):
@@ -154,24 +153,22 @@ class AccountModel:
         paid_before = self._sum_paid_invoices(credit, credit.amount - self.get_taken_back(credit))
         paid_after = self._sum_paid_invoices(credit, credit.amount - target)
         if change > 0:
-            self.reversals[credit].append(Reversal(change, month))
+            self.reversals[credit].append(Reversal(change))
             self.record(Purse.take_back, credit, self.reversals[credit][-1])
             reopened = [
                 Line(closed, min(amount, self.amounts_due[closed] - self.debts[closed]))
                 for closed, amount in (paid_before - paid_after).items()
             ]
-            self.update_debts(now, [Line(month, change), *reopened])
+            drafts = [Line(draft, total - self.debts[draft]) for draft, total in sorted(self.totals.items())]
+            drafts = [line for line in drafts if not self.is_closed(line.month)]
+            self.update_debts(now, [Line(month, change), *drafts, *reopened])
         elif change < 0:
-            months = list(paid_after - paid_before)
             left = -change
             for reversal in reversed(self.reversals[credit]):
-                if part := min(left, reversal.amount):
-                    reversal.amount -= part
-                    left -= part
-                    months.append(reversal.month)
-            position_before = self.purse.balance - self.purse.unpaid
-            purse = work_out(self.history)
-            self.update_debts(now, [Line(month, min(position_before - purse.balance + purse.unpaid, change), months)])
+                part = min(left, reversal.amount)
+                reversal.amount -= part
+                left -= part
+            self.update_debts(now, [Line(month, change, (*(paid_after - paid_before), *sorted(self.debts)))])
 
     def _sum_paid_invoices(self, credit, amount):
         """Return what the first `amount` of a credit has paid of each invoice."""

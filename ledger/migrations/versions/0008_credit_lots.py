@@ -89,7 +89,6 @@ def _change_schema() -> list[sa.Table]:
         *_columns(MONEY, "amount"),
         *_columns(sa.BigInteger, "lot"),
         *_columns(sa.Boolean, "grants_only", nullable=False),
-        *_columns(sa.Text, "month"),
     )
     allocations = op.create_table(
         "allocations",
@@ -207,7 +206,7 @@ class _History:
 
     def _add_event(self, kind: str, amount: Decimal | None, **columns: object) -> None:
         event = {"step": self.step, "kind": kind, "at": self._last_entry.at, "last_entry": self._last_entry.id}
-        self._events.append(event | {"amount": amount, "lot": None, "grants_only": False, "month": None} | columns)
+        self._events.append(event | {"amount": amount, "lot": None, "grants_only": False} | columns)
 
     def _add_lot(self, kind: str, amount: Decimal, ref: str | None = None, paid_invoices: str = "") -> None:
         lot = {"number": self.step, "kind": kind, "amount": amount, "created_at": self._last_entry.at, "ref": ref}
@@ -232,7 +231,7 @@ class _History:
         reversals = payment["reversals"]
         if amount > 0:
             left = payment["lot"]["amount"] - sum(reversal["amount"] for reversal in reversals)
-            self._add_event("reversal", min(amount, left), lot=payment["lot"]["number"], month=entry.month)
+            self._add_event("reversal", min(amount, left), lot=payment["lot"]["number"])
             reversals.append(self._events[-1])
             return
         for reversal in reversed(reversals):
@@ -370,7 +369,7 @@ def _read_histories() -> dict[str, _History]:
 
 def _iter_entries() -> Iterator[Any]:
     page = (
-        "SELECT id, kind, at, posted_at, month, account, currency, unpaid, house, task_seq, ref, note FROM entries "
+        "SELECT id, kind, at, posted_at, account, currency, unpaid, house, task_seq, ref, note FROM entries "
         f"WHERE id > :after ORDER BY id LIMIT {PAGE_ROWS}"
     )
     after = 0
