@@ -32,6 +32,7 @@ _STEP_WHEN_POSTED = (
 )
 SELECT_ENTRIES = select(
     *entries.c["id", "kind", "at", "posted_at", "month", "account", "currency", "house", "task_seq", "model", "note"],
+    entries.c.step,
     func.coalesce(entries.c.step, _STEP_WHEN_POSTED).label("debit_step"),
 )
 """Selects `TaskEntry` rows."""
@@ -99,6 +100,9 @@ def sum_task_entries(task_entries: Iterable[TaskEntry], name: str | None, runnin
             debit.is_refunded_in_full |= not debit.cost
         elif debit.charge_step is None:
             debit.charge_step = step
+            if entry.step is None:
+                # This charge did not take the place of the turns, as when they were those of a run that failed.
+                debit.turns.clear()
     return debit
 
 

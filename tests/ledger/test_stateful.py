@@ -305,13 +305,18 @@ class History:
         ending = self.random.choice(["done", "done", "done", "failed", "cancelled"])
         record = task(run_id, "a/timed", elapsedseconds=seconds, key=model.name, createtime=at.isoformat())
         record |= ENDING_FIELDS[ending] | {"parameters": {"prompt": "a secret"}}
-        answers = self.ledger.bill(record, record)
+        answers, batches = self.ledger.store(record, record)
+        self.ledger.wait(milliseconds=1)
+        for batch in batches:
+            self.ledger.settle(batch)
 
         if ending == "failed" and run.had_failed:
             assert [answer.result for answer in answers] == ["repeat", "repeat"]
         succeeds_after_failure = ending == "done" and run.state == "free" and (run.record or {}).get("pexit") == 1
         if run.state == "waiting" or succeeds_after_failure:
             list_price = {"done": seconds * self.rate, "failed": 0, "cancelled": run.turns_total}[ending]
+            if succeeds_after_failure:
+                run.turns = [(payer, turn_at, ZERO) for payer, turn_at, _ in run.turns]
             run.record = record
             run.at = at
             run.seconds = seconds if ending == "done" else None
@@ -478,7 +483,8 @@ class History:
         assert {head.month: head.total for head in heads if head.total} == {
             month: total for month, total in model.totals.items() if total
         }, model.name
-        assert {head.month: head.amount_due for head in heads if head.number} == model.amounts_due, model.name
+        amounts_due = {month: amount for month, amount in model.amounts_due.items() if amount}
+        assert {head.month: head.amount_due for head in heads if head.number and head.amount_due} == amounts_due
         remaining = {month: debt.quantize(CENT) for month, debt in model.debts.items() if debt.quantize(CENT)}
         assert {head.month: head.amount_remaining for head in heads if head.amount_remaining} == remaining, model.name
         assert all(model.debts[month] <= amount_due for month, amount_due in model.amounts_due.items())

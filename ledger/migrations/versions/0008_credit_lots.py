@@ -203,6 +203,7 @@ class _History:
             task.turns.append((self.step, house))
         elif kind in ("charge", "correction") and task.charge_step is None:
             task.charge_step = self.step
+            task.turns.clear()
 
     def _add_event(self, kind: str, amount: Decimal | None, **columns: object) -> None:
         event = {"step": self.step, "kind": kind, "at": self._last_entry.at, "last_entry": self._last_entry.id}

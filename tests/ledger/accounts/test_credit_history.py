@@ -137,3 +137,15 @@ def test_a_charge_reads_no_lot_and_a_page_of_corrections_reads_the_history_once(
     assert 0 < count_statements(ledger.rerate) < 10
     event.remove(engine, "before_cursor_execute", record)
     assert ledger.balance() == Decimal(61)
+
+
+def test_a_success_does_not_take_the_place_of_the_turns_of_a_run_that_failed(ledger):
+    ledger.open(credit=100, expires=True)
+    ledger.turn("call", 50)
+    ledger.spend("call", 60, pexit=1)
+    ledger.wait(days=366)
+    ledger.top_up(70, "new")
+    ledger.spend("call", 60)
+    assert ledger.balance() == 10
+    ledger.refund("call")
+    assert ledger.balance() == 70
