@@ -57,12 +57,23 @@ class _App(FastAPI):
         """Add the API key schemes to the OpenAPI document. FastAPI omits them, since middleware checks the keys."""
         document = super().openapi()
         document["components"]["securitySchemes"] = _SECURITY_SCHEMES
+        _remove_defaults(document["components"]["schemas"])
         for path, operations in document["paths"].items():
             if path in PUBLIC_PATHS:
                 continue
             for operation in operations.values():
                 operation["security"] = [{name: []} for name in _SECURITY_SCHEMES]
         return document
+
+
+def _remove_defaults(schemas: dict[str, Any]) -> None:
+    """Remove the defaults of all fields, because a generated client sends them for the fields that were left out.
+
+    That would reset those fields in a PATCH, or in a price book that is merged into the current one.
+    """
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            field.pop("default", None)
 
 
 def create_app(server: Server) -> FastAPI:

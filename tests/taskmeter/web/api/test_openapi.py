@@ -1,10 +1,13 @@
 """The API's real replies keep to its OpenAPI document, whatever is sent."""
 
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
+from taskmeter.web.app import create_app
 from tests.support.system import task
 from tests.support.web import KEY, serve
 
@@ -18,6 +21,36 @@ OPTIONS = [
     "--phases=coverage,fuzzing",
     "--suppress-health-check=all",
 ]
+
+
+@pytest.fixture(scope="module")
+def document():
+    return create_app(None).openapi()
+
+
+def iter_objects(value):
+    if isinstance(value, dict):
+        yield value
+        value = list(value.values())
+    if isinstance(value, list):
+        for member in value:
+            yield from iter_objects(member)
+
+
+def test_no_field_of_a_body_has_a_default_that_a_generated_client_would_send(document):
+    bodies = [operation.get("requestBody") for path in document["paths"].values() for operation in path.values()]
+    schemas = iter_objects([bodies, document["components"]["schemas"]])
+    fields = [item for schema in schemas for item in schema.get("properties", {}).items()]
+    assert {"prepaid", "revoked", "currency"} <= {name for name, _ in fields}
+    assert [name for name, field in fields if "default" in field] == []
+
+
+def test_no_two_schemas_or_operations_share_a_name(document):
+    # Generators name a class after the title, without its punctuation.
+    titles = [re.sub(r"[\W_]", "", schema["title"]).lower() for schema in document["components"]["schemas"].values()]
+    operations = [operation["operationId"] for path in document["paths"].values() for operation in path.values()]
+    for names in (titles, operations):
+        assert [name for name, count in Counter(names).items() if count > 1] == []
 
 
 @pytest.mark.slow
