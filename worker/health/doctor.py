@@ -20,6 +20,7 @@ from ledger.columns import digest
 from ledger.database import Unavailable
 from ledger.schema import metadata
 from ledger.tasks import heartbeats
+from measurers.files.remote.buckets import Buckets
 from measurers.registry import get_registry
 from pricing.arrival import Rejected
 from pricing.common import timestamps
@@ -37,6 +38,7 @@ _DURABILITY_SETTINGS = ("fsync", "synchronous_commit")
 _REDIS_VERSION_MIN = (6, 2)
 _PROBE_FILE_BYTES = 4096
 _FFPROBE_SECONDS_MAX = 20
+_BUCKET_SECONDS_MAX = 10
 
 
 class Finding(Result):
@@ -184,7 +186,12 @@ def _check_media_hosts(runtime: Runtime) -> str:
 
 
 def _check_media_buckets(runtime: Runtime) -> str:
-    runtime.access.close()  # Reading this lazy property builds it, which validates its settings.
+    buckets = Buckets(
+        runtime.settings.media_buckets, timeout_s=_BUCKET_SECONDS_MAX, total_timeout_s=_BUCKET_SECONDS_MAX
+    )
+    if denied_places := buckets.probe():
+        cause = "the credentials lack the right to read there, or only the right to list"
+        raise _Note(f"{', '.join(denied_places)} denied access to a missing object: {cause}; try `taskmeter measure`")
     return ", ".join(runtime.settings.media_buckets) or "none, so no bucket is read"
 
 

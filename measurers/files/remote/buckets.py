@@ -10,26 +10,22 @@ from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from measurers.files.base import LimitedFile
+from measurers.files.remote.azure_settings import read_azure_config
 from measurers.files.remote.transport import Address, Response, build_status_error
 from pricing.errors import BadValue, Reason, TryLater, Unmeasurable, brief
 from pricing.fileref import FileRef, strip_url_secrets
 
 _LOCATION = re.compile(r"(?P<scheme>(?i:s3|gs|az))://(?P<bucket>[\w.-]+)(?:/(?P<key>.*))?", re.ASCII | re.DOTALL)
 _STATUS_IN_ERROR = re.compile(r"status code:? (\d{3})")
+_CODE_IN_ERROR = re.compile(r"<Code>(\w{1,60})</Code>")
+_MISSING_BUCKET_CODES = ("NoSuchBucket", "ContainerNotFound")
+_PROBE_KEY = "taskmeter-doctor-probe"
 _FORBIDDEN_KEY_PARTS = frozenset({"", ".", ".."})
 _CHUNK_BYTES = 64 * 1024
 
 _ENDPOINT_VARIABLES = {
     "s3": ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"),
     "az": ("AZURE_STORAGE_ENDPOINT",),
-}
-# obstore's names for Azure's environment variables, and for the parts of its connection string.
-_AZURE_VARIABLES = {"AZURE_STORAGE_ACCOUNT": "account_name", "AZURE_STORAGE_KEY": "account_key"}
-_AZURE_CONNECTION_PARTS = {
-    "AccountName": "account_name",
-    "AccountKey": "account_key",
-    "BlobEndpoint": "endpoint",
-    "SharedAccessSignature": "sas_key",
 }
 # The worker retries failed fetches itself, so obstore's retries are turned off.
 _NO_RETRY = {
@@ -85,6 +81,34 @@ class Buckets:
             raise Unmeasurable(message, Reason.FORBIDDEN_FILE)
         return _ObjectAddress(self, bucket, key)
 
+    def probe(self) -> list[str]:
+        """Ask each allowed place for an object that need not exist, and raise BadValue if one cannot be read.
+
+        Return the places that deny access without faulting the credentials. S3 and Google do so for a missing object
+        if the caller may read objects but not list them, so such a place may still work.
+        """
+        denied_places = []
+        for bucket, prefixes in self._allowed_prefixes.items():
+            denied_places += [f"{bucket}/{prefix}" for prefix in prefixes if not self._probe_place(bucket, prefix)]
+        return denied_places
+
+    def _probe_place(self, bucket: Bucket, prefix: str) -> bool:
+        """Tell whether a place is known to be readable. No message quotes the library, which may show a signature."""
+        from obstore.exceptions import BaseError
+
+        try:
+            self.get_store(bucket).get(prefix + _PROBE_KEY)
+        except (BaseError, OSError, ValueError) as error:
+            status = _parse_status(error)
+            code = match[1] if (match := _CODE_IN_ERROR.search(str(error))) else ""
+            if status == HTTPStatus.NOT_FOUND and code not in _MISSING_BUCKET_CODES:
+                return True
+            if code == "AccessDenied":
+                return False
+            problem = f"answered {status} {code}".rstrip() if status else "cannot be reached"
+            raise BadValue(f"{bucket} {problem}; check its name, endpoint and credentials") from None
+        return True
+
     def get_store(self, bucket: Bucket) -> Any:
         """Return obstore's client for a bucket, which is created on first use."""
         from obstore.store import AzureStore, GCSStore, S3Store
@@ -118,23 +142,10 @@ def _is_valid_key(key: str) -> bool:
 
 def _read_store_config(scheme: str) -> dict[str, str]:
     """Read the settings that we pass to obstore from the environment. It finds the other credentials by itself."""
-    config = _read_azure_config() if scheme == "az" else {}
+    config = read_azure_config(os.environ) if scheme == "az" else {}
     for variable in _ENDPOINT_VARIABLES.get(scheme, ()):
         if endpoint := os.environ.get(variable):
             config.setdefault("endpoint", endpoint)
-    return config
-
-
-def _read_azure_config() -> dict[str, str]:
-    """Read the variables of Azure's own tools, which obstore ignores. The connection string overrides the others."""
-    config = {}
-    for variable, option in _AZURE_VARIABLES.items():
-        if value := os.environ.get(variable):
-            config[option] = value
-    for part in os.environ.get("AZURE_STORAGE_CONNECTION_STRING", "").split(";"):
-        name, _, value = part.partition("=")
-        if name in _AZURE_CONNECTION_PARTS:
-            config[_AZURE_CONNECTION_PARTS[name]] = value
     return config
 
 
