@@ -20,6 +20,9 @@ _LIST_BRACKETS_MAX = 32
 
 _PARAMETER_SUFFIXES = re.compile(r"(urls?|multiple)+$")
 _COMMA_BEFORE_URL = re.compile(r",\s*(?=(?:https?|s3|gs|az)://|data:)", re.IGNORECASE)
+_DATA_URI_HEADER_CHARS_MAX = 300
+_HEADER_WITH_CODECS = re.compile(r"""[^,]*;\s*codecs\s*=[\w.,+%"' -]*(?:;[^,;]*)*;\s*base64\s*(?=,)""", re.IGNORECASE)
+"""A browser does not escape the commas in a list of codecs, as in `data:video/webm;codecs=vp8,opus;base64,`."""
 _SECRET_DELIMITER = re.compile("[@?#]")
 _UNESCAPED_PASSWORD = re.compile(r"://[^\s/:@\[]{0,200}:(?!\d{1,5}(?:[/?#\s]|$))[^\s@]{0,500}@")
 """Matches `://user:password@` even if the password holds a `/` or `#`. The lookahead rules out `host:port`."""
@@ -64,6 +67,20 @@ class FileRef:
         if self.is_inline:
             return self.label
         return strip_location_secrets(self.location)[:_PLACE_LENGTH_MAX]
+
+
+def read_data_uri_header(uri: str) -> str:
+    """Return the start of a `data:` URI, up to the comma that comes before its content."""
+    if match := _HEADER_WITH_CODECS.match(uri, 0, _DATA_URI_HEADER_CHARS_MAX):
+        return match[0]
+    comma = uri.find(",")
+    return uri if comma < 0 else uri[:comma]
+
+
+def read_data_uri_type(uri: str) -> str:
+    """Return the content type that a `data:` URI states, with its parameters, in lower case."""
+    header = read_data_uri_header(uri[:_DATA_URI_HEADER_CHARS_MAX])
+    return header.lower().removeprefix("data:").strip().removesuffix(";base64")
 
 
 def strip_url_secrets(text: str) -> str:

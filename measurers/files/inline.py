@@ -8,7 +8,7 @@ from urllib.parse import unquote_to_bytes
 from measurers.files.base import LimitedFile
 from measurers.files.spool import Spool
 from pricing.errors import Reason, Unmeasurable
-from pricing.fileref import FileRef
+from pricing.fileref import FileRef, read_data_uri_header
 from pricing.limits import Limits
 
 _URL_SAFE_TO_STANDARD = bytes.maketrans(b"-_", b"+/")
@@ -40,11 +40,11 @@ class InlineFile(LimitedFile):
 
 
 def _decode_data_uri(file: FileRef) -> bytes:
-    header, comma, payload = file.location.partition(",")
-    if not comma:
+    header = read_data_uri_header(file.location)
+    if len(header) == len(file.location):
         raise Unmeasurable(f"{file.label} has no comma before its content", Reason.UNREADABLE_FILE)
     try:
-        content = unquote_to_bytes(payload)
+        content = unquote_to_bytes(file.location[len(header) + 1 :])
         if header.rstrip().lower().endswith(";base64"):
             return _decode_base64(content)
         return content

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from measurers.media.media_file import MediaFile, OtherKind, Unreadable
 from measurers.media.parsers import mpeg_frames, mpeg_headers
-from pricing.fileref import FileRef, strip_url_secrets
+from pricing.fileref import FileRef, read_data_uri_type, strip_url_secrets
 
 HEAD_BYTES = 2048
 UTF16_BOMS = (b"\xff\xfe", b"\xfe\xff")
@@ -14,7 +14,6 @@ CONTROL_BYTE_PATTERN = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")
 """Matches the bytes that do not occur in text."""
 
 _TEXT_BEFORE_FRAMES_BYTES_MAX = 1024 * 1024  # A player looks this far through text for the first frame of an MP3.
-_DATA_URI_TYPE = slice(len("data:"), 300)
 
 # The kinds that a file of some format can be.
 _AUDIO = frozenset({"audio"})
@@ -292,8 +291,7 @@ def list_content_types(file: FileRef) -> list[str]:
     """List the content type in the record and, for a `data:` URI, the one in the URI."""
     if not file.is_inline:
         return [file.content_type]
-    uri_type, _, _ = file.location[_DATA_URI_TYPE].partition(",")
-    return [file.content_type, uri_type.lower().strip().removesuffix(";base64")]
+    return [file.content_type, read_data_uri_type(file.location)]
 
 
 def find_claimed_kinds(file: FileRef) -> frozenset[str]:

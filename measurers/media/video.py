@@ -73,6 +73,9 @@ class _Timeline:
             return False
         if container == "mov" and self._is_reordered:  # The duration is the step to the next packet, not frame.
             return False
+        # Where it has read no durations, as for VP9 in a fragmented MP4, libav gives every frame one tick.
+        if container == "mov" and self._last_duration == self._previous_duration == 1 and last_gap > 1:
+            return False
         # A repeated duration that would make the frames overlap is a header's default, and a wrong one.
         is_wrong_default = self._last_duration == self._previous_duration and self._last_duration > last_gap + 1
         return not is_wrong_default

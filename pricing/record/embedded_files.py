@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pricing.common.exact_json import Json
-from pricing.fileref import FileRef
+from pricing.fileref import FileRef, read_data_uri_type
 
 _MEDIA_TYPE_PREFIXES = ("image/", "audio/", "video/")
 _MAGIC_BYTES_BY_TYPE = {
@@ -38,7 +38,6 @@ _REFERENCE_CHARS_MIN = 16
 """Shorter text is not examined for a link or a file."""
 _CERTAIN_FILE_CHARS_MIN = 128
 """Shorter base64 may well be an id."""
-_DATA_URI_HEADER_CHARS_MAX = 200
 _DEPTH_MAX = 32
 
 
@@ -91,8 +90,7 @@ def _parse_file(text: str, place: str, content_type: str) -> FileRef | None:
 
 
 def _parse_data_uri(uri: str, place: str) -> FileRef | None:
-    header = uri[:_DATA_URI_HEADER_CHARS_MAX].removeprefix("data:").partition(",")[0]
-    content_type = header.lower().removesuffix(";base64")
+    content_type = read_data_uri_type(uri)
     if not content_type.startswith(_MEDIA_TYPE_PREFIXES):
         return None
     return FileRef(uri, name=place, content_type=content_type)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from pricing.common import exact_json
 from pricing.errors import brief
-from pricing.fileref import FileRef
+from pricing.fileref import FileRef, read_data_uri_header
 from pricing.record import embedded_files
 
 _ListedFile = tuple[FileRef, object]
@@ -94,7 +94,8 @@ def _list_sizes_of_same_kind(file: FileRef, listed: list[_ListedFile]) -> list[s
 
 
 def _count_decoded_bytes(file: FileRef) -> int:
-    base64_text = file.location.partition(",")[2].replace("\n", "").rstrip("=")
+    content_start = len(read_data_uri_header(file.location)) + 1
+    base64_text = file.location[content_start:].replace("\n", "").rstrip("=")
     return len(base64_text) * 3 // 4
 
 
