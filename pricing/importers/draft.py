@@ -22,6 +22,8 @@ Prices = dict[str, PriceSteps]
 _NO_PRICE_REMARK = "left out, since it has no price"
 
 _PRICED_PER_MILLION = TOKEN_ITEMS | {"citation", "characters"}
+# A book could not hold the price of a million units that cost much more than this.
+_UNIT_PRICE_MAX = 10**9
 # The service tiers that providers price apart. Only tokens are sold at the last two.
 _BATCH_TIERS = ("batch",)
 _TOKEN_TIERS = (*_BATCH_TIERS, "flex", "priority")
@@ -149,12 +151,12 @@ def build_input_image_fee(price: Decimal, free_count: int = 0, when: Json | None
 
 
 def parse_price(field_name: str, value: object) -> Decimal:
-    """Return a field's value as a price, or raise Inexpressible if it is negative or not a number."""
+    """Return a field's value as a price, or raise Inexpressible if it is no number, negative or absurdly high."""
     try:
         price = money.number(value)
     except BadValue:
         price = None
-    if price is None or price < 0:
+    if price is None or not 0 <= price <= _UNIT_PRICE_MAX:
         raise Inexpressible(f"{field_name} of {brief(value, 20)}")
     return price
 

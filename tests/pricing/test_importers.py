@@ -512,7 +512,7 @@ def test_a_damaged_list_is_refused_or_gives_a_book_without_faults(convert):
     clips = build_entry("video_generation", output_cost_per_video_clip={"5s": {"720p": 0.2}})
     entries = IMAGE_LIST | COUNTED_LIST | {"film": FILM, "clips": clips, "chat": CHAT_MODEL}
     field_names = sorted({"aliases", "tiered_pricing", "comment", *(name for raw in entries.values() for name in raw)})
-    odd_values = [None, 0, -1, 5, True, "", "x", "1e999", [], [5], [{}], {}, {"5s": 1}, [{"range": ["0"]}]]
+    odd_values = [None, 0, -1, 5, True, "", "x", "1e999", 1e17, [], [5], [{}], {}, {"5s": 1}, [{"range": ["0"]}]]
     imported_count = 0
     for _ in range(100):
         chosen = {name: dict(entries[name]) for name in randomness.sample(sorted(entries), 3)}
