@@ -17,23 +17,25 @@ from pricing.common.exact_json import Json
 
 # These patterns are matched against names in snake case.
 _BILL_NAME = re.compile(r"(billed|billable)(_\w+)?|tool_usage|usage_info|native_fee_tokens")
+_NO_CHARGE_NAME = re.compile(r"(\w+_)?(bytes|ms|latency|cost|price|usd|amount|id|version|max|limit)(_\w+)?")
 _USAGE_NAME = re.compile(r"(\w+_)?(usages?|billing|consumption|counters|meters|metering|tool_use)(_\w+)?")
 _COUNTER_NAME = re.compile(
     r"(\w+_)?(tokens|counts?|units|requests|calls|invocations|uses|searches|queries|sessions|images|videos|pages"
     r"|documents|characters|chars|classifications|generated|processed|used)(_\w+)?|num_\w+|web_search"
 )
 _SKIPPED_NAME = re.compile(
-    # The results, which a response lists one by one.
-    r"choices|candidates|embeddings|predictions|citations|segments|words|steps|(\w+_)?results"
     # The same usage by another way of counting, or what was cut from the prompt before it was counted.
-    r"|attributes|amazon_bedrock_invocation_metrics|copilot_usage|tokens_(prompt|completion|reasoning)"
+    r"attributes|amazon_bedrock_invocation_metrics|copilot_usage|tokens_(prompt|completion|reasoning)"
     r"|context_management"
     # Settings, and the bookkeeping of a program or a machine.
     r"|(\w+_)?(min|top|logprobs|num_ctx|num_predict|beams|retry|retries|errors?|turns|steps|iterations|chunks?|message_count"
     r"|dropped|limits?|memory|mem|ram|vram|cpus?|gpus?|disk|threads?|workers?|bytes)(_\w+)?"
 )
 # Under these names, a list or an object holds results, but a number counts them.
-_RESULT_NAMES = frozenset({"data", "images", "videos", "pages", "documents"})
+_RESULT_NAME = re.compile(
+    r"data|images|videos|pages|documents|choices|candidates|embeddings|predictions|citations|segments|words"
+    r"|\w*[rR]esults"
+)
 
 
 class _Role(Enum):
@@ -55,8 +57,6 @@ class _Scope(NamedTuple):
     """Whether it belongs to a response with usage, and not to just any log line or to what may be a model's answer."""
     role: _Role = _Role.OTHER
     """The role of the object that it is in, if that holds counters."""
-    name_start: int = 0
-    """Where in the path the counter's own name starts."""
 
 
 def find_side_counters(response: Response) -> dict[Path, int]:
@@ -81,15 +81,24 @@ def _iter_fields(holder: Json, scope: _Scope, usage: object) -> Iterator[tuple[P
         if not value or value is usage:
             continue
         role = _get_role(name)
-        if role is _Role.SKIPPED:
+        if role is _Role.SKIPPED and scope.role is not _Role.BILL:
             continue
         if isinstance(value, dict | list):
             if inner_scope := _enter(scope, name, value, usage):
                 yield from _iter_members(value, inner_scope, usage)
         elif _is_counter(role, scope):
             path = (*scope.path, name)
-            if count := unknown_fields.read_unknown_count(".".join(path[scope.name_start :]), value):
+            if count := _read_count(path, value, scope):
                 yield path, count
+
+
+def _read_count(path: Path, value: object, scope: _Scope) -> int:
+    """Return how much a field counts. Among a provider's charges, even a fraction or a length of time does."""
+    if scope.role is not _Role.BILL:
+        return unknown_fields.read_unknown_count(".".join(path), value)
+    if _NO_CHARGE_NAME.fullmatch(value_paths.to_snake_case(path[-1])):
+        return 0
+    return unknown_fields.read_count(value, counts_fractions=True)
 
 
 def _iter_members(value: Json | list[Any], scope: _Scope, usage: object) -> Iterator[tuple[Path, int]]:
@@ -106,7 +115,7 @@ def _enter(scope: _Scope, name: str, value: Json | list[Any], usage: object) -> 
     path = (*scope.path, name)
     role = _get_role(name)
     if role is _Role.BILL:
-        return _Scope(path, scope.is_trusted, role, name_start=len(path))
+        return _Scope(path, scope.is_trusted, role)
     if scope.role is not _Role.OTHER:
         return scope._replace(path=path)
     is_envelope = name in events.ENVELOPE_FIELDS and isinstance(value, dict)
@@ -116,7 +125,7 @@ def _enter(scope: _Scope, name: str, value: Json | list[Any], usage: object) -> 
         return None
     if is_envelope:
         return scope._replace(path=path, is_trusted=False)
-    return None if name in _RESULT_NAMES else _Scope(path, scope.is_trusted, role, scope.name_start)
+    return None if _RESULT_NAME.fullmatch(name) else _Scope(path, scope.is_trusted, role)
 
 
 def _holds(envelope: Any, usage: object) -> bool:

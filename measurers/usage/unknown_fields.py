@@ -31,7 +31,15 @@ _SPECIAL_OUTPUT_ITEMS = TOKEN_ITEMS - {*INPUT_TOKENS, "input_cache_write", "comp
 
 def read_unknown_count(path: str, value: object) -> int:
     """Return how much an unknown field counts, or 0 if it is text, a timing, a cost, a bound or a label."""
-    if isinstance(value, bool) or not value or _has_harmless_name(path):
+    if not value or _has_harmless_name(path):
+        return 0
+    # A fraction is no count, unless its name says so.
+    return read_count(value, counts_fractions=bool(_TOKEN_COUNT_PATH.search(path)))
+
+
+def read_count(value: object, *, counts_fractions: bool) -> int:
+    """Return how much a value counts: at least 1 for a number other than zero, and 0 for text or a flag."""
+    if isinstance(value, bool):
         return 0
     try:
         number = money.number(value)
@@ -40,8 +48,8 @@ def read_unknown_count(path: str, value: object) -> int:
         return 0 if isinstance(value, str) else 1
     if not number:
         return 0
-    if number != number.to_integral_value() and not _TOKEN_COUNT_PATH.search(path):
-        return 0  # A fraction is no count, unless its name says so.
+    if number != number.to_integral_value() and not counts_fractions:
+        return 0
     return max(abs(int(number)), 1)
 
 

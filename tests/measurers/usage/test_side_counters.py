@@ -73,6 +73,9 @@ UNBILLED = {
     "search_units": response(
         search_units=1, usage={**TOKENS, "iterations": [TOKENS, {**TOKENS, "type": "compaction"}]}
     ),
+    "tool_usage.speech.seconds": response(tool_usage={"speech": {"seconds": 0.5}}),
+    "billed_units.gpu_units": response(billed_units={"gpu_units": 2}),
+    "num_search_results": response(num_search_results=5),
     "code_runs": {**TOKENS, "code_runs": 1},
 }
 
@@ -113,6 +116,7 @@ ORDINARY = {
     "cohere": response(meta={"billed_units": TOKENS, "tokens": {"input_tokens": 700}}),
     "bedrock": response(metrics={"latencyMs": 80}, ResponseMetadata={"HTTPStatusCode": 200, "RetryAttempts": 1}),
     "an agent": response(pid=7, retry_count=1, tool_calls=2, llm_calls=1, memory_usage={"rss": 9}, exit_code=1),
+    "costs of tools": response(tool_usage={"shell": {"cost": 0.03, "latency_ms": 40, "status": "ok"}}),
     "an answer": response(result={"word_count": 9, "pages": 2}, data=[{"token_count": 900}]),
     "other log lines": log({"usage": {"load": 3}, "max_tokens": 5, "hidden_units": 64}, response()),
 }
