@@ -103,6 +103,9 @@ def _list_video_requests(name: str, entry: Json) -> Iterator[Request]:
     # A note may say which resolution has the base rate.
     if noted := re.search(r"output_cost_per_second is the [\w ]*?(\d+p) rate", str(entry.get("metadata")), re.I):
         rates.setdefault(noted[1].lower(), rate)
+    # Other notes list the rates in words. Veo has no note, and its maker publishes the base rate as that of 720p.
+    elif rates and "768p" not in rates and re.search("veo-|720p|768p", f"{name} {entry.get('metadata')}", re.I):
+        rates.setdefault("720p", rate)
     default_size = next((_VIDEO_SIZES[key] for key, price in rates.items() if price == rate), None)
     default_size = default_size or _VIDEO_SIZES["540p" if "720p" in rates else "720p"]
     default_video = (_describe_video(5, default_size),)

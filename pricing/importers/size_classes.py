@@ -73,6 +73,21 @@ def build_image_rates(prices: ClassPrices) -> list[Rate]:
     return area_rates + requested_rates
 
 
+def is_price_of_720p(base_price: Decimal, class_prices: ClassPrices) -> bool:
+    """Check whether a video model's base price fills the place of 720p among the classes that it lists.
+
+    Lists often give the usual resolution no field of its own. The base price is taken for it only if every larger
+    class is dearer, and every smaller class is cheaper.
+    """
+    prices_by_lines = {_find_lines(name): price for name, price in class_prices.items()}
+    larger = [price for lines, price in prices_by_lines.items() if lines >= 1024]
+    smaller = [price for lines, price in prices_by_lines.items() if lines <= 540]
+    has_class_near_720p = len(larger) + len(smaller) < len(prices_by_lines)
+    if has_class_near_720p:
+        return False
+    return all(price < base_price for price in smaller) and all(price > base_price for price in larger)
+
+
 def build_default_rate(price: Decimal, class_prices: ClassPrices, file_set: str) -> Rate:
     """Return the rate of a request that names no size. It does not cover a file that is too large to be the default."""
     areas = {name: _compute_area(name, file_set) for name in class_prices}

@@ -527,3 +527,18 @@ def test_a_quote_counts_the_pages_of_a_document_before_the_provider_reports_them
     book = price_book(convert("litellm", COUNTED_LIST).book)
     request = QuoteRequest(model="read", parameters={"input_document.pages": 3})
     assert quote_run(Runtime(Settings(home=tmp_path)), request, book, tmp_path).totalcost == Decimal("0.006")
+
+
+@pytest.mark.parametrize(
+    ("listed", "amount"),
+    [
+        ({"1080p": 0.2, "4k": 0.3}, "0.5"),
+        ({"480p": 0.05}, "0.5"),
+        ({"480p": 0.05, "1080p": 0.1}, None),
+        ({"768p": 0.06, "4k": 0.3}, None),
+    ],
+)
+def test_a_base_price_is_that_of_720p_if_it_fills_that_place_among_the_listed_sizes(convert, listed, amount):
+    prices = {f"output_cost_per_second_{name}": price for name, price in listed.items()}
+    book = convert("litellm", {"m": build_entry("video_generation", output_cost_per_second=0.1, **prices)}).book
+    assert bill(book, "m", video("5", 1280, 720), parameters={"resolution": "720p"}) == expect(amount)

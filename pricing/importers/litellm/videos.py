@@ -50,6 +50,8 @@ def _take_second_prices(entry: Entry, row: DraftRow) -> None:
     for default_price in default_prices:
         if noted_class:
             prices.setdefault(noted_class["name"].lower(), default_price)
+        elif size_classes.is_price_of_720p(default_price, prices):
+            prices["720p"] = default_price
         default_rates.append(size_classes.build_default_rate(default_price, prices, "output_video"))
     if prices:
         rates = size_classes.build_video_rates(prices) + default_rates
