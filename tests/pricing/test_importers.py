@@ -512,7 +512,7 @@ def test_a_damaged_list_is_refused_or_gives_a_book_without_faults(convert):
     clips = build_entry("video_generation", output_cost_per_video_clip={"5s": {"720p": 0.2}})
     entries = IMAGE_LIST | COUNTED_LIST | {"film": FILM, "clips": clips, "chat": CHAT_MODEL}
     field_names = sorted({"aliases", "tiered_pricing", "comment", *(name for raw in entries.values() for name in raw)})
-    odd_values = [None, 0, -1, 5, True, "", "x", "1e999", [], [5], [{}], {}, {"5s": 1}, [{"range": ["0"]}]]
+    odd_values = [None, 0, -1, 5, True, "", "x", "1e999", 1e17, [], [5], [{}], {}, {"5s": 1}, [{"range": ["0"]}]]
     imported_count = 0
     for _ in range(100):
         chosen = {name: dict(entries[name]) for name in randomness.sample(sorted(entries), 3)}
@@ -527,3 +527,18 @@ def test_a_quote_counts_the_pages_of_a_document_before_the_provider_reports_them
     book = price_book(convert("litellm", COUNTED_LIST).book)
     request = QuoteRequest(model="read", parameters={"input_document.pages": 3})
     assert quote_run(Runtime(Settings(home=tmp_path)), request, book, tmp_path).totalcost == Decimal("0.006")
+
+
+@pytest.mark.parametrize(
+    ("listed", "amount"),
+    [
+        ({"1080p": 0.2, "4k": 0.3}, "0.5"),
+        ({"480p": 0.05}, "0.5"),
+        ({"480p": 0.05, "1080p": 0.1}, None),
+        ({"768p": 0.06, "4k": 0.3}, None),
+    ],
+)
+def test_a_base_price_is_that_of_720p_if_it_fills_that_place_among_the_listed_sizes(convert, listed, amount):
+    prices = {f"output_cost_per_second_{name}": price for name, price in listed.items()}
+    book = convert("litellm", {"m": build_entry("video_generation", output_cost_per_second=0.1, **prices)}).book
+    assert bill(book, "m", video("5", 1280, 720), parameters={"resolution": "720p"}) == expect(amount)
