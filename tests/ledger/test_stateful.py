@@ -101,6 +101,7 @@ class History:
         self.set_rate(1)
         self.top_up(self.expiring)
         self.subscribe(self.subscribed, (10, "month"))
+        self.subscribe(self.postpaid, (2, "month"))
 
     def take_steps(self, count):
         for step in self.random.choices(list(STEP_WEIGHTS), list(STEP_WEIGHTS.values()), k=count):

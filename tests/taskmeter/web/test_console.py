@@ -97,6 +97,14 @@ def top_up_account(page):
     page.get_by_role("button", name="Top up").click()
     expect(page.locator(".figure").first).to_have_text("$33.27")  # 10 − 0.03 − 0.20 − 1.50 + 25
 
+    page.get_by_text("Give promotional credit").click()
+    page.get_by_label("Free credit").fill("5")
+    page.get_by_label("Its ref").fill(MARKUP)
+    page.get_by_label("Last day").fill("2099-12-31")
+    page.get_by_role("button", name="Give it").click()
+    expect(page.locator(".figure").first).to_have_text("$38.27")
+    expect(page.get_by_role("row").filter(has_text="2100-01-01")).to_contain_text(MARKUP)
+
 
 def calculate_budget(page):
     page.get_by_role("link", name="Prices").click()
