@@ -187,7 +187,8 @@ def _build_record(request: QuoteRequest) -> Json:
         "id": "quote",
         "model": request.model,
         "pexit": 0,
-        "createtime": timestamps.format_iso(timestamps.now()),
+        # With whole seconds, a price book that was loaded within this second would not be in force yet.
+        "createtime": timestamps.now().isoformat(),
         "fields": ["completed"],
         "provider": request.provider,
         "account": request.account,

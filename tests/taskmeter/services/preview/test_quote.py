@@ -1,13 +1,18 @@
 """Tests that a quote agrees with the charge, and estimates or asks for what only the run can show."""
 
+from contextlib import closing
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
 
+from ledger.database import Database
 from pricing.common import exact_json
 from pricing.errors import BadValue
 from pricing.task import parse_task
 from taskmeter.services.preview.quote import NoQuote, QuoteRequest, quote_run
+from tests.support import stores
+from tests.support.ledger import Ledger
 from tests.support.pricing import billing, price_book
 from tests.support.system import FIXTURES
 from worker import book_loader
@@ -148,3 +153,16 @@ def test_a_fact_that_a_formula_needs_is_asked_for(runtime, rules_book, call, hin
 def test_a_misspelt_or_impossible_fact_is_refused(runtime, rules_book, fact):
     with pytest.raises(BadValue):
         quote_rule(runtime, rules_book, f"upscale-tiers duration=4 {fact}")
+
+
+def test_a_quote_uses_a_book_that_was_loaded_a_moment_ago(tmp_path):
+    stores.create_sqlite_store(tmp_path / "ledger.db")
+    with closing(Database(f"sqlite:///{tmp_path}/ledger.db")) as database:
+        ledger = Ledger(database, book=None)
+        ledger.now = ledger.now.replace(microsecond=0)
+        for price in (1, 2):
+            ledger.now += timedelta(milliseconds=100)
+            ledger.load_prices({"models": {"a/m": {"dynamicprice": [{"priceMethod": "cpr", "price": price}]}}})
+        with ledger.runtime() as runtime:
+            runtime.settings = Settings(database_url=f"sqlite:///{tmp_path}/ledger.db")
+            assert quote_run(runtime, QuoteRequest("a/m", {})).totalcost == 2
