@@ -45,12 +45,13 @@ class OutputAudio:
 
 
 class OutputVideo:
-    """Measures each output video, from its first shown frame to the end of its last."""
+    """Measures each output video, from its first shown frame to the end of its last, or takes what the usage states."""
 
     meters = ("output_video_seconds",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
-        return _measure_outputs("output_video_seconds", "video", task, files)
+        stated = extract.read_stated_outputs(task, "output_video_seconds")
+        return stated or _measure_outputs("output_video_seconds", "video", task, files)
 
 
 def _measure_outputs(meter: str, kind: Kind, task: Task, files: Files) -> Iterator[Measurement]:

@@ -10,6 +10,7 @@ from measurers.media.images import Picture
 from measurers.media.media_file import MediaFile, Unreadable
 from measurers.media.selection import measure_files_of_kind
 from measurers.media.sniffing import Signature
+from measurers.usage import extract
 from pricing.file_facts import FileFacts
 from pricing.meters import megapixel_tiers
 from pricing.rules.names import SIZE_FACTS
@@ -43,6 +44,7 @@ class OutputImages:
     meters = ("image",)
 
     def measure(self, task: Task, files: Files) -> Iterable[Measurement]:
+        yield from extract.read_stated_outputs(task, "image")
         probe = partial(_describe_image, task.options)
         for file, (detail, facts) in measure_files_of_kind(task.output_files, files, "image", probe):
             yield Measurement("image", 1, file.label, "header", detail=detail, facts=facts)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from measurers import Files, Measurement, Task, Unmeasurable
-from measurers.usage import extract, side_checks
+from measurers.usage import extract, side_checks, value_paths
 from measurers.usage.fields import unknown_shape_error
 from measurers.usage.model import Request
 from measurers.usage.provider_formats import INPUT_AND_OUTPUT_PATHS, TOTAL_PATHS
@@ -36,6 +36,8 @@ class Tokens:
                 raise unknown_shape_error(usage.requests[0].fields)
             splits = [split_tokens(request.fields, priced) for request in usage.requests]
             _account_for_responses(usage.requests, splits, priced)
+        if not any(any(split.quantities.values()) for split in splits):
+            extract.check_not_all_zero(task, [0, _list_named_values(usage.requests, priced)])
 
         for number, split in enumerate(splits, start=1):
             quantities = split.quantities
@@ -57,3 +59,9 @@ def _account_for_responses(requests: list[Request], splits: list[TokenSplit], pr
             split.quantities["web_search"] = side_checks.count_searches(side_counters) or len(request.searches)
     if all_side_counters:
         side_checks.check_side_counters(all_side_counters, [split.quantities for split in splits], priced)
+
+
+def _list_named_values(requests: list[Request], priced: frozenset[str]) -> list[object]:
+    """List the values in the usage that the row names as `usage.X`."""
+    fields = [field for request in requests for field in request.fields.items()]
+    return [value for path, value in fields if value_paths.is_named(path, priced)]

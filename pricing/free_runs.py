@@ -11,7 +11,24 @@ def find_reason_for_no_charge(task: Task, billing_mode: str) -> str | None:
 
     Raises NeedsReview if the record does not show which of the two it is.
     """
+    if reason := envelope.get_note(task.record, "free"):
+        return str(reason)
+    reason = _find_reason_in_outcome(task, billing_mode)
+    if reason is None and (problem := envelope.get_note(task.record, "review")):
+        raise NeedsReview(str(problem), Reason.UNMEASURABLE)
+    return reason
+
+
+def is_left_waiting(task: Task) -> bool:
+    """Return whether a task waits for its finished record. A job waits in review, since that record may never come."""
+    return task.outcome is Outcome.UNFINISHED and not envelope.get_note(task.record, "job")
+
+
+def _find_reason_in_outcome(task: Task, billing_mode: str) -> str | None:
     outcome = task.outcome
+    if outcome is Outcome.UNFINISHED and not is_left_waiting(task):
+        problem = "the job has started, and no record has told of its end yet; it is billed as soon as one does"
+        raise NeedsReview(str(envelope.get_note(task.record, "review") or problem), Reason.NO_OUTCOME)
     if outcome in (Outcome.UNKNOWN, Outcome.UNFINISHED):
         problem = _describe_unknown_outcome(task)
         raise NeedsReview(f"the record {problem}, so it is not known whether the run succeeded", Reason.NO_OUTCOME)

@@ -20,7 +20,7 @@ from ledger.accounts.unknown_payers import UnknownPayers
 from ledger.columns import shorten_for_index
 from ledger.database.bulk import insert_rows, update_rows
 from ledger.schema import tasks
-from ledger.tasks import batches, duplicates, rejections, revisions
+from ledger.tasks import batches, duplicates, identity, rejections, revisions
 from ledger.tasks import queries as task_queries
 from ledger.tasks.batches import Batch
 from ledger.tasks.model import LOCK_BY_ID, RECORD_BYTES_MAX, StoredTask, columns_from_record
@@ -28,7 +28,9 @@ from pricing.arrival import Arrival, Rejected
 from pricing.billing import SETTLED
 from pricing.common import exact_json
 from pricing.errors import BadRecord, Reason, brief
+from pricing.free_runs import is_left_waiting
 from pricing.money import ZERO
+from pricing.record import envelope
 from pricing.task import Outcome, Task, Turn, parse_task
 
 Result = Literal["queued", "waiting", "repeat", "turn"]
@@ -80,14 +82,14 @@ def store_arrivals(
     `batches.create`.
     """
     intake = _Intake(connection, arrivals, origin, now)
-    results: list[Result | Rejected] = []
+    results: list[tuple[str, Result] | Rejected] = []
     for arrival in arrivals:
         item = arrival.item
         try:
             if isinstance(item, Turn):
-                results.append(intake.add_turn(item))
+                results.append((item.id, intake.add_turn(item)))
             else:
-                results.append(intake.add_task(item, arrival.text))
+                results.append(intake.add_record(item, arrival.text))
         except BadRecord as error:
             rejections.record_rejection(connection, item.id, str(error), arrival.text, now)
             results.append(Rejected(arrival.place, str(error), item.id))
@@ -96,12 +98,13 @@ def store_arrivals(
 
     # The answers are built last, because a new task has no `seq` until it is written.
     answers: list[Accepted | Rejected] = []
-    for arrival, result in zip(arrivals, results, strict=True):
+    for result in results:
         if isinstance(result, Rejected):
             answers.append(result)
         else:
-            stored = intake.tasks_by_id[shorten_for_index(arrival.item.id)]
-            answers.append(Accepted(arrival.item.id, stored.seq, result, stored.state))
+            task_id, outcome = result
+            stored = intake.tasks_by_id[shorten_for_index(task_id)]
+            answers.append(Accepted(task_id, stored.seq, outcome, stored.state))
     return answers, new_batches
 
 
@@ -113,7 +116,7 @@ class _Intake:
         self._origin = origin
         self._now = now
         self._items = [arrival.item for arrival in arrivals]
-        rows = connection.execute(LOCK_BY_ID, {"ids": [shorten_for_index(item.id) for item in self._items]})
+        rows = connection.execute(LOCK_BY_ID, {"ids": identity.list_related_ids(self._items)})
         self.tasks_by_id = {row.id: StoredTask.from_row(row) for row in rows}
         """The latest form of each task that these arrivals name, by its stored id."""
         self._keys = read_keys(connection, (item.key for item in self._items))
@@ -123,6 +126,38 @@ class _Intake:
         self._replaced_failures: dict[str, StoredTask] = {}
         # The task id and the amount of each turn that is to be debited.
         self._turn_debits: list[tuple[str, Decimal]] = []
+
+    def add_record(self, task: Task, text: str) -> tuple[str, Result]:
+        """Apply a task's record as `add_task` does, but heed its mapping's notes. Return the id that it has got too."""
+        if envelope.ENVELOPE_KEY not in task.record:
+            return task.id, self.add_task(task, text)
+        related = identity.adopt_former_id(task, self._find_task)
+        job_id = envelope.get_note(task.record, "job")
+        if job_id and job_id != related.id and task.outcome is not Outcome.UNFINISHED:
+            self._close_job(str(job_id), related)
+        existing = self._find_task(related.id)
+        # A charge that an earlier mapping made stands, although the same record is now read in another way.
+        is_taken = existing and related is not task and existing.state not in ("waiting", "review")
+        if existing and is_taken and identity.is_same_original(existing.task, related):
+            return related.id, "repeat"
+        if job_id and existing:
+            related = identity.continue_job(existing.task, related)
+        return related.id, self.add_task(related, text if related is task else exact_json.dumps(related.record))
+
+    def _find_task(self, task_id: str) -> StoredTask | None:
+        stored = self.tasks_by_id.get(shorten_for_index(task_id))
+        return stored.with_record_loaded(self._connection) if stored else None
+
+    def _close_job(self, job_id: str, result: Task) -> None:
+        """Make the task that opened a job free, if it is still open. Raise `BadRecord` if a person has charged it."""
+        opening = self._find_task(job_id)
+        if opening is None or opening.task.outcome is not Outcome.UNFINISHED:
+            return
+        if opening.state == "billed":
+            raise BadRecord(f"conflict: this job was charged by hand as the task {brief(job_id, 200)}, and that stands")
+        if opening.state != "free":
+            closed = identity.close_job(opening.task, result)
+            self.add_task(closed, exact_json.dumps(closed.record))
 
     def add_task(self, task: Task, text: str) -> Result:
         """Apply a task's record, whose JSON is `text`. Raise `BadRecord` if it conflicts with the stored one."""
@@ -136,12 +171,13 @@ class _Intake:
             is_finished and self._should_replace(existing.with_record_loaded(self._connection), task, text)
         ):
             return "repeat"
-        self.tasks_by_id[task_id] = self._build_stored_task(task_id, task, text, existing, is_finished=is_finished)
+        is_queued = not is_left_waiting(task)
+        self.tasks_by_id[task_id] = self._build_stored_task(task_id, task, text, existing, is_queued=is_queued)
         self._changed_ids[task_id] = None
-        return "queued" if is_finished else "waiting"
+        return "queued" if is_queued else "waiting"
 
     def _build_stored_task(
-        self, task_id: str, task: Task, text: str, existing: StoredTask | None, *, is_finished: bool
+        self, task_id: str, task: Task, text: str, existing: StoredTask | None, *, is_queued: bool
     ) -> StoredTask:
         """Build the row for a record, with what it inherits from the `existing` task that it replaces."""
         received_at = existing.received_at if existing and existing.state != "waiting" else self._now
@@ -158,7 +194,7 @@ class _Intake:
         stored = StoredTask(
             seq=existing.seq if existing else _NOT_INSERTED,
             id=task_id,
-            state="pending" if is_finished else "waiting",
+            state="pending" if is_queued else "waiting",
             batch=None,
             received_at=received_at,
             account=account,
@@ -181,6 +217,8 @@ class _Intake:
         """
         text_differs = text != existing.record_text
         if text_differs:
+            if existing.state not in SETTLED and existing.task.outcome is Outcome.UNFINISHED:
+                return True  # The stored task is an open job.
             if task.outcome is Outcome.FAILED and self._has_replaced_a_failure(existing):
                 # This is a late copy of a failure, and the run has succeeded since.
                 return False

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any
 
 from measurers.usage import events
@@ -13,11 +14,16 @@ from measurers.usage.requests import find_requests
 from pricing import money
 from pricing.errors import BadValue, Unmeasurable, brief
 from pricing.meters import Measurement
-from pricing.task import Task
+from pricing.rules.values import to_value
+from pricing.task import Outcome, Task
 
 _TIER_PARAMETERS = ("service_tier", "servicetier")
 SERVED_PARAMETERS = (*_TIER_PARAMETERS, "speed", "inference_geo", "search_context_size")
 """The request parameters for which a provider reports the value that it really used."""
+
+# The usage fields that state the quantity of an output meter, for a record that lacks the files.
+_STATED_OUTPUT_FIELDS = {"output_video_seconds": "output_video_seconds", "image": "output_image_count"}
+_STATED_IMAGES_MAX = 1000
 
 OUTPUTS_SOURCE = "outputs[].content"
 _VENDOR_OR_DATE = re.compile(r"^.*/|[-@](latest|\d{8}|\d{4}-\d\d-\d\d)$")
@@ -91,6 +97,40 @@ def check_one_model(usage: Usage) -> None:
         raise Unmeasurable(f"{usage.source} shows the models {first} and {second}, and the row prices one")
 
 
+def check_not_all_zero(task: Task, counters: object) -> None:
+    """Raise Unmeasurable if a run succeeded, and the numbers in `counters`, at any depth, are all zero."""
+    if task.outcome is Outcome.SUCCEEDED and set(map(bool, _iter_numbers(counters))) == {False}:
+        raise Unmeasurable("the run succeeded, but every counter of its usage is zero, so the usage is missing")
+
+
+def _iter_numbers(value: object) -> Iterator[Decimal]:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        for member in value:
+            yield from _iter_numbers(member)
+        return
+    number = to_value(value)
+    if isinstance(number, Decimal):
+        yield number
+
+
+def read_stated_outputs(task: Task, meter: str) -> list[Measurement]:
+    """Return the output videos or images that the record's `usage` states, if the record has no output files."""
+    if task.output_files or meter not in _STATED_OUTPUT_FIELDS or not isinstance(task.usage, dict):
+        return []
+    counters = task.usage.get("usage", task.usage)
+    stated = counters.get(_STATED_OUTPUT_FIELDS[meter]) if isinstance(counters, dict) else None
+    quantity = to_value(stated)
+    if not isinstance(quantity, Decimal) or quantity <= 0:
+        return []
+    if meter != "image":
+        return [Measurement(meter, quantity, source="usage", method="stated")]
+    if quantity != int(quantity) or quantity > _STATED_IMAGES_MAX:
+        raise Unmeasurable(f"usage: {brief(stated)} is no likely number of images")
+    return [Measurement(meter, 1, source="usage", method="stated")] * int(quantity)
+
+
 def read_served_parameters(task: Task, names: Sequence[str]) -> list[dict[str, str]]:
     """Return each distinct set of values that a task's requests report for some of the `SERVED_PARAMETERS`."""
     try:
@@ -124,6 +164,7 @@ def read_audio_seconds(task: Task) -> Iterator[Measurement]:
     if all(seconds is None for seconds in stated_seconds):
         return
     check_one_model(usage)
+    check_not_all_zero(task, stated_seconds)
     for seconds in stated_seconds:
         with translate_errors(usage.source):
             if seconds is None:

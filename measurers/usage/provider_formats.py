@@ -86,7 +86,7 @@ _TOOLS = _with_camel_case(
             other_tool="num_server_side_tools_used",
             sources="num_sources_used",
             seconds="prompt_audio_seconds billable_audio_seconds",
-            restated="requests request_count",
+            restated="requests request_count output_image_count",
         ),
         **_map_fields(
             "server_tool_use.",

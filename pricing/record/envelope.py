@@ -16,6 +16,9 @@ ENVELOPE_KEY = "taskmeter:mapped"
 - `id`: the task's id.
 - `record`: the platform's original record.
 - `status`: the status in the platform's own words, if the record had one.
+- `free`, `review`: the reason why the mapping makes the task free, or sends it to review.
+- `job`: the id of the task that was opened for a job, if the record is one of several reports on that job.
+- `former_id`: the id under which an earlier version of the mapping would have stored the record, if that differs.
 - `lost`: true if the platform has dropped the run's inputs and outputs, and otherwise absent.
 - `no_parameters`: true if the platform has left out the request's parameters, and otherwise absent.
 """

@@ -82,20 +82,20 @@ class Ledger:
         """Store records without billing them. Return their answers and the new batches."""
         return self.do(ingest.store_arrivals, [_to_arrival(record) for record in records], ingest.Origin())
 
-    def rated(self, batch, worker="w"):
-        """Claim a batch and rate its tasks, without settling them."""
+    def rated(self, batch, worker="w", files=None):
+        """Claim a batch and rate its tasks, without settling them. By default no file can be opened."""
         claimed_tasks, *_ = self.database.write(batches.claim_batch, batch.id, worker, self.now)
         schedule = self.database.read(price_versions.read_schedule)
         rated_tasks = []
         for stored in claimed_tasks:
             book = self.price_books.get(stored.price_version(schedule))
-            result = measure_and_rate(stored.measurable_task, book, NoFiles(Limits()), self.now)
+            result = measure_and_rate(stored.measurable_task, book, files or NoFiles(Limits()), self.now)
             rated_tasks.append(settle.RatedTask(stored, book, result))
         return rated_tasks
 
-    def settle(self, batch):
+    def settle(self, batch, files=None):
         """Claim, rate and settle a batch."""
-        self.database.write(settle.settle, self.rated(batch), self.now, write_back=True)
+        self.database.write(settle.settle, self.rated(batch, files=files), self.now, write_back=True)
 
     def bill(self, *records):
         """Store records and settle their tasks. Return the answers that storing gave."""

@@ -125,6 +125,8 @@ def _add_reported_values(chosen: Plan) -> None:
         raise redaction.content_removed_error("the provider's response")
     values = chosen.found["values"]
     reported = read_reported_values(chosen.task, [name.key for name in names])
+    if any(to_value(value) == 0 for value in reported.values()):
+        extract.check_not_all_zero(chosen.task, [*reported.values(), chosen.task.usage, *chosen.task.raw_outputs])
     for name, choices in names.items():
         values[name.text] = record_values.to_stored_value(name, reported[name.key], choices)
 
@@ -137,5 +139,5 @@ def _check_record(task: Task, chosen: Plan, names_from_request: list[str], now: 
     measures_parameters = reads_request or not meters.isdisjoint(_METERS_OF_PARAMETERS)
     if measures_parameters or names_from_request:
         sanity_checks.check_parameters(task, names_from_request, measures_parameters)
-    if not meters.isdisjoint(_METERS_OF_OUTPUTS):
+    if any(not extract.read_stated_outputs(task, meter) for meter in meters & _METERS_OF_OUTPUTS):
         sanity_checks.check_outputs(task)

@@ -117,6 +117,8 @@ class ReusedEvidence(FileMeasurements):
         if meter.reads_output_files:
             if (old.options.outputs, old.options.raw_audio) != (new.options.outputs, new.options.raw_audio):
                 return False
+            if self.is_amended and not new.output_files:
+                return False  # Here too the quantity may have come from the usage.
             return not self.is_amended or are_same_files(old.output_files, new.output_files)
         if self.is_amended:
             return False

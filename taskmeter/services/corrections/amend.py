@@ -9,7 +9,7 @@ from ledger import price_versions
 from ledger.accounts.journal import read_keys
 from ledger.accounts.model import resolve_payer
 from ledger.accounts.validation import validate_reason
-from ledger.tasks import corrections, payer_terms, rejections
+from ledger.tasks import corrections, identity, payer_terms, rejections
 from ledger.tasks import queries as task_queries
 from ledger.tasks.corrections import Revision
 from ledger.tasks.duplicates import are_same_files
@@ -18,7 +18,7 @@ from measurers.files.guards import FileNeeded
 from pricing.arrival import Arrival, Rejected
 from pricing.billing import SETTLED, Billing
 from pricing.charge import TURNS_TAKEN, TurnsCharge
-from pricing.common import timestamps
+from pricing.common import exact_json, timestamps
 from pricing.common.results import Amount, Result
 from pricing.errors import NotFound, Reason, Refused
 from pricing.money import ZERO
@@ -92,6 +92,8 @@ def _amend_task(runtime: Runtime, arrival: Arrival, folder: Path | None, reason:
     task = arrival.item
     if not isinstance(task, Task):
         raise Refused("a turn cannot be amended; amend its session's finished record")
+    task = runtime.database.read(identity.read_with_stored_id, task)
+    text = arrival.text if task is arrival.item else exact_json.dumps(task.record)
     write_back = bool(runtime.settings.writeback_url)
     # The loop starts again if someone else changes the task between reading it and posting the revision.
     while True:
@@ -102,7 +104,7 @@ def _amend_task(runtime: Runtime, arrival: Arrival, folder: Path | None, reason:
         if old.record == task.record:
             return _describe_amendment("unchanged", old, old.account, old.billing)
 
-        new = _replace_record(runtime, old, task, arrival.text, folder)
+        new = _replace_record(runtime, old, task, text, folder)
         billing = _compute_new_billing(runtime, old, new, open_files=open_files)
         if not billing.is_settled:
             raise Refused(f"it stays as it is, since the corrected record cannot be billed: {billing.reason}")

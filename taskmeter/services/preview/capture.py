@@ -136,6 +136,9 @@ def _name_task_folder(task_id: str) -> str:
 def _build_record(stored: StoredTask, new_locations: dict[str, str]) -> Json:
     fields = envelope.get_mapped_fields(stored.record)
     record = {name: value for name, value in fields.items() if name not in _FIELDS_LEFT_OUT}
+    notes = {name: note for name in ("free", "review", "job") if (note := envelope.get_note(stored.record, name))}
+    if notes:
+        record[envelope.ENVELOPE_KEY] = notes
     if "parameters" in record:
         record["parameters"] = _relocate_files(stored.task.parameters, new_locations)
     if "outputs" in record:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ledger import price_versions
-from ledger.tasks import duplicates, payer_terms
+from ledger.tasks import duplicates, identity, payer_terms
 from ledger.tasks import queries as task_queries
 from ledger.tasks.model import StoredTask
 from pricing import charge
@@ -17,6 +17,7 @@ from pricing.book.prepared import PriceBook
 from pricing.charge import RatingResult
 from pricing.common import timestamps
 from pricing.common.exact_json import Json
+from pricing.free_runs import is_left_waiting
 from pricing.record import envelope
 from pricing.task import Outcome, Task
 from worker.batch.host_pools import CONCURRENCY_MIN
@@ -98,6 +99,7 @@ class DryRun:
         stored_tasks: Iterator[StoredTask] = iter(())
         if self.uses_store and not self._pinned:
             database = self._runtime.database
+            tasks = database.read(identity.read_as_stored, tasks)
             seqs = database.read(task_queries.find_settled_seqs, [task.id for task in tasks])
             stored_tasks = task_queries.iter_tasks(database, [seqs[task.id] for task in tasks if task.id in seqs])
         new_billings = self.bill_tasks([task for task in tasks if task.id not in seqs], folder)
@@ -137,7 +139,7 @@ class DryRun:
 
     def _bill_task(self, task: Task, folder: Path | None) -> Billing:
         periods = Periods.of(task.happened_at or timestamps.now())
-        if task.outcome is Outcome.UNFINISHED:
+        if is_left_waiting(task):
             return Billing("waiting", periods=periods)
         book = self.get_book(task)
         result = self._rate_with_retries(task, book, folder)

@@ -74,7 +74,7 @@ def test_a_counter_put_anywhere_never_vanishes(usage_and_truth, name, value, dat
     holder = data.draw(st.sampled_from(holders))
 
     holder.update({"novel_latency_ms": 31, "novel_cost": "0.5", name: 0})
-    assert get_cost(billing(tiered_row(), usage=usage)) == compute_expected_cost(truth)
+    assert get_cost(billing(tiered_row(), usage=usage)) == (compute_expected_cost(truth) or None)
 
     holder[name] = value
     result = billing(tiered_row(), usage=usage)
@@ -86,7 +86,8 @@ def test_a_counter_put_anywhere_never_vanishes(usage_and_truth, name, value, dat
 @given(st.lists(request_payloads(("bare", "response")), min_size=2, max_size=5))
 def test_requests_cost_in_one_task_what_they_cost_apart(steps):
     result = billing(tiered_row(), usage=[usage for usage, _ in steps])
-    assert get_cost(result) == sum(compute_expected_cost(truth) for _, truth in steps)
+    # Usage that counts nothing at all is missing, so it has no cost.
+    assert get_cost(result) == (sum(compute_expected_cost(truth) for _, truth in steps) or None)
     for number, (_, truth) in enumerate(steps, 1):
         quantities = {
             measurement["meter"]: int(measurement["quantity"])

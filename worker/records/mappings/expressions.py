@@ -1,7 +1,10 @@
 """Compiles the JMESPath expressions of a mapping to functions, in which numbers are `Decimal` and never float."""
 
+import base64
+import re
 from collections.abc import Callable
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import jmespath
@@ -28,7 +31,7 @@ def _allow_decimal(type_names: list[str]) -> list[str]:
 
 
 class _DecimalFunctions(Functions):
-    """JMESPath's functions, adapted to `Decimal`, and one more: `subtract`.
+    """JMESPath's functions, adapted to `Decimal`, and ours: `subtract`, `concat`, `match` and `decode_base64`.
 
     The library recognizes numbers by the names of their types, so two of its private hooks are overridden.
     """
@@ -48,7 +51,7 @@ class _DecimalFunctions(Functions):
 
     @signature({"types": []})
     def _func_to_string(self, value: Any) -> str:
-        return value if isinstance(value, str) else exact_json.dumps_readable(value)
+        return to_text(value)
 
     @signature({"types": []})
     def _func_type(self, value: Any) -> Any:
@@ -64,9 +67,43 @@ class _DecimalFunctions(Functions):
             return None
         return money.add(money.number(left), money.number(right).copy_negate())
 
+    @signature({"types": [], "variadic": True})
+    def _func_concat(self, *values: Any) -> str:
+        return "".join(to_text(value) for value in values if value is not None and value is not False)
+
+    @signature({"types": []}, {"types": []})
+    def _func_match(self, text: Any, pattern: Any) -> str | None:
+        """Return the first group of the pattern's first match, or the whole match if the pattern has no group."""
+        found = _compile_pattern(pattern).search(text) if isinstance(text, str) else None
+        if found is None:
+            return None
+        return found[1] if found.re.groups else found[0]
+
+    @signature({"types": []})
+    def _func_decode_base64(self, text: Any) -> str | None:
+        """Return the text that is encoded in either alphabet of base64, or None if there is none."""
+        if not isinstance(text, str):
+            return None
+        try:
+            return base64.urlsafe_b64decode(text + "==").decode()
+        except ValueError:
+            return None
+
 
 _FUNCTIONS = _DecimalFunctions()
 _INTERPRETER: Any = TreeInterpreter(jmespath.Options(custom_functions=_FUNCTIONS))
+
+
+@lru_cache(maxsize=256)
+def _compile_pattern(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except (re.error, TypeError) as error:
+        raise BadValue(f"{brief(pattern)} is no regular expression: {error}") from None
+
+
+def to_text(value: Any) -> str:
+    return value if isinstance(value, str) else exact_json.dumps_readable(value)
 
 
 def is_false(value: Any) -> bool:
@@ -116,6 +153,13 @@ def _compile_node(node: _Node) -> Expression:
             return _compile_and(node)
         case "multi_select_dict":
             return _compile_object(node)
+        case "not_expression":
+            operand = _compile_node(node["children"][0])
+            return lambda data: is_false(operand(data))
+        case "comparator" if node["value"] in ("eq", "ne"):
+            return _compile_equality(node)
+        case "function_expression":
+            return _compile_call(node)
         case _:
             return lambda data: _INTERPRETER.visit(node, data)
 
@@ -152,6 +196,25 @@ def _compile_and(node: _Node) -> Expression:
         return value if is_false(value) else right(data)
 
     return evaluate
+
+
+def _compile_equality(node: _Node) -> Expression:
+    """Compile `a == b` or `a != b`."""
+    left, right = map(_compile_node, node["children"])
+    compare = TreeInterpreter.COMPARATOR_FUNC[node["value"]]
+    return lambda data: compare(left(data), right(data))
+
+
+def _compile_call(node: _Node) -> Expression:
+    """Compile `f(a, b)`. The library's check of the arguments is left out if they are sure to pass it."""
+    name = node["value"]
+    arguments = [_compile_node(child) for child in node["children"]]
+    entry = _FUNCTIONS.FUNCTION_TABLE[name]
+    parameters = entry["signature"]
+    if len(arguments) == len(parameters) and not any(parameter["types"] for parameter in parameters):
+        function = entry["function"]
+        return lambda data: function(_FUNCTIONS, *[argument(data) for argument in arguments])
+    return lambda data: _FUNCTIONS.call_function(name, [argument(data) for argument in arguments])
 
 
 def _compile_object(node: _Node) -> Expression:

@@ -43,6 +43,7 @@ class Mapping:
         """Whether records are in our own format already, so that this mapping only adds to them."""
         self.reads_cloud_events = _parse_format(definition.get("format")) == schema.CLOUD_EVENTS_FORMAT
 
+        self._variable_expressions = _compile_table("variables", tables["variables"])
         self._field_expressions = _compile_table("fields", tables["fields"])
         self._parameter_expressions = _compile_table("parameters", tables["parameters"])
         self._copied_fields = frozenset(schema.RECORD_FIELDS) - self._field_expressions.keys()
@@ -92,6 +93,8 @@ class Mapping:
         source = record
         if tabular:
             source = {name: exact_json.parse_if_json(cell) for name, cell in record.items()}
+        if self._variable_expressions:
+            source = self._add_variables(source)
         mapped = dict(record) if self.is_native else self._map_fields(source)
 
         notes: Json = {"mapping": self.name}
@@ -104,9 +107,25 @@ class Mapping:
         if "status" in mapped and not self.is_native:
             notes["status"] = self._translate_status(mapped)
         notes["id"] = self._read_id(mapped)
+        self._move_text_notes(mapped, notes)
         notes["record"] = record
         mapped[envelope.ENVELOPE_KEY] = notes
         return mapped
+
+    def _add_variables(self, source: Json) -> Json:
+        """Return a copy of the record with the value of each variable, which may use those before it."""
+        extended = dict(source)
+        for name, expression in self._variable_expressions.items():
+            extended[name] = self._evaluate(f"variables.{name}", expression, extended)
+        return extended
+
+    def _move_text_notes(self, mapped: Json, notes: Json) -> None:
+        for name in schema.TEXT_NOTES:
+            if name in self._field_expressions and name in mapped:
+                value = mapped.pop(name)
+                notes[name] = f"the mapping {self.name} says so" if value is True else expressions.to_text(value)
+        if notes.get("former_id") == notes["id"]:
+            del notes["former_id"]
 
     def _map_fields(self, source: Json) -> Json:
         mapped = {name: value for name, value in source.items() if name in self._copied_fields and value is not None}

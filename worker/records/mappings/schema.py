@@ -8,7 +8,7 @@ NATIVE = "none"
 CLOUD_EVENTS_FORMAT = "cloudevents"
 """The only value of `format`. It says that records are CloudEvents, whose data is decoded before it is mapped."""
 
-TABLES = ("fields", "parameters", "statuses", "units", "with")
+TABLES = ("fields", "parameters", "statuses", "units", "variables", "with")
 TOP_LEVEL_KEYS = (*TABLES, "description", "extends", "format", "recognize", "records")
 
 DURATION_FIELDS = ("elapsedseconds", "latencyseconds", "firsttokenseconds")
@@ -24,7 +24,9 @@ RECORD_FIELDS = (
     "parameters", "outputs", "usage", "stdout", "stderr", "turns", "fields", "cps", "dynamicprice", "totalcost",
 )  # fmt: skip
 """Every field that a mapped record can have."""
-MAPPABLE_FIELDS = (*RECORD_FIELDS, "inputs", "lost")
+TEXT_NOTES = ("free", "review", "job", "former_id")
+"""The names in `[fields]` whose text is stored as a note. `pricing.record.envelope` says what each means."""
+MAPPABLE_FIELDS = (*RECORD_FIELDS, "inputs", "lost", *TEXT_NOTES)
 """The names in `[fields]`. `inputs` is stored as parameters, and `lost` as a note in the envelope.
 
 `lost` says that the platform has dropped the run's inputs and outputs from the record.
