@@ -380,7 +380,6 @@ COUNTED_LIST = {
         ("read", {"usage": {"model": "read", "usage_info": {"pages_processed": 12, "doc_size_bytes": 9}}}, "0.024"),
         ("read", {"usage": {"pages_processed": 3, "pages_processed_annotation": 2}}, "0.012"),
         ("read", {"usage": {"pages_processed": 3}, "parameters": {"service_tier": "batch"}}, "0.003"),
-        ("read", {"usage": {"pages_processed": 0}}, None),
         ("parse", {"usage": {"credits": 2.5}}, "0.0375"),
         ("rank", {"usage": {"id": "r", "meta": {"billed_units": {"search_units": 3}}}}, "0.006"),
         ("rank", {}, None),
@@ -391,6 +390,11 @@ COUNTED_LIST = {
 def test_pages_and_units_are_billed_as_the_provider_counts_them(convert, model, fields, amount):
     book, _ = convert("litellm", COUNTED_LIST)
     assert bill(book, model, **fields) == expect(amount)
+
+
+def test_a_count_of_no_pages_is_missing_usage(convert):
+    book, _ = convert("litellm", COUNTED_LIST)
+    assert bill(book, "read", usage={"pages_processed": 0}) == "unmeasurable"
 
 
 @pytest.mark.parametrize("mode", ["chat", "audio_speech"])
