@@ -72,7 +72,9 @@ def test_no_amount_passes_through_a_float(digits):
 def test_each_token_is_billed_once_whichever_kinds_have_a_price(usage, kinds):
     payload, input_total, output_total = usage
     got = billing(itemized(*({"meter": kind, "price": 1} for kind in sorted(kinds))), usage=payload)
-    if got["state"] == "review":
+    if input_total + output_total == 0:
+        assert got["reasonCode"] == "unmeasurable"
+    elif got["state"] == "review":
         assert got["reasonCode"] == "unpriced_tokens"
         # A row that prices some lifetimes of cache writes, and not all writes, has no price for the other lifetimes.
         has_lifetime_item = any(kind.startswith("input_cache_write_") for kind in kinds)
