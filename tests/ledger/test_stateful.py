@@ -431,7 +431,7 @@ class History:
 
     def wait_for_an_expiry(self):
         """Admit a run just before something falls due on an account, and wait until just after."""
-        model = self.draw_model()
+        model = self.random.choice([self.expiring, *(model for model in self.models.values() if model.promotions)])
         if events := model.list_due_events():
             self.ledger.now = max(self.now, events[0][0] - timedelta(minutes=10))
             self.sweep()
