@@ -8,6 +8,7 @@ A new debit only changes the account's row. Everything else changes the account'
 `credit_history` keeps, and the entries then record where that has left the account.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -84,8 +85,39 @@ class Journal:
         self._written_count = 0
         self._line_sums = LineSums()
         self._alerts: list[Json] = []
+        self._grants: dict[str, list[Lot]] = {}
+        self._late_charges: dict[str, dict[int, list[Posting]]] = defaultdict(lambda: defaultdict(list))
 
     # Debits.
+
+    def charge(self, name: str | None, posting: Posting, ran_at: datetime) -> Decimal:
+        """Post a task's first charge. Return what a prepaid balance did not cover, which is owed.
+
+        Charges that belong before a grant are posted together when the journal closes.
+        """
+        if name is None or (step := self.find_step_before_grant(self.accounts[name], ran_at)) is None:
+            return self.debit(name, posting)
+        self._late_charges[name][step].append(posting._replace(step=step))
+        return ZERO
+
+    def find_step_before_grant(self, account: Account, ran_at: datetime) -> int | None:
+        """Return the step that the next grant ended, if a postpaid account's task ran between two grants."""
+        # Every grant funds the account, so a task that ran since then needs no query.
+        if account.prepaid or account.funded_at is None or ran_at >= account.funded_at:
+            return None
+        if account.name not in self._grants:
+            self._grants[account.name] = credit_history.read_lots(
+                self._connection, account.name, lots.c.kind == "grant"
+            )
+        grants = self._grants[account.name]
+        later_steps = [grant.number for grant in grants if grant.created_at > ran_at]
+        return min(later_steps) if 0 < len(later_steps) < len(grants) else None
+
+    def _post_late_charges(self) -> None:
+        for name, charges_by_step in self._late_charges.items():
+            for step, charges in charges_by_step.items():
+                total = -sum((charge.change for charge in charges), ZERO)
+                self.change_debits(self.accounts[name], charges, {step: total})
 
     def debit(self, name: str | None, posting: Posting) -> Decimal:
         """Post a new debit. Return what a prepaid balance did not cover, which is owed."""
@@ -143,6 +175,7 @@ class Journal:
         if cap:
             event.amount, event.grants_only = cap
         outcome = self._append_event(account, event, lot)
+        self._grants.pop(account.name, None)
         if event.change < amount:
             note = ", ".join(filter(None, [note, f"cut by the cap of {ROLLOVER_GRANTS} grants"]))
         self._post_outcome(account, outcome, [Posting(kind, event.change, at=at, ref=ref, note=note)])
@@ -432,6 +465,7 @@ class Journal:
 
     def _flush(self) -> None:
         """Write everything that has been posted or changed, with the alerts that it causes."""
+        self._post_late_charges()
         for account in self.accounts.values():
             event = account.find_next_event()
             next_event_at = event.at if event else None

@@ -125,14 +125,18 @@ def post_task_changes(
                 journal.post_without_payer(change.posting)
             continue
         account = journal.accounts[name]
-        postings, step_changes = _place_changes(connection, account, account_changes, task_entries)
+        postings, step_changes = _place_changes(connection, journal, account, account_changes, task_entries)
         for index, shortfall in zip(indexes, journal.change_debits(account, postings, step_changes), strict=True):
             shortfalls[index] = shortfall
     return shortfalls
 
 
 def _place_changes(
-    connection: Connection, account: Account, changes: Sequence[TaskChange], task_entries: dict[int, list[TaskEntry]]
+    connection: Connection,
+    journal: Journal,
+    account: Account,
+    changes: Sequence[TaskChange],
+    task_entries: dict[int, list[TaskEntry]],
 ) -> tuple[list[Posting], dict[int, Decimal]]:
     """Return the postings of one account's changes, and how much they add to the debits of each step."""
     debits: dict[int, TaskDebit] = {}
@@ -145,6 +149,8 @@ def _place_changes(
         debit = debits[seq]
         if debit.charge_step is None and posting.kind != "turn":
             debit.charge_step = _find_charge_step(connection, account, task_entries[seq], arrived_at)
+            if posting.usage and (step := journal.find_step_before_grant(account, posting.usage.at)):
+                debit.charge_step = min(debit.charge_step, step)
 
         for step, amount in debit.spread(debit.cost).items():
             step_changes[step] -= amount

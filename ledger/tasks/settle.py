@@ -154,7 +154,7 @@ def post_charge(connection: Connection, journal: Journal, stored: StoredTask, bi
         shortfalls = post_task_changes(connection, journal, changes, task_entries)
         shortfall = shortfalls[-1] if charge else ZERO
     elif charge:
-        shortfall = journal.debit(account, charge)
+        shortfall = journal.charge(account, charge, stored.at)
     final_billing = billing._replace(periods=Periods.of(stored.at), nonpayment_amount=shortfall)
     return Settlement(stored, final_billing, account, key)
 

@@ -147,7 +147,7 @@ class History:
         run.settlements += 1
         # Any account may turn out to be the one that should have paid at this moment.
         for model in self.models.values():
-            model.record(Purse.spend, partial(run.get_final_debit, model.name, run.settlements))
+            model.record_charge(run.at, partial(run.get_final_debit, model.name, run.settlements))
         payer.bill(self.now, [*changes, (run, run.at, cost)] if cost else changes)
         payer.holds.pop(run_id, None)
 

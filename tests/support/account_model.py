@@ -91,6 +91,8 @@ class AccountModel:
         self.expires = expires
         self.price_factor = Decimal(price_factor)
         self.history = []
+        self.grants = []
+        """The time and the credit of each grant."""
         self.purse = Purse()
         self.holds = {}
         self.subscription = SubscriptionModel(self)
@@ -110,6 +112,14 @@ class AccountModel:
 
     def record(self, method, *arguments):
         self.history.append((method, *arguments))
+
+    def record_charge(self, ran_at, get_amount):
+        """Record a charge. If a postpaid account's task ran between two grants, it goes before the second."""
+        position = len(self.history)
+        later_grants = [credit for at, credit in self.grants if at > ran_at]
+        if not self.prepaid and 0 < len(later_grants) < len(self.grants):
+            position = [event[:2] for event in self.history].index((Purse.receive, later_grants[0]))
+        self.history.insert(position, (Purse.spend, get_amount))
 
     # Credit.
 
@@ -132,6 +142,7 @@ class AccountModel:
     def grant(self, amount, plan, now, grants_only=False):
         credit = Credit("grant", Decimal(amount), pays_debts=self.prepaid)
         self.receive(credit, now, CAP_IN_GRANTS * plan, grants_only)
+        self.grants.append((now, credit))
         return credit
 
     def adjust(self, amount, now):

@@ -10,6 +10,7 @@ from ledger.invoices import statements
 from pricing.common import timestamps
 from taskmeter.rendering import invoice_text
 from tests.support.reports import issue_invoice, read_invoice
+from tests.support.system import task
 
 STEPS = 45
 
@@ -76,6 +77,23 @@ def test_the_next_grant_does_not_pay_what_a_postpaid_account_used_beyond_the_las
     ledger.wait(days=30)
     assert ledger.figures("unpaid") == (30,)
     assert read_invoice(ledger).amount_remaining == 30
+
+
+def test_the_next_grant_does_not_pay_for_tasks_that_ran_before_it_and_are_billed_late(ledger):
+    ledger.open(prepaid=False)
+    ledger.subscribe(100)
+    ledger.spend(1, 90)
+    in_january = {"createtime": "2026-01-31T23:00:00Z"}
+    ledger.wait(days=29)
+    ledger.bill(*(task(number, "a/timed", elapsedseconds=20, account="acme", **in_january) for number in (2, 3)))
+    assert ledger.figures("balance", "unpaid") == (100, 30)
+
+    ledger.spend(4, 5, "other", **in_january)
+    ledger.amend(task(4, "a/timed", elapsedseconds=5, account="acme", **in_january))
+    ledger.refund(2, 1)
+    assert issue_invoice(ledger).amount_due == 90 + 20 + 20 + 5 - 1 - 100
+    assert ledger.balance() == 100
+    assert ledger.differences() == []
 
 
 @pytest.mark.slow
