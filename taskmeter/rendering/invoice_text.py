@@ -91,9 +91,13 @@ def list_amount_due_steps(invoice: "Invoice") -> list[tuple[str, str]]:
         return []
     currency = invoice.currency
     credit = money.payable(invoice.credit_applied + invoice.payments_taken_back, currency)
+    # Only a line that gives money back can have been credited already. Any other debt is from before this month.
+    given_back = -money.payable(sum((min(line.amount, money.ZERO) for line in invoice.lines), money.ZERO), currency)
+    brought_forward = max(-credit - given_back, money.ZERO)
     changes = {
         "Earlier payments taken back": money.payable(invoice.payments_taken_back, currency),
-        "Credit applied" if credit > 0 else "Already credited to the account": -credit,
+        "Brought forward": brought_forward,
+        "Credit applied" if credit > 0 else "Already credited to the account": -credit - brought_forward,
     }
     changes["Rounding"] = invoice.amount_due - money.payable(invoice.total, currency) - sum(changes.values())
     steps = [(title, _format_change(change, currency)) for title, change in changes.items() if change]

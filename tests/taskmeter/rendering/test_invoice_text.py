@@ -1,5 +1,7 @@
 """Tests that a printed invoice is in the currency's minor unit, and adds up as it is printed."""
 
+from decimal import Decimal
+
 import pytest
 
 from pricing.common import timestamps
@@ -54,3 +56,18 @@ def test_a_negative_invoice_is_a_credit_note_whose_dates_stay_when_the_zone_chan
     assert "2026-03-01" in page
     timestamps.set_zone("Pacific/Auckland")
     assert "2026-03-01" in render(read_invoice(ledger, "2026-02"))
+
+
+def test_a_debt_that_no_line_explains_is_brought_forward_and_not_called_a_credit(ledger):
+    ledger.spend(1, 100)
+    ledger.wait(days=1)
+    issue_invoice(ledger)
+    ledger.refund(1, 40)
+    ledger.spend(2, 25)
+    invoice = read_invoice(ledger, "2026-02")
+    already_credited = ("Already credited to the account", "+$40.00")
+    assert invoice_text.list_amount_due_steps(invoice)[:2] == [already_credited, ("Amount due", "$25.00")]
+
+    # An upgrade adds what the earlier release had left off every invoice, here a chargeback of 70.
+    upgraded = invoice.model_copy(update={"credit_applied": Decimal(-110), "amount_due": Decimal(95)})
+    assert invoice_text.list_amount_due_steps(upgraded)[:2] == [("Brought forward", "+$70.00"), already_credited]
