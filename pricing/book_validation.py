@@ -1,6 +1,7 @@
 """Validates a price book, and lists all of its faults in one run."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -15,7 +16,7 @@ from pricing import methods
 from pricing.book import matching
 from pricing.book.formats import ParsedBook
 from pricing.book.matching import InputMatcher
-from pricing.book.prepared import PriceBook
+from pricing.book.prepared import PriceBook, apply_provider_prices
 from pricing.book.schema import Book, Item, Model, Prices, Row, RowOptions, Tier
 from pricing.common import exact_json
 from pricing.common.results import Result
@@ -23,6 +24,7 @@ from pricing.errors import BadFile, BadValue, brief
 from pricing.meters import TOKEN_ITEMS
 from pricing.methods import Part
 from pricing.plan import suggestion, unknown_method
+from pricing.request_specs import read_spec
 from pricing.rows import unused_options
 from pricing.rules import coverage
 from pricing.rules.conditions import looks_like_a_range
@@ -52,6 +54,8 @@ _PLAIN_MESSAGES = {"missing": "missing", "model_type": "must be an object", "tup
 # These fields hold the values of a model's parameters, which may well be negative.
 _FREE_FORM_FIELDS = ("inputs", "defaults", "parameters", "when")
 _GAPS_SHOWN = 5
+_WILDCARD_OR_CHOICE = re.compile(r"\*|[\w.: ]+(\|[\w.: ]+)+")
+_SEVERAL_NUMBERS = re.compile(r"\d+s?(\+|( ?(-|,|to|or) ?\d+s?)+)")
 
 
 class Fault(Result):
@@ -182,8 +186,18 @@ def _find_negative_numbers(value: object, place: str, path: tuple[str | int, ...
 def _find_model_faults(model: Model, name: str, meters: Collection[str]) -> Iterator[Fault]:
     yield from _find_negative_numbers(model, name)
     yield from _find_row_faults(model, name, meters)
-    for provider, prices in model.providers.items():
+    for provider, prices in _list_provider_prices(model).items():
         yield from _find_row_faults(prices, _format_place(name, "providers", provider), meters)
+
+
+def _list_provider_prices(model: Model) -> dict[str, Prices]:
+    """Return the complete prices of each provider that has rows of its own, or bills the model's in another mode."""
+    merged = {provider: apply_provider_prices(model, prices) for provider, prices in model.providers.items()}
+    return {
+        provider: prices
+        for provider, prices in merged.items()
+        if model.providers[provider].dynamicprice or prices.billing_mode != model.billing_mode
+    }
 
 
 def _find_row_faults(prices: Prices, place: str, meters: Collection[str]) -> Iterator[Fault]:
@@ -265,12 +279,21 @@ def _find_input_faults(row: Row, place: str) -> Iterator[Fault]:
     for name, value in row.inputs.items():
         if name.strip().partition(".")[0] in ("param", "usage", *FILE_SETS):
             problem = "inputs can match only a parameter by its plain name"
-        elif isinstance(exact_json.parse_if_json(value), list | dict) or looks_like_a_range(value):
+        elif _looks_like_several_values(name, value):
             text = value if isinstance(value, str) else exact_json.dumps_readable(value)
             problem = f"{brief(text)} is compared as one value, and not as a choice or a range"
         else:
             continue
         yield Fault.warning(_format_place(place, "inputs", name), f"{problem}; use an item with when or rates")
+
+
+def _looks_like_several_values(name: str, value: object) -> bool:
+    if isinstance(exact_json.parse_if_json(value), list | dict) or looks_like_a_range(value):
+        return True
+    text = matching.normalize_value(value)
+    # Elsewhere "18-25" may well be one of a model's options, but a duration, a frame rate or a side is one number.
+    takes_a_number = read_spec(name, 100) is not None
+    return bool(_WILDCARD_OR_CHOICE.fullmatch(text) or (takes_a_number and _SEVERAL_NUMBERS.fullmatch(text)))
 
 
 def _find_unused_row_defaults(book: Book) -> Iterator[Fault]:
@@ -290,7 +313,7 @@ def _iter_usable_rows(book: Book) -> Iterator[tuple[Row, list[Part]]]:
     """Yield each row that has no error, with the book's `rowDefaults` filled in, and its parts."""
     prepared = PriceBook(book)
     for model in book.models.values():
-        for prices in (model, *model.providers.values()):
+        for prices in (model, *_list_provider_prices(model).values()):
             for row in prepared.prepare(prices).rows:
                 if method := methods.find_method(row, prices.billing_mode):
                     with suppress(BadValue):

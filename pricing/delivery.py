@@ -93,6 +93,8 @@ def _describe_difference(spec: Spec, file: Measurement, plan: Plan) -> str | Non
         if facts.has_audio in (None, spec.is_on) or (facts.has_audio and _has_input_with_length(plan)):
             return None
         return "has sound" if facts.has_audio else "has no sound"
+    if facts.size_changes:
+        return "changes its size while it plays"
     if facts.width is None or facts.height is None or _fits_size(spec, facts.width, facts.height):
         return None
     return f"is {facts.width}×{facts.height}"

@@ -17,6 +17,7 @@ from pricing.plan import Plan
 from pricing.rules import rates
 from pricing.rules.formula import Formula
 from pricing.rules.item_rules import ItemRules
+from pricing.rules.names import FileSet
 from pricing.rules.scope import Scope
 from pricing.rules.values import NoSuchFiles, UnusableValue
 from pricing.unit_labels import get_noun
@@ -128,7 +129,7 @@ def _rate_by_rules(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
     try:
         if rules.each is None:
             return _rate_in_scope(part, rules, scope)
-        file_count = scope.count_files(rules.each)
+        file_count = _count_rated_files(part, rules.each, scope)
         if not file_count and not part.optional and _may_apply(rules, scope):
             raise Unmeasurable(f"it is rated for each {rules.each.noun}, and the task has none")
         lines = []
@@ -137,6 +138,13 @@ def _rate_by_rules(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
         return lines
     except NeedsReview as problem:
         raise NeedsReview(f"the item {brief(part.code)}: {problem}", problem.reason) from None
+
+
+def _count_rated_files(part: Part, file_set: FileSet, scope: Scope) -> int:
+    """Count the files that an item is rated for. With `"outputs": "first"`, its meter covers only one of the set."""
+    is_meter_of_set = not set(part.meters).isdisjoint(file_set.meters)
+    measured_count = len(scope.select_measurements(part.meters)) if is_meter_of_set else 0
+    return measured_count or scope.count_files(file_set)
 
 
 def _may_apply(rules: ItemRules, scope: Scope) -> bool:
@@ -149,9 +157,9 @@ def _may_apply(rules: ItemRules, scope: Scope) -> bool:
 def _rate_in_scope(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
     """Apply an item's rules in their order: condition, quantity, blocks and minimum, and then rate and factors."""
     own_measurements = scope.select_measurements(part.meters)
+    if not _applies(part, rules, own_measurements, scope):
+        return []
     try:
-        if not rules.when.holds(scope.get_value):
-            return []
         quantity, notes = _find_quantity(part, rules.quantity, own_measurements, scope)
     except NoSuchFiles:
         if part.optional:
@@ -176,6 +184,8 @@ def _rate_in_scope(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
         line_rate = piece.price * multiplier
         if line_rate >= _QUANTITY_MAX:
             raise NeedsReview("its price times its factors is out of range", Reason.BAD_PRICE)
+        # The values that chose the rate do not explain the price of a tier, which has taken its place.
+        price_reason = reason if piece.price == price else None
         line = Line(
             part.code,
             piece.quantity,
@@ -184,10 +194,21 @@ def _rate_in_scope(part: Part, rules: ItemRules, scope: Scope) -> list[Line]:
             used_meters,
             note=", ".join(piece.notes) or None,
             is_named=is_named,
-            working=Working(piece.price, reason, factors, formula, scope.get_file_label()),
+            working=Working(piece.price, price_reason, factors, formula, scope.get_file_label()),
         )
         lines.append(_shorten_quantity(line) if rules.quantity else line)
     return lines
+
+
+def _applies(part: Part, rules: ItemRules, own_measurements: list[Measurement], scope: Scope) -> bool:
+    """Check an item's condition. If it tests a file that the task lacks, raise NoSuchFiles unless nothing is owed."""
+    try:
+        return rules.when.holds(scope.get_value)
+    except NoSuchFiles:
+        has_nothing_to_bill = part.optional and not rules.quantity and not own_measurements
+        if rules.optional or has_nothing_to_bill:
+            return False
+        raise
 
 
 def _find_quantity(

@@ -22,6 +22,7 @@ _COMPARISONS: dict[str, Callable[[Decimal, Decimal], bool]] = {
     "below": operator.lt,
 }
 _TEXT_THAT_LOOKS_LIKE_A_RANGE = re.compile(r"(<=?|>=?|≤|≥|!=|=[<>])\s*[-+.]?\d.*|\d+(\.\d+)?\s*\.\.\s*\d+(\.\d+)?")
+_FILE_COUNT = re.compile(r"quantity: ?\d+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +119,8 @@ def _parse_choice(name: Name, raw: object) -> Value:
     value = to_value(raw)
     if value is None:
         raise BadValue('an absent value equals nothing; write {"given": false}')
+    if isinstance(value, str) and _FILE_COUNT.fullmatch(value):
+        raise BadValue(f"{brief(raw)} counts files only in inputs; test a count, such as input_image.count")
     if name.namespace is Namespace.METER and name.key not in METERS and not isinstance(value, Decimal):
         raise BadValue(f"unknown name; for the parameter of that name, write param.{name}")
     if name.is_number and not isinstance(value, Decimal):

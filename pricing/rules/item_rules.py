@@ -58,6 +58,8 @@ class ItemRules:
     """The quantity, where that is not the sum of a meter."""
     each: FileSet | None
     """If this is set, the item is rated once for each file of the set."""
+    optional: bool
+    """Whether the book marks the item as optional, so that it is skipped if a file that it tests is missing."""
 
     @cached_property
     def tests(self) -> tuple[Test, ...]:
@@ -99,6 +101,7 @@ def compile_rules(item: Item) -> ItemRules | None:
         factors=tuple(factors),
         quantity=None if item.quantity is None else _parse("quantity", parse_formula, item.quantity),
         each=each,
+        optional=item.optional,
     )
 
 

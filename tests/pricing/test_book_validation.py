@@ -120,10 +120,16 @@ def test_a_gap_between_bounds_is_found(conditions, gap):
     assert find_faults(with_rates(*conditions)) == ([expected] if gap else [])
 
 
-@pytest.mark.parametrize("value", [["720p", "1080p"], {"min": 5}, ">=5", "< 10", "5..10", '["a", "b"]'])
+@pytest.mark.parametrize(
+    "value", [["720p", "1080p"], {"min": 5}, ">=5", "< 10", "5..10", '["a", "b"]', "5|10", "*", "5-10", "5+"]
+)
 def test_an_input_that_is_meant_as_a_choice_or_range_is_reported(value):
     [fault] = find_faults({"inputs": {"duration": value}, "priceMethod": "cpr", "price": 1})
     assert "not as a choice or a range" in fault
+
+
+def test_an_option_of_a_model_that_is_named_like_a_range_is_not_reported():
+    assert find_faults({"inputs": {"age": "18-25"}, "priceMethod": "cpr", "price": 1}) == []
 
 
 OPTION_VALUES = {
@@ -204,3 +210,14 @@ def test_zeros_and_row_defaults_are_no_faults_unless_no_row_uses_a_default():
     assert find_faults(flat, rowDefaults=defaults) == [
         "warning: rowDefaults, roundUpTo: no row of the book has a method that uses it"
     ]
+
+
+@pytest.mark.parametrize("provider_has_rows", [True, False])
+def test_a_providers_rows_are_checked_under_the_billing_mode_that_applies_to_them(provider_has_rows):
+    row = {"priceMethod": "cps", "price": 1, "minimum": 4}
+    if provider_has_rows:
+        model = {"billingMode": "per_search", "providers": {"p": {"dynamicprice": [row]}}}
+        [fault] = find_faults({"priceMethod": "cpr", "price": 1}, model)
+    else:
+        [fault] = find_faults(row, {"providers": {"p": {"billingMode": "per_search"}}})
+    assert "m, provider p, row 1: the billingMode per_search ignores minimum" in fault

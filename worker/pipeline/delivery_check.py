@@ -7,6 +7,7 @@ from pricing.delivery import Claim
 from pricing.errors import NeedsReview, Reason, Unmeasurable
 from pricing.meters import Measurement
 from pricing.plan import Plan
+from pricing.task import Outcome
 
 MeasureMeter = Callable[[str], list[Measurement]]
 
@@ -21,7 +22,8 @@ def check_delivery(plan: Plan, measurements: list[Measurement], measure_meter: M
     if mode == "off" or (mode is None and not any(measurement.facts for measurement in measurements)):
         return measurements
     claims = delivery.list_claims(plan)
-    if mode is not None:
+    # A failed run that is billed all the same is not expected to have outputs.
+    if mode is not None and plan.task.outcome is Outcome.SUCCEEDED:
         try:
             measurements = measurements + _measure_described_files(plan, claims, measurements, measure_meter)
         except NeedsReview as problem:

@@ -13,6 +13,7 @@ from pricing.meters import FROM_USAGE, Basis, Measurement, get_meter, megapixel_
 from pricing.plan import Free, Plan, replanned
 from pricing.record import redaction
 from pricing.rows import needs
+from pricing.rules.names import Name, parse_name
 from pricing.rules.scope import get_recorded_fact
 from pricing.task import Task
 from worker.pipeline.redacted_plans import plan_redacted_task
@@ -89,11 +90,10 @@ class ReusedEvidence(FileMeasurements):
 
     def _find_unrecorded_fact(self, meter: str, files: list[Measurement], plan: Plan) -> str | None:
         """Name a fact that the new row needs, and that was not recorded with these measurements of files."""
-        values = plan.found.get("values")
-        if values is None or self._old_plan is None:
+        if self._old_plan is None:
             return None
-        old_names = needs.list_unresolved_names(self._old_plan.parts, {})
-        for name in needs.list_unresolved_names(needs.list_possible_parts(plan.parts, values), values):
+        old_names = _list_needed_names(self._old_plan, {})
+        for name in _list_needed_names(plan, plan.found.get("values", {})):
             if name.file_set is None or meter not in name.file_set.meters or name.key == "count":
                 continue
             # If the old row asked for the fact too, then measuring again would not find it either.
@@ -128,6 +128,14 @@ class ReusedEvidence(FileMeasurements):
             return old.options.priced == new.options.priced and new_usage_meters <= set(old_plan.meters)
         old_options = replace(old.options, priced=new.options.priced, facts=new.options.facts)
         return old_options == new.options and old.parameters == new.parameters
+
+
+def _list_needed_names(plan: Plan, values: needs.Values) -> list[Name]:
+    """List the names, beyond these values, that a charge depends on: in its rules, and in a check that can stop it."""
+    names = needs.list_unresolved_names(needs.list_possible_parts(plan.parts, values), values)
+    if plan.row.verify == "review":
+        names += map(parse_name, needs.list_checked_facts(plan.row, plan.parts))
+    return names
 
 
 def _convert_image_evidence(meter: str, evidence: Sequence[Measurement]) -> list[Measurement] | None:

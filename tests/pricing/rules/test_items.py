@@ -159,6 +159,29 @@ def test_an_optional_item_owes_nothing_without_its_files():
     assert bill_row(itemized(BASE_FEE, per_file, summed)).totalcost == 1
 
 
+@pytest.mark.parametrize(
+    "item", [{"meter": "web_search", "price": 1}, {"meter": "request", "name": "long", "price": None}]
+)
+def test_a_condition_on_a_missing_file_drops_only_an_item_that_is_marked_optional(item):
+    item = item | {"when": {"output_video.seconds": {"above": 10}}}
+    usage = {"input_tokens": 0, "output_tokens": 0, "server_tool_use": {"web_search_requests": 2}}
+    assert "the task has no output video" in bill_row(itemized(BASE_FEE, item), usage=usage).reason
+    assert bill_row(itemized(BASE_FEE, item | {"optional": True}), usage=usage).totalcost == 1
+
+
+def test_each_rates_one_image_where_only_the_first_is_billed():
+    row = itemized({"meter": "output_megapixels", "each": "output_image", "price": 1}, outputs="first")
+    first = Measurement("output_megapixels", 4, "a.png", facts=FileFacts(2048, 2048))
+    assert bill_row(row, first, image(2048, 2048), image(512, 512, "b.png")).totalcost == 4
+
+
+def test_the_price_of_a_tier_is_not_explained_by_the_rate_that_it_replaces():
+    item = BY_RESOLUTION | {"tiers": [{"above": 3, "price": "0.005"}]}
+    assert list_steps(bill_row(itemized(item), video("4", 1920, 1080))) == [
+        "4 s of output video (a.mp4; above 3) × $0.005 = $0.02"
+    ]
+
+
 GROWING = Measurement("output_video_seconds", 4, "a.webm", facts=FileFacts(frames=96, fps=24, size_changes=True))
 ONLY_720P = BY_RESOLUTION | {"rates": BY_RESOLUTION["rates"][:1]}
 
@@ -206,6 +229,7 @@ def test_what_cannot_be_decided_goes_to_review_with_the_item_and_the_fact(item, 
         formula("1") | {"factors": [{"times": -1}, {"times": -1}]},
         {"meter": "request", "rates": [{"wehn": {"param.hd": True}, "price": 0}, {"price": 1}]},
         {"meter": "request", "when": {"param.n": {"min": 5}}, "price": 1},
+        {"meter": "request", "when": {"param.inputImage": "QUANTITY:3"}, "price": 1},
     ],
 )
 def test_faulty_rules_in_a_tasks_own_prices_go_to_review(item):

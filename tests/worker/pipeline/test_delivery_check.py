@@ -61,6 +61,11 @@ def test_what_models_really_deliver_raises_no_alarm(inputs, file):
         ({"duration": "10"}, video("5.042"), "duration=10, but a.mp4 lasts 5.042 s"),
         ({"frame_rate": 60}, video(fps=30), "frame_rate=60, but a.mp4 has 30 fps"),
         ({"generate_audio": True}, video(), "generate_audio=true, but a.mp4 has no sound"),
+        (
+            {"resolution": "1080p"},
+            video("5", None, None, size_changes=True),
+            "resolution=1080p, but a.mp4 changes its size while it plays",
+        ),
         ({"sound": "off"}, video(has_audio=True), "sound=off, but a.mp4 has sound"),
     ],
 )
@@ -94,6 +99,12 @@ def test_a_parameter_that_chose_a_rate_is_checked_like_an_input():
 def test_a_thumbnail_and_an_extended_clip_raise_no_alarm():
     assert not bill_flat({"resolution": "720p"}, video(), image(320, 180)).warnings
     assert not bill_flat({"duration": 5}, video("13"), inputVideo="start.mp4").warnings
+
+
+def test_a_failed_run_that_is_billed_need_have_no_output():
+    row = {"inputs": {"resolution": "720p"}, "priceMethod": "cpr", "price": 1, "verify": "review"}
+    result = bill_row(row, model={"billingMode": "on_submit"}, parameters=row["inputs"], pexit=1, starttime=1750000000)
+    assert (result.totalcost, list(result.warnings)) == (1, [])
 
 
 class UnreadableFiles(StatedFiles):
