@@ -1,4 +1,4 @@
-"""The `Account` and `Key` classes, with the rules that can be worked out from one row without the database."""
+"""Defines `Account` and `Key`, with the balance and quota rules that need no database query."""
 
 import unicodedata
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Reads accounts, with their balances, holds and terms, in the form that people and programs are shown."""
+"""Reads account summaries (balances, holds and terms) for the command line, the API and the console."""
 
 from datetime import datetime
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Maintains the running sums of entries that reports and invoices read.
+"""Maintains the running totals of journal entries, so that reports and invoices need not scan the journal.
 
 The sums are updated in the transaction that posts the entries, so a report is never behind.
 """

@@ -1,4 +1,4 @@
-"""Finds the account and key names that are unknown and must not be debited, such as misspellings of known ones."""
+"""Detects unknown account and key names that must not be debited, such as misspellings of known ones."""
 
 from collections.abc import Iterable
 

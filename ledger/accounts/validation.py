@@ -1,4 +1,4 @@
-"""Validates the names, refs and reasons that people type."""
+"""Validates user input for account operations: names, idempotency references and reasons."""
 
 from pricing.errors import BadValue
 from pricing.task import NAME_LENGTH_MAX

@@ -1,4 +1,4 @@
-"""The audit's unit of output, a `Difference`, and the wording for two amounts that should be equal."""
+"""Defines `Difference`, one mismatch that the audit has found, and words the mismatch of two amounts."""
 
 from dataclasses import dataclass
 from decimal import Decimal

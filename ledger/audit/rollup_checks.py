@@ -1,4 +1,4 @@
-"""Checks the rollups that reports and admission read against the entries, charges and holds that they sum."""
+"""Checks the stored running totals against the entries, charges and holds that they sum."""
 
 from collections import defaultdict
 from collections.abc import Iterator

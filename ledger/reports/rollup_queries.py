@@ -1,4 +1,4 @@
-"""Builds the SQL that sums journal entries quickly.
+"""Builds the SQL that sums journal entries quickly, from their stored running totals.
 
 Whole days are read from the daily rollups in `day_sums`. Only partial days are read entry by entry.
 """

@@ -1,4 +1,4 @@
-"""Holds the metadata that all tables belong to, and the shorthands by which they are defined."""
+"""Defines the SQLAlchemy metadata that all tables share, and helpers for declaring columns and indexes."""
 
 from typing import Any, Literal
 

@@ -1,4 +1,4 @@
-"""The `Delivery` class, which carries one event of Stripe's and its circumstances to the code that books it."""
+"""Defines `Delivery`, which holds one Stripe webhook event together with what is needed to book it."""
 
 from dataclasses import dataclass
 from datetime import datetime

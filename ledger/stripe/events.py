@@ -1,4 +1,4 @@
-"""Applies Stripe's events to accounts, although the events repeat and come in any order.
+"""Applies Stripe's webhook events to accounts, and copes with events that are repeated or out of order.
 
 An event only adds to what is known of a payment. `entitlements` derives from all that is known what the money buys, and
 `payments.settle` posts the difference, so a repeat does nothing. An event that cannot be applied ("placed") for sure is

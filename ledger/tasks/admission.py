@@ -1,4 +1,4 @@
-"""Decides whether an account may start a run, and holds the run's cost until its task settles."""
+"""Decides whether an account may start a run, and reserves credit for the run until its task is settled."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta

@@ -1,4 +1,4 @@
-"""Settles rated tasks, which is the step that charges each task exactly once.
+"""Charges each priced task exactly once, storing its billing and journal entries in one transaction.
 
 One transaction locks the tasks and then their accounts. It writes each task's billing with its evidence, its entries,
 its `totalcost` and its write-back message.

@@ -1,4 +1,4 @@
-"""Flattens a usage object into a table of dotted paths, so that no counter can hide at any depth, and reads counts."""
+"""Flattens a provider's token usage into dotted paths, so that no nested counter is missed, and parses the counts."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""Splits usage that lists its own iterations into one request for each.
+"""Splits token usage that lists several model calls (`iterations`) into one request for each call.
 
 Anthropic's top-level counts leave compaction out, so only the iterations show all that was used.
 """

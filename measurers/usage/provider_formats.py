@@ -1,4 +1,4 @@
-"""Tables of the formats, or shapes, in which providers state token usage: which field holds which count.
+"""Lists each provider's format for token usage: which field holds which count.
 
 To add a provider, write its table with `_map_fields`, and add a `Shape` for it to `SHAPES`. The counts are:
 

@@ -1,4 +1,4 @@
-"""Finds the requests in a payload, which may be one response, a list of steps, or a log with the events of streams."""
+"""Finds each model request and its token usage in one response, a list of steps, or a log of streamed events."""
 
 from collections.abc import Sequence
 from typing import Any

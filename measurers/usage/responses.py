@@ -1,4 +1,4 @@
-"""Reads what a provider's response, or one event of its stream, says besides its usage.
+"""Reads the details other than token counts from a provider's response or streamed event.
 
 That is its id, model, service tier and web searches, and its place in a stream.
 """

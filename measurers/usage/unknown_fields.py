@@ -1,4 +1,4 @@
-"""Judges the usage fields that no provider format lists: which are harmless, and which could change the price."""
+"""Decides whether an unrecognized field in a provider's token usage is harmless or could change the price."""
 
 import re
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""The `stripe` commands, which list, retry and dismiss the events of Stripe that could not be placed."""
+"""The `stripe` commands, which list, retry and dismiss the Stripe events that could not be applied to an account."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Decides whether a run may start, and holds its cost."""
+"""Decides whether an account may start a run, and reserves credit for the run's cost."""
 
 import secrets
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Chooses a task's price row as billing does: at the service tier that was served, and only for a sound record.
+"""Chooses a task's price row for the service tier that the provider really used, and checks the record for errors.
 
 These rules are kept out of `pricing.plan`, so that the audit can replay a charge that was made before they existed.
 """
