@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pricing.billing import Billing
-from pricing.book.prepared import PriceBook
+from pricing.book.prepared import PriceBook, get_billing_mode
 from pricing.errors import NeedsReview
 from pricing.free_runs import are_statuses_lost
 from pricing.meters import Measurement
@@ -59,7 +59,7 @@ class RecordedEvidence:
     def choose_plan(self, task: Task, book: PriceBook) -> Plan | Free:
         if self.billing.state == "free" and task.outcome is Outcome.SUCCEEDED:
             entry = book.entry(task.model, task.provider)
-            if are_statuses_lost(task, entry.prices.billing_mode if entry else "always"):
+            if are_statuses_lost(task, get_billing_mode(entry)):
                 return Free(self.billing.reason or "")  # What showed that it was free has been removed.
         return replanned(task, book, self.billing)
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pricing import fileref, methods
 from pricing.billing import Billing, PriceRow
 from pricing.book import matching
-from pricing.book.prepared import NO_PRICES, Entry, PriceBook
+from pricing.book.prepared import NO_PRICES, Entry, PriceBook, get_billing_mode
 from pricing.book.schema import RULE_FIELDS, Prices, Row
 from pricing.common import exact_json
 from pricing.common.exact_json import Json
@@ -62,7 +62,7 @@ def plan(task: Task, book: PriceBook, served: Json | None = None, made_by: Price
     Raises NeedsReview if the task has no known outcome or no usable price.
     """
     entry = book.entry(task.model, task.provider)
-    billing_mode = entry.prices.billing_mode if entry else "always"
+    billing_mode = get_billing_mode(entry)
     # The earlier charge shows that the task was not free, even if the record no longer does.
     is_known_to_be_charged = made_by is not None and are_statuses_lost(task, billing_mode)
     free_reason = None if is_known_to_be_charged else find_reason_for_no_charge(task, billing_mode)

@@ -1,7 +1,8 @@
 """Changes what tasks have been debited, as if they had cost that much from the start.
 
-A task's cost lies in the steps of its turns, as far as they go, and the rest lies in the step of its charge. Refunds,
-corrections and the settling of a session all change the cost, and the journal then applies those steps again.
+An account's history is divided into steps (see `lots`). A task's cost is assigned first to the steps in which its
+realtime turns were debited, up to the amount of each turn. The rest is assigned to the step of its charge. A refund, a
+correction or the end of a session changes the cost, and the journal then recomputes the lots from those steps on.
 """
 
 from collections import defaultdict
@@ -63,7 +64,7 @@ class TaskDebit:
     """Whether a refund has ever given back all that was left."""
 
     def spread(self, cost: Decimal) -> dict[int, Decimal]:
-        """Return how much of a cost lies in each step."""
+        """Return how much of a cost is assigned to each step."""
         amounts: dict[int, Decimal] = defaultdict(Decimal)
         for step, turn_amount in self.turns:
             part = min(turn_amount, cost)

@@ -35,7 +35,7 @@ def adopt_former_id(task: Task, find_task: FindTask) -> Task:
     """Return the task under its former id if it is stored so, and otherwise as it is.
 
     Several runs may share a former id, so their start times must agree too. The reports on a job have no common time.
-    A job leaves a former task behind if that still waits, since it is never charged, and no result may ever reach it.
+    A job does not take over a former task that is still waiting. That task was never charged, and may never be.
     """
     former_id = envelope.get_note(task.record, "former_id")
     former = find_task(str(former_id)) if former_id else None

@@ -127,3 +127,8 @@ def _apply_row_defaults(row: Row, defaults: RowOptions) -> Row:
 
 NO_PRICES = PriceBook(Book(models={}), version="none")
 """The book that is used until one is loaded. Only tasks that carry their own prices can be billed with it."""
+
+
+def get_billing_mode(entry: Entry | None) -> str:
+    """Return a model's billing mode, or the default for a task whose model the book lacks."""
+    return entry.prices.billing_mode if entry else "always"

@@ -20,7 +20,6 @@ from pricing.common import timestamps
 from pricing.common.results import Result, Timestamp
 from pricing.errors import NotFound
 from taskmeter.explain import price_descriptions
-from worker import book_loader
 from worker.runtime import Runtime
 
 
@@ -49,11 +48,6 @@ class LoadedPrices(PriceVersion):
     dropped: list[str]
     affected_tasks: int = Field(description="Billed tasks whose prices a back-dated load changes")
     overtaken: bool = Field(default=False, description="A version with a later date has come into force, and stays")
-
-
-def read_book_file(path: Path, encoding: str | None = None) -> tuple[PriceBook, list[Fault]]:
-    """Return the book in a file, with its warnings. Raises BadFile if the book has an error."""
-    return book_loader.read(path, encoding)
 
 
 def read_uploaded_book(content: bytes, name: str) -> tuple[PriceBook, list[Fault]]:

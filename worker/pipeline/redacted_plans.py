@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from measurers.usage.extract import SERVED_PARAMETERS
 from pricing.billing import Billing, PriceRow
-from pricing.book.prepared import Entry, PriceBook
+from pricing.book.prepared import Entry, PriceBook, get_billing_mode
 from pricing.free_runs import are_statuses_lost
 from pricing.methods import list_rules
 from pricing.plan import Free, Plan, matched_parameters, plan, replanned
@@ -25,8 +25,8 @@ def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: 
     """Plan a redacted task by `book`. `billing` is its stored charge, which `old_book` priced."""
     entry = book.entry(task.model, task.provider)
     old_entry = old_book.entry(task.model, task.provider)
-    mode = _get_billing_mode(entry)
-    old_mode = _get_billing_mode(old_entry)
+    mode = get_billing_mode(entry)
+    old_mode = get_billing_mode(old_entry)
     if task.outcome is Outcome.SUCCEEDED and are_statuses_lost(task, mode):
         if billing.state == "free" and mode == old_mode:
             return Free(billing.reason or "")
@@ -41,17 +41,14 @@ def plan_redacted_task(task: Task, book: PriceBook, billing: Billing, old_book: 
     if isinstance(chosen, Free):
         return chosen
     known_names = matched_parameters(task, old_book) if old_row else ()
-    for name in matched_parameters(task, book):
+    matched_names = matched_parameters(task, book)
+    for name in matched_names:
         if name in SERVED_PARAMETERS and name not in known_names:
             raise redaction.content_removed_error(f"the {name} that was served")
-    check_request_is_known(task, set(matched_parameters(task, book)) - set(served or ()), chosen)
+    check_request_is_known(task, set(matched_names) - set(served or ()), chosen)
     if "values" in chosen.found:
         _restore_values(chosen, replanned(task, old_book, billing) if old_row else None)
     return chosen
-
-
-def _get_billing_mode(entry: Entry | None) -> str:
-    return entry.prices.billing_mode if entry else "always"
 
 
 def _find_same_row(entry: Entry | None, old_entry: Entry | None, old_row: PriceRow | None) -> PriceRow | None:
